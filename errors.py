@@ -1,0 +1,27 @@
+"""The errors that lotwise raises on purpose. Each message names the cause and, if it can, the remedy."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class LotwiseError(Exception):
+    """A failure with a message meant for the user."""
+
+
+class InputError(LotwiseError, ValueError):
+    """A problem, file or option cannot be used as given."""
+
+
+class InfeasibleError(LotwiseError):
+    """No policy meets all the constraints."""
+
+
+def no_finite_optimum(reason: str, remedy: str) -> InputError:
+    return InputError(f"the problem has no finite optimum: {reason}; {remedy}")
+
+
+def suggestion(name: object, valid: Iterable[str]) -> str:
+    """The nearest valid name, or all of them when none is near."""
+    names = list(valid)
+    nearest = get_close_matches(str(name)[:100], names, n=1)
+    return f"did you mean '{nearest[0]}'?" if nearest else f"choose from {', '.join(names)}"

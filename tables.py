@@ -1,0 +1,54 @@
+"""A small immutable table, shared by the terminal, the notebook and the reports."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from html import escape
+from typing import Any
+
+
+def show(value: Any) -> str:
+    """A value as people read it: seven significant figures, and a policy as its named values."""
+    if value is None:
+        return ""
+    if isinstance(value, float):
+        return f"{value:,.0f}" if 1e7 <= abs(value) < 1e15 else f"{value + 0.0:.7g}"
+    if isinstance(value, Mapping):
+        return ", ".join(f"{name} = {show(entry)}" for name, entry in value.items())
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(show, value))}]"
+    return str(value)
+
+
+def plain(value: Any) -> Any:
+    """A copy made of the dicts and lists that JSON knows."""
+    if isinstance(value, Mapping):
+        return {name: plain(entry) for name, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(entry) for entry in value]
+    return value
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    columns: tuple[str, ...]
+    rows: tuple[tuple[Any, ...], ...]
+
+    @classmethod
+    def of(cls, title: str, records: Sequence[Mapping[str, Any]]) -> "Table":
+        columns = tuple(dict.fromkeys(name for record in records for name in record))
+        return cls(title, columns, tuple(tuple(record.get(name) for name in columns) for record in records))
+
+    @property
+    def headings(self) -> list[str]:
+        return [name.replace("_percent", " %").replace("_", " ") for name in self.columns]
+
+    def records(self) -> list[dict[str, Any]]:
+        return [plain(dict(zip(self.columns, row, strict=True))) for row in self.rows]
+
+    def _repr_html_(self) -> str:
+        head = "".join(f"<th>{escape(heading)}</th>" for heading in self.headings)
+        body = "".join(
+            "<tr>" + "".join(f"<td>{escape(show(cell))}</td>" for cell in row) + "</tr>" for row in self.rows
+        )
+        return f"<table><caption>{escape(self.title)}</caption><tr>{head}</tr>{body}</table>"
