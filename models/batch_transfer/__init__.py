@@ -1,0 +1,1 @@
+"""Production runs that reach the warehouse in equal transfers."""

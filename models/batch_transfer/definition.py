@@ -1,0 +1,236 @@
+"""Batch transfer under constant demand.
+
+A run makes `transfers` loads of `transfer_size`, and each load reaches the warehouse when it is
+complete. Between arrivals the stock falls at the demand rate. A period is wholly short, mixed or
+wholly stocked, and which kinds occur in a cycle gives cases a to d.
+"""
+
+from collections.abc import Mapping
+from functools import cache
+from typing import Any, NamedTuple
+
+from sympy import (
+    Eq,
+    Poly,
+    S,
+    Symbol,
+    cancel,
+    collect,
+    expand,
+    factor,
+    floor,
+    integrate,
+    solve,
+    summation,
+    symbols,
+)
+
+from ...symbolic.formulation import Case, Expr, Formulation, Printed, Reformulation
+from ..symbols import (
+    backorder_cost,
+    demand,
+    holding_cost,
+    max_backlog,
+    order_cost,
+    production_rate,
+    stockout_cost,
+    t,
+)
+from .symbols import (
+    LETTERS,
+    cycle,
+    last_empty,
+    last_short,
+    period,
+    plant_holding_cost,
+    transfer_cost,
+    transfer_size,
+    transfers,
+)
+
+j = Symbol("j", integer=True)
+start, finish = symbols("start finish")
+load = Symbol("load", positive=True)
+drop = demand * period
+rise = transfer_size - drop
+
+
+class Totals(NamedTuple):
+    """Unit-time in stock, unit-time short and units that wait: C1, C2 and C3."""
+
+    stock: Expr
+    backlog: Expr
+    waiting: Expr
+
+
+def opening(index: Expr) -> Expr:
+    """The level at the start of a period, (1). The first arrival opens period 2."""
+    return transfer_size - max_backlog + (index - 2) * rise
+
+
+def falling(top: Expr, bottom: Expr, kind: str) -> Totals:
+    """The totals while the level falls from `top` to `bottom`, (9) to (11)."""
+    return Totals(*(total.subs({start: top, finish: bottom}) for total in _falling(start, finish, kind)))
+
+
+@cache
+def _falling(top: Expr, bottom: Expr, kind: str) -> Totals:
+    level, end, empty_at = top - demand * t, (top - bottom) / demand, top / demand
+    turn = {"short": 0, "mixed": empty_at, "stocked": end}[kind]
+    return Totals(integrate(level, (t, 0, turn)), integrate(-level, (t, turn, end)), demand * (end - turn))
+
+
+def added(term: Expr, first: Expr, last: Expr) -> Expr:
+    """The sum over j, a power at a time, which SymPy does far faster than the whole."""
+    return sum(weight * summation(j**power, (j, first, last)) for (power,), weight in Poly(term, j).terms())
+
+
+@cache
+def cycle_totals(empty: Expr, short: Expr) -> Totals:
+    """(12) to (14), when periods 2 … `empty` are wholly short and the rest up to `short` are mixed."""
+    parts = [falling(opening(transfers + 1), -max_backlog, "mixed")]
+    for kind, first, last in (
+        ("short", 2, empty),
+        ("mixed", empty + 1, short),
+        ("stocked", short + 1, transfers),
+    ):
+        one_period = falling(opening(j), opening(j) - drop, kind)
+        parts.append(Totals(*(added(total, first, last) for total in one_period)))
+    counts = [transfers, last_short, last_empty]
+    return Totals(*(collect(expand(sum(totals)), counts, factor) for totals in zip(*parts, strict=True)))
+
+
+def averages(totals: Totals) -> dict[str, Expr]:
+    return {
+        "on_hand": totals.stock / cycle,
+        "backlog": totals.backlog / cycle,
+        "shortage_rate": totals.waiting / cycle,
+        "order_rate": 1 / cycle,
+    }
+
+
+def costs(average: Mapping[str, Expr]) -> dict[str, Expr]:
+    """(5)."""
+    at_plant = transfers * integrate(production_rate * t, (t, 0, period))
+    return {
+        "ordering": order_cost * average["order_rate"],
+        "transfer": transfer_cost * transfers / cycle,
+        "plant_holding": plant_holding_cost * at_plant / cycle,
+        "holding": holding_cost * average["on_hand"],
+        "backorder": backorder_cost * average["backlog"],
+        "stockout": stockout_cost * average["shortage_rate"],
+    }
+
+
+# The last period that opens at or below zero, and the last that closes there.
+PERIOD_COUNTS = {
+    last_empty: floor(factor(solve(opening(j), j)[0])),
+    last_short: floor(factor(solve(opening(j) - drop, j)[0])),
+}
+
+# Is period 2 wholly short? Is period n wholly stocked?
+CASES = {"a": (False, True), "b": (True, True), "c": (False, False), "d": (True, False)}
+
+
+def case_totals(name: str) -> Totals:
+    starts_short, ends_stocked = CASES[name]
+    return cycle_totals(last_empty if starts_short else 1, last_short if ends_stocked else transfers)
+
+
+def case_conditions(name: str) -> list[Expr]:
+    starts_short, ends_stocked = CASES[name]
+    lift = (transfers - 1) * factor(rise)
+    return [
+        max_backlog >= transfer_size if starts_short else max_backlog <= transfer_size,
+        max_backlog <= lift if ends_stocked else max_backlog >= lift,
+        transfers >= 1 + starts_short + ends_stocked,
+        *([max_backlog <= transfer_size + lift] if starts_short and not ends_stocked else []),
+    ]
+
+
+def for_solver(name: str) -> Reformulation:
+    """The same totals in a form that a solver can bound; the cubics above cancel, and it cannot.
+
+    Over a cycle the level falls once through each of n strips of height q, stacked `rise` apart. The
+    wholly stocked strips add up to a triangle of height `peak`, and the wholly short ones to one of
+    height `trough`, each less a small corner. The triangles' averages are convex, and what remains
+    depends only on the few strips that cross zero.
+    """
+    starts_short, ends_stocked = CASES[name]
+    short, more_mixed, stocked = symbols("short more_mixed stocked", nonnegative=True, integer=True)
+    # The lowest mixed strip's top and the highest one's depth, in units of q.
+    top, depth = symbols("top depth", nonnegative=True)
+    run, peak, trough = symbols("run peak trough", positive=True)
+    peak_average, trough_average = symbols("peak_average trough_average", nonnegative=True)
+    gap, q = 1 - load, transfer_size
+
+    def strips(kind: str, high: Expr, count: Expr) -> Totals:
+        return Totals(*(added(total, 0, count - 1) for total in falling(q * high, q * (high - 1), kind)))
+
+    stock = strips("mixed", top + j * gap, more_mixed + 1).stock
+    _, backlog, waiting = strips("mixed", 1 - depth - j * gap, more_mixed + 1)
+    short, stocked = short if starts_short else 0, stocked if ends_stocked else 0
+    variables = [run, more_mixed, top, depth]
+    constraints = [
+        Eq(top + depth + more_mixed * gap, 1),
+        Eq(transfers, short + more_mixed + 1 + stocked),
+        Eq(run, transfers * q),
+        Eq(max_backlog, q * (depth + (short + more_mixed) * gap)),
+    ]
+    triangles = dict.fromkeys(("on_hand", "backlog", "shortage_rate", "order_rate"), 0)
+    if ends_stocked:
+        height = q * (gap * stocked + gap / 2 + S.Half - depth)
+        stock += strips("stocked", 1 + gap - depth + j * gap, stocked).stock - height**2 / (2 * gap * demand)
+        triangles["on_hand"] = peak_average
+        variables += [stocked, peak, peak_average]
+        constraints += [stocked >= 1, depth <= gap, peak**2 <= 2 * gap * run * peak_average]
+        constraints += [Eq(peak, gap * run - max_backlog + q * load / 2)]
+    if starts_short:
+        height = q * (gap * short + gap / 2 + S.Half - top)
+        whole = strips("short", top - gap - j * gap, short)
+        backlog += whole.backlog - height**2 / (2 * gap * demand)
+        waiting += whole.waiting - height / gap
+        triangles |= {"backlog": trough_average, "shortage_rate": demand * trough / (gap * run)}
+        variables += [short, trough, trough_average]
+        constraints += [short >= 1, top <= gap, trough**2 <= 2 * gap * run * trough_average]
+        constraints += [Eq(trough, max_backlog - q * load / 2)]
+    rest = averages(Totals(*(cancel(total) for total in (stock, backlog, waiting))))
+    average = {key: triangles[key] + rest[key] for key in rest} | {"order_rate": demand / run}
+    return Reformulation(variables, costs(average), constraints)
+
+
+def without_backlog() -> Totals:
+    return Totals(*(factor(total.subs(max_backlog, 0)) for total in cycle_totals(1, 1)))
+
+
+@cache
+def formulation(backlog: bool) -> Formulation:
+    from .printed import constant_demand
+
+    decisions = [transfer_size, transfers, max_backlog]
+    plain = costs(averages(without_backlog()))
+
+    def printed() -> list[Printed]:
+        return constant_demand({name: case_totals(name) for name in CASES}, sum(plain.values()))
+
+    if not backlog:
+        terms = {name: term for name, term in plain.items() if term != 0}
+        return Formulation(decisions, terms, letters=LETTERS, printed=printed)
+    cases = [
+        Case(name, case_conditions(name), costs(averages(case_totals(name))), PERIOD_COUNTS, for_solver(name))
+        for name in CASES
+    ]
+    path = {"level at the start of period j, (1)": opening(j)}
+    for kind in ("short", "mixed", "stocked"):
+        one_period = falling(opening(j), opening(j) - drop, kind)
+        path |= {f"{kind} period, {name}": factor(total) for name, total in one_period._asdict().items() if total != 0}
+    return Formulation(decisions, {}, cases=cases, letters=LETTERS, printed=printed, steps={"The stock path": path})
+
+
+def numeric_code() -> dict[str, Any]:
+    named = {name: Symbol(name) for name in averages(without_backlog())}
+    return {
+        "period_counts": {symbol.name: count for symbol, count in PERIOD_COUNTS.items()},
+        "measures": averages(cycle_totals(last_empty, last_short)),
+        "costs": costs(named),
+    }

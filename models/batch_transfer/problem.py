@@ -1,0 +1,102 @@
+"""The keys and decisions of the `batch-transfer` model."""
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from pydantic import Field
+
+from ...errors import no_finite_optimum
+from ..algebraic import AlgebraicProblem
+from ..domain import COUNT, NON_NEGATIVE, POSITIVE, Domain
+from ..eoq.problem import check_production_rate
+from ..fields import Amount, Positive, StockoutCost
+from ..problem import Evaluation, Policy, StockProblem
+from ..service import NO_SERVICE, charged
+from . import constant
+
+if TYPE_CHECKING:
+    from ...symbolic.formulation import Formulation
+
+
+class BatchTransfer(StockProblem, AlgebraicProblem):
+    """Production runs that reach the warehouse in equal transfers."""
+
+    model: str = "batch-transfer"
+    demand: Positive = Field(description="units per unit time")
+    production_rate: Positive = Field(description="units made per unit time")
+    transfer_cost: Amount = Field(default=0, description="cost per transfer")
+    plant_holding_cost: Amount = Field(default=0, description="cost per unit at the plant per unit time")
+    stockout_cost: StockoutCost = 0
+
+    def check_options(self) -> None:
+        super().check_options()
+        check_production_rate(self.production_rate, self.demand)
+
+    @property
+    def may_wait(self) -> bool:
+        return bool(self.backorder_cost or self.stockout_cost)
+
+    def derived_values(self) -> dict[str, float]:
+        return {"load": self.demand / self.production_rate}
+
+    def parameter_values(self) -> Mapping[str, float]:
+        return self.values
+
+    def decisions(self) -> dict[str, Domain]:
+        backlog = NON_NEGATIVE if self.may_wait else Domain(0, 0)
+        return {"transfer_size": POSITIVE, "transfers": COUNT, "max_backlog": backlog}
+
+    def formulation(self) -> "Formulation":
+        from .definition import formulation
+
+        return formulation(self.may_wait)
+
+    def measure(self, policy: Policy) -> Evaluation:
+        return constant.measure(self, policy)
+
+    def ranges(self, cost: float, case: str) -> dict[str, Domain]:
+        return constant.ranges(self, cost)
+
+    def transfer_costs(self, size: float) -> dict[str, float]:
+        """The terms that depend on the transfer size alone, with their limits at an infinite size."""
+        values = self.values
+        at_plant = self.plant_holding_cost * values["load"] / 2
+        return {
+            "transfer": self.transfer_cost and self.transfer_cost * values["demand"] / size,
+            "plant_holding": at_plant and at_plant * size,
+        }
+
+    def cheapest_size(self, sizes: Domain) -> float:
+        """The size in `sizes` at which `transfer_costs` are least."""
+        if self.plant_holding_cost:
+            ideal = math.sqrt(2 * self.transfer_cost * self.production_rate / self.plant_holding_cost)
+            return min(sizes.around(ideal), key=lambda size: sum(self.transfer_costs(size).values()))
+        return sizes.high if self.transfer_cost else sizes.low
+
+    def least_transfer_cost(self, sizes: Domain) -> float:
+        return sum(self.transfer_costs(self.cheapest_size(sizes)).values())
+
+    def unstocked(self) -> Evaluation | None:
+        size, count, backlog = self.domains.values()
+        grows = count.high == math.inf or (size.high == math.inf and not self.plant_holding_cost)
+        if self.backorder_cost or backlog.high < math.inf or not grows:
+            return None
+        costs = self.transfer_costs(self.cheapest_size(size))
+        return Evaluation(charged(costs | {"stockout": self.stockout_cost * self.values["demand"]}), NO_SERVICE)
+
+    def check_optimum_exists(self) -> None:
+        size, count, backlog = self.domains.values()
+        if not self.values["holding_cost"] and (
+            count.high == math.inf or (size.high == math.inf and not self.plant_holding_cost)
+        ):
+            raise no_finite_optimum(
+                "with no holding cost a longer run is never dearer",
+                "give holding_cost, or bound transfers and transfer_size",
+            )
+        held_up = count.high < math.inf and (self.order_cost or backlog.low > 0)
+        if not (self.transfer_cost or size.low or held_up):
+            raise no_finite_optimum(
+                "with no transfer cost a smaller transfer is always cheaper",
+                "give transfer_cost or a least transfer_size, or use eoq with production_rate",
+            )

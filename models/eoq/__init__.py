@@ -1,0 +1,1 @@
+"""Economic order quantity under constant demand."""

@@ -1,0 +1,60 @@
+"""One plain message from pydantic's list of validation errors."""
+
+from collections.abc import Iterator
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from ..errors import InputError, suggestion
+
+_WORDING = {
+    "missing": "is required",
+    "greater_than": "must be above {gt:g}, not {input}",
+    "greater_than_equal": "must be at least {ge:g}, not {input}",
+    "less_than": "must be below {lt:g}, not {input}",
+    "less_than_equal": "must be at most {le:g}, not {input}",
+    "int_from_float": "must be a whole number, not {input}",
+    "too_short": "needs at least {min_length} entry",
+    "dict_type": "must be a table of names and values",
+    "model_type": "must be a table of names and values",
+    "tuple_type": "must be a list",
+    "recursion_loop": "is nested too deeply",
+    "value_error": "{error}",
+}
+
+
+def explain(error: ValidationError, problem: type[BaseModel], model: str) -> InputError:
+    # A misspelt key also makes the right one missing; the misspelling is the cause.
+    faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+    fault = faults[0]
+    # Tags of the form <kind> only say which member of a union was tried.
+    path = [str(part)[:60] for part in fault["loc"] if not str(part).startswith(("<", "["))]
+    if fault["type"] == "extra_forbidden":
+        owner = _owner(problem, fault["loc"])
+        reason = f"is not a key of {model if owner is problem else path[-2]}; "
+        reason += suggestion(path[-1], owner.model_fields)
+    elif fault["type"] == "literal_error":
+        reason = f"must be {fault.get('ctx', {})['expected']}, not {repr(fault['input'])[:40]}"
+    elif fault["type"] in _WORDING:
+        reason = _WORDING[fault["type"]].format(**fault.get("ctx", {}), input=fault["input"])
+    else:
+        reason = fault["msg"][0].lower() + fault["msg"][1:]
+    return InputError(f"{'.'.join(path)}: {reason}" if path else reason)
+
+
+def _owner(record: type[BaseModel], location: tuple[int | str, ...]) -> type[BaseModel]:
+    """The class whose table holds the last key of `location`."""
+    options = [record]
+    for part in location[:-1]:
+        if str(part).startswith("<"):
+            options = [option for option in options if f"<{option.model_fields['kind'].default}>" == part]
+        elif part in options[0].model_fields:
+            options = list(_records(options[0].model_fields[str(part)].annotation))
+    return options[0]
+
+
+def _records(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _records(argument)
