@@ -1,0 +1,57 @@
+"""When to order or produce stock, and how much: with the proof and the derivation.
+
+Names are imported on first use, so that `import lotwise` itself is instant.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .errors import InfeasibleError as InfeasibleError
+    from .errors import InputError as InputError
+    from .errors import LotwiseError as LotwiseError
+    from .models.batch_transfer.problem import BatchTransfer as BatchTransfer
+    from .models.custom import Custom as Custom
+    from .models.eoq.problem import EOQ as EOQ
+    from .models.loading import load as load
+    from .models.problem import Problem as Problem
+    from .solvers.compare import Comparison as Comparison
+    from .solvers.compare import compare as compare
+    from .solvers.solution import Solution as Solution
+    from .solvers.solve import derive as derive
+    from .solvers.solve import evaluate as evaluate
+    from .solvers.solve import formulate as formulate
+    from .solvers.solve import solve as solve
+    from .symbolic.derivation import Derivation as Derivation
+    from .symbolic.formulation import Case as Case
+    from .symbolic.formulation import Formulation as Formulation
+    from .symbolic.formulation import Printed as Printed
+
+__version__ = "0.1.0"
+
+_MODULES = {
+    "errors": "InfeasibleError InputError LotwiseError",
+    "models.batch_transfer.problem": "BatchTransfer",
+    "models.custom": "Custom",
+    "models.eoq.problem": "EOQ",
+    "models.loading": "load",
+    "models.problem": "Problem",
+    "solvers.compare": "Comparison compare",
+    "solvers.solution": "Solution",
+    "solvers.solve": "derive evaluate formulate solve",
+    "symbolic.derivation": "Derivation",
+    "symbolic.formulation": "Case Formulation Printed",
+}
+_HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
+
+if not TYPE_CHECKING:
+    __all__ = sorted(_HOMES)
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'lotwise' has no attribute '{name}'")
+        globals()[name] = getattr(import_module(f".{_HOMES[name]}", __name__), name)
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return __all__

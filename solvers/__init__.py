@@ -1,0 +1,1 @@
+"""The methods: Pyomo programs, the papers' heuristics, tuned searches and simulation."""

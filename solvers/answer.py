@@ -1,0 +1,72 @@
+"""What a method is given, and what it hands back before the evaluator prices it."""
+
+import math
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+from ..errors import InfeasibleError, LotwiseError
+from ..models.problem import Policy, Problem
+
+Status = Literal["optimal", "grid-optimal", "feasible", "do-not-stock"]
+
+
+class SolverFailure(LotwiseError):
+    """The solver is missing, failed, or found nothing in time."""
+
+
+@dataclass(frozen=True)
+class Options:
+    solver: str | None = None
+    time_limit: float = 60
+    gap: float = 1e-6
+    started: float = field(default_factory=time.monotonic)
+
+    def remaining(self) -> float:
+        return self.started + self.time_limit - time.monotonic()
+
+
+class Answer(NamedTuple):
+    """`policy` is None when the method showed that nothing beats not stocking.
+
+    An "optimal" answer with no `lower_bound` is proved exactly; one with a bound keeps that status
+    only if the bound is within the gap of the true cost.
+    """
+
+    policy: Policy | None
+    status: Status = "feasible"
+    lower_bound: float | None = None
+    notes: tuple[str, ...] = ()
+    trace: Sequence[Mapping[str, Any]] = ()
+
+
+def price(problem: Problem, policy: Policy | None) -> float:
+    """The true cost of a policy, or infinity if it breaks a constraint."""
+    if policy is None:
+        return math.inf
+    try:
+        evaluation = problem.measure(policy)
+    except InfeasibleError:
+        return math.inf
+    return math.inf if problem.breach(policy, evaluation) else evaluation.cost
+
+
+def cheapest(problem: Problem, policies: Sequence[Policy | None]) -> tuple[Policy | None, float]:
+    """The first of the cheapest feasible policies, with its cost."""
+    best, least = None, math.inf
+    for policy in policies:
+        cost = price(problem, policy)
+        if cost < least and not math.isclose(cost, least, rel_tol=1e-13):
+            best, least = policy, cost
+    return best, least
+
+
+def cost_to_beat(problem: Problem, policy: Policy | None) -> float:
+    """The cost of a known policy, or of not stocking if that is less."""
+    limit = problem.unstocked()
+    return min(price(problem, policy), limit.cost if limit else math.inf)
+
+
+def infeasible() -> InfeasibleError:
+    return InfeasibleError("the problem is infeasible: no policy meets all its constraints; loosen [fix] or [bounds]")

@@ -1,0 +1,82 @@
+"""Every method on one problem, side by side."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ..errors import InputError, LotwiseError
+from ..models.loading import load
+from ..models.problem import Problem
+from ..tables import Table
+from .registry import find, offers
+from .solution import Frozen, Solution
+from .solve import METHODS, checked_options, solve
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`solutions` are by the method asked for; one that fell back says so in its own `method`."""
+
+    solutions: Mapping[str, Solution]
+    tables: Mapping[str, Table]
+    notes: tuple[str, ...]
+
+    @property
+    def best(self) -> Solution:
+        """The cheapest solution; among those that differ only by rounding, the first."""
+        least = min(solution.cost for solution in self.solutions.values())
+        return next(entry for entry in self.solutions.values() if entry.cost <= least + 1e-9 * abs(least))
+
+    def gap(self, method: str) -> float:
+        """How much dearer a method's answer is than the best, as a share of the best."""
+        return max(self.solutions[method].cost - self.best.cost, 0) / (abs(self.best.cost) or 1)
+
+    def table(self) -> Table:
+        rows = [
+            {
+                "method": method if solution.method == method else f"{method}, by {solution.method}",
+                "status": solution.status,
+                "policy": solution.policy,
+                "cost": solution.cost,
+                "gap_percent": round(100 * self.gap(method), 4),
+                "seconds": round(solution.seconds, 3),
+            }
+            for method, solution in self.solutions.items()
+        ]
+        return Table.of(f"{self.best.model}: each method's policy at its true cost", rows)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "model": self.best.model,
+            "solutions": {
+                method: solution.to_dict() | {"gap": self.gap(method)} for method, solution in self.solutions.items()
+            },
+            "tables": {name: table.records() for name, table in self.tables.items()},
+            "notes": list(self.notes),
+        }
+
+    def _repr_html_(self) -> str:
+        notes = [Table("", ("notes",), tuple((note,) for note in self.notes))] if self.notes else []
+        return "".join(table._repr_html_() for table in (self.table(), *self.tables.values(), *notes))
+
+
+def compare(problem: Problem, *, solver: str | None = None, time_limit: float = 60, gap: float = 1e-6) -> Comparison:
+    """Solve a problem by each of its methods. The options are those of `solve`, and hold for each."""
+    problem = load(problem)
+    options = checked_options(solver, time_limit, gap)
+    solutions: dict[str, Solution] = {}
+    failures: dict[str, LotwiseError] = {}
+    for method in METHODS:
+        if offers(problem.route, method):
+            try:
+                solutions[method] = solve(problem, method, solver=solver, time_limit=time_limit, gap=gap)
+            except LotwiseError as error:
+                failures[method] = error
+    if not solutions:
+        raise min(failures.values(), key=lambda error: not isinstance(error, InputError))
+    notes = [f"{method}: {note}" for method, solution in solutions.items() for note in solution.notes]
+    notes += [f"{method}: no answer; {error}." for method, error in failures.items()]
+    tables = {}
+    if offers(problem.route, "tables"):
+        tables = find(problem.route, "tables")(problem, list(solutions.values()), options)
+    return Comparison(Frozen(solutions), Frozen(tables), tuple(notes))

@@ -1,0 +1,1 @@
+"""The papers' own procedures, step for step, each with a trace of its iterations."""

@@ -1,0 +1,58 @@
+"""Salehi Fathabadi's procedures for batch transfer under constant demand."""
+
+import math
+
+from ...models.batch_transfer.constant import highest_backlog
+from ...models.batch_transfer.problem import BatchTransfer
+from ...models.domain import Domain
+from ..answer import Answer, Options, cheapest, price
+from .cases import by_cases
+from .penalty import Point
+
+MAX_ITERATIONS = 10_000
+
+
+def solve(problem: BatchTransfer, options: Options) -> Answer:
+    trace = iterate(problem, problem.domains["transfer_size"])
+    size, count = trace[-1]["transfer_size"], trace[-1]["transfers"]
+    backlogs = problem.domains["max_backlog"]
+    if not backlogs.high:
+        policy = {"transfer_size": size, "transfers": count, "max_backlog": 0.0}
+        note = "(20) is used with c′λ for the printed cλ."
+        return Answer(policy, notes=(note,), trace=[*trace, policy | {"true_cost": price(problem, policy)}])
+    kept = 1 - problem.values["load"]
+
+    def start(case: str) -> Point:
+        """The answer without backlog, moved into the case."""
+        transfers = {"a": max(count, 2.5), "b": max(count, 2 + 1.5 / kept), "c": min(count, 1 + 0.6 / kept)}
+        n = transfers.get(case, max(count, 2.5))
+        lift, highest = size * (n - 1) * kept, highest_backlog(problem, size, n)
+        ends = sorted((0, size, lift, highest))
+        backlog = sum({"a": ends[:2], "d": ends[2:]}.get(case, ends[1:3])) / 2
+        return {"transfer_size": size, "transfers": n, "max_backlog": backlog}
+
+    answer = by_cases(problem, start)
+    # The barrier keeps the backlog just above its least value, even where that value is best.
+    least = {**(answer.policy or {}), "max_backlog": float(backlogs.low)}
+    return answer._replace(policy=cheapest(problem, [least, answer.policy])[0])
+
+
+def iterate(problem: BatchTransfer, sizes: Domain) -> list[Point]:
+    """(20) and (19) in turn, from n = 1, until the size repeats."""
+    values, counts = problem.values, problem.domains["transfers"]
+    demand, rate, order, holding = (
+        values[name] for name in ("demand", "production_rate", "order_cost", "holding_cost")
+    )
+    count, trace = counts.nearest(1), []
+    while len(trace) < MAX_ITERATIONS:
+        carrying = count * (holding * (count * (rate - demand) + demand) + problem.plant_holding_cost * demand)
+        ideal = (
+            math.sqrt(2 * demand * rate * (count * problem.transfer_cost + order) / carrying) if carrying else math.inf
+        )
+        size = sizes.nearest(ideal) or 1.0
+        threshold = 2 * demand * rate * order / (holding * (rate - demand) * size**2) if holding else 1e30
+        count = counts.nearest(math.ceil(math.sqrt(threshold + 0.25) - 0.5))
+        trace.append({"round": len(trace) + 1, "transfer_size": size, "transfers": count})
+        if len(trace) > 1 and trace[-2]["transfer_size"] == size:
+            break
+    return trace

@@ -1,0 +1,1 @@
+"""Pyomo programs, and the one place that runs a solver on them."""

@@ -1,0 +1,89 @@
+"""The result of solving or evaluating a problem."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NoReturn
+
+from ..models.problem import Problem
+from ..tables import Table, plain
+from .answer import Status
+
+
+class Frozen(dict[str, Any]):
+    """A dict that cannot be changed, but still prints, pickles and turns into JSON like one."""
+
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+        raise TypeError("a result cannot be changed; copy it with dict(...)")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Frozen, (dict(self),)
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A policy with its true long-run cost per unit time, and what is proved about it."""
+
+    problem: Problem = field(repr=False)
+    method: str
+    status: Status
+    policy: Mapping[str, Any]
+    cost: float
+    lower_bound: float | None
+    costs: Mapping[str, float]
+    service: Mapping[str, float]
+    case: str | None
+    notes: tuple[str, ...]
+    trace: tuple[Mapping[str, Any], ...] = field(repr=False)
+    seconds: float = field(compare=False)
+
+    @property
+    def model(self) -> str:
+        return self.problem.model
+
+    @cached_property
+    def published_cost(self) -> float | None:
+        """The cost by the paper's own formula, where that is an approximation."""
+        return self.problem.published_cost(self.policy) if self.policy else None
+
+    @cached_property
+    def details(self) -> Mapping[str, Any]:
+        """The model's distributions under this policy, computed when first asked for."""
+        return Frozen(self.problem.details(self.policy) if self.policy else {})
+
+    def to_dict(self) -> dict[str, Any]:
+        always = (
+            "model",
+            "method",
+            "status",
+            "policy",
+            "cost",
+            "lower_bound",
+            "costs",
+            "service",
+            "notes",
+            "seconds",
+        )
+        optional = ("case", "published_cost", "details", "trace")
+        return {name: plain(getattr(self, name)) for name in always} | {
+            name: plain(getattr(self, name)) for name in optional if getattr(self, name)
+        }
+
+    def table(self) -> Table:
+        rows = [
+            *((name, value) for name, value in self.policy.items()),
+            ("case", self.case),
+            ("cost", self.cost),
+            *((f"  {name}", value) for name, value in self.costs.items()),
+            ("lower_bound", self.lower_bound),
+            ("published_cost", self.published_cost),
+            *self.service.items(),
+        ]
+        title = f"{self.model} by {self.method}: {self.status}"
+        return Table(title, ("figure", "value"), tuple(row for row in rows if row[1] is not None))
+
+    def _repr_html_(self) -> str:
+        notes = Table("", ("notes",), tuple((note,) for note in self.notes))
+        return self.table()._repr_html_() + (notes._repr_html_() if self.notes else "")

@@ -1,0 +1,169 @@
+"""Solving, evaluating, formulating and deriving a problem, whatever its model."""
+
+import math
+import time
+from typing import TYPE_CHECKING, Any
+
+from ..errors import InfeasibleError, InputError, LotwiseError, suggestion
+from ..models.loading import load
+from ..models.problem import Policy, Problem
+from .answer import Answer, Options, SolverFailure, price
+from .registry import find, offers
+from .solution import Frozen, Solution
+
+if TYPE_CHECKING:
+    from ..symbolic.derivation import Derivation
+
+METHODS = ("search", "solver", "heuristic")
+
+
+def solve(
+    problem: Problem,
+    method: str = "auto",
+    *,
+    solver: str | None = None,
+    time_limit: float = 60,
+    gap: float = 1e-6,
+) -> Solution:
+    """The best policy that `method` finds, priced by the model's one evaluator.
+
+    `method` is "search", "solver", "heuristic" or "auto", which is the search where there is one.
+    `solver` names any solver that Pyomo knows. `time_limit` is in seconds, and `gap` is the relative
+    distance between cost and lower bound that counts as a proof.
+
+    >>> problem = load({"model": "eoq", "demand": 1300, "order_cost": 8, "holding_cost": 0.225})
+    >>> solution = solve(problem)
+    >>> solution.status, round(solution.policy["quantity"], 2)
+    ('optimal', 304.05)
+    """
+    started = time.perf_counter()
+    problem = load(problem)
+    options = checked_options(solver, time_limit, gap)
+    method = _resolved(problem, "solver" if solver and method == "auto" else method)
+    problem.check_optimum_exists()
+    if method == "solver":
+        method, answer = _by_solver(problem, options)
+    else:
+        answer = find(problem.route, method)(problem, options)
+    return _priced(problem, method, _against_not_stocking(problem, answer, gap), gap, started)
+
+
+def evaluate(problem: Problem, policy: Policy) -> Solution:
+    """The true cost and service of a policy. Decisions that the problem fixes may be left out.
+
+    >>> problem = load({"model": "eoq", "demand": 100, "order_cost": 8, "holding_cost": 1})
+    >>> evaluate(problem, {"quantity": 50}).cost
+    41.0
+    """
+    started = time.perf_counter()
+    problem = load(problem)
+    if not policy and problem.unstocked():
+        return _priced(problem, "evaluate", Answer(None, "do-not-stock"), 0, started)
+    return _priced(problem, "evaluate", Answer(problem.checked(policy)), 0, started)
+
+
+def formulate(problem: Problem, case: str | None = None) -> Any:
+    """The problem as a Pyomo model, to extend or export. Each decision is a variable of its own name."""
+    problem = load(problem)
+    problem.check_optimum_exists()
+    return find(problem.route, "formulate")(problem, _heuristic_start(problem, Options()), case)
+
+
+def derive(problem: Problem) -> "Derivation":
+    """The cost, its cases and optimality conditions, and a check of each formula that the paper prints."""
+    from ..symbolic import derivation
+
+    problem = load(problem)
+    return derivation.derive(problem.model, problem.formulation())
+
+
+def checked_options(solver: str | None, time_limit: float, gap: float) -> Options:
+    if not time_limit > 0:
+        raise InputError(f"time_limit: must be above 0 seconds, not {time_limit}")
+    if not 0 <= gap < 1:
+        raise InputError(f"gap: must be at least 0 and below 1, not {gap}")
+    return Options(solver, min(time_limit, 1e9), gap)
+
+
+def _resolved(problem: Problem, method: str) -> str:
+    if method == "auto":
+        return "search" if offers(problem.route, "search") else "solver"
+    if method not in METHODS:
+        raise InputError(f"method: '{method}' is not a method; {suggestion(method, ('auto', *METHODS))}")
+    if not offers(problem.route, method):
+        raise InputError("method: the search is for random demand; choose solver or heuristic")
+    return method
+
+
+def _heuristic_start(problem: Problem, options: Options) -> Answer | None:
+    """The heuristic's answer. Its failure to find one proves nothing, so it is not an error here."""
+    try:
+        return find(problem.route, "heuristic")(problem, options)
+    except InputError:
+        raise
+    except LotwiseError:
+        return None
+
+
+def _by_solver(problem: Problem, options: Options) -> tuple[str, Answer]:
+    start = _heuristic_start(problem, options)
+    try:
+        answer = find(problem.route, "solver")(problem, options, start)
+    except SolverFailure as failure:
+        if start is None:
+            raise SolverFailure(f"{failure}, and the heuristic found no policy") from None
+        return "heuristic", start._replace(notes=(f"Answered by the heuristic: {failure}.", *start.notes))
+    if start and answer.policy and price(problem, start.policy) < price(problem, answer.policy) * (1 - 1e-9):
+        note = "The solver's policy was dearer than the heuristic's, which is kept."
+        proved = answer.lower_bound is not None
+        answer = answer._replace(policy=start.policy, notes=(*answer.notes, note))
+        answer = answer if proved else answer._replace(status="feasible")
+    return "solver", answer
+
+
+def _against_not_stocking(problem: Problem, answer: Answer, gap: float) -> Answer:
+    """Claim `do-not-stock` only where a proof says that no policy is cheaper."""
+    limit = problem.unstocked()
+    if limit is None or price(problem, answer.policy) < limit.cost * (1 - 1e-12):
+        return answer
+    bound = math.inf if answer.lower_bound is None else answer.lower_bound
+    if answer.status == "do-not-stock" or (answer.status != "feasible" and bound >= limit.cost * (1 - gap)):
+        return answer._replace(policy=None, status="do-not-stock", lower_bound=min(bound, limit.cost))
+    if answer.policy is None:
+        note = "No policy was found that beats not stocking, but none is ruled out."
+    else:
+        note = f"Not stocking at all would cost {limit.cost:.7g}, which this policy does not beat."
+    return answer._replace(status="feasible", notes=(*answer.notes, note))
+
+
+def _priced(problem: Problem, method: str, answer: Answer, gap: float, started: float) -> Solution:
+    evaluation = problem.unstocked() if answer.policy is None else problem.measure(answer.policy)
+    if evaluation is None:
+        raise InfeasibleError("no policy was found that meets all the constraints")
+    cost, status, bound = evaluation.cost, answer.status, answer.lower_bound
+    notes = (*answer.notes, *evaluation.notes)
+    if answer.policy is not None and (breach := problem.breach(answer.policy, evaluation)):
+        if method != "evaluate":
+            raise InfeasibleError(f"the {method} found no feasible policy: {breach}")
+        notes += (f"This policy breaks a constraint of the problem: {breach}.",)
+    if bound is not None and bound > cost * (1 + math.copysign(1e-5, cost)) + 1e-12:
+        status, bound = "feasible", None
+        notes += ("The solver's bound is above the true cost, so rounding has spoilt it and it is dropped.",)
+    elif status == "optimal" and bound is None:
+        bound = cost
+    elif status == "optimal" and bound is not None and cost - bound > max(gap, 1e-12) * abs(cost):
+        status = "feasible"
+    return Solution(
+        problem,
+        method,
+        status,
+        Frozen({**(answer.policy or {}), **evaluation.implied}),
+        cost,
+        None if bound is None or bound == -math.inf else min(bound, cost),
+        Frozen(evaluation.costs),
+        Frozen(evaluation.service),
+        evaluation.case,
+        notes,
+        tuple(map(Frozen, answer.trace)),
+        time.perf_counter() - started,
+    )
