@@ -1,0 +1,52 @@
+"""The `lotwise` command."""
+
+import io
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from .. import __version__
+from ..errors import InputError, LotwiseError
+from ..reports import terminal
+from . import problems, reference
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+for command in (
+    problems.solve,
+    problems.compare,
+    problems.derive,
+    problems.export,
+    reference.models,
+    reference.new,
+):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def lotwise(
+    version: Annotated[bool, typer.Option("--version", help="Print the version.", callback=_print_version)] = False,
+) -> None:
+    """When to order or produce stock, and how much."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Exit with 0 for an answer, 2 for bad input and 1 for anything else."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # Not every console has Greek letters.
+    try:
+        app(arguments, prog_name="lotwise")
+    except LotwiseError as error:
+        terminal.warn(f"error: {error}")
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)

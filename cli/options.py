@@ -1,0 +1,33 @@
+"""The arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+if TYPE_CHECKING:
+    from ..models.problem import Problem
+
+File = Annotated[Path, Argument(metavar="FILE", help="A problem file, in TOML or JSON.", show_default=False)]
+Settings = Annotated[
+    list[str] | None,
+    Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change a key of the file, such as demand.rate=20. May be repeated.",
+    ),
+]
+Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
+Method = Annotated[str, Option(metavar="NAME", help="auto, search, solver or heuristic.")]
+Solver = Annotated[
+    str | None,
+    Option(metavar="NAME", help="A solver that Pyomo knows; by default highs if linear, else scip."),
+]
+TimeLimit = Annotated[float, Option(metavar="SECONDS", help="Time allowed to a method, in seconds.")]
+Gap = Annotated[float, Option(metavar="SHARE", help="Gap between cost and bound that counts as proof, as a share.")]
+
+
+def read_problem(file: Path, settings: list[str] | None) -> "Problem":
+    from ..models.loading import load_file, parse_setting
+
+    return load_file(file, dict(map(parse_setting, settings or [])))

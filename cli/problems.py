@@ -1,0 +1,96 @@
+"""The commands that work on one problem file."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from ..errors import InputError, suggestion
+from ..files import check_output
+from ..reports import terminal
+from ..tables import Table
+from .options import File, Gap, Json, Method, Settings, Solver, TimeLimit, read_problem
+
+
+def solve(
+    file: File,
+    method: Method = "auto",
+    solver: Solver = None,
+    time_limit: TimeLimit = 60,
+    gap: Gap = 1e-6,
+    trace: Annotated[bool, Option("--trace", help="Also print the heuristic's iterations.")] = False,
+    settings: Settings = None,
+    json: Json = False,
+) -> None:
+    """Find the best policy, with its cost and what is proved about it."""
+    from ..solvers.solve import solve
+
+    solution = solve(read_problem(file, settings), method, solver=solver, time_limit=time_limit, gap=gap)
+    if json:
+        terminal.print_json(solution.to_dict())
+    else:
+        if trace and solution.trace:
+            terminal.print_table(Table.of("Iterations", solution.trace))
+        terminal.print_table(solution.table())
+    terminal.print_notes(solution.notes)
+
+
+def compare(
+    file: File,
+    solver: Solver = None,
+    time_limit: TimeLimit = 60,
+    gap: Gap = 1e-6,
+    settings: Settings = None,
+    json: Json = False,
+) -> None:
+    """Solve by every method, and show the answers side by side."""
+    from ..solvers.compare import compare
+
+    comparison = compare(read_problem(file, settings), solver=solver, time_limit=time_limit, gap=gap)
+    if json:
+        terminal.print_json(comparison.to_dict())
+    else:
+        for table in (comparison.table(), *comparison.tables.values()):
+            terminal.print_table(table)
+    terminal.print_notes(comparison.notes)
+
+
+def derive(
+    file: File,
+    format: Annotated[str, Option(metavar="NAME", help="text, markdown or latex.")] = "text",
+    settings: Settings = None,
+    json: Json = False,
+) -> None:
+    """Derive the cost and its optimality conditions, and check the paper's formulas."""
+    from ..solvers.solve import derive
+    from ..symbolic.derivation import Derivation
+
+    formats = {"text": Derivation.__str__, "markdown": Derivation.to_markdown, "latex": Derivation.to_latex}
+    if format not in formats:
+        raise InputError(f"--format: '{format}' is not a format; {suggestion(format, formats)}")
+    derivation = derive(read_problem(file, settings))
+    if json:
+        terminal.print_json(derivation.to_dict())
+    else:
+        terminal.print_text(formats[format](derivation))
+
+
+def export(
+    file: File,
+    output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="An .nl file; or .lp or .mps if linear.")],
+    case: Annotated[str | None, Option(metavar="NAME", help="The case to export, if there are several.")] = None,
+    settings: Settings = None,
+    json: Json = False,
+) -> None:
+    """Write the problem as a program that other solvers read."""
+    from ..solvers.programs.export import SUFFIXES, export
+    from ..solvers.solve import formulate
+
+    check_output(output, SUFFIXES, [file])
+    program = formulate(read_problem(file, settings), case)
+    export(program, output)
+    variables, constraints = program.nvariables(), program.nconstraints()
+    if json:
+        terminal.print_json({"output": str(output), "variables": variables, "constraints": constraints})
+    else:
+        terminal.print_text(f"Wrote {output}: {variables} variables, {constraints} constraints.")

@@ -1,0 +1,41 @@
+"""The commands that describe the models."""
+
+from typing import Annotated
+
+from typer import Argument
+
+from ..reports import terminal
+from ..tables import Table
+from .options import Json
+
+
+def models(
+    model: Annotated[str | None, Argument(metavar="[MODEL]", help="One model; by default all.")] = None,
+    json: Json = False,
+) -> None:
+    """List the models, with their keys and decisions."""
+    from ..models.registry import MODELS, describe
+
+    descriptions = [describe(name) for name in ([model] if model else MODELS)]
+    if json:
+        terminal.print_json({"models": descriptions})
+        return
+    for entry in descriptions:
+        title = f"{entry['model']}: {entry['summary']}\nDecisions: {', '.join(entry['decisions'])}"
+        rows = [key | {"required": "yes" if key["required"] else ""} for key in entry["keys"]]
+        terminal.print_table(Table.of(title, rows))
+
+
+def new(
+    model: Annotated[str, Argument(metavar="MODEL", help="A name that `lotwise models` lists.")],
+    json: Json = False,
+) -> None:
+    """Print a commented problem file to start from."""
+    import tomllib
+
+    from ..models.registry import template
+
+    if json:
+        terminal.print_json(tomllib.loads(template(model)))
+    else:
+        terminal.print_text(template(model).rstrip())

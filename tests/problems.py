@@ -1,0 +1,41 @@
+"""Problems that several test files use."""
+
+from pathlib import Path
+
+ROOT = Path(__file__).parent.parent
+EXAMPLES = ROOT / "examples"
+
+EOQ = dict(model="eoq", demand=1300, order_cost=8, holding_cost=0.225)
+
+_COLUMNS = (
+    "demand production_rate holding_cost plant_holding_cost stockout_cost backorder_cost order_cost transfer_cost"
+)
+TRANSFER_SETS = {
+    name: dict(zip(_COLUMNS.split(), row, strict=True), model="batch-transfer")
+    for name, row in {
+        "I": (40, 45, 6, 5.2, 5, 4.5, 25, 7),
+        "II": (125, 200, 0.3, 0.2, 0.15, 0.27, 10, 6),
+        "III": (90, 110, 7, 7, 0.5, 0.3, 60, 4),
+        "IV": (16, 20, 10, 10, 1, 0.5, 40, 0.5),
+    }.items()
+}
+
+
+def poisson(rate):
+    return {"kind": "poisson", "rate": rate}
+
+
+def lumps(arrival_rate, sizes):
+    return {"kind": "compound-poisson", "arrival_rate": arrival_rate, "sizes": sizes}
+
+
+def negative_binomial(rate, sd):
+    return {"kind": "negative-binomial", "rate": rate, "sd": sd}
+
+
+def normal(rate, sd):
+    return {"kind": "normal", "rate": rate, "sd": sd}
+
+
+def one_of(values, weights):
+    return {"kind": "discrete", "values": values, "weights": weights}

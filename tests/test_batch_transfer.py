@@ -1,0 +1,122 @@
+import sys
+
+import lotwise
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from lotwise.symbolic.formulation import substitute
+from problems import EXAMPLES, TRANSFER_SETS
+
+
+def walked_cost(problem, size, count, backlog):
+    """The cost of one cycle over its length, a straight stretch of the stock path at a time."""
+    demand, period = problem["demand"], size / problem["production_rate"]
+    cost = problem["order_cost"] + count * (
+        problem["transfer_cost"] + problem["plant_holding_cost"] * size * period / 2
+    )
+    level = -backlog
+    for arrival in range(count):
+        top = level + size
+        level = top - demand * period if arrival < count - 1 else -backlog
+        cost += problem["holding_cost"] * (max(top, 0) ** 2 - max(level, 0) ** 2) / (2 * demand)
+        cost += problem["backorder_cost"] * (min(level, 0) ** 2 - min(top, 0) ** 2) / (2 * demand)
+        cost += problem["stockout_cost"] * (min(top, 0) - min(level, 0))
+    return cost * demand / (count * size)
+
+
+@settings(max_examples=150)
+@given(
+    st.sampled_from(list(TRANSFER_SETS.values())),
+    st.floats(0.5, 100),
+    st.integers(1, 30),
+    st.integers(0, 3),
+    st.sampled_from([0, 1]) | st.floats(0.001, 1),
+)
+def test_the_derived_cost_is_that_of_the_stock_path(problem, size, count, stretch, share):
+    lift = (count - 1) * size * (1 - problem["demand"] / problem["production_rate"])
+    ends = sorted([0, size, lift, size + lift])
+    low, high = ends[stretch % 3 : stretch % 3 + 2]
+    policy = {"transfer_size": size, "transfers": count, "max_backlog": low + share * (high - low)}
+    assert lotwise.evaluate(problem, policy).cost == pytest.approx(walked_cost(problem, *policy.values()), rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("cases", "count", "backlog"),
+    [
+        *[("a", 4, 40), ("b", 6, 100), ("c", 2, 40), ("d", 3, 100)],
+        *[("ab", 6, 80), ("ac", 3, 60), ("bd", 5, 120), ("cd", 2, 80)],
+    ],
+)
+def test_each_case_gives_the_true_cost_inside_and_on_its_boundary(cases, count, backlog):
+    point = [80, count, backlog]
+    holding = [case for case in lotwise.load(TRANSFER_SETS["II"]).numeric_cases if case.holds(point)]
+    assert "".join(case.name for case in holding) == cases
+    for case in holding:
+        assert case.cost(point) == pytest.approx(walked_cost(TRANSFER_SETS["II"], *point))
+
+
+@pytest.mark.parametrize(
+    ("case", "backlog", "short", "mixed", "stocked"),
+    [("a", 40, 0, 2, 2), ("b", 100, 1, 3, 2), ("c", 40, 0, 2, 0), ("d", 100, 1, 2, 0)],
+)
+def test_the_solvers_form_has_the_same_cost(case, backlog, short, mixed, stocked):
+    problem = lotwise.load(TRANSFER_SETS["II"])
+    count, gap = short + mixed + stocked, 0.375
+    peak, trough = gap * 80 * count - backlog + 25, backlog - 25
+    point = dict(transfer_size=80, transfers=count, run=80 * count, short=short, more_mixed=mixed - 1, stocked=stocked)
+    point |= dict(top=1 - backlog / 80 + short * gap, depth=backlog / 80 - (short + mixed - 1) * gap, trough=trough)
+    point |= dict(peak_average=peak**2 / (160 * gap * count), trough_average=trough**2 / (160 * gap * count))
+    cost = substitute(sum(problem.formulation().case(case).reformulation.costs.values()), problem.values | point)
+    assert float(cost) == pytest.approx(walked_cost(TRANSFER_SETS["II"], 80, count, backlog))
+
+
+def test_compare_proves_set_one_and_each_of_its_cases(cli):
+    result = cli("compare", EXAMPLES / "batch_transfer.toml", "--json").json
+    solver, heuristic = result["solutions"]["solver"], result["solutions"]["heuristic"]
+    assert (solver["status"], solver["case"], round(solver["cost"], 4)) == ("optimal", "a", 109.1598)
+    assert heuristic["status"] == "feasible" and heuristic["trace"] and heuristic["gap"] < 0.01
+    assert [round(row["cost"], 4) for row in result["tables"]["cases"]] == [
+        109.1598,
+        141.5085,
+        130.2009,
+        179.5026,
+    ]
+    assert result["tables"]["ebq"][0]["transfer_size"] == pytest.approx(74.287, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "cost"),
+    [
+        ("IV", {}, 37.0917265),
+        ("I", {"backorder_cost": 0, "stockout_cost": 0}, 111.2035171),
+        ("IV", {"backorder_cost": 0, "stockout_cost": 0, "fix": {"transfer_size": 5}}, 92.2),
+        ("I", {"fix": {"transfer_size": 11.08, "max_backlog": 4.924, "transfers": 7}}, 124.4455977),
+    ],
+)
+def test_the_solver_proves_the_known_optimum(name, changes, cost):
+    solution = lotwise.solve(TRANSFER_SETS[name] | changes)
+    assert (solution.method, solution.status) == ("solver", "optimal")
+    assert solution.cost == pytest.approx(cost, rel=1e-7)
+
+
+def test_derive_finds_the_misprints_and_no_others(cli):
+    checks = cli("derive", EXAMPLES / "batch_transfer.toml", "--json").json["checks"]
+    assert {check["formula"] for check in checks if check["verdict"] == "differs"} == {"20", "21", "23"}
+    assert {"24", "25", "26", "27"} <= {check["formula"] for check in checks if check["basis"] == "algebra"}
+
+
+def test_without_scip_the_heuristic_answers_and_says_why(cli, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyscipopt", None)
+    result = cli("compare", EXAMPLES / "batch_transfer.toml")
+    assert result.status == 0
+    assert "solver, by heuristic" in result.out and "SCIP is not installed" in result.err
+
+
+def test_out_of_time_the_answer_is_not_called_optimal():
+    solution = lotwise.solve(TRANSFER_SETS["IV"], time_limit=0.01)
+    assert solution.status == "feasible" and "time limit" in solution.notes[0]
+
+
+def test_free_transfers_leave_no_finite_optimum():
+    with pytest.raises(lotwise.InputError, match="no finite optimum"):
+        lotwise.solve(TRANSFER_SETS["I"] | {"transfer_cost": 0})

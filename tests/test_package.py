@@ -1,0 +1,59 @@
+import ast
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import lotwise
+import pytest
+from lotwise.models.generate import sources
+from problems import ROOT
+
+LAYERS = ["symbolic", "models", "solvers", "planning", "reports", "cli"]
+FILES = sorted(path for layer in LAYERS for path in (ROOT / layer).rglob("*.*") if "__pycache__" not in path.parts)
+
+
+def test_imports_are_relative_and_point_only_at_earlier_layers():
+    for path in (path for path in FILES if path.suffix == ".py"):
+        parts = path.relative_to(ROOT).parts
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                assert not {alias.name.split(".")[0] for alias in node.names} & {"lotwise", *LAYERS}, path
+            elif isinstance(node, ast.ImportFrom):
+                first = (node.module or "").split(".")[0]
+                assert node.level or first not in {"lotwise", *LAYERS}, path
+                if node.level == len(parts) and first in LAYERS:
+                    assert LAYERS.index(first) <= LAYERS.index(parts[0]), path
+
+
+def test_generated_code_is_not_stale():
+    for path, source in sources():
+        assert path.read_text(encoding="utf-8") == source, "run python -m lotwise.models.generate"
+
+
+def test_every_public_name_resolves():
+    assert all(getattr(lotwise, name).__name__ == name for name in lotwise.__all__)
+
+
+@pytest.fixture(scope="module")
+def unpacked_wheel(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    shutil.copytree(ROOT, folder / "source", ignore=shutil.ignore_patterns(".*", "__pycache__", "build", "*.egg-info"))
+    build = "from setuptools import build_meta; build_meta.build_wheel('..')"
+    subprocess.run([sys.executable, "-c", build], cwd=folder / "source", check=True, capture_output=True)
+    zipfile.ZipFile(next(folder.glob("*.whl"))).extractall(folder / "site")
+    return folder / "site"
+
+
+def test_the_wheel_holds_every_source_file(unpacked_wheel):
+    expected = {path.relative_to(ROOT) for path in (*FILES, *ROOT.glob("*.py"), ROOT / "py.typed")}
+    package = unpacked_wheel / "lotwise"
+    assert {path.relative_to(package) for path in package.rglob("*.*") if path.suffix != ".pyc"} - {
+        path.relative_to(package) for path in package.rglob("__pycache__/*")
+    } == expected
+
+
+def test_the_wheel_runs_beside_a_users_own_models_module(unpacked_wheel):
+    (unpacked_wheel / "models.py").write_text("raise SystemExit('the wrong models')")
+    command = [sys.executable, "-m", "lotwise", "solve", ROOT / "examples/eoq.toml", "--method", "heuristic"]
+    assert "tier-3" in subprocess.run(command, cwd=unpacked_wheel, capture_output=True, text=True).stdout
