@@ -56,7 +56,7 @@ def _counterexample(claim: Printed, printed: Expr, derived: Expr) -> dict[str, f
     given = {symbol: sympy.nsimplify(value, rational=True) for symbol, value in claim.at.items()}
     for _ in range(1 if set(symbols) <= set(given) else TRIALS):
         point = {symbol: given.get(symbol, _sample(symbol, draw)) for symbol in symbols}
-        left, right = (sympy.N(side.subs(point), DIGITS) for side in (printed, derived))
+        left, right = (sympy.N(side.subs(point).doit(), DIGITS) for side in (printed, derived))
         if left.is_real and right.is_real and abs(left - right) > TOLERANCE * (abs(left) + abs(right)):
             values = {symbol.name: float(value) for symbol, value in point.items()}
             return values | {"printed": float(left), "derived": float(right)}

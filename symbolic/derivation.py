@@ -1,6 +1,6 @@
 """The derivation of a formulation: its cost, cases, optimality conditions and formula checks."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -77,13 +77,17 @@ class Derivation:
     _repr_markdown_ = to_markdown
 
 
-def derive(model: str, formulation: Formulation) -> Derivation:
+def derive(model: str, formulation: Formulation, whole: Collection[str]) -> Derivation:
+    """`whole` names the decisions that move in steps."""
     letters = formulation.letters
 
     def section(title: str, entries: Mapping[str, Expr]) -> Section:
         return Section(title, tuple(typeset(label, entry, letters) for label, entry in entries.items()))
 
-    sections = [section("Symbols", {symbol.name: symbol for symbol in letters})]
+    shown = [*(entry for entries in formulation.steps.values() for entry in entries.values()), *formulation.decisions]
+    shown += [term for case in formulation.all_cases() for term in case.costs.values()]
+    used = set().union(*(sympy.S(expression).free_symbols for expression in shown))
+    sections = [section("Symbols", {symbol.name: symbol for symbol in letters if symbol in used})]
     sections += [section(title, entries) for title, entries in formulation.steps.items()]
     for case in formulation.all_cases():
         suffix = f", case {case.name}" if case.name else ""
@@ -93,25 +97,27 @@ def derive(model: str, formulation: Formulation) -> Derivation:
         }
         sections += [
             section(f"Cost per unit time{suffix}", {**case.costs, **conditions, **helpers}),
-            section(f"Optimality conditions away from the boundary{suffix}", _stationary(formulation, case)),
+            section(f"Optimality conditions away from the boundary{suffix}", _stationary(formulation, case, whole)),
         ]
     claims = formulation.printed() if callable(formulation.printed) else formulation.printed
     checks = tuple(check(claim, letters) for claim in claims)
     return Derivation(model, tuple(entry for entry in sections if entry.formulas), checks)
 
 
-def _stationary(formulation: Formulation, case: Case) -> dict[str, Expr]:
+def _stationary(formulation: Formulation, case: Case, whole: Collection[str]) -> dict[str, Expr]:
     """A zero derivative for each real decision; for a whole one, no gain from a step either way."""
     cost = sympy.Add(*case.costs.values())
-    whole = sympy.Function("cost")
+    total = sympy.Function("cost")
     conditions = {}
     for decision in formulation.decisions:
-        if decision.is_integer:
-            neighbours = sympy.Min(whole(decision - 1), whole(decision + 1), evaluate=False)
-            conditions[decision.name] = sympy.Le(whole(decision), neighbours, evaluate=False)
+        if decision.name in whole:
+            neighbours = sympy.Min(total(decision - 1), total(decision + 1), evaluate=False)
+            conditions[decision.name] = sympy.Le(total(decision), neighbours, evaluate=False)
         elif cost.has(decision):
-            slope = sympy.diff(cost, decision)
-            if slope.is_rational_function():
+            slope = sympy.Derivative(total(decision), decision)
+            if not cost.has(sympy.Sum, sympy.Integral):  # Under those signs the derivative fills pages.
+                slope = sympy.diff(cost, decision)
+            if slope.is_rational_function() and not slope.is_Derivative:
                 slope = sympy.collect(sympy.expand(slope), decision, sympy.factor)
             conditions[decision.name] = sympy.Eq(slope, 0, evaluate=False)
     return conditions

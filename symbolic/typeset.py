@@ -29,7 +29,10 @@ class Formula:
 
 
 def typeset(label: str, expression: Expr, letters: Mapping[Expr, str]) -> Formula:
-    names = {symbol: sympy.Symbol(letter) for symbol, letter in letters.items()}
-    lettered = sympy.S(expression).xreplace(names)
+    by_name = {symbol.name: letter for symbol, letter in letters.items()}
+    expression = sympy.S(expression)
+    lettered = expression.xreplace(
+        {symbol: sympy.Symbol(by_name[symbol.name]) for symbol in expression.free_symbols if symbol.name in by_name}
+    )
     text = _LinePrinter().doprint(lettered).replace("**", "^")
     return Formula(label, text, sympy.latex(lettered, ln_notation=True))

@@ -1,0 +1,42 @@
+"""Numba kernels, cached on disk, which say so when they have to be compiled."""
+
+import sys
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function, **settings: Any) -> Function:
+    """Compile `function` on first use. It runs without the interpreter lock, so threads can share work.
+
+    Numba caches beside the source or, if that folder is read-only, in the user's cache folder.
+    """
+    settings |= {"nogil": True, "error_model": "numpy"}
+    try:
+        return numba.njit(function, cache=True, **settings)
+    except RuntimeError:  # Neither folder can be written.
+        return numba.njit(function, **settings)
+
+
+def summing_kernel(function: Function) -> Function:
+    """A kernel whose sums may be taken in any order, which lets the processor vectorise them."""
+    return kernel(function, fastmath={"reassoc", "contract"})
+
+
+class _Announcer(event.Listener):
+    announced = False
+
+    def on_start(self, event: Any) -> None:
+        if not self.announced and event.data["dispatcher"].py_func.__module__.startswith(f"{__package__}."):
+            self.announced = True
+            print("lotwise is compiling its numeric code; later runs will reuse it.", file=sys.stderr)
+
+    def on_end(self, event: Any) -> None:
+        """Nothing needs saying at the end."""
+
+
+event.register("numba:compile", _Announcer())

@@ -1,0 +1,122 @@
+"""Distributions on the whole numbers, held as an offset and an array.
+
+A tail is dropped only when a bound shows that it holds less than `TAIL`. Nothing starts from the
+chance of zero, so nothing underflows however large the mean.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...compiled import kernel
+from ...errors import InputError
+
+Array = NDArray[Any]
+
+TAIL = 1e-16
+TAIL_EXPONENT = -math.log(TAIL)
+MAX_LEVELS = 10_000_000
+# Up to this many multiplications, a direct convolution is quicker than Fourier transforms.
+DIRECT_WORK = 2_000_000
+
+
+class Pmf(NamedTuple):
+    """P(X = start + i) is `chances[i]`."""
+
+    start: int
+    chances: Array
+
+    @property
+    def stop(self) -> int:
+        return self.start + len(self.chances)
+
+    def mean(self) -> float:
+        return self.start + float(np.arange(len(self.chances)) @ self.chances)
+
+    def head(self, length: int) -> Array:
+        """The chances of 0 … length − 1."""
+        dense = np.zeros(length)
+        part = self.chances[: max(length - self.start, 0)]
+        dense[self.start : self.start + len(part)] = part
+        return dense
+
+    def plus(self, other: "Pmf") -> "Pmf":
+        return Pmf(self.start + other.start, convolve(self.chances, other.chances))
+
+
+def check_size(levels: float, limit: int = MAX_LEVELS) -> None:
+    if not levels <= limit:
+        raise InputError(
+            f"the problem spans about {levels:.2g} stock levels, past the limit of {limit:,}; "
+            'count demand in larger units, or use kind = "normal" where the model takes it'
+        )
+
+
+def convolve(first: Array, second: Array) -> Array:
+    if len(first) * len(second) <= DIRECT_WORK or min(len(first), len(second)) < 32:
+        return np.convolve(first, second)
+    length = len(first) + len(second) - 1
+    size = 1 << (length - 1).bit_length()
+    return np.fft.irfft(np.fft.rfft(first, size) * np.fft.rfft(second, size), size)[:length]
+
+
+def trimmed(start: int, chances: Array) -> Pmf:
+    """Without the entries that are only rounding noise."""
+    chances = np.where(chances > 4 * TAIL * chances.max(), chances, 0.0)
+    kept = np.flatnonzero(chances)
+    return Pmf(start + int(kept[0]), chances[kept[0] : kept[-1] + 1] / chances.sum())
+
+
+def unit_circle(size: int) -> Array:
+    """1 − z at the points z where a real Fourier transform of this size takes a generating function."""
+    return -np.expm1(-2j * np.pi / size * np.arange(size // 2 + 1))
+
+
+def inverted(generating: Callable[[int], Array], low: float, high: float) -> Pmf:
+    """The distribution within [low, high] whose generating function on a circle of a given size is known."""
+    start, stop = max(math.floor(low), 0), math.ceil(high) + 1
+    check_size(stop - start)
+    size = 1 << (stop - start).bit_length()
+    wrapped = np.fft.irfft(generating(size), size)
+    return trimmed(start, np.roll(wrapped, -start % size)[: stop - start])
+
+
+@kernel
+def counts(mean: float, variance: float) -> Pmf:
+    """Poisson if the variance equals the mean, else negative binomial; built outward from the mode.
+
+    Both have P(k + 1) = P(k)·(odds·k + base)/(k + 1), so each tail is below a geometric series.
+    """
+    if mean <= 0:
+        return Pmf(0, np.ones(1))
+    odds, base = 1 - mean / variance, mean * mean / variance
+    mode = max(int((base - odds) / (1 - odds)), 0)
+    start, weight = mode, 1.0
+    while start > 0 and weight * start > TAIL:
+        weight *= start / (odds * (start - 1) + base)
+        start -= 1
+    last, weight, ratio = mode, 1.0, 1.0
+    while ratio >= 1 or weight * ratio > TAIL * min(mean, 1.0) * (1 - ratio):
+        step = (odds * last + base) / (last + 1)
+        weight, ratio, last = weight * step, max(step, odds), last + 1
+    chances = np.ones(last - start + 1)
+    for k in range(mode, last):
+        chances[k + 1 - start] = chances[k - start] * ((odds * k + base) / (k + 1))
+    for k in range(mode, start, -1):
+        chances[k - 1 - start] = chances[k - start] * (k / (odds * (k - 1) + base))
+    chances *= 1 / chances.sum()
+    return Pmf(start, chances)
+
+
+@kernel
+def given_positive(demand: Pmf) -> tuple[Pmf, float]:
+    """The distribution given that it is not zero, and the chance of that."""
+    if demand.start > 0:
+        return demand, 1.0
+    if len(demand.chances) == 1:
+        return Pmf(1, np.ones(1)), 0.0
+    chance = demand.chances[1:].sum()
+    return Pmf(1, demand.chances[1:] / chance), chance

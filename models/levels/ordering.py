@@ -1,0 +1,111 @@
+"""What the models that order from a supplier share: a lead time, and continuous or periodic review."""
+
+import math
+from functools import cached_property
+from typing import Any, ClassVar
+
+from pydantic import Field
+
+from ...errors import InputError
+from ..domain import COUNT, POSITIVE, Domain
+from ..fields import MinOrder, ReviewCost, ReviewPeriod, StockoutCost
+from ..laws.demand import AnyDemand, Empirical
+from ..laws.durations import Discrete, law_of
+from ..laws.normal import Brownian
+from ..problem import with_review_period
+from .normal_stock import NormalStock, NormalSystem
+from .problem import BandProblem, CostTiming, FillRate, LeadTime
+from .stock import Band, Stock, WholeStock
+
+# The papers' normal model ignores negative demand; above this chance per period that starts to show.
+NEGATIVE_DEMAND = 0.01
+
+
+class OrderingProblem(BandProblem):
+    lead_time: LeadTime = 0.0
+    stockout_cost: StockoutCost = 0
+    fill_rate: FillRate = None
+    min_order: MinOrder = 0
+
+    @property
+    def at_end(self) -> bool:
+        return False
+
+    @cached_property
+    def brownian(self) -> Brownian:
+        return Brownian(self.demand.rate, self.demand.sd, *law_of(self.lead_time).nodes())
+
+    def normal_system(self, period: float | None) -> NormalSystem:
+        return NormalSystem(self.brownian, float(period or 0), self.at_end)
+
+    def build_stock(self, period: float | None) -> Stock:
+        if not self.whole:
+            return NormalStock(self.normal_system(period))
+        if period is None:
+            return WholeStock.continuous(self.demand, self.demand.over(self.lead_time))
+        return WholeStock.periodic(self.demand, self.lead_time, period, self.at_end)
+
+    def batch_sizes(self, domains: dict[str, Domain], step: float | None) -> dict[str, Domain]:
+        """The domains with the quantity held to `min_order` and to multiples of `step`."""
+        quantity = domains["quantity"]
+        if step:
+            quantity = quantity._replace(step=int(step) if float(step).is_integer() else step)
+        return domains | {"quantity": quantity.within(self.min_order)}
+
+    def quantities(self, real: Domain) -> Domain:
+        return COUNT if self.whole else real
+
+    def warnings(self, band: Band) -> tuple[str, ...]:
+        if self.whole:
+            return self._shared_factor(int(band.width)) if self.batches else ()
+        notes = []
+        if band.period:
+            chance = math.erfc(self.demand.rate * math.sqrt(band.period / 2) / self.demand.sd) / 2
+            if chance > NEGATIVE_DEMAND:
+                notes += [f"Normal demand over a period is negative with chance {chance:.1%}, so the model is inexact."]
+        if len(self.brownian.times) > 1 and not isinstance(self.lead_time, Discrete):
+            notes += [f"The lead time is averaged by quadrature, over {len(self.brownian.times)} points."]
+        return tuple(notes)
+
+    def _shared_factor(self, quantity: int) -> tuple[str, ...]:
+        lump = self.demand.lumps()[1]
+        if lump.start == 1:
+            return ()
+        factor = math.gcd(quantity, *(lump.start + lump.chances.nonzero()[0]).tolist())
+        if factor == 1:
+            return ()
+        return (
+            f"The quantity and every demand size are multiples of {factor}, so the cost depends on the opening "
+            "stock; this is its mean over all openings.",
+        )
+
+
+class PeriodicProblem(OrderingProblem):
+    demand: AnyDemand = Field(description="a demand law")
+    review_period: ReviewPeriod = None
+    review_cost: ReviewCost = 0
+    cost_timing: CostTiming = "continuous"
+
+    period_name: ClassVar[str | None] = "review_period"
+
+    @property
+    def at_end(self) -> bool:
+        return self.cost_timing == "end"
+
+    @property
+    def fixed(self) -> dict[str, Any]:
+        return with_review_period(self.fix, self.review_period)
+
+    @property
+    def allowed_periods(self) -> Domain:
+        return COUNT if isinstance(self.demand, Empirical) else POSITIVE
+
+    def check_options(self) -> None:
+        super().check_options()
+        if isinstance(self.demand, Empirical):
+            if not self.at_end:
+                raise InputError('demand: an empirical law says nothing within a period; set cost_timing = "end"')
+            if (law_of(self.lead_time).nodes()[0] % 1).any():
+                raise InputError("lead_time: must be a whole number of periods under an empirical demand law")
+        if self.at_end and "review_period" not in self.fixed:
+            raise InputError('review_period: must be given when cost_timing is "end"')
