@@ -1,6 +1,7 @@
 """One plain message from pydantic's list of validation errors."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Mapping
 from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
@@ -33,6 +34,8 @@ def explain(error: ValidationError, problem: type[BaseModel], model: str) -> Inp
         owner = _owner(problem, fault["loc"])
         reason = f"is not a key of {model if owner is problem else path[-2]}; "
         reason += suggestion(path[-1], owner.model_fields)
+    elif fault["type"] in ("union_tag_invalid", "union_tag_not_found"):
+        reason = _unknown_kind(fault["input"], fault.get("ctx", {}).get("expected_tags", ""))
     elif fault["type"] == "literal_error":
         reason = f"must be {fault.get('ctx', {})['expected']}, not {repr(fault['input'])[:40]}"
     elif fault["type"] in _WORDING:
@@ -40,6 +43,15 @@ def explain(error: ValidationError, problem: type[BaseModel], model: str) -> Inp
     else:
         reason = fault["msg"][0].lower() + fault["msg"][1:]
     return InputError(f"{'.'.join(path)}: {reason}" if path else reason)
+
+
+def _unknown_kind(value: Any, tags: str) -> str:
+    kinds = [kind for kind in re.findall("<(.*?)>", tags) if kind != "number"]
+    if not isinstance(value, Mapping):
+        return f'must be a law, such as {{ kind = "{kinds[0]}", ... }}; for constant demand use eoq'
+    if "kind" not in value:
+        return f"needs a kind; choose from {', '.join(kinds)}"
+    return f"the kind {repr(value['kind'])[:40]} is not one that this key takes; {suggestion(value['kind'], kinds)}"
 
 
 def _owner(record: type[BaseModel], location: tuple[int | str, ...]) -> type[BaseModel]:

@@ -161,6 +161,14 @@ class Problem(Record):
         """The problem as `lotwise.load` reads it."""
         return {"model": self.model} | self.model_dump(exclude_unset=True, exclude_none=True)
 
+    def __getstate__(self) -> dict[Any, Any]:
+        """Leave out the cached tables and functions, which are large or cannot be pickled."""
+        return super().__getstate__() | {"__dict__": {name: getattr(self, name) for name in type(self).model_fields}}
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        # Pydantic's own copy would keep caches that the update makes wrong.
+        return self.replace(**(update or {}))
+
     def replace(self, **changes: Any) -> Self:
         """A copy with some keys changed, checked like a new problem."""
         return type(self)(**{name: getattr(self, name) for name in self.model_fields_set} | changes)

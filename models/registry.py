@@ -12,6 +12,11 @@ from .problem import Problem
 MODELS = {
     "eoq": "EOQ",
     "batch-transfer": "BatchTransfer",
+    "continuous-review": "ContinuousReview",
+    "periodic-review": "PeriodicReview",
+    "production": "Production",
+    "batch-ordering": "BatchOrdering",
+    "scheduled-review": "ScheduledReview",
 }
 
 

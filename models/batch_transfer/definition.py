@@ -25,6 +25,7 @@ from sympy import (
     symbols,
 )
 
+from ...symbolic.averages import priced
 from ...symbolic.formulation import Case, Expr, Formulation, Printed, Reformulation
 from ..symbols import (
     backorder_cost,
@@ -228,9 +229,8 @@ def formulation(backlog: bool) -> Formulation:
 
 
 def numeric_code() -> dict[str, Any]:
-    named = {name: Symbol(name) for name in averages(without_backlog())}
     return {
         "period_counts": {symbol.name: count for symbol, count in PERIOD_COUNTS.items()},
         "measures": averages(cycle_totals(last_empty, last_short)),
-        "costs": costs(named),
+        **priced(lambda average: costs(average._asdict())),
     }

@@ -59,3 +59,14 @@ def costs(backlog: float, backorder_cost: float, demand: float, holding_cost: fl
         "backorder": backlog*backorder_cost,
         "stockout": shortage_rate*stockout_cost,
     }
+
+
+def prices(backorder_cost: float, demand: float, holding_cost: float, order_cost: float, plant_holding_cost: float, production_rate: float, stockout_cost: float, transfer_cost: float, transfer_size: float, **_: float) -> dict[str, float]:
+    return {
+        "on_hand": holding_cost,
+        "backlog": backorder_cost,
+        "shortage_rate": stockout_cost,
+        "order_rate": order_cost,
+        "review_rate": 0,
+        "standing": (1/2)*demand*plant_holding_cost*transfer_size/production_rate + demand*transfer_cost/transfer_size,
+    }

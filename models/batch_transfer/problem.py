@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Mapping
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 from pydantic import Field
 
-from ...errors import no_finite_optimum
+from ...errors import InputError, no_finite_optimum
 from ..algebraic import AlgebraicProblem
-from ..domain import COUNT, NON_NEGATIVE, POSITIVE, Domain
+from ..domain import COUNT, NON_NEGATIVE, POSITIVE, REAL, WHOLE, Domain
 from ..eoq.problem import check_production_rate
 from ..fields import Amount, Positive, StockoutCost
+from ..laws.demand import Normal, SteadyOrRandomDemand
 from ..problem import Evaluation, Policy, StockProblem
 from ..service import NO_SERVICE, charged
-from . import constant
+from . import constant, stochastic
 
 if TYPE_CHECKING:
     from ...symbolic.formulation import Formulation
@@ -23,7 +25,7 @@ class BatchTransfer(StockProblem, AlgebraicProblem):
     """Production runs that reach the warehouse in equal transfers."""
 
     model: str = "batch-transfer"
-    demand: Positive = Field(description="units per unit time")
+    demand: SteadyOrRandomDemand = Field(description="units per unit time, or a demand law other than empirical")
     production_rate: Positive = Field(description="units made per unit time")
     transfer_cost: Amount = Field(default=0, description="cost per transfer")
     plant_holding_cost: Amount = Field(default=0, description="cost per unit at the plant per unit time")
@@ -31,29 +33,59 @@ class BatchTransfer(StockProblem, AlgebraicProblem):
 
     def check_options(self) -> None:
         super().check_options()
-        check_production_rate(self.production_rate, self.demand)
+        check_production_rate(self.production_rate, self.values["demand"])
+        if self.random and not self.may_wait:
+            raise InputError("random demand will sometimes have to wait, so give backorder_cost or stockout_cost")
+
+    @property
+    def random(self) -> bool:
+        return not isinstance(self.demand, float)
+
+    @property
+    def route(self) -> str:
+        return "batch-transfer-random" if self.random else self.model
+
+    @cached_property
+    def runs(self) -> stochastic.Runs:
+        return stochastic.Runs(self)
 
     @property
     def may_wait(self) -> bool:
         return bool(self.backorder_cost or self.stockout_cost)
 
     def derived_values(self) -> dict[str, float]:
-        return {"load": self.demand / self.production_rate}
+        rate = self.demand if isinstance(self.demand, float) else self.demand.mean
+        return {"demand": rate, "load": rate / self.production_rate}
 
     def parameter_values(self) -> Mapping[str, float]:
         return self.values
 
     def decisions(self) -> dict[str, Domain]:
+        if self.random:
+            size, point = (POSITIVE, REAL) if isinstance(self.demand, Normal) else (COUNT, WHOLE)
+            return {"transfer_size": size, "transfers": COUNT, "reorder_point": point}
         backlog = NON_NEGATIVE if self.may_wait else Domain(0, 0)
         return {"transfer_size": POSITIVE, "transfers": COUNT, "max_backlog": backlog}
 
     def formulation(self) -> "Formulation":
-        from .definition import formulation
+        from . import definition, stochastic_definition
 
-        return formulation(self.may_wait)
+        return stochastic_definition.formulation(self.demand) if self.random else definition.formulation(self.may_wait)
 
     def measure(self, policy: Policy) -> Evaluation:
-        return constant.measure(self, policy)
+        return self.runs.measure(policy) if self.random else constant.measure(self, policy)
+
+    def published_cost(self, policy: Policy) -> float | None:
+        if not self.random or policy["reorder_point"] < 0:  # The paper assumes that it is not negative.
+            return None
+        return self.runs.published(policy["transfer_size"], policy["transfers"], policy["reorder_point"])
+
+    @property
+    def backlogs(self) -> Domain:
+        """How far below zero the stock may be when a run starts."""
+        if not self.random:
+            return self.domains["max_backlog"]
+        return Domain(0, -self.domains["reorder_point"].low)
 
     def ranges(self, cost: float, case: str) -> dict[str, Domain]:
         return constant.ranges(self, cost)
@@ -78,7 +110,7 @@ class BatchTransfer(StockProblem, AlgebraicProblem):
         return sum(self.transfer_costs(self.cheapest_size(sizes)).values())
 
     def unstocked(self) -> Evaluation | None:
-        size, count, backlog = self.domains.values()
+        size, count, backlog = self.domains["transfer_size"], self.domains["transfers"], self.backlogs
         grows = count.high == math.inf or (size.high == math.inf and not self.plant_holding_cost)
         if self.backorder_cost or backlog.high < math.inf or not grows:
             return None
@@ -86,7 +118,7 @@ class BatchTransfer(StockProblem, AlgebraicProblem):
         return Evaluation(charged(costs | {"stockout": self.stockout_cost * self.values["demand"]}), NO_SERVICE)
 
     def check_optimum_exists(self) -> None:
-        size, count, backlog = self.domains.values()
+        size, count, backlog = self.domains["transfer_size"], self.domains["transfers"], self.backlogs
         if not self.values["holding_cost"] and (
             count.high == math.inf or (size.high == math.inf and not self.plant_holding_cost)
         ):

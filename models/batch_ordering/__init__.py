@@ -1,0 +1,1 @@
+"""Whole batches, ordered at periodic reviews whose period is a decision too."""

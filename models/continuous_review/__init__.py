@@ -1,0 +1,1 @@
+"""A fixed batch, ordered the moment that the position reaches a reorder point."""

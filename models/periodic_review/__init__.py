@@ -1,0 +1,1 @@
+"""Order up to a level whenever a periodic review finds the position low."""

@@ -1,0 +1,33 @@
+"""Generated from definition.py by `python -m lotwise.models.generate`. Do not edit."""
+
+# ruff: noqa
+# fmt: off
+import math
+
+
+def costs(backlog: float, backorder_cost: float, holding_cost: float, on_hand: float, order_cost: float, order_rate: float, review_cost: float, review_rate: float, shortage_rate: float, stockout_cost: float, **_: float) -> dict[str, float]:
+    return {
+        "ordering": order_cost*order_rate,
+        "review": review_cost*review_rate,
+        "holding": holding_cost*on_hand,
+        "backorder": backlog*backorder_cost,
+        "stockout": shortage_rate*stockout_cost,
+    }
+
+
+def prices(backorder_cost: float, holding_cost: float, order_cost: float, review_cost: float, stockout_cost: float, **_: float) -> dict[str, float]:
+    return {
+        "on_hand": holding_cost,
+        "backlog": backorder_cost,
+        "shortage_rate": stockout_cost,
+        "order_rate": order_cost,
+        "review_rate": review_cost,
+        "standing": 0,
+    }
+
+
+def published(cycle_shortage: float, demand: float, holding_cost: float, order_cost: float, periods: float, review_cost: float, review_period: float, safety: float, **_: float) -> dict[str, float]:
+    _part0 = 1/review_period
+    return {
+        "cost": _part0*review_cost + _part0*(cycle_shortage + order_cost)/periods + holding_cost*((1/2)*demand*periods*review_period + safety),
+    }

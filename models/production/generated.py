@@ -1,0 +1,32 @@
+"""Generated from definition.py by `python -m lotwise.models.generate`. Do not edit."""
+
+# ruff: noqa
+# fmt: off
+import math
+
+
+def costs(backlog: float, backorder_cost: float, holding_cost: float, on_hand: float, order_cost: float, order_rate: float, **_: float) -> dict[str, float]:
+    return {
+        "ordering": order_cost*order_rate,
+        "holding": holding_cost*on_hand,
+        "backorder": backlog*backorder_cost,
+    }
+
+
+def prices(backorder_cost: float, holding_cost: float, order_cost: float, **_: float) -> dict[str, float]:
+    return {
+        "on_hand": holding_cost,
+        "backlog": backorder_cost,
+        "shortage_rate": 0,
+        "order_rate": order_cost,
+        "review_rate": 0,
+        "standing": 0,
+    }
+
+
+def queue(arrival_rate: float, lump_mean: float, lump_pairs: float, time_mean: float, time_square: float, **_: float) -> dict[str, float]:
+    _part0 = lump_mean*time_mean
+    _part1 = lump_mean**2
+    return {
+        "mean": (1/2)*arrival_rate*(-2*_part0 + 2*_part1*arrival_rate*time_mean**2 - _part1*arrival_rate*time_square - lump_pairs*time_mean)/(_part0*arrival_rate - 1),
+    }

@@ -1,0 +1,42 @@
+"""Generated from definition.py by `python -m lotwise.models.generate`. Do not edit."""
+
+# ruff: noqa
+# fmt: off
+import math
+
+
+def costs(backlog: float, backorder_cost: float, holding_cost: float, on_hand: float, order_cost: float, order_rate: float, review_cost: float, review_rate: float, shortage_rate: float, stockout_cost: float, **_: float) -> dict[str, float]:
+    return {
+        "ordering": order_cost*order_rate,
+        "review": review_cost*review_rate,
+        "holding": holding_cost*on_hand,
+        "backorder": backlog*backorder_cost,
+        "stockout": shortage_rate*stockout_cost,
+    }
+
+
+def prices(backorder_cost: float, holding_cost: float, order_cost: float, review_cost: float, stockout_cost: float, **_: float) -> dict[str, float]:
+    return {
+        "on_hand": holding_cost,
+        "backlog": backorder_cost,
+        "shortage_rate": stockout_cost,
+        "order_rate": order_cost,
+        "review_rate": review_cost,
+        "standing": 0,
+    }
+
+
+def published(backlog: float, cycle_mean: float, cycle_square: float, demand: float, order_up_to: float, **_: float) -> dict[str, float]:
+    return {
+        "on_hand": backlog + order_up_to - 1/2*cycle_square*demand/cycle_mean,
+    }
+
+
+def width(G: float, T_1: float, demand: float, holding_cost: float, order_cost: float, review_cost: float, review_period: float, **_: float) -> dict[str, float]:
+    _part0 = (1/2)*demand*review_period
+    _part1 = 2*demand/holding_cost
+    _part2 = _part1*review_cost
+    _part3 = 1/review_period
+    return {
+        "best": -_part0 + math.sqrt(G*_part1*_part3 - T_1*_part2*_part3 + _part0 + _part1*order_cost + _part2 - 1/12*demand**2*review_period**2),
+    }
