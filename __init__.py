@@ -10,13 +10,20 @@ if TYPE_CHECKING:
     from .errors import InfeasibleError as InfeasibleError
     from .errors import InputError as InputError
     from .errors import LotwiseError as LotwiseError
+    from .models.batch_ordering.problem import BatchOrdering as BatchOrdering
     from .models.batch_transfer.problem import BatchTransfer as BatchTransfer
+    from .models.continuous_review.problem import ContinuousReview as ContinuousReview
     from .models.custom import Custom as Custom
     from .models.eoq.problem import EOQ as EOQ
     from .models.loading import load as load
+    from .models.periodic_review.problem import PeriodicReview as PeriodicReview
     from .models.problem import Problem as Problem
+    from .models.production.problem import Production as Production
+    from .models.scheduled_review.problem import ScheduledReview as ScheduledReview
     from .solvers.compare import Comparison as Comparison
     from .solvers.compare import compare as compare
+    from .solvers.simulation.simulate import Simulation as Simulation
+    from .solvers.simulation.simulate import simulate as simulate
     from .solvers.solution import Solution as Solution
     from .solvers.solve import derive as derive
     from .solvers.solve import evaluate as evaluate
@@ -32,11 +39,17 @@ __version__ = "0.1.0"
 _MODULES = {
     "errors": "InfeasibleError InputError LotwiseError",
     "models.batch_transfer.problem": "BatchTransfer",
+    "models.continuous_review.problem": "ContinuousReview",
+    "models.periodic_review.problem": "PeriodicReview",
+    "models.production.problem": "Production",
+    "models.batch_ordering.problem": "BatchOrdering",
+    "models.scheduled_review.problem": "ScheduledReview",
     "models.custom": "Custom",
     "models.eoq.problem": "EOQ",
     "models.loading": "load",
     "models.problem": "Problem",
     "solvers.compare": "Comparison compare",
+    "solvers.simulation.simulate": "Simulation simulate",
     "solvers.solution": "Solution",
     "solvers.solve": "derive evaluate formulate solve",
     "symbolic.derivation": "Derivation",

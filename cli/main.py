@@ -16,6 +16,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=N
 for command in (
     problems.solve,
     problems.compare,
+    problems.simulate,
     problems.derive,
     problems.export,
     reference.models,

@@ -9,7 +9,7 @@ from ..errors import InputError, suggestion
 from ..files import check_output
 from ..reports import terminal
 from ..tables import Table
-from .options import File, Gap, Json, Method, Settings, Solver, TimeLimit, read_problem
+from .options import File, Gap, Json, Method, Seed, Settings, Solver, TimeLimit, read_problem
 
 
 def solve(
@@ -40,19 +40,51 @@ def compare(
     solver: Solver = None,
     time_limit: TimeLimit = 60,
     gap: Gap = 1e-6,
+    seed: Seed = 0,
     settings: Settings = None,
     json: Json = False,
 ) -> None:
     """Solve by every method, and show the answers side by side."""
     from ..solvers.compare import compare
 
-    comparison = compare(read_problem(file, settings), solver=solver, time_limit=time_limit, gap=gap)
+    comparison = compare(read_problem(file, settings), solver=solver, time_limit=time_limit, gap=gap, seed=seed)
     if json:
         terminal.print_json(comparison.to_dict())
     else:
         for table in (comparison.table(), *comparison.tables.values()):
             terminal.print_table(table)
     terminal.print_notes(comparison.notes)
+
+
+def simulate(
+    file: File,
+    policy: Annotated[
+        list[str] | None,
+        Option(metavar="KEY=VALUE", help="A decision to simulate; repeat for each. By default the best policy."),
+    ] = None,
+    seed: Seed = 0,
+    replications: Annotated[int, Option(metavar="COUNT", help="Number of independent runs.")] = 200,
+    horizon: Annotated[
+        float | None,
+        Option(metavar="TIME", help="Length of each run, in the problem's time unit; by default many cycles."),
+    ] = None,
+    settings: Settings = None,
+    json: Json = False,
+) -> None:
+    """Check a policy's cost by running the system event by event."""
+    from ..models.loading import parse_setting
+    from ..solvers.simulation.simulate import simulate
+    from ..solvers.solve import solve
+
+    problem = read_problem(file, settings)
+    chosen = dict(map(parse_setting, policy)) if policy else solve(problem).policy
+    with terminal.progress_bar("Simulating") as progress:
+        result = simulate(problem, chosen, seed=seed, replications=replications, horizon=horizon, progress=progress)
+    if json:
+        terminal.print_json(result.to_dict())
+    else:
+        terminal.print_table(result.table())
+    terminal.print_notes(result.notes)
 
 
 def derive(

@@ -70,3 +70,7 @@ def cost_to_beat(problem: Problem, policy: Policy | None) -> float:
 
 def infeasible() -> InfeasibleError:
     return InfeasibleError("the problem is infeasible: no policy meets all its constraints; loosen [fix] or [bounds]")
+
+
+def no_policy() -> InfeasibleError:
+    return InfeasibleError("the heuristic found no policy that meets the constraints; the problem may be infeasible")

@@ -9,6 +9,7 @@ from ..models.loading import load
 from ..models.problem import Problem
 from ..tables import Table
 from .registry import find, offers
+from .simulation.simulate import Simulation, simulate
 from .solution import Frozen, Solution
 from .solve import METHODS, checked_options, solve
 
@@ -18,6 +19,7 @@ class Comparison:
     """`solutions` are by the method asked for; one that fell back says so in its own `method`."""
 
     solutions: Mapping[str, Solution]
+    simulations: Mapping[str, Simulation]
     tables: Mapping[str, Table]
     notes: tuple[str, ...]
 
@@ -41,6 +43,7 @@ class Comparison:
                 "gap_percent": round(100 * self.gap(method), 4),
                 "seconds": round(solution.seconds, 3),
             }
+            | ({"simulated": str(self.simulations[method])} if method in self.simulations else {})
             for method, solution in self.solutions.items()
         ]
         return Table.of(f"{self.best.model}: each method's policy at its true cost", rows)
@@ -51,6 +54,7 @@ class Comparison:
             "solutions": {
                 method: solution.to_dict() | {"gap": self.gap(method)} for method, solution in self.solutions.items()
             },
+            "simulations": {method: entry.to_dict() for method, entry in self.simulations.items()},
             "tables": {name: table.records() for name, table in self.tables.items()},
             "notes": list(self.notes),
         }
@@ -60,8 +64,10 @@ class Comparison:
         return "".join(table._repr_html_() for table in (self.table(), *self.tables.values(), *notes))
 
 
-def compare(problem: Problem, *, solver: str | None = None, time_limit: float = 60, gap: float = 1e-6) -> Comparison:
-    """Solve a problem by each of its methods. The options are those of `solve`, and hold for each."""
+def compare(
+    problem: Problem, *, solver: str | None = None, time_limit: float = 60, gap: float = 1e-6, seed: int = 0
+) -> Comparison:
+    """Solve a problem by each of its methods, with the options of `solve`, and simulate each answer."""
     problem = load(problem)
     options = checked_options(solver, time_limit, gap)
     solutions: dict[str, Solution] = {}
@@ -76,7 +82,14 @@ def compare(problem: Problem, *, solver: str | None = None, time_limit: float = 
         raise min(failures.values(), key=lambda error: not isinstance(error, InputError))
     notes = [f"{method}: {note}" for method, solution in solutions.items() for note in solution.notes]
     notes += [f"{method}: no answer; {error}." for method, error in failures.items()]
+    simulations = {}
+    for method, solution in solutions.items():
+        if solution.policy and offers(problem.route, "simulate"):
+            try:
+                simulations[method] = simulate(problem, solution.policy, seed=seed)
+            except InputError as error:
+                notes.append(f"{method}: not simulated; {error}.")
     tables = {}
     if offers(problem.route, "tables"):
         tables = find(problem.route, "tables")(problem, list(solutions.values()), options)
-    return Comparison(Frozen(solutions), Frozen(tables), tuple(notes))
+    return Comparison(Frozen(solutions), Frozen(simulations), Frozen(tables), tuple(notes))

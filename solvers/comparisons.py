@@ -1,15 +1,21 @@
 """The extra tables that `compare` shows for some models, after the papers' own."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from time import monotonic
+from typing import Any
 
+from ..errors import LotwiseError
+from ..models.batch_ordering.problem import BatchOrdering
 from ..models.batch_transfer.problem import BatchTransfer
+from ..models.problem import Problem
+from ..models.scheduled_review.problem import ScheduledReview
 from ..tables import Table
 from .answer import Options, SolverFailure, price
 from .heuristics.eoq import ebq_backlog, ebq_rule
 from .solution import Solution
+from .solve import solve
 
 # The numbers of transfers in the paper's Table 3.
 EBQ_TRANSFERS = (*range(1, 11), 12, 14, 16, 18, 20, 25)
@@ -21,6 +27,37 @@ def transfer_tables(problem: BatchTransfer, solutions: Sequence[Solution], optio
     if problem.order_cost and problem.values["holding_cost"]:
         tables["ebq"] = _ebq_losses(problem, best)
     return tables
+
+
+def batch_tables(problem: BatchOrdering, solutions: Sequence[Solution], options: Options) -> dict[str, Table]:
+    """The two simpler policies of the paper's Table 1."""
+    fixed = {**problem.fixed}
+    variants = {
+        "(R, T)": {"fix": fixed | {"quantity": 1 if problem.whole else 0}, "review_period": None},
+        "(r, nQ) with T = 1": {"fix": fixed | {"review_period": 1}, "review_period": None},
+    }
+    return {"policies": _variants("Simpler policies", problem, variants, solutions, options)}
+
+
+def schedule_tables(problem: ScheduledReview, solutions: Sequence[Solution], options: Options) -> dict[str, Table]:
+    fix = {name: value for name, value in problem.fix.items() if name != "review_intervals"}
+    variants = {f"U{count}": {"intervals": count, "fix": fix} for count in (1, 2, 3)}
+    return {"schedules": _variants("The paper's three schedules", problem, variants, solutions, options)}
+
+
+def _variants(
+    title: str, problem: Problem, variants: Mapping[str, Any], solutions: Sequence[Solution], options: Options
+) -> Table:
+    best, rows = min(solution.cost for solution in solutions), []
+    for name, changes in variants.items():
+        try:
+            solution = solve(problem.replace(**changes), time_limit=options.time_limit)
+        except LotwiseError as error:
+            rows.append({"variant": name, "status": str(error)})
+            continue
+        row = {"variant": name, "status": solution.status, "policy": solution.policy, "cost": solution.cost}
+        rows.append(row | {"excess_percent": round(100 * (solution.cost / (best or 1) - 1), 2)})
+    return Table.of(title, rows)
 
 
 def _cases(problem: BatchTransfer, solutions: Sequence[Solution], options: Options) -> Table:

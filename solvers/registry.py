@@ -7,11 +7,38 @@ from typing import Any
 
 _ALGEBRAIC = {"solver": "programs.algebraic:solve", "formulate": "programs.algebraic:formulate"}
 
+_BANDS = {"search": "searches.bands:solve", "solver": "programs.bands:solve", "formulate": "programs.bands:formulate"}
+_ORDERING = _BANDS | {"simulate": "simulation.systems:ordering"}
+
 ROUTES: dict[str, dict[str, str]] = {
     "custom": _ALGEBRAIC | {"heuristic": "heuristics.custom:solve"},
-    "eoq": _ALGEBRAIC | {"heuristic": "heuristics.eoq:solve"},
+    "eoq": _ALGEBRAIC | {"heuristic": "heuristics.eoq:solve", "simulate": "simulation.steady:eoq"},
     "batch-transfer": _ALGEBRAIC
-    | {"heuristic": "heuristics.batch_transfer:solve", "tables": "comparisons:transfer_tables"},
+    | {
+        "heuristic": "heuristics.batch_transfer:solve",
+        "simulate": "simulation.steady:transfers",
+        "tables": "comparisons:transfer_tables",
+    },
+    "batch-transfer-random": {
+        "search": "searches.transfers:solve",
+        "solver": "programs.transfers:solve",
+        "formulate": "programs.transfers:formulate",
+        "heuristic": "heuristics.batch_transfer:solve_random",
+        "simulate": "simulation.systems:transfers",
+    },
+    "scheduled-review": {
+        "search": "searches.schedules:solve",
+        "solver": "programs.schedules:solve",
+        "formulate": "programs.schedules:formulate",
+        "heuristic": "heuristics.scheduled_review:solve",
+        "simulate": "simulation.systems:scheduled",
+        "tables": "comparisons:schedule_tables",
+    },
+    "continuous-review": _ORDERING | {"heuristic": "heuristics.jones:alternate"},
+    "periodic-review": _ORDERING | {"heuristic": "heuristics.jones:periodic"},
+    "production": _BANDS
+    | {"heuristic": "heuristics.lee_srinivasan:solve", "simulate": "simulation.systems:production"},
+    "batch-ordering": _ORDERING | {"heuristic": "heuristics.lagodimos:solve", "tables": "comparisons:batch_tables"},
 }
 
 

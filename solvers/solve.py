@@ -74,7 +74,8 @@ def derive(problem: Problem) -> "Derivation":
     from ..symbolic import derivation
 
     problem = load(problem)
-    return derivation.derive(problem.model, problem.formulation())
+    whole = [name for name, domain in problem.decisions().items() if domain.step]
+    return derivation.derive(problem.model, problem.formulation(), whole)
 
 
 def checked_options(solver: str | None, time_limit: float, gap: float) -> Options:

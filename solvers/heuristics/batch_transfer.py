@@ -1,15 +1,18 @@
-"""Salehi Fathabadi's procedures for batch transfer under constant demand."""
+"""Salehi Fathabadi's procedures for batch transfer."""
 
 import math
+from collections.abc import Sequence
 
 from ...models.batch_transfer.constant import highest_backlog
 from ...models.batch_transfer.problem import BatchTransfer
 from ...models.domain import Domain
 from ..answer import Answer, Options, cheapest, price
 from .cases import by_cases
-from .penalty import Point
+from .penalty import Point, penalty_method
 
 MAX_ITERATIONS = 10_000
+# With no backorder cost a run can grow for ever; the descent stops at this many times the first.
+RUNAWAY = 20
 
 
 def solve(problem: BatchTransfer, options: Options) -> Answer:
@@ -35,6 +38,40 @@ def solve(problem: BatchTransfer, options: Options) -> Answer:
     # The barrier keeps the backlog just above its least value, even where that value is best.
     least = {**(answer.policy or {}), "max_backlog": float(backlogs.low)}
     return answer._replace(policy=cheapest(problem, [least, answer.policy])[0])
+
+
+def solve_random(problem: BatchTransfer, options: Options) -> Answer:
+    """The penalty method on the published cost, interpolated between whole sizes and numbers of transfers."""
+    domains = dict(problem.domains)
+    points = domains["reorder_point"]
+    # The published cost is defined only from zero upward.
+    domains["reorder_point"] = points.within(0) if points.high >= 0 else Domain(0, 0, points.step)
+
+    def published(values: Sequence[float]) -> float:
+        size, count, point = values
+        if options.remaining() < options.time_limit / 2 or size * count > RUNAWAY * run:
+            return math.inf
+        return sum(
+            size_weight * count_weight * problem.runs.published(corner, int(number), max(point, 0))
+            for corner, size_weight in _corners(size, domains["transfer_size"])
+            for number, count_weight in _corners(count, domains["transfers"])
+        )
+
+    steady = iterate(problem, domains["transfer_size"])[-1]
+    size, count = steady["transfer_size"], steady["transfers"]
+    run, period = size * count, size / problem.production_rate
+    start = {"transfer_size": size, "transfers": count, "reorder_point": problem.values["demand"] * period}
+    rounds = list(penalty_method(published, lambda _: [], domains, start, precision=1e-3))
+    best = rounds[-1][0] if rounds else start
+    policy = {name: domain.nearest(best[name]) for name, domain in problem.domains.items()}
+    note = "The penalty method minimises the published cost, which starts every run at exactly r ≥ 0."
+    return Answer(policy, notes=(note,), trace=[row for _, row in rounds if row["cost"] < math.inf])
+
+
+def _corners(value: float, domain: Domain) -> list[tuple[float, float]]:
+    """The allowed values on either side, with their weights in a straight-line interpolation."""
+    low, high = (domain.around(value) * 2)[:2]
+    return [(low, 1.0)] if low == high else [(low, high - value), (high, value - low)]
 
 
 def iterate(problem: BatchTransfer, sizes: Domain) -> list[Point]:

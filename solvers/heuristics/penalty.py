@@ -28,7 +28,7 @@ OVERHANG = 1e-10
 
 
 def penalty_method(
-    cost: Cost, margins: Margins, domains: Mapping[str, Domain], start: Point
+    cost: Cost, margins: Margins, domains: Mapping[str, Domain], start: Point, precision: float = 1e-7
 ) -> Iterator[tuple[Point, dict[str, Any]]]:
     """Each round's point with its row of the trace. The last is the answer, rounded.
 
@@ -69,7 +69,7 @@ def penalty_method(
         )
 
     for number in range(1, ROUNDS + 1 if free else 1):
-        scaled = _descend(penalised, scaled)
+        scaled = _descend(penalised, scaled, precision)
         values = point(scaled)
         size = abs(cost(list(values.values()))) or size
         yield (
@@ -90,10 +90,10 @@ def _defined(margins: Margins, values: Point) -> list[float]:
         return [-1.0]
 
 
-def _descend(function: Callable[[np.ndarray], float], start: np.ndarray) -> np.ndarray:
+def _descend(function: Callable[[np.ndarray], float], start: np.ndarray, precision: float = 1e-7) -> np.ndarray:
     # The costs have kinks between cases, so the descent uses no derivatives.
     simplex = np.vstack([start, start + np.diag(0.05 * np.maximum(abs(start), 0.02))])
-    settings = {"initial_simplex": simplex, "xatol": 1e-7, "fatol": 1e-11, "maxfev": 250 * len(start)}
+    settings = {"initial_simplex": simplex, "xatol": precision, "fatol": precision**1.5, "maxfev": 250 * len(start)}
     with np.errstate(all="ignore"):
         return minimize(function, start, method="Nelder-Mead", options=settings).x
 

@@ -17,8 +17,6 @@ from ..answer import Answer, Options, SolverFailure, cheapest, cost_to_beat, inf
 from . import backend
 from .translate import Translation
 
-# Solvers' tolerances are absolute, so the objective is scaled to about this size.
-OBJECTIVE_SIZE = 100
 # The cut-off leaves room for the solver to find a known optimum again by itself.
 HEADROOM = 1e-4
 
@@ -84,7 +82,7 @@ def solve_case(
     formulation = problem.formulation()
     names = [symbol.name for symbol in formulation.decisions]
     units = {name: _unit(domain, (known or {}).get(name, 0)) for name, domain in ranges.items() if domain.step != 1}
-    cost_unit = abs(cutoff) / OBJECTIVE_SIZE if 0 < abs(cutoff) < math.inf else 1
+    cost_unit = abs(cutoff) / backend.OBJECTIVE_SIZE if 0 < abs(cutoff) < math.inf else 1
     translation = Translation(
         formulation.case(case.name),
         formulation.decisions,

@@ -25,7 +25,18 @@ class Bundled(NamedTuple):
 
 # The default tolerances, near 1e-6, would use up the whole gap that counts as a proof.
 BUNDLED = {
-    "scip": Bundled("SCIP", "scip_direct", "pyscipopt", {"numerics/feastol": 1e-8, "display/verblevel": 0}),
+    "scip": Bundled(
+        "SCIP",
+        "scip_direct",
+        "pyscipopt",
+        {
+            "numerics/feastol": 1e-8,
+            "display/verblevel": 0,
+            # Left alone, SCIP splits only on whole variables while any is fractional, and its bound stalls.
+            "constraints/nonlinear/branching/mixfractional": 0,
+            **{f"heuristics/{name}/freq": -1 for name in ("mpec", "multistart", "nlpdiving", "undercover")},
+        },
+    ),
     "highs": Bundled(
         "HiGHS",
         "highs",
@@ -39,6 +50,8 @@ BUNDLED = {
         },
     ),
 }
+# Solvers' tolerances are absolute, so an objective is scaled to about this size.
+OBJECTIVE_SIZE = 100
 # Others may stop at a local optimum of a nonconvex program, so their bound proves nothing there.
 GLOBAL = {"scip", "scip_direct", "baron", "couenne", "maingo"}
 

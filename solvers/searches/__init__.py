@@ -1,0 +1,1 @@
+"""Tuned exact algorithms for the models with random demand."""

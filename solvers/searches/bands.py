@@ -1,0 +1,89 @@
+"""The search for any band policy: choose the kernel, and fall back to a coarser ladder if it is too slow."""
+
+import math
+from functools import partial
+from typing import cast
+
+from ...models.laws.pmf import MAX_LEVELS, check_size
+from ...models.levels.normal_stock import batch_order_rate
+from ...models.levels.ordering import OrderingProblem
+from ...models.levels.problem import BandProblem
+from ...models.levels.stock import Band
+from ..answer import Answer, Options
+from ..bands import Result, band_at, band_cost, conform, level_unit
+from ..descent import PERIOD_REACH, Priced, best_period, descend, polish
+from ..periods import over_periods
+from .batches import best_batch
+from .convex import best_multiple, best_real, is_convex, newsboy
+from .min_max import best_min_max
+
+# Multiplications allowed to one exact search: a few seconds' worth, or far less if there are many periods.
+BUDGET, BUDGET_PER_PERIOD = 1e10, 2e8
+CELLS = 600
+
+
+def solve(problem: BandProblem, options: Options) -> Answer:
+    if is_convex(problem):
+        convex = cast(OrderingProblem, problem)
+        return over_periods(problem, partial(convex_at, convex), options, settle=partial(settle_convex, convex))
+    budget = BUDGET if problem.periods is None or problem.periods.fixed else BUDGET_PER_PERIOD
+    return over_periods(problem, partial(search_at, problem, budget=budget), options)
+
+
+def search_at(problem: BandProblem, period: float | None, cutoff: float, budget: float = BUDGET) -> Result:
+    standing, unit = problem.standing_cost(period), level_unit(problem, period, CELLS)
+    search = best_batch if problem.batches else best_min_max
+    while True:
+        exact = problem.whole and unit == 1
+        ladder = problem.stock(period).ladder(problem.prices, unit, problem.batches)
+        found = search(ladder, problem.limits(unit), float(cutoff - standing), budget)
+        if found.finished:
+            break
+        check_size(found.width * (unit if problem.whole else 1), 4 * MAX_LEVELS)
+        unit *= max(4, found.width // 2000)
+    if not found.width:
+        return Result(None, cutoff, None if exact else -math.inf)
+    band = band_at(problem, found.point, found.width, unit, period)
+    return Result(band, found.cost + standing) if exact else from_lattice(problem, band, unit)
+
+
+def from_lattice(problem: BandProblem, band: Band, unit: float) -> Result:
+    """A band that was best among levels `unit` apart, polished against the true cost."""
+    step = problem.room.width.step
+    band = conform(problem, band) or band
+    band, cost = polish(problem, band, stride=1 << int(unit / step).bit_length() if step and unit > step else 1)
+    note = f"Levels {unit:.4g} apart were searched and the best was refined, which proves nothing between them."
+    return Result(band if cost < math.inf else None, cost, -math.inf, (note,))
+
+
+def convex_at(problem: OrderingProblem, period: float | None, cutoff: float) -> Result:
+    prices, width, standing = problem.prices, problem.room.width, problem.standing_cost(period)
+    system, terms = problem.normal_system(period), (prices.on_hand, prices.backlog, prices.order_rate)
+    if width.step or width.fixed:
+        sizes = float(width.low), float(width.high), float(width.step or 1)
+        point, size, cost = best_multiple(system, terms, sizes, float(cutoff - standing))
+    else:
+        point, size, cost = best_real(system, terms, float(width.low), float(width.high))
+    return (
+        Result(Band(point, width.nearest(size), period), cost + standing)
+        if cost < cutoff - standing
+        else Result(None, cutoff)
+    )
+
+
+def settle_convex(problem: OrderingProblem, band: Band) -> Priced:
+    """The best period and reorder point, for this quantity and its neighbours."""
+    prices = problem.prices
+
+    def settle(band: Band) -> Priced:
+        def priced(period: float) -> tuple[Band, float, float]:
+            system, width = problem.normal_system(period), float(band.width)
+            point, cost = newsboy(system, prices.on_hand, prices.backlog, width, band.point + width / 2)
+            cost += prices.order_rate * batch_order_rate(system, width) + problem.standing_cost(period)
+            return Band(point, band.width, period), cost, cost
+
+        assert band.period and problem.periods
+        return best_period(priced, band.period, problem.periods, PERIOD_REACH, 1e-5)
+
+    band, _ = descend(problem, band, settle)
+    return band, band_cost(problem, band)
