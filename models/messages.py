@@ -7,6 +7,7 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 
 from ..errors import InputError, suggestion
+from .fields import Record
 
 _WORDING = {
     "missing": "is required",
@@ -56,13 +57,22 @@ def _unknown_kind(value: Any, tags: str) -> str:
 
 def _owner(record: type[BaseModel], location: tuple[int | str, ...]) -> type[BaseModel]:
     """The class whose table holds the last key of `location`."""
-    options = [record]
-    for part in location[:-1]:
-        if str(part).startswith("<"):
-            options = [option for option in options if f"<{option.model_fields['kind'].default}>" == part]
-        elif part in options[0].model_fields:
-            options = list(_records(options[0].model_fields[str(part)].annotation))
-    return options[0]
+    for part in map(str, location[:-1]):
+        if part.startswith("<"):
+            record = next(law for law in _descendants(Record) if f"<{_kind(law)}>" == part)
+        elif part in record.model_fields:
+            record = next(_records(record.model_fields[part].annotation), record)
+    return record
+
+
+def _kind(record: type[BaseModel]) -> str | None:
+    return record.model_fields["kind"].default if "kind" in record.model_fields else None
+
+
+def _descendants(record: type[BaseModel]) -> Iterator[type[BaseModel]]:
+    for child in record.__subclasses__():
+        yield child
+        yield from _descendants(child)
 
 
 def _records(annotation: Any) -> Iterator[type[BaseModel]]:

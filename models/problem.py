@@ -159,7 +159,7 @@ class Problem(Record):
 
     def to_dict(self) -> dict[str, Any]:
         """The problem as `lotwise.load` reads it."""
-        return {"model": self.model} | self.model_dump(exclude_unset=True, exclude_none=True)
+        return {"model": self.model} | self.model_dump(include=self.model_fields_set, exclude_none=True)
 
     def __getstate__(self) -> dict[Any, Any]:
         """Leave out the cached tables and functions, which are large or cannot be pickled."""

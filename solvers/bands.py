@@ -37,8 +37,9 @@ def band_cost(problem: BandProblem, band: Band) -> float:
 
 
 def not_stocking(problem: BandProblem) -> float:
+    """The cost that a band must not exceed if it is to beat not stocking."""
     limit = problem.unstocked()
-    return limit.cost if limit else math.inf
+    return limit.cost * (1 - 1e-12) if limit else math.inf
 
 
 def economic_quantity(problem: BandProblem, per_order: float | None = None) -> float:

@@ -56,7 +56,7 @@ def over_periods(
 ) -> Answer:
     """The best policy, given a method for one period. `settle` polishes a band, period included."""
     periods = problem.periods
-    ceiling = not_stocking(problem) * (1 - 1e-12)
+    ceiling = not_stocking(problem)
     if periods is None or periods.fixed:
         return solve_at(typical_period(problem), min(known * (1 + 1e-6), ceiling)).answer(problem)
     grid, floors = period_grid(problem, RATIO)

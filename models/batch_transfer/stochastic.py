@@ -66,6 +66,8 @@ class Runs:
     def measure(self, policy: Policy) -> Evaluation:
         size, count, point = policy["transfer_size"], policy["transfers"], policy["reorder_point"]
         averages, notes = self._averages(size, count, self.curve(size, count).at(point)), ()
+        if (factor := self._lumps(1)[1].factor_with(round(size * count))) > 1:
+            notes = (f"Runs and demands are all multiples of {factor}; the cost is for a stock that opens at r.",)
         if self.smooth:
             rough = self._averages(size, count, self.curve(size, count, 2).at(point))
             error = abs(sum(self._costs(size, rough).values()) - sum(self._costs(size, averages).values()))
@@ -150,9 +152,12 @@ class Runs:
         moves = _lookup(used.chances, levels - used.start - deficits[:, None] + deficits)
         standing = _lookup(landing, levels - lowest - deficits[:, None] - sizes)
         moves[:, : len(sizes)] += standing @ _lookup(lump.chances, sizes[:, None] + sizes - 1 - lump.start)
-        equations = moves.T - np.eye(states)
+        # From a start at exactly r, only multiples of any factor common to the run and the lumps are reached.
+        reached = slice(0, states, lump.factor_with(levels))
+        equations = (moves.T - np.eye(states))[reached, reached]
         equations[-1] = 1
-        deficit = np.maximum(np.linalg.solve(equations, np.eye(1, states, states - 1)[0]), 0)
+        deficit = np.zeros(states)
+        deficit[reached] = np.maximum(np.linalg.solve(equations, np.eye(1, len(equations), len(equations) - 1)[0]), 0)
         idle = np.maximum(convolve(deficit, landing)[: len(landing)], 0) / arrivals
         if self.smooth:  # A steady fall spends half a step's time at each of its two ends.
             idle = np.convolve(idle, [0.5, 0.5])

@@ -13,7 +13,7 @@ from pydantic import Discriminator, Field, Tag, model_validator
 
 from ..fields import Amount, Positive, Record
 from .durations import Duration, law_of, tag_of, uniform_transform
-from .pmf import MAX_LEVELS, TAIL_EXPONENT, Array, Pmf, check_size, counts, inverted, unit_circle
+from .pmf import MAX_LEVELS, NO_CAP, TAIL_EXPONENT, Array, Pmf, check_size, counts, inverted, unit_circle
 
 ONE_UNIT = Pmf(1, np.ones(1))
 # Probabilities copied from a table rarely add to exactly one.
@@ -95,7 +95,7 @@ class Counted(WholeUnits):
     def at(self, time: float) -> Pmf:
         low, high = self.reach(time, time)
         check_size(high - low)
-        return counts(self.rate * time, self.variance * time)
+        return counts(self.rate * time, self.variance * time, NO_CAP)
 
 
 class Poisson(Counted):

@@ -19,6 +19,7 @@ Array = NDArray[Any]
 TAIL = 1e-16
 TAIL_EXPONENT = -math.log(TAIL)
 MAX_LEVELS = 10_000_000
+NO_CAP = 1 << 58
 # Up to this many multiplications, a direct convolution is quicker than Fourier transforms.
 DIRECT_WORK = 2_000_000
 
@@ -42,6 +43,10 @@ class Pmf(NamedTuple):
         part = self.chances[: max(length - self.start, 0)]
         dense[self.start : self.start + len(part)] = part
         return dense
+
+    def factor_with(self, number: int) -> int:
+        """The greatest factor that `number` shares with every possible value."""
+        return 1 if self.start == 1 else math.gcd(number, *(self.start + self.chances.nonzero()[0]).tolist())
 
     def plus(self, other: "Pmf") -> "Pmf":
         return Pmf(self.start + other.start, convolve(self.chances, other.chances))
@@ -85,10 +90,11 @@ def inverted(generating: Callable[[int], Array], low: float, high: float) -> Pmf
 
 
 @kernel
-def counts(mean: float, variance: float) -> Pmf:
+def counts(mean: float, variance: float, cap: int) -> Pmf:
     """Poisson if the variance equals the mean, else negative binomial; built outward from the mode.
 
-    Both have P(k + 1) = P(k)·(odds·k + base)/(k + 1), so each tail is below a geometric series.
+    Both have P(k + 1) = P(k)·(odds·k + base)/(k + 1), so each tail is below a geometric series. A tail
+    beyond `cap` is gathered at its own mean, which leaves every figure of the levels up to `cap` exact.
     """
     if mean <= 0:
         return Pmf(0, np.ones(1))
@@ -98,8 +104,10 @@ def counts(mean: float, variance: float) -> Pmf:
     while start > 0 and weight * start > TAIL:
         weight *= start / (odds * (start - 1) + base)
         start -= 1
+    # Only a long tail is worth gathering, and only then is the mode's own chance known to enough digits.
+    gathered = odds > 0.5 and mode < cap and base < 1e4
     last, weight, ratio = mode, 1.0, 1.0
-    while ratio >= 1 or weight * ratio > TAIL * min(mean, 1.0) * (1 - ratio):
+    while (ratio >= 1 or weight * ratio > TAIL * min(mean, 1.0) * (1 - ratio)) and not (gathered and last == cap):
         step = (odds * last + base) / (last + 1)
         weight, ratio, last = weight * step, max(step, odds), last + 1
     chances = np.ones(last - start + 1)
@@ -107,8 +115,28 @@ def counts(mean: float, variance: float) -> Pmf:
         chances[k + 1 - start] = chances[k - start] * ((odds * k + base) / (k + 1))
     for k in range(mode, start, -1):
         chances[k - 1 - start] = chances[k - start] * (k / (odds * (k - 1) + base))
+    if gathered and last == cap:
+        shape = base / odds
+        ways = math.lgamma(mode + shape) - math.lgamma(shape) - math.lgamma(mode + 1)
+        chances *= math.exp(ways + shape * math.log(mean / variance) + mode * math.log(odds))
+        return _with_tail(Pmf(start, chances), mean, TAIL_EXPONENT * variance / mean)
     chances *= 1 / chances.sum()
     return Pmf(start, chances)
+
+
+@kernel
+def _with_tail(head: Pmf, mean: float, reach: float) -> Pmf:
+    """The missing chance, placed within `reach` beyond the head so that the whole has this mean."""
+    size, missing, excess = len(head.chances), 1.0, mean - head.start
+    for index in range(size):
+        missing -= head.chances[index]
+        excess -= index * head.chances[index]
+    place = min(max(excess / missing, size), size + reach) if missing > 0 else float(size)
+    chances = np.zeros(int(place) + 2)
+    chances[:size] = head.chances
+    chances[-1] = max(missing, 0.0) * (place - int(place))
+    chances[-2] = max(missing, 0.0) - chances[-1]
+    return Pmf(head.start, chances)
 
 
 @kernel

@@ -34,13 +34,17 @@ class Prices(NamedTuple):
 
 
 class Ladder(NamedTuple):
-    """G and the shortage rate from level `first` on. Beyond the ends G grows by `fall` or `rise` a level."""
+    """G and the shortage rate from level `first` on. Beyond the ends G grows by `fall` or `rise` a level.
+
+    G is nowhere below `rise` times the height above `centre`, the level at which the mean net stock is zero.
+    """
 
     first: int
     cost: Array
     shortage: Array
     fall: float
     rise: float
+    centre: float
     jump: Pmf
     charge: float
 
@@ -68,7 +72,8 @@ def ladder_of(table: Table, prices: Prices, jump: Pmf, move_rate: float, unit: f
         cost[index] = prices.on_hand * figures[index, ON_HAND] + prices.backlog * figures[index, BACKLOG]
         cost[index] += prices.shortage_rate * shortage[index]
     charge = prices.order_rate * move_rate
-    return Ladder(table.first, cost, shortage, prices.backlog * unit, prices.on_hand * unit, jump, charge)
+    centre = table.first + len(figures) - 1 - (figures[-1, ON_HAND] - figures[-1, BACKLOG]) / unit
+    return Ladder(table.first, cost, shortage, prices.backlog * unit, prices.on_hand * unit, centre, jump, charge)
 
 
 @kernel
@@ -122,10 +127,10 @@ def cheap_levels(ladder: Ladder, limit: float) -> tuple[int, int]:
 
 @kernel
 def level_costing(ladder: Ladder, cost: float) -> float:
-    """Where the line that G follows at high levels reaches `cost`. G is nowhere below that line."""
+    """A level above which G exceeds `cost`."""
     if ladder.rise <= 0:
         return float(FAR)
-    return min(ladder.first + len(ladder.cost) - 1 + (cost - ladder.cost[-1]) / ladder.rise, float(FAR))
+    return min(ladder.centre + cost / ladder.rise, float(FAR))
 
 
 @kernel
@@ -144,7 +149,8 @@ def coarsened(ladder: Ladder, factor: int) -> Ladder:
         chances[below - start] += ladder.jump.chances[index] * (1 - rest / factor)
         chances[below - start + 1] += ladder.jump.chances[index] * (rest / factor)
     jump, moves = given_positive(Pmf(start, chances))
-    return Ladder(first, cost, shortage, ladder.fall * factor, ladder.rise * factor, jump, ladder.charge * moves)
+    fall, rise = ladder.fall * factor, ladder.rise * factor
+    return Ladder(first, cost, shortage, fall, rise, ladder.centre / factor, jump, ladder.charge * moves)
 
 
 def prices_of(generated: ModuleType, values: Mapping[str, float]) -> Prices:

@@ -68,10 +68,7 @@ class OrderingProblem(BandProblem):
         return tuple(notes)
 
     def _shared_factor(self, quantity: int) -> tuple[str, ...]:
-        lump = self.demand.lumps()[1]
-        if lump.start == 1:
-            return ()
-        factor = math.gcd(quantity, *(lump.start + lump.chances.nonzero()[0]).tolist())
+        factor = self.demand.lumps()[1].factor_with(quantity)
         if factor == 1:
             return ()
         return (

@@ -2,10 +2,11 @@
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from ...models.batch_ordering.problem import BatchOrdering
+from ...models.domain import Domain
 from ...models.levels.normal_stock import batch_order_rate
 from ...models.levels.renewal import capped_mean
 from ...models.levels.stock import Band
@@ -41,7 +42,7 @@ def solve(problem: BatchOrdering, options: Options) -> Answer:
         period = periods.nearest(round(index * period_step, 12))
         pricing, standing = _pricing(problem, period), problem.standing_cost(period)
         row, lowest_bound = None, math.inf
-        for width in itertools.takewhile(lambda width: width <= widths.high, itertools.count(widths.low, width_step)):
+        for width in _quantities(widths, width_step):
             point, stock, ordering = pricing(width, min(least, not_stocking(problem)) - standing)
             lowest_bound = min(lowest_bound, standing + stock)
             if row is None or standing + stock + ordering < row["cost"]:
@@ -49,7 +50,7 @@ def solve(problem: BatchOrdering, options: Options) -> Answer:
                 row["cost"] = standing + stock + ordering
             if row["cost"] < least:
                 best, least = Band(row["reorder_point"], row["quantity"], period), row["cost"]
-            if standing + stock > least or stock == math.inf:
+            if standing + stock > min(least, not_stocking(problem)):
                 break
         trace += [row | {"bound": lowest_bound}] if row and row["cost"] < math.inf else []
         beaten = max(lowest_bound, period_floor(problem, period)) > min(least, not_stocking(problem))
@@ -58,10 +59,15 @@ def solve(problem: BatchOrdering, options: Options) -> Answer:
         if best and options.remaining() < options.time_limit / 2:
             notes.append(f"The time limit stopped the grid at a period of {period:g}.")
             break
-    band = conform(problem, best) if best else None
+    band = conform(problem, best or Band(0, economic_quantity(problem), cycle))
     if band is None or band_cost(problem, band) == math.inf:
         raise no_policy()
     return Answer(problem.policy(band), notes=tuple(notes), trace=trace)
+
+
+def _quantities(widths: Domain, step: float) -> Iterator[float]:
+    sizes = itertools.islice(itertools.count(widths.low, step), 20 * QUANTITIES_PER_EOQ)
+    return itertools.takewhile(lambda width: width <= widths.high, sizes)
 
 
 def _rescaled(step: float, size: float, fewest: float, most: float) -> float:

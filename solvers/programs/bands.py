@@ -41,6 +41,8 @@ EXPORT_ROOM = 2
 
 def solve(problem: BandProblem, options: Options, start: Answer | None) -> Answer:
     known = price(problem, start.policy) if start else math.inf
+    if start and known == 0:  # No cost is negative, and a program cannot be scaled to zero.
+        return Answer(start.policy, "optimal", 0.0)
     if is_convex(problem) and tangents.suits(problem, known):
         convex = cast(OrderingProblem, problem)
         solve_at, settle = partial(tangents.solve_at, convex, options), partial(settle_convex, convex)
@@ -60,7 +62,7 @@ def formulate(problem: BandProblem, start: Answer | None, case: str | None) -> A
     period = typical_period(problem)
     standing = problem.standing_cost(period)
     known = min(price(problem, start.policy) if start else math.inf, any_cost(problem, period))
-    ceiling = min(EXPORT_ROOM * (known - standing), not_stocking(problem) * (1 - 1e-12) - standing)
+    ceiling = min(EXPORT_ROOM * (known - standing), not_stocking(problem) - standing)
     unit = level_unit(problem, period, CELLS)
     ladder = problem.stock(period).ladder(problem.prices, unit, problem.batches)
     low, high = needed_levels(ladder, problem.limits(unit), ceiling, problem.batches)
@@ -102,7 +104,7 @@ def _solve_at(problem: BandProblem, options: Options, period: float | None, cuto
     while True:
         ladder = problem.stock(period).ladder(problem.prices, unit, problem.batches)
         exact = problem.whole and unit == 1
-        ceiling = min(cutoff * (1 if exact else LATTICE_ROOM), not_stocking(problem) * (1 - 1e-12))
+        ceiling = min(cutoff * (1 if exact else LATTICE_ROOM), not_stocking(problem))
         low, high = needed_levels(ladder, problem.limits(unit), float(ceiling - standing), problem.batches)
         if high - low > 1e12:
             if cutoff == math.inf and problem.least_fill:

@@ -34,7 +34,7 @@ def solve(problem: ScheduledReview, options: Options, start: Answer | None) -> A
     given, even = problem.given_schedule, problem.periods and problem.periods.fixed
     if not problem.adaptive and (problem.length == 1 or even):
         return bands.solve(problem, options, start)
-    known = min(price(problem, start.policy) if start else math.inf, not_stocking(problem) * (1 - 1e-12))
+    known = min(price(problem, start.policy) if start else math.inf, not_stocking(problem))
     known = min(known, any_cost(problem, given or typical_period(problem)))
     if known == math.inf:
         raise SolverFailure("no feasible policy is known, so nothing bounds the levels")
@@ -61,7 +61,7 @@ def formulate(problem: ScheduledReview, start: Answer | None, case: str | None) 
         return bands.formulate(problem, start, case)
     if problem.adaptive:
         raise InputError("intervals: an adaptive policy with fixed waits leaves nothing to decide")
-    ceiling = min(bands.EXPORT_ROOM * any_cost(problem, given), not_stocking(problem) * (1 - 1e-12))
+    ceiling = min(bands.EXPORT_ROOM * any_cost(problem, given), not_stocking(problem))
     levels = levels_for(problem, ceiling)
     return bands.with_decisions(problem, _program(levels, _moves(levels, given)), 1, 0)
 

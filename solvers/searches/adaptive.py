@@ -39,7 +39,7 @@ def even_start(problem: ScheduledReview, options: Options) -> Band | None:
 def solve(problem: ScheduledReview, options: Options, schedule: Answer) -> Answer:
     even = even_start(problem, options)
     policies = [problem.policy(even)] if even else []
-    known = min([not_stocking(problem) * (1 - 1e-12), *(price(problem, policy) for policy in policies)])
+    known = min([not_stocking(problem), *(price(problem, policy) for policy in policies)])
     levels = levels_for(problem, known)
     seeds = schedule.policy["review_intervals"] if schedule.policy else (typical_period(problem) or 1,)
     waits = wait_grid(problem, seeds, RATIO, WORK / levels.size**2)

@@ -39,7 +39,7 @@ def solve(problem: ScheduledReview, options: Options) -> Answer:
     if problem.length == 1 or (problem.periods and problem.periods.fixed):
         return even
     starts = [problem.band(even.policy)] if even.policy else []
-    known = min(problem.measure(even.policy).cost if even.policy else math.inf, not_stocking(problem) * (1 - 1e-12))
+    known = min(problem.measure(even.policy).cost if even.policy else math.inf, not_stocking(problem))
     starts += _two_interval_dips(levels_for(problem, known), known, options)
     best: list[Priced] = []
     for length in range(2, problem.length + 1):
@@ -52,7 +52,7 @@ def solve(problem: ScheduledReview, options: Options) -> Answer:
 
 
 def _for_given_schedule(problem: ScheduledReview, intervals: tuple[float, ...]) -> Result:
-    known = min(any_cost(problem, intervals) * (1 + 1e-9), not_stocking(problem) * (1 - 1e-12))
+    known = min(any_cost(problem, intervals) * (1 + 1e-9), not_stocking(problem))
     if problem.room.width.fixed and problem.room.point.fixed:
         band = Band(problem.room.point.low, problem.room.width.low, intervals)
         return Result(band if known < math.inf else None, known)
