@@ -1,0 +1,82 @@
+"""Costs from stationary distributions and plain sums. Nothing here comes from lotwise."""
+
+import numpy as np
+from scipy import stats
+
+SIZE = 260
+UNITS = np.arange(SIZE)
+
+
+def demand_over(law, time):
+    if law["kind"] == "poisson":
+        return stats.poisson.pmf(UNITS, law["rate"] * time)
+    if law["kind"] == "negative-binomial":
+        rate, variance = law["rate"], law["sd"] ** 2
+        return (
+            stats.nbinom.pmf(UNITS, time * rate**2 / (variance - rate), rate / variance) if time else 1.0 * (UNITS == 0)
+        )
+    if law["kind"] == "empirical":
+        lump, counts = np.array(law["pmf"]), np.arange(60) == time
+    else:
+        lump = np.bincount(list(law["sizes"]), list(law["sizes"].values()))
+        counts = stats.poisson.pmf(np.arange(60), law["arrival_rate"] * time)
+    total, power = np.zeros(SIZE), 1.0 * (UNITS == 0)
+    for chance in counts:
+        total, power = total + chance * power, np.convolve(power, lump)[:SIZE]
+    return total
+
+
+def customers(law):
+    if law["kind"] == "poisson":
+        return law["rate"], 1.0 * (UNITS == 1)
+    if law["kind"] == "negative-binomial":
+        odds = 1 - law["rate"] / law["sd"] ** 2
+        return law["rate"] / stats.logser.mean(odds), stats.logser.pmf(UNITS, odds)
+    return law["arrival_rate"], np.bincount(list(law["sizes"]), list(law["sizes"].values()), SIZE)
+
+
+class System:
+    """Continuous review is treated as a review at each customer."""
+
+    def __init__(self, problem):
+        self.problem, law, period = problem, problem["demand"], problem.get("review_period")
+        lead = problem.get("lead_time", 0)
+        leads = list(zip(lead["values"], lead["weights"], strict=True)) if isinstance(lead, dict) else [(lead, 1)]
+
+        def after(extra):
+            return sum(weight * demand_over(law, time + extra) for time, weight in leads)
+
+        self.before = self.exposure = after(0)
+        if period is None:
+            arrivals, self.step = customers(law)
+            self.period, self.after = 1 / arrivals, np.convolve(self.before, self.step)[:SIZE]
+        else:
+            self.period, self.step, self.after = period, demand_over(law, period), after(period)
+            self.exposure = self.after
+            if problem.get("cost_timing") != "end":
+                nodes = zip(*np.polynomial.legendre.leggauss(16), strict=True)
+                self.exposure = sum(weight / 2 * after((node + 1) * period / 2) for node, weight in nodes)
+
+    def cost(self, point, width):
+        """Infinite if the band breaks the fill rate or an order size."""
+        problem, batches = self.problem, self.problem["model"] in ("continuous-review", "batch-ordering")
+        if width < problem.get("min_order", 0) or width % problem.get("quantity_step", 1):
+            return np.inf
+        ordering = np.array([self.step[height:].sum() for height in range(1, width + 1)])
+        shares = np.full(width, 1 / width)
+        if not batches:
+            moves = np.array([[self.step[a - b] if a >= b else 0 for b in range(width)] for a in range(width)])
+            moves[:, -1] += ordering
+            equations = np.vstack([(moves.T - np.eye(width))[:-1], np.ones(width)])
+            shares = np.linalg.solve(equations, np.eye(width)[-1])
+        gaps = np.arange(point + 1, point + width + 1)[:, None] - UNITS
+        over, under = shares @ np.maximum(gaps, 0), shares @ np.maximum(-gaps, 0)
+        waiting = under @ (self.after - self.before) / self.period
+        if 1 - waiting * self.period / (self.step @ UNITS) < problem.get("fill_rate", -1):
+            return np.inf
+        stock = (problem["holding_cost"] * over + problem.get("backorder_cost", 0) * under) @ self.exposure
+        fixed = problem.get("order_cost", 0) * shares @ ordering + problem.get("review_cost", 0)
+        return stock + problem.get("stockout_cost", 0) * waiting + fixed / self.period
+
+    def least(self, points, widths):
+        return min(self.cost(point, width) for point in points for width in widths)

@@ -1,0 +1,89 @@
+import lotwise
+import pytest
+from brute_force import System
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from problems import EXAMPLES, lumps, negative_binomial, poisson
+from test_bands import assert_brackets
+
+SLOW = dict(model="scheduled-review", demand=poisson(10), order_cost=60, review_cost=2, holding_cost=2)
+SLOW |= dict(backorder_cost=1.5, stockout_cost=9)
+
+
+@pytest.mark.parametrize(
+    ("point", "top", "intervals", "cost", "published"),
+    [
+        (3, 27, [0.5], 57.2881935, 55.4768964),
+        (4, 28, [1.7, 0.4], 57.0992841, 55.2689755),
+        (2, 20, [1.5, 0.6, 0.3], 56.7711212, 55.2894656),
+    ],
+)
+def test_simulation_brackets_the_true_cost_and_not_the_published_one(point, top, intervals, cost, published):
+    problem = SLOW | {"fix": {"reorder_point": point, "order_up_to": top, "review_intervals": intervals}}
+    solution, simulation = lotwise.solve(problem), lotwise.simulate(problem, {})
+    assert (solution.cost, solution.published_cost) == pytest.approx((cost, published), rel=1e-8)
+    assert_brackets(simulation)
+    assert published < simulation.low - 1
+
+
+@pytest.mark.parametrize(
+    ("intervals", "method", "cost"), [(1, "search", 104.4196374), (2, "search", 95.7880384), (2, "solver", 95.7880384)]
+)
+def test_the_right_one_of_distant_minima_is_found(intervals, method, cost):
+    problem = lotwise.load(EXAMPLES / "scheduled_review.toml").replace(intervals=intervals)
+    solution = lotwise.solve(problem, method)
+    assert solution.method == method and solution.cost == pytest.approx(cost, rel=1e-6)
+    assert lotwise.solve(problem, "heuristic").cost >= solution.cost
+
+
+def test_the_best_even_schedule_costs_what_brute_force_says():
+    solution = lotwise.solve(lotwise.load(EXAMPLES / "scheduled_review.toml").replace(intervals=1))
+    point, top, (period,) = solution.policy.values()
+    system = System(solution.problem.to_dict() | {"demand": poisson(40), "review_period": period})
+    assert system.cost(point, top - point) == pytest.approx(solution.cost)
+
+
+@settings(max_examples=4)
+@given(
+    st.sampled_from([poisson(4), lumps(2, {1: 0.6, 3: 0.4}), negative_binomial(3, 2.5)]),
+    st.sampled_from([5, 25]),
+    st.sampled_from([0.5, 2]),
+    st.sampled_from([0, 4, 30]),
+)
+def test_more_freedom_never_costs_more(demand, order, review, stockout):
+    problem = SLOW | dict(demand=demand, order_cost=order, review_cost=review, stockout_cost=stockout)
+    solutions = [lotwise.solve(problem | {"intervals": count}) for count in ("adaptive", 3, 2, 1)]
+    costs = [round(solution.cost, 9) for solution in solutions]
+    assert costs == sorted(costs)
+    assert costs[-1] == pytest.approx(lotwise.solve(problem | {"model": "periodic-review"}).cost)
+    assert solutions[0].status == "grid-optimal"
+    assert_brackets(lotwise.simulate(solutions[0].problem, solutions[0].policy))
+
+
+def test_the_adaptive_program_nearly_matches_the_finer_search():
+    problem = SLOW | {"intervals": "adaptive", "demand": poisson(3)}
+    search, solver = (lotwise.solve(problem, method) for method in ("search", "solver"))
+    assert (solver.method, solver.status) == ("solver", "grid-optimal")
+    assert solver.cost == pytest.approx(search.cost, rel=1e-3)
+    assert len(search.policy["review_intervals"]) == search.policy["order_up_to"] - search.policy["reorder_point"]
+
+
+@pytest.mark.parametrize("aim", [{}, {"fill_rate": 0.97}, {"bounds": {"order_up_to": {"max": 15}}}])
+def test_levels_for_a_given_schedule_match_a_scan(aim):
+    problem = lotwise.load(SLOW | {"fix": {"review_intervals": [1.0, 0.3]}} | aim)
+    scan = [
+        lotwise.evaluate(problem, {"reorder_point": point, "order_up_to": top})
+        for top in range(36)
+        for point in range(-6, min(top, 14))
+    ]
+    least = min(solution.cost for solution in scan if not solution.notes)
+    for method in ("search", "solver"):
+        solution = lotwise.solve(problem, method)
+        assert (solution.status, solution.cost) == ("optimal", pytest.approx(least))
+
+
+@pytest.mark.parametrize("method", ["search", "solver", "heuristic"])
+@pytest.mark.parametrize("intervals", [2, "adaptive"])
+def test_every_method_meets_a_fill_rate(method, intervals):
+    problem = SLOW | dict(demand=poisson(2), order_cost=10, stockout_cost=0, backorder_cost=0, fill_rate=0.9)
+    assert lotwise.solve(problem | {"intervals": intervals}, method).service["fill_rate"] >= 0.9 - 1e-9
