@@ -1,0 +1,1 @@
+"""Tables as people save them, turned into one clean catalogue."""

@@ -1,0 +1,104 @@
+"""Dates in their usual spellings, and the periods that they fall in."""
+
+import re
+from collections.abc import Sequence
+from datetime import date, datetime, timedelta
+from itertools import pairwise
+from typing import Any
+
+from ...errors import InputError
+from .grid import text_of
+
+MONTHS = {
+    name: number
+    for number, names in enumerate(
+        [
+            "jan january januar januari janvier janv enero ene",
+            "feb february februar februari février févr febrero",
+            "mar march märz mär mrz maart mrt mars marzo",
+            "apr april avril avr abril abr",
+            "may mai mei mayo",
+            "jun june juni juin junio",
+            "jul july juli juillet juil julio",
+            "aug august augustus août agosto ago",
+            "sep sept september septembre septiembre",
+            "oct october okt oktober octobre octubre",
+            "nov november novembre noviembre",
+            "dec december dez dezember décembre déc diciembre dic",
+        ],
+        1,
+    )
+    for name in names.split()
+}
+_CLOCK = re.compile(r"[t ,]+\d{1,2}:\d{2}.*$")
+_IGNORED = re.compile(r"mon|tue|wed|thu|fri|sat|sun|st$|nd$|rd$|th$|of$|de$|w$|we$|wc$|week|wk|ending|demand|sales|qty")
+# Spreadsheets count days from here.
+_EPOCH = date(1899, 12, 30)
+
+
+def _year(number: str) -> int:
+    return int(number) if len(number) > 2 else int(number) + (2000 if int(number) < 70 else 1900)
+
+
+def date_of(cell: Any, day_first: bool) -> date | None:
+    """A month alone stands for its first day."""
+    if isinstance(cell, date):
+        return cell.date() if isinstance(cell, datetime) else cell
+    text = _CLOCK.sub("", text_of(cell).lower())
+    if re.fullmatch(r"[2-7]\d{4}(\.\d+)?", text):
+        return _EPOCH + timedelta(float(text))
+    numbers, words = re.findall(r"\d+", text), re.findall(r"[^\W\d_]+", text)
+    months = [MONTHS[word] for word in words if word in MONTHS]
+    if len(text) > 40 or any(word not in MONTHS and not _IGNORED.match(word) for word in words):
+        return None
+    if len(numbers) == 1 and not months and len(numbers[0]) in (6, 8):
+        numbers = [numbers[0][:4], *re.findall("..", numbers[0][4:])]
+    year_first = bool(numbers) and len(numbers[0]) == 4
+    if len(months) == 1 and len(numbers) in (1, 2):
+        year, *day = numbers if year_first else numbers[::-1]
+        parts = _year(year), months[0], int(day[0]) if day else 1
+    elif len(numbers) == 3 and not months:
+        year, month, day = (
+            numbers if year_first else numbers[::-1] if day_first or "." in text else numbers[2:] + numbers[:2]
+        )
+        parts = _year(year), int(month), int(day)
+    elif len(numbers) == 2 and not words and 4 in map(len, numbers):
+        year, month = numbers if year_first else numbers[::-1]
+        parts = int(year), int(month), 1
+    else:
+        return None
+    try:
+        return date(*parts) if 1900 <= parts[0] <= 2200 else None
+    except ValueError:
+        return None
+
+
+def readings(cells: Sequence[Any], order: str | None) -> list[list[date | None]]:
+    """The cells as dates, day first and month first, less the reading that fewer of them fit."""
+    options = [[date_of(cell, first) for cell in cells] for first in ((order == "dmy",) if order else (True, False))]
+    fewest = min(option.count(None) for option in options)
+    return [
+        option for index, option in enumerate(options) if option.count(None) == fewest and option not in options[:index]
+    ]
+
+
+def ambiguous(cells: Sequence[Any], options: list[list[date | None]]) -> InputError:
+    example = next(cell for cell, first, second in zip(cells, *options, strict=True) if first != second)
+    return InputError(f"the date '{example}' could have its day or its month first; give --date-order dmy or mdy")
+
+
+def spacing(dates: Sequence[date]) -> str | None:
+    """The period of which nearly every gap between the dates is one."""
+    gaps = [(later - earlier).days for earlier, later in pairwise(sorted(set(dates)))]
+    spans = {"day": (1, 1), "week": (7, 7), "month": (28, 31), "quarter": (89, 92), "year": (365, 366)}
+    for period, (low, high) in spans.items():
+        if gaps and min(gaps) >= low and sum(gap <= high for gap in gaps) >= 0.75 * len(gaps):
+            return period
+    return None
+
+
+def period_number(day: date, period: str) -> int:
+    """Consecutive periods have consecutive numbers. Weeks start on Monday."""
+    if period in ("day", "week"):
+        return (day.toordinal() - 1) // (7 if period == "week" else 1)
+    return (12 * day.year + day.month - 1) // {"month": 1, "quarter": 3, "year": 12}[period]

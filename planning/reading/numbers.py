@@ -1,0 +1,69 @@
+"""Numbers written as text, with either decimal mark."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+from ...errors import InputError
+
+# Marks a cell that holds something other than a number. A blank one is NaN.
+INVALID = -math.inf
+
+_NOISE = re.compile(r"[\s'’_€$£¥₹]|\b(?:eur|usd|gbp|chf|pcs)\b", re.I)
+_NOTHING = {"", "-", "–", "—"}
+_MISSING = {"na", "n/a", "#n/a", "nan", "null", "none"}
+_GROUPED = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
+_FORMS = {
+    mark: re.compile(
+        rf"(?:\d*|[1-9]\d{{0,2}}(?:(?:\{other}\d{{2}})*(?:\{other}\d{{3}})+))(?:\{mark}\d*)?(?:e[+-]?\d+)?", re.I
+    )
+    for mark, other in (".,", ",.")
+}
+
+
+def decimal_mark(cells: Iterable[Any], delimiter: str | None) -> str:
+    """The mark that the cells give away. 1,234 alone could be either, and is not guessed at."""
+    votes: Counter[str] = Counter()
+    unclear = {}
+    for cell in cells:
+        if isinstance(cell, str) and ("," in cell or "." in cell):
+            digits = _NOISE.sub("", cell).strip("()+-−%")
+            if grouped := _GROUPED.fullmatch(digits):
+                unclear[grouped[1]] = cell
+            else:
+                votes.update(mark for mark, form in _FORMS.items() if form.fullmatch(digits))
+            if votes.total() > 2000:
+                break
+    if votes:
+        return votes.most_common(1)[0][0]
+    example = unclear.get(",") if delimiter != "," else None
+    if example := example or (unclear.get(".") if delimiter == ";" else None):
+        raise InputError(
+            f"'{example}' could hold a decimal mark or a thousands separator; give --decimal . or --decimal ,"
+        )
+    return "."
+
+
+def number(cell: Any, mark: str) -> float:
+    if not isinstance(cell, str):
+        try:
+            return float(cell) if math.isfinite(cell) else INVALID
+        except (TypeError, OverflowError):
+            return INVALID
+    if mark == "." and cell.replace(".", "", 1).isdecimal():
+        return float(cell)
+    text = _NOISE.sub("", cell).replace("−", "-")
+    if text in _NOTHING or text.lower() in _MISSING:
+        return math.nan
+    sign = -1 if text.startswith(("-", "(")) or text.endswith("-") else 1
+    scale = 100 if text.endswith("%") else 1
+    text = text.strip("()+-%")
+    if not _FORMS[mark].fullmatch(text):
+        return INVALID
+    try:
+        value = sign * float(text.replace(",."[mark == ","], "").replace(",", ".")) / scale
+    except ValueError:
+        return INVALID
+    return value if math.isfinite(value) else INVALID
