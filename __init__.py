@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from .models.problem import Problem as Problem
     from .models.production.problem import Production as Production
     from .models.scheduled_review.problem import ScheduledReview as ScheduledReview
+    from .planning.plan import Plan as Plan
+    from .planning.plan import plan as plan
     from .solvers.compare import Comparison as Comparison
     from .solvers.compare import compare as compare
     from .solvers.simulation.simulate import Simulation as Simulation
@@ -48,6 +50,7 @@ _MODULES = {
     "models.eoq.problem": "EOQ",
     "models.loading": "load",
     "models.problem": "Problem",
+    "planning.plan": "Plan plan",
     "solvers.compare": "Comparison compare",
     "solvers.simulation.simulate": "Simulation simulate",
     "solvers.solution": "Solution",

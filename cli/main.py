@@ -10,7 +10,7 @@ import typer
 from .. import __version__
 from ..errors import InputError, LotwiseError
 from ..reports import terminal
-from . import problems, reference
+from . import planning, problems, reference
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 for command in (
@@ -19,6 +19,7 @@ for command in (
     problems.simulate,
     problems.derive,
     problems.export,
+    planning.plan,
     reference.models,
     reference.new,
 ):

@@ -24,6 +24,7 @@ Solver = Annotated[
     Option(metavar="NAME", help="A solver that Pyomo knows; by default highs if linear, else scip."),
 ]
 Seed = Annotated[int, Option(metavar="NUMBER", help="Seed of the simulation's random numbers.")]
+Report = Annotated[Path | None, Option(metavar="FILE", help="Also write a report, as one .html file.")]
 TimeLimit = Annotated[float, Option(metavar="SECONDS", help="Time allowed to a method, in seconds.")]
 Gap = Annotated[float, Option(metavar="SHARE", help="Gap between cost and bound that counts as proof, as a share.")]
 

@@ -1,0 +1,93 @@
+"""The `plan` command."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Context, Option
+
+from ..errors import InputError
+from ..files import check_output
+from ..reports import terminal
+from .options import Json, Report
+
+
+def _option(metavar: str, text: str) -> Any:
+    return Option(metavar=metavar, help=text, show_default=False)
+
+
+def plan(
+    context: Context,
+    file: Annotated[Path, Argument(metavar="FILE", help="The items, as CSV, TSV, xlsx, xls or ods.")],
+    output: Annotated[
+        Path | None,
+        Option("--output", "-o", metavar="FILE", help="Where to write the plan: .csv, .xlsx, or - to print CSV."),
+    ] = None,
+    demand: Annotated[Path | None, _option("FILE", "The history, with a row per sale: item, date, quantity.")] = None,
+    fill_rate: Annotated[float | None, _option("SHARE", "Aim: share of each item's units served from stock.")] = None,
+    overall_fill_rate: Annotated[float | None, _option("SHARE", "Aim: share of all units served from stock.")] = None,
+    stockout_cost: Annotated[float | None, _option("MONEY", "Aim: cost, once, per unit that has to wait.")] = None,
+    backorder_cost: Annotated[float | None, _option("MONEY", "Aim: cost per unit short per year.")] = None,
+    budget: Annotated[float | None, _option("MONEY", "Aim: the most that the mean stock may be worth.")] = None,
+    policy: Annotated[str | None, _option("NAME", "min-max (the default) or fixed-batch.")] = None,
+    review_period: Annotated[int | None, _option("PERIODS", "History periods between reviews; by default 1.")] = None,
+    backtest: Annotated[int | None, _option("PERIODS", "Score a plan on this many last periods, unseen.")] = None,
+    price: Annotated[float | None, _option("MONEY", "Default value of one unit.")] = None,
+    lead_time: Annotated[float | None, _option("TIME", "Default lead time, in the unit of --lead-time-unit.")] = None,
+    order_cost: Annotated[float | None, _option("MONEY", "Default cost per order.")] = None,
+    holding_rate: Annotated[
+        float | None, _option("SHARE", "Default holding cost per year, as a share of price.")
+    ] = None,
+    holding_cost: Annotated[float | None, _option("MONEY", "Default holding cost per unit per year.")] = None,
+    min_order: Annotated[float | None, _option("UNITS", "Default smallest order, in units.")] = None,
+    pack_size: Annotated[int | None, _option("UNITS", "Default units per pack; orders are whole packs.")] = None,
+    sheet: Annotated[str | None, _option("NAME", "The workbook's sheet that holds the items.")] = None,
+    column: Annotated[list[str] | None, _option("ROLE=HEADER", "Which column plays a role. May be repeated.")] = None,
+    period: Annotated[str | None, _option("UNIT", "One history period: day, week, month, quarter or year.")] = None,
+    lead_time_unit: Annotated[
+        str | None, _option("UNIT", "Unit of lead times: days, weeks, months or periods.")
+    ] = None,
+    decimal: Annotated[str | None, _option("MARK", "The decimal mark in text: a point or a comma.")] = None,
+    date_order: Annotated[str | None, _option("ORDER", "dmy or mdy, for dates such as 01/02/2024.")] = None,
+    encoding: Annotated[
+        str | None, _option("NAME", "Encoding of a text file that is not Unicode, such as cp1250.")
+    ] = None,
+    threads: Annotated[int | None, _option("COUNT", "Threads to plan on; by default one per core.")] = None,
+    scheduler: Annotated[str | None, _option("ADDRESS", "Plan on the Dask cluster with this scheduler.")] = None,
+    report: Report = None,
+    json: Json = False,
+) -> None:
+    """Set a reorder policy for every item of a spreadsheet."""
+    from ..planning import writing
+    from ..planning.plan import plan
+    from ..planning.settings import Settings
+
+    printed = str(output) == "-"
+    if printed and json:
+        raise InputError("-o - and --json both want standard output; choose one")
+    if output and not printed:
+        check_output(output, writing.SUFFIXES, [file, demand])
+    if report:
+        check_output(report, (".html",), [file, demand])
+    if malformed := [entry for entry in column or [] if "=" not in entry]:
+        raise InputError(f"--column: '{malformed[0]}' is not of the form ROLE=HEADER")
+    options = {name: value for name, value in context.params.items() if name in Settings.model_fields}
+    options["columns"] = dict(entry.split("=", 1) for entry in column or [])
+    with terminal.progress_bar("Planning") as progress:
+        result = plan(file, demand=demand, curve=bool(report), progress=progress, **options)
+    terminal.print_notes(result.notes)
+    if printed:
+        sys.stdout.writelines(writing.csv_lines(result.columns))
+    elif output:
+        result.write(output)
+    else:
+        terminal.warn("note: The rows were not written; name a file with -o.")
+    if report:
+        from ..reports.html import report as write_report
+
+        write_report(result, report)
+    if json:
+        terminal.print_json(result.to_dict())
+    elif not printed:
+        for table in result.tables():
+            terminal.print_table(table)

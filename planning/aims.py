@@ -1,0 +1,77 @@
+"""A catalogue's policies under the one aim that its planner chose."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..errors import InfeasibleError
+from ..models.laws.pmf import Array
+from .calibration import FEWEST_PERIODS, calibrate
+from .catalogue import Catalogue
+from .coupling import for_budget, for_fill_rate
+from .fitting import fit
+from .policies import FEASIBLE, Policies
+from .pricing import PriceCurve
+from .settings import Settings, per_year
+from .workers import Planner
+
+
+class Planned(NamedTuple):
+    """`promised` is the overall fill rate to expect, and `prices` each item's price on a unit short."""
+
+    curve: PriceCurve
+    policies: Policies
+    prices: Array
+    promised: float
+    figures: dict[str, Any]
+    notes: list[str]
+
+    @property
+    def model_fill_rate(self) -> float:
+        return float(1 - self.policies.unserved.sum() / (self.curve.fit.rate.sum() or 1))
+
+
+def plan_for_aim(catalogue: Catalogue, settings: Settings, plan: Planner) -> Planned:
+    curve = PriceCurve(catalogue, fit(catalogue, settings.review_period), settings, plan)
+    if settings.overall_fill_rate:
+        return _for_overall_fill_rate(curve, settings.overall_fill_rate, plan)
+    if settings.budget:
+        policies, prices, met, bounds = for_budget(curve, settings.budget)
+        if not met:
+            raise InfeasibleError(f"no plan keeps the mean stock value within {settings.budget:g}; raise --budget")
+        planned = Planned(
+            curve, policies, prices, 0, {"shortage_price": float(prices.max()), **bounds}, _caveat(policies)
+        )
+    else:
+        price = settings.stockout_cost or 0.0
+        planned = Planned(curve, curve.at(price), np.full(len(catalogue), price), 0, {}, [])
+    return planned._replace(promised=planned.model_fill_rate)
+
+
+def _for_overall_fill_rate(curve: PriceCurve, target: float, plan: Planner) -> Planned:
+    calibration = calibrate(curve.catalogue, curve.settings, target, plan)
+    promised = model_target = target
+    if calibration is None:
+        start = curve.typical_price()
+        notes = [f"With under {FEWEST_PERIODS} periods to replay, the fill rate is the fitted model's, and is hopeful."]
+    else:
+        start, model_target = calibration.price, curve.fill_rate(calibration.price)
+        promised = min(target, calibration.fill_rate)
+        notes = [
+            f"Replays inside the history served {calibration.fill_rate:.1%} (standard error {calibration.error:.1%}) "
+            f"at a shortage price of {start:.4g}, where the fitted model expects {model_target:.1%}."
+        ]
+        notes += [f"No amount of stock reached {target:.1%} in those replays."] * (promised < target)
+    policies, prices, met, bounds = for_fill_rate(curve, model_target, start)
+    if not met:
+        raise InfeasibleError(f"no plan reaches an overall fill rate of {target:g}")
+    bound = bounds["cost_bound"] * per_year(curve.catalogue.period)
+    figures = {"shortage_price": float(prices.max()), "annual_cost_bound": bound}
+    return Planned(curve, policies, prices, promised, figures, notes + _caveat(policies))
+
+
+def _caveat(policies: Policies) -> list[str]:
+    rough = np.count_nonzero(policies.status == FEASIBLE)
+    return [f"The bound takes the policies of {rough:,} items that were searched on a lattice as their best."] * bool(
+        rough
+    )

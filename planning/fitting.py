@@ -1,0 +1,106 @@
+"""Each item's demand per period, estimated with the help of the whole catalogue.
+
+Demand is split into how often a period has any, and how large it then is. Both are shrunk towards
+what the catalogue suggests, by as much as the item's own history leaves them uncertain, and that
+uncertainty is added to the variance. Recent periods count for more.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..compiled import kernel
+from ..models.laws.pmf import Array
+from .catalogue import Catalogue
+
+DISTRIBUTIONS = ("poisson", "negative-binomial", "normal")
+POISSON, NEGATIVE_BINOMIAL, NORMAL = range(3)
+# Variance within this factor of the mean is Poisson.
+DISPERSED = 1.1
+# Normal from this many units a period, if a negative period is at least three sd away.
+FAST, SDS_ABOVE_ZERO = 100, 3
+# A period's weight halves over this share of the history.
+HALF_LIFE = 0.5
+# The catalogue's spread of sizes counts as this many of the item's own.
+POOLED_SIZES = 3
+
+
+class Fit(NamedTuple):
+    rate: Array
+    sd: Array
+    distribution: Array
+
+
+def fit(catalogue: Catalogue, review_period: int) -> Fit:
+    if catalogue.history is None:
+        rate = catalogue.demand_rate
+        return _with_law(rate, np.where(np.isnan(catalogue.demand_sd), rate, catalogue.demand_sd**2))
+    periods = catalogue.history.shape[1]
+    weights = 0.5 ** (np.arange(periods)[::-1] / (HALF_LIFE * periods))
+    # Scaled so that they add up to the number of equal periods that would tell as much.
+    weights *= weights.sum() / (weights**2).sum()
+    seen, total, squares, count = _sums(catalogue.history, weights).T
+    if not count.any():
+        return _with_law(np.zeros(len(catalogue)), np.zeros(len(catalogue)))
+    chance, chance_error = _occurrence(seen, float(weights.sum()))
+    size, size_error, spread = _sizes(seen, total, squares, count, catalogue.price)
+    rate = chance * size
+    second = size**2 * (1 + size_error)
+    variance = chance * second * (1 + spread) - rate**2
+    # An error in the rate is the same in every period that an order must cover, so it adds up faster than noise.
+    rate_error = (chance**2 + chance_error) * second - rate**2
+    return _with_law(rate, variance + (catalogue.lead_time + review_period - 1) * rate_error)
+
+
+@kernel
+def _sums(history: Array, weights: Array) -> Array:
+    """Per item, over the periods with demand: the weights, weighted demand, its square, and their number."""
+    sums = np.zeros((len(history), 4))
+    for item in range(len(history)):
+        for period in range(len(weights)):
+            demand = history[item, period]
+            if demand > 0:
+                sums[item, 0] += weights[period]
+                sums[item, 1] += weights[period] * demand
+                sums[item, 2] += weights[period] * demand**2
+                sums[item, 3] += 1
+    return sums
+
+
+def _occurrence(seen: Array, periods: float) -> tuple[Array, Array]:
+    """The mean and variance of each item's chance of demand, under a beta prior fitted by moments."""
+    shares = seen / periods
+    mean = min(shares.mean(), 1 - 0.5 / (periods * len(seen) + 1))
+    between = (shares.var() - mean * (1 - mean) / periods) / max(1 - 1 / periods, 1e-9)
+    # The prior never outweighs the history, nor vanishes in a catalogue of all-or-nothing items.
+    strength = np.clip(mean * (1 - mean) / max(between, 1e-12) - 1, 0.5, periods)
+    chance = np.minimum((seen + strength * mean) / (periods + strength), 1)
+    return chance, chance * (1 - chance) / (periods + strength + 1)
+
+
+def _sizes(seen: Array, total: Array, squares: Array, count: Array, price: Array) -> tuple[Array, Array, Array]:
+    """Each item's mean size, that estimate's squared relative error, and the sizes' squared relative spread."""
+    known = count > 0
+    own = np.divide(total, seen, out=np.ones(len(seen)), where=known)
+    spread = np.maximum(np.divide(squares, total * own, out=np.ones(len(seen)), where=known) - 1, 0)
+    freedom = np.maximum(count - 1, 0)
+    pooled = (spread * count)[count > 1].sum() / freedom.sum() if freedom.any() else 0.5
+    spread = (spread * count + POOLED_SIZES * pooled) / (freedom + POOLED_SIZES)
+    # Cheap items go in larger lots, so the prior for the log size is a line in the log price.
+    log_size, log_price = np.log(own), np.log(price)
+    priced = np.isfinite(log_price)
+    log_price = np.where(priced, log_price - (log_price[priced & known].mean() if (priced & known).any() else 0), 0)
+    slope = (log_price * log_size)[known].sum() / ((log_price[known] ** 2).sum() + 1)
+    prior = np.clip(log_size[known].mean() + slope * log_price, log_size[known].min(), log_size[known].max())
+    noise = np.log1p(spread / np.maximum(count, 1))
+    between = max(np.mean((log_size - prior)[known] ** 2) - noise[known].mean(), 0.1)
+    trust = known * between / (between + noise)
+    error = (1 - trust) * between
+    return np.exp(trust * log_size + (1 - trust) * prior + ~known * error / 2), np.expm1(error), spread
+
+
+def _with_law(rate: Array, variance: Array) -> Fit:
+    variance = np.maximum(variance, 1e-6 * rate)
+    law = np.where(variance <= DISPERSED * rate, POISSON, NEGATIVE_BINOMIAL)
+    law[(rate >= FAST) & (rate**2 >= SDS_ABOVE_ZERO**2 * variance)] = NORMAL
+    return Fit(rate, np.sqrt(np.where(law == POISSON, rate, variance)), law)

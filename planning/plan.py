@@ -1,0 +1,128 @@
+"""From a catalogue to a policy for every item."""
+
+import os
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..files import PathLike, check_output
+from ..models.laws.pmf import Array
+from ..models.loading import load
+from ..models.problem import Problem
+from ..solvers.solution import Frozen
+from ..tables import Table
+from . import writing
+from .aims import Planned, plan_for_aim
+from .backtest import backtest, expected, expected_curve
+from .catalogue import Catalogue
+from .columns import columns_of
+from .reading.catalogue import read_catalogue
+from .settings import Settings, per_year
+from .workers import planner
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """`columns` has an array per output column, so `pandas.DataFrame(plan.columns)` is the plan as a frame."""
+
+    columns: Mapping[str, Array] = field(repr=False)
+    summary: Mapping[str, Any]
+    backtest: Table | None
+    curve: Table | None = field(repr=False)
+    notes: tuple[str, ...]
+    _catalogue: Catalogue = field(repr=False)
+    _settings: Settings = field(repr=False)
+    _inputs: tuple[PathLike, ...] = field(repr=False)
+
+    def problem(self, row: int) -> Problem:
+        """The fitted problem of one row, counted from zero, with the history period as its unit of time."""
+        cell = {name: column[row] for name, column in self.columns.items()}
+        if not cell["demand_rate"] > 0:
+            raise InputError(f"item '{cell['item']}' has no fitted problem: {cell['note']}")
+        catalogue, settings = self._catalogue, self._settings
+        demand = {"kind": cell["distribution"], "rate": cell["demand_rate"]}
+        fields = {name: cell[name] for name in ("lead_time", "order_cost", "holding_cost", "stockout_cost")} | {
+            "model": "periodic-review",
+            "demand": demand | ({} if cell["distribution"] == "poisson" else {"sd": cell["demand_sd"]}),
+            "backorder_cost": (settings.backorder_cost or 0) / per_year(catalogue.period),
+            "fill_rate": catalogue.fill_rate[row] or None,
+            "min_order": catalogue.min_order[row],
+            "review_period": settings.review_period,
+            "cost_timing": "end",
+        }
+        if settings.policy == "fixed-batch" or catalogue.pack_size[row] > 1:
+            fields |= {"model": "batch-ordering", "quantity_step": catalogue.pack_size[row]}
+        return load(fields)
+
+    def write(self, path: PathLike) -> None:
+        """Write a .csv or .xlsx file, whole or not at all."""
+        target = check_output(path, writing.SUFFIXES, self._inputs)
+        if target.suffix.lower() == ".csv":
+            writing.write_csv(self.columns, target)
+        else:
+            writing.write_workbook(self.columns, self.tables(), self.notes, target)
+
+    def tables(self) -> list[Table]:
+        return [Table("Plan", ("figure", "value"), tuple(self.summary.items())), *filter(None, [self.backtest])]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything but the rows."""
+        scores = self.backtest.records() if self.backtest else None
+        return {"summary": dict(self.summary), "backtest": scores, "notes": list(self.notes)}
+
+    def _repr_html_(self) -> str:
+        return "".join(table._repr_html_() for table in self.tables())
+
+
+def plan(
+    source: Any,
+    *,
+    demand: Any = None,
+    curve: bool = False,
+    progress: Callable[[float], None] | None = None,
+    **options: Any,
+) -> Plan:
+    """Plan every item of a catalogue, given as a path or as a pandas or Polars frame.
+
+    `demand` is a second table, with a row per sale. `options` are those of `lotwise plan`, with
+    underscores; `columns` maps roles to headers. `curve` also traces stock value against fill rate,
+    which a backtest always does. `progress` gets the share done of each pass over the items.
+    """
+    settings, notes = Settings.of(options), []
+    with planner(settings, progress or (lambda share: None)) as plan_items:
+        catalogue = read_catalogue(source, demand, settings, notes)
+        rows = np.setdiff1d(np.arange(len(catalogue)), list(catalogue.faults), assume_unique=True)
+        if not len(rows):
+            raise InputError(f"no item can be planned; the first says: {catalogue.faults[0]}")
+        usable = catalogue.take(rows)
+        scores, points = backtest(usable, settings, plan_items) if settings.backtest else (None, None)
+        planned = plan_for_aim(usable, settings, plan_items)
+        points = points or (expected_curve(planned.curve, plan_items) if curve else None)
+    columns = columns_of(catalogue, rows, planned, settings)
+    for column in columns.values():
+        column.flags.writeable = False
+    inputs = tuple(path for path in (source, demand) if isinstance(path, str | os.PathLike))
+    summary = Frozen(_summary(columns, planned))
+    return Plan(Frozen(columns), summary, scores, points, (*notes, *planned.notes), catalogue, settings, inputs)
+
+
+def _summary(columns: Mapping[str, Array], planned: Planned) -> dict[str, Any]:
+    counts, catalogue, policies = Counter(columns["status"]), planned.curve.catalogue, planned.policies
+    figures = expected(catalogue, planned.curve, policies)
+    running = (policies.cost - planned.prices * policies.unserved).sum()
+    return {
+        "items": len(columns["status"]),
+        "stocked": counts["optimal"] + counts["feasible"],
+        "not_stocked": counts["do-not-stock"],
+        "not_planned": counts["not-planned"],
+        "period": catalogue.period,
+        "promised_fill_rate": planned.promised,
+        "model_fill_rate": figures["fill_rate"],
+        "stock_value": figures["stock_value"],
+        "orders_per_year": figures["orders_per_year"],
+        "annual_cost": float(running * per_year(catalogue.period)),
+    } | planned.figures

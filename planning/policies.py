@@ -1,0 +1,242 @@
+"""The best policy for each of many items, by the same kernels that solve a single problem."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..compiled import kernel
+from ..models.batch_ordering import generated as batch_costs
+from ..models.laws.normal import Brownian
+from ..models.laws.pmf import Array, counts, given_positive
+from ..models.levels.ladder import FAR, Ladder, Limits, Prices, coarsened, ladder_of, level_costing
+from ..models.levels.normal_stock import NormalSystem, batch_order_rate, cycle_weights, figures, normal_ladder
+from ..models.levels.renewal import capped_mean, visits
+from ..models.levels.table import Table, tabulate, weighted
+from ..models.periodic_review import generated as min_max_costs
+from ..solvers.searches.batches import best_batch
+from ..solvers.searches.found import Found
+from ..solvers.searches.min_max import best_min_max
+from .catalogue import Catalogue
+from .fitting import NORMAL, Fit
+from .settings import Settings, per_year
+
+STATUSES = ("optimal", "feasible", "do-not-stock", "not-planned")
+OPTIMAL, FEASIBLE, DO_NOT_STOCK, TOO_LARGE = range(4)
+# Past this many multiplications an item is searched on a coarser ladder, so that no item sets the running time.
+BUDGET = 3e6
+CELLS = 300
+MAX_LEVELS = 5_000_000
+
+
+# Stock on hand and backlog, then units that wait and orders, per period.
+Means = tuple[float, float, float, float]
+Outcome = tuple[int, float, float, Means]
+
+
+class Items(NamedTuple):
+    """What the searches need, an entry per item. `prices` has a row of `Prices` for each."""
+
+    rate: Array
+    sd: Array
+    smooth: Array
+    lead_time: Array
+    review_period: Array
+    batches: Array
+    min_order: Array
+    pack_size: Array
+    fill_rate: Array
+    prices: Array
+
+    def take(self, rows: Array | slice) -> "Items":
+        return Items(*(column[rows] for column in self))
+
+
+class Policies(NamedTuple):
+    """`cost` and `order_rate` are per period; `unserved` is the units per period that have to wait."""
+
+    status: Array
+    point: Array
+    width: Array
+    cost: Array
+    unserved: Array
+    on_hand: Array
+    order_rate: Array
+
+
+def items_of(catalogue: Catalogue, fit: Fit, settings: Settings, stockout_cost: Array | float) -> Items:
+    """Orders in whole packs need a fixed batch, whichever policy was asked for."""
+    batches = (catalogue.pack_size > 1) | (settings.policy == "fixed-batch")
+    values = {
+        "order_cost": catalogue.order_cost,
+        "holding_cost": catalogue.holding_cost,
+        "backorder_cost": (settings.backorder_cost or 0) / per_year(catalogue.period),
+        "stockout_cost": stockout_cost,
+        "review_cost": 0.0,
+        "demand": fit.rate,
+    }
+    both = zip(batch_costs.prices(**values).values(), min_max_costs.prices(**values).values(), strict=True)
+    prices = np.column_stack([np.where(batches, *pair) for pair in both]).astype(float)
+    review = np.full(len(catalogue), float(settings.review_period))
+    sizes = np.maximum(catalogue.min_order, 1).astype(np.int64), catalogue.pack_size.astype(np.int64)
+    return Items(
+        fit.rate,
+        fit.sd,
+        fit.distribution == NORMAL,
+        catalogue.lead_time,
+        review,
+        batches,
+        *sizes,
+        catalogue.fill_rate,
+        prices,
+    )
+
+
+@kernel
+def best_policies(items: Items) -> Array:
+    """A row for each item, with the fields of `Policies`."""
+    result = np.zeros((len(items.rate), 7))
+    for row in range(len(result)):
+        rate, sd, period, given = items.rate[row], items.sd[row], items.review_period[row], items.prices[row]
+        prices = Prices(given[0], given[1], given[2], given[3], given[4], given[5])
+        step, lead, batches = items.pack_size[row], items.lead_time[row], items.batches[row]
+        limits = Limits(-FAR, FAR, -FAR, FAR, -(-items.min_order[row] // step) * step, FAR, step, items.fill_rate[row])
+        unstocked = prices.backlog == 0 and limits.fill == 0
+        ceiling = prices.shortage_rate * rate * (1 - 1e-12) if unstocked else math.inf
+        if rate <= 0:
+            status, point, width, means = DO_NOT_STOCK, 0.0, 0.0, (0.0, 0.0, 0.0, 0.0)
+        elif items.smooth[row]:
+            system = NormalSystem(Brownian(rate, sd, np.full(1, lead), np.ones(1)), period, True)
+            status, point, width, means = _smooth(system, prices, limits, batches, ceiling)
+        else:
+            status, point, width, means = _whole(rate, sd * sd, lead, period, prices, limits, batches, ceiling)
+        if status >= DO_NOT_STOCK:
+            means = (0.0, 0.0, rate, 0.0)
+        on_hand, backlog, unserved, order_rate = means
+        cost = prices.on_hand * on_hand + prices.backlog * backlog + prices.shortage_rate * unserved
+        cost += prices.order_rate * order_rate + prices.standing
+        result[row] = (float(status), point, width, cost, unserved, on_hand, order_rate)
+    return result
+
+
+@kernel
+def _search(ladder: Ladder, limits: Limits, unit: int, batches: bool, ceiling: float, budget: float) -> Found:
+    step = max(limits.width_step // unit, 1)
+    scaled = Limits(-FAR, FAR, -FAR, FAR, max(limits.width_low // unit, 1), FAR, step, limits.fill)
+    return best_batch(ladder, scaled, ceiling, budget) if batches else best_min_max(ladder, scaled, ceiling, budget)
+
+
+@kernel
+def _in_units(found: Found, unit: int, limits: Limits, batches: bool) -> tuple[int, int]:
+    shift = 0 if batches else unit // 2
+    width = max(round((found.width * unit - shift) / limits.width_step) * limits.width_step, limits.width_low)
+    return (found.point + found.width) * unit - width, width
+
+
+@kernel
+def _whole(
+    rate: float,
+    variance: float,
+    lead: float,
+    period: float,
+    prices: Prices,
+    limits: Limits,
+    batches: bool,
+    ceiling: float,
+) -> Outcome:
+    nothing, mean = (0.0, 0.0, 0.0, 0.0), rate * (lead + period)
+    # Levels are tabulated up to a cap: first a guess, and then whatever the cost found shows to be needed.
+    quantity = math.sqrt(2 * prices.order_rate * rate / prices.on_hand)
+    needed = 4 * math.sqrt(variance * (lead + period)) + 3 * quantity + 2 * variance / rate
+    needed = mean + min(needed, 2 * ceiling / prices.on_hand) + 2 * limits.width_low + 8
+    while True:
+        if needed - mean + rate * period + 20 * math.sqrt(mean) + 3 * variance / rate > MAX_LEVELS:
+            return TOO_LARGE, 0.0, 0.0, nothing
+        cap = int(needed) + 1
+        step = counts(rate * period, variance * period, cap)
+        after = counts(mean, variance * (lead + period), cap) if lead > 0 else step
+        whole = tabulate(after, counts(rate * lead, variance * lead, cap), after, period)
+        table = Table(whole.first, whole.figures[: cap - whole.first + 1])
+        jump, chance = given_positive(step)
+        ladder = ladder_of(table, prices, jump, chance / period, 1.0)
+        unit, found = 1, _search(ladder, limits, 1, batches, ceiling, BUDGET)
+        while not found.finished:
+            unit *= max(4, found.width // CELLS)
+            if unit > MAX_LEVELS:
+                return TOO_LARGE, 0.0, 0.0, nothing
+            found = _search(coarsened(ladder, unit), limits, unit, batches, ceiling, BUDGET)
+        needed = level_costing(ladder, found.cost) + limits.width_low + limits.width_step
+        if limits.fill > 0:
+            needed = 2 * level_costing(ladder, found.cost / limits.fill) - ladder.first
+        needed = max(needed, (found.point + found.width + 1.0) * unit, found.width * unit)
+        if needed <= cap or len(table.figures) == len(whole.figures):
+            break
+    if found.width == 0:
+        return DO_NOT_STOCK, 0.0, 0.0, nothing
+    point, width = _in_units(found, unit, limits, batches)
+    if width > MAX_LEVELS or (not batches and float(width) * min(width, len(jump.chances)) > 1e11):
+        return TOO_LARGE, 0.0, 0.0, nothing
+    weights = np.ones(width) if batches else visits(jump, width)
+    orders = chance / period * (capped_mean(jump, width) / width if batches else 1 / weights.sum())
+
+    def means_at(point: int) -> Means:
+        on_hand, backlog, unserved, _ = weighted(table, point + width, weights)
+        return on_hand, backlog, unserved, orders
+
+    stride = unit // 2
+    while stride:
+        merits = [_merit(means_at(point + move * stride), prices, limits.fill, rate) for move in (0, -1, 1)]
+        point, stride = _stepped(point, stride, merits)
+    return OPTIMAL if unit == 1 else FEASIBLE, float(point), float(width), means_at(point)
+
+
+@kernel
+def _merit(means: Means, prices: Prices, fill: float, rate: float) -> float:
+    """The cost of stock and shortage; if the fill rate is missed, something larger that falls as it is neared."""
+    on_hand, backlog, unserved, _ = means
+    if fill > 0 and unserved > (1 - fill) * rate:
+        return 1e100 * unserved / rate
+    return prices.on_hand * on_hand + prices.backlog * backlog + prices.shortage_rate * unserved
+
+
+@kernel
+def _stepped(point: int, stride: int, merits: list[float]) -> tuple[int, int]:
+    """One step of a direct search, given the merits here, one stride down and one stride up."""
+    here, down, up = merits[0], merits[1], merits[2]
+    if min(down, up) < here * (1 - 1e-12):
+        return point - stride if down < up else point + stride, stride
+    return point, stride // 2
+
+
+@kernel
+def _smooth_means(system: NormalSystem, point: float, width: float, batches: bool) -> Means:
+    if batches:
+        means = figures(system, np.full(1, point), width)[0]
+        return means[0], means[1], means[2], batch_order_rate(system, width)
+    levels, weights = cycle_weights(system, point + width, width)
+    rows, reviews = figures(system, levels, 0.0), weights.sum()
+    on_hand = backlog = unserved = 0.0
+    for index in range(len(levels)):
+        on_hand += weights[index] * rows[index, 0]
+        backlog += weights[index] * rows[index, 1]
+        unserved += weights[index] * rows[index, 2]
+    return on_hand / reviews, backlog / reviews, unserved / reviews, 1 / (system.period * reviews)
+
+
+@kernel
+def _smooth(system: NormalSystem, prices: Prices, limits: Limits, batches: bool, ceiling: float) -> Outcome:
+    rate, sd, period = system.demand.rate, system.demand.sd, system.period
+    span = 8 * sd * math.sqrt(system.demand.times[0] + period) + rate * period
+    span += max(math.sqrt(2 * prices.order_rate * rate / prices.on_hand), limits.width_low)
+    unit = max(int(span / CELLS), 1)
+    found = _search(normal_ladder(system, prices, float(unit), batches), limits, unit, batches, ceiling, 1e3 * BUDGET)
+    point, width = _in_units(found, unit, limits, batches)
+    if not found.finished or width > 2e5 * sd * math.sqrt(period):
+        return TOO_LARGE, 0.0, 0.0, (0.0, 0.0, 0.0, 0.0)
+    if found.width == 0:
+        return DO_NOT_STOCK, 0.0, 0.0, (0.0, 0.0, 0.0, 0.0)
+    stride = unit
+    while stride:
+        trials = [_smooth_means(system, float(point + move * stride), float(width), batches) for move in (0, -1, 1)]
+        point, stride = _stepped(point, stride, [_merit(means, prices, limits.fill, rate) for means in trials])
+    return FEASIBLE, float(point), float(width), _smooth_means(system, float(point), float(width), batches)

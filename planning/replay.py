@@ -1,0 +1,99 @@
+"""Policies run against a real history.
+
+Stock opens at the top level and is reviewed at the end of a period. Demand that finds no stock waits.
+An order that arrives within a period finds that period's demand spread evenly over it. Stock is
+counted just before each review's order is due, as `cost_timing = "end"` counts it.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..compiled import kernel
+from ..models.laws.pmf import Array
+from .catalogue import Catalogue
+from .policies import DO_NOT_STOCK, Policies
+
+# An item that is not stocked is ordered as soon as anything is owed.
+JUST_BELOW = 1e-9
+TEXTBOOK_Z = 1.6449
+
+
+class Levels(NamedTuple):
+    """Order at or below `point`: up to `top`, or in multiples of their difference."""
+
+    point: Array
+    top: Array
+    batches: Array
+
+
+class Replay(NamedTuple):
+    """Per item, over the scored periods."""
+
+    demanded: Array
+    served: Array
+    on_hand: Array
+    orders: Array
+
+
+def planned_levels(policies: Policies, batches: Array) -> Levels:
+    stocked = policies.status < DO_NOT_STOCK
+    return Levels(np.where(stocked, policies.point, -JUST_BELOW), policies.point + policies.width, batches & stocked)
+
+
+def textbook_levels(catalogue: Catalogue, review_period: int) -> Levels:
+    """Min is the mean demand over lead time and review period plus z sd, for 95%; max adds the EOQ."""
+    assert catalogue.history is not None
+    rate, cover = catalogue.history.mean(axis=1), catalogue.lead_time + review_period
+    point = np.round(rate * cover + TEXTBOOK_Z * catalogue.history.std(axis=1) * np.sqrt(cover))
+    top = point + np.maximum(np.round(np.sqrt(2 * catalogue.order_cost * rate / catalogue.holding_cost)), 1)
+    return Levels(np.where(rate > 0, point, -JUST_BELOW), np.where(rate > 0, top, 0), np.zeros(len(rate), dtype=bool))
+
+
+def current_levels(catalogue: Catalogue) -> Levels | None:
+    """The file's min and max. Where they are equal, every issue is replaced; where blank, nothing is stocked."""
+    if np.isnan(catalogue.current_min).all() or np.isnan(catalogue.current_max).all():
+        return None
+    top = np.nan_to_num(np.fmax(catalogue.current_min, catalogue.current_max))
+    return Levels(np.fmin(catalogue.current_min, top - JUST_BELOW), top, np.zeros(len(top), dtype=bool))
+
+
+def replay(catalogue: Catalogue, levels: Levels, review_period: int, first_scored: int) -> Replay:
+    assert catalogue.history is not None
+    return Replay(*_replay(catalogue.history, catalogue.lead_time, levels, review_period, first_scored).T)
+
+
+@kernel
+def _replay(history: Array, lead_times: Array, levels: Levels, review_period: int, first_scored: int) -> Array:
+    count, periods = history.shape
+    result, ordered = np.zeros((count, 4)), np.zeros(periods)
+    for item in range(count):
+        point, top = levels.point[item], levels.top[item]
+        # An order placed at the end of period t arrives in period t + delay, when this share of it has passed.
+        delay = math.ceil(lead_times[item] - 1e-9)
+        share = min(lead_times[item] - delay + 1, 1.0)
+        stock = position = top
+        counts = 0
+        for period in range(periods):
+            demand, scored = history[item, period], period >= first_scored
+            position -= demand
+            ordered[period] = 0
+            if (period + 1) % review_period == 0 and position <= point:
+                quantity = top - position
+                if levels.batches[item]:
+                    quantity = (top - point) * (math.floor((point - position) / (top - point)) + 1)
+                ordered[period], position = quantity, position + quantity
+                result[item, 3] += scored
+            served = min(share * demand, max(stock, 0.0))
+            stock -= share * demand
+            if scored and (period - delay + 1) % review_period == 0:
+                result[item, 2] += max(stock, 0.0)
+                counts += 1
+            stock += ordered[period - delay] if period >= delay else 0.0
+            served += min((1 - share) * demand, max(stock, 0.0))
+            stock -= (1 - share) * demand
+            result[item, 0] += scored * demand
+            result[item, 1] += scored * served
+        result[item, 2] /= max(counts, 1)
+    return result

@@ -1,0 +1,147 @@
+import csv
+import math
+import runpy
+
+import lotwise
+import numpy as np
+import openpyxl
+import pandas as pd
+import polars as pl
+import pytest
+from lotwise.planning import writing
+from lotwise.planning.replay import Levels, _replay
+from problems import EXAMPLES
+
+CATALOGUE = EXAMPLES / "synthetic_catalogue.csv"
+COSTS = dict(order_cost=25, holding_rate=0.25)
+FIRST_COLUMNS = "item status reorder_point order_up_to quantity cost fill_rate stock_value demand_rate demand_sd"
+
+
+@pytest.fixture(scope="module")
+def frame():
+    return pd.read_csv(CATALOGUE)
+
+
+def check_rows(plan, step=1):
+    for row in range(0, len(plan.columns["item"]), step):
+        cell, problem = {name: column[row] for name, column in plan.columns.items()}, plan.problem(row)
+        policy = {name: cell[name] for name in problem.decisions() if name in cell and cell["policy"]}
+        solution = lotwise.evaluate(problem, policy)
+        figures = solution.cost, solution.service["fill_rate"], solution.service["on_hand"] * cell["price"]
+        assert (cell["cost"], cell["fill_rate"], cell["stock_value"]) == pytest.approx(figures, rel=1e-7, abs=1e-9)
+        assert not any("breaks" in note for note in solution.notes)
+        best = lotwise.solve(problem).cost
+        assert cell["cost"] == pytest.approx(best, rel=0.01 if cell["status"] == "feasible" else 1e-7)
+
+
+@pytest.mark.parametrize("policy", ["min-max", "fixed-batch"])
+@pytest.mark.parametrize(
+    "aim",
+    [{"fill_rate": 0.95}, {"stockout_cost": 20}, {"backorder_cost": 90}, {"overall_fill_rate": 0.9}, {"budget": 9e4}],
+)
+def test_each_row_is_the_optimum_of_its_fitted_problem(policy, aim):
+    check_rows(lotwise.plan(CATALOGUE, policy=policy, **COSTS, **aim), step=3)
+
+
+@pytest.mark.parametrize("aim", [{"fill_rate": 0.98}, {"stockout_cost": 5}])
+@pytest.mark.parametrize("policy", ["min-max", "fixed-batch"])
+def test_fast_and_very_lumpy_items_agree_with_the_evaluator(policy, aim):
+    items = {"item": list("abcde"), "price": [2, 0.5, 9, 4, 1], "lead time (days)": [10, 30, 0, 7, 14]}
+    items |= {"demand rate": [4000, 300, 0.2, 150, 40], "sd": [500, 2500, None, 12, 90], "pack size": [1, 1, 6, 24, 1]}
+    plan = lotwise.plan(pd.DataFrame(items), period="week", review_period=2, policy=policy, **COSTS, **aim)
+    assert list(plan.columns["distribution"][:3]) == ["normal", "negative-binomial", "poisson"]
+    assert plan.columns["quantity"][3] % 24 == 0
+    check_rows(plan)
+
+
+def test_an_overall_fill_rate_is_kept_on_unseen_weeks_with_less_stock_than_the_textbook_rule():
+    # In a small catalogue one fast item's luck decides the rate.
+    header, *rows = runpy.run_path(str(EXAMPLES / "make_catalogue.py"))["rows"](10_000)
+    plan = lotwise.plan(pd.DataFrame(rows, columns=header), overall_fill_rate=0.95, backtest=17, **COSTS)
+    scores = {row["policy"]: row for row in plan.backtest.records()}
+    assert scores["plan, achieved"]["fill_rate"] == pytest.approx(0.95, abs=0.03)
+    assert scores["plan at the textbook's fill rate"]["stock_value"] < scores["textbook rule"]["stock_value"]
+    assert plan.summary["annual_cost"] * (1 - 1e-3) <= plan.summary["annual_cost_bound"] <= plan.summary["annual_cost"]
+
+
+def test_a_budget_is_nearly_spent_and_never_passed():
+    summary = lotwise.plan(CATALOGUE, budget=60_000, **COSTS).summary
+    assert 59_000 < summary["stock_value"] <= 60_000
+    assert summary["model_fill_rate"] <= summary["fill_rate_bound"] < summary["model_fill_rate"] + 0.002
+
+
+def test_nothing_from_the_held_back_periods_reaches_the_fit(frame):
+    changed = frame.copy()
+    changed.iloc[:, -10:] = 7
+    first, second = (lotwise.plan(table, overall_fill_rate=0.9, backtest=10, **COSTS) for table in (frame, changed))
+    assert first.backtest.rows[0] == second.backtest.rows[0] and first.backtest.rows[1] != second.backtest.rows[1]
+    whole = lotwise.plan(frame, overall_fill_rate=0.9, **COSTS)
+    assert np.array_equal(first.columns["order_up_to"], whole.columns["order_up_to"], equal_nan=True)
+
+
+@pytest.mark.parametrize(
+    ("lead_time", "batches", "expected"),
+    [
+        # Stock opens at 5, and orders of 3, 4 and 3 follow periods 1, 2 and 5. Just before each delivery is
+        # due the stock is 2, -2, 1, 4, 2; two of period 2's units wait. Period 1 is not scored.
+        (1, False, (7, 5, (0 + 1 + 4 + 2) / 4, 2)),
+        # In batches of 3 the orders are 3, 3 and 3, and the stock is 2, -2, 1, 3, 1.
+        (1, True, (7, 5, (0 + 1 + 3 + 1) / 4, 2)),
+        # With no lead time each period opens above the reorder point: stock before ordering is 2, 1, 5, 4, 2.
+        (0, False, (7, 7, 3, 2)),
+        # Half of period 2's four units come before the order of 3 does, and find the two in stock.
+        (0.5, False, (7, 7, (0 + 1 + 4.5 + 3) / 4, 2)),
+    ],
+)
+def test_the_replay_matches_cases_worked_out_here(lead_time, batches, expected):
+    levels = Levels(np.array([2.0]), np.array([5.0]), np.array([batches]))
+    result = _replay(np.array([[3.0, 4, 0, 1, 2]]), np.array([float(lead_time)]), levels, 1, 1)
+    assert tuple(result[0]) == pytest.approx(expected)
+
+
+def test_an_item_with_no_demand_yet_borrows_from_the_catalogue(frame):
+    idle = (frame.iloc[:, 4:].sum(axis=1) == 0).to_numpy()
+    columns = lotwise.plan(frame, stockout_cost=20, **COSTS).columns
+    assert idle.any() and (columns["demand_rate"][idle] > 0).all() and "no demand yet" in columns["note"][idle][0]
+
+
+def test_frames_and_files_give_the_same_plan(frame):
+    plans = [lotwise.plan(source, fill_rate=0.9, **COSTS) for source in (CATALOGUE, frame, pl.read_csv(CATALOGUE))]
+    assert list(plans[0].columns)[:12] == [*FIRST_COLUMNS.split(), "distribution", "note"]
+    for plan in plans[1:]:
+        pd.testing.assert_frame_equal(pd.DataFrame(plan.columns), pd.DataFrame(plans[0].columns))
+
+
+def test_a_bad_item_keeps_its_row_and_formulas_stay_text(cli, frame, tmp_path):
+    table = frame.head(30).astype(object)
+    table.iloc[0, 0], table.iloc[1, 1], table.iloc[2, 9], table.iloc[3, 1] = "=1+1", None, "lots", -4
+    table.to_csv(tmp_path / "items.csv", index=False)
+    command = ("plan", tmp_path / "items.csv", "--order-cost", 25, "--holding-rate", 0.2, "--fill-rate", 0.9, "-o")
+    assert cli(*command, tmp_path / "plan.xlsx").status == cli(*command, tmp_path / "plan.csv").status == 0
+    rows = list(csv.DictReader((tmp_path / "plan.csv").open()))
+    assert [row["status"] for row in rows[:5]] == ["optimal", *["not-planned"] * 3, "optimal"] and len(rows) == 30
+    assert "no price" in rows[1]["note"] and "'lots'" in rows[2]["note"] and "'-4'" in rows[3]["note"]
+    cell = openpyxl.load_workbook(tmp_path / "plan.xlsx")["Plan"]["A2"]
+    assert (rows[0]["item"], cell.value, cell.data_type) == ("'=1+1", "=1+1", "s")
+    assert "is an input" in cli(*command, tmp_path / "items.csv").err
+
+
+def test_an_interrupted_run_leaves_the_old_file_and_no_other(tmp_path, monkeypatch):
+    def interrupted(columns):
+        yield "item\n"
+        raise KeyboardInterrupt
+
+    plan = lotwise.plan(CATALOGUE, stockout_cost=5, **COSTS)
+    (tmp_path / "plan.csv").write_text("old")
+    monkeypatch.setattr(writing, "csv_lines", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        plan.write(tmp_path / "plan.csv")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_catalogue_with_no_demand_at_all_stocks_nothing(frame):
+    idle = frame.head(5).copy()
+    idle.iloc[:, 4:] = 0
+    for aim in ({"overall_fill_rate": 0.9}, {"budget": 10}, {"fill_rate": 0.9, "backtest": 5}):
+        plan = lotwise.plan(idle, **COSTS, **aim)
+        assert plan.summary["not_stocked"] == 5 and math.isfinite(plan.summary["annual_cost"])
