@@ -1,0 +1,70 @@
+"""Whole catalogues: against only reading the workbook, against a tenth of the items, and on two cores."""
+
+import csv
+import runpy
+import sys
+import tempfile
+from pathlib import Path
+
+import xlsxwriter
+from lotwise.planning.fitting import fit
+from lotwise.planning.policies import items_of
+from lotwise.planning.reading.catalogue import read_catalogue
+from lotwise.planning.settings import Settings
+from lotwise.planning.workers import planner
+from timing import EXAMPLES, LOTWISE, fastest, process, report
+
+rows = runpy.run_path(str(EXAMPLES / "make_catalogue.py"))["rows"]
+READ = "import sys, python_calamine as c; c.CalamineWorkbook.from_path(sys.argv[1]).get_sheet_by_index(0).to_python()"
+
+
+def made(path: Path, count: int) -> Path:
+    if path.exists():
+        return path
+    if path.suffix == ".csv":
+        with path.open("w", newline="") as file:
+            csv.writer(file).writerows(rows(count))
+    else:
+        with xlsxwriter.Workbook(path, {"constant_memory": True}) as book:
+            sheet = book.add_worksheet()
+            for index, row in enumerate(rows(count)):
+                sheet.write_row(index, 0, row)
+    return path
+
+
+def main(folder: Path) -> None:
+    workbook, small, large = (
+        made(folder / name, count) for name, count in (("a.xlsx", 10**5), ("a.csv", 10**5), ("b.csv", 10**6))
+    )
+    peaks = []
+
+    def plan(source: Path, *aim: str) -> None:
+        costs = ("--order-cost", 25, "--holding-rate", 0.25, *(aim or ("--stockout-cost", 20)))
+        peaks.append(process(*LOTWISE, "plan", source, *costs, "-o", folder / "plan.csv"))
+
+    plan(EXAMPLES / "synthetic_catalogue.csv", "--overall-fill-rate", "0.9")  # Compile first.
+    jobs = (
+        lambda: process(sys.executable, "-c", READ, workbook),
+        lambda: plan(workbook),
+        lambda: plan(workbook, "--overall-fill-rate", "0.95"),
+    )
+    read, priced, overall = fastest(jobs, 2)
+    report("plan with --stockout-cost", priced, read, "times as long as reading the workbook")
+    report("plan with --overall-fill-rate", overall, priced, "times as long as with --stockout-cost")
+    report("1,000,000 items", *fastest([lambda: plan(large), lambda: plan(small)], 1), "times as long as 100,000")
+    print(f"peak memory: {max(peaks):.2f} GB")
+
+    settings = Settings(order_cost=25, holding_rate=0.25, stockout_cost=20)
+    catalogue = read_catalogue(small, None, settings, [])
+    items = items_of(catalogue, fit(catalogue, 1), settings, 20.0)
+
+    def on(threads: int) -> None:
+        with planner(settings.model_copy(update={"threads": threads}), lambda share: None) as plan_items:
+            plan_items(items)
+
+    report("planning step", *fastest([lambda: on(1), lambda: on(2)], 3), "times faster on two cores")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(sys.argv[1] if len(sys.argv) > 1 else scratch))
