@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from .models.scheduled_review.problem import ScheduledReview as ScheduledReview
     from .planning.plan import Plan as Plan
     from .planning.plan import plan as plan
+    from .reports.figures import plot as plot
+    from .reports.html import report as report
     from .solvers.compare import Comparison as Comparison
     from .solvers.compare import compare as compare
     from .solvers.simulation.simulate import Simulation as Simulation
@@ -31,10 +33,13 @@ if TYPE_CHECKING:
     from .solvers.solve import evaluate as evaluate
     from .solvers.solve import formulate as formulate
     from .solvers.solve import solve as solve
+    from .solvers.sweep import Sweep as Sweep
+    from .solvers.sweep import sweep as sweep
     from .symbolic.derivation import Derivation as Derivation
     from .symbolic.formulation import Case as Case
     from .symbolic.formulation import Formulation as Formulation
     from .symbolic.formulation import Printed as Printed
+    from .tables import Table as Table
 
 __version__ = "0.1.0"
 
@@ -51,12 +56,16 @@ _MODULES = {
     "models.loading": "load",
     "models.problem": "Problem",
     "planning.plan": "Plan plan",
+    "reports.figures": "plot",
+    "reports.html": "report",
     "solvers.compare": "Comparison compare",
     "solvers.simulation.simulate": "Simulation simulate",
     "solvers.solution": "Solution",
     "solvers.solve": "derive evaluate formulate solve",
+    "solvers.sweep": "Sweep sweep",
     "symbolic.derivation": "Derivation",
     "symbolic.formulation": "Case Formulation Printed",
+    "tables": "Table",
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 

@@ -1,9 +1,13 @@
 """A small immutable table, shared by the terminal, the notebook and the reports."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
 from typing import Any
+
+_FORMULA = re.compile(r"[=@\t\r]|[+-](?![\d.]*(e[+-]?\d+)?$)")
+_QUOTED = re.compile(r'[",\r\n]')
 
 
 def show(value: Any) -> str:
@@ -17,6 +21,13 @@ def show(value: Any) -> str:
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(show, value))}]"
     return str(value)
+
+
+def csv_text(text: str) -> str:
+    """Text as one CSV cell. An apostrophe goes before anything that a spreadsheet would run as a formula."""
+    if _FORMULA.match(text):
+        text = f"'{text}"
+    return '"' + text.replace('"', '""') + '"' if _QUOTED.search(text) else text
 
 
 def plain(value: Any) -> Any:
@@ -45,6 +56,12 @@ class Table:
 
     def records(self) -> list[dict[str, Any]]:
         return [plain(dict(zip(self.columns, row, strict=True))) for row in self.rows]
+
+    def to_csv(self) -> str:
+        def cell(value: Any) -> str:
+            return "" if value is None else csv_text(str(plain(value)))
+
+        return "".join(",".join(map(cell, row)) + "\n" for row in (self.columns, *self.rows))
 
     def _repr_html_(self) -> str:
         head = "".join(f"<th>{escape(heading)}</th>" for heading in self.headings)

@@ -1,5 +1,7 @@
 """The `lotwise` command."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -10,13 +12,14 @@ import typer
 from .. import __version__
 from ..errors import InputError, LotwiseError
 from ..reports import terminal
-from . import planning, problems, reference
+from . import planning, problems, reference, sweeping
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 for command in (
     problems.solve,
     problems.compare,
     problems.simulate,
+    sweeping.sweep,
     problems.derive,
     problems.export,
     planning.plan,
@@ -41,6 +44,10 @@ def lotwise(
 
 def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 for an answer, 2 for bad input and 1 for anything else."""
+    if arguments is None:
+        # Start-up makes a great many lasting objects, and sweeping them for garbage would take a fifth of a short run.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # Not every console has Greek letters.

@@ -9,7 +9,7 @@ from typer import Argument, Context, Option
 from ..errors import InputError
 from ..files import check_output
 from ..reports import terminal
-from .options import Json, Report
+from .options import Json, Plot, Report, check_outputs, write_outputs
 
 
 def _option(metavar: str, text: str) -> Any:
@@ -54,6 +54,7 @@ def plan(
     ] = None,
     threads: Annotated[int | None, _option("COUNT", "Threads to plan on; by default one per core.")] = None,
     scheduler: Annotated[str | None, _option("ADDRESS", "Plan on the Dask cluster with this scheduler.")] = None,
+    plot: Plot = None,
     report: Report = None,
     json: Json = False,
 ) -> None:
@@ -67,14 +68,13 @@ def plan(
         raise InputError("-o - and --json both want standard output; choose one")
     if output and not printed:
         check_output(output, writing.SUFFIXES, [file, demand])
-    if report:
-        check_output(report, (".html",), [file, demand])
+    check_outputs([file, demand], plot, report)
     if malformed := [entry for entry in column or [] if "=" not in entry]:
         raise InputError(f"--column: '{malformed[0]}' is not of the form ROLE=HEADER")
     options = {name: value for name, value in context.params.items() if name in Settings.model_fields}
     options["columns"] = dict(entry.split("=", 1) for entry in column or [])
     with terminal.progress_bar("Planning") as progress:
-        result = plan(file, demand=demand, curve=bool(report), progress=progress, **options)
+        result = plan(file, demand=demand, curve=bool(report or plot), progress=progress, **options)
     terminal.print_notes(result.notes)
     if printed:
         sys.stdout.writelines(writing.csv_lines(result.columns))
@@ -82,10 +82,7 @@ def plan(
         result.write(output)
     else:
         terminal.warn("note: The rows were not written; name a file with -o.")
-    if report:
-        from ..reports.html import report as write_report
-
-        write_report(result, report)
+    write_outputs(result, plot, report=report)
     if json:
         terminal.print_json(result.to_dict())
     elif not printed:

@@ -9,7 +9,22 @@ from ..errors import InputError, suggestion
 from ..files import check_output
 from ..reports import terminal
 from ..tables import Table
-from .options import File, Gap, Json, Method, Seed, Settings, Solver, TimeLimit, read_problem
+from .options import (
+    Chart,
+    File,
+    Gap,
+    Json,
+    Method,
+    Plot,
+    Report,
+    Seed,
+    Settings,
+    Solver,
+    TimeLimit,
+    check_outputs,
+    read_problem,
+    write_outputs,
+)
 
 
 def solve(
@@ -19,12 +34,16 @@ def solve(
     time_limit: TimeLimit = 60,
     gap: Gap = 1e-6,
     trace: Annotated[bool, Option("--trace", help="Also print the heuristic's iterations.")] = False,
+    plot: Plot = None,
+    chart: Chart = None,
     settings: Settings = None,
     json: Json = False,
 ) -> None:
     """Find the best policy, with its cost and what is proved about it."""
+    from ..reports.wording import in_words
     from ..solvers.solve import solve
 
+    check_outputs([file], plot)
     solution = solve(read_problem(file, settings), method, solver=solver, time_limit=time_limit, gap=gap)
     if json:
         terminal.print_json(solution.to_dict())
@@ -32,7 +51,9 @@ def solve(
         if trace and solution.trace:
             terminal.print_table(Table.of("Iterations", solution.trace))
         terminal.print_table(solution.table())
+        terminal.print_text(in_words(solution))
     terminal.print_notes(solution.notes)
+    write_outputs(solution, plot, chart)
 
 
 def compare(
@@ -41,12 +62,16 @@ def compare(
     time_limit: TimeLimit = 60,
     gap: Gap = 1e-6,
     seed: Seed = 0,
+    plot: Plot = None,
+    chart: Chart = None,
+    report: Report = None,
     settings: Settings = None,
     json: Json = False,
 ) -> None:
     """Solve by every method, and show the answers side by side."""
     from ..solvers.compare import compare
 
+    check_outputs([file], plot, report)
     comparison = compare(read_problem(file, settings), solver=solver, time_limit=time_limit, gap=gap, seed=seed)
     if json:
         terminal.print_json(comparison.to_dict())
@@ -54,6 +79,7 @@ def compare(
         for table in (comparison.table(), *comparison.tables.values()):
             terminal.print_table(table)
     terminal.print_notes(comparison.notes)
+    write_outputs(comparison, plot, chart, report)
 
 
 def simulate(
@@ -68,14 +94,16 @@ def simulate(
         float | None,
         Option(metavar="TIME", help="Length of each run, in the problem's time unit; by default many cycles."),
     ] = None,
+    plot: Plot = None,
     settings: Settings = None,
     json: Json = False,
 ) -> None:
     """Check a policy's cost by running the system event by event."""
     from ..models.loading import parse_setting
     from ..solvers.simulation.simulate import simulate
-    from ..solvers.solve import solve
+    from ..solvers.solve import evaluate, solve
 
+    check_outputs([file], plot)
     problem = read_problem(file, settings)
     chosen = dict(map(parse_setting, policy)) if policy else solve(problem).policy
     with terminal.progress_bar("Simulating") as progress:
@@ -85,6 +113,7 @@ def simulate(
     else:
         terminal.print_table(result.table())
     terminal.print_notes(result.notes)
+    write_outputs(evaluate(problem, result.policy), plot, "path")
 
 
 def derive(

@@ -6,11 +6,11 @@ import numpy as np
 
 from ..errors import InputError
 from ..tables import Table
-from .aims import plan_for_aim
+from .aims import Planned, plan_for_aim
 from .catalogue import Catalogue
 from .policies import Policies
 from .pricing import PriceCurve, bracket
-from .replay import Levels, Replay, current_levels, planned_levels, replay, textbook_levels
+from .replay import Replay, current_levels, planned_levels, replay, textbook_levels
 from .settings import Settings, per_year
 from .workers import Planner
 
@@ -24,38 +24,57 @@ def backtest(catalogue: Catalogue, settings: Settings, plan: Planner) -> tuple[T
     if held_back > periods - 2:
         raise InputError(f"--backtest: {held_back} of the history's {periods} periods leaves too few to fit on")
     first = periods - held_back
-    known = catalogue.until(first)
-    planned = plan_for_aim(known, settings, plan)
-
-    def scored(levels: Levels) -> dict[str, Any]:
-        return score(catalogue, replay(catalogue, levels, settings.review_period, first), held_back)
-
-    def at_price(price: float) -> dict[str, Any]:
-        return score(catalogue, curve.replayed(price, catalogue, first), held_back)
-
-    rows = {
-        "plan, promised": expected(known, planned.curve, planned.policies) | {"fill_rate": planned.promised},
-        "plan, achieved": scored(planned_levels(planned.policies, planned.curve.batches)),
-        "textbook rule": scored(textbook_levels(known, settings.review_period)),
-    }
-    curve = by_price_alone(planned.curve, plan)
-    points = [at_price(price) for price in curve.typical_price() * CURVE]
-    if current := current_levels(catalogue):
-        rows["current min and max"] = scored(current)
-    wanted = rows["textbook rule"]["fill_rate"]
-    matched = at_price(bracket(lambda price: at_price(price)["fill_rate"] >= wanted, curve.typical_price(), 1.02)[1])
-    if matched["fill_rate"] >= wanted:
-        rows["plan at the textbook's fill rate"] = matched
+    planned = plan_for_aim(catalogue.until(first), settings, plan)
+    replays = _Replays(catalogue, planned, first, plan)
+    rows = {"plan, promised": expected(planned.curve, planned.policies) | {"fill_rate": planned.promised}}
+    rows |= replays.policies()
+    curve, wanted = replays.curve_table(rows, "Achieved on the held-back periods"), rows["textbook rule"]["fill_rate"]
+    _, price = bracket(lambda price: replays.at(price)["fill_rate"] >= wanted, replays.curve.typical_price(), 1.02)
+    if replays.at(price)["fill_rate"] >= wanted:
+        rows["plan at the textbook's fill rate"] = replays.at(price)
     title = f"Backtest: fitted on {first} {catalogue.period}s, scored on the last {held_back}"
-    scores = Table.of(title, [{"policy": name} | row for name, row in rows.items()])
-    return scores, Table.of("Achieved on the held-back periods", points[::-1])
+    return Table.of(title, [{"policy": name} | row for name, row in rows.items()]), curve
 
 
-def expected_curve(curve: PriceCurve, plan: Planner) -> Table:
-    """The fitted model's own curve, for when nothing is held back."""
-    curve = by_price_alone(curve, plan)
-    points = [expected(curve.catalogue, curve, curve.at(price)) for price in curve.typical_price() * CURVE]
-    return Table.of("Expected by the fitted model", points[::-1])
+def curve_without_backtest(catalogue: Catalogue, planned: Planned, plan: Planner) -> Table:
+    """With nothing held back, every rule is replayed on periods that it has seen, which flatters them all."""
+    if catalogue.history is not None:
+        replays = _Replays(catalogue, planned, catalogue.history.shape[1] // 2, plan)
+        return replays.curve_table(replays.policies(), "Replayed on periods that the fit has seen")
+    curve = by_price_alone(planned.curve, plan)
+    points = [expected(curve, curve.at(price)) for price in curve.typical_price() * CURVE]
+    marked = {"policy": "plan, promised"} | expected(planned.curve, planned.policies)
+    return Table.of("Expected by the fitted model", [*points[::-1], marked])
+
+
+class _Replays:
+    """Scores on the periods of `catalogue` from `first` on, for rules made from what `planned` knew."""
+
+    def __init__(self, catalogue: Catalogue, planned: Planned, first: int, plan: Planner) -> None:
+        assert catalogue.history is not None
+        self.catalogue, self.planned, self.first = catalogue, planned, first
+        self.periods, self.curve = catalogue.history.shape[1] - first, by_price_alone(planned.curve, plan)
+
+    def at(self, price: float) -> dict[str, Any]:
+        return score(self.catalogue, self.curve.replayed(price, self.catalogue, self.first), self.periods)
+
+    def policies(self) -> dict[str, dict[str, Any]]:
+        known, review = self.planned.curve.catalogue, self.curve.settings.review_period
+        rules = {
+            "plan, achieved": planned_levels(self.planned.policies, self.curve.batches),
+            "textbook rule": textbook_levels(known, review),
+            "current min and max": current_levels(known),
+        }
+        return {
+            name: score(known, replay(self.catalogue, levels, review, self.first), self.periods)
+            for name, levels in rules.items()
+            if levels
+        }
+
+    def curve_table(self, marked: dict[str, dict[str, Any]], title: str) -> Table:
+        """The curve's points, then the named policies that stand beside it."""
+        points = [self.at(price) for price in self.curve.typical_price() * CURVE]
+        return Table.of(title, [*points[::-1], *({"policy": name} | row for name, row in marked.items())])
 
 
 def by_price_alone(curve: PriceCurve, plan: Planner) -> PriceCurve:
@@ -64,9 +83,9 @@ def by_price_alone(curve: PriceCurve, plan: Planner) -> PriceCurve:
     return PriceCurve(catalogue, curve.fit, curve.settings.model_copy(update={"backorder_cost": None}), plan)
 
 
-def expected(catalogue: Catalogue, curve: PriceCurve, policies: Policies) -> dict[str, Any]:
+def expected(curve: PriceCurve, policies: Policies) -> dict[str, Any]:
     rate = curve.fit.rate
-    return score(catalogue, Replay(rate, rate - policies.unserved, policies.on_hand, policies.order_rate), 1)
+    return score(curve.catalogue, Replay(rate, rate - policies.unserved, policies.on_hand, policies.order_rate), 1)
 
 
 def score(catalogue: Catalogue, result: Replay, periods: int) -> dict[str, Any]:

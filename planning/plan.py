@@ -17,7 +17,7 @@ from ..solvers.solution import Frozen
 from ..tables import Table
 from . import writing
 from .aims import Planned, plan_for_aim
-from .backtest import backtest, expected, expected_curve
+from .backtest import backtest, curve_without_backtest, expected
 from .catalogue import Catalogue
 from .columns import columns_of
 from .reading.catalogue import read_catalogue
@@ -101,7 +101,7 @@ def plan(
         usable = catalogue.take(rows)
         scores, points = backtest(usable, settings, plan_items) if settings.backtest else (None, None)
         planned = plan_for_aim(usable, settings, plan_items)
-        points = points or (expected_curve(planned.curve, plan_items) if curve else None)
+        points = points or (curve_without_backtest(usable, planned, plan_items) if curve else None)
     columns = columns_of(catalogue, rows, planned, settings)
     for column in columns.values():
         column.flags.writeable = False
@@ -112,7 +112,7 @@ def plan(
 
 def _summary(columns: Mapping[str, Array], planned: Planned) -> dict[str, Any]:
     counts, catalogue, policies = Counter(columns["status"]), planned.curve.catalogue, planned.policies
-    figures = expected(catalogue, planned.curve, policies)
+    figures = expected(planned.curve, policies)
     running = (policies.cost - planned.prices * policies.unserved).sum()
     return {
         "items": len(columns["status"]),

@@ -1,21 +1,17 @@
 """A plan as CSV or as a workbook."""
 
 import math
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from ..errors import InputError
 from ..files import writing
 from ..models.laws.pmf import Array
-from ..tables import Table
+from ..tables import Table, csv_text
 
 SUFFIXES = (".csv", ".xlsx")
 WORKBOOK_ROWS = 1_048_575
 CHUNK = 20_000
-# A spreadsheet runs a CSV cell that starts so, unless an apostrophe comes first.
-_FORMULA = re.compile(r"[=@\t\r]|[+-](?!\d*$)")
-_SPECIAL = re.compile(r'^[=@\t+-]|[",\r\n]')
 _FORMATS = {"fill_rate": "0.0%", "stock_value": "#,##0.00", "price": "#,##0.00", "orders_per_year": "#,##0.0"}
 _WHOLE = ("reorder_point", "order_up_to", "quantity", "current_min", "current_max")
 
@@ -31,12 +27,8 @@ def _csv_cells(column: Array) -> list[str]:
     if column.dtype != object:
         return ("%.12g," * len(column) % tuple(column.tolist())).replace("nan", "").split(",")[:-1]
     texts = column.tolist()
-    special = {text: _quoted(text) for text in filter(_SPECIAL.search, set(texts))}
-    return [special.get(text, text) for text in texts] if special else texts
-
-
-def _quoted(text: str) -> str:
-    return '"' + ("'" if _FORMULA.match(text) else "") + text.replace('"', '""') + '"'
+    cells = {text: csv_text(text) for text in set(texts)}
+    return list(map(cells.__getitem__, texts))
 
 
 def write_csv(columns: Mapping[str, Array], path: Path) -> None:

@@ -1,1 +1,4 @@
 """Results as text, charts and HTML."""
+
+PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+REPORT_SUFFIXES = (".html", ".htm")

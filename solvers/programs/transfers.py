@@ -41,7 +41,7 @@ def solve(problem: BatchTransfer, options: Options, start: Answer | None) -> Ans
             axis.update(problem.domains[name].nearest(x) for x in (value, *wider))
     if not answers:
         raise SolverFailure("the solver found no policy within the time limit")
-    note = f"The cost of stock was interpolated, and refined {len(answers)} times around the answer; that is no proof."
+    note = "The cost of stock was interpolated between knots that were refined around the answer; that is no proof."
     return Answer(pairs.best, notes=(note,))
 
 

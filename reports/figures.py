@@ -1,0 +1,90 @@
+"""Any result as a Matplotlib figure, or as a file."""
+
+import math
+from collections.abc import Sequence
+from functools import singledispatch
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from ..errors import InputError, suggestion
+from ..files import PathLike, check_output, writing
+from ..planning.plan import Plan
+from ..solvers.compare import Comparison
+from ..solvers.solution import Solution
+from ..solvers.sweep import Sweep
+from . import PLOT_SUFFIXES
+from .problem_charts import Panel, Solutions, charts_for
+from .table_charts import plan_panels, sweep_panels
+
+STYLE: Any = {
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.titlelocation": "left",
+    "axes.formatter.useoffset": False,
+    "grid.alpha": 0.25,
+    # A dollar sign in a user's key is text, not mathematics.
+    "text.parse_math": False,
+}
+
+
+def plot(
+    result: Solution | Comparison | Sweep | Plan, path: PathLike | None = None, *, chart: str | None = None
+) -> Figure:
+    """Draw every chart that suits a result, or only the one named, and save it if `path` is given.
+
+    A problem's charts are "path", "cost", and for their own models "cases", "bounds" and "schedule".
+    """
+    target = None if path is None else check_output(path, PLOT_SUFFIXES)
+    drawn = panels(result, chart)
+    if not drawn:
+        raise InputError("there is nothing to draw: the answer is not to stock, or the plan was made without its curve")
+    figure = figure_of(drawn)
+    if target:
+        with writing(target) as scratch:
+            figure.savefig(scratch, dpi=120)
+    return figure
+
+
+def figure_of(drawn: Sequence[Panel]) -> Figure:
+    columns = min(len(drawn), 2 if len(drawn) == 4 else 3)
+    rows = math.ceil(len(drawn) / columns)
+    with matplotlib.rc_context(STYLE):
+        figure = Figure(figsize=(5.2 * columns, 3.7 * rows), layout="constrained")
+        for index, panel in enumerate(drawn, 1):
+            panel(figure.add_subplot(rows, columns, index))
+    return figure
+
+
+@singledispatch
+def panels(result: Any, chart: str | None) -> list[Panel]:
+    raise InputError(f"cannot draw a {type(result).__name__}; give a solution, comparison, sweep or plan")
+
+
+@panels.register
+def _(result: Solution, chart: str | None) -> list[Panel]:
+    return _problem_panels({result.method: result}, chart)
+
+
+@panels.register
+def _(result: Comparison, chart: str | None) -> list[Panel]:
+    return _problem_panels(dict(sorted(result.solutions.items(), key=lambda entry: entry[1] is not result.best)), chart)
+
+
+@panels.register
+def _(result: Sweep, chart: str | None) -> list[Panel]:
+    return list(sweep_panels(result))
+
+
+@panels.register
+def _(result: Plan, chart: str | None) -> list[Panel]:
+    return list(plan_panels(result))
+
+
+def _problem_panels(solutions: Solutions, chart: str | None) -> list[Panel]:
+    charts = charts_for(next(iter(solutions.values())))
+    if chart and charts and chart not in charts:
+        raise InputError(f"chart: '{chart}' is not a chart of this model; {suggestion(chart, charts)}")
+    return [panel for name, draw in charts.items() if chart in (None, name) for panel in draw(solutions)]
