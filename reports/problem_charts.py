@@ -73,7 +73,7 @@ def _first(value: Any) -> float:
 def _cost_along(solutions: Solutions, name: str, axes: Any) -> None:
     best = _best(solutions)
     problem, centre = best.problem, _first(best.policy[name])
-    domain = problem.decisions()[name]
+    domain = problem.decisions()[name]._replace(step=problem.domains[name].step)
     sizes = [abs(_first(value)) for key, value in best.policy.items() if "review" not in key]
     reach = max(0.5 * abs(centre) if domain.low >= 0 and centre else 0.2 * max(sizes), 3 * domain.step) or 1
     seen = [_first(solution.policy[name]) for solution in solutions.values() if solution.policy]
@@ -86,7 +86,9 @@ def _cost_along(solutions: Solutions, name: str, axes: Any) -> None:
     axes.plot(values, allowed, color=LINE)
     _mark(axes, solutions, lambda solution: (_first(solution.policy[name]), solution.cost))
     label = "first review interval" if isinstance(best.policy[name], tuple) else name.replace("_", " ")
-    axes.set(title=f"Cost against {label}", xlabel=f"{label}, with the rest at their best", ylabel="cost per unit time")
+    axes.set(
+        title=f"Cost against {label}", xlabel=f"{label}, with the other decisions held", ylabel="cost per unit time"
+    )
 
 
 def _price(best: Solution, name: str, value: float) -> tuple[float, float]:

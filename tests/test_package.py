@@ -1,4 +1,5 @@
 import ast
+import os
 import shutil
 import subprocess
 import sys
@@ -57,3 +58,22 @@ def test_the_wheel_runs_beside_a_users_own_models_module(unpacked_wheel):
     (unpacked_wheel / "models.py").write_text("raise SystemExit('the wrong models')")
     command = [sys.executable, "-m", "lotwise", "solve", ROOT / "examples/eoq.toml", "--method", "heuristic"]
     assert "tier-3" in subprocess.run(command, cwd=unpacked_wheel, capture_output=True, text=True).stdout
+
+
+@pytest.mark.parametrize("command", [["--help"], ["solve", str(ROOT / "examples/periodic_review.toml")]])
+def test_help_and_the_search_load_no_slow_library(command):
+    run = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "lotwise", *command], capture_output=True, text=True
+    )
+    loaded = {line.split("|")[-1].strip() for line in run.stderr.splitlines()}
+    assert run.returncode == 0 and "typer" in loaded and not loaded & {"sympy", "pyomo", "scipy.stats", "matplotlib"}
+
+
+def test_compiled_code_is_cached_even_if_the_package_cannot_be_written(unpacked_wheel, tmp_path):
+    # A file in the cache folder's place stops even the administrator from writing there.
+    shutil.rmtree(unpacked_wheel / "lotwise/models/laws/__pycache__", ignore_errors=True)
+    (unpacked_wheel / "lotwise/models/laws/__pycache__").touch()
+    script = "from lotwise.models.laws.pmf import counts; counts(1.0, 1.0, 99)"
+    settings = dict(cwd=unpacked_wheel, env=os.environ | {"XDG_CACHE_HOME": str(tmp_path), "HOME": str(tmp_path)})
+    first, second = (subprocess.run([sys.executable, "-c", script], **settings, capture_output=True) for _ in range(2))
+    assert b"compiling" in first.stderr and (second.returncode, second.stderr) == (0, b"")

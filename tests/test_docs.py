@@ -1,0 +1,83 @@
+"""The commands and code in the README, the manual and the docstrings."""
+
+import doctest
+import importlib
+import re
+import runpy
+import shlex
+import shutil
+import tomllib
+from pathlib import Path
+
+import lotwise
+import pytest
+import typer.main
+from lotwise.cli.main import app
+from lotwise.models import generate
+from problems import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+# These cannot run inside the tests. The file beside each covers it, and must hold the text given.
+ELSEWHERE = {
+    r'pip install -e "\.\[test\]"|pytest -n 2': (".ci/run", 'pip install -e ".[test]" && pytest -n 2'),
+    r"pip install \.": ("tests/test_package.py", "build_wheel"),
+    r'pip install "\.\[dask\]"|dask .*|.* --scheduler .*': ("tests/test_cluster.py", "scheduler=address"),
+    r'pip install "\.\[benchmark\]"|python benchmarks/\w+\.py': ("pyproject.toml", "benchmark = "),
+}
+
+
+def run_command(command, cli, monkeypatch):
+    for pattern, (name, text) in ELSEWHERE.items():
+        if re.fullmatch(pattern, command):
+            assert text in (ROOT / name).read_text(encoding="utf-8")
+            assert all((ROOT / script).exists() for script in re.findall(r"\S+\.py", command))
+            return ""
+    command, _, target = command.partition(" > ")
+    program, *arguments = shlex.split(command)
+    if arguments == ["-m", "lotwise.models.generate"]:
+        # The real folder's compiled code is in use by the other tests.
+        monkeypatch.setattr(generate, "FOLDER", shutil.copytree(ROOT / "models", Path.cwd() / "copy" / "models"))
+        generate.main()
+    elif program == "python":
+        runpy.run_path(arguments[0], run_name="__main__")
+    else:
+        assert program == "lotwise"
+        result = cli(*arguments)
+        assert result.status == 0, result.err
+        Path(target or "output.txt").write_text(result.out, encoding="utf-8")
+        return result.out
+    return ""
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_every_block_of_a_page_runs(page, cli, tmp_path, monkeypatch):
+    for folder in ("examples", "docs"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    monkeypatch.chdir(tmp_path)
+    text, printed = page.read_text(encoding="utf-8"), ""
+    for language, block in re.findall(r"(?ms)^```(\w*)\n(.*?)^```", text):
+        if language == "sh":
+            printed += "".join(run_command(line, cli, monkeypatch) for line in re.split(r"\n| && ", block.strip()))
+        elif language == "python":
+            exec(block, {})
+        elif language == "toml":
+            assert lotwise.solve(tomllib.loads(block)).policy
+        else:
+            assert language == "text"
+            assert set(re.findall(r"\d+\.\d{4,}", block)) <= set(re.findall(r"\d+\.\d+", printed))
+    if page.stem == "papers":  # Simulated figures may move with NumPy's generators; four-decimal ones may not.
+        regenerated = (tmp_path / "docs/papers.md").read_text(encoding="utf-8")
+        assert re.findall(r"\d\.\d{4}\b(?! ±)", regenerated) == re.findall(r"\d\.\d{4}\b(?! ±)", text)
+    for link in re.findall(r"\]\(([^)#]+)", text):
+        assert (page.parent / link).exists(), link
+
+
+@pytest.mark.parametrize("name", ["load", "solve", "simulate", "sweep", "Custom"])
+def test_the_docstring_examples_hold(name):
+    result = doctest.testmod(importlib.import_module(getattr(lotwise, name).__module__))
+    assert result.attempted and not result.failed
+
+
+def test_help_explains_every_option():
+    for command in typer.main.get_command(app).commands.values():
+        assert command.help and all(parameter.help for parameter in command.params)
