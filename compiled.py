@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
@@ -17,9 +17,9 @@ def kernel(function: Function, **settings: Any) -> Function:
     """
     settings |= {"nogil": True, "error_model": "numpy"}
     try:
-        return numba.njit(function, cache=True, **settings)
+        return cast(Function, numba.njit(function, cache=True, **settings))
     except RuntimeError:  # Neither folder can be written.
-        return numba.njit(function, **settings)
+        return cast(Function, numba.njit(function, **settings))
 
 
 def summing_kernel(function: Function) -> Function:

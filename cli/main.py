@@ -4,6 +4,7 @@ import atexit
 import gc
 import io
 import os
+import signal
 import sys
 from typing import Annotated
 
@@ -48,6 +49,8 @@ def main(arguments: list[str] | None = None) -> None:
         # Start-up makes a great many lasting objects, and sweeping them for garbage would take a fifth of a short run.
         gc.set_threshold(200_000)
         atexit.register(gc.freeze)
+        # An exit, unlike the default action, lets a half-written file be removed.
+        signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # Not every console has Greek letters.

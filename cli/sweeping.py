@@ -67,7 +67,8 @@ def _values(text: str) -> tuple[str, list[Any]]:
     key, values = parse_setting(text)
     if isinstance(values, str) and ":" in values:
         try:
-            first, last, count = (kind(part) for kind, part in zip((float, float, int), values.split(":"), strict=True))
+            start, stop, points = values.split(":")
+            first, last, count = float(start), float(stop), int(points)
         except ValueError:
             raise InputError(f"--vary: '{values}' is not of the form FIRST:LAST:COUNT") from None
         if not 2 <= count <= MAX_POINTS:

@@ -49,7 +49,7 @@ class Domain(NamedTuple):
         return math.isclose(self.nearest(value), value, rel_tol=ROUNDING, abs_tol=1e-12)
 
     def __str__(self) -> str:
-        kind = {0: "a number", 1: "a whole number"}.get(self.step, f"a multiple of {self.step:g}")
+        kind = {0.0: "a number", 1.0: "a whole number"}.get(self.step, f"a multiple of {self.step:g}")
         if self.fixed:
             return f"{self.low:g}"
         limits = []

@@ -42,11 +42,11 @@ def for_budget(curve: PriceCurve, budget: float) -> Coupled:
     values = curve.catalogue.price
 
     def too_rich(price: float) -> bool:
-        return curve.at(price).on_hand @ values > budget or curve.fill_rate(price) > 1 - 1e-7
+        return float(curve.at(price).on_hand @ values) > budget or curve.fill_rate(price) > 1 - 1e-7
 
     low, high = bracket(too_rich, curve.typical_price(), RATIO, curve.forget)
     lean, rich = curve.at(low), curve.at(high)
-    spare = budget - lean.on_hand @ values
+    spare = budget - float(lean.on_hand @ values)
     upgrade = _knapsack(
         rich.unserved - lean.unserved, (lean.on_hand - rich.on_hand) * values, -spare, _differ(lean, rich)
     )

@@ -22,7 +22,7 @@ Planner = Callable[[Items], Policies]
 
 def plan_batch(items: Items) -> Array:
     # Arrays that have crossed a network may be read-only, which Numba would compile for afresh.
-    return best_policies(Items(*(np.require(column, requirements="CW") for column in items)))
+    return best_policies(Items(*(np.array(column) for column in items)))
 
 
 @contextmanager

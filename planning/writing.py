@@ -25,7 +25,8 @@ def csv_lines(columns: Mapping[str, Array]) -> Iterator[str]:
 
 def _csv_cells(column: Array) -> list[str]:
     if column.dtype != object:
-        return ("%.12g," * len(column) % tuple(column.tolist())).replace("nan", "").split(",")[:-1]
+        joined = str("%.12g," * len(column) % tuple(column.tolist()))
+        return joined.replace("nan", "").split(",")[:-1]
     texts = column.tolist()
     cells = {text: csv_text(text) for text in set(texts)}
     return list(map(cells.__getitem__, texts))

@@ -5,6 +5,7 @@ The cost has several local minima in the period, and the grid is what finds the 
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from ..models.domain import Domain
 from ..models.floors import spread_floor
 from ..models.levels.problem import BandProblem
 from ..models.levels.stock import Band
-from .answer import Answer, Options
+from .answer import Answer, Options, price
 from .bands import Result, not_stocking, typical_period
 from .descent import Priced, best_period, polish
 
@@ -27,7 +28,7 @@ DIPS = 3
 REACH = 1e4
 
 
-def period_floor(problem: BandProblem, period: np.ndarray) -> np.ndarray:
+def period_floor(problem: BandProblem, period: Any) -> Any:
     """No policy costs less at these periods: between reviews the stock must span a period's demand."""
     prices, demand = problem.prices, problem.values["demand"]
     waiting = prices.shortage_rate * demand
@@ -51,17 +52,18 @@ def over_periods(
     problem: BandProblem,
     solve_at: SolveAt,
     options: Options,
-    known: float = math.inf,
+    start: Answer | None = None,
     settle: Callable[[Band], Priced] | None = None,
 ) -> Answer:
     """The best policy, given a method for one period. `settle` polishes a band, period included."""
-    periods = problem.periods
+    periods, known = problem.periods, price(problem, start.policy) if start else math.inf
     ceiling = not_stocking(problem)
     if periods is None or periods.fixed:
         return solve_at(typical_period(problem), min(known * (1 + 1e-6), ceiling)).answer(problem)
     grid, floors = period_grid(problem, RATIO)
     best, results, cut_short = known, {}, False
-    centre = grid.index(min(grid, key=lambda period: abs(period - (typical_period(problem) or 0))))
+    first = np.ravel(problem.band(start.policy).period)[0] if start and start.policy else typical_period(problem) or 0
+    centre = grid.index(min(grid, key=lambda period: abs(period - first)))
     # A few widely spaced periods come first, as a good early cost rules out most of the rest.
     for index in sorted(range(len(grid)), key=lambda index: ((index - centre) % 8 != 0, abs(index - centre))):
         cutoff = min(best * NEARLY, ceiling)
@@ -73,7 +75,8 @@ def over_periods(
     found = {index: result for index, result in results.items() if result.band}
     proved = not cut_short and all(_proved(result, options) for result in results.values())
     if not found:
-        return Result(None, math.inf, None if proved else -math.inf).answer(problem)
+        notes = tuple({note: None for result in results.values() for note in result.notes})
+        return Result(None, math.inf, None if proved else -math.inf, notes).answer(problem)
 
     def cost(index: int) -> float:
         return found[index].cost if index in found else math.inf

@@ -13,7 +13,7 @@ from .answer import Status
 class Frozen(dict[str, Any]):
     """A dict that cannot be changed, but still prints, pickles and turns into JSON like one."""
 
-    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+    def _refuse(self: Any, *_: Any, **__: Any) -> NoReturn:
         raise TypeError("a result cannot be changed; copy it with dict(...)")
 
     __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse

@@ -52,7 +52,7 @@ def _vanishes(difference: Expr) -> bool:
 
 def _counterexample(claim: Printed, printed: Expr, derived: Expr) -> dict[str, float] | None:
     draw = random.Random(0)
-    symbols = sorted(printed.free_symbols | derived.free_symbols, key=str)
+    symbols = sorted({*printed.free_symbols, *derived.free_symbols}, key=str)
     given = {symbol: sympy.nsimplify(value, rational=True) for symbol, value in claim.at.items()}
     for _ in range(1 if set(symbols) <= set(given) else TRIALS):
         point = {symbol: given.get(symbol, _sample(symbol, draw)) for symbol in symbols}

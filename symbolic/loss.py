@@ -28,7 +28,7 @@ def normal_loss(order: int) -> Expr:
         return z ** (power - 1) * density + (power - 1) * partial_moment(power - 2)
 
     excess = sympy.Poly((gap + sd * x) ** order / sympy.factorial(order), x)
-    total = sum(weight * partial_moment(power) for (power,), weight in excess.terms())
+    total = sympy.Add(*(weight * partial_moment(power) for (power,), weight in excess.terms()))
     return sympy.collect(sympy.expand(total.subs(z, -gap / sd)), [tail, density], sympy.factor)
 
 

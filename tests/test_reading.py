@@ -101,7 +101,7 @@ def test_a_table_plans_the_same_however_it_was_saved(plan_of, name):
 
 def sales(spelling="%Y-%m-%d", day=20):
     rows = [
-        [item[0].lstrip("0"), month.replace(day=day).strftime(spelling), part]
+        [item[0].lstrip("0").upper().replace(" ", "\xa0"), month.replace(day=day).strftime(spelling), part]
         for item, demand in zip(ITEMS, DEMAND, strict=True)
         for month, units in zip(MONTHS, demand, strict=True)
         for part in ((units - 1, 1, -1) if units else ())

@@ -42,9 +42,9 @@ def costs(average: Averages) -> dict[str, Expr]:
 
 
 def averages(whole: bool, at_end: bool) -> Averages:
-    stock = (uniform_mean(figure, whole) for figure in over_a_period(y, at_end)[:3])
+    on_hand, backlog, waiting = (uniform_mean(figure, whole) for figure in over_a_period(y, at_end)[:3])
     orders = (loss(0, review_period) - loss(quantity, review_period)) / quantity
-    return Averages(*stock, orders / review_period, 1 / review_period)
+    return Averages(on_hand, backlog, waiting, orders / review_period, 1 / review_period)
 
 
 def newsboy() -> Expr:

@@ -178,7 +178,7 @@ def for_solver(name: str) -> Reformulation:
         Eq(run, transfers * q),
         Eq(max_backlog, q * (depth + (short + more_mixed) * gap)),
     ]
-    triangles = dict.fromkeys(("on_hand", "backlog", "shortage_rate", "order_rate"), 0)
+    triangles: dict[str, Expr] = dict.fromkeys(("on_hand", "backlog", "shortage_rate", "order_rate"), 0)
     if ends_stocked:
         height = q * (gap * stocked + gap / 2 + S.Half - depth)
         stock += strips("stocked", 1 + gap - depth + j * gap, stocked).stock - height**2 / (2 * gap * demand)

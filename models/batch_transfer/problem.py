@@ -54,7 +54,7 @@ class BatchTransfer(StockProblem, AlgebraicProblem):
         return bool(self.backorder_cost or self.stockout_cost)
 
     def derived_values(self) -> dict[str, float]:
-        rate = self.demand if isinstance(self.demand, float) else self.demand.mean
+        rate = self.demand if isinstance(self.demand, int | float) else self.demand.mean
         return {"demand": rate, "load": rate / self.production_rate}
 
     def parameter_values(self) -> Mapping[str, float]:

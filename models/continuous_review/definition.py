@@ -6,7 +6,7 @@ the demand since. Customers arrive at `arrival_rate`, and X̄(j) is the chance t
 
 from typing import Any
 
-from sympy import Derivative, Eq, Max, Sum, Symbol, exp, factorial, oo
+from sympy import Add, Derivative, Eq, Max, Sum, Symbol, exp, factorial, oo
 
 from ...symbolic.averages import Averages, priced
 from ...symbolic.formulation import Expr, Formulation, Printed
@@ -74,7 +74,7 @@ def formulation(problem: Any) -> Formulation:
     steps = law_steps(problem)
     if not problem.whole:
         level = Averages(y - demand * lead_time + loss(y, lead_time), loss(y, lead_time), 0, 0)
-        ends = [sum(costs(level).values()).subs(y, end) for end in (reorder_point, reorder_point + quantity)]
+        ends = [Add(*costs(level).values()).subs(y, end) for end in (reorder_point, reorder_point + quantity)]
         steps["At the best r, without a stockout cost"] = {"both ends cost the same": Eq(*ends, evaluate=False)}
     return Formulation(
         decisions=[reorder_point, quantity],

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from ..domain import POSITIVE, Domain
 from ..fields import QuantityStep
-from ..laws.demand import ContinuousTimeDemand
+from ..laws.demand import ContinuousTimeDemand, Normal
 from ..laws.pmf import convolve
 from ..levels.ordering import OrderingProblem
 from ..problem import Policy
@@ -43,7 +43,7 @@ class ContinuousReview(OrderingProblem):
 
     def details(self, policy: Policy) -> dict[str, Any]:
         """Jones's ψ₁ and ψ₂: the chances of 0, 1, 2 … units on hand, and of as many on backorder."""
-        if not self.whole:
+        if isinstance(self.demand, Normal):
             return {}
         exposure, quantity = self.demand.over(self.lead_time), policy["quantity"]
         top = policy["reorder_point"] + quantity - exposure.start

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
-from sympy import S, Symbol, diff, factor, integrate, solve, sqrt, symbols
+from sympy import Add, S, Symbol, diff, factor, integrate, solve, sqrt, symbols
 
 from ...symbolic.formulation import Case, Expr, Formulation, Printed
 from ..symbols import (
@@ -94,7 +94,7 @@ def printed() -> list[Printed]:
     """Jones's chapter 1, and the EBQ rule that Salehi Fathabadi quotes."""
     lam, a, h, pi, pihat = demand, order_cost, holding_cost, stockout_cost, backorder_cost
     q, s = quantity, max_backlog
-    true = sum(costs().values()).subs({price: 0, surcharge: 0, review_cost: 0})
+    true = Add(*costs().values()).subs({price: 0, surcharge: 0, review_cost: 0})
     instant = true.subs(load, 0)
     best_backlog = factor(solve(diff(true, s), s)[0])
     square = Symbol("square", positive=True)

@@ -46,8 +46,8 @@ def averages(whole: bool, at_end: bool) -> Averages:
 
     reviews = per_cycle(j**0)
     level = over_a_period(order_up_to - j, at_end)
-    stock = (per_cycle(figure) / reviews for figure in level[:3])
-    return Averages(*stock, 1 / (review_period * reviews), 1 / review_period)
+    on_hand, backlog, waiting = (per_cycle(figure) / reviews for figure in level[:3])
+    return Averages(on_hand, backlog, waiting, 1 / (review_period * reviews), 1 / review_period)
 
 
 def jones_cost() -> Expr:

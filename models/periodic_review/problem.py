@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from ..domain import Domain
+from ..laws.demand import Normal
 from ..laws.durations import law_of
 from ..laws.normal import losses_at
 from ..levels.ordering import PeriodicProblem
@@ -42,9 +43,10 @@ class PeriodicReview(PeriodicProblem):
     def lead_time_losses(self) -> Callable[[float], tuple[float, float]]:
         """E(X − y)⁺ and half the mean of its square, for the demand X in the mean lead time."""
         time = self.allowed_periods._replace(low=0).nearest(law_of(self.lead_time).moments()["mean"])
-        if not self.whole:
-            return lambda level: losses_at(self.demand.rate, self.demand.sd, time, float(level))[2:4]
-        demand = self.demand.over(time)
+        law = self.demand
+        if isinstance(law, Normal):
+            return lambda level: losses_at(law.rate, law.sd, time, float(level))[2:4]
+        demand = law.over(time)
 
         def losses(level: float) -> tuple[float, float]:
             excess = np.maximum(np.arange(demand.start, demand.stop) - level, 0.0)

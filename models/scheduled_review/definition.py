@@ -47,10 +47,10 @@ def averages() -> Averages:
         return Sum(chance(j, review_time(n)) * figure, (j, 0, order_up_to - reorder_point - 1), (n, 0, oo))
 
     cycle = per_cycle(interval)
-    stock = (
+    on_hand, owed, waiting = (
         per_cycle(interval * figure) / cycle for figure in over_a_period(order_up_to - j, lead=0, period=interval)[:3]
     )
-    return Averages(*stock, 1 / cycle, per_cycle(1) / cycle)
+    return Averages(on_hand, owed, waiting, 1 / cycle, per_cycle(1) / cycle)
 
 
 def published_on_hand() -> Expr:

@@ -98,7 +98,7 @@ def printed() -> list[Printed]:
         inside = 2 * lam * (order_cost * big_t + shortage - extra) / (h * big_t)
         return sqrt(inside - lam**2 * big_t**2 / 12 + lam * big_t / 2) - lam * big_t / 2
 
-    claims = [
+    claims: list[tuple[str, Expr, Expr, str]] = [
         ("4.2", (lam * t) ** 2 * lam * exp(-lam * t) / factorial(2), two_units, "p(x, t), at x = 2."),
         ("4.6", m / (lam * big_t) + Rational(1, 2), plain[0], "E R for U1."),
         ("4.7", m / lam + big_t / 2, plain[1], "E U for U1."),
@@ -174,4 +174,4 @@ def printed() -> list[Printed]:
         ("4.31", width(review_cost * lag), best_width(1), "The best m for U2."),
     ]
     at = {order_cost: 60, review_cost: 2, lam: 10, holding_cost: 2, period: 0.5}
-    return [Printed(*claim, at) for claim in claims]
+    return [Printed(*claim, at=at) for claim in claims]

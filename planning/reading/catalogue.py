@@ -29,9 +29,10 @@ def read_catalogue(source: Any, demand: Any, settings: Settings, notes: list[str
         table = SourceTable(source, ITEM_ROLES, settings, notes, settings.sheet)
         notes.append(table.understood())
         items = table.items()
-        if demand is None:
+    if demand is None:
+        with _named(source):
             history, period = _history_in_columns(table, faults)
-    if demand is not None:
+    else:
         with _named(demand) as demand:
             sales = SourceTable(demand, SALE_ROLES, settings, notes, None)
             notes.append(sales.understood())
@@ -196,20 +197,24 @@ def _assembled(
         columns.refuse(np.isnan(rate), "no demand rate")
         table.notes.append(f"Demand is given as a rate; it is planned per {period}, as Poisson where it has no sd.")
     lead_time, order_cost = columns.lead_times(period), columns.required("order cost", "order_cost")
+    current_min, current_max = (
+        np.where(cells == INVALID, math.nan, cells) for cells in map(table.numbers, ("min", "max"))
+    )
     return Catalogue(
-        items,
-        period,
-        price,
-        lead_time,
-        order_cost,
-        columns.holding_costs(price, period),
-        np.ceil(columns.get("min order quantity", settings.min_order)),
-        pack,
-        columns.fill_rates(),
-        *(np.where(values == INVALID, math.nan, values) for values in map(table.numbers, ("min", "max"))),
-        history,
-        rate,
-        sd,
-        columns.faults,
-        remarks,
+        items=items,
+        period=period,
+        price=price,
+        lead_time=lead_time,
+        order_cost=order_cost,
+        holding_cost=columns.holding_costs(price, period),
+        min_order=np.ceil(columns.get("min order quantity", settings.min_order)),
+        pack_size=pack,
+        fill_rate=columns.fill_rates(),
+        current_min=current_min,
+        current_max=current_max,
+        history=history,
+        demand_rate=rate,
+        demand_sd=sd,
+        faults=columns.faults,
+        remarks=remarks,
     )

@@ -1,5 +1,7 @@
 """A history from one row per sale."""
 
+import unicodedata
+
 import numpy as np
 
 from ...errors import InputError
@@ -24,6 +26,8 @@ def history_of(sales: SourceTable, items: Array, faults: dict[int, str]) -> tupl
         )
     if returns := np.count_nonzero((quantities < 0) & (quantities != INVALID)):
         sales.notes.append(f"{returns:,} negative sales are returns, and are not counted as demand or set against it.")
+    if blanks := np.count_nonzero(np.isnan(quantities)):
+        sales.notes.append(f"{blanks:,} sales have no quantity, and are not counted.")
     counted, width = (rows >= 0) & (quantities > 0), int(numbers.max()) + 1
     check_extent(len(items), width)
     history = np.bincount(rows[counted] * width + numbers[counted], quantities[counted], len(items) * width)
@@ -55,15 +59,21 @@ def _periods(sales: SourceTable) -> tuple[Array, str]:
 
 
 def _rows(sales: SourceTable, items: Array) -> Array:
-    """Each sale's row in the item table, or -1. A spreadsheet may have dropped the leading zeros in one file."""
+    """Each sale's row in the item table, or -1."""
     exact = {item: row for row, item in reversed(list(enumerate(items)))}
     loose: dict[str, int] = {}
     for item, row in exact.items():
-        loose[item.lstrip("0")] = -1 if item.lstrip("0") in loose else row
+        loose[_plain(item)] = -1 if _plain(item) in loose else row
     codes = sales.items()
-    rows = np.fromiter((exact[code] if code in exact else loose.get(code.lstrip("0"), -1) for code in codes), np.int64)
+    found = {code: exact[code] if code in exact else loose.get(_plain(code), -1) for code in set(codes)}
+    rows = np.fromiter(map(found.__getitem__, codes), np.int64)
     if (rows < 0).all():
         raise InputError(f"none of its item codes, such as '{codes[0]}', is in the item table")
     if unknown := np.count_nonzero(rows < 0):
         sales.notes.append(f"{unknown:,} sales are of items that the table lacks, such as '{codes[np.argmin(rows)]}'.")
     return rows
+
+
+def _plain(code: str) -> str:
+    """A code without what two exports may disagree on: leading zeros, case, spacing and Unicode form."""
+    return " ".join(unicodedata.normalize("NFKC", code).casefold().split()).lstrip("0")

@@ -72,7 +72,7 @@ def periodic(problem: PeriodicReview, options: Options) -> Answer:
 
 def _iterate(problem: PeriodicReview, period: float) -> list[dict[str, Any]]:
     demand, holding = problem.values["demand"], problem.prices.on_hand
-    unit = 1 if problem.whole else 1e-6 * problem.demand.sd
+    unit = 1 if problem.whole else 1e-6 * math.sqrt(problem.demand.variance)
     trace: list[dict[str, Any]] = []
     shortage = 0.0
     while len(trace) < MAX_ROUNDS:

@@ -129,13 +129,14 @@ def _polished(
         }
 
     ends = [(ranges[name].low / unit, ranges[name].high / unit) for name, unit in zip(free, scale, strict=True)]
+    lows, highs = np.array(ends).T
     policies = []
     # The solver's point may break a constraint by its tolerance, which is too little for SLSQP to act on.
     for nudge in (0.999, 1.001):
         with np.errstate(all="ignore"):
             result = minimize(
                 lambda scaled: min(case.cost(list(policy(scaled).values())) / size, 1e9),
-                np.clip(nudge * np.array([point[name] for name in free]) / scale, *zip(*ends, strict=True)),
+                np.clip(nudge * np.array([point[name] for name in free]) / scale, lows, highs),
                 method="SLSQP",
                 jac="3-point",
                 bounds=ends,

@@ -24,7 +24,7 @@ from ..bands import (
 )
 from ..descent import Priced, polish
 from ..periods import over_periods
-from ..searches.bands import from_lattice, settle_convex
+from ..searches.bands import from_lattice, none_on_lattice, settle_convex, with_cheaper_orders
 from ..searches.convex import is_convex
 from . import backend, tangents
 from .backend import OBJECTIVE_SIZE
@@ -48,9 +48,14 @@ def solve(problem: BandProblem, options: Options, start: Answer | None) -> Answe
         solve_at, settle = partial(tangents.solve_at, convex, options), partial(settle_convex, convex)
     else:
         solve_at, settle = partial(_solve_at, problem, options), None
-    answer = over_periods(problem, solve_at, options, known, settle)
-    if answer.policy is None and answer.status == "feasible":
-        raise SolverFailure("the solver found no policy" + (" within the time limit" * (options.remaining() <= 0)))
+    answer = over_periods(problem, solve_at, options, start, settle)
+    late = options.remaining() < options.time_limit / 5
+    if (
+        answer.policy is None
+        and answer.status == "feasible"
+        and (late or known < not_stocking(problem) or not problem.unstocked())
+    ):
+        raise SolverFailure("the solver found no policy" + (" within the time limit" if late else ""))
     return answer
 
 
@@ -117,8 +122,9 @@ def _solve_at(problem: BandProblem, options: Options, period: float | None, cuto
             break
         unit *= math.ceil(4 * excess)
     program = _program(problem, ladder, unit, low, high)
+    hopeless = not exact and cutoff >= not_stocking(problem)
     if program is None:
-        return Result(None, cutoff, None if exact else -math.inf)
+        return Result(None, cutoff, None) if exact else none_on_lattice(cutoff, clear=hopeless)
     notes: list[str] = []
 
     def priced(point: int, width: int) -> Priced:
@@ -131,6 +137,10 @@ def _solve_at(problem: BandProblem, options: Options, period: float | None, cuto
 
     # A lattice's costs are near the true ones, but its bound is not valid for them.
     result = tightened(program, options, ceiling, standing, priced, exact)
+    if hopeless and not result.band:
+        again = _program(problem, with_cheaper_orders(ladder), unit, low, high)
+        again.model.cost = pyo.Objective(expr=(again.cost + standing) / ceiling)
+        return none_on_lattice(cutoff, clear=backend.run(again.model, options, linear=True).bound >= 1)
     return result if exact else result._replace(bound=-math.inf, notes=(*notes, *result.notes))
 
 
@@ -145,6 +155,8 @@ def tightened(
     """Solve the plain program, and again with the band's binaries if its bound does not prove the answer."""
     scale = OBJECTIVE_SIZE / cutoff if 0 < cutoff < math.inf else 1
     program.model.cost = pyo.Objective(expr=scale * (program.cost + standing))
+    if cutoff < math.inf and program.model.component("wider"):  # Lets the branching give up on a poor period.
+        program.model.cutoff = pyo.Constraint(expr=program.model.cost.expr <= scale * cutoff)
     best, bound = Result(None, cutoff), -math.inf
     for formed in (False, True):
         if formed:

@@ -14,7 +14,7 @@ import pyomo.environ as pyo
 from ...models.laws.pmf import Array, Pmf
 from ...models.levels.ladder import Ladder, Limits, window
 from ...models.levels.renewal import capped_mean, renewal
-from .rows import choice_of, linear, total
+from .rows import Terms, choice_of, linear, total
 
 
 class Move(NamedTuple):
@@ -93,7 +93,7 @@ class UpToProgram(BandProgram):
             leaving = [(move, row) for move, row in zip(moves, self.shares, strict=True) if move.stage == stage]
             landing = [(move, row) for move, row in zip(moves, self.shares, strict=True) if move.then == stage]
             for index, level in enumerate(self.levels):
-                parts = [([-move.rate], [row[index]]) for move, row in leaving]
+                parts: list[Terms] = [([-move.rate], [row[index]]) for move, row in leaving]
                 parts += [([-1, 0 if stage else 1], [model.reorder[stage, level], model.order[level]])]
                 for move, row in landing:
                     sources = row[index + move.jump.start : index + move.jump.stop]

@@ -13,7 +13,7 @@ from ...models.laws.pmf import Array
 # Smaller chances are below the solver's tolerance, and only slow it down.
 SMALLEST = 1e-12
 
-Terms = tuple[Array | Sequence[float], Sequence[Any]]
+Terms = tuple[Array | Sequence[float], Array | Sequence[Any]]
 
 
 def linear(*parts: Terms) -> Any:

@@ -73,7 +73,7 @@ def _program(pairs: Pairs, knots: list[set[float]]) -> Any:
     for name, axis, lines in zip(NAMES, axes, (weights, weights.T), strict=True):
         whole = pairs.problem.domains[name].step
         model.add_component(name, pyo.Var(domain=pyo.Integers if whole else pyo.Reals, bounds=(axis[0], axis[-1])))
-        model.rows.add(model.component(name) == linear((np.repeat(axis, lines.shape[1]), lines.ravel())))
+        model.rows.add(model.component(name) == linear((np.repeat(axis, len(lines[0])), lines.ravel())))
         # Only the two knots at the ends of one chosen segment may carry weight.
         segments = pyo.Var(range(max(len(axis) - 1, 1)), domain=pyo.Binary)
         model.add_component(f"{name}_segment", segments)

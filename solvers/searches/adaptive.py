@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...models.levels.stock import Band
+from ...models.problem import Policy
 from ...models.scheduled_review.problem import ScheduledReview
 from ..answer import Answer, Options, cheapest, price
 from ..bands import conform, not_stocking, typical_period
@@ -38,7 +39,7 @@ def even_start(problem: ScheduledReview, options: Options) -> Band | None:
 
 def solve(problem: ScheduledReview, options: Options, schedule: Answer) -> Answer:
     even = even_start(problem, options)
-    policies = [problem.policy(even)] if even else []
+    policies: list[Policy | None] = [problem.policy(even)] if even else []
     known = min([not_stocking(problem), *(price(problem, policy) for policy in policies)])
     levels = levels_for(problem, known)
     seeds = schedule.policy["review_intervals"] if schedule.policy else (typical_period(problem) or 1,)

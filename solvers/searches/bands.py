@@ -5,12 +5,13 @@ from functools import partial
 from typing import cast
 
 from ...models.laws.pmf import MAX_LEVELS, check_size
+from ...models.levels.ladder import Ladder
 from ...models.levels.normal_stock import batch_order_rate
 from ...models.levels.ordering import OrderingProblem
 from ...models.levels.problem import BandProblem
 from ...models.levels.stock import Band
 from ..answer import Answer, Options
-from ..bands import Result, band_at, band_cost, conform, level_unit
+from ..bands import Result, band_at, band_cost, conform, level_unit, not_stocking
 from ..descent import PERIOD_REACH, Priced, best_period, descend, polish
 from ..periods import over_periods
 from .batches import best_batch
@@ -20,6 +21,8 @@ from .min_max import best_min_max
 # Multiplications allowed to one exact search: a few seconds' worth, or far less if there are many periods.
 BUDGET, BUDGET_PER_PERIOD = 1e10, 2e8
 CELLS = 600
+# Far more than a lattice can be wrong by.
+MARGIN = 0.05
 
 
 def solve(problem: BandProblem, options: Options) -> Answer:
@@ -42,9 +45,22 @@ def search_at(problem: BandProblem, period: float | None, cutoff: float, budget:
         check_size(found.width * (unit if problem.whole else 1), 4 * MAX_LEVELS)
         unit *= max(4, found.width // 2000)
     if not found.width:
-        return Result(None, cutoff, None if exact else -math.inf)
+        if exact or cutoff < not_stocking(problem):
+            return Result(None, cutoff, None if exact else -math.inf)
+        again = search(with_cheaper_orders(ladder), problem.limits(unit), float(cutoff - standing), budget)
+        return none_on_lattice(cutoff, clear=again.finished and not again.width)
     band = band_at(problem, found.point, found.width, unit, period)
     return Result(band, found.cost + standing) if exact else from_lattice(problem, band, unit)
+
+
+def with_cheaper_orders(ladder: Ladder) -> Ladder:
+    return ladder._replace(charge=ladder.charge * (1 - MARGIN))
+
+
+def none_on_lattice(cutoff: float, clear: bool) -> Result:
+    """Nothing on a lattice beats not stocking. That is `clear` if nothing would with cheaper orders either."""
+    note = f"No policy on a lattice of levels beats not stocking, even with orders {MARGIN:.0%} cheaper."
+    return Result(None, cutoff, None, (note,)) if clear else Result(None, cutoff, -math.inf)
 
 
 def from_lattice(problem: BandProblem, band: Band, unit: float) -> Result:

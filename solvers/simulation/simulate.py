@@ -94,7 +94,7 @@ def simulate(
         rates.append(system.play(random, start, start + horizon, np.zeros((0, 2))) / horizon)
         if progress:
             progress(done / replications)
-    rate = dict(zip(TOTALS, np.array(rates).T, strict=True))
+    rate: dict[str, Array] = dict(zip(TOTALS, np.array(rates).T, strict=True))
     costs = _costs(problem, exact.policy, rate)
     total = np.sum(list(costs.values()), axis=0)
     mean = float(total.mean())

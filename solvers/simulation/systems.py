@@ -43,7 +43,8 @@ def _ordering(problem: Any, rule: Rule, lead_time: Any) -> System:
         below = rule.width * random.random() if rule.batches else 0
         opening = rule.point + rule.width - (math.floor(below) if problem.whole else below)
         # The stock follows the position one lead time late, so the count starts that much later.
-        run = Run(*demand.draw(random, stop + lead, step), start + lead, stop + lead, path)
+        times, sizes = demand.draw(random, stop + lead, step)
+        run = Run(times, sizes, start + lead, stop + lead, path)
         return events.ordering(run, rule, float(opening), lead)
 
     tick = float(longest) if longest == shortest else 0
@@ -90,7 +91,8 @@ def transfers(problem: Any, policy: Policy) -> System:
     step = min(size / rate / STEPS_PER_PERIOD, cycle / STEPS_PER_CYCLE)
 
     def play(random: np.random.Generator, start: float, stop: float, path: Array) -> Array:
-        return events.transfers(Run(*demand.draw(random, stop, step), start, stop, path), point, size, count, rate)
+        times, sizes = demand.draw(random, stop, step)
+        return events.transfers(Run(times, sizes, start, stop, path), point, size, count, rate)
 
     settling = 20 * demand.variance / (rate - demand.mean) ** 2
     return System(play, cycle, settling, _demand_events(demand, step) + demand.mean / size)
