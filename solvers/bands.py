@@ -85,7 +85,7 @@ def conform(problem: BandProblem, band: Band) -> Band | None:
         return within_room(problem, raised(reach)._replace(width=band.width * (1 - share / reach)))
 
     reach = band.width + abs(band.point) + math.sqrt(problem.demand.variance * (typical_period(problem) or 1))
-    reach = problem.levels.nearest(min(200 * reach, 4 * reach + 1e6) + problem.levels.step)
+    reach = problem.levels.nearest(min(100 * reach / (1 - problem.least_fill), 4 * reach + 1e6) + problem.levels.step)
     for move in (raised, narrowed):
         least = _least(lambda lift, move=move: band_cost(problem, move(lift)) < math.inf, problem.levels, reach)
         if least is not None:

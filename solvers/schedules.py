@@ -10,8 +10,10 @@ from ..models.levels.ladder import window
 from ..models.levels.stock import Band
 from ..models.scheduled_review.problem import MAX_WIDTH, ScheduledReview
 from .answer import Options
-from .bands import band_cost, conform
+from .bands import band_cost, conform, typical_period
 from .descent import Priced, descend
+
+RUNAWAY = 30
 
 
 class Levels(NamedTuple):
@@ -54,8 +56,9 @@ def polish_schedule(problem: ScheduledReview, band: Band, options: Options) -> P
     """Try the neighbouring levels, each with its own best intervals."""
     from scipy.optimize import minimize
 
-    periods = problem.periods
-    assert periods
+    assert problem.periods
+    # Where not stocking is best, the intervals would grow for ever.
+    periods = problem.periods.within(high=max(RUNAWAY * (typical_period(problem) or 0), *band.period))
 
     def settle(band: Band) -> Priced:
         trials = [band]

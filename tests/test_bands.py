@@ -148,3 +148,21 @@ def test_a_million_units_a_period_cost_what_normal_demand_does(model, changes):
 def test_a_problem_past_the_limit_is_refused_with_the_remedy(method, law):
     with pytest.raises(lotwise.InputError, match="larger units"):
         lotwise.solve(PERIODIC | {"demand": law}, method)
+
+
+@pytest.mark.parametrize("method", ["search", "solver"])
+def test_normal_demand_far_below_one_batch_is_ordered_up_to_a_level(method):
+    problem = NO_BACKORDER_COST | dict(model="batch-ordering", demand=normal(0.03, 0.002), order_cost=0, fill_rate=0.9)
+    solution = lotwise.solve(problem, method)
+    assert (solution.method, solution.policy["quantity"]) == (method, 0)
+
+
+@pytest.mark.parametrize("method", ["search", "solver"])
+def test_not_stocking_is_recognised_under_normal_demand(method):
+    solution = lotwise.solve(NO_BACKORDER_COST | dict(demand=normal(2, 0.3), stockout_cost=1), method)
+    assert (solution.status, solution.cost) == ("do-not-stock", 2)
+
+
+def test_ever_rarer_reviews_are_a_way_of_not_stocking():
+    problem = NO_BACKORDER_COST | dict(demand=poisson(1), stockout_cost=0.3, review_period=None, review_cost=1)
+    assert lotwise.solve(problem | {"fix": {"reorder_point": 1}}).status == "do-not-stock"

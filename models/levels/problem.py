@@ -144,9 +144,9 @@ class BandProblem(StockProblem):
         return super().breach(policy, evaluation)
 
     def unstocked(self) -> Evaluation | None:
-        if self.prices.backlog or self.least_fill or self.room.point.low > -math.inf:
-            return None
-        if self.room.width.high < math.inf:
+        # The backlog can grow without end if orders can, or if reviews can be ever further apart.
+        deepens = self.room.point.low == -math.inf and self.room.width.high == math.inf
+        if self.prices.backlog or self.least_fill or not (deepens or (self.periods and self.periods.high == math.inf)):
             return None
         averages = {"on_hand": 0, "backlog": 0, "shortage_rate": self.values["demand"], "order_rate": 0}
         review_rate = 1 / self.periods.high if self.periods else 0

@@ -24,7 +24,7 @@ from ..bands import (
 )
 from ..descent import Priced, polish
 from ..periods import over_periods
-from ..searches.bands import from_lattice, none_on_lattice, settle_convex, with_cheaper_orders
+from ..searches.bands import from_lattice, none_on_lattice, or_no_batch, settle_convex, with_cheaper_orders
 from ..searches.convex import is_convex
 from . import backend, tangents
 from .backend import OBJECTIVE_SIZE
@@ -47,7 +47,7 @@ def solve(problem: BandProblem, options: Options, start: Answer | None) -> Answe
         convex = cast(OrderingProblem, problem)
         solve_at, settle = partial(tangents.solve_at, convex, options), partial(settle_convex, convex)
     else:
-        solve_at, settle = partial(_solve_at, problem, options), None
+        solve_at, settle = or_no_batch(problem, partial(_solve_at, problem, options)), None
     answer = over_periods(problem, solve_at, options, start, settle)
     late = options.remaining() < options.time_limit / 5
     if (

@@ -127,8 +127,9 @@ def _adaptive(levels: Levels, options: Options, known: float, start: Answer | No
     band, bound = _best_waits(levels, waits, options)
     if band is None:
         raise SolverFailure("the solver found no policy within the time limit")
-    band = conform(problem, band)
-    policy, cost = cheapest(problem, [problem.policy(band) if band else None, start.policy if start else None])
+    # Under a fill rate the program mixes policies, and raising one of them can cost more than even reviews.
+    bands_found = filter(None, (conform(problem, band), adaptive.even_start(problem, options)))
+    policy, cost = cheapest(problem, [*map(problem.policy, bands_found), start.policy if start else None])
     proved = min(cost, not_stocking(problem)) - bound <= options.gap * known
     return Answer(policy, "grid-optimal" if proved else "feasible", notes=(adaptive.grid_note(waits),))
 

@@ -13,8 +13,8 @@ from ...models.levels.stock import Band
 from ..answer import Answer, Options
 from ..bands import Result, band_at, band_cost, conform, level_unit, not_stocking
 from ..descent import PERIOD_REACH, Priced, best_period, descend, polish
-from ..periods import over_periods
-from .batches import best_batch
+from ..periods import SolveAt, over_periods
+from .batches import best_batch, best_point, summed
 from .convex import best_multiple, best_real, is_convex, newsboy
 from .min_max import best_min_max
 
@@ -30,7 +30,7 @@ def solve(problem: BandProblem, options: Options) -> Answer:
         convex = cast(OrderingProblem, problem)
         return over_periods(problem, partial(convex_at, convex), options, settle=partial(settle_convex, convex))
     budget = BUDGET if problem.periods is None or problem.periods.fixed else BUDGET_PER_PERIOD
-    return over_periods(problem, partial(search_at, problem, budget=budget), options)
+    return over_periods(problem, or_no_batch(problem, partial(search_at, problem, budget=budget)), options)
 
 
 def search_at(problem: BandProblem, period: float | None, cutoff: float, budget: float = BUDGET) -> Result:
@@ -51,6 +51,25 @@ def search_at(problem: BandProblem, period: float | None, cutoff: float, budget:
         return none_on_lattice(cutoff, clear=again.finished and not again.width)
     band = band_at(problem, found.point, found.width, unit, period)
     return Result(band, found.cost + standing) if exact else from_lattice(problem, band, unit)
+
+
+def or_no_batch(problem: BandProblem, solve_at: SolveAt) -> SolveAt:
+    """Under normal demand a batch of zero is a policy too, but no band of a ladder stands for it."""
+    if not (problem.batches and problem.room.width.allows(0)):
+        return solve_at
+
+    def either(period: float | None, cutoff: float) -> Result:
+        unit = level_unit(problem, period, CELLS)
+        ladder = problem.stock(period).ladder(problem.prices, unit, True)
+        point, mean = best_point(summed(ladder), problem.limits(unit), 1)
+        results = [] if problem.room.width.fixed else [solve_at(period, cutoff)]
+        if mean - 2 * ladder.rise + problem.standing_cost(period) < cutoff:  # The lattice may overshoot a level.
+            results.append(from_lattice(problem, Band((point + 0.5) * unit, 0, period), unit))
+        found = [result for result in results if result.band and result.cost < cutoff]
+        nothing = results[0] if results and not results[0].band else Result(None, cutoff, -math.inf)
+        return min(found, key=lambda result: result.cost, default=nothing)
+
+    return either
 
 
 def with_cheaper_orders(ladder: Ladder) -> Ladder:
