@@ -62,7 +62,7 @@ def main(folder: Path) -> None:
         with planner(settings.model_copy(update={"threads": threads}), lambda share: None) as plan_items:
             plan_items(items)
 
-    report("planning step", *fastest([lambda: on(1), lambda: on(2)], 3), "times faster on two cores")
+    report("planning step", *fastest([lambda: on(1), lambda: on(2)], 15), "times faster on two cores")
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from ..models.laws.pmf import Array
 from .policies import Items, Policies, best_policies
 from .settings import Settings
 
-BATCH = 500
+BATCH = 1000
 CONNECT_SECONDS, WORKER_SECONDS = 3, 30
 
 Mapper = Callable[[Sequence[Items]], Iterator[Array]]
@@ -32,11 +32,11 @@ def planner(settings: Settings, progress: Callable[[float], None]) -> Iterator[P
 
         def plan(items: Items) -> Policies:
             batches = [items.take(slice(start, start + BATCH)) for start in range(0, len(items.rate), BATCH)]
-            parts = [np.zeros((0, len(Policies._fields)))]
-            for part in mapper(batches):
-                parts.append(part)
-                progress((len(parts) - 1) / len(batches))
-            return Policies(*np.concatenate(parts).T.copy())
+            result = np.empty((len(Policies._fields), len(items.rate)))
+            for index, part in enumerate(mapper(batches)):
+                result[:, index * BATCH : (index + 1) * BATCH] = part.T
+                progress((index + 1) / len(batches))
+            return Policies(*result)
 
         yield plan
 
