@@ -1,13 +1,12 @@
-"""One problem at a time: against stockpyl, against the paper's grid, and as a whole process."""
+"""One problem at a time: against stockpyl, and against the paper's grid."""
 
 import itertools
 import math
-import sys
 
 import lotwise
 from stockpyl.rq import r_q_poisson_exact
 from stockpyl.ss import s_s_discrete_exact
-from timing import EXAMPLES, LOTWISE, fastest, process, report
+from timing import fastest, report
 
 ZHENG_FEDERGRUEN = [*range(10, 80, 5), 21, 22, 23, 24, 51, 52, 59, 61, 63, 64]
 # Holding cost, backorder cost, order cost, demand rate and lead time.
@@ -50,15 +49,6 @@ def main() -> None:
         *fastest([lambda: costs(table, "heuristic"), lambda: costs(table)], 3),
         "times faster than the grid",
     )
-
-    commands = (
-        [sys.executable, "-c", "import numpy"],
-        [*LOTWISE, "--help"],
-        [*LOTWISE, "solve", EXAMPLES / "periodic_review.toml"],
-    )
-    numpy, help_page, solve = fastest([lambda command=command: process(*command) for command in commands], 10)
-    report("lotwise --help", help_page, numpy, "times as long as importing NumPy")
-    report("lotwise solve", solve, numpy, "times as long as importing NumPy")
 
 
 if __name__ == "__main__":

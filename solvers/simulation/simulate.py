@@ -45,7 +45,8 @@ class Simulation:
         return {field.name: plain(getattr(self, field.name)) for field in fields(self)}
 
     def __str__(self) -> str:
-        return f"{self.mean:.6g} ± {self.high - self.mean:.2g}"
+        margin = self.high - self.mean
+        return f"{self.mean:.6g} ± {margin:.2g}" if margin > 1e-9 * self.mean else f"{self.mean:.7g}"
 
     def table(self) -> Table:
         rows = (
