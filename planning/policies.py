@@ -9,10 +9,10 @@ from ..compiled import kernel
 from ..models.batch_ordering import generated as batch_costs
 from ..models.laws.normal import Brownian
 from ..models.laws.pmf import Array, counts, given_positive
-from ..models.levels.ladder import FAR, Ladder, Limits, Prices, coarsened, ladder_of, level_costing
+from ..models.levels.ladder import BELOW_UNSTOCKED, FAR, Ladder, Limits, Prices, coarsened, ladder_of, level_costing
 from ..models.levels.normal_stock import NormalSystem, batch_order_rate, cycle_weights, figures, normal_ladder
 from ..models.levels.renewal import capped_mean, visits
-from ..models.levels.table import Table, tabulate, weighted
+from ..models.levels.table import SHORTAGE, Table, tabulate, weighted
 from ..models.periodic_review import generated as min_max_costs
 from ..solvers.searches.batches import best_batch
 from ..solvers.searches.found import Found
@@ -100,9 +100,10 @@ def best_policies(items: Items) -> Array:
         rate, sd, period, given = items.rate[row], items.sd[row], items.review_period[row], items.prices[row]
         prices = Prices(given[0], given[1], given[2], given[3], given[4], given[5])
         step, lead, batches = items.pack_size[row], items.lead_time[row], items.batches[row]
-        limits = Limits(-FAR, FAR, -FAR, FAR, -(-items.min_order[row] // step) * step, FAR, step, items.fill_rate[row])
+        least = -(-items.min_order[row] // step) * step
+        limits = Limits(-FAR, FAR, -FAR, FAR, least, FAR, step, items.fill_rate[row], False)
         unstocked = prices.backlog == 0 and limits.fill == 0
-        ceiling = prices.shortage_rate * rate * (1 - 1e-12) if unstocked else math.inf
+        ceiling = prices.shortage_rate * rate * BELOW_UNSTOCKED if unstocked else math.inf
         if rate <= 0:
             status, point, width, means = DO_NOT_STOCK, 0.0, 0.0, (0.0, 0.0, 0.0, 0.0)
         elif items.smooth[row]:
@@ -122,7 +123,8 @@ def best_policies(items: Items) -> Array:
 @kernel
 def _search(ladder: Ladder, limits: Limits, unit: int, batches: bool, ceiling: float, budget: float) -> Found:
     step = max(limits.width_step // unit, 1)
-    scaled = Limits(-FAR, FAR, -FAR, FAR, max(limits.width_low // unit, 1), FAR, step, limits.fill)
+    sliding = unit > 1 and limits.fill > 0
+    scaled = Limits(-FAR, FAR, -FAR, FAR, max(limits.width_low // unit, 1), FAR, step, limits.fill, sliding)
     return best_batch(ladder, scaled, ceiling, budget) if batches else best_min_max(ladder, scaled, ceiling, budget)
 
 
@@ -157,6 +159,10 @@ def _whole(
         after = counts(mean, variance * (lead + period), cap) if lead > 0 else step
         whole = tabulate(after, counts(rate * lead, variance * lead, cap), after, period)
         table = Table(whole.first, whole.figures[: cap - whole.first + 1])
+        complete = len(table.figures) == len(whole.figures)
+        if not complete and table.figures[-1, SHORTAGE] > (1 - limits.fill) * rate:
+            needed = mean + 2 * (cap - mean)
+            continue
         jump, chance = given_positive(step)
         ladder = ladder_of(table, prices, jump, chance / period, 1.0)
         unit, found = 1, _search(ladder, limits, 1, batches, ceiling, BUDGET)
@@ -169,8 +175,10 @@ def _whole(
         if limits.fill > 0:
             needed = 2 * level_costing(ladder, found.cost / limits.fill) - ladder.first
         needed = max(needed, (found.point + found.width + 1.0) * unit, found.width * unit)
-        if needed <= cap or len(table.figures) == len(whole.figures):
+        if needed <= cap or complete:
             break
+        # Under a dear shortage, a low cap makes the cost found, and so that need, far too high.
+        needed = min(needed, mean + 4 * (cap - mean))
     if found.width == 0:
         return DO_NOT_STOCK, 0.0, 0.0, nothing
     point, width = _in_units(found, unit, limits, batches)
@@ -228,7 +236,8 @@ def _smooth(system: NormalSystem, prices: Prices, limits: Limits, batches: bool,
     rate, sd, period = system.demand.rate, system.demand.sd, system.period
     span = 8 * sd * math.sqrt(system.demand.times[0] + period) + rate * period
     span += max(math.sqrt(2 * prices.order_rate * rate / prices.on_hand), limits.width_low)
-    unit = max(int(span / CELLS), 1)
+    # A lattice meets a fill rate unevenly from width to width, and a batch search can afford a finer one.
+    unit = max(int(span / CELLS / (8 if batches and limits.fill > 0 else 1)), 1)
     found = _search(normal_ladder(system, prices, float(unit), batches), limits, unit, batches, ceiling, 1e3 * BUDGET)
     point, width = _in_units(found, unit, limits, batches)
     if not found.finished or width > 2e5 * sd * math.sqrt(period):

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, cast
 
 from ..models.domain import Domain
+from ..models.levels.ladder import BELOW_UNSTOCKED
 from ..models.levels.normal_stock import NormalStock, level_range
 from ..models.levels.problem import BandProblem
 from ..models.levels.stock import Band
@@ -39,7 +40,7 @@ def band_cost(problem: BandProblem, band: Band) -> float:
 def not_stocking(problem: BandProblem) -> float:
     """The cost that a band must not exceed if it is to beat not stocking."""
     limit = problem.unstocked()
-    return limit.cost * (1 - 1e-12) if limit else math.inf
+    return limit.cost * BELOW_UNSTOCKED if limit else math.inf
 
 
 def economic_quantity(problem: BandProblem, per_order: float | None = None) -> float:

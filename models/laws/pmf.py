@@ -20,6 +20,7 @@ TAIL = 1e-16
 TAIL_EXPONENT = -math.log(TAIL)
 MAX_LEVELS = 10_000_000
 NO_CAP = 1 << 58
+FAINT = 1e-4
 # Up to this many multiplications, a direct convolution is quicker than Fourier transforms.
 DIRECT_WORK = 2_000_000
 
@@ -104,21 +105,24 @@ def counts(mean: float, variance: float, cap: int) -> Pmf:
     while start > 0 and weight * start > TAIL:
         weight *= start / (odds * (start - 1) + base)
         start -= 1
-    # Only a long tail is worth gathering, and only then is the mode's own chance known to enough digits.
-    gathered = odds > 0.5 and mode < cap and base < 1e4
+    # Only a skewed law has a tail that is long enough to be worth gathering.
+    gathered = odds > 0.5 and mode < cap and base < 20
     last, weight, ratio = mode, 1.0, 1.0
     while (ratio >= 1 or weight * ratio > TAIL * min(mean, 1.0) * (1 - ratio)) and not (gathered and last == cap):
         step = (odds * last + base) / (last + 1)
         weight, ratio, last = weight * step, max(step, odds), last + 1
+        # A gathered tail is found by subtraction, which leaves no digits of a faint one.
+        gathered = gathered and weight > FAINT * (1 - odds)
     chances = np.ones(last - start + 1)
     for k in range(mode, last):
         chances[k + 1 - start] = chances[k - start] * ((odds * k + base) / (k + 1))
     for k in range(mode, start, -1):
         chances[k - 1 - start] = chances[k - start] * (k / (odds * (k - 1) + base))
     if gathered and last == cap:
-        shape = base / odds
-        ways = math.lgamma(mode + shape) - math.lgamma(shape) - math.lgamma(mode + 1)
-        chances *= math.exp(ways + shape * math.log(mean / variance) + mode * math.log(odds))
+        at_mode = (1 - odds) ** (base / odds)
+        for k in range(mode):
+            at_mode *= (odds * k + base) / (k + 1)
+        chances *= at_mode
         return _with_tail(Pmf(start, chances), mean, TAIL_EXPONENT * variance / mean)
     chances *= 1 / chances.sum()
     return Pmf(start, chances)

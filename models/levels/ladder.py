@@ -20,6 +20,8 @@ from .table import BACKLOG, ON_HAND, SHORTAGE, Table
 
 # Stands for an infinite level; sums of a few stay within 64 bits.
 FAR = 1 << 58
+# A band must cost under this share of not stocking. A long tail's rounding moves G's flat end by less.
+BELOW_UNSTOCKED = 1 - 1e-8
 
 
 class Prices(NamedTuple):
@@ -50,7 +52,10 @@ class Ladder(NamedTuple):
 
 
 class Limits(NamedTuple):
-    """What a band must respect, in a ladder's levels. `fill` is the least fill rate, or zero."""
+    """What a band must respect, in a ladder's levels. `fill` is the least fill rate, or zero.
+
+    `sliding` says that the band will afterwards be lowered between levels until it just meets that rate.
+    """
 
     point_low: int = -FAR
     point_high: int = FAR
@@ -60,6 +65,7 @@ class Limits(NamedTuple):
     width_high: int = FAR
     width_step: int = 1
     fill: float = 0.0
+    sliding: bool = False
 
 
 @kernel

@@ -106,7 +106,7 @@ class BandProblem(StockProblem):
         ends[4] = max(ends[4], 1) if width.low else step
         ends[5] = max(ends[4:])
         ends[3] = max(ends[3], ends[0] + ends[4])
-        return Limits._make((*ends, step, self.least_fill))
+        return Limits._make((*ends, step, self.least_fill, False))
 
     def band(self, policy: Policy) -> Band:
         point = policy["reorder_point"]

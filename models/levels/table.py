@@ -45,8 +45,8 @@ def tabulate(exposure: Pmf, before: Pmf, after: Pmf, interval: float) -> Table:
         above += chances[index + 1]
         gained += change[index + 1]
         backlog += above
-        shortage += max(gained, 0.0)
-        figures[index, BACKLOG], figures[index, SHORTAGE] = backlog, shortage
+        shortage += gained  # Negative where only one of the tails is gathered, and needed to cancel it.
+        figures[index, BACKLOG], figures[index, SHORTAGE] = backlog, max(shortage, 0.0)
     return Table(first, figures)
 
 

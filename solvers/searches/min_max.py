@@ -141,6 +141,8 @@ def _enumerate(ladder: Ladder, limits: Limits, turn: int, ceiling: float, budget
     while top <= last:
         least, most = max(limits.width_low, top - limits.point_high), top - limits.point_low
         total, weight, short, index = ladder.charge, 0.0, 0.0, 0
+        # What the band would save, and how much more it would leave short, one level lower.
+        saved = lost = 0.0
         while depths[index] < most:
             level = top - depths[index]
             here = cost_at(ladder, level)
@@ -158,11 +160,17 @@ def _enumerate(ladder: Ladder, limits: Limits, turn: int, ceiling: float, budget
             short += weights[index] * shortage_at(ladder, level)
             if short > allowed * weight:
                 break
+            cost = total
+            if limits.sliding:
+                saved += weights[index] * (here - cost_at(ladder, level - 1))
+                lost += weights[index] * (shortage_at(ladder, level - 1) - shortage_at(ladder, level))
+                if saved > 0 and short + lost > allowed * weight:
+                    cost -= saved * (allowed * weight - short) / lost
             # Any width up to the next depth that can be reached gives the same band.
             width = max(depths[index] + 1, least)
             index += 1
-            if width <= min(depths[index], most) and total < best.cost * weight:
-                best = Found(top - width, width, total / weight, True)
+            if width <= min(depths[index], most) and cost < best.cost * weight:
+                best = Found(top - width, width, cost / weight, True)
         work += STEP_WORK * (index + 1)
         if work > budget:
             return Found(0, max(depths[index], top - first), best.cost, False)
