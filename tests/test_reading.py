@@ -168,3 +168,17 @@ def test_a_file_past_the_limits_is_refused(plan_of):
         archive.infolist()[0].file_size = 2_000_000_000
     with pytest.raises(lotwise.InputError, match="unpacks to more"):
         plan_of(buffer.getvalue())
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        ["Item Ref no", "PRICE (£)", "Lead Time (days)"],
+        ["Stock No.", "Moving average price", "Planned delivery time in days"],
+        ["Product name", "Unit value", "Lead days"],
+        ["PartNumber", "UnitCost", "lead_time_days"],
+    ],
+)
+def test_columns_are_found_by_their_usual_names(plan_of, header):
+    first, *rows = table()
+    pd.testing.assert_frame_equal(plan_of(text([header + first[3:], *rows])), plan_of(text(table())))

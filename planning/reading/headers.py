@@ -7,23 +7,23 @@ from typing import Any, NamedTuple
 from ...errors import InputError, suggestion
 from .grid import BLANK, Grid, text_of
 
-_CODES = [
-    f"{thing} {tag}".strip()
-    for thing in ("item", "sku", "part", "article", "material", "product")
-    for tag in ("", "code", "id", "no", "nr", "number", "num")
-]
+_THINGS = ("item", "sku", "part", "article", "material", "product", "spare part", "component")
+_TAGS = ("code", "id", "no", "nr", "number", "num", "ref", "ref no", "reference", "reference number")
 # Within a role, an earlier name wins if a table has several.
 SYNONYMS = {
-    "item": [*_CODES, "stock code", "stockcode", "artikel", "artikelnummer", "code", "id", "name"],
-    "price": ["unit cost", "cost price", "unit price", "price", "purchase price", "standard cost", "item cost", "cost"],
+    "item": [
+        *(f"{thing} {tag}".strip() for thing in _THINGS for tag in ("", *_TAGS)),
+        *(f"{thing} {tag}" for thing in ("stock", "catalog", "catalogue") for tag in _TAGS),
+        *("stockcode", "artikel", "artikelnummer", "code", "id", "ref", "reference"),
+        *(f"{thing} name".strip() for thing in (*_THINGS, "")),
+    ],
+    "price": [
+        *("unit cost", "cost price", "unit price", "price", "purchase price", "standard cost", "item cost", "cost"),
+        *("purchase cost", "standard price", "moving average price", "average cost", "avg cost", "unit value"),
+    ],
     "lead time": [
-        "lead time",
-        "leadtime",
-        "delivery time",
-        "del time",
-        "supplier lead time",
-        "replenishment time",
-        "lt",
+        *("lead time", "leadtime", "delivery time", "del time", "supplier lead time", "replenishment time", "lt"),
+        *("planned delivery time", "vendor lead time", "replenishment lead time", "procurement time", "lead"),
     ],
     "order cost": ["order cost", "ordering cost", "fixed cost", "setup cost", "set up cost", "fixed order cost"],
     "holding cost": ["holding cost", "inventory cost", "carrying cost", "storage cost"],
@@ -37,14 +37,8 @@ SYNONYMS = {
     "max": ["max", "maximum", "order up to", "order up to level", "max stock", "max level", "current max"],
     "fill rate": ["fill rate", "target fill rate", "fill rate target", "service level", "service target"],
     "demand rate": [
-        "demand rate",
-        "mean demand",
-        "average demand",
-        "avg demand",
-        "demand mean",
-        "demand",
-        "rate",
-        "mean",
+        *("demand rate", "mean demand", "average demand", "avg demand", "demand mean", "demand", "rate", "mean"),
+        *("average usage", "avg usage", "average sales", "avg sales"),
     ],
     "demand sd": [
         *(f"demand {spread}" for spread in ("sd", "std", "std dev", "stdev", "standard deviation")),
@@ -52,11 +46,16 @@ SYNONYMS = {
     ],
     "date": [
         "date",
-        *(f"{event} date" for event in ("sale", "sales", "order", "invoice", "transaction", "posting")),
-        "day",
-        "timestamp",
+        *(
+            f"{event} date"
+            for event in ("sale", "sales", "order", "invoice", "transaction", "posting", "issue", "ship")
+        ),
+        *("day", "timestamp", "week", "month", "period"),
     ],
-    "quantity": ["quantity", "qty", "units", "quantity sold", "qty sold", "units sold", "demand", "sales", "sold"],
+    "quantity": [
+        *("quantity", "qty", "units", "quantity sold", "qty sold", "units sold", "demand", "sales", "sold"),
+        *("order quantity", "order qty", "quantity issued", "qty issued", "usage", "consumption"),
+    ],
 }
 SALE_ROLES = ("item", "date", "quantity")
 ITEM_ROLES = tuple(role for role in SYNONYMS if role not in SALE_ROLES[1:])
@@ -71,21 +70,8 @@ _UNITS = {
     "period": "period periods",
 }
 UNIT_WORDS = {word: unit for unit, words in _UNITS.items() for word in words.split()}
-_QUALIFIERS = {
-    *UNIT_WORDS,
-    "per",
-    "in",
-    "calendar",
-    "eur",
-    "euro",
-    "usd",
-    "gbp",
-    "pcs",
-    "units",
-    "each",
-    "pct",
-    "percent",
-}
+_CURRENCIES = ("eur", "euro", "usd", "gbp")
+_QUALIFIERS = {*UNIT_WORDS, *_CURRENCIES, "per", "in", "calendar", "pcs", "units", "each", "pct", "percent"}
 
 
 class Layout(NamedTuple):
