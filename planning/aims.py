@@ -15,6 +15,9 @@ from .pricing import PriceCurve
 from .settings import Settings, per_year
 from .workers import Planner
 
+# A promise is shaky if this many items make most of the demand.
+FEW = 20
+
 
 class Planned(NamedTuple):
     """`promised` is the overall fill rate to expect, and `prices` each item's price on a unit short."""
@@ -29,6 +32,12 @@ class Planned(NamedTuple):
     @property
     def model_fill_rate(self) -> float:
         return float(1 - self.policies.unserved.sum() / (self.curve.fit.rate.sum() or 1))
+
+    @property
+    def annual_cost(self) -> float:
+        """All but the price on units short."""
+        running = (self.policies.cost - self.prices * self.policies.unserved).sum()
+        return float(running * per_year(self.curve.catalogue.period))
 
 
 def plan_for_aim(catalogue: Catalogue, settings: Settings, plan: Planner) -> Planned:
@@ -55,23 +64,29 @@ def _for_overall_fill_rate(curve: PriceCurve, target: float, plan: Planner) -> P
         start = curve.typical_price()
         notes = [f"With under {FEWEST_PERIODS} periods to replay, the fill rate is the fitted model's, and is hopeful."]
     else:
-        start, model_target = calibration.price, curve.fill_rate(calibration.price)
+        start, expected = calibration.price, curve.fill_rate(calibration.price)
+        # Lucky replays are no reason to hold less than the model itself asks for.
+        model_target = max(expected, target)
         promised = min(target, calibration.fill_rate)
         notes = [
             f"Replays inside the history served {calibration.fill_rate:.1%} (standard error {calibration.error:.1%}) "
-            f"at a shortage price of {start:.4g}, where the fitted model expects {model_target:.1%}."
+            f"at a shortage price of {start:.4g}, where the fitted model expects {expected:.1%}."
         ]
-        notes += [f"No amount of stock reached {target:.1%} in those replays."] * (promised < target)
+        if promised < target:
+            notes.append(f"No amount of stock reached {target:.1%} in those replays.")
+    if (share := np.sort(curve.fit.rate)[-FEW:].sum() / (curve.fit.rate.sum() or 1)) > 0.5:
+        notes.append(f"At most {FEW} items make {share:.0%} of demand, so their luck can move the fill rate by points.")
     policies, prices, met, bounds = for_fill_rate(curve, model_target, start)
     if not met:
         raise InfeasibleError(f"no plan reaches an overall fill rate of {target:g}")
-    bound = bounds["cost_bound"] * per_year(curve.catalogue.period)
-    figures = {"shortage_price": float(prices.max()), "annual_cost_bound": bound}
-    return Planned(curve, policies, prices, promised, figures, notes + _caveat(policies))
+    planned = Planned(curve, policies, prices, promised, {}, notes + _caveat(policies))
+    # A bound that the plan attains can pass it by rounding.
+    bound = min(bounds["cost_bound"] * per_year(curve.catalogue.period), planned.annual_cost)
+    return planned._replace(figures={"shortage_price": float(prices.max()), "annual_cost_bound": bound})
 
 
 def _caveat(policies: Policies) -> list[str]:
     rough = np.count_nonzero(policies.status == FEASIBLE)
-    return [f"The bound takes the policies of {rough:,} items that were searched on a lattice as their best."] * bool(
-        rough
-    )
+    if not rough:
+        return []
+    return [f"The bound takes the policies of {rough:,} items that were searched on a lattice as their best."]

@@ -8,7 +8,7 @@ from ..errors import InputError
 from ..tables import Table
 from .aims import Planned, plan_for_aim
 from .catalogue import Catalogue
-from .policies import Policies
+from .policies import DO_NOT_STOCK, Policies
 from .pricing import PriceCurve, bracket
 from .replay import Replay, current_levels, planned_levels, replay, textbook_levels
 from .settings import Settings, per_year
@@ -84,8 +84,10 @@ def by_price_alone(curve: PriceCurve, plan: Planner) -> PriceCurve:
 
 
 def expected(curve: PriceCurve, policies: Policies) -> dict[str, Any]:
-    rate = curve.fit.rate
-    return score(curve.catalogue, Replay(rate, rate - policies.unserved, policies.on_hand, policies.order_rate), 1)
+    """As in a replay, an item that is not stocked is ordered at each review that finds something owed."""
+    rate, review = curve.fit.rate, curve.settings.review_period
+    orders = np.where(policies.status == DO_NOT_STOCK, curve.fit.chance_of_demand(review) / review, policies.order_rate)
+    return score(curve.catalogue, Replay(rate, rate - policies.unserved, policies.on_hand, orders), 1)
 
 
 def score(catalogue: Catalogue, result: Replay, periods: int) -> dict[str, Any]:

@@ -17,8 +17,8 @@ from .pricing import PriceCurve, bracket
 from .settings import Settings
 from .workers import Planner
 
-# The shares of the history that the trial fits see.
-ORIGINS = (1 / 2, 2 / 3, 5 / 6)
+# The shares of the history that the trial fits see. A later one would be scored only while still fresh.
+ORIGINS = (1 / 2, 2 / 3)
 FEWEST_PERIODS = 12
 # A larger catalogue is represented by about this many items, the busiest among them.
 SAMPLE = 8000

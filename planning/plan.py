@@ -113,7 +113,6 @@ def plan(
 def _summary(columns: Mapping[str, Array], planned: Planned) -> dict[str, Any]:
     counts, catalogue, policies = Counter(columns["status"]), planned.curve.catalogue, planned.policies
     figures = expected(planned.curve, policies)
-    running = (policies.cost - planned.prices * policies.unserved).sum()
     return {
         "items": len(columns["status"]),
         "stocked": counts["optimal"] + counts["feasible"],
@@ -124,5 +123,5 @@ def _summary(columns: Mapping[str, Array], planned: Planned) -> dict[str, Any]:
         "model_fill_rate": figures["fill_rate"],
         "stock_value": figures["stock_value"],
         "orders_per_year": figures["orders_per_year"],
-        "annual_cost": float(running * per_year(catalogue.period)),
+        "annual_cost": planned.annual_cost,
     } | planned.figures

@@ -11,6 +11,7 @@ import pytest
 from lotwise.planning import writing
 from lotwise.planning.replay import Levels, _replay
 from problems import EXAMPLES
+from scipy import stats
 
 CATALOGUE = EXAMPLES / "synthetic_catalogue.csv"
 COSTS = dict(order_cost=25, holding_rate=0.25)
@@ -54,14 +55,60 @@ def test_fast_and_very_lumpy_items_agree_with_the_evaluator(policy, aim):
     check_rows(plan)
 
 
+@pytest.mark.parametrize("stockout_cost", [1e6, 1e9])
+@pytest.mark.parametrize("policy", ["min-max", "fixed-batch"])
+def test_a_very_dear_shortage_does_not_make_an_item_too_large(policy, stockout_cost):
+    items = {"item": list("abc"), "price": [2.15, 1.16, 2.35], "lead time (months)": [1.5, 0.6, 0.6]}
+    items |= {"demand rate": [132.7, 13.9, 2], "sd": [420, 55, 10]}
+    plan = lotwise.plan(pd.DataFrame(items), period="month", policy=policy, stockout_cost=stockout_cost, **COSTS)
+    assert plan.summary["stocked"] == 3
+    check_rows(plan)
+
+
+@pytest.mark.parametrize("aim", [{"fill_rate": 0.99}, {"fill_rate": 0.9999}, {"stockout_cost": 60}])
+@pytest.mark.parametrize("policy", ["min-max", "fixed-batch"])
+def test_rare_large_lumps_are_planned(policy, aim):
+    items = {"item": list("abcd"), "price": [4647, 19.6, 13.4, 3676], "lead time (weeks)": [2, 2, 1, 0.3]}
+    items |= {"demand rate": [1.33, 0.095, 0.048, 0.3], "sd": [18.2, 5.47, 4.5, 15.8], "moq": [1, 1, 500, 10]}
+    plan = lotwise.plan(pd.DataFrame(items), period="week", policy=policy, **COSTS, **aim)
+    assert plan.summary["not_planned"] == 0
+    check_rows(plan)
+
+
+def test_a_lattice_does_not_favour_widths_that_happen_to_just_meet_the_fill_rate():
+    items = {"item": list("abc"), "price": [221, 747, 2220], "lead time (weeks)": [0, 1, 2]}
+    items |= {"demand rate": [2247, 473, 258], "sd": [408, 39, 96]}
+    check_rows(lotwise.plan(pd.DataFrame(items), period="week", order_cost=5, holding_rate=0.2, fill_rate=0.99))
+
+
+def synthetic(count, seed=0):
+    header, *rows = runpy.run_path(str(EXAMPLES / "make_catalogue.py"))["rows"](count, seed)
+    return pd.DataFrame(rows, columns=header)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_overall_fill_rate_is_kept_closely_where_no_few_items_decide_it(seed):
+    items = synthetic(3000, seed)
+    plan = lotwise.plan(items[items.iloc[:, 4:].mean(axis=1) < 100], overall_fill_rate=0.9, backtest=17, **COSTS)
+    assert plan.backtest.records()[1]["fill_rate"] == pytest.approx(0.9, abs=0.02)
+    assert not any("luck" in note for note in plan.notes)
+
+
 def test_an_overall_fill_rate_is_kept_on_unseen_weeks_with_less_stock_than_the_textbook_rule():
-    # In a small catalogue one fast item's luck decides the rate.
-    header, *rows = runpy.run_path(str(EXAMPLES / "make_catalogue.py"))["rows"](10_000)
-    plan = lotwise.plan(pd.DataFrame(rows, columns=header), overall_fill_rate=0.95, backtest=17, **COSTS)
+    # Some twenty fast movers decide the rate here, and other seeds miss by more. The plan warns of that.
+    plan = lotwise.plan(synthetic(10_000), overall_fill_rate=0.95, backtest=17, **COSTS)
+    assert any("luck" in note for note in plan.notes) and plan.summary["model_fill_rate"] >= 0.95
     scores = {row["policy"]: row for row in plan.backtest.records()}
     assert scores["plan, achieved"]["fill_rate"] == pytest.approx(0.95, abs=0.03)
     assert scores["plan at the textbook's fill rate"]["stock_value"] < scores["textbook rule"]["stock_value"]
     assert plan.summary["annual_cost"] * (1 - 1e-3) <= plan.summary["annual_cost_bound"] <= plan.summary["annual_cost"]
+
+
+def test_an_item_that_is_not_stocked_is_expected_to_be_ordered_on_demand():
+    items = {"item": ["a", "b"], "price": [1e4, 1e4], "demand rate": [0.1, 0.1], "sd": [None, 0.5]}
+    plan = lotwise.plan(pd.DataFrame(items), period="week", lead_time=0, stockout_cost=1, **COSTS)
+    chances = stats.poisson.sf(0, 0.1) + stats.nbinom.sf(0, 0.1**2 / (0.25 - 0.1), 0.1 / 0.25)
+    assert plan.summary["not_stocked"] == 2 and plan.summary["orders_per_year"] == pytest.approx(52 * chances)
 
 
 def test_a_budget_is_nearly_spent_and_never_passed():
@@ -103,6 +150,26 @@ def test_an_item_with_no_demand_yet_borrows_from_the_catalogue(frame):
     idle = (frame.iloc[:, 4:].sum(axis=1) == 0).to_numpy()
     columns = lotwise.plan(frame, stockout_cost=20, **COSTS).columns
     assert idle.any() and (columns["demand_rate"][idle] > 0).all() and "no demand yet" in columns["note"][idle][0]
+
+
+def test_a_steady_seller_keeps_its_own_rate_among_lumpy_items(frame):
+    items = frame.copy()
+    items.iloc[0, 4:] = np.random.default_rng(0).normal(3000, 100, 52).round()
+    columns = lotwise.plan(items, stockout_cost=20, **COSTS).columns
+    assert columns["demand_rate"][0] == pytest.approx(items.iloc[0, 4:].mean(), rel=0.005)
+    assert columns["distribution"][0] == "normal"
+
+
+def test_drift_widens_the_fit_by_more_than_the_same_demands_in_any_order(frame):
+    random, items = np.random.default_rng(0), frame.copy()
+    drifting = random.poisson(50 * np.exp(np.cumsum(random.normal(0, 0.05, (len(items), 52)), axis=1)))
+    widths = []
+    for history in (drifting, random.permuted(drifting, axis=1)):
+        items.iloc[:, 4:] = history
+        widths.append(
+            np.median(lotwise.plan(items, stockout_cost=20, **COSTS).columns["demand_sd"] / history.std(axis=1))
+        )
+    assert widths[0] > 1.5 and 1 < widths[1] < 1.15
 
 
 def test_frames_and_files_give_the_same_plan(frame):
