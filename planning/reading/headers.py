@@ -14,7 +14,7 @@ SYNONYMS = {
     "item": [
         *(f"{thing} {tag}".strip() for thing in _THINGS for tag in ("", *_TAGS)),
         *(f"{thing} {tag}" for thing in ("stock", "catalog", "catalogue") for tag in _TAGS),
-        *("stockcode", "artikel", "artikelnummer", "code", "id", "ref", "reference"),
+        *("stockcode", "artikel", "artikelnummer", "code", "id"),
         *(f"{thing} name".strip() for thing in (*_THINGS, "")),
     ],
     "price": [
