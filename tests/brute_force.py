@@ -1,7 +1,7 @@
 """Costs from stationary distributions and plain sums. Nothing here comes from lotwise."""
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 SIZE = 260
 UNITS = np.arange(SIZE)
@@ -67,8 +67,7 @@ class System:
         if not batches:
             moves = np.array([[self.step[a - b] if a >= b else 0 for b in range(width)] for a in range(width)])
             moves[:, -1] += ordering
-            equations = np.vstack([(moves.T - np.eye(width))[:-1], np.ones(width)])
-            shares = np.linalg.solve(equations, np.eye(width)[-1])
+            shares = stationary(moves)
         gaps = np.arange(point + 1, point + width + 1)[:, None] - UNITS
         over, under = shares @ np.maximum(gaps, 0), shares @ np.maximum(-gaps, 0)
         waiting = under @ (self.after - self.before) / self.period
@@ -80,3 +79,32 @@ class System:
 
     def least(self, points, widths):
         return min(self.cost(point, width) for point in points for width in widths)
+
+
+def machine_cost(problem, unit_time, interval, point, top):
+    """A chain over (idle or busy, shortfall below the top), seen at each inspection and at the start of each unit."""
+    arrivals, lump = customers(problem["demand"])
+    totals = [1.0 * (UNITS == 0)]
+    for _ in range(60):
+        totals.append(np.convolve(totals[-1], lump)[:SIZE])
+    counts, moves, (costs, times) = np.arange(61), np.zeros((2 * SIZE, 2 * SIZE)), np.zeros((2, 2 * SIZE))
+    for busy, law in enumerate((interval, unit_time)):
+        chances = np.array([law.expect(lambda t, n=n: np.exp(-arrivals * t) * (arrivals * t) ** n) for n in counts])
+        chances /= special.factorial(counts)
+        # The time spent with n customers so far is the chance that another comes, over their rate.
+        demand, stays = chances @ totals, (chances[::-1].cumsum()[::-1] - chances) @ totals / arrivals
+        for shortfall in UNITS:
+            state, later = busy * SIZE + shortfall, shortfall + UNITS
+            goes_on = later > 1 if busy else later >= top - point
+            np.add.at(moves[state], goes_on * SIZE + np.clip(later - busy, 0, SIZE - 1), demand)
+            held, owed = stays @ np.maximum(top - later, 0), stays @ np.maximum(later - top, 0)
+            costs[state] = problem["holding_cost"] * held + problem["backorder_cost"] * owed
+            costs[state] += 0 if busy else problem["order_cost"] * demand[goes_on].sum()
+            times[state] = stays.sum()
+    shares = stationary(moves)
+    return shares @ costs / (shares @ times)
+
+
+def stationary(moves):
+    equations = np.vstack([(moves.T - np.eye(len(moves)))[:-1], np.ones(len(moves))])
+    return np.linalg.solve(equations, np.eye(len(moves))[-1])

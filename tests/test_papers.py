@@ -3,6 +3,7 @@
 import lotwise
 import numpy as np
 import pytest
+from brute_force import machine_cost
 from hypothesis import given
 from hypothesis import strategies as st
 from lotwise.solvers.heuristics.lee_srinivasan import Recursions
@@ -91,8 +92,12 @@ def test_lee_and_srinivasan_tables(changes, first, best, costs):
         assert lotwise.solve(problem, method).policy == {"reorder_point": -1, "order_up_to": best}
 
 
-def test_the_first_machine_costs_what_thirty_digit_arithmetic_gives():
-    assert lotwise.solve(example("production")).cost == pytest.approx(17.4677154272583, rel=1e-10)
+@pytest.mark.parametrize(("point", "top"), [(-1, 17), (-1, 12), (-5, 12)])
+def test_the_first_machine_costs_what_its_markov_chain_gives(point, top):
+    values = dict(demand=lumps(0.1, {1: 0.5, 2: 0.3, 3: 0.2}), order_cost=1000, holding_cost=1, backorder_cost=20)
+    expected = machine_cost(values, stats.gamma(3, scale=0.5 / 3), stats.uniform(2, 1), point, top)
+    solution = lotwise.evaluate(example("production"), {"reorder_point": point, "order_up_to": top})
+    assert solution.cost == pytest.approx(expected, rel=1e-10)
 
 
 @given(
