@@ -23,8 +23,12 @@ class Options:
     gap: float = 1e-6
     started: float = field(default_factory=time.monotonic)
 
+    @property
+    def deadline(self) -> float:
+        return self.started + self.time_limit
+
     def remaining(self) -> float:
-        return self.started + self.time_limit - time.monotonic()
+        return self.deadline - time.monotonic()
 
 
 class Answer(NamedTuple):

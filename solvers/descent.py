@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import time
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -55,7 +56,9 @@ def best_period(
     return min(seen, key=lambda entry: entry[1])[:2]
 
 
-def descend(problem: BandProblem, band: Band, settle: Callable[[Band], Priced], stride: int = 1) -> Priced:
+def descend(
+    problem: BandProblem, band: Band, settle: Callable[[Band], Priced], stride: int = 1, deadline: float = math.inf
+) -> Priced:
     """Try the neighbours in each whole decision, halving the stride, with `settle` choosing the real ones."""
     point_step, width_step = problem.room.point.step, problem.room.width.step
     moves = list(itertools.product((-1, 0, 1) if point_step else (0,), (-1, 0, 1) if width_step else (0,)))
@@ -71,7 +74,7 @@ def descend(problem: BandProblem, band: Band, settle: Callable[[Band], Priced], 
         for point, width in moves:
             trial = Band(centre.point + point * stride, centre.width + width * stride * width_step, centre.period)
             trial = within_room(problem, trial)
-            if key(trial) not in seen:
+            if key(trial) not in seen and time.monotonic() < deadline:
                 seen.add(key(trial))
                 if (result := settle(trial))[1] < best[1] * (1 - 1e-12):
                     best = result
@@ -87,7 +90,9 @@ def shortfall_merit(problem: BandProblem, cost: float, fill_rate: float) -> floa
     return cost * (1 + 10 * max(problem.least_fill - fill_rate, 0) / (1 - problem.least_fill))
 
 
-def polish(problem: BandProblem, band: Band, *, period_free: bool = False, stride: int = 1) -> Priced:
+def polish(
+    problem: BandProblem, band: Band, *, period_free: bool = False, stride: int = 1, deadline: float = math.inf
+) -> Priced:
     def held(band: Band) -> Priced:
         band = (conform(problem, band) or band) if stride > 1 else band
         return band, band_cost(problem, band)
@@ -104,8 +109,8 @@ def polish(problem: BandProblem, band: Band, *, period_free: bool = False, strid
         return best_period(priced, band.period, problem.periods, PERIOD_REACH, 1e-6 if problem.least_fill else 1e-4)
 
     if not problem.whole:
-        return descend(problem, band, lambda band: _settle_reals(problem, band, period_free), stride)
-    return descend(problem, band, with_period if period_free else held, stride)
+        return descend(problem, band, lambda band: _settle_reals(problem, band, period_free), stride, deadline)
+    return descend(problem, band, with_period if period_free else held, stride, deadline)
 
 
 def _settle_reals(problem: BandProblem, band: Band, period_free: bool) -> Priced:

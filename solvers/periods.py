@@ -83,7 +83,7 @@ def over_periods(
 
     least = min(map(cost, found))
     dips = [index for index in found if cost(index) <= min(cost(index - 1), cost(index + 1), least * NEARLY)]
-    settle = settle or (lambda band: polish(problem, band, period_free=True))
+    settle = settle or (lambda band: polish(problem, band, period_free=True, deadline=options.deadline))
     dips = sorted(dips, key=cost)[:DIPS]
     refined = [_refine(found[index], solve_at, periods, settle, options) for index in dips]
     band, _ = min(refined, key=lambda entry: entry[1])
@@ -98,8 +98,9 @@ def over_periods(
         note += "the time limit left others untried."
     else:
         note += "no bound rules out the periods beyond." if open_end else "bounds rule out the rest."
+    notes = (note, "The time limit cut the refinement short.") if options.remaining() <= 0 else (note,)
     status = "grid-optimal" if proved and not open_end else "feasible"
-    return Answer(problem.policy(band), status, None, (note, *found[dips[0]].notes))
+    return Answer(problem.policy(band), status, None, (*notes, *found[dips[0]].notes))
 
 
 def _proved(result: Result, options: Options) -> bool:

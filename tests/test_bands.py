@@ -2,10 +2,12 @@
 
 import lotwise
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from brute_force import System
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from lotwise.solvers.programs.rows import staircase
 from problems import lumps, negative_binomial, normal, one_of, poisson
 
 PERIODIC = dict(model="periodic-review", review_period=1, order_cost=6, holding_cost=1, backorder_cost=4)
@@ -166,3 +168,17 @@ def test_not_stocking_is_recognised_under_normal_demand(method):
 def test_ever_rarer_reviews_are_a_way_of_not_stocking():
     problem = NO_BACKORDER_COST | dict(demand=poisson(1), stockout_cost=0.3, review_period=None, review_cost=1)
     assert lotwise.solve(problem | {"fix": {"reorder_point": 1}}).status == "do-not-stock"
+
+
+@pytest.mark.parametrize("count", [7, 230, 256])
+def test_a_staircase_can_fall_at_any_step_and_nowhere_between(count):
+    for wanted in (0, 0.5, 5, count / 2 + 0.25, count - 1, count - 0.5, count):
+        model = pyo.ConcreteModel()
+        model.rows = pyo.ConstraintList()
+        steps = staircase(model, "steps", range(count))
+        model.rows.add(sum(steps.values()) >= wanted)
+        model.cost = pyo.Objective(expr=sum((2 - index / count) * steps[index] for index in steps))
+        pyo.SolverFactory("highs").solve(model)
+        assert [step.value for step in steps.values()] == pytest.approx(
+            [int(index < wanted) for index in range(count)], abs=1e-6
+        )

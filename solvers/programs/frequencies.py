@@ -14,7 +14,7 @@ import pyomo.environ as pyo
 from ...models.laws.pmf import Array, Pmf
 from ...models.levels.ladder import Ladder, Limits, window
 from ...models.levels.renewal import capped_mean, renewal
-from .rows import Terms, choice_of, linear, total
+from .rows import Terms, choice_of, linear, staircase, total
 
 
 class Move(NamedTuple):
@@ -47,14 +47,11 @@ class BandProgram:
     def add_form(self, most_share: float) -> None:
         """Binaries that mark the levels above the reorder point, and those up to the top."""
         model, levels, limits = self.model, self.levels, self.limits
-        model.above_point = pyo.Var(levels, domain=pyo.Binary)
-        model.up_to_top = pyo.Var(levels, domain=pyo.Binary)
+        staircase(model, "above_point", levels[::-1])
+        staircase(model, "up_to_top", levels)
         for index, level in enumerate(levels):
             here = total(row[index] for row in self.shares)
             model.rows.add(here <= most_share * self.size * (model.above_point[level] + model.up_to_top[level] - 1))
-            if index:
-                model.rows.add(model.above_point[level - 1] <= model.above_point[level])
-                model.rows.add(model.up_to_top[level] <= model.up_to_top[level - 1])
         self.point = levels[-1] - total(model.above_point.values())
         self.top = levels[0] - 1 + total(model.up_to_top.values())
         for value, low, high in (

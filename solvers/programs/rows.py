@@ -1,5 +1,6 @@
 """Linear expressions and constraints built in bulk, which is many times quicker than by operators."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
 from typing import Any
@@ -12,6 +13,7 @@ from ...models.laws.pmf import Array
 
 # Smaller chances are below the solver's tolerance, and only slow it down.
 SMALLEST = 1e-12
+LONGEST_CHAIN = 200
 
 Terms = tuple[Array | Sequence[float], Array | Sequence[Any]]
 
@@ -32,13 +34,33 @@ def total(variables: Iterable[Any]) -> Any:
     return LinearExpression(list(variables))
 
 
-def choice_of(model: Any, count: int) -> Callable[[Array], Any]:
-    """Binaries that choose one of `count` ordered options; the result gives any table's chosen entry.
+def staircase(model: Any, name: str, labels: Sequence[int]) -> Any:
+    """Variables that are 1 up to some label and 0 beyond it, so that a branch splits the range in two.
 
-    `model.wider[i]` is 1 if the choice is beyond option i, so a branch splits the range in two.
+    HiGHS overruns its time limit on a long chain of binaries. So only the end of each block is binary,
+    and a few more binaries say where in its block the fall comes.
     """
-    model.wider = pyo.Var(range(count - 1), domain=pyo.Binary)
-    wider = list(model.wider.values())
-    for before, after in pairwise(wider):
+    block = 1 if len(labels) <= LONGEST_CHAIN else math.isqrt(len(labels))
+    steps = pyo.Var(labels, domain=pyo.UnitInterval)
+    model.add_component(name, steps)
+    chain = [steps[label] for label in labels]
+    for before, after in pairwise(chain):
         model.rows.add(after <= before)
+    ends = chain[block - 1 :: block]
+    for end in ends:
+        end.domain = pyo.Binary
+    if block > 1:
+        within = pyo.Var(range(block - 1), domain=pyo.Binary)
+        model.add_component(f"{name}_in_block", within)
+        for offset in range(block - 1):
+            model.rows.add(within[offset] == total(chain[offset::block]) - total(ends))
+    return steps
+
+
+def choice_of(model: Any, count: int) -> Callable[[Array], Any]:
+    """A choice among `count` ordered options; the result gives any table's chosen entry.
+
+    `model.wider[i]` is 1 if the choice is beyond option i.
+    """
+    wider = list(staircase(model, "wider", range(count - 1)).values())
     return lambda values: float(values[0]) + linear((np.diff(values), wider))
