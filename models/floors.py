@@ -26,6 +26,12 @@ def spread_floor(span: Any, holding: float, backorder: float, waiting: float, le
     return span * (holding * served**2 + backorder * (1 - served) ** 2) / 2 + waiting * (1 - served)
 
 
+def deepest_backlog(quantity: float, backorder: float, waiting: float, cost: float) -> float:
+    """A deeper backlog, once in each `quantity` units, costs more than `cost` in shortages alone."""
+    by_units = cost * quantity / waiting if waiting else math.inf
+    return min(by_units, math.sqrt(2 * max(cost, 0) * quantity / backorder) if backorder else math.inf)
+
+
 def sublevel(falling: Curve, rising: Curve, limit: float, domain: Domain) -> tuple[Domain, float]:
     """The part of a positive domain where `falling + rising` can be at most `limit`, and a floor under it.
 

@@ -154,6 +154,7 @@ def _priced(problem: Problem, method: str, answer: Answer, gap: float, started: 
         bound = cost
     elif status == "optimal" and bound is not None and cost - bound > max(gap, 1e-12) * abs(cost):
         status = "feasible"
+        notes = notes or (f"The solver's bound is {cost - bound:.2g} below the cost, which is outside the gap.",)
     return Solution(
         problem,
         method,

@@ -87,3 +87,34 @@ def test_bounds_and_fixed_values_are_honoured(method):
 def test_derive_finds_jones_misprints():
     verdicts = {check.formula: check.verdict for check in lotwise.derive(EOQ).checks}
     assert [verdicts[name] for name in ("Q*", "kappa", "s*", "EBQ Q*")] == ["holds", *["differs"] * 3]
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        dict(
+            demand=1290, order_cost=447, holding_cost=1.08, backorder_cost=35.5, stockout_cost=658, production_rate=1416
+        ),
+        dict(demand=206_000, order_cost=52.7, holding_cost=4.11, stockout_cost=32, production_rate=220_544),
+    ],
+)
+def test_a_dear_shortage_does_not_spoil_the_proof(values):
+    solution = lotwise.solve(lotwise.load({"model": "eoq", **values}))
+    kept = 1 - values["demand"] / values["production_rate"]
+    assert solution.status == "optimal" and solution.policy["max_backlog"] == 0
+    assert solution.cost == pytest.approx(
+        (2 * values["demand"] * values["order_cost"] * values["holding_cost"] * kept) ** 0.5
+    )
+
+
+def test_a_quantity_can_be_whole_and_cover_whole_periods_of_a_fractional_demand():
+    values = dict(demand=5440, order_cost=679, holding_cost=0.2, quantity_step=1, review_period=0.101)
+    assert lotwise.solve(lotwise.load({"model": "eoq", **values})).policy["quantity"] == pytest.approx(25 * 549.44)
+
+
+@pytest.mark.parametrize("step", [1, 12])
+def test_a_quantity_of_very_many_steps_is_proved(step):
+    values = dict(demand=954_000, order_cost=42.8, holding_cost=0.108, backorder_cost=0.058, quantity_step=step)
+    solution = lotwise.solve(lotwise.load({"model": "eoq", **values}))
+    assert solution.status == "optimal" and solution.policy["quantity"] % step == 0
+    assert solution.cost == pytest.approx((2 * 954_000 * 42.8 * 0.108 * 0.058 / (0.108 + 0.058)) ** 0.5, rel=1e-7)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...errors import InfeasibleError
 from ..domain import NON_NEGATIVE, POSITIVE, ROUNDING, Domain
-from ..floors import spread_floor, sublevel
+from ..floors import deepest_backlog, spread_floor, sublevel
 from ..problem import Evaluation, Policy
 from ..service import charged, service_figures
 from . import generated
@@ -78,16 +78,17 @@ def ranges(problem: "BatchTransfer", cost: float) -> dict[str, Domain]:
         return {**problem.domains, "transfer_size": Domain(1, 0)}
     count = count.within(run.low / size.high, run.high / size.low if size.low else math.inf)
     height = NON_NEGATIVE.within(high=kept * run.high + size.high)
+    deepest = height.within(high=deepest_backlog(run.high, values["backorder_cost"], waiting, cost))
     counts = Domain(0, step=1).within(high=count.high - 1)
     return {
         "transfer_size": size,
         "transfers": count,
-        "max_backlog": backlog.within(high=height.high),
+        "max_backlog": backlog.within(high=deepest.high),
         "run": run,
         "short": counts,
         "stocked": counts,
         "more_mixed": counts.within(high=1 / kept),
         **dict.fromkeys(("top", "depth"), NON_NEGATIVE.within(high=1)),
-        **dict.fromkeys(("peak", "trough"), height),
-        **dict.fromkeys(("peak_average", "trough_average"), height),
+        **dict.fromkeys(("peak", "peak_average", "trough_average"), height),
+        "trough": deepest,
     }

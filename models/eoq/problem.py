@@ -13,7 +13,7 @@ from ...errors import InfeasibleError, InputError, no_finite_optimum
 from ..algebraic import AlgebraicProblem
 from ..domain import NON_NEGATIVE, POSITIVE, ROUNDING, Domain
 from ..fields import Amount, MinOrder, Positive, QuantityStep, Record, ReviewCost, ReviewPeriod, StockoutCost
-from ..floors import spread_floor, sublevel
+from ..floors import deepest_backlog, spread_floor, sublevel
 from ..problem import Evaluation, Policy, StockProblem, with_review_period
 from ..service import NO_SERVICE, charged, service_figures
 from . import generated
@@ -186,7 +186,9 @@ class EOQ(StockProblem, AlgebraicProblem):
             quantity = quantity.within(high=max(stocked, quantity.low))
         per_order = (self.order_cost + tier.surcharge) * self.demand
         quantity, _ = sublevel(lambda size: per_order / size, stock_floor, budget, quantity)
-        return {"quantity": quantity, "max_backlog": backlog.within(high=kept * quantity.high)}
+        peak = kept * quantity.high
+        deepest = deepest_backlog(peak, self.backorder_cost, waiting, budget)
+        return {"quantity": quantity, "max_backlog": backlog.within(high=min(peak, deepest))}
 
 
 def check_production_rate(production_rate: float, demand: float) -> None:
@@ -196,10 +198,12 @@ def check_production_rate(production_rate: float, demand: float) -> None:
         )
 
 
-def _common_multiple(first: float, second: float) -> float:
-    ratio = Fraction(first / second).limit_denominator(10_000)
-    if not math.isclose(ratio, first / second, rel_tol=ROUNDING):
-        raise InfeasibleError(
-            "the problem is infeasible: no quantity is both a multiple of quantity_step and of a period's demand"
+def _common_multiple(*steps: float) -> float:
+    exact = max(steps) / min(steps)
+    ratio = Fraction(exact).limit_denominator(10_000)
+    if not math.isclose(ratio, exact, rel_tol=ROUNDING):
+        raise InputError(
+            "quantity_step: it and a period's demand have no common multiple within 10,000 times the larger; "
+            "round one of them"
         )
-    return first * ratio.denominator
+    return max(steps) * ratio.denominator

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,8 @@ from .translate import Translation
 
 # The cut-off leaves room for the solver to find a known optimum again by itself.
 HEADROOM = 1e-4
+# A decision that is at least this many of its steps is first solved for as a real number.
+MANY = 100
 
 
 class CaseResult(NamedTuple):
@@ -79,18 +82,36 @@ def solve_case(
     ranges = problem.ranges(ceiling, case.name)
     if any(domain.empty for domain in ranges.values()):
         return CaseResult(None, math.inf, ceiling, True)
+    within = partial(_solve_within, problem, case, options, ceiling, known, ranges)
+    # Branching among very many steps is slow, and rounding there usually costs less than the gap.
+    fine = {name: domain._replace(step=0) for name, domain in ranges.items() if domain.low >= MANY * domain.step > 0}
+    if not fine:
+        return within(ranges, seconds)
+    relaxed = within(ranges | fine, seconds / 2)
+    if relaxed.bound >= min(relaxed.cost * (1 - math.copysign(options.gap, relaxed.cost)), ceiling):
+        return relaxed
+    exact = within(ranges, seconds / 2)
+    best = min(exact, relaxed, key=lambda result: result.cost)
+    return CaseResult(best.policy, best.cost, max(exact.bound, relaxed.bound), exact.finished)
+
+
+def _solve_within(
+    problem: AlgebraicProblem,
+    case: NumericCase,
+    options: Options,
+    ceiling: float,
+    known: Policy | None,
+    ranges: Mapping[str, Domain],
+    searched: Mapping[str, Domain],
+    seconds: float,
+) -> CaseResult:
+    """Solve over `searched`, which holds `ranges`, and bring the point back within those."""
     formulation = problem.formulation()
     names = [symbol.name for symbol in formulation.decisions]
-    units = {name: _unit(domain, (known or {}).get(name, 0)) for name, domain in ranges.items() if domain.step != 1}
-    cost_unit = abs(cutoff) / backend.OBJECTIVE_SIZE if 0 < abs(cutoff) < math.inf else 1
-    translation = Translation(
-        formulation.case(case.name),
-        formulation.decisions,
-        problem.parameter_values(),
-        ranges,
-        units,
-        cost_unit,
-    )
+    units = {name: _unit(domain, (known or {}).get(name, 0)) for name, domain in searched.items() if domain.step != 1}
+    cost_unit = abs(ceiling) / backend.OBJECTIVE_SIZE if 0 < abs(ceiling) < math.inf else 1
+    values = problem.parameter_values()
+    translation = Translation(formulation.case(case.name), formulation.decisions, values, searched, units, cost_unit)
     if translation.contradictory:
         return CaseResult(None, math.inf, math.inf, True)
     program = translation.program
