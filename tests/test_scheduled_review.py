@@ -87,3 +87,11 @@ def test_levels_for_a_given_schedule_match_a_scan(aim):
 def test_every_method_meets_a_fill_rate(method, intervals):
     problem = SLOW | dict(demand=poisson(2), order_cost=10, stockout_cost=0, backorder_cost=0, fill_rate=0.9)
     assert lotwise.solve(problem | {"intervals": intervals}, method).service["fill_rate"] >= 0.9 - 1e-9
+
+
+def test_the_heuristic_reviews_earlier_where_the_levels_cannot_rise_to_a_fill_rate():
+    values = dict(demand=poisson(5), order_cost=189, holding_cost=1, review_cost=5, intervals=2, fill_rate=0.9)
+    solution = lotwise.solve(
+        lotwise.load({"model": "scheduled-review", "fix": {"order_up_to": 10}, **values}), "heuristic"
+    )
+    assert solution.policy["order_up_to"] == 10 and solution.service["fill_rate"] >= 0.9

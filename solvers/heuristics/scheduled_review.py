@@ -30,8 +30,13 @@ def solve(problem: ScheduledReview, options: Options) -> Answer:
         return answer._replace(policy=problem.policy(band), notes=(note, *answer.notes))
     periods, cycle = problem.periods, typical_period(problem)
     assert periods and cycle
-    guess = (cycle,) + (periods.nearest(cycle / 4),) * (problem.length - 1)
-    band = conform(problem, Band(0, economic_quantity(problem), problem.given_schedule or guess))
+    # Where the levels may not rise, only earlier reviews can meet a fill rate.
+    guesses = (
+        (periods.nearest(first),) + (periods.nearest(first / 4),) * (problem.length - 1)
+        for first in (cycle / 4**times for times in range(6))
+    )
+    starts = (Band(0, economic_quantity(problem), problem.given_schedule or guess) for guess in guesses)
+    band = next(filter(None, (conform(problem, start) for start in starts)), None)
     if band is None:
         raise no_policy()
     trace: list[dict[str, Any]] = []
