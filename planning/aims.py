@@ -10,7 +10,8 @@ from .calibration import FEWEST_PERIODS, calibrate
 from .catalogue import Catalogue
 from .coupling import for_budget, for_fill_rate
 from .fitting import fit
-from .policies import FEASIBLE, Policies
+from .one_item import FEASIBLE
+from .policies import Policies
 from .pricing import PriceCurve
 from .settings import Settings, per_year
 from .workers import Planner

@@ -8,7 +8,8 @@ from ..errors import InputError
 from ..tables import Table
 from .aims import Planned, plan_for_aim
 from .catalogue import Catalogue
-from .policies import DO_NOT_STOCK, Policies
+from .one_item import DO_NOT_STOCK
+from .policies import Policies
 from .pricing import PriceCurve, bracket
 from .replay import Replay, current_levels, planned_levels, replay, textbook_levels
 from .settings import Settings, per_year

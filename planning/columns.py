@@ -8,7 +8,7 @@ from ..models.laws.pmf import Array
 from .aims import Planned
 from .catalogue import Catalogue
 from .fitting import DISTRIBUTIONS
-from .policies import DO_NOT_STOCK, FEASIBLE, STATUSES, TOO_LARGE
+from .one_item import DO_NOT_STOCK, FEASIBLE, STATUSES, TOO_LARGE
 from .settings import Settings, per_year
 
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from .catalogue import Catalogue
 from .fitting import Fit
-from .policies import DO_NOT_STOCK, Policies, items_of
+from .one_item import DO_NOT_STOCK
+from .policies import Policies, items_of
 from .replay import Replay, planned_levels, replay
 from .settings import Settings
 from .workers import Planner

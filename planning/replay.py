@@ -13,7 +13,8 @@ import numpy as np
 from ..compiled import kernel
 from ..models.laws.pmf import Array
 from .catalogue import Catalogue
-from .policies import DO_NOT_STOCK, Policies
+from .one_item import DO_NOT_STOCK
+from .policies import Policies
 
 # An item that is not stocked is ordered as soon as anything is owed.
 JUST_BELOW = 1e-9
