@@ -67,7 +67,8 @@ class Plan:
             writing.write_workbook(self.columns, self.tables(), self.notes, target)
 
     def tables(self) -> list[Table]:
-        return [Table("Plan", ("figure", "value"), tuple(self.summary.items())), *filter(None, [self.backtest])]
+        figures = tuple((name.replace("_", " "), value) for name, value in self.summary.items())
+        return [Table("Plan", ("figure", "value"), figures), *filter(None, [self.backtest])]
 
     def to_dict(self) -> dict[str, Any]:
         """Everything but the rows."""

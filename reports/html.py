@@ -51,11 +51,13 @@ def _charts(result: Comparison | Plan) -> list[tuple[str, str]]:
 
 
 def _cell(value: Any, name: str = "") -> str:
-    if not isinstance(value, float):
+    name = name.replace("_", " ")
+    if isinstance(value, bool) or not isinstance(value, int | float):
         return show(value)
-    if "fill_rate" in name:
+    if "fill rate" in name:
         return f"{value:.1%}"
-    return f"{value:,.0f}" if abs(value) >= 1e4 else show(value)
+    whole = abs(value) >= 1e4 or value % 1 == 0 or (name == "orders per year" and value >= 100)
+    return f"{value + 0.0:,.0f}" if whole else show(value)
 
 
 def _math(formula: Formula) -> Markup:
@@ -106,7 +108,7 @@ def _largest_changes(columns: Any) -> Table:
     has_current = not np.isnan(columns["current_max"]).all()
     change = (np.nan_to_num(columns["order_up_to"]) - np.nan_to_num(columns["current_max"])) * columns["price"]
     change = np.where(columns["status"] == "not-planned", 0, np.nan_to_num(change))
-    names = ("item", *(("current_min", "current_max") if has_current else ()), "reorder_point", "order_up_to")
+    names = ("item", "status", *(("current_min", "current_max") if has_current else ()), "reorder_point", "order_up_to")
     rows = [
         {name: None if columns[name][row] != columns[name][row] else columns[name][row] for name in names}
         | {"change_in_value_of_max": round(float(change[row]), 2)}
