@@ -32,7 +32,7 @@ class Planned(NamedTuple):
 
     @property
     def model_fill_rate(self) -> float:
-        return float(1 - self.policies.unserved.sum() / (self.curve.fit.rate.sum() or 1))
+        return self.curve.share_served(self.policies)
 
     @property
     def annual_cost(self) -> float:

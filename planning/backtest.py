@@ -8,7 +8,7 @@ from ..errors import InputError
 from ..tables import Table
 from .aims import Planned, plan_for_aim
 from .catalogue import Catalogue
-from .one_item import DO_NOT_STOCK
+from .one_item import DO_NOT_STOCK, TOO_LARGE
 from .policies import Policies
 from .pricing import PriceCurve, bracket
 from .replay import Replay, current_levels, planned_levels, replay, textbook_levels
@@ -66,11 +66,14 @@ class _Replays:
             "textbook rule": textbook_levels(known, review),
             "current min and max": current_levels(known),
         }
-        return {
-            name: score(known, replay(self.catalogue, levels, review, self.first), self.periods)
+        # Every rule is scored on the same items: those that the plan covers.
+        covered = np.where(self.planned.policies.status == TOO_LARGE, np.nan, 1)
+        replays = {
+            name: replay(self.catalogue, levels._replace(top=levels.top * covered), review, self.first)
             for name, levels in rules.items()
             if levels
         }
+        return {name: score(known, result, self.periods) for name, result in replays.items()}
 
     def curve_table(self, marked: dict[str, dict[str, Any]], title: str) -> Table:
         """The curve's points, then the named policies that stand beside it."""
@@ -86,7 +89,7 @@ def by_price_alone(curve: PriceCurve, plan: Planner) -> PriceCurve:
 
 def expected(curve: PriceCurve, policies: Policies) -> dict[str, Any]:
     """As in a replay, an item that is not stocked is ordered at each review that finds something owed."""
-    rate, review = curve.fit.rate, curve.settings.review_period
+    rate, review = curve.demand(policies), curve.settings.review_period
     orders = np.where(policies.status == DO_NOT_STOCK, curve.fit.chance_of_demand(review) / review, policies.order_rate)
     return score(curve.catalogue, Replay(rate, rate - policies.unserved, policies.on_hand, orders), 1)
 

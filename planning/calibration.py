@@ -57,6 +57,8 @@ def calibrate(catalogue: Catalogue, settings: Settings, target: float, plan: Pla
                 demanded[index] += weights @ later.demanded
                 served[index] += weights @ later.served
         # The stretches between the edges serve as batch means: their luck will not repeat.
+        if not demanded[0]:  # Only items too large to plan had any.
+            return Calibration(price, 1.0, 0.0)
         fill_rate, blocks = served[0] / demanded[0], len(edges) - 1
         squares = (np.diff(served - fill_rate * demanded) ** 2).sum()
         return Calibration(price, float(fill_rate), math.sqrt(squares * blocks / (blocks - 1)) / demanded[0])

@@ -27,9 +27,9 @@ class Coupled(NamedTuple):
 
 def for_fill_rate(curve: PriceCurve, target: float, start: float) -> Coupled:
     """The least cost of ordering and holding at which the model serves the share `target`."""
-    allowed = (1 - target) * curve.fit.rate.sum()
     low, high = bracket(lambda price: curve.fill_rate(price) >= target, start, RATIO, curve.forget)
     lean, rich = curve.at(low), curve.at(high)
+    allowed = (1 - target) * curve.demand(rich).sum()
     extra_cost = (rich.cost - high * rich.unserved) - (lean.cost - low * lean.unserved)
     upgrade = _knapsack(extra_cost, lean.unserved - rich.unserved, lean.unserved.sum() - allowed, _differ(lean, rich))
     # Weak duality: at any price, no plan that meets the aim costs less than this.
@@ -53,7 +53,7 @@ def for_budget(curve: PriceCurve, budget: float) -> Coupled:
     policies, prices, _, _ = plan = _mixed(curve, low, high, upgrade, spare >= 0, {})
     # No plan that costs as little to run leaves fewer units waiting than this.
     least_unserved = max((rich.cost.sum() - (policies.cost - prices * policies.unserved).sum()) / high, 0)
-    return plan._replace(bounds={"fill_rate_bound": float(1 - least_unserved / (curve.fit.rate.sum() or 1))})
+    return plan._replace(bounds={"fill_rate_bound": float(1 - least_unserved / (curve.demand(rich).sum() or 1))})
 
 
 def _differ(lean: Policies, rich: Policies) -> Array:

@@ -24,6 +24,8 @@ FAST, SDS_ABOVE_ZERO = 100, 3
 HALF_LIFE = 0.5
 # The catalogue's spread of sizes counts as this many of the item's own.
 POOLED_SIZES = 3
+# The variance of a log size is held to this, or its lognormal tail would pass anything ever sold.
+WIDEST_ERROR = 1.5
 # Drift is measured on the items with demand in this share of the periods.
 BUSY = 0.25
 
@@ -137,7 +139,7 @@ def _sizes(
     prior = np.clip(log_size[known].mean() + slope * log_price, log_size[known].min(), log_size[known].max())
     between = max(np.mean((log_size - prior)[known] ** 2) - noise[known].mean(), 0.1)
     trust = known * between / (between + pull * noise)
-    error = np.where(known, trust * noise, between)
+    error = np.minimum(np.where(known, trust * noise, between), WIDEST_ERROR)
     return np.exp(trust * log_size + (1 - trust) * prior + error / 2), np.expm1(error), spread
 
 

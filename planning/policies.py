@@ -37,7 +37,10 @@ class Items(NamedTuple):
 
 
 class Policies(NamedTuple):
-    """`cost` and `order_rate` are per period; `unserved` is the units per period that have to wait."""
+    """`cost` and `order_rate` are per period; `unserved` is the units per period that have to wait.
+
+    An item that is too large to plan has zeros, and counts in no total.
+    """
 
     status: Array
     point: Array
@@ -96,7 +99,7 @@ def best_policies(items: Items) -> Array:
         else:
             status, point, width, means = whole_policy(rate, sd * sd, lead, period, prices, limits, batches, ceiling)
         if status >= DO_NOT_STOCK:
-            means = (0.0, 0.0, rate, 0.0)
+            means = (0.0, 0.0, rate if status == DO_NOT_STOCK else 0.0, 0.0)
         on_hand, backlog, unserved, order_rate = means
         cost = prices.on_hand * on_hand + prices.backlog * backlog + prices.shortage_rate * unserved
         cost += prices.order_rate * order_rate + prices.standing

@@ -5,9 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..models.laws.pmf import Array
 from .catalogue import Catalogue
 from .fitting import Fit
-from .one_item import DO_NOT_STOCK
+from .one_item import DO_NOT_STOCK, TOO_LARGE
 from .policies import Policies, items_of
 from .replay import Replay, planned_levels, replay
 from .settings import Settings
@@ -45,7 +46,14 @@ class PriceCurve:
         return self._solved[price]
 
     def fill_rate(self, price: float) -> float:
-        return 1 - self.at(price).unserved.sum() / (self.fit.rate.sum() or 1)
+        return self.share_served(self.at(price))
+
+    def demand(self, policies: Policies) -> Array:
+        """Each item's rate, or zero if it could not be planned."""
+        return np.where(policies.status == TOO_LARGE, 0, self.fit.rate)
+
+    def share_served(self, policies: Policies) -> float:
+        return float(1 - policies.unserved.sum() / (self.demand(policies).sum() or 1))
 
     def replayed(self, price: float, catalogue: Catalogue, first_scored: int) -> Replay:
         return replay(

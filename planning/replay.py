@@ -13,7 +13,7 @@ import numpy as np
 from ..compiled import kernel
 from ..models.laws.pmf import Array
 from .catalogue import Catalogue
-from .one_item import DO_NOT_STOCK
+from .one_item import DO_NOT_STOCK, TOO_LARGE
 from .policies import Policies
 
 # An item that is not stocked is ordered as soon as anything is owed.
@@ -22,7 +22,7 @@ TEXTBOOK_Z = 1.6449
 
 
 class Levels(NamedTuple):
-    """Order at or below `point`: up to `top`, or in multiples of their difference."""
+    """Order at or below `point`: up to `top`, or in multiples of their difference. No `top`, no replay."""
 
     point: Array
     top: Array
@@ -40,7 +40,8 @@ class Replay(NamedTuple):
 
 def planned_levels(policies: Policies, batches: Array) -> Levels:
     stocked = policies.status < DO_NOT_STOCK
-    return Levels(np.where(stocked, policies.point, -JUST_BELOW), policies.point + policies.width, batches & stocked)
+    top = np.where(policies.status == TOO_LARGE, math.nan, policies.point + policies.width)
+    return Levels(np.where(stocked, policies.point, -JUST_BELOW), top, batches & stocked)
 
 
 def textbook_levels(catalogue: Catalogue, review_period: int) -> Levels:
@@ -71,6 +72,8 @@ def _replay(history: Array, lead_times: Array, levels: Levels, review_period: in
     result, ordered = np.zeros((count, 4)), np.zeros(periods)
     for item in range(count):
         point, top = levels.point[item], levels.top[item]
+        if math.isnan(top):
+            continue
         # An order placed at the end of period t arrives in period t + delay, when this share of it has passed.
         delay = math.ceil(lead_times[item] - 1e-9)
         share = min(lead_times[item] - delay + 1, 1.0)

@@ -152,6 +152,23 @@ def test_an_item_with_no_demand_yet_borrows_from_the_catalogue(frame):
     assert idle.any() and (columns["demand_rate"][idle] > 0).all() and "no demand yet" in columns["note"][idle][0]
 
 
+def test_an_item_with_no_demand_yet_borrows_nothing_beyond_what_was_ever_sold(frame):
+    items, sizes = frame.head(100).copy(), np.geomspace(1, 10_000, 100).round()
+    items.iloc[:, 4:] = np.outer(sizes, np.arange(52) % 3 == 0).astype(int)
+    items.iloc[::10, 4:] = 0
+    columns = lotwise.plan(items, fill_rate=0.9, **COSTS).columns
+    assert (columns["status"] != "not-planned").all() and columns["demand_sd"][::10].max() < sizes.max() / 10
+
+
+def test_an_item_too_large_to_plan_does_not_stop_the_others(frame):
+    items = frame.copy()
+    items.iloc[0, 4:] = np.arange(52) % 5 * 10**8
+    plan = lotwise.plan(items, overall_fill_rate=0.9, backtest=10, **COSTS)
+    assert plan.summary["not_planned"] == 1 and "larger units" in plan.columns["note"][0]
+    assert plan.summary["model_fill_rate"] >= 0.9
+    assert all(row["fill_rate"] > 0.7 for row in plan.backtest.records())
+
+
 def test_a_steady_seller_keeps_its_own_rate_among_lumpy_items(frame):
     items = frame.copy()
     items.iloc[0, 4:] = np.random.default_rng(0).normal(3000, 100, 52).round()
