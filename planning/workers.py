@@ -14,6 +14,8 @@ from .policies import Items, Policies, best_policies
 from .settings import Settings
 
 BATCH = 1000
+# A small catalogue of heavy items should be shared out too.
+FEWEST_BATCHES = 8
 CONNECT_SECONDS, WORKER_SECONDS = 3, 30
 
 Mapper = Callable[[Sequence[Items]], Iterator[Array]]
@@ -31,10 +33,11 @@ def planner(settings: Settings, progress: Callable[[float], None]) -> Iterator[P
     with _cluster(settings.scheduler) if settings.scheduler else _threads(settings.threads) as mapper:
 
         def plan(items: Items) -> Policies:
-            batches = [items.take(slice(start, start + BATCH)) for start in range(0, len(items.rate), BATCH)]
+            size = min(len(items.rate) // FEWEST_BATCHES + 1, BATCH)
+            batches = [items.take(slice(start, start + size)) for start in range(0, len(items.rate), size)]
             result = np.empty((len(Policies._fields), len(items.rate)))
             for index, part in enumerate(mapper(batches)):
-                result[:, index * BATCH : (index + 1) * BATCH] = part.T
+                result[:, index * size : (index + 1) * size] = part.T
                 progress((index + 1) / len(batches))
             return Policies(*result)
 
