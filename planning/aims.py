@@ -31,14 +31,8 @@ class Planned(NamedTuple):
     notes: list[str]
 
     @property
-    def model_fill_rate(self) -> float:
-        return self.curve.share_served(self.policies)
-
-    @property
     def annual_cost(self) -> float:
-        """All but the price on units short."""
-        running = (self.policies.cost - self.prices * self.policies.unserved).sum()
-        return float(running * per_year(self.curve.catalogue.period))
+        return float(self.policies.running_cost(self.prices).sum() * per_year(self.curve.catalogue.period))
 
 
 def plan_for_aim(catalogue: Catalogue, settings: Settings, plan: Planner) -> Planned:
@@ -55,7 +49,7 @@ def plan_for_aim(catalogue: Catalogue, settings: Settings, plan: Planner) -> Pla
     else:
         price = settings.stockout_cost or 0.0
         planned = Planned(curve, curve.at(price), np.full(len(catalogue), price), 0, {}, [])
-    return planned._replace(promised=planned.model_fill_rate)
+    return planned._replace(promised=curve.share_served(planned.policies))
 
 
 def _for_overall_fill_rate(curve: PriceCurve, target: float, plan: Planner) -> Planned:

@@ -52,13 +52,14 @@ def calibrate(catalogue: Catalogue, settings: Settings, target: float, plan: Pla
     def reached(price: float) -> Calibration:
         demanded, served = np.zeros((2, len(edges)))
         for origin, curve in curves.items():
-            for index, edge in enumerate(edges[:-1]):
-                later = curve.replayed(price, sample, max(edge, origin))
+            starts = [max(edge, origin) for edge in edges[:-1]]
+            replays = {start: curve.replayed(price, sample, start) for start in set(starts)}
+            for index, later in enumerate(replays[start] for start in starts):
                 demanded[index] += weights @ later.demanded
                 served[index] += weights @ later.served
-        # The stretches between the edges serve as batch means: their luck will not repeat.
         if not demanded[0]:  # Only items too large to plan had any.
             return Calibration(price, 1.0, 0.0)
+        # The stretches between the edges serve as batch means: their luck will not repeat.
         fill_rate, blocks = served[0] / demanded[0], len(edges) - 1
         squares = (np.diff(served - fill_rate * demanded) ** 2).sum()
         return Calibration(price, float(fill_rate), math.sqrt(squares * blocks / (blocks - 1)) / demanded[0])

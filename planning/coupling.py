@@ -30,7 +30,7 @@ def for_fill_rate(curve: PriceCurve, target: float, start: float) -> Coupled:
     low, high = bracket(lambda price: curve.fill_rate(price) >= target, start, RATIO, curve.forget)
     lean, rich = curve.at(low), curve.at(high)
     allowed = (1 - target) * curve.demand(rich).sum()
-    extra_cost = (rich.cost - high * rich.unserved) - (lean.cost - low * lean.unserved)
+    extra_cost = rich.running_cost(high) - lean.running_cost(low)
     upgrade = _knapsack(extra_cost, lean.unserved - rich.unserved, lean.unserved.sum() - allowed, _differ(lean, rich))
     # Weak duality: at any price, no plan that meets the aim costs less than this.
     bound = max(lean.cost.sum() - low * allowed, rich.cost.sum() - high * allowed, 0)
@@ -52,7 +52,7 @@ def for_budget(curve: PriceCurve, budget: float) -> Coupled:
     )
     policies, prices, _, _ = plan = _mixed(curve, low, high, upgrade, spare >= 0, {})
     # No plan that costs as little to run leaves fewer units waiting than this.
-    least_unserved = max((rich.cost.sum() - (policies.cost - prices * policies.unserved).sum()) / high, 0)
+    least_unserved = max((rich.cost.sum() - policies.running_cost(prices).sum()) / high, 0)
     return plan._replace(bounds={"fill_rate_bound": float(1 - least_unserved / (curve.demand(rich).sum() or 1))})
 
 

@@ -50,6 +50,10 @@ class Policies(NamedTuple):
     on_hand: Array
     order_rate: Array
 
+    def running_cost(self, price: Array | float) -> Array:
+        """The cost without the charge on units short, for policies that were planned at `price`."""
+        return self.cost - price * self.unserved
+
 
 def items_of(catalogue: Catalogue, fit: Fit, settings: Settings, stockout_cost: Array | float) -> Items:
     """Orders in whole packs need a fixed batch, whichever policy was asked for."""

@@ -83,8 +83,10 @@ def _history_in_columns(table: SourceTable, faults: dict[int, str]) -> tuple[Arr
         f"History: {len(periods.columns)} {periods.period}s, {periods.span}; a blank is no demand.",
         *periods.notes,
     ]
-    table.notes += [f"Columns not used: {', '.join(ignored[:20])}."] * bool(ignored)
-    table.notes += [f"{returns:,} negative cells are returns, and count as no demand."] * bool(returns)
+    if ignored:
+        table.notes.append(f"Columns not used: {', '.join(ignored[:20])}.")
+    if returns:
+        table.notes.append(f"{returns:,} negative cells are returns, and count as no demand.")
     return history, periods.period
 
 
@@ -99,7 +101,8 @@ def _repeats(items: Array, faults: dict[int, str], notes: list[str], shares_sale
                 faults[row] = "the code repeats an earlier row, which has its sales"
             seen.add(item)
     treatment = "the first takes the sales" if shares_sales else "each row is planned on its own"
-    notes += [f"{len(seen):,} item codes are on more than one row; {treatment}."] * bool(seen)
+    if seen:
+        notes.append(f"{len(seen):,} item codes are on more than one row; {treatment}.")
     return remarks
 
 
@@ -168,7 +171,8 @@ class _Columns:
     def fill_rates(self) -> Array:
         settings, listed = self.settings, "fill rate" in self.table.roles
         if settings.aim != "fill_rate":
-            self.table.notes += [f"The fill rate column is not used, as the aim is {flag(settings.aim)}."] * listed
+            if listed:
+                self.table.notes.append(f"The fill rate column is not used, as the aim is {flag(settings.aim)}.")
             return np.zeros(len(self.table.codes))
         if settings.fill_rate is None and not listed:
             raise InputError(f"has no fill rate column, so the plan needs an aim: one of {', '.join(map(flag, AIMS))}")
