@@ -10,26 +10,26 @@ if TYPE_CHECKING:
     from .errors import InfeasibleError as InfeasibleError
     from .errors import InputError as InputError
     from .errors import LotwiseError as LotwiseError
-    from .models.batch_ordering.problem import BatchOrdering as BatchOrdering
-    from .models.batch_transfer.problem import BatchTransfer as BatchTransfer
-    from .models.continuous_review.problem import ContinuousReview as ContinuousReview
+    from .models.batch_ordering import BatchOrdering as BatchOrdering
+    from .models.batch_transfer.model import BatchTransfer as BatchTransfer
+    from .models.continuous_review import ContinuousReview as ContinuousReview
+    from .models.core.loading import load as load
+    from .models.core.problem import Problem as Problem
     from .models.custom import Custom as Custom
-    from .models.eoq.problem import EOQ as EOQ
-    from .models.loading import load as load
-    from .models.periodic_review.problem import PeriodicReview as PeriodicReview
-    from .models.problem import Problem as Problem
-    from .models.production.problem import Production as Production
-    from .models.scheduled_review.problem import ScheduledReview as ScheduledReview
+    from .models.eoq import EOQ as EOQ
+    from .models.periodic_review import PeriodicReview as PeriodicReview
+    from .models.production import Production as Production
+    from .models.scheduled_review.model import ScheduledReview as ScheduledReview
     from .planning.plan import Plan as Plan
     from .planning.plan import plan as plan
     from .reports.figures import plot as plot
     from .reports.html import report as report
     from .solvers.compare import Comparison as Comparison
     from .solvers.compare import compare as compare
+    from .solvers.derive import derive as derive
     from .solvers.simulation.simulate import Simulation as Simulation
     from .solvers.simulation.simulate import simulate as simulate
     from .solvers.solution import Solution as Solution
-    from .solvers.solve import derive as derive
     from .solvers.solve import evaluate as evaluate
     from .solvers.solve import formulate as formulate
     from .solvers.solve import solve as solve
@@ -45,23 +45,16 @@ __version__ = "0.1.0"
 
 _MODULES = {
     "errors": "InfeasibleError InputError LotwiseError",
-    "models.batch_transfer.problem": "BatchTransfer",
-    "models.continuous_review.problem": "ContinuousReview",
-    "models.periodic_review.problem": "PeriodicReview",
-    "models.production.problem": "Production",
-    "models.batch_ordering.problem": "BatchOrdering",
-    "models.scheduled_review.problem": "ScheduledReview",
-    "models.custom": "Custom",
-    "models.eoq.problem": "EOQ",
-    "models.loading": "load",
-    "models.problem": "Problem",
+    "models.core.loading": "load",
+    "models.core.problem": "Problem",
     "planning.plan": "Plan plan",
     "reports.figures": "plot",
     "reports.html": "report",
     "solvers.compare": "Comparison compare",
     "solvers.simulation.simulate": "Simulation simulate",
     "solvers.solution": "Solution",
-    "solvers.solve": "derive evaluate formulate solve",
+    "solvers.solve": "evaluate formulate solve",
+    "solvers.derive": "derive",
     "solvers.sweep": "Sweep sweep",
     "symbolic.derivation": "Derivation",
     "symbolic.formulation": "Case Formulation Printed",
@@ -70,13 +63,19 @@ _MODULES = {
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 
 if not TYPE_CHECKING:
-    __all__ = sorted(_HOMES)
 
     def __getattr__(name: str) -> Any:
-        if name not in _HOMES:
+        """Each model's class is public too, and is found by its name."""
+        from .models.core.discovery import class_named, model_class, model_names
+
+        if name == "__all__":
+            found = sorted([*_HOMES, *(model_class(model).__name__ for model in ("custom", *model_names()))])
+        else:
+            found = getattr(import_module(f".{_HOMES[name]}", __name__), name) if name in _HOMES else class_named(name)
+        if found is None:
             raise AttributeError(f"module 'lotwise' has no attribute '{name}'")
-        globals()[name] = getattr(import_module(f".{_HOMES[name]}", __name__), name)
-        return globals()[name]
+        globals()[name] = found
+        return found
 
     def __dir__() -> list[str]:
-        return __all__
+        return __getattr__("__all__")

@@ -6,6 +6,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -20,6 +21,11 @@ def kernel(function: Function, **settings: Any) -> Function:
         return cast(Function, numba.njit(function, cache=True, **settings))
     except RuntimeError:  # Neither folder can be written.
         return cast(Function, numba.njit(function, **settings))
+
+
+def shared(function: Function) -> Function:
+    """Plain Python when Python calls it, and compiled when a kernel does, so only the kernels in use are loaded."""
+    return cast(Function, register_jitable(function))
 
 
 def summing_kernel(function: Function) -> Function:

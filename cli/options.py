@@ -9,9 +9,12 @@ from ..files import check_output
 from ..reports import PLOT_SUFFIXES, REPORT_SUFFIXES
 
 if TYPE_CHECKING:
-    from ..models.problem import Problem
+    from ..models.core.problem import Problem
 
-File = Annotated[Path, Argument(metavar="FILE", help="A problem file, in TOML or JSON.", show_default=False)]
+File = Annotated[
+    Path,
+    Argument(metavar="FILE", help="A problem file: TOML, JSON, or Python that defines `problem`.", show_default=False),
+]
 Settings = Annotated[
     list[str] | None,
     Option(
@@ -54,6 +57,6 @@ def write_outputs(result: Any, plot: Path | None, chart: str | None = None, repo
 
 
 def read_problem(file: Path, settings: list[str] | None) -> "Problem":
-    from ..models.loading import load_file, parse_setting
+    from ..models.core.loading import load_file, parse_setting
 
     return load_file(file, dict(map(parse_setting, settings or [])))

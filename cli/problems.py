@@ -99,7 +99,7 @@ def simulate(
     json: Json = False,
 ) -> None:
     """Check a policy's cost by running the system event by event."""
-    from ..models.loading import parse_setting
+    from ..models.core.loading import parse_setting
     from ..solvers.simulation.simulate import simulate
     from ..solvers.solve import evaluate, solve
 
@@ -122,8 +122,8 @@ def derive(
     settings: Settings = None,
     json: Json = False,
 ) -> None:
-    """Derive the cost and its optimality conditions, and check the paper's formulas."""
-    from ..solvers.solve import derive
+    """Derive the cost, its optimum and its sensitivity, and check the paper's formulas."""
+    from ..solvers.derive import derive
     from ..symbolic.derivation import Derivation
 
     formats = {"text": Derivation.__str__, "markdown": Derivation.to_markdown, "latex": Derivation.to_latex}

@@ -14,9 +14,10 @@ def models(
     json: Json = False,
 ) -> None:
     """List the models, with their keys and decisions."""
-    from ..models.registry import MODELS, describe
+    from ..models.core.discovery import model_names
+    from ..models.core.templates import describe
 
-    descriptions = [describe(name) for name in ([model] if model else MODELS)]
+    descriptions = [describe(name) for name in ([model] if model else model_names())]
     if json:
         terminal.print_json({"models": descriptions})
         return
@@ -31,11 +32,9 @@ def new(
     json: Json = False,
 ) -> None:
     """Print a commented problem file to start from."""
-    import tomllib
-
-    from ..models.registry import template
+    from ..models.core.templates import example_of, template
 
     if json:
-        terminal.print_json(tomllib.loads(template(model)))
+        terminal.print_json(example_of(model))
     else:
         terminal.print_text(template(model).rstrip())

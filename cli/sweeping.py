@@ -61,7 +61,7 @@ def sweep(
 
 
 def _values(text: str) -> tuple[str, list[Any]]:
-    from ..models.loading import parse_setting
+    from ..models.core.loading import parse_setting
     from ..solvers.sweep import MAX_POINTS
 
     key, values = parse_setting(text)

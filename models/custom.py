@@ -1,20 +1,23 @@
 """A user's own model: a formulation and a value for each of its parameters."""
 
-import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Annotated, Any
 
-from pydantic import ConfigDict, Field
+import numpy as np
+from pydantic import BeforeValidator, Field
 
-from ..errors import InfeasibleError, InputError, suggestion
+from ..errors import InputError, suggestion
+from ..symbolic.cases import Layout
+from ..symbolic.domain import Domain
 from ..symbolic.formulation import Expr, Formulation
-from .algebraic import AlgebraicProblem
-from .domain import Domain
-from .fields import Number
-from .problem import Evaluation, Policy
+from ..symbolic.intervals import enclosure
+from .core.fields import checked_number, each
+from .core.problem import Problem, Terms
 
 
-class Custom(AlgebraicProblem):
+class Custom(Problem):
     """A problem in a model of your own.
 
     >>> import lotwise, sympy
@@ -25,11 +28,11 @@ class Custom(AlgebraicProblem):
     40.0
     """
 
-    model_config = ConfigDict(arbitrary_types_allowed=True)
-
     model: str = "custom"
     definition: Any
-    parameters: dict[str, Number] = Field(default_factory=dict)
+    parameters: dict[str, Annotated[Any, BeforeValidator(lambda value: each(checked_number, value))]] = Field(
+        default_factory=dict
+    )
 
     @property
     def route(self) -> str:
@@ -45,27 +48,86 @@ class Custom(AlgebraicProblem):
         for name in needed:
             if name not in self.parameters:
                 raise InputError(f"parameters.{name}: is required")
+        for name in needed:
+            self._check_parameter(name, self.definition.symbols[name])
+
+    def _check_parameter(self, name: str, symbol: Expr) -> None:
+
+        values = self.parameter_values()
+        if getattr(symbol, "shape", ()) is not None:
+            shape = Layout([symbol], values).shapes[name]
+            if np.shape(values[name]) != shape:
+                wanted = f"values of shape {shape}" if shape else "a single number"
+                raise InputError(f"parameters.{name}: must be {wanted}, not of shape {np.shape(values[name])}")
+        # SymPy has already simplified by the assumptions, so a value against them would get a wrong cost.
+        domain = Domain.of(symbol)._replace(positive=False)
+        domain = domain._replace(low=min(domain.low, 0))
+        for value in np.ravel(values[name]).tolist():
+            if not domain.allows(value):
+                raise InputError(f"parameters.{name}: its symbol says that it is {domain}, but it is {value:g}")
 
     def formulation(self) -> Formulation:
         return self.definition
 
-    def parameter_values(self) -> Mapping[str, float]:
-        return self.parameters
+    def parameter_values(self) -> Mapping[str, Any]:
+        return {name: np.array(value) if isinstance(value, list) else value for name, value in self.parameters.items()}
+
+    def setting_key(self, key: str) -> str:
+        known = key.partition(".")[0] in type(self).model_fields and key not in self.parameters
+        return key if known else f"parameters.{key}"
+
+    @staticmethod
+    def extending(
+        problem: Problem, costs: Terms, constraints: Sequence[Expr], parameters: Mapping[str, Any]
+    ) -> "Custom":
+        """`problem`'s definition with more terms and rules. A term takes the place of one of the same name."""
+        if problem.beyond_definition:
+            raise InputError(f"this problem cannot be extended: {problem.beyond_definition}")
+        before = problem.stated
+        replaced = any(name in case.costs for case in before.all_cases() for name in costs)
+        cases = []
+        for case in before.cases:
+            form = None if replaced else case.reformulation
+            form = form and replace(form, costs={**form.costs, **costs})
+            kept = {name: term for name, term in case.costs.items() if name not in costs}
+            cases.append(replace(case, costs=kept, reformulation=form))
+        definition = replace(
+            before, costs={**before.costs, **costs}, constraints=[*before.constraints, *constraints], cases=cases
+        )
+        known = problem.parameter_values()
+        values = {name: known[name] for name in definition.parameters() if name in known} | dict(parameters)
+        if isinstance(problem, Custom):
+            return problem.replace(definition=definition, parameters=values)
+        return Extended(
+            definition=definition, parameters=values, fix=problem.fixed, bounds=problem.bounds, base=problem
+        )
+
+
+class Extended(Custom):
+    """A built-in model's definition with a user's additions. `base` gives the decisions' domains."""
+
+    base: Any
+
+    @cached_property
+    def _origin(self) -> Problem:
+        """The built-in problem at this problem's values."""
+        keys = {name: value for name, value in self.parameters.items() if isinstance(vars(self.base).get(name), float)}
+        changed = {name: value for name, value in keys.items() if value != self.base.parameter_values()[name]}
+        return self.base.replace(**changed) if changed else self.base
 
     def decisions(self) -> dict[str, Domain]:
-        return {symbol.name: domain_of(symbol) for symbol in self.definition.decisions}
+        return self._origin.decisions()
 
-    def measure(self, policy: Policy) -> Evaluation:
-        point = [policy[symbol.name] for symbol in self.definition.decisions]
-        cases = [case for case in self.numeric_cases if case.cost(point) < math.inf and case.holds(point)]
-        if not cases:
-            raise InfeasibleError("the policy is infeasible: it breaks a constraint, or its cost is not defined")
-        best = min(cases, key=lambda case: case.cost(point))
-        return Evaluation(best.costs(point), {}, best.name or None)
+    def restricted(self, domains: dict[str, Domain]) -> dict[str, Domain]:
+        return self._origin.restricted(domains)
 
-
-def domain_of(symbol: Expr) -> Domain:
-    """The domain that a symbol's assumptions state."""
-    low = 0 if symbol.is_nonnegative else -math.inf
-    high = 0 if symbol.is_nonpositive else math.inf
-    return Domain(low, high, 1 if symbol.is_integer else 0, bool(symbol.is_positive)).within()
+    def ranges(self, cost: float, case: str) -> dict[str, Domain]:
+        """The built-in model's own bounds still hold, for the cost less the least that was added to it."""
+        origin, own = self._origin, next(entry for entry in self.numeric_cases if entry.name == case)
+        terms, values = origin.stated.case(case or None).costs, origin.parameter_values()
+        same = all(own.case.costs[name] == term for name, term in terms.items()) and self.domains == origin.domains
+        if not same or origin.unstocked() or any(values.get(name, at) != at for name, at in self.parameters.items()):
+            return {}
+        added = own.graph.add((1, node) for name, node in own.terms.items() if name not in terms)
+        least = enclosure(added, lambda place: own.domains[place][:2])[0]
+        return origin.ranges(cost - least, case) if least > -np.inf else {}

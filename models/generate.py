@@ -1,4 +1,4 @@
-"""Write each `generated.py` from the `definition.py` beside it: `python -m lotwise.models.generate`."""
+"""Write `generated/` from each model's `numeric_code`: `python -m lotwise.models.generate`."""
 
 from collections.abc import Iterator
 from importlib import import_module
@@ -10,9 +10,11 @@ FOLDER = Path(__file__).parent
 
 
 def sources() -> Iterator[tuple[Path, str]]:
-    for definition in sorted(FOLDER.glob("*/definition.py")):
-        module = import_module(f"{__package__}.{definition.parent.name}.definition")
-        yield definition.with_name("generated.py"), module_source(module.numeric_code())
+    for path in sorted([*FOLDER.glob("*.py"), *FOLDER.glob("*/definition.py")]):
+        if "\ndef numeric_code(" in path.read_text(encoding="utf-8"):
+            parts = path.relative_to(FOLDER).with_suffix("").parts
+            module = import_module(".".join([str(__package__), *parts]))
+            yield FOLDER / "generated" / f"{parts[0]}.py", module_source(module.numeric_code())
 
 
 def main() -> None:

@@ -6,13 +6,12 @@ import numpy as np
 
 from ..compiled import kernel
 from ..models.laws.pmf import counts, given_positive
-from ..models.levels.ladder import FAR, Ladder, Limits, Prices, coarsened, ladder_of, level_costing
+from ..models.levels.ladder import Limits, Prices, ladder_of, level_costing
 from ..models.levels.normal_stock import NormalSystem, batch_order_rate, cycle_weights, figures, normal_ladder
 from ..models.levels.renewal import capped_mean, visits
 from ..models.levels.table import SHORTAGE, Table, tabulate, weighted
-from ..solvers.searches.batches import best_batch
 from ..solvers.searches.found import Found
-from ..solvers.searches.min_max import best_min_max
+from ..solvers.searches.ladders import best_band, coarser
 
 STATUSES = ("optimal", "feasible", "do-not-stock", "not-planned")
 OPTIMAL, FEASIBLE, DO_NOT_STOCK, TOO_LARGE = range(4)
@@ -25,14 +24,6 @@ MAX_LEVELS = 5_000_000
 # Stock on hand and backlog, then units that wait and orders, per period.
 Means = tuple[float, float, float, float]
 Outcome = tuple[int, float, float, Means]
-
-
-@kernel
-def _search(ladder: Ladder, limits: Limits, unit: int, batches: bool, ceiling: float, budget: float) -> Found:
-    step = max(limits.width_step // unit, 1)
-    sliding = unit > 1 and limits.fill > 0
-    scaled = Limits(-FAR, FAR, -FAR, FAR, max(limits.width_low // unit, 1), FAR, step, limits.fill, sliding)
-    return best_batch(ladder, scaled, ceiling, budget) if batches else best_min_max(ladder, scaled, ceiling, budget)
 
 
 @kernel
@@ -72,12 +63,9 @@ def whole_policy(
             continue
         jump, chance = given_positive(step)
         ladder = ladder_of(table, prices, jump, chance / period, 1.0)
-        unit, found = 1, _search(ladder, limits, 1, batches, ceiling, BUDGET)
-        while not found.finished:
-            unit *= max(4, found.width // CELLS)
-            if unit > MAX_LEVELS:
-                return TOO_LARGE, 0.0, 0.0, nothing
-            found = _search(coarsened(ladder, unit), limits, unit, batches, ceiling, BUDGET)
+        found, unit = best_band(ladder, limits, batches, ceiling, BUDGET, CELLS, CELLS * MAX_LEVELS)
+        if not found.finished:
+            return TOO_LARGE, 0.0, 0.0, nothing
         needed = level_costing(ladder, found.cost) + limits.width_low + limits.width_step
         if limits.fill > 0:
             needed = 2 * level_costing(ladder, found.cost / limits.fill) - ladder.first
@@ -145,7 +133,8 @@ def smooth_policy(system: NormalSystem, prices: Prices, limits: Limits, batches:
     span += max(math.sqrt(2 * prices.order_rate * rate / prices.on_hand), limits.width_low)
     # A lattice meets a fill rate unevenly from width to width, and a batch search can afford a finer one.
     unit = max(int(span / CELLS / (8 if batches and limits.fill > 0 else 1)), 1)
-    found = _search(normal_ladder(system, prices, float(unit), batches), limits, unit, batches, ceiling, 1e3 * BUDGET)
+    ladder = normal_ladder(system, prices, float(unit), batches)
+    found, _ = best_band(ladder, coarser(limits, unit), batches, ceiling, 1e3 * BUDGET, CELLS, 0)
     point, width = _in_units(found, unit, limits, batches)
     if not found.finished or width > 2e5 * sd * math.sqrt(period):
         return TOO_LARGE, 0.0, 0.0, (0.0, 0.0, 0.0, 0.0)

@@ -10,9 +10,9 @@ import numpy as np
 
 from ..errors import InputError
 from ..files import PathLike, check_output
+from ..models.core.loading import load
+from ..models.core.problem import Problem
 from ..models.laws.pmf import Array
-from ..models.loading import load
-from ..models.problem import Problem
 from ..solvers.solution import Frozen
 from ..tables import Table
 from . import writing

@@ -6,12 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiled import kernel
-from ..models.batch_ordering import generated as batch_costs
+from ..models.generated import levels
 from ..models.laws.normal import Brownian
 from ..models.laws.pmf import Array
 from ..models.levels.ladder import BELOW_UNSTOCKED, FAR, Limits, Prices
 from ..models.levels.normal_stock import NormalSystem
-from ..models.periodic_review import generated as min_max_costs
 from .catalogue import Catalogue
 from .fitting import NORMAL, Fit
 from .one_item import DO_NOT_STOCK, smooth_policy, whole_policy
@@ -66,8 +65,7 @@ def items_of(catalogue: Catalogue, fit: Fit, settings: Settings, stockout_cost: 
         "review_cost": 0.0,
         "demand": fit.rate,
     }
-    both = zip(batch_costs.prices(**values).values(), min_max_costs.prices(**values).values(), strict=True)
-    prices = np.column_stack([np.where(batches, *pair) for pair in both]).astype(float)
+    prices = np.column_stack([price + np.zeros(len(catalogue)) for price in levels.prices(**values).values()])
     review = np.full(len(catalogue), float(settings.review_period))
     sizes = np.maximum(catalogue.min_order, 1).astype(np.int64), catalogue.pack_size.astype(np.int64)
     return Items(

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, ValidationError, model_validator
 
 from ..errors import InputError
-from ..models.fields import Amount, Count, Positive, Record
-from ..models.messages import explain
+from ..models.core.fields import Amount, Count, Positive, Record
+from ..models.core.messages import explain
 
 DAYS = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
 AIMS = ("fill_rate", "stockout_cost", "backorder_cost", "overall_fill_rate", "budget")

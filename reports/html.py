@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..files import PathLike, check_output, writing
 from ..planning.plan import Plan
 from ..solvers.compare import Comparison
-from ..solvers.solve import derive
+from ..solvers.derive import derivation_of
 from ..symbolic.typeset import Formula
 from ..tables import Table, show
 from . import REPORT_SUFFIXES
@@ -69,14 +69,16 @@ def _math(formula: Formula) -> Markup:
 
 def _problem(comparison: Comparison) -> dict[str, Any]:
     best = comparison.best
-    given = {name: value for name, value in best.problem.to_dict().items() if name not in ("model", "definition")}
+    given = {
+        name: value for name, value in best.problem.to_dict().items() if name not in ("model", "definition", "base")
+    }
     return {
         "title": f"{best.model}: the best policy",
         "sentence": in_words(best),
         "tables": [comparison.table(), *comparison.tables.values()],
         "problem": Table("The problem", ("key", "value"), tuple(given.items())),
         "figures": best.table(),
-        "outline": list(derive(best.problem).outline()),
+        "outline": list(derivation_of(best.problem, best).outline()),
     }
 
 

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..errors import LotwiseError
+from ..models.core.fields import members
+from ..models.core.problem import Policy
 from ..models.levels.problem import BandProblem
-from ..models.problem import Policy
+from ..solvers.methods import offers
 from ..solvers.simulation.simulate import system_of
 from ..solvers.solution import Solution
 from ..solvers.solve import solve
@@ -17,10 +19,20 @@ from ..solvers.solve import solve
 Panel = Callable[[Any], None]
 # The first solution is the best.
 Solutions = Mapping[str, Solution]
+Chart = Callable[[Solutions], Iterator[Panel]]
+_OWN_CHARTS: dict[str, dict[str, Chart]] = {}
 
 LINE, FAINT = "#1f4e79", "#8a96a3"
 MARKS = {"search": ("o", "#1b9e77", 17), "solver": ("s", "#7570b3", 11), "heuristic": ("X", "#d95f02", 8)}
-CYCLES, MAX_EVENTS, POINTS = 4, 200_000, 61
+CYCLES, MAX_EVENTS, POINTS, MAX_PANELS = 4, 200_000, 61, 9
+
+
+def chart_of(route: str) -> Callable[[Chart], Chart]:
+    def register(chart: Chart) -> Chart:
+        _OWN_CHARTS.setdefault(route, {})[chart.__name__] = chart
+        return chart
+
+    return register
 
 
 def _best(solutions: Solutions) -> Solution:
@@ -62,12 +74,23 @@ def cost(solutions: Solutions) -> Iterator[Panel]:
     """A panel for each free decision, with the others held at the best policy."""
     best = _best(solutions)
     free = [name for name, domain in best.problem.domains.items() if not domain.fixed]
-    for name in free or list(best.problem.domains)[:1]:
-        yield partial(_cost_along, solutions, name)
+    for name in free[:MAX_PANELS] or list(best.problem.domains)[:1]:
+        yield partial(_family if isinstance(best.policy[name], list) else _cost_along, solutions, name)
+
+
+def _family(solutions: Solutions, name: str, axes: Any) -> None:
+    """A family has too many members for a curve each, so its values are drawn."""
+    values = np.array(_best(solutions).policy[name], dtype=float)
+    if values.ndim == 1:
+        axes.bar(range(len(values)), values, color=LINE)
+    else:
+        axes.figure.colorbar(axes.imshow(values.reshape(len(values), -1), aspect="auto", cmap="Blues"))
+        axes.grid(False)
+    axes.set(title=f"The best {name.replace('_', ' ')}", xlabel="index" if values.ndim == 1 else "later indices")
 
 
 def _first(value: Any) -> float:
-    return value[0] if isinstance(value, tuple) else value
+    return next(members(value))
 
 
 def _cost_along(solutions: Solutions, name: str, axes: Any) -> None:
@@ -104,6 +127,7 @@ def _price(best: Solution, name: str, value: float) -> tuple[float, float]:
     return evaluation.cost, math.nan if problem.breach(policy, evaluation) else evaluation.cost
 
 
+@chart_of("batch-transfer")
 def cases(solutions: Solutions) -> Iterator[Panel]:
     """The conditions depend on the backlog only through its ratio to the transfer size."""
     problem: Any = _best(solutions).problem
@@ -128,6 +152,7 @@ def cases(solutions: Solutions) -> Iterator[Panel]:
         yield draw
 
 
+@chart_of("batch-ordering")
 def bounds(solutions: Solutions) -> Iterator[Panel]:
     """The cost at the best reorder point, between the paper's bounds (5) and (6)."""
     best = _best(solutions)
@@ -159,6 +184,7 @@ def bounds(solutions: Solutions) -> Iterator[Panel]:
     yield partial(draw, "review_period", np.linspace(min(cycle / 25, period), 2 * cycle, POINTS))
 
 
+@chart_of("scheduled-review")
 def schedule(solutions: Solutions) -> Iterator[Panel]:
     best = _best(solutions)
     problem: Any = best.problem
@@ -185,14 +211,7 @@ def schedule(solutions: Solutions) -> Iterator[Panel]:
     yield by_level if problem.adaptive else by_time
 
 
-_COMMON = {"path": path, "cost": cost}
-CHARTS: dict[str, dict[str, Callable[[Solutions], Iterator[Panel]]]] = {
-    "custom": {"cost": cost},
-    "batch-transfer": _COMMON | {"cases": cases},
-    "batch-ordering": _COMMON | {"bounds": bounds},
-    "scheduled-review": _COMMON | {"schedule": schedule},
-}
-
-
-def charts_for(solution: Solution) -> dict[str, Callable[[Solutions], Iterator[Panel]]]:
-    return CHARTS.get(solution.problem.route, _COMMON) if solution.policy else {}
+def charts_for(solution: Solution) -> dict[str, Chart]:
+    route = solution.problem.route
+    common = ({"path": path} if offers(route, "simulate") else {}) | {"cost": cost}
+    return common | _OWN_CHARTS.get(route, {}) if solution.policy else {}

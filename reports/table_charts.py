@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from ..models.core.fields import members
 from ..solvers.sweep import Sweep
 from ..tables import show
 from .problem_charts import LINE, Panel
@@ -30,7 +31,7 @@ def sweep_panels(sweep: Sweep) -> Iterator[Panel]:
 
     def draw(name: str, axes: Any) -> None:
         for label, group in groups.items():
-            values = [row[name][0] if isinstance(row[name], list) else row[name] for row in group]
+            values = [next(members(row[name])) for row in group]
             places = [row[first] if numeric else show(row[first]) for row in group]
             axes.plot(
                 places, [math.nan if value is None else value for value in values], "o-", markersize=3, label=label

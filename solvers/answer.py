@@ -4,10 +4,13 @@ import math
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from ..errors import InfeasibleError, LotwiseError
-from ..models.problem import Policy, Problem
+from ..models.core.problem import Policy, Problem
+
+if TYPE_CHECKING:
+    from ..symbolic.cases import NumericCase
 
 Status = Literal["optimal", "grid-optimal", "feasible", "do-not-stock"]
 
@@ -54,6 +57,15 @@ def price(problem: Problem, policy: Policy | None) -> float:
     except InfeasibleError:
         return math.inf
     return math.inf if problem.breach(policy, evaluation) else evaluation.cost
+
+
+def policy_at(case: "NumericCase", point: Sequence[float]) -> dict[str, Any]:
+    return case.layout.policy([domain.nearest(value) + 0 for domain, value in zip(case.domains, point, strict=True)])
+
+
+def proves(bound: float, cost: float, gap: float) -> bool:
+    """Whether a lower bound is within the gap of a cost. Numbers below 10⁻¹² count as zero."""
+    return cost < math.inf and cost - bound <= max(gap, 1e-12) * abs(cost) + 1e-12
 
 
 def cheapest(problem: Problem, policies: Sequence[Policy | None]) -> tuple[Policy | None, float]:

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..errors import InputError, LotwiseError
-from ..models.loading import load
-from ..models.problem import Problem
+from ..models.core.loading import load
+from ..models.core.problem import Problem
 from ..tables import Table
-from .registry import find, offers
+from .methods import find, offers
 from .simulation.simulate import Simulation, simulate
 from .solution import Frozen, Solution
 from .solve import METHODS, checked_options, solve

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NoReturn
 
-from ..models.problem import Problem
+from ..models.core.problem import Problem
 from ..tables import Table, plain
 from .answer import Status
 
@@ -43,6 +43,11 @@ class Solution:
     def model(self) -> str:
         return self.problem.model
 
+    @property
+    def profit(self) -> float | None:
+        """Minus the cost, in a model that has revenues."""
+        return -self.cost if self.problem.earns else None
+
     @cached_property
     def published_cost(self) -> float | None:
         """The cost by the paper's own formula, where that is an approximation."""
@@ -67,9 +72,11 @@ class Solution:
             "seconds",
         )
         optional = ("case", "published_cost", "details", "trace")
-        return {name: plain(getattr(self, name)) for name in always} | {
-            name: plain(getattr(self, name)) for name in optional if getattr(self, name)
-        }
+        return (
+            {name: plain(getattr(self, name)) for name in always}
+            | {name: plain(getattr(self, name)) for name in optional if getattr(self, name)}
+            | ({} if self.profit is None else {"profit": self.profit})
+        )
 
     def table(self) -> Table:
         rows = [
@@ -77,6 +84,7 @@ class Solution:
             ("case", self.case),
             ("cost", self.cost),
             *((f"  {name}", value) for name, value in self.costs.items()),
+            ("profit", self.profit),
             ("lower_bound", self.lower_bound),
             ("published_cost", self.published_cost),
             *self.service.items(),

@@ -1,20 +1,19 @@
-"""Solving, evaluating, formulating and deriving a problem, whatever its model."""
+"""Solving, evaluating and formulating a problem, whatever its model."""
 
 import math
 import time
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..errors import InfeasibleError, InputError, LotwiseError, suggestion
-from ..models.loading import load
-from ..models.problem import Policy, Problem
-from .answer import Answer, Options, SolverFailure, price
-from .registry import find, offers
+from ..models.core.loading import load
+from ..models.core.problem import Policy, Problem
+from .answer import Answer, Options, SolverFailure, price, proves
+from .methods import find, has_own, offers
 from .solution import Frozen, Solution
 
-if TYPE_CHECKING:
-    from ..symbolic.derivation import Derivation
-
 METHODS = ("search", "solver", "heuristic")
+# With more decisions than this, the general heuristic is too weak to be worth running before the solver.
+MANY_DECISIONS = 60
 
 
 def solve(
@@ -66,16 +65,9 @@ def formulate(problem: Problem, case: str | None = None) -> Any:
     """The problem as a Pyomo model, to extend or export. Each decision is a variable of its own name."""
     problem = load(problem)
     problem.check_optimum_exists()
-    return find(problem.route, "formulate")(problem, _heuristic_start(problem, Options()), case)
-
-
-def derive(problem: Problem) -> "Derivation":
-    """The cost, its cases and optimality conditions, and a check of each formula that the paper prints."""
-    from ..symbolic import derivation
-
-    problem = load(problem)
-    whole = [name for name, domain in problem.decisions().items() if domain.step]
-    return derivation.derive(problem.model, problem.formulation(), whole)
+    return find(problem.route, "formulate")(
+        problem, _heuristic_start(problem, Options()) if _starts_warm(problem) else None, case
+    )
 
 
 def checked_options(solver: str | None, time_limit: float, gap: float) -> Options:
@@ -92,8 +84,12 @@ def _resolved(problem: Problem, method: str) -> str:
     if method not in METHODS:
         raise InputError(f"method: '{method}' is not a method; {suggestion(method, ('auto', *METHODS))}")
     if not offers(problem.route, method):
-        raise InputError("method: the search is for random demand; choose solver or heuristic")
+        raise InputError(f"method: {problem.model} has no search for this problem; choose solver or heuristic")
     return method
+
+
+def _starts_warm(problem: Problem) -> bool:
+    return has_own(problem.route, "heuristic") or len(problem.layout.places) <= MANY_DECISIONS
 
 
 def _heuristic_start(problem: Problem, options: Options) -> Answer | None:
@@ -107,14 +103,16 @@ def _heuristic_start(problem: Problem, options: Options) -> Answer | None:
 
 
 def _by_solver(problem: Problem, options: Options) -> tuple[str, Answer]:
-    start = _heuristic_start(problem, options)
+    start = _heuristic_start(problem, options) if _starts_warm(problem) else None
     try:
         answer = find(problem.route, "solver")(problem, options, start)
     except SolverFailure as failure:
+        if not _starts_warm(problem):
+            start = _heuristic_start(problem, Options(time_limit=2 * max(options.remaining(), 1)))
         if start is None:
             raise SolverFailure(f"{failure}, and the heuristic found no policy") from None
         return "heuristic", start._replace(notes=(f"Answered by the heuristic: {failure}.", *start.notes))
-    if start and answer.policy and price(problem, start.policy) < price(problem, answer.policy) * (1 - 1e-9):
+    if start and answer.policy and not proves(price(problem, start.policy), price(problem, answer.policy), 1e-9):
         note = "The solver's policy was dearer than the heuristic's, which is kept."
         proved = answer.lower_bound is not None
         answer = answer._replace(policy=start.policy, notes=(*answer.notes, note))
@@ -152,7 +150,7 @@ def _priced(problem: Problem, method: str, answer: Answer, gap: float, started: 
         notes += ("The solver's bound is above the true cost, so rounding has spoilt it and it is dropped.",)
     elif status == "optimal" and bound is None:
         bound = cost
-    elif status == "optimal" and bound is not None and cost - bound > max(gap, 1e-12) * abs(cost):
+    elif status == "optimal" and bound is not None and not proves(bound, cost, gap):
         status = "feasible"
         notes = notes or (f"The solver's bound is {cost - bound:.2g} below the cost, which is outside the gap.",)
     return Solution(

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..errors import InputError, LotwiseError
-from ..models.loading import load, with_settings
-from ..models.problem import Problem
+from ..models.core.loading import changed, load
+from ..models.core.problem import Problem
 from ..tables import Table
+from .solution import Solution
 from .solve import solve
 
 MAX_POINTS = 10_000
@@ -51,19 +52,17 @@ def sweep(
     points = list(itertools.islice(itertools.product(*vary.values()), MAX_POINTS + 1))
     if not 0 < len(points) <= MAX_POINTS:
         raise InputError(f"vary: a sweep has from 1 to {MAX_POINTS:,} points")
-    fields, rows, errors = problem.to_dict(), [], []
+    rows, errors = [], []
     for point in points:
         row = dict(zip(vary, point, strict=True))
         try:
-            changed = type(problem)(**with_settings(fields, row))
-            best = solve(changed, method, solver=solver, time_limit=time_limit, gap=gap)
+            varied = changed(problem, row)
+            best = solve(varied, method, solver=solver, time_limit=time_limit, gap=gap)
         except LotwiseError as error:
             errors.append(error)
             row |= {"status": "no answer", "note": str(error)}
         else:
-            row |= {"status": best.status, **best.policy, "cost": best.cost} | _heuristic(
-                changed, best.cost, time_limit
-            )
+            row |= {"status": best.status, **best.policy, "cost": best.cost} | _heuristic(best, time_limit)
         rows.append(row)
         if progress:
             progress(len(rows) / len(points))
@@ -77,9 +76,12 @@ def sweep(
     return Sweep(problem.model, tuple(vary), Table.of(f"{problem.model}: the best policy at each point", records))
 
 
-def _heuristic(problem: Problem, best: float, time_limit: float) -> dict[str, Any]:
+def _heuristic(solution: Solution, time_limit: float) -> dict[str, Any]:
+    best = solution.cost
     try:
-        cost = solve(problem, "heuristic", time_limit=time_limit).cost
+        cost = (
+            best if solution.method == "heuristic" else solve(solution.problem, "heuristic", time_limit=time_limit).cost
+        )
     except LotwiseError as error:
         return {"note": str(error)}
     return {"heuristic_cost": cost, "gap_percent": round(100 * (cost - best) / (abs(best) or 1), 4) + 0.0}

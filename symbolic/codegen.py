@@ -10,7 +10,7 @@ from sympy.printing.pycode import PythonCodePrinter
 from .formulation import Expr
 
 HEADER = '''\
-"""Generated from definition.py by `python -m lotwise.models.generate`. Do not edit."""
+"""Generated from the SymPy definition by `python -m lotwise.models.generate`. Do not edit."""
 
 # ruff: noqa
 # fmt: off

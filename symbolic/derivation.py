@@ -1,15 +1,15 @@
-"""The derivation of a formulation: its cost, cases, optimality conditions and formula checks."""
+"""A finished derivation, and its forms as text, Markdown, LaTeX and JSON."""
 
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import asdict, dataclass
-from typing import Any
-
-import sympy
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any, Literal
 
 from ..tables import show
-from .checks import Check, check
-from .formulation import Case, Expr, Formulation
-from .typeset import Formula, typeset
+from .checking.verdicts import Check
+from .deriving.conditions import Condition
+from .formulation import Expr
+from .typeset import Formula
 
 
 @dataclass(frozen=True)
@@ -20,9 +20,17 @@ class Section:
 
 @dataclass(frozen=True)
 class Derivation:
+    """`optimum` and `optimal_cost` are formulas in the parameters, for the case, the binding rules and the whole
+    decisions of this problem's optimum. `elasticities` are by parameter, then by decision or "cost"."""
+
     model: str
     sections: tuple[Section, ...]
     checks: tuple[Check, ...]
+    optimum: Mapping[str, Expr] = field(default_factory=dict)
+    optimal_cost: Expr | None = None
+    convexity: Literal["convex", "not-convex", "undecided"] = "undecided"
+    conditions: tuple[Condition, ...] = ()
+    elasticities: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -32,19 +40,37 @@ class Derivation:
                 for section in self.sections
             ],
             "checks": [asdict(entry) for entry in self.checks],
+            "optimum": {name: str(formula) for name, formula in self.optimum.items()},
+            "optimal_cost": None if self.optimal_cost is None else str(self.optimal_cost),
+            "convexity": self.convexity,
+            "conditions": [
+                {
+                    "label": entry.label,
+                    "relation": str(entry.shown),
+                    "residual": entry.residual if math.isfinite(entry.residual) else None,
+                }
+                for entry in self.conditions
+            ],
+            "elasticities": {name: dict(row) for name, row in self.elasticities.items()},
         }
 
     def outline(self) -> Iterator[tuple[str, list[tuple[str, Formula | None]]]]:
         """Headings, each with lines of prose that may end in a formula. Every format follows this."""
         for section in self.sections:
-            yield section.title, [(f"{formula.label}:", formula) for formula in section.formulas]
+            yield (
+                section.title,
+                [(f"{line.label}:", line) if line.text else (line.label, None) for line in section.formulas],
+            )
         lines: list[tuple[str, Formula | None]] = []
         for entry in self.checks:
-            basis = " at every point tried" if entry.verdict == "holds" and entry.basis == "samples" else ""
+            basis = {"holds": f" {entry.reason or 'by algebra'}", "undecided": f": {entry.reason}"}.get(
+                entry.verdict, ""
+            )
             lines.append((f"({entry.formula}) {entry.verdict}{basis}. {entry.about}".strip(), None))
             if entry.counterexample:
                 lines += [("printed:", entry.printed), ("right form:", entry.derived)]
-                lines.append((f"counterexample: {show(entry.counterexample)}", None))
+                values = {name: "no real value" if at is None else at for name, at in entry.counterexample.items()}
+                lines.append((f"counterexample: {show(values)}", None))
         if lines:
             yield "Printed formulas", lines
 
@@ -75,52 +101,6 @@ class Derivation:
         return "\n\n".join(blocks)
 
     _repr_markdown_ = to_markdown
-
-
-def derive(model: str, formulation: Formulation, whole: Collection[str]) -> Derivation:
-    """`whole` names the decisions that move in steps."""
-    letters = formulation.letters
-
-    def section(title: str, entries: Mapping[str, Expr]) -> Section:
-        return Section(title, tuple(typeset(label, entry, letters) for label, entry in entries.items()))
-
-    shown = [*(entry for entries in formulation.steps.values() for entry in entries.values()), *formulation.decisions]
-    shown += [term for case in formulation.all_cases() for term in case.costs.values()]
-    used = set().union(*(sympy.S(expression).free_symbols for expression in shown))
-    sections = [section("Symbols", {symbol.name: symbol for symbol in letters if symbol in used})]
-    sections += [section(title, entries) for title, entries in formulation.steps.items()]
-    for case in formulation.all_cases():
-        suffix = f", case {case.name}" if case.name else ""
-        conditions = {f"condition {index}": rule for index, rule in enumerate(case.conditions, 1)}
-        helpers = {
-            f"where {symbol.name}": sympy.Eq(symbol, value, evaluate=False) for symbol, value in case.where.items()
-        }
-        sections += [
-            section(f"Cost per unit time{suffix}", {**case.costs, **conditions, **helpers}),
-            section(f"Optimality conditions away from the boundary{suffix}", _stationary(formulation, case, whole)),
-        ]
-    claims = formulation.printed() if callable(formulation.printed) else formulation.printed
-    checks = tuple(check(claim, letters) for claim in claims)
-    return Derivation(model, tuple(entry for entry in sections if entry.formulas), checks)
-
-
-def _stationary(formulation: Formulation, case: Case, whole: Collection[str]) -> dict[str, Expr]:
-    """A zero derivative for each real decision; for a whole one, no gain from a step either way."""
-    cost = sympy.Add(*case.costs.values())
-    total = sympy.Function("cost")
-    conditions = {}
-    for decision in formulation.decisions:
-        if decision.name in whole:
-            neighbours = sympy.Min(total(decision - 1), total(decision + 1), evaluate=False)
-            conditions[decision.name] = sympy.Le(total(decision), neighbours, evaluate=False)
-        elif cost.has(decision):
-            slope = sympy.Derivative(total(decision), decision)
-            if not cost.has(sympy.Sum, sympy.Integral):  # Under those signs the derivative fills pages.
-                slope = sympy.diff(cost, decision)
-            if slope.is_rational_function() and not slope.is_Derivative:
-                slope = sympy.collect(sympy.expand(slope), decision, sympy.factor)
-            conditions[decision.name] = sympy.Eq(slope, 0, evaluate=False)
-    return conditions
 
 
 def _latex_text(text: str) -> str:

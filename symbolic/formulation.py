@@ -1,18 +1,23 @@
 """A cost model as SymPy expressions.
 
 A symbol's assumptions are its domain: `positive`, `nonnegative` and `integer` all count. Every free
-symbol that is not a decision is a parameter, and takes its value from the problem by name.
+symbol that is not a decision is a parameter, and takes its value from the problem by name. An
+`IndexedBase` is a family of either.
 """
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 from typing import Any
 
 import sympy
+from sympy.core.function import AppliedUndef
 
 from ..errors import InputError, suggestion
+from .expectations import without_randomness
 
 Expr = Any
+MAX_NESTING = 50
 
 
 @dataclass(frozen=True)
@@ -43,7 +48,7 @@ class Case:
     """A region of the decisions in which the cost has one explicit form.
 
     `costs` add to the formulation's terms, or replace those of the same name. `where` defines helper
-    symbols from the decisions and parameters.
+    symbols from the decisions and parameters, and helper functions by a `Lambda`.
     """
 
     name: str
@@ -53,7 +58,8 @@ class Case:
     reformulation: Reformulation | None = None
 
     def explicit(self, expression: Expr) -> Expr:
-        return sympy.S(expression).xreplace(dict(self.where))
+        """The expression with its helpers written out and its expectations worked out."""
+        return _explicit(sympy.S(expression), tuple(self.where.items()))
 
 
 @dataclass(frozen=True)
@@ -62,7 +68,8 @@ class Formulation:
 
     `letters` says how symbols print, by names that SymPy knows such as "Q", "lambda" or "pihat".
     `steps` are titled groups of named expressions that the derivation shows before the cost.
-    `printed` may be a function, which is called only for a derivation.
+    Either it or `printed` may be a function, which is called only for a derivation. `revenues` count against the
+    costs, `where` names sub-expressions as a case's does, and `assumptions` are sentences.
     """
 
     decisions: Sequence[Expr]
@@ -71,32 +78,51 @@ class Formulation:
     cases: Sequence[Case] = ()
     letters: Mapping[Expr, str] = field(default_factory=dict)
     printed: Sequence[Printed] | Callable[[], Sequence[Printed]] = ()
-    steps: Mapping[str, Mapping[str, Expr]] = field(default_factory=dict)
+    steps: Mapping[str, Mapping[str, Expr]] | Callable[[], Mapping[str, Mapping[str, Expr]]] = field(
+        default_factory=dict
+    )
+    revenues: Mapping[str, Expr] = field(default_factory=dict)
+    where: Mapping[Expr, Expr] = field(default_factory=dict)
+    assumptions: Sequence[str] = ()
 
     def __post_init__(self) -> None:
-        if not self.decisions or not all(isinstance(decision, sympy.Symbol) for decision in self.decisions):
-            raise InputError("decisions: give a list of SymPy symbols")
+        kinds = sympy.Symbol | sympy.IndexedBase
+        if not self.decisions or not all(isinstance(decision, kinds) for decision in self.decisions):
+            raise InputError("decisions: give a list of SymPy symbols, or of families made by IndexedBase")
+        for decision in self.decisions:
+            if isinstance(decision, sympy.IndexedBase) and decision.shape is None:
+                raise InputError(f"decisions: {decision} needs a shape, as in IndexedBase('{decision}', shape=(12,))")
+        if len({decision.name for decision in self.decisions}) < len(self.decisions):
+            raise InputError("decisions: two have the same name")
+        for table, terms in (("revenues", self.revenues), *(("costs", part.costs) for part in (self, *self.cases))):
+            for name, term in terms.items():
+                if not isinstance(term, sympy.Expr | int | float):
+                    raise InputError(f"{table}: '{name}' must be a SymPy expression or a number")
+                if table == "costs" and name in self.revenues:
+                    raise InputError(f"revenues: '{name}' is also the name of a cost")
         for case in self.all_cases():
             if not case.costs:
                 raise InputError("costs: give at least one named term")
-            for name, term in case.costs.items():
-                if not isinstance(term, sympy.Expr | int | float):
-                    raise InputError(f"costs: '{name}' must be a SymPy expression or a number")
             for condition in case.conditions:
-                if not isinstance(condition, sympy.Rel) or isinstance(condition, sympy.Ne):
+                if not isinstance(condition, sympy.Rel | sympy.Or) or isinstance(condition, sympy.Ne):
                     raise InputError(
                         f"constraints: {condition} is not a condition on the symbols; write it with <=, >= or sympy.Eq"
                     )
 
     def all_cases(self) -> list[Case]:
-        """Each case with the common costs and constraints folded in; one unnamed case if there are none."""
+        """Each case with what is common folded in, revenues as negative costs; one unnamed case if there are none."""
         return [
             Case(
                 case.name,
-                # SymPy reduces what the symbols' assumptions already imply to `true`.
-                [rule for rule in (*self.constraints, *case.conditions) if rule is not sympy.true],
-                {**self.costs, **case.costs},
-                case.where,
+                [
+                    part
+                    for rule in (*self.constraints, *case.conditions)
+                    for part in (rule.args if isinstance(rule, sympy.And) else [rule])
+                    # SymPy reduces what the symbols' assumptions already imply to `true`.
+                    if part is not sympy.true
+                ],
+                {**self.costs, **case.costs, **{name: -term for name, term in self.revenues.items()}},
+                {**self.where, **case.where},
                 case.reformulation,
             )
             for case in self.cases or [Case("")]
@@ -112,25 +138,59 @@ class Formulation:
             raise InputError("case: this problem has no cases; leave the option out")
         raise InputError(f"case: a program covers one of this problem's cases; {suggestion(name, cases)}")
 
+    @cached_property
+    def symbols(self) -> dict[str, Expr]:
+        """Every decision and parameter, by name."""
+        found = {decision.name: decision for decision in self.decisions}
+        for case in self.all_cases():
+            for expression in (*case.costs.values(), *case.conditions):
+                for symbol in free_names(case.explicit(expression)):
+                    if isinstance(symbol, sympy.Idx):
+                        if isinstance(expression, sympy.Expr):
+                            raise InputError(f"costs: the index {symbol} is free in {expression}; sum over it")
+                    elif found.setdefault(symbol.name, symbol) != symbol and found[symbol.name] in self.decisions:
+                        raise InputError(f"two different symbols are named {symbol.name}; make it once and reuse it")
+        for decision in self.decisions:
+            found |= {symbol.name: symbol for symbol in free_names(decision) if symbol.name not in found}
+        return found
+
     def parameters(self) -> list[str]:
-        symbols = {
-            symbol
-            for case in self.all_cases()
-            for expression in (*case.costs.values(), *case.conditions)
-            for symbol in case.explicit(expression).free_symbols
+        return sorted(self.symbols.keys() - {decision.name for decision in self.decisions})
+
+
+def free_names(expression: Expr) -> set[Expr]:
+    """The free symbols, families and indices, with those that their shapes and ranges use."""
+    if isinstance(expression, sympy.IndexedBase):
+        return {expression}.union(*map(free_names, expression.shape or ()))
+    if isinstance(expression, sympy.Idx):
+        return {expression}.union(*(free_names(end) for end in (expression.lower, expression.upper) if end is not None))
+    if isinstance(expression, sympy.Symbol):
+        return {expression}
+    if isinstance(expression, sympy.Sum | sympy.Integral):
+        names = free_names(expression.function)
+        for symbol, *ends in expression.limits:
+            names = {name for name in names if name.name != symbol.name}.union(*map(free_names, ends))
+        return names
+    if isinstance(expression, sympy.Subs):
+        return free_names(expression.expr) - set(expression.variables) | free_names(expression.point)
+    names = set().union(*map(free_names, expression.args))
+    return names - set(expression.variables) if isinstance(expression, sympy.Lambda) else names
+
+
+@lru_cache(4096)
+def _explicit(expression: Expr, where: tuple[tuple[Expr, Expr], ...]) -> Expr:
+    helpers = {name: without_randomness(sympy.S(value)) for name, value in where}
+    expression = without_randomness(expression)
+    for _ in range(MAX_NESTING):
+        before = expression
+        expression = expression.xreplace({name: value for name, value in helpers.items() if name.is_Symbol is True})
+        calls = {
+            call: helpers[call.func](*call.args) for call in expression.atoms(AppliedUndef) if call.func in helpers
         }
-        return sorted(symbol.name for symbol in symbols - set(self.decisions))
-
-
-def slacks(conditions: Sequence[Expr]) -> list[tuple[Expr, Expr]]:
-    """Conditions as pairs (smaller, larger). Each holds with its boundary; an equation gives two."""
-    pairs = []
-    for condition in conditions:
-        if isinstance(condition, sympy.Eq):
-            pairs += [(condition.lhs, condition.rhs), (condition.rhs, condition.lhs)]
-        else:
-            pairs.append((condition.lts, condition.gts))
-    return pairs
+        expression = expression.xreplace(calls)
+        if expression == before:
+            return expression
+    raise InputError("where: the helpers are defined by one another in a circle")
 
 
 def substitute(expression: Expr, values: Mapping[str, Any]) -> Expr:

@@ -3,13 +3,9 @@
 from functools import cache
 
 import sympy
-from sympy import Function, Symbol, symbols
+from sympy import Symbol, symbols
 
 from .formulation import Expr
-
-# E(D(t) − y)⁺ for the demand D(t) over a time t, and P(D(t) = y).
-loss = Function("B")
-chance = Function("p")
 
 # A normal variable's mean less the level, its sd, and the standard upper tail and density at the level.
 gap, sd, tail, density = symbols("gap sd tail density", real=True)

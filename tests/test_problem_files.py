@@ -3,7 +3,7 @@ import pickle
 
 import lotwise
 import pytest
-from lotwise.models.registry import MODELS
+from lotwise.models.core.discovery import model_names
 from problems import EOQ, EXAMPLES
 
 CLEAN = 'model = "eoq"\n# café\ndemand = 1300\norder_cost = 8\nholding_cost = 0.225\n'
@@ -58,7 +58,7 @@ def test_an_infeasible_problem_exits_with_one(cli):
     assert result.status == 1 and "infeasible" in result.err
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", model_names())
 def test_a_new_file_loads_and_survives_a_round_trip(cli, tmp_path, model):
     (tmp_path / "new.toml").write_text(cli("new", model).out)
     problem = lotwise.load(tmp_path / "new.toml")

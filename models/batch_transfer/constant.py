@@ -1,27 +1,27 @@
 """The evaluator of batch transfer under constant demand, and bounds on its optimum."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ...errors import InfeasibleError
-from ..domain import NON_NEGATIVE, POSITIVE, ROUNDING, Domain
-from ..floors import deepest_backlog, spread_floor, sublevel
-from ..problem import Evaluation, Policy
-from ..service import charged, service_figures
-from . import generated
+from ...symbolic.domain import NON_NEGATIVE, POSITIVE, ROUNDING, Domain
+from ..core.floors import deepest_backlog, spread_floor, sublevel
+from ..core.problem import Evaluation, Policy
+from ..core.service import charged, service_figures
+from ..generated import batch_transfer as generated
 
-if TYPE_CHECKING:
-    from .problem import BatchTransfer
+# The model's class imports this module, so its type is left open here.
+BatchTransfer = Any
 
 
-def highest_backlog(problem: "BatchTransfer", size: float, transfers: float) -> float:
+def highest_backlog(problem: BatchTransfer, size: float, transfers: float) -> float:
     """The backlog at which the stock only just reaches zero."""
     return size * (1 + (transfers - 1) * (1 - problem.values["load"]))
 
 
-def measure(problem: "BatchTransfer", policy: Policy) -> Evaluation:
+def measure(problem: BatchTransfer, policy: Policy) -> Evaluation:
     transfers = policy["transfers"]
     if policy["max_backlog"] > highest_backlog(problem, policy["transfer_size"], transfers) * (1 + ROUNDING):
         raise InfeasibleError("the policy is infeasible: one run does not clear max_backlog")
@@ -39,7 +39,7 @@ def measure(problem: "BatchTransfer", policy: Policy) -> Evaluation:
     )
 
 
-def ranges(problem: "BatchTransfer", cost: float) -> dict[str, Domain]:
+def ranges(problem: BatchTransfer, cost: float) -> dict[str, Domain]:
     """Bounds from a known cost. The level is at least as spread as q, and as a run's net rise."""
     values = problem.values
     size, count, backlog = problem.domains.values()

@@ -16,6 +16,7 @@ from sympy import (
     Symbol,
     cancel,
     collect,
+    count_ops,
     expand,
     factor,
     floor,
@@ -25,25 +26,27 @@ from sympy import (
     symbols,
 )
 
-from ...symbolic.averages import priced
+from ...symbolic.averages import Averages, priced
 from ...symbolic.formulation import Case, Expr, Formulation, Printed, Reformulation
-from ..symbols import (
-    backorder_cost,
+from ..core.symbols import (
     demand,
-    holding_cost,
+    load,
     max_backlog,
-    order_cost,
     production_rate,
-    stockout_cost,
+    stock_costs,
     t,
 )
+from .printed import constant_demand
 from .symbols import (
     LETTERS,
+    TOTALS,
     cycle,
+    delta,
     last_empty,
     last_short,
     period,
     plant_holding_cost,
+    surplus,
     transfer_cost,
     transfer_size,
     transfers,
@@ -51,7 +54,6 @@ from .symbols import (
 
 j = Symbol("j", integer=True)
 start, finish = symbols("start finish")
-load = Symbol("load", positive=True)
 drop = demand * period
 rise = transfer_size - drop
 
@@ -113,13 +115,12 @@ def averages(totals: Totals) -> dict[str, Expr]:
 def costs(average: Mapping[str, Expr]) -> dict[str, Expr]:
     """(5)."""
     at_plant = transfers * integrate(production_rate * t, (t, 0, period))
+    terms = stock_costs(Averages(*(average[name] for name in Averages._fields[:4])))
     return {
-        "ordering": order_cost * average["order_rate"],
+        "ordering": terms["ordering"],
         "transfer": transfer_cost * transfers / cycle,
         "plant_holding": plant_holding_cost * at_plant / cycle,
-        "holding": holding_cost * average["on_hand"],
-        "backorder": backorder_cost * average["backlog"],
-        "stockout": stockout_cost * average["shortage_rate"],
+        **{name: terms[name] for name in ("holding", "backorder", "stockout")},
     }
 
 
@@ -197,7 +198,7 @@ def for_solver(name: str) -> Reformulation:
         constraints += [Eq(trough, max_backlog - q * load / 2)]
     rest = averages(Totals(*(cancel(total) for total in (stock, backlog, waiting))))
     average = {key: triangles[key] + rest[key] for key in rest} | {"order_rate": demand / run}
-    return Reformulation(variables, costs(average), constraints)
+    return Reformulation(variables, {name: expand(term) for name, term in costs(average).items()}, constraints)
 
 
 def without_backlog() -> Totals:
@@ -206,26 +207,64 @@ def without_backlog() -> Totals:
 
 @cache
 def formulation(backlog: bool) -> Formulation:
-    from .printed import constant_demand
-
     decisions = [transfer_size, transfers, max_backlog]
     plain = costs(averages(without_backlog()))
 
     def printed() -> list[Printed]:
         return constant_demand({name: case_totals(name) for name in CASES}, sum(plain.values()))
 
+    assumptions = [
+        "Demand is constant. A run makes n loads of q at the rate ψ, and each goes to the warehouse once complete.",
+        "The cost rate is one cycle's cost over its length nq/λ, (5).",
+    ]
+    common: dict[str, Any] = {"letters": LETTERS, "printed": printed, "assumptions": assumptions}
     if not backlog:
-        terms = {name: term for name, term in plain.items() if term != 0}
-        return Formulation(decisions, terms, letters=LETTERS, printed=printed)
+        return Formulation(decisions, {name: term for name, term in plain.items() if term != 0}, **common)
+    assumptions += [
+        "A cycle holds C₁ unit-time in stock and C₂ unit-time short, and C₃ units wait. Between arrivals, "
+        "periods 2 to m are wholly short, the rest up to k are mixed, and the later ones are wholly stocked.",
+        "The first arrival clears the backlog in cases a and c, but not in b and d. Some period is wholly stocked in "
+        "cases a and b, but none in c and d.",
+    ]
     cases = [
-        Case(name, case_conditions(name), costs(averages(case_totals(name))), PERIOD_COUNTS, for_solver(name))
+        Case(
+            name,
+            [rule.func(*map(in_surplus, rule.args)) for rule in case_conditions(name) if rule is not S.true],
+            where=dict(zip(TOTALS, map(in_surplus, case_totals(name)), strict=True)),
+            reformulation=for_solver(name),
+        )
         for name in CASES
     ]
-    path = {"level at the start of period j, (1)": opening(j)}
+    counts = {
+        symbol: floor(expand(count.args[0].subs(demand, production_rate - delta)))
+        for symbol, count in PERIOD_COUNTS.items()
+    }
+    return Formulation(
+        decisions,
+        costs(averages(Totals(*TOTALS))),
+        cases=cases,
+        steps=stock_path,
+        where={delta: surplus, load: demand / production_rate, **counts},
+        **common,
+    )
+
+
+def in_surplus(expression: Expr) -> Expr:
+    """With the paper's δ for ψ − λ, wherever that is shorter."""
+
+    def shorter(total: Expr) -> Expr:
+        return min(total, expand(total.subs(demand, production_rate - delta)), key=count_ops)
+
+    return S(expression).replace(lambda part: part.is_Add and part.is_polynomial(), shorter)
+
+
+def stock_path() -> dict[str, dict[str, Expr]]:
+    level = Symbol("I_j")
+    path = {"level at the start of period j, (1)": Eq(level, opening(j).subs(rise, in_surplus(factor(rise))))}
     for kind in ("short", "mixed", "stocked"):
-        one_period = falling(opening(j), opening(j) - drop, kind)
-        path |= {f"{kind} period, {name}": factor(total) for name, total in one_period._asdict().items() if total != 0}
-    return Formulation(decisions, {}, cases=cases, letters=LETTERS, printed=printed, steps={"The stock path": path})
+        one_period = zip(("C₁", "C₂", "C₃"), falling(level, level - drop, kind), strict=True)
+        path |= {f"a {kind} period adds to {name}": factor(total) for name, total in one_period if total != 0}
+    return {"The stock path, (9) to (11)": path}
 
 
 def numeric_code() -> dict[str, Any]:

@@ -6,10 +6,10 @@ from typing import Any
 from sympy import diff, factor, solve, sqrt
 
 from ...symbolic.formulation import Expr, Printed
-from ..symbols import demand as lam
-from ..symbols import holding_cost as c
-from ..symbols import max_backlog as b
-from ..symbols import order_cost, production_rate
+from ..core.symbols import demand as lam
+from ..core.symbols import holding_cost as c
+from ..core.symbols import max_backlog as b
+from ..core.symbols import order_cost, production_rate
 from .symbols import last_empty as m
 from .symbols import last_short as k
 from .symbols import plant_holding_cost, surplus, transfer_cost
@@ -44,6 +44,11 @@ def constant_demand(totals: Mapping[str, Any], plain_cost: Expr) -> list[Printed
         + ((delta**2 + 6 * lam * psi) / (6 * psi**2) * q**2 - (lam + psi) / psi * b * q + b**2) * n / (2 * lam)
     )
     waiting_c = -half_rise * n**2 + (half_rise + b) * n
+    # Our copy breaks off within the term in m, so it is closed as (25) closes it.
+    wide_m = (psi**2 + 13 * lam**2 - 8 * lam * psi) / (6 * psi**2) * q**2 + (psi**2 - 3 * lam) / psi * b * q + b**2
+    backlog_d = cubic * (n**3 - m**3) - square * (q / (2 * psi) + b) * n**2 + linear * n
+    backlog_d += square * ((psi**2 + 3 * lam) / (2 * psi) * q + b) * m**2 - wide_m * m / (2 * lam)
+    backlog_d += (b - lam * q / psi) ** 2 / (2 * lam)
     by_case = [
         ("21", "a", "stock", in_n + in_k + 2 * linear * k),
         ("22", "a", "backlog", in_k + linear * k),
@@ -52,8 +57,10 @@ def constant_demand(totals: Mapping[str, Any], plain_cost: Expr) -> list[Printed
         ("25", "b", "backlog", in_k + linear * k + in_m),
         ("26", "b", "waiting", -half_rise * k**2 + (half_rise + b) * k + waiting_m),
         ("27", "c", "stock", stock_c),
+        ("28", "c", "backlog", cubic * n**3 * square * (half_rise + b) * n**2 + linear * n),
         ("29", "c", "waiting", waiting_c),
         ("30", "d", "stock", stock_c + in_m),
+        ("31", "d", "backlog", backlog_d),
         ("32", "d", "waiting", waiting_c + waiting_m),
     ]
     names = {"stock": "C1", "backlog": "C2", "waiting": "C3"}

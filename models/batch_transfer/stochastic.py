@@ -6,24 +6,24 @@ Net stock is the reorder point less an offset whose law does not depend on the r
 
 import math
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...errors import InputError
-from ..domain import Domain
+from ...symbolic.domain import Domain
+from ..core.problem import Evaluation, Policy
+from ..core.service import charged, service_figures
+from ..generated import batch_transfer as generated
 from ..laws.demand import ONE_UNIT, Normal
 from ..laws.pmf import Array, Pmf, check_size, convolve
 from ..levels.ladder import FAR, prices_of
 from ..levels.normal_stock import on_lattice
 from ..levels.renewal import renewal
 from ..levels.table import BACKLOG, FIGURES, IN_STOCK, ON_HAND, SHORTAGE, Table, rows, tabulate
-from ..problem import Evaluation, Policy
-from ..service import charged, service_figures
-from . import generated
 
-if TYPE_CHECKING:
-    from .problem import BatchTransfer
+# The model's class imports this module, so its type is left open here.
+BatchTransfer = Any
 
 # Lundberg's inequality leaves less than exp(−30) of the deficit's law beyond the states that are kept.
 DEFICIT_EXPONENT = 30
@@ -51,7 +51,7 @@ class Curve(NamedTuple):
 
 
 class Runs:
-    def __init__(self, problem: "BatchTransfer") -> None:
+    def __init__(self, problem: BatchTransfer) -> None:
         self.problem, self.values = problem, problem.values
         self.demand: Any = problem.demand
         self.smooth = isinstance(self.demand, Normal)

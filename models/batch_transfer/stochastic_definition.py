@@ -1,84 +1,96 @@
 """Batch transfer under random demand.
 
-A run starts W below the reorder point, and W follows Lindley's recursion from run to run. Given W,
+A run starts w below the reorder point, and w follows Lindley's recursion from run to run. Given w,
 each production period is an interval of demand from a known level. The idle time after the last
-transfer is spent above r, for an expected time g(k) at k above it.
+transfer is spent above r.
 """
 
+import math
 from typing import Any
 
-from sympy import Eq, Function, Integral, Max, Sum, Symbol, exp, factorial, oo
+from sympy import Eq, Function, Integral, Lambda, Max, Piecewise, Sum, Symbol
+from sympy.stats import Expectation, Probability
 
 from ...symbolic.formulation import Expr, Formulation, Printed
-from ...symbolic.loss import chance, loss
-from ..laws.definition import demand_steps
-from ..symbols import demand, production_rate, reorder_point, t
+from ...symbolic.functions import Coefficient, Stationary
+from ..core.symbols import charged_terms, demand, production_rate, reorder_point, t
+from ..laws.definition import Demand, z
+from ..laws.demand import Poisson
 from .definition import Totals, averages, costs
-from .symbols import LETTERS, period, transfer_size, transfers
+from .stochastic import DEFICIT_EXPONENT
+from .symbols import LETTERS, TOTALS, period, transfer_size, transfers
 
-j, k, w, x = (Symbol(name, integer=True) for name in "jkwx")
-deficit_chance, idle_time = Function("omega"), Function("g")
+j, k, v, w, y = (Symbol(name, integer=True) for name in "jkvwy")
+size = Symbol("transfer_size", positive=True, integer=True)
+stock, backlog, deficit_chance, standing, moves = map(Function, ("I", "B", "omega", "u", "p"))
 run = transfers * transfer_size
 
 
-def opening(deficit: Expr) -> Expr:
-    """The level that the first j transfers would give, before any demand."""
-    return reorder_point - deficit + j * transfer_size
+def helpers(law: Demand, states: int, largest: int) -> dict[Expr, Expr]:
+    used, in_run, customer = law.over(t, "t"), law.over(transfers * period, "nq/ψ"), law.customer()
+    if customer == 1:
+        move = Piecewise((Probability(in_run <= run - w), Eq(v, 0)), (Probability(Eq(in_run, run - w + v)), True))
+    else:
+        undershoot = Sum(standing(w, k) * Coefficient(Lambda(z, law.lump), k + v), (k, 1, largest))
+        move = Coefficient(Lambda(z, law.generating(transfers * period)), run - w + v) + undershoot
+    return {
+        stock: Lambda((y, t), Expectation(Max(y - used, 0))),
+        backlog: Lambda((y, t), Expectation(Max(used - y, 0))),
+        standing: Lambda(
+            (w, k), Coefficient(Lambda(z, law.generating(transfers * period) / (1 - law.lump)), run - w - k)
+        ),
+        moves: Lambda((w, v), move),
+        deficit_chance: Lambda(y, Stationary(Lambda((w, v), moves(w, v)), states, y)),
+    }
 
 
-def waiting_in_period(deficit: Expr) -> Expr:
-    return loss(opening(deficit), (j + 1) * period) - loss(opening(deficit), j * period)
-
-
-def totals() -> Totals:
+def totals(law: Demand, states: int) -> Totals:
     def producing(figure: Expr) -> Expr:
-        return Sum(deficit_chance(w) * figure, (j, 0, transfers - 1), (w, 0, oo))
+        return Sum(deficit_chance(w) * Sum(figure, (j, 0, transfers - 1)), (w, 0, states - 1))
 
     def idle(figure: Expr) -> Expr:
-        return Sum(idle_time(k) * figure, (k, 1, run))
+        return Sum(deficit_chance(w) * Sum(standing(w, k) * figure, (k, 1, run)), (w, 0, states - 1)) / law.arrivals
 
-    during = (t, j * period, (j + 1) * period)
-    backlog, level = loss(opening(w), t), reorder_point + k
-    # Of the demand that meets this level, the share that waits.
-    waits = Function("v")(level)
+    opening, during, level = reorder_point - w + j * transfer_size, (t, j * period, (j + 1) * period), reorder_point + k
     return Totals(
-        producing(Integral(opening(w) - demand * t + backlog, during)) + idle(Max(level, 0)),
-        producing(Integral(backlog, during)) + idle(Max(-level, 0)),
-        producing(waiting_in_period(w)) + idle(demand * waits),
+        producing(Integral(stock(opening, t), during)) + idle(Max(level, 0)),
+        producing(Integral(backlog(opening, t), during)) + idle(Max(-level, 0)),
+        producing(backlog(opening, (j + 1) * period) - backlog(opening, j * period))
+        + idle(law.arrivals * Expectation(Max(law.customer() - Max(level, 0), 0))),
     )
 
 
 def printed() -> list[Printed]:
     """Checked for Poisson demand, in a run that starts at exactly r."""
-
-    def poisson(figure: Expr) -> Expr:
-        def finite(level: Expr, time: Expr) -> Expr:
-            mean = demand * time
-            return mean - level + Sum((level - x) * mean**x * exp(-mean) / factorial(x), (x, 0, level))
-
-        return figure.subs(j, 1).replace(loss, finite)
-
-    at = {demand: 10, production_rate: 16, transfer_size: 3, reorder_point: 0}
-    closing = poisson(loss(opening(0), (j + 1) * period))
-    return [Printed("38", closing, poisson(waiting_in_period(0)), "The units that wait in the second period.", at)]
-
-
-def formulation(law: Any) -> Formulation:
-    deficit, following, used, under = Symbol("W"), Symbol("Wprime"), Function("D"), Symbol("undershoot")
-    recursion = Eq(following, Max(deficit + used(transfers * period) - run, 0) + under)
-    visits = Sum(
-        deficit_chance(w) * chance(run - w - k - x, transfers * period) * Function("u")(x), (x, 0, oo), (w, 0, oo)
+    law = Demand(Poisson(rate=1))
+    early, late = (
+        Expectation(Max(law.over(count * period, label) - reorder_point - transfer_size, 0))
+        for count, label in ((1, "q/ψ"), (2, "2q/ψ"))
     )
+    at = {demand: 10, production_rate: 16, transfer_size: 3, reorder_point: 0}
+    return [Printed("38", late, late - early, "The units that wait in the second period.", at)]
+
+
+def formulation(problem: Any) -> Formulation:
+    given = Poisson(rate=problem.demand.mean) if problem.beyond_definition else problem.demand
+    law, largest = Demand(given), given.lumps()[1].stop
+    states = math.ceil(DEFICIT_EXPONENT * problem.runs.deficit_scale) + largest
+    where = helpers(law, states, largest) | dict(zip(TOTALS, totals(law, states), strict=True))
+    whole = {transfer_size: size}
+    terms = charged_terms(costs(averages(Totals(*TOTALS))), problem.values)
     return Formulation(
-        decisions=[transfer_size, transfers, reorder_point],
-        costs=costs(averages(totals())),
+        decisions=[size, transfers, reorder_point],
+        costs={name: term.xreplace(whole) for name, term in terms.items()},
         letters=LETTERS | {reorder_point: "r"},
         printed=printed,
-        steps=demand_steps(law.kind)
-        | {
-            "Where a run starts": {
-                "Lindley's recursion, whose stationary law is ω": recursion,
-                "idle time at k above r, where u(x) is the time that demand spends at x": Eq(idle_time(k), visits),
-            }
-        },
+        steps=law.steps,
+        where={name: value.xreplace(whole) for name, value in where.items()},
+        assumptions=[
+            law.assumption(),
+            "A run of n loads of q starts when the net stock is at or below r. If it starts w below r, the next starts "
+            f"v below with chance p(w, v); ω is the long-run law of w, which has under e⁻³⁰ beyond {states - 1}.",
+            "After such a run the idle stock stands at k above r with chance u(w, k).",
+            "A level y leaves a mean stock I(y, t) and a mean backlog B(y, t) after a time t. A cycle holds C₁ "
+            "unit-time in stock and C₂ unit-time short, and C₃ units wait.",
+        ],
     )

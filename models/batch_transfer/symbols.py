@@ -2,14 +2,18 @@
 
 from sympy import Symbol, symbols
 
-from .. import symbols as shared
-from ..symbols import demand, holding_cost, max_backlog, production_rate
+from ..core import symbols as shared
+from ..core.symbols import demand, holding_cost, max_backlog, production_rate
 
 transfer_size = Symbol("transfer_size", positive=True)
 transfers = Symbol("transfers", positive=True, integer=True)
 transfer_cost, plant_holding_cost = symbols("transfer_cost plant_holding_cost", nonnegative=True)
 # Periods up to the first of these have no stock at all; periods after the second have no shortage.
 last_empty, last_short = symbols("last_empty last_short", integer=True)
+
+delta = Symbol("surplus_rate", positive=True)
+# C1, C2 and C3: unit-time in stock, unit-time short, and units that wait, in one cycle.
+TOTALS = symbols("cycle_stock cycle_backlog cycle_waiting", nonnegative=True)
 
 LETTERS = shared.LETTERS | {
     transfer_size: "q",
@@ -21,6 +25,8 @@ LETTERS = shared.LETTERS | {
     transfer_cost: "a",
     last_empty: "m",
     last_short: "k",
+    delta: "delta",
+    **dict(zip(TOTALS, ("C_1", "C_2", "C_3"), strict=True)),
 }
 
 period = transfer_size / production_rate

@@ -11,7 +11,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from ..fields import Amount, Positive, Record
+from ..core.fields import Amount, Positive, Record
 from .durations import Duration, law_of, tag_of, uniform_transform
 from .pmf import MAX_LEVELS, NO_CAP, TAIL_EXPONENT, Array, Pmf, check_size, counts, inverted, unit_circle
 

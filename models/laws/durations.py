@@ -7,8 +7,8 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from ..fields import Amount, Count, Positive, Record
-from . import generated
+from ..core.fields import Amount, Count, Positive, Record
+from ..generated import laws as generated
 from .pmf import TAIL_EXPONENT, Array
 
 # Gauss–Legendre nodes stand in for a continuous lead time under normal demand.

@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from ...compiled import kernel
-from . import generated
+from ..generated import laws as generated
 from .pmf import Array
 
 _first, _second, _third = map(kernel, (generated.normal_loss_1, generated.normal_loss_2, generated.normal_loss_3))

@@ -7,12 +7,12 @@ from typing import Any, ClassVar
 from pydantic import Field
 
 from ...errors import InputError
-from ..domain import COUNT, POSITIVE, Domain
-from ..fields import MinOrder, ReviewCost, ReviewPeriod, StockoutCost
+from ...symbolic.domain import COUNT, POSITIVE, Domain
+from ..core.fields import MinOrder, ReviewCost, ReviewPeriod, StockoutCost
+from ..core.problem import with_review_period
 from ..laws.demand import AnyDemand, Empirical
 from ..laws.durations import Discrete, law_of
 from ..laws.normal import Brownian
-from ..problem import with_review_period
 from .normal_stock import NormalStock, NormalSystem
 from .problem import BandProblem, CostTiming, FillRate, LeadTime
 from .stock import Band, Stock, WholeStock
@@ -78,7 +78,7 @@ class OrderingProblem(BandProblem):
 
 
 class PeriodicProblem(OrderingProblem):
-    demand: AnyDemand = Field(description="a demand law")
+    demand: AnyDemand = Field(description="a demand law", examples=[{"kind": "poisson", "rate": 10}])
     review_period: ReviewPeriod = None
     review_cost: ReviewCost = 0
     cost_timing: CostTiming = "continuous"

@@ -3,23 +3,27 @@
 import math
 from abc import abstractmethod
 from functools import cached_property
-from types import ModuleType
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple
 
 from pydantic import Field
 
 from ...errors import InfeasibleError, InputError, no_finite_optimum
-from ..domain import REAL, WHOLE, Domain
-from ..fields import Positive
+from ...symbolic.domain import REAL, WHOLE, Domain
+from ..core.fields import Positive
+from ..core.problem import Evaluation, KernelProblem, Policy
+from ..core.service import NO_SERVICE, charged, service_figures
+from ..generated import levels as generated
 from ..laws.demand import Normal
 from ..laws.durations import DurationField
-from ..problem import Evaluation, Policy, StockProblem
-from ..service import NO_SERVICE, charged, service_figures
 from .ladder import Limits, Prices, prices_of, whole_level
 from .stock import Band, Stock
 
-FillRate = Annotated[Annotated[Positive, Field(lt=1)] | None, Field(description="least share served from stock")]
-LeadTime = Annotated[DurationField, Field(description="time from order to delivery: a number or a duration law")]
+FillRate = Annotated[
+    Annotated[Positive, Field(lt=1)] | None, Field(description="least share served from stock", examples=[0.95])
+]
+LeadTime = Annotated[
+    DurationField, Field(description="time from order to delivery: a number or a duration law", examples=[1])
+]
 CostTiming = Annotated[
     Literal["continuous", "end"], Field(description='"continuous", or "end" to charge stock at the end of a period')
 ]
@@ -37,14 +41,15 @@ class Room(NamedTuple):
     width: Domain
 
 
-class BandProblem(StockProblem):
+class BandProblem(KernelProblem):
     if TYPE_CHECKING:  # Each model narrows the laws that it takes.
         demand: Any
 
     # Whether orders are multiples of a quantity, not up to a level.
     batches: ClassVar[bool] = False
-    generated: ClassVar[ModuleType]
     period_name: ClassVar[str | None] = None
+    # Zeros for the shared prices that this model has no key for.
+    uncharged: ClassVar[dict[str, float]] = {}
 
     @abstractmethod
     def build_stock(self, period: float | None) -> Stock: ...
@@ -58,7 +63,7 @@ class BandProblem(StockProblem):
 
     @cached_property
     def prices(self) -> Prices:
-        return prices_of(self.generated, self.values)
+        return prices_of(generated, self.values)
 
     @property
     def least_fill(self) -> float:
@@ -73,7 +78,8 @@ class BandProblem(StockProblem):
         return self.domains[self.period_name] if self.period_name else None
 
     def derived_values(self) -> dict[str, float]:
-        return {"demand": self.demand.mean}
+        spread = {"demand_sd": self.demand.sd} if "sd" in vars(self.demand) else {}
+        return {"demand": self.demand.mean, **spread, **self.uncharged}
 
     @cached_property
     def _stocks(self) -> dict[float | None, Stock]:
@@ -132,7 +138,7 @@ class BandProblem(StockProblem):
 
     def measure(self, policy: Policy) -> Evaluation:
         averages = self.averages(policy)
-        costs = charged(self.generated.costs(**self.values, **averages))
+        costs = charged(generated.costs(**self.values, **averages))
         service = service_figures(averages, self.values["demand"])
         return Evaluation(costs, service, notes=self.warnings(self.band(policy)))
 
@@ -150,7 +156,7 @@ class BandProblem(StockProblem):
             return None
         averages = {"on_hand": 0, "backlog": 0, "shortage_rate": self.values["demand"], "order_rate": 0}
         review_rate = 1 / self.periods.high if self.periods else 0
-        costs = self.generated.costs(**self.values, **averages, review_rate=review_rate)
+        costs = generated.costs(**self.values, **averages, review_rate=review_rate)
         return Evaluation(charged(costs), NO_SERVICE)
 
     def check_options(self) -> None:

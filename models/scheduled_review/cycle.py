@@ -1,15 +1,15 @@
 """The intervals of one cycle: how often each opens at each depth below the order-up-to level."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..laws.pmf import Array, convolve
 from ..levels.table import FIGURES, rows
 
-if TYPE_CHECKING:
-    from .problem import ScheduledReview
+# The model's class imports this module, so its type is left open here.
+ScheduledReview = Any
 
 
 class Stage(NamedTuple):
@@ -19,7 +19,7 @@ class Stage(NamedTuple):
     openings: Array
 
 
-def scheduled(problem: "ScheduledReview", intervals: Sequence[float], width: int) -> list[Stage]:
+def scheduled(problem: ScheduledReview, intervals: Sequence[float], width: int) -> list[Stage]:
     """One stage for each entry of the schedule; the last holds all its repeats."""
     reached, stages = np.zeros(width), []
     reached[0] = 1
@@ -31,7 +31,7 @@ def scheduled(problem: "ScheduledReview", intervals: Sequence[float], width: int
     return [*stages, Stage(intervals[-1], convolve(reached, repeats)[:width] if stages else repeats)]
 
 
-def adaptive(problem: "ScheduledReview", waits: Sequence[float]) -> list[Stage]:
+def adaptive(problem: ScheduledReview, waits: Sequence[float]) -> list[Stage]:
     """One stage for each different wait, where `waits[j]` follows a review that finds depth j."""
     landings, openings = np.zeros(len(waits)), np.zeros(len(waits))
     landings[0] = 1
@@ -42,7 +42,7 @@ def adaptive(problem: "ScheduledReview", waits: Sequence[float]) -> list[Stage]:
     return [Stage(wait, openings * (np.array(waits) == wait)) for wait in dict.fromkeys(waits)]
 
 
-def averages(problem: "ScheduledReview", stages: Sequence[Stage], top: int) -> dict[str, float]:
+def averages(problem: ScheduledReview, stages: Sequence[Stage], top: int) -> dict[str, float]:
     totals = np.zeros(len(FIGURES))
     for length, openings in stages:
         totals += length * openings[::-1] @ rows(problem.interval(length).table, top - len(openings) + 1, top)
@@ -51,7 +51,7 @@ def averages(problem: "ScheduledReview", stages: Sequence[Stage], top: int) -> d
     return dict(zip(FIGURES, (totals / cycle).tolist(), strict=True), order_rate=1 / cycle, review_rate=reviews / cycle)
 
 
-def cycle_square(problem: "ScheduledReview", intervals: Sequence[float], width: int) -> float:
+def cycle_square(problem: ScheduledReview, intervals: Sequence[float], width: int) -> float:
     """E U², where an interval of length T that opens at time U adds (U + T)² − U²."""
     stages = scheduled(problem, intervals, width)
     opens = np.cumsum([0, *intervals[:-1]])

@@ -4,53 +4,21 @@ A cycle starts at ω. An interval takes place if the demand so far is below m = 
 cost is a sum, over intervals and opening levels, of that level's chance times the interval's cost.
 """
 
+from collections.abc import Callable
 from typing import Any
 
-from sympy import Eq, Function, Sum, Symbol, oo, symbols
+from sympy import Eq, Function, IndexedBase, Lambda, S, Symbol, symbols
 
-from ...symbolic.averages import Averages, priced
+from ...symbolic.averages import Averages
 from ...symbolic.formulation import Expr, Formulation
-from ...symbolic.loss import chance
-from ..laws.definition import demand_steps
-from ..levels.symbols import LETTERS, j, n, over_a_period
-from ..symbols import (
-    backorder_cost,
-    demand,
-    holding_cost,
-    order_cost,
-    order_up_to,
-    reorder_point,
-    review_cost,
-    stockout_cost,
-)
+from ...symbolic.functions import Coefficient
+from ..core.symbols import demand, order_up_to
+from ..laws.definition import z
+from ..levels.definition import FIGURES, Levels, j
 from .printed import asymptotic_steps, best_width, printed
 
-# The time of review n, counted from the order; U(0) is zero.
-review_time = Function("U")
 cycle_mean, cycle_square, backlog = symbols("cycle_mean cycle_square backlog", positive=True)
-
-
-def costs(average: Averages) -> dict[str, Expr]:
-    return {
-        "ordering": order_cost * average.order_rate,
-        "review": review_cost * average.review_rate,
-        "holding": holding_cost * average.on_hand,
-        "backorder": backorder_cost * average.backlog,
-        "stockout": stockout_cost * average.shortage_rate,
-    }
-
-
-def averages() -> Averages:
-    interval = review_time(n + 1) - review_time(n)
-
-    def per_cycle(figure: Expr) -> Expr:
-        return Sum(chance(j, review_time(n)) * figure, (j, 0, order_up_to - reorder_point - 1), (n, 0, oo))
-
-    cycle = per_cycle(interval)
-    on_hand, owed, waiting = (
-        per_cycle(interval * figure) / cycle for figure in over_a_period(order_up_to - j, lead=0, period=interval)[:3]
-    )
-    return Averages(on_hand, owed, waiting, 1 / cycle, per_cycle(1) / cycle)
+opens, repeats = Function("p"), Function("m")
 
 
 def published_on_hand() -> Expr:
@@ -59,19 +27,45 @@ def published_on_hand() -> Expr:
 
 
 def formulation(problem: Any) -> Formulation:
-    letters = {reorder_point: "v", order_up_to: "omega", cycle_mean: "Ubar", cycle_square: "Ubar_2", backlog: "Bbar"}
+    levels, count = Levels(problem), 1 if problem.adaptive else problem.length
+    intervals = IndexedBase("review_intervals", shape=(count,), positive=True)
+    start, length = Symbol("U", nonnegative=True), Symbol("review_period", positive=True)
+    generating = levels.demand.generating
+
+    def per_cycle(figure: Callable[[Expr, Expr], Expr]) -> Expr:
+        total = S.Zero
+        for stage in range(count):
+            at, wait = sum(intervals[earlier] for earlier in range(stage)), intervals[stage]
+            if stage < count - 1 and at == 0:
+                total += figure(levels.top, wait)
+            else:
+                chance = opens(j, at) if stage < count - 1 else repeats(j, at, wait)
+                total += levels.per_cycle(lambda _, chance=chance: chance, lambda y, wait=wait: figure(y, wait))
+        return total
+
+    on_hand, owed, waiting = (
+        per_cycle(lambda y, wait, figure=figure: wait * figure(y, wait)) / cycle_mean for figure in FIGURES
+    )
+    where = levels.reviewed() | {
+        opens: Lambda((j, start), Coefficient(Lambda(z, generating(start)), j)),
+        repeats: Lambda((j, start, length), Coefficient(Lambda(z, generating(start) / (1 - generating(length))), j)),
+        cycle_mean: per_cycle(lambda _, wait: wait),
+    }
     published = {"mean stock on hand": Eq(Symbol("on_hand"), published_on_hand())}
-    return Formulation(
-        decisions=[reorder_point, order_up_to],
-        costs=costs(averages()),
-        constraints=[reorder_point + 1 <= order_up_to],
-        letters=LETTERS | letters,
+    return levels.formulation(
+        [levels.point, levels.top, intervals],
+        Averages(on_hand, owed, waiting, 1 / cycle_mean, per_cycle(lambda *_: S.One) / cycle_mean),
+        where,
+        "A review that finds the stock at or below v orders up to ω, which arrives at once and starts the schedule "
+        "again. An interval that opens at time U finds the stock j below ω with chance p(j, U). The last interval "
+        "repeats, and m(j, U, T) of its repeats open there.",
+        {levels.point: "v", levels.top: "omega", intervals: "T", cycle_mean: "Ubar", cycle_square: "Ubar_2"},
         printed=printed,
-        steps=demand_steps(problem.demand.kind)
-        | {"The approximation in (2.6), from the cycle's first two moments": published}
-        | asymptotic_steps(),
+        steps=lambda: (
+            {"The approximation in (2.6), from the cycle's first two moments": published} | asymptotic_steps()
+        ),
     )
 
 
 def numeric_code() -> dict[str, Any]:
-    return priced(costs) | {"published": {"on_hand": published_on_hand()}, "width": {"best": best_width()}}
+    return {"published": {"on_hand": published_on_hand()}, "width": {"best": best_width()}}

@@ -6,12 +6,13 @@ upper tail, and the sums over reviews follow from the Euler–Maclaurin formula.
 
 from functools import cache
 
-from sympy import Rational, Symbol, diff, exp, expand, factor, factorial, integrate, solve, sqrt, symbols
+from sympy import Integral, Max, Rational, Symbol, diff, exp, expand, factor, factorial, integrate, solve, sqrt, symbols
+from sympy.stats import Expectation, Poisson, Probability
 
 from ...symbolic.formulation import Expr, Printed
-from ..symbols import backorder_cost, holding_cost, order_cost, order_up_to, review_cost, stockout_cost, t
-from ..symbols import demand as lam
-from ..symbols import review_period as period
+from ..core.symbols import backorder_cost, holding_cost, order_cost, order_up_to, review_cost, stockout_cost, t
+from ..core.symbols import demand as lam
+from ..core.symbols import review_period as period
 
 m, first, second, shortage = symbols("m T_1 T_2 G", positive=True)
 # F′ of orders m, m + 1 and m + 2 at the shift σ, the density f there, and F′ at σ + T and at T₁.
@@ -174,4 +175,32 @@ def printed() -> list[Printed]:
         ("4.31", width(review_cost * lag), best_width(1), "The best m for U2."),
     ]
     at = {order_cost: 60, review_cost: 2, lam: 10, holding_cost: 2, period: 0.5}
-    return [Printed(*claim, at=at) for claim in claims]
+    checks = [Printed(*claim, at=at) for claim in claims]
+    return [*checks[:10], *last_interval(), *checks[10:]]
+
+
+def last_interval() -> list[Printed]:
+    """The cost of shortage in a time β that starts with v in stock. P̄(k) is the chance of a demand of at least k."""
+    level, time = Symbol("reorder_point", integer=True, positive=True), Symbol("beta", positive=True)
+    rate = holding_cost + backorder_cost
+
+    def short(elapsed: Expr) -> Expr:
+        return Expectation(Max(Poisson("D", lam * elapsed) - level, 0))
+
+    def at_least(count: Expr) -> Expr:
+        return Probability(Poisson("D", lam * time) >= count)
+
+    def form(middle: Expr, charge: Expr) -> Expr:
+        opening = lam * time * (2 * stockout_cost + rate * time) * at_least(level - 1) / 2
+        return (
+            opening
+            + level * (level + 1) * rate * at_least(middle) / (2 * lam)
+            - level * (charge + rate * time) * at_least(level)
+        )
+
+    derived = stockout_cost * short(time) + rate * Integral(short(t), (t, 0, time))
+    at = {level: 3, time: 0.5, lam: 10, holding_cost: 2, backorder_cost: 1.5, stockout_cost: 9}
+    return [
+        Printed("4.15", form(level + 1, stockout_cost), derived, "The integrand of G(T).", at),
+        Printed("4.16", form(level - 1, Symbol("n", positive=True)), derived, "The same, as g₀(β).", at),
+    ]

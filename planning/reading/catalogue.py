@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ...models.fields import LARGEST
+from ...models.core.fields import LARGEST
 from ...models.laws.pmf import Array
 from ..catalogue import Catalogue
 from ..settings import AIMS, DAYS, Settings, flag, per_year

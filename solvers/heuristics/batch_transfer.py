@@ -4,9 +4,10 @@ import math
 from collections.abc import Sequence
 
 from ...models.batch_transfer.constant import highest_backlog
-from ...models.batch_transfer.problem import BatchTransfer
-from ...models.domain import Domain
+from ...models.batch_transfer.model import BatchTransfer
+from ...symbolic.domain import Domain
 from ..answer import Answer, Options, cheapest, price
+from ..methods import serves
 from .cases import by_cases
 from .penalty import Point, penalty_method
 
@@ -15,6 +16,7 @@ MAX_ITERATIONS = 10_000
 RUNAWAY = 20
 
 
+@serves("heuristic", "batch-transfer")
 def solve(problem: BatchTransfer, options: Options) -> Answer:
     trace = iterate(problem, problem.domains["transfer_size"])
     size, count = trace[-1]["transfer_size"], trace[-1]["transfers"]
@@ -40,6 +42,7 @@ def solve(problem: BatchTransfer, options: Options) -> Answer:
     return answer._replace(policy=cheapest(problem, [least, answer.policy])[0])
 
 
+@serves("heuristic", "batch-transfer-random")
 def solve_random(problem: BatchTransfer, options: Options) -> Answer:
     """The penalty method on the published cost, interpolated between whole sizes and numbers of transfers."""
     domains = dict(problem.domains)

@@ -5,13 +5,12 @@ from collections.abc import Callable
 from typing import Any
 
 from ...errors import LotwiseError
-from ...models.algebraic import AlgebraicProblem
-from ...models.problem import Policy
+from ...models.core.problem import Policy, Problem
 from ..answer import Answer, cheapest, price
 from .penalty import Point, penalty_method
 
 
-def by_cases(problem: AlgebraicProblem, start: Callable[[str], Point]) -> Answer:
+def by_cases(problem: Problem, start: Callable[[str], Point]) -> Answer:
     """The cheapest of the cases' answers. `start` gives the first point for a case, by its name."""
     trace: list[dict[str, Any]] = []
     policies: list[Policy | None] = []

@@ -4,20 +4,22 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from ...models.continuous_review.problem import ContinuousReview
-from ...models.domain import Domain
+from ...models.continuous_review import ContinuousReview
 from ...models.laws.durations import law_of
 from ...models.levels.problem import BandProblem
 from ...models.levels.stock import Band
-from ...models.periodic_review.problem import PeriodicReview
+from ...models.periodic_review import PeriodicReview
+from ...symbolic.domain import Domain
 from ..answer import Answer, Options, no_policy
-from ..bands import band_cost, conform, economic_quantity, not_stocking, typical_period
-from ..descent import direct_search
-from ..periods import period_grid
+from ..levels.descent import direct_search
+from ..levels.periods import period_grid
+from ..levels.policies import band_cost, conform, economic_quantity, not_stocking, typical_period
+from ..methods import serves
 
 MAX_ROUNDS = 50
 
 
+@serves("heuristic", "continuous-review")
 def alternate(problem: ContinuousReview, options: Options) -> Answer:
     """From the EOQ, find the best r for Q and the best Q for r, until neither moves."""
     lead = problem.values["demand"] * law_of(problem.lead_time).moments()["mean"]
@@ -44,6 +46,7 @@ def _best_along(problem: BandProblem, band: Band, field: str, domain: Domain) ->
     return band._replace(**{field: value})
 
 
+@serves("heuristic", "periodic-review")
 def periodic(problem: PeriodicReview, options: Options) -> Answer:
     notes = []
     if problem.backorder_cost:

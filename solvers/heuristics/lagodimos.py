@@ -5,14 +5,15 @@ import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from ...models.batch_ordering.problem import BatchOrdering
-from ...models.domain import Domain
+from ...models.batch_ordering import BatchOrdering
 from ...models.levels.normal_stock import batch_order_rate
 from ...models.levels.renewal import capped_mean
 from ...models.levels.stock import Band
+from ...symbolic.domain import Domain
 from ..answer import Answer, Options, no_policy
-from ..bands import band_cost, conform, economic_quantity, level_unit, not_stocking, typical_period
-from ..periods import period_floor
+from ..levels.periods import period_floor
+from ..levels.policies import band_cost, conform, economic_quantity, level_unit, not_stocking, typical_period
+from ..methods import serves
 from ..searches.batches import best_point, summed, widest
 from ..searches.convex import is_convex, newsboy
 
@@ -26,6 +27,7 @@ CELLS = 400
 Pricing = Callable[[float, float], tuple[float, float, float]]
 
 
+@serves("heuristic", "batch-ordering")
 def solve(problem: BatchOrdering, options: Options) -> Answer:
     widths, periods, cycle = problem.room.width, problem.periods, typical_period(problem)
     assert periods and cycle

@@ -12,9 +12,10 @@ from ...models.laws.demand import Poisson
 from ...models.laws.durations import Duration, law_of
 from ...models.laws.pmf import Array, Pmf, convolve, given_positive
 from ...models.levels.stock import Band
-from ...models.production.problem import Production
+from ...models.production import Production
 from ..answer import Answer, Options, no_policy
-from ..bands import conform
+from ..levels.policies import conform
+from ..methods import serves
 
 # The recursions take time quadratic in the stock level.
 MAX_LEVEL = 20_000
@@ -110,6 +111,7 @@ class Recursions:
         return (self.cycle_cost(width, top) + self.problem.prices.order_rate) / self._lengths[width - 1]
 
 
+@serves("heuristic", "production")
 def solve(problem: Production, options: Options) -> Answer:
     recursions = Recursions(problem)
     points, tops, widths = problem.room

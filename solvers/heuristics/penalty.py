@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
-from ...models.domain import Domain
+from ...symbolic.domain import Domain
 
 Point = dict[str, float]
 Cost = Callable[[Sequence[float]], float]

@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from ...models.domain import Domain
+from ...models.generated import scheduled_review as generated
 from ...models.levels.stock import Band
 from ...models.levels.table import BACKLOG, SHORTAGE, rows
-from ...models.scheduled_review import generated
-from ...models.scheduled_review.problem import ScheduledReview
+from ...models.scheduled_review.model import ScheduledReview
+from ...symbolic.domain import Domain
 from ..answer import Answer, Options, no_policy
-from ..bands import band_cost, conform, economic_quantity, typical_period
-from ..descent import direct_search
+from ..levels.descent import direct_search
+from ..levels.policies import band_cost, conform, economic_quantity, typical_period
+from ..methods import serves
 
 MAX_ROUNDS = 30
 # A range of more levels than this is sampled, and the best sample refined.
@@ -20,6 +21,7 @@ SCAN = 150
 ACCURACY = 1e-3
 
 
+@serves("heuristic", "scheduled-review")
 def solve(problem: ScheduledReview, options: Options) -> Answer:
     if problem.adaptive and not problem.given_schedule:
         answer = solve(problem.replace(intervals=2), options)

@@ -15,7 +15,7 @@ from ...models.levels.ordering import OrderingProblem
 from ...models.levels.problem import BandProblem
 from ...models.levels.stock import Band
 from ..answer import Options
-from ..bands import Result, band_cost
+from ..levels.policies import Result, band_cost
 from ..searches.convex import newsboy
 from . import backend
 from .rows import choice_of

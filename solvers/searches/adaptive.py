@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...models.core.problem import Policy
 from ...models.levels.stock import Band
-from ...models.problem import Policy
-from ...models.scheduled_review.problem import ScheduledReview
+from ...models.scheduled_review.model import ScheduledReview
 from ..answer import Answer, Options, cheapest, price
-from ..bands import conform, not_stocking, typical_period
-from ..schedules import Levels, levels_for
+from ..levels.intervals import Levels, levels_for
+from ..levels.policies import conform, not_stocking, typical_period
 from . import bands
 
 RATIO = 1.03

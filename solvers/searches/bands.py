@@ -11,20 +11,22 @@ from ...models.levels.ordering import OrderingProblem
 from ...models.levels.problem import BandProblem
 from ...models.levels.stock import Band
 from ..answer import Answer, Options
-from ..bands import Result, band_at, band_cost, conform, level_unit, not_stocking
-from ..descent import PERIOD_REACH, Priced, best_period, descend, polish
-from ..periods import SolveAt, over_periods
-from .batches import best_batch, best_point, summed
+from ..levels.descent import PERIOD_REACH, Priced, best_period, descend, polish
+from ..levels.periods import SolveAt, over_periods
+from ..levels.policies import Result, band_at, band_cost, conform, level_unit, not_stocking
+from ..methods import serves
+from .batches import best_point, summed
 from .convex import best_multiple, best_real, is_convex, newsboy
-from .min_max import best_min_max
+from .ladders import best_band
 
 # Multiplications allowed to one exact search: a few seconds' worth, or far less if there are many periods.
 BUDGET, BUDGET_PER_PERIOD = 1e10, 2e8
-CELLS = 600
+CELLS, COARSE_CELLS = 600, 2000
 # Far more than a lattice can be wrong by.
 MARGIN = 0.05
 
 
+@serves("search", "continuous-review", "periodic-review", "production", "batch-ordering")
 def solve(problem: BandProblem, options: Options) -> Answer:
     if is_convex(problem):
         convex = cast(OrderingProblem, problem)
@@ -35,19 +37,16 @@ def solve(problem: BandProblem, options: Options) -> Answer:
 
 def search_at(problem: BandProblem, period: float | None, cutoff: float, budget: float = BUDGET) -> Result:
     standing, unit = problem.standing_cost(period), level_unit(problem, period, CELLS)
-    search = best_batch if problem.batches else best_min_max
-    while True:
-        exact = problem.whole and unit == 1
-        ladder = problem.stock(period).ladder(problem.prices, unit, problem.batches)
-        found = search(ladder, problem.limits(unit), float(cutoff - standing), budget)
-        if found.finished:
-            break
-        check_size(found.width * (unit if problem.whole else 1), 4 * MAX_LEVELS)
-        unit *= max(4, found.width // 2000)
+    ladder, limits = problem.stock(period).ladder(problem.prices, unit, problem.batches), problem.limits(unit)
+    terms = limits, problem.batches, float(cutoff - standing), budget, COARSE_CELLS, 4 * MAX_LEVELS
+    found, factor = best_band(ladder, *terms)
+    if not found.finished:
+        check_size(found.width * factor, 4 * MAX_LEVELS)
+    exact, unit = problem.whole and factor == 1, unit * factor
     if not found.width:
         if exact or cutoff < not_stocking(problem):
             return Result(None, cutoff, None if exact else -math.inf)
-        again = search(with_cheaper_orders(ladder), problem.limits(unit), float(cutoff - standing), budget)
+        again, _ = best_band(with_cheaper_orders(ladder), *terms)
         return none_on_lattice(cutoff, clear=again.finished and not again.width)
     band = band_at(problem, found.point, found.width, unit, period)
     return Result(band, found.cost + standing) if exact else from_lattice(problem, band, unit)

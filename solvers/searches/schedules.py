@@ -14,12 +14,13 @@ from ...models.laws.pmf import Array
 from ...models.levels.ladder import Limits
 from ...models.levels.stock import Band
 from ...models.scheduled_review import cycle
-from ...models.scheduled_review.problem import ScheduledReview
+from ...models.scheduled_review.model import ScheduledReview
 from ..answer import Answer, Options
-from ..bands import Result, any_cost, not_stocking
-from ..descent import Priced
-from ..periods import period_grid
-from ..schedules import Levels, levels_for, polish_schedule
+from ..levels.descent import Priced
+from ..levels.intervals import Levels, levels_for, polish_schedule
+from ..levels.periods import period_grid
+from ..levels.policies import Result, any_cost, not_stocking
+from ..methods import serves
 from . import adaptive, bands
 from .found import Found
 
@@ -30,6 +31,7 @@ NEARLY = 1.02
 GRID_WORK = 2e9
 
 
+@serves("search", "scheduled-review")
 def solve(problem: ScheduledReview, options: Options) -> Answer:
     if problem.given_schedule:
         return _for_given_schedule(problem, problem.given_schedule).answer(problem)

@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ...models.batch_transfer import generated
-from ...models.batch_transfer.problem import BatchTransfer
+from ...models.batch_transfer.model import BatchTransfer
 from ...models.batch_transfer.stochastic import MAX_TRANSFERS
-from ...models.floors import spread_floor
+from ...models.core.floors import spread_floor
+from ...models.generated import batch_transfer as generated
 from ...models.levels.ladder import prices_of
 from ..answer import Answer, Options
-from ..descent import direct_search
 from ..heuristics.batch_transfer import iterate
+from ..levels.descent import direct_search
+from ..methods import serves
 
 MAX_SIZES = 20_000
 
@@ -69,6 +70,7 @@ def descend(pairs: Pairs) -> None:
     )
 
 
+@serves("search", "batch-transfer-random")
 def solve(problem: BatchTransfer, options: Options) -> Answer:
     pairs, started = Pairs(problem, options), time.monotonic()
     descend(pairs)

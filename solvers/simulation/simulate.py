@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
+from ...models.core.loading import load
+from ...models.core.problem import Policy, Problem
 from ...models.laws.pmf import Array
-from ...models.loading import load
-from ...models.problem import Policy, Problem
 from ...tables import Table, plain
-from ..registry import find, offers
+from ..methods import find, offers
 from ..solution import Frozen
 from ..solve import evaluate
 from .events import TOTALS
@@ -128,7 +128,7 @@ def simulate(
 
 def system_of(problem: Problem, policy: Policy) -> System:
     if not offers(problem.route, "simulate"):
-        raise InputError("a model of your own gives a cost but no rules of operation, so it cannot be simulated")
+        raise InputError("this model gives a cost but no rules of operation, so it cannot be simulated")
     if not policy:
         raise InputError("the answer is not to stock, so there is no policy to simulate")
     return find(problem.route, "simulate")(problem, policy)

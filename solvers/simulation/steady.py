@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
+from ...models.core.problem import Policy
 from ...models.laws.pmf import Array
-from ...models.problem import Policy
+from ..methods import serves
 from .events import AT_PLANT, BACKLOG, DEMANDED, IN_STOCK, ON_HAND, ORDERS, REVIEWS, TOTALS, TRANSFERS, WAITING
 from .systems import System
 
@@ -41,6 +42,7 @@ def _walked(stretches: Sequence[Stretch], demand: float, counts: dict[int, float
     return System(play, cycle)
 
 
+@serves("simulate", "eoq")
 def eoq(problem: Any, policy: Policy) -> System:
     quantity, lowest, demand = policy["quantity"], -policy["max_backlog"], problem.demand
     making = quantity / problem.production_rate if problem.production_rate else 0
@@ -49,6 +51,7 @@ def eoq(problem: Any, policy: Policy) -> System:
     return _walked(stretches, demand, {REVIEWS: quantity / demand / problem.period if problem.period else 0})
 
 
+@serves("simulate", "batch-transfer")
 def transfers(problem: Any, policy: Policy) -> System:
     size, count, lowest = policy["transfer_size"], policy["transfers"], -policy["max_backlog"]
     if count > MAX_TRANSFERS:

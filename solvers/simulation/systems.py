@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...models.core.problem import Policy
 from ...models.laws.demand import Normal
 from ...models.laws.durations import law_of
 from ...models.laws.pmf import Array
-from ...models.problem import Policy
+from ..methods import serves
 from . import events
 from .events import Rule, Run
 
@@ -51,6 +52,7 @@ def _ordering(problem: Any, rule: Rule, lead_time: Any) -> System:
     return System(play, cycle, law.moments()["mean"], _demand_events(demand, step) + 1 / shortest, tick)
 
 
+@serves("simulate", "continuous-review", "periodic-review", "batch-ordering")
 def ordering(problem: Any, policy: Policy) -> System:
     point, width, period = problem.band(policy)
     waits = np.array([period] if period else [], dtype=float)
@@ -59,11 +61,13 @@ def ordering(problem: Any, policy: Policy) -> System:
     )
 
 
+@serves("simulate", "scheduled-review")
 def scheduled(problem: Any, policy: Policy) -> System:
     point, width, waits = problem.band(policy)
     return _ordering(problem, Rule(float(point), float(width), False, np.array(waits), problem.adaptive, False), 0.0)
 
 
+@serves("simulate", "production")
 def production(problem: Any, policy: Policy) -> System:
     demand, point, top = problem.demand, float(policy["reorder_point"]), float(policy["order_up_to"])
     processing = law_of(problem.processing_time)
@@ -84,6 +88,7 @@ def production(problem: Any, policy: Policy) -> System:
     return System(play, cycle, 10 * spread / idle**2, 2 * demand.mean + (1 / pause if pause else 0))
 
 
+@serves("simulate", "batch-transfer-random")
 def transfers(problem: Any, policy: Policy) -> System:
     demand, rate = problem.demand, problem.production_rate
     size, count, point = float(policy["transfer_size"]), policy["transfers"], float(policy["reorder_point"])

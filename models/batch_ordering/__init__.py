@@ -1,1 +1,0 @@
-"""Whole batches, ordered at periodic reviews whose period is a decision too."""

@@ -1,0 +1,150 @@
+"""The keys and decisions of the `batch-transfer` model."""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from pydantic import Field
+
+from ...errors import InputError, no_finite_optimum
+from ...symbolic.domain import COUNT, NON_NEGATIVE, POSITIVE, REAL, WHOLE, Domain
+from ..core.fields import Amount, Positive, StockoutCost, check_production_rate
+from ..core.problem import Evaluation, KernelProblem, Policy
+from ..core.service import NO_SERVICE, charged
+from ..laws.demand import Normal, SteadyOrRandomDemand
+from . import constant, stochastic
+
+if TYPE_CHECKING:
+    from ...symbolic.formulation import Formulation
+
+
+class BatchTransfer(KernelProblem):
+    """Production runs that reach the warehouse in equal transfers."""
+
+    model: str = "batch-transfer"
+    demand: SteadyOrRandomDemand = Field(description="units per unit time, or a demand law other than empirical")
+    production_rate: Positive = Field(description="units made per unit time")
+    transfer_cost: Amount = Field(default=0, description="cost per transfer")
+    plant_holding_cost: Amount = Field(default=0, description="cost per unit at the plant per unit time")
+    stockout_cost: StockoutCost = 0
+
+    example: ClassVar[Mapping[str, Any]] = dict(
+        demand=40,
+        production_rate=45,
+        order_cost=25,
+        transfer_cost=7,
+        holding_cost=6,
+        plant_holding_cost=5.2,
+        backorder_cost=4.5,
+        stockout_cost=5,
+    )
+
+    def check_options(self) -> None:
+        super().check_options()
+        check_production_rate(self.production_rate, self.values["demand"])
+        if self.random and not self.may_wait:
+            raise InputError("random demand will sometimes have to wait, so give backorder_cost or stockout_cost")
+
+    @property
+    def random(self) -> bool:
+        return not isinstance(self.demand, float)
+
+    @property
+    def route(self) -> str:
+        return "batch-transfer-random" if self.random else self.model
+
+    @cached_property
+    def runs(self) -> stochastic.Runs:
+        return stochastic.Runs(self)
+
+    @property
+    def may_wait(self) -> bool:
+        return bool(self.backorder_cost or self.stockout_cost)
+
+    def derived_values(self) -> dict[str, float]:
+        rate = self.demand if isinstance(self.demand, int | float) else self.demand.mean
+        return {"demand": rate, "demand_sd": getattr(self.demand, "sd", 0), "load": rate / self.production_rate}
+
+    def decisions(self) -> dict[str, Domain]:
+        if self.random:
+            size, point = (POSITIVE, REAL) if isinstance(self.demand, Normal) else (COUNT, WHOLE)
+            return {"transfer_size": size, "transfers": COUNT, "reorder_point": point}
+        backlog = NON_NEGATIVE if self.may_wait else Domain(0, 0)
+        return {"transfer_size": POSITIVE, "transfers": COUNT, "max_backlog": backlog}
+
+    def formulation(self) -> "Formulation":
+        from . import definition, stochastic_definition
+
+        return stochastic_definition.formulation(self) if self.random else definition.formulation(self.may_wait)
+
+    @property
+    def beyond_definition(self) -> str | None:
+        reason = "the definition is for demand in whole units, and normal demand is priced on a lattice that mimics it"
+        return reason if isinstance(self.demand, Normal) else None
+
+    def sentence(self, policy: Policy) -> str:
+        start = "starting whenever the net stock is at or below {reorder_point}"
+        when = start if self.random else "timed so that the backlog peaks at {max_backlog}"
+        return f"Make runs of {{transfers}} transfers of {{transfer_size}} units each, {when}."
+
+    def measure(self, policy: Policy) -> Evaluation:
+        return self.runs.measure(policy) if self.random else constant.measure(self, policy)
+
+    def published_cost(self, policy: Policy) -> float | None:
+        if not self.random or policy["reorder_point"] < 0:  # The paper assumes that it is not negative.
+            return None
+        return self.runs.published(policy["transfer_size"], policy["transfers"], policy["reorder_point"])
+
+    @property
+    def backlogs(self) -> Domain:
+        """How far below zero the stock may be when a run starts."""
+        if not self.random:
+            return self.domains["max_backlog"]
+        return Domain(0, -self.domains["reorder_point"].low)
+
+    def ranges(self, cost: float, case: str) -> dict[str, Domain]:
+        return constant.ranges(self, cost)
+
+    def transfer_costs(self, size: float) -> dict[str, float]:
+        """The terms that depend on the transfer size alone, with their limits at an infinite size."""
+        values = self.values
+        at_plant = self.plant_holding_cost * values["load"] / 2
+        return {
+            "transfer": self.transfer_cost and self.transfer_cost * values["demand"] / size,
+            "plant_holding": at_plant and at_plant * size,
+        }
+
+    def cheapest_size(self, sizes: Domain) -> float:
+        """The size in `sizes` at which `transfer_costs` are least."""
+        if self.plant_holding_cost:
+            ideal = math.sqrt(2 * self.transfer_cost * self.production_rate / self.plant_holding_cost)
+            return min(sizes.around(ideal), key=lambda size: sum(self.transfer_costs(size).values()))
+        return sizes.high if self.transfer_cost else sizes.low
+
+    def least_transfer_cost(self, sizes: Domain) -> float:
+        return sum(self.transfer_costs(self.cheapest_size(sizes)).values())
+
+    def unstocked(self) -> Evaluation | None:
+        size, count, backlog = self.domains["transfer_size"], self.domains["transfers"], self.backlogs
+        grows = count.high == math.inf or (size.high == math.inf and not self.plant_holding_cost)
+        if self.backorder_cost or backlog.high < math.inf or not grows:
+            return None
+        costs = self.transfer_costs(self.cheapest_size(size))
+        return Evaluation(charged(costs | {"stockout": self.stockout_cost * self.values["demand"]}), NO_SERVICE)
+
+    def check_optimum_exists(self) -> None:
+        size, count, backlog = self.domains["transfer_size"], self.domains["transfers"], self.backlogs
+        if not self.values["holding_cost"] and (
+            count.high == math.inf or (size.high == math.inf and not self.plant_holding_cost)
+        ):
+            raise no_finite_optimum(
+                "with no holding cost a longer run is never dearer",
+                "give holding_cost, or bound transfers and transfer_size",
+            )
+        held_up = count.high < math.inf and (self.order_cost or backlog.low > 0)
+        if not (self.transfer_cost or size.low or held_up):
+            raise no_finite_optimum(
+                "with no transfer cost a smaller transfer is always cheaper",
+                "give transfer_cost or a least transfer_size, or use eoq with production_rate",
+            )

@@ -1,0 +1,102 @@
+"""The (r, Q) policy under continuous review (Jones, "An Inventory Application of Renewal Theory").
+
+The position is uniform on the batch above r, so each average is the mean of a level's figure over it.
+"""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from ..symbolic.domain import POSITIVE, Domain
+from .core.fields import QuantityStep
+from .core.problem import Policy
+from .laws.demand import ContinuousTimeDemand, Normal
+from .laws.pmf import convolve
+from .levels.ordering import OrderingProblem
+
+if TYPE_CHECKING:
+    from ..symbolic.formulation import Formulation, Printed
+
+MAX_LISTED = 100_000
+
+
+class ContinuousReview(OrderingProblem):
+    """A fixed batch, ordered the moment that the position reaches a reorder point: (r, Q)."""
+
+    model: str = "continuous-review"
+    demand: ContinuousTimeDemand = Field(
+        description="a demand law, other than empirical", examples=[{"kind": "poisson", "rate": 10}]
+    )
+    quantity_step: QuantityStep = None
+
+    batches: ClassVar[bool] = True
+    uncharged: ClassVar[dict[str, float]] = {"review_cost": 0}
+    example: ClassVar[Mapping[str, Any]] = dict(lead_time=1, order_cost=64, holding_cost=1, backorder_cost=9)
+
+    def decisions(self) -> dict[str, Domain]:
+        return {"reorder_point": self.levels, "quantity": self.quantities(POSITIVE)}
+
+    def restricted(self, domains: dict[str, Domain]) -> dict[str, Domain]:
+        return self.batch_sizes(domains, self.quantity_step)
+
+    def formulation(self) -> "Formulation":
+        from sympy import Min, Symbol
+        from sympy.stats import Expectation
+
+        from ..symbolic.averages import Averages
+        from .levels.definition import FIGURES, Levels
+
+        levels = Levels(self)
+        quantity = Symbol("quantity", positive=True, integer=self.whole or None)
+        on_hand, backlog, waiting = (levels.uniform_mean(figure(levels.y), quantity) for figure in FIGURES)
+        # Several batches that one customer sets off are one order.
+        used = Expectation(Min(levels.demand.customer(), quantity)) if self.whole else 1
+        average = Averages(on_hand, backlog, waiting, levels.demand.arrivals * used / quantity)
+        policy = "Q is ordered whenever the position reaches r, so the position is uniform on the batch above r."
+        return levels.formulation([levels.point, quantity], average, levels.watched(), policy, {}, printed=printed)
+
+    def sentence(self, policy: Policy) -> str:
+        return "Order {quantity} units whenever the inventory position is at or below {reorder_point}."
+
+    def details(self, policy: Policy) -> dict[str, Any]:
+        """Jones's ψ₁ and ψ₂: the chances of 0, 1, 2 … units on hand, and of as many on backorder."""
+        if isinstance(self.demand, Normal):
+            return {}
+        exposure, quantity = self.demand.over(self.lead_time), policy["quantity"]
+        top = policy["reorder_point"] + quantity - exposure.start
+        if max(abs(top), quantity + len(exposure.chances)) > MAX_LISTED:
+            return {"omitted": f"the distributions have more than {MAX_LISTED:,} entries"}
+        chances = np.maximum(convolve(exposure.chances, np.full(quantity, 1 / quantity)), 0)
+        net = top - np.arange(len(chances))
+        return {
+            "stock_distribution": tuple(np.bincount(np.maximum(net, 0), chances).tolist()),
+            "backlog_distribution": tuple(np.bincount(np.maximum(-net, 0), chances).tolist()),
+        }
+
+
+def printed() -> "list[Printed]":
+    """Under Poisson demand, with the stock's distribution written out as a finite sum."""
+    from sympy import Max, Sum, exp, factorial, symbols
+
+    from ..symbolic.formulation import Printed
+    from .core.symbols import demand, lead_time, reorder_point
+
+    x, y = symbols("x y", integer=True)
+    quantity, mean = symbols("quantity", positive=True, integer=True), demand * lead_time
+    band, units = (y, reorder_point + 1, reorder_point + quantity), (x, 0, Max(reorder_point + quantity, 0))
+    poisson = mean**x * exp(-mean) / factorial(x)
+    on_hand = Sum(Max(y - x, 0) * poisson, units, band) / quantity
+    backlog = on_hand - (reorder_point + (quantity + 1) / 2 - mean)
+    values = dict(demand={"kind": "poisson", "rate": 1}, lead_time=1, backorder_cost=1)
+    derived = ContinuousReview(**values).formulation().case(None)
+    on_hand_is, backlog_is, waiting_is = map(
+        derived.explicit, symbols("on_hand backlog shortage_rate", nonnegative=True)
+    )
+    at = {reorder_point: 2, quantity: 3, demand: 1.5, lead_time: 2}
+    return [
+        Printed("D(Q,r)", on_hand, on_hand_is, "The mean stock on hand.", at),
+        Printed("B(Q,r)", backlog, backlog_is, "The mean backlog.", at),
+        Printed("E(Q,r)", backlog, waiting_is, "Units backordered per unit time.", at),
+    ]

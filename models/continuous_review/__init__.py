@@ -1,1 +1,0 @@
-"""A fixed batch, ordered the moment that the position reaches a reorder point."""

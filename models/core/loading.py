@@ -1,0 +1,132 @@
+"""Problems from TOML, JSON or Python files and from dicts. Only a name that ends in .py is run."""
+
+import json
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ...errors import InputError, suggestion
+from ...files import PathLike, read_text
+from .discovery import checked_name, model_class, model_names
+from .problem import Problem
+from .scripts import problem_in
+
+MAX_BYTES = 1_000_000
+MAX_DEPTH = 20
+# The TOML parser takes time quadratic in the length of a dotted key.
+_LONG_KEY = re.compile(rf"""^[ \t\[]*+(?:[\w"' \t-]++\.){{{MAX_DEPTH}}}|[{{,](?:[\w"' \t-]++\.){{{MAX_DEPTH}}}""", re.M)
+_TOO_DEEP = f"is nested more than {MAX_DEPTH} levels deep; a problem needs only a few"
+
+
+def load(source: PathLike | Mapping[str, Any] | Problem) -> Problem:
+    """Read a problem from a TOML or JSON file, or from a dict of the same shape.
+
+    A path that ends in `.py` is run, and must define `problem`.
+
+    >>> load({"model": "eoq", "demand": 1300, "order_cost": 8, "holding_cost": 0.225}).demand
+    1300.0
+    """
+    if isinstance(source, Problem):
+        return source
+    if isinstance(source, Mapping):
+        return _build(source)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"a problem is a path or a dict, not {type(source).__name__}")
+    return load_file(Path(source), {})
+
+
+def load_file(path: Path, settings: Mapping[str, Any]) -> Problem:
+    text = read_text(path, MAX_BYTES)
+    try:
+        if path.suffix.lower() == ".py":
+            found = problem_in(path, text)
+            return changed(found if isinstance(found, Problem) else _build(found), settings)
+        return _build(with_settings(_parse(text), settings))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def changed(problem: Problem, settings: Mapping[str, Any]) -> Problem:
+    """A copy with dotted keys, or the parameters of a user's own model, set."""
+    if not settings:
+        return problem
+    fields = {name: getattr(problem, name) for name in problem.model_fields_set}
+    # What the keys lead into must be plain tables; the rest may hold SymPy objects, which stay as they are.
+    keys = {problem.setting_key(key): value for key, value in settings.items()}
+    fields |= problem.model_dump(include={key.partition(".")[0] for key in keys}, exclude_unset=True, exclude_none=True)
+    return type(problem)(**with_settings(fields, keys))
+
+
+def with_settings(fields: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of `fields` with dotted keys such as `demand.rate` set."""
+    fields = dict(fields)
+    for key, value in settings.items():
+        # The period may stand in either of two places; a setting replaces it in both.
+        if key in ("review_period", "fix.review_period"):
+            fields.pop("review_period", None)
+            if isinstance(fields.get("fix"), Mapping):
+                fields["fix"] = {name: held for name, held in fields["fix"].items() if name != "review_period"}
+        *parents, last = key.split(".")
+        table = fields
+        for parent in parents:
+            if not isinstance(table.get(parent, {}), Mapping):
+                raise InputError(f"{key}: {parent} is a single value here, not a table; set {parent} itself")
+            table[parent] = dict(table.get(parent, {}))
+            table = table[parent]
+        table[last] = value
+    return fields
+
+
+def parse_setting(text: str) -> tuple[str, Any]:
+    """Split `key=value`. The value is read as TOML, or else taken as a word."""
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not key or not equals:
+        raise InputError(f"'{text}' is not of the form key=value")
+    if _LONG_KEY.search(text):
+        raise InputError(f"{key[:40]}: {_TOO_DEEP}")
+    try:
+        return key, tomllib.loads(f"value = {value}")["value"]
+    except (ValueError, RecursionError):
+        try:
+            return key, float(value)
+        except ValueError:
+            return key, value
+
+
+def _parse(text: str) -> Mapping[str, Any]:
+    is_json = text.lstrip().startswith("{")
+    if not is_json and _LONG_KEY.search(text):
+        raise InputError(_TOO_DEEP)
+    try:
+        return json.loads(text, object_pairs_hook=_without_repeats) if is_json else tomllib.loads(text)
+    except RecursionError:
+        raise InputError(_TOO_DEEP) from None
+    except ValueError as error:
+        raise InputError(f"is not valid {'JSON' if is_json else 'TOML'}: {error}") from None
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    table = {}
+    for key, value in pairs:
+        if key in table:
+            raise ValueError(f"the key '{key}' appears twice")
+        table[key] = value
+    return table
+
+
+def _build(fields: Mapping[str, Any]) -> Problem:
+    _check_shape(fields, MAX_DEPTH)
+    if "model" not in fields:
+        raise InputError(f"model: is required; {suggestion('', model_names())}")
+    return model_class(checked_name(fields["model"]))(**{str(key): value for key, value in fields.items()})
+
+
+def _check_shape(value: Any, depth: int) -> None:
+    if depth == 0:
+        raise InputError(_TOO_DEEP)
+    for entry in value.values() if isinstance(value, Mapping) else value:
+        if isinstance(entry, dict | list):
+            _check_shape(entry, depth - 1)

@@ -1,0 +1,325 @@
+"""What every problem has: decisions with their domains, `[fix]`, `[bounds]` and one evaluator."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, Self
+
+from pydantic import BeforeValidator, Field, ValidationError, model_validator
+
+from ...errors import InfeasibleError, InputError, suggestion
+from ...symbolic.domain import Domain
+from .discovery import model_class
+from .fields import Amount, Bound, Record, as_lists, checked_number, each, members
+from .messages import explain
+
+if TYPE_CHECKING:
+    from ...symbolic.cases import Layout, NumericCase
+    from ...symbolic.formulation import Formulation
+
+Policy = Mapping[str, Any]
+Terms = Mapping[str, Any]
+
+
+class Evaluation(NamedTuple):
+    """The true long-run figures of one policy. `implied` holds policy entries that follow from the rest."""
+
+    costs: Mapping[str, float]
+    service: Mapping[str, float]
+    case: str | None = None
+    implied: Mapping[str, float] = {}
+    notes: tuple[str, ...] = ()
+
+    @property
+    def cost(self) -> float:
+        return float(sum(self.costs.values()))
+
+
+class Problem(Record):
+    """A model needs only its fields and `formulation`. The rest follows from those, unless it has a quicker way."""
+
+    model: str
+    fix: dict[str, Annotated[Any, BeforeValidator(as_lists)]] = Field(
+        default_factory=dict, description="decisions held at a value"
+    )
+    bounds: dict[str, Bound] = Field(default_factory=dict, description="min and max for decisions")
+
+    # Policy entries that a result reports but that are not decisions.
+    implied: ClassVar[tuple[str, ...]] = ()
+    # The keys of the file that `lotwise new` prints, beyond the required fields' own examples.
+    example: ClassVar[Mapping[str, Any]] = {}
+
+    if not TYPE_CHECKING:  # Type checkers should see each model's own fields as the signature.
+
+        def __init__(self, /, **fields: Any) -> None:
+            try:
+                super().__init__(**fields)
+            except ValidationError as error:
+                raise explain(error, type(self), type(self).model_fields["model"].default) from None
+
+    @abstractmethod
+    def formulation(self) -> "Formulation":
+        """The SymPy definition, for this problem's options."""
+
+    @cached_property
+    def stated(self) -> "Formulation":
+        return self.formulation()
+
+    @property
+    def beyond_definition(self) -> str | None:
+        """Why the definition does not give this problem's cost, if it does not."""
+        return None
+
+    def parameter_values(self) -> Mapping[str, Any]:
+        """A number, or an array of them, for each parameter of the formulation."""
+        import numpy as np
+
+        given = {name: getattr(self, name) for name in type(self).model_fields}
+        numbers = {name: value for name, value in given.items() if all(type(x) in (int, float) for x in members(value))}
+        return {name: np.array(value) if isinstance(value, list | tuple) else value for name, value in numbers.items()}
+
+    @property
+    def symbols(self) -> dict[str, Any]:
+        """The SymPy symbols of the decisions, the parameters and the named sub-expressions, by name."""
+        from sympy import Symbol
+
+        unused = {name: Symbol(name, real=True) for name in self.parameter_values() if name in type(self).model_fields}
+        named = {name.name: name for name in self.stated.where}
+        return unused | named | self.stated.symbols
+
+    def extend(
+        self, costs: Terms | None = None, constraints: Sequence[Any] = (), parameters: Mapping[str, Any] | None = None
+    ) -> "Problem":
+        """A `Custom` problem with this one's definition and values, and more terms, rules and parameters."""
+        return model_class("custom").extending(self, costs or {}, constraints, parameters or {})
+
+    @cached_property
+    def layout(self) -> "Layout":
+        from ...symbolic.cases import Layout
+
+        return Layout(self.stated.decisions, self.parameter_values())
+
+    @cached_property
+    def numeric_cases(self) -> "list[NumericCase]":
+        """The definition's cases at this problem's values."""
+        from ...symbolic.cases import NumericCase
+
+        domains = [self.domains[name] for name, _ in self.layout.places]
+        held = {name: members(value) for name, value in self.fix.items() if isinstance(value, list | tuple)}
+        for place, (name, _) in enumerate(self.layout.places):
+            if name in held:
+                domains[place] = domains[place].within(*[next(held[name])] * 2)
+        return [NumericCase(case, self.layout, domains, self.parameter_values()) for case in self.stated.all_cases()]
+
+    def decisions(self) -> dict[str, Domain]:
+        """Each decision, with the values for which the cost is defined."""
+        return {symbol.name: Domain.of(symbol) for symbol in self.stated.decisions}
+
+    def measure(self, policy: Policy) -> Evaluation:
+        """The one evaluator. `policy` has passed `checked`."""
+        point = self.layout.point(policy)
+        costs = [case.cost(point) if case.holds(point) else math.inf for case in self.numeric_cases]
+        if min(costs) == math.inf:
+            raise InfeasibleError("the policy is infeasible: it breaks a constraint, or its cost is not defined")
+        best = self.numeric_cases[costs.index(min(costs))]
+        return Evaluation(best.costs(point), {}, best.name or None)
+
+    @property
+    def earns(self) -> bool:
+        """Whether the cost is net of revenues."""
+        return bool(self.stated.revenues)
+
+    def ranges(self, cost: float, case: str) -> dict[str, Domain]:
+        """Domains that keep a case's best policy if it costs at most `cost`, where interval arithmetic finds none."""
+        return {}
+
+    def sentence(self, policy: Policy) -> str | None:
+        """The policy as an instruction, with its entries' names in braces."""
+        return None
+
+    @property
+    def route(self) -> str:
+        """The name under which this problem's methods are registered."""
+        return self.model
+
+    def restricted(self, domains: dict[str, Domain]) -> dict[str, Domain]:
+        """The decisions' domains under the model's own options, such as a minimum order."""
+        return domains
+
+    def check_optimum_exists(self) -> None:
+        """Raise if the cost falls for ever as some decision runs to a limit."""
+
+    def unstocked(self) -> Evaluation | None:
+        """The limit in which every unit waits, if the cost approaches one that no policy attains."""
+        return None
+
+    def published_cost(self, policy: Policy) -> float | None:
+        """The cost by the paper's formula, where that is an approximation."""
+        return None
+
+    def details(self, policy: Policy) -> dict[str, Any]:
+        """Distributions and other figures that are too slow or too long to compute every time."""
+        return {}
+
+    def breach(self, policy: Policy, evaluation: Evaluation) -> str | None:
+        """The first of this problem's constraints that a policy breaks."""
+        for name, domain in self.domains.items():
+            if not all(map(domain.allows, members(policy[name]))):
+                return f"{name} must be {domain}"
+        for name, held in self.fix.items():
+            if isinstance(held, list | tuple) and list(members(held)) != list(members(policy[name])):
+                return f"{name} must be {list(held)}"
+        return None
+
+    @property
+    def fixed(self) -> dict[str, Any]:
+        """Decisions that the user has set, under `[fix]` or at the top level."""
+        return self.fix
+
+    @cached_property
+    def domains(self) -> dict[str, Domain]:
+        """The values left to each decision by the options, `[bounds]` and `[fix]`."""
+        domains = self.restricted(self.decisions())
+        for name, bound in self.bounds.items():
+            domains[name] = domains[name].within(bound.low, bound.high)
+        for name, value in self.fixed.items():
+            if not isinstance(value, list | tuple):
+                allowed = domains[name].allows(value)
+                domains[name] = domains[name].within(*[domains[name].nearest(value)] * 2) if allowed else Domain(1, 0)
+        for name, domain in domains.items():
+            if domain.empty:
+                raise InfeasibleError(
+                    f"the problem is infeasible: no {name} meets [fix], [bounds] and the model's options together"
+                )
+        return domains
+
+    def checked(self, policy: Policy) -> dict[str, Any]:
+        """A whole policy, from the user's entries and this problem's fixed decisions."""
+        given = {name: value for name, value in policy.items() if name not in self.implied}
+        given = self._checked_entries({**self.fixed, **given}, "policy")
+        for name, domain in self.decisions().items():
+            if name not in given and not domain.fixed:
+                raise InputError(f"policy: {name} is missing")
+        return {name: given.get(name, domain.low) for name, domain in self.decisions().items()}
+
+    def checked_value(self, name: str, value: Any, domain: Domain) -> Any:
+        def member(entry: Any) -> float:
+            number = checked_number(entry)
+            if not domain.allows(number):
+                raise ValueError(f"must be {domain}, not {number:g}")
+            return domain.nearest(number)
+
+        if not (shape := self.shape_of(name)):
+            return member(value)
+        import numpy as np
+
+        values = np.array(each(member, value), dtype=object)
+        if values.shape not in (shape, ()):
+            raise ValueError(f"must be one number, or values of shape {shape}")
+        return np.broadcast_to(values, shape).tolist()
+
+    def shape_of(self, name: str) -> tuple[int, ...]:
+        """A decision's shape, which is empty unless it is a family."""
+        return self.layout.shapes[name]
+
+    def _checked_entries(self, entries: Policy, table: str) -> dict[str, Any]:
+        decisions = self.decisions()
+        self._check_names(entries, table, decisions)
+        values = {}
+        for name, value in entries.items():
+            try:
+                values[name] = self.checked_value(name, value, decisions[name])
+            except ValueError as error:
+                raise InputError(f"{table}.{name}: {error}") from None
+        return values
+
+    def _check_names(self, entries: Policy, table: str, decisions: Mapping[str, Domain]) -> None:
+        for name in entries:
+            if name not in decisions:
+                raise InputError(f"{table}.{name}: is not a decision of {self.model}; {suggestion(name, decisions)}")
+
+    def check_options(self) -> None:
+        """Raise `InputError` if the keys do not fit together."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        self.check_options()
+        if self.fixed:
+            self._checked_entries(self.fixed, "fix")
+        if self.bounds:
+            self._check_names(self.bounds, "bounds", self.decisions())
+        return self
+
+    def to_dict(self) -> dict[str, Any]:
+        """The problem as `lotwise.load` reads it."""
+        return {"model": self.model} | self.model_dump(include=self.model_fields_set, exclude_none=True)
+
+    def setting_key(self, key: str) -> str:
+        """Where a key of `--set` or of a sweep stands among the fields."""
+        return key
+
+    def __getstate__(self) -> dict[Any, Any]:
+        """Leave out the cached tables and functions, which are large or cannot be pickled."""
+        return super().__getstate__() | {"__dict__": {name: getattr(self, name) for name in type(self).model_fields}}
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        # Pydantic's own copy would keep caches that the update makes wrong.
+        return self.replace(**(update or {}))
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some keys changed, checked like a new problem."""
+        return type(self)(**{name: getattr(self, name) for name in self.model_fields_set} | changes)
+
+
+class StockProblem(Problem):
+    """The costs of ordering, holding and waiting."""
+
+    order_cost: Amount = Field(default=0, description="cost per order or production set-up")
+    holding_cost: Amount | None = Field(default=None, description="cost per unit on hand per unit time")
+    unit_cost: Amount | None = Field(default=None, description="value of a unit; goes with holding_rate", examples=[5])
+    holding_rate: Amount | None = Field(
+        default=None,
+        description="holding cost per unit of value per unit time, in place of holding_cost",
+        examples=[0.2],
+    )
+    backorder_cost: Amount = Field(default=0, description="cost per unit short per unit time", examples=[5])
+
+    def check_options(self) -> None:
+        if self.holding_cost is not None and (self.unit_cost, self.holding_rate) != (None, None):
+            raise InputError("holding_cost: give either it, or unit_cost with holding_rate, not both")
+        if (self.unit_cost is None) != (self.holding_rate is None):
+            raise InputError("unit_cost and holding_rate go together; give both, or holding_cost alone")
+
+    @cached_property
+    def values(self) -> dict[str, float]:
+        """The numeric parameters, by the names of their symbols."""
+        numbers = {name: value for name, value in vars(self).items() if type(value) in (int, float)}
+        holding = self.holding_cost or (self.unit_cost or 0) * (self.holding_rate or 0)
+        return numbers | {"holding_cost": holding} | self.derived_values()
+
+    def derived_values(self) -> dict[str, float]:
+        return {}
+
+    def parameter_values(self) -> Mapping[str, Any]:
+        return self.values
+
+
+class KernelProblem(StockProblem):
+    """A model with numeric code of its own, which answers without loading SymPy."""
+
+    @property
+    def earns(self) -> bool:
+        return False
+
+    def shape_of(self, name: str) -> tuple[int, ...]:
+        return ()
+
+
+def with_review_period(fix: dict[str, Any], review_period: float | None) -> dict[str, Any]:
+    """`[fix]`, with a review period that was given at the top level."""
+    if review_period is None:
+        return fix
+    if fix.get("review_period", review_period) != review_period:
+        raise InputError("review_period: has one value at the top level and another under [fix]; keep one")
+    return {**fix, "review_period": review_period}

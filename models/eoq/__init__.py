@@ -1,1 +1,0 @@
-"""Economic order quantity under constant demand."""

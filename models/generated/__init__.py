@@ -1,0 +1,1 @@
+"""Numeric code that `python -m lotwise.models.generate` writes from the definitions."""

@@ -1,0 +1,26 @@
+"""Generated from the SymPy definition by `python -m lotwise.models.generate`. Do not edit."""
+
+# ruff: noqa
+# fmt: off
+import math
+
+
+def costs(backlog: float, backorder_cost: float, holding_cost: float, on_hand: float, order_cost: float, order_rate: float, review_cost: float, review_rate: float, shortage_rate: float, stockout_cost: float, **_: float) -> dict[str, float]:
+    return {
+        "ordering": order_cost*order_rate,
+        "review": review_cost*review_rate,
+        "holding": holding_cost*on_hand,
+        "backorder": backlog*backorder_cost,
+        "stockout": shortage_rate*stockout_cost,
+    }
+
+
+def prices(backorder_cost: float, holding_cost: float, order_cost: float, review_cost: float, stockout_cost: float, **_: float) -> dict[str, float]:
+    return {
+        "on_hand": holding_cost,
+        "backlog": backorder_cost,
+        "shortage_rate": stockout_cost,
+        "order_rate": order_cost,
+        "review_rate": review_cost,
+        "standing": 0,
+    }

@@ -1,0 +1,150 @@
+"""What the models with a band of levels share in SymPy: the figures that one level leads to, and the cost.
+
+Net stock is the position one lead time ago, less the demand since. A model says how the position is
+spread over the levels, and so turns each figure of a level into a long-run average.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from sympy import Function, Integral, Lambda, Max, Piecewise, S, Sum, Symbol, exp, oo, pi, sqrt
+from sympy.stats import Expectation, Probability
+
+from ...symbolic.averages import Averages, priced
+from ...symbolic.formulation import Expr, Formulation
+from ...symbolic.functions import Coefficient
+from ..core import symbols as shared
+from ..core.symbols import AVERAGES, charged_terms, demand, demand_sd, lead_time, review_period, stock_costs, t
+from ..laws.definition import Demand, duration_steps, mixed, z
+
+j, n = Symbol("j", integer=True), Symbol("n", integer=True, positive=True)
+fill_rate, min_order = Symbol("fill_rate", positive=True), Symbol("min_order", nonnegative=True)
+# A level's mean stock on hand, its mean backlog, and the units per unit time that have to wait.
+FIGURES = stock, backlog, waiting = Function("I"), Function("B"), Function("W")
+# The expected number of reviews in a cycle that find the position j below S.
+reviews_at = Function("m")
+reviews = Symbol("reviews_per_cycle", positive=True)
+
+LETTERS = shared.LETTERS | {
+    shared.reorder_point: "r",
+    shared.order_up_to: "S",
+    shared.quantity: "Q",
+    lead_time: "L",
+    fill_rate: "beta",
+    min_order: "Q_min",
+    reviews: "M",
+}
+
+
+class Levels:
+    """A problem's symbols and figures. Levels are whole numbers unless demand is normal."""
+
+    def __init__(self, problem: Any) -> None:
+        self.problem, self.demand, self.whole = problem, Demand(problem.demand), problem.whole
+        kind = {"integer": True} if self.whole else {"real": True}
+        self.y, self.point, self.top = (Symbol(name, **kind) for name in ("y", "reorder_point", "order_up_to"))
+        self.lead_time = getattr(problem, "lead_time", 0.0)
+
+    def after(self, extra: Expr, figure: Callable[[Expr], Expr], and_a_customer: bool = False) -> Expr:
+        """The mean of a figure of the demand over the lead time and `extra` more."""
+        label = " + ".join(["L"] * bool(self.lead_time) + {S.Zero: [], t: ["t"], review_period: ["T"]}[extra])
+
+        def given(lead: Expr) -> Expr:
+            return figure(self.demand.over(lead + extra, label or "0", and_a_customer))
+
+        return (
+            given(lead_time) if isinstance(self.lead_time, float) and self.lead_time else mixed(self.lead_time, given)
+        )
+
+    def left(self, extra: Expr) -> Expr:
+        return self.after(extra, lambda used: Expectation(Max(self.y - used, 0)))
+
+    def short(self, extra: Expr, and_a_customer: bool = False) -> Expr:
+        return self.after(extra, lambda used: Expectation(Max(used - self.y, 0)), and_a_customer)
+
+    def watched(self) -> dict[Expr, Expr]:
+        """The figures under continuous review, where each customer meets the stock as it stands."""
+        y, now = self.y, S.Zero
+        if self.demand.lump == z:
+            waits = demand * self.after(now, lambda used: Probability(used >= y) if used != 0 else at_or_below_zero(y))
+        else:
+            waits = self.demand.arrivals * (self.short(now, and_a_customer=True) - self.short(now))
+        return dict(
+            zip(FIGURES, (Lambda(y, figure) for figure in (self.left(now), self.short(now), waits)), strict=True)
+        )
+
+    def reviewed(self, at_end: bool = False) -> dict[Expr, Expr]:
+        """The figures over the period that starts one lead time after a review."""
+        period = review_period
+        means = [
+            figure(period) if at_end else Integral(figure(t), (t, 0, period)) / period
+            for figure in (self.left, self.short)
+        ]
+        waits = (self.short(period) - self.short(S.Zero)) / period
+        return dict(zip(FIGURES, (Lambda((self.y, period), figure) for figure in (*means, waits)), strict=True))
+
+    def uniform_mean(self, figure: Expr, width: Expr) -> Expr:
+        """The mean over a position y that is uniform on the batch above the reorder point."""
+        if self.whole:
+            return Sum(figure, (self.y, self.point + 1, self.point + width)) / width
+        return Integral(figure, (self.y, self.point, self.point + width)) / width
+
+    def renewal(self) -> Expr:
+        """m(j, T): the sum over n of the chance, or the density, that n periods' demand is j."""
+        if self.whole:
+            return Lambda(
+                (j, review_period), Coefficient(Lambda(z, 1 / (1 - self.demand.generating(review_period))), j)
+            )
+        x, time = Symbol("x", real=True), n * review_period
+        density = exp(-((x - demand * time) ** 2) / (2 * demand_sd**2 * time)) / (demand_sd * sqrt(2 * pi * time))
+        return Lambda((x, review_period), Sum(density, (n, 1, oo)))
+
+    def per_cycle(self, weight: Callable[[Expr], Expr], figure: Callable[[Expr], Expr]) -> Expr:
+        """The total of a figure over a cycle that starts at S, given the expected visits to each depth."""
+        if self.whole:
+            return Sum(weight(j) * figure(self.top - j), (j, 0, self.top - self.point - 1))
+        x = Symbol("x", real=True)
+        return figure(self.top) + Integral(weight(x) * figure(self.top - x), (x, 0, self.top - self.point))
+
+    def formulation(
+        self,
+        decisions: Sequence[Expr],
+        average: Averages,
+        where: Mapping[Expr, Expr],
+        policy: str,
+        letters: Mapping[Expr, str],
+        **more: Any,
+    ) -> Formulation:
+        """`policy` says how the position is spread, and `more` goes to the `Formulation`."""
+        problem, constraints = self.problem, []
+        if self.top in decisions:
+            constraints += [self.point + int(self.whole) <= self.top]
+            constraints += [self.point + min_order <= self.top] if problem.values.get("min_order") else []
+        if problem.least_fill:
+            constraints += [AVERAGES.shortage_rate <= (1 - fill_rate) * self.demand.rate]
+        own_steps = more.pop("steps", dict)
+
+        def steps() -> dict[str, Any]:
+            random = not isinstance(self.lead_time, float)
+            lead = duration_steps("lead time L, over which each figure is averaged", self.lead_time) if random else {}
+            return self.demand.steps() | lead | own_steps()
+
+        meanings = "A position y leads to a mean stock I, a mean backlog B, and W units per unit time that wait."
+        return Formulation(
+            decisions,
+            charged_terms(stock_costs(AVERAGES), problem.values),
+            constraints,
+            letters=LETTERS | letters,
+            steps=steps,
+            where={**where, **dict(zip(AVERAGES, map(S, average), strict=True))},
+            assumptions=[self.demand.assumption(), policy, meanings],
+            **more,
+        )
+
+
+def at_or_below_zero(level: Expr) -> Expr:
+    return Piecewise((1, level <= 0), (0, True))
+
+
+def numeric_code() -> dict[str, Any]:
+    return priced(stock_costs)

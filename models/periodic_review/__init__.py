@@ -1,1 +1,0 @@
-"""Order up to a level whenever a periodic review finds the position low."""

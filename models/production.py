@@ -1,0 +1,240 @@
+"""Make-to-stock production (Lee and Srinivasan, "The (s,S) Policy for the Production/Inventory System
+with Compound Poisson Demands").
+
+The shortfall below S splits into two independent parts: the demand seen at inspections while the
+machine is idle, and the length of an M^X/G/1 queue whose server takes the inspection interval as a
+vacation. The first is the renewal process of periodic review, and the second plays the lead time's part.
+"""
+
+from collections.abc import Mapping
+from functools import cache, cached_property
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from ..errors import InputError
+from ..symbolic.domain import WHOLE, Domain
+from .core.problem import Policy
+from .generated import production as generated
+from .laws.demand import PoissonDemand
+from .laws.durations import Duration, DurationField, law_of
+from .laws.pmf import Array, Pmf, check_size, inverted, trimmed, unit_circle
+from .levels.problem import BandProblem
+from .levels.stock import Stock, WholeStock
+
+if TYPE_CHECKING:
+    from ..symbolic.formulation import Formulation, Printed
+
+# The queue's distribution is long enough when its mean is within this share of the exact one.
+MEAN_TOLERANCE = 1e-7
+
+
+class Production(BandProblem):
+    """One machine that makes units one at a time: it starts at or below s and stops at S."""
+
+    model: str = "production"
+    demand: PoissonDemand = Field(
+        description="a poisson or compound-poisson law", examples=[{"kind": "poisson", "rate": 1}]
+    )
+    processing_time: DurationField = Field(
+        description="time to make one unit: a number or a duration law",
+        examples=[{"kind": "erlang", "mean": 0.5, "stages": 3}],
+    )
+    inspection_interval: DurationField | None = Field(
+        default=None, description="time between looks at the stock while idle; omit for continuous review", examples=[2]
+    )
+
+    uncharged: ClassVar[dict[str, float]] = {"review_cost": 0, "stockout_cost": 0}
+    example: ClassVar[Mapping[str, Any]] = dict(order_cost=64, holding_cost=1, backorder_cost=9)
+
+    @cached_property
+    def load(self) -> float:
+        return self.demand.mean * law_of(self.processing_time).moments()["mean"]
+
+    def check_options(self) -> None:
+        super().check_options()
+        if self.load >= 1:
+            raise InputError(
+                f"the load, demand times mean processing_time, is {self.load:.6g}; "
+                "at 1 or more the machine never catches up"
+            )
+        if self.inspection_interval is not None and not law_of(self.inspection_interval).moments()["mean"]:
+            raise InputError("inspection_interval: must be above 0; omit it for continuous review")
+
+    def decisions(self) -> dict[str, Domain]:
+        return {"reorder_point": WHOLE, "order_up_to": WHOLE}
+
+    def formulation(self) -> "Formulation":
+        from sympy import Function, Lambda, Max, S, Symbol
+        from sympy.stats import Expectation
+
+        from ..symbolic.averages import Averages
+        from ..symbolic.formulation import substitute
+        from ..symbolic.functions import Coefficient
+        from ..symbolic.laws import generated as generated_by
+        from .core.symbols import backorder_cost, demand, holding_cost, load, order_cost
+        from .laws.definition import duration_steps, number, transform_of, z
+        from .levels.definition import Levels, backlog, j, reviews, reviews_at, stock
+
+        levels, moments = Levels(self), queue_symbols()
+        law, y, interval = levels.demand, levels.y, Symbol("mean_interval", positive=True)
+        unit_time, unit_square = map(number, law_of(self.processing_time).moments().values())
+        lumps = {name: number(value) for name, value in self.lump_moments().items()} | {"arrival_rate": law.arrivals}
+        queue = queue_function(transform_of(self.processing_time, law.exponent), load)
+        mean = substitute(queue_mean(), lumps | {"time_mean": unit_time, "time_square": unit_square})
+        seen, pause, steps = law.lump, 1 / law.arrivals, {"processing time U": self.processing_time}
+        if self.inspection_interval is not None:
+            pause, square = map(number, law_of(self.inspection_interval).moments().values())
+            seen, steps["inspection interval V"] = (
+                transform_of(self.inspection_interval, law.exponent),
+                self.inspection_interval,
+            )
+            queue, mean = queue * (1 - seen) / (pause * law.exponent), mean + demand * square / (2 * pause)
+        behind = generated_by("N", Lambda(z, queue), mean)
+        on_hand, owed = (levels.per_cycle(reviews_at, figure) / reviews for figure in (stock, backlog))
+        where = {
+            load: demand * unit_time,
+            interval: pause,
+            stock: Lambda(y, Expectation(Max(y - behind, 0))),
+            backlog: Lambda(y, Expectation(Max(behind - y, 0))),
+            reviews_at: Lambda(j, Coefficient(Lambda(z, 1 / (1 - seen)), j)),
+            reviews: levels.per_cycle(reviews_at, lambda _: S.One),
+        }
+        about_queue = {
+            "generating function before vacations, with H that of one unit's demand": queue_function(
+                Function("H")(z), load
+            ),
+            "mean before vacations, with x and u the moments of a lump and of a unit's time": queue_mean(),
+        }
+        return levels.formulation(
+            [levels.point, levels.top],
+            Averages(on_hand, owed, 0, (1 - load) / (interval * reviews)),
+            where,
+            "The machine starts when an inspection finds the stock at or below s, and stops at S. The shortfall below "
+            "S is the demand j seen while idle, at m(j) of a cycle's M inspections, plus an independent queue N.",
+            {levels.point: "s", order_cost: "K", holding_cost: "c_h", backorder_cost: "c_b", interval: "v_1"}
+            | dict(zip(moments, ("nu", "x_1", "x_2", "u_1", "u_2"), strict=True)),
+            printed=printed,
+            steps=lambda: (
+                {title: step for name, time in steps.items() for title, step in duration_steps(name, time).items()}
+                | {"The queue N": about_queue}
+            ),
+        )
+
+    def sentence(self, policy: Policy) -> str:
+        return "Start the machine when the stock is seen at or below {reorder_point}, and stop it at {order_up_to}."
+
+    def lump_moments(self) -> dict[str, float]:
+        """The arrival rate, E X and E X(X − 1)."""
+        arrivals, lump = self.demand.lumps()
+        pairs = (self.demand.variance - self.demand.mean) / arrivals
+        return {"arrival_rate": arrivals, "lump_mean": lump.mean(), "lump_pairs": pairs}
+
+    def build_stock(self, period: float | None) -> Stock:
+        arrivals, lump = self.demand.lumps()
+        exposure, step, interval = self._queue(), lump, 1 / arrivals
+        if self.inspection_interval is not None:
+            vacation = law_of(self.inspection_interval)
+            exposure = exposure.plus(self._since_inspection(vacation))
+            step, interval = self.demand.over(vacation), vacation.moments()["mean"]
+        return WholeStock(exposure, exposure, exposure.plus(lump), step, interval / (1 - self.load), 1 / arrivals)
+
+    def _queue(self) -> Pmf:
+        """The M^X/G/1 queue. A tail too long for the circle wraps round and lowers the mean, which shows it."""
+        service = law_of(self.processing_time)
+        first, second = service.moments().values()
+        mean = generated.queue(**self.lump_moments(), time_mean=first, time_square=second)["mean"]
+        size, enough = 1 << int(16 * mean + 16).bit_length(), False
+        while True:
+            check_size(size)
+            during, distance = service.transform(self.demand.exponent(size))[1:], unit_circle(size)[1:]
+            generating = (1 - self.load) * distance * during / (during - 1 + distance)
+            chances = np.fft.irfft(np.append(1, generating), size)
+            if enough:  # One doubling beyond the test squares the error that it allows.
+                return trimmed(0, chances)
+            enough = abs(np.arange(size) @ chances - mean) <= MEAN_TOLERANCE * (1 + mean)
+            size *= 2
+
+    def _since_inspection(self, vacation: Duration) -> Pmf:
+        """The demand since the last inspection, at a random moment of idleness."""
+        mean, square = vacation.moments().values()
+
+        def generating(size: int) -> Array:
+            theta = self.demand.exponent(size)
+            tiny = abs(theta) * square / mean < 1e-6
+            ratio = (1 - vacation.transform(theta)) / np.where(tiny, 1, theta * mean)
+            return np.where(tiny, 1 - theta * square / (2 * mean), ratio)
+
+        return inverted(generating, *self.demand.reach(0, vacation.span()[1]))
+
+
+def queue_symbols() -> Any:
+    from sympy import symbols
+
+    return symbols("arrival_rate lump_mean lump_pairs time_mean time_square", positive=True)
+
+
+def queue_function(during: Any, load: Any) -> Any:
+    """Pollaczek and Khinchine's formula, given the generating function of the demand `during` one unit."""
+    from .laws.definition import z
+
+    return (1 - load) * (1 - z) * during / (during - z)
+
+
+def demand_during() -> Any:
+    """(2.5), to second order about z = 1."""
+    from .laws.definition import z
+
+    arrivals, lump_mean, lump_pairs, time_mean, time_square = queue_symbols()
+    exponent = -arrivals * (lump_mean * (z - 1) + lump_pairs * (z - 1) ** 2 / 2)
+    return 1 - time_mean * exponent + time_square * exponent**2 / 2
+
+
+@cache
+def queue_mean() -> Any:
+    from sympy import Symbol, diff, factor
+
+    from .laws.definition import z
+
+    (arrivals, lump_mean, _, time_mean, _), near = queue_symbols(), Symbol("near")
+    function = factor(queue_function(demand_during(), arrivals * lump_mean * time_mean).subs(z, 1 + near))
+    return factor(diff(function, near).subs(near, 0))
+
+
+def printed() -> "list[Printed]":
+    """(2.9.b) is checked for unit demand and a constant interval, where it can be integrated directly."""
+    from sympy import Sum, Symbol, diff, exp, factorial, integrate
+
+    from ..symbolic.formulation import Printed
+    from .core.symbols import backorder_cost, load, t
+    from .laws.definition import z
+
+    arrivals, lump_mean, lump_pairs, time_mean, time_square = queue_symbols()
+    i, unit, interval = Symbol("i", integer=True), 2, Symbol("mean_interval", positive=True)
+
+    def arrive(count: Any, time: Any) -> Any:
+        return (arrivals * time) ** count * exp(-arrivals * time) / factorial(count)
+
+    held = integrate(sum(arrive(count, t) for count in range(unit)), (t, 0, interval))
+    early = sum((count + 1) * arrive(count + 1, interval) for count in range(unit))
+    late = 1 - Sum(arrive(i, interval), (i, 0, unit)).doit()
+    busy, seen = time_mean / (1 - load), Symbol("seen", positive=True)
+    pairs = (arrivals * lump_mean) ** 2 * time_square + arrivals * lump_pairs * time_mean
+    return [
+        Printed("2.6.c", arrivals * time_mean * lump_mean, diff(demand_during(), z).subs(z, 1), "E H."),
+        Printed("2.6.d", pairs, diff(demand_during(), z, 2).subs(z, 1), "E H(H − 1)."),
+        Printed("2.9.b", (late + early) / arrivals, held, "The time that the second unit stays in stock; also (A.5)."),
+        Printed("A.4", (unit * late + early) / arrivals, held, "The same time, with the factor j."),
+        Printed(
+            "2.26",
+            busy * backorder_cost,
+            Sum(busy * backorder_cost, (i, 1, seen)).doit(),
+            "One more unit of backlog, through a busy period for each unit seen short at the start.",
+            {load: 0.5},
+        ),
+    ]
+
+
+def numeric_code() -> dict[str, Any]:
+    return {"queue": {"mean": queue_mean()}}

@@ -1,0 +1,141 @@
+"""The keys and decisions of the `scheduled-review` model."""
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, cast
+
+from pydantic import BeforeValidator, Field
+
+from ...errors import InfeasibleError, InputError
+from ...symbolic.domain import POSITIVE, WHOLE, Domain
+from ..core.fields import ReviewCost, StockoutCost
+from ..core.problem import Policy
+from ..generated import levels
+from ..generated import scheduled_review as generated
+from ..laws.demand import ArrivingDemand
+from ..laws.pmf import check_size
+from ..levels.problem import BandProblem, FillRate
+from ..levels.stock import Band, Stock, WholeStock
+from . import cycle
+
+if TYPE_CHECKING:
+    from ...symbolic.formulation import Formulation
+
+MAX_INTERVALS = 12
+# The searches over schedules take time quadratic in the number of levels.
+MAX_WIDTH = 20_000
+
+
+def _count_or_adaptive(value: Any) -> Any:
+    if value != "adaptive" and (isinstance(value, bool) or value not in range(1, MAX_INTERVALS + 1)):
+        raise ValueError(f'must be a whole number from 1 to {MAX_INTERVALS}, or "adaptive"')
+    return value
+
+
+class ScheduledReview(BandProblem):
+    """An (s, S) policy whose reviews follow a schedule that starts again at each order."""
+
+    model: str = "scheduled-review"
+    demand: ArrivingDemand = Field(description="a poisson, compound-poisson or negative-binomial law")
+    intervals: Annotated[int | Literal["adaptive"] | None, BeforeValidator(_count_or_adaptive)] = Field(
+        default=None, description='length of the schedule (default 1), or "adaptive" for a wait per stock level'
+    )
+    review_cost: ReviewCost = 0
+    stockout_cost: StockoutCost = 0
+    fill_rate: FillRate = None
+
+    example: ClassVar[Mapping[str, Any]] = dict(
+        demand={"kind": "poisson", "rate": 10},
+        intervals=2,
+        review_cost=2,
+        order_cost=64,
+        holding_cost=1,
+        backorder_cost=9,
+    )
+    period_name: ClassVar[str | None] = "review_intervals"
+
+    @property
+    def adaptive(self) -> bool:
+        return self.intervals == "adaptive"
+
+    @property
+    def given_schedule(self) -> tuple[float, ...] | None:
+        given = self.fix.get("review_intervals")
+        return None if given is None else self.checked_value("review_intervals", given, POSITIVE)
+
+    @property
+    def length(self) -> int:
+        """The number of entries in a schedule."""
+        return self.intervals if isinstance(self.intervals, int) else len(self.given_schedule or (0,))
+
+    def decisions(self) -> dict[str, Domain]:
+        return {"reorder_point": WHOLE, "order_up_to": WHOLE, "review_intervals": POSITIVE}
+
+    def restricted(self, domains: dict[str, Domain]) -> dict[str, Domain]:
+        given = self.given_schedule
+        return domains | ({"review_intervals": POSITIVE.within(min(given), max(given))} if given else {})
+
+    def checked_value(self, name: str, value: Any, domain: Domain) -> Any:
+        if name != "review_intervals":
+            return super().checked_value(name, value, domain)
+        if not isinstance(value, list | tuple) or not value:
+            raise ValueError("must be a list of times, such as [1.5, 0.4]")
+        if isinstance(self.intervals, int) and len(value) != self.intervals:
+            raise ValueError(f"has {len(value)} entries, but intervals is {self.intervals}")
+        if len(value) > MAX_INTERVALS and not self.adaptive:
+            raise ValueError(f"has more than the limit of {MAX_INTERVALS} entries")
+        return tuple(super(ScheduledReview, self).checked_value(name, entry, domain) for entry in value)
+
+    def check_options(self) -> None:
+        super().check_options()
+        if self.adaptive and "review_intervals" in self.fix and len(self.fix) < len(self.decisions()):
+            raise InputError("fix.review_intervals: adaptive waits belong to stock levels, so fix both levels too")
+
+    def build_stock(self, period: float | None) -> Stock:
+        return WholeStock.periodic(self.demand, 0.0, cast(float, period), at_end=False)
+
+    def interval(self, length: float) -> WholeStock:
+        return cast(WholeStock, self.stock(length))
+
+    def policy(self, band: Band) -> dict[str, Any]:
+        """A single period stands for evenly spaced reviews, and a schedule's last entry repeats."""
+        given = band.period if isinstance(band.period, tuple) else (band.period,)
+        count = int(band.width) if self.adaptive else self.length
+        return super().policy(band) | {"review_intervals": (given + given[-1:] * count)[:count]}
+
+    def averages(self, policy: Policy) -> dict[str, float]:
+        intervals, width = policy["review_intervals"], int(self.band(policy).width)
+        if self.adaptive and len(intervals) != width:
+            raise InfeasibleError(f"the policy is infeasible: it needs one wait for each of its {width} stock levels")
+        if len(set(intervals)) == 1 or width < 1:
+            return super().averages({**policy, "review_intervals": intervals[0]})
+        check_size(width, MAX_WIDTH)
+        stages = cycle.adaptive(self, intervals) if self.adaptive else cycle.scheduled(self, intervals, width)
+        return cycle.averages(self, stages, policy["order_up_to"])
+
+    def published_cost(self, policy: Policy) -> float | None:
+        """(2.6). The paper has no adaptive policy."""
+        if self.adaptive:
+            return None
+        averages = self.averages(policy)
+        square = cycle.cycle_square(self, policy["review_intervals"], int(self.band(policy).width))
+        moments = {"cycle_mean": 1 / averages["order_rate"], "cycle_square": square}
+        averages |= generated.published(**self.values, **averages, **moments, order_up_to=policy["order_up_to"])
+        cost = sum(levels.costs(**self.values, **averages).values())
+        return cost if math.isfinite(cost) else None
+
+    def formulation(self) -> "Formulation":
+        from .definition import formulation
+
+        return formulation(self)
+
+    @property
+    def beyond_definition(self) -> str | None:
+        reason = "the definition is for a schedule, but an adaptive policy has as many waits as it has levels"
+        return reason if self.adaptive else None
+
+    def sentence(self, policy: Policy) -> str:
+        waits = "After an order review at intervals of {review_intervals}, repeating the last"
+        if self.adaptive:
+            waits = "After each review wait {review_intervals}, by the level seen from the top down"
+        return waits + "; if the inventory position is at or below {reorder_point}, order up to {order_up_to}."

@@ -1,0 +1,42 @@
+"""A problem's derivation, carried through to the optimum that `solve` finds."""
+
+from ..errors import LotwiseError
+from ..models.core.loading import load
+from ..models.core.problem import Problem
+from ..symbolic.derivation import Derivation
+from ..symbolic.deriving.handout import Handout
+from .solution import Solution
+from .solve import solve
+
+SOLVING_SECONDS = 10
+
+
+def derive(problem: Problem) -> Derivation:
+    """The cost, its optimality conditions, the optimum in closed form, convexity and elasticities.
+
+    It also checks each formula that the paper prints.
+
+    >>> problem = load({"model": "eoq", "demand": 1300, "order_cost": 8, "holding_cost": 0.225})
+    >>> derive(problem).optimum["quantity"] ** 2
+    2*demand*order_cost/holding_cost
+    """
+    problem = load(problem)
+    try:
+        return derivation_of(problem, solve(problem, time_limit=SOLVING_SECONDS))
+    except LotwiseError as error:
+        return derivation_of(problem, f"There is none to derive: {error}.")
+
+
+def derivation_of(problem: Problem, answer: Solution | str) -> Derivation:
+    """`answer` is the solution, or why there is none."""
+    policy, cases = None, []
+    if isinstance(answer, str):
+        about = answer
+    elif problem.beyond_definition:
+        about = f"It is not derived, as {problem.beyond_definition}."
+    elif not answer.policy:
+        about = "It is not to stock at all, a limit that no policy attains."
+    else:
+        about = f"Found by the {answer.method}, with the status {answer.status}."
+        policy, cases = answer.policy, problem.numeric_cases
+    return Handout(problem.stated, problem.parameter_values(), cases, policy, about).derivation(problem.model)

@@ -1,0 +1,1 @@
+"""What the methods for bands of stock levels share, whichever kind of method they are."""

@@ -1,0 +1,1 @@
+"""The extra tables that `compare` shows."""

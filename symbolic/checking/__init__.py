@@ -1,0 +1,1 @@
+"""Checks of a printed formula against the derived one."""

@@ -1,0 +1,1 @@
+"""The steps of a derivation, from the assumptions to the elasticities."""

@@ -1,0 +1,268 @@
+"""The derivation put together, section by section. Each step has a budget of time, and says if it ran out."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import sympy
+from sympy.stats.rv import RandomSymbol
+
+from ...errors import InputError
+from ...tables import show
+from ..budget import OutOfTime, within
+from ..cases import NumericCase
+from ..checking.verdicts import check
+from ..derivation import Derivation, Section
+from ..formulation import Case, Expr, Formulation, free_names
+from ..laws import LawFunction, written_out
+from ..typeset import Formula, typeset
+from .closed_form import closed_form, whole_formula, whole_values
+from .conditions import Condition, Slope, differences, slopes, stationary
+from .convexity import proved_convex, witness
+from .optimum import Optimum
+from .sensitivity import elasticities
+
+STEP_SECONDS = 8
+# Further conditions, cases and values are counted, not listed.
+LISTED = 12
+
+
+class Handout:
+    """`policy` is the best that is known, and `about` says how it was found, or why there is none."""
+
+    def __init__(
+        self, formulation: Formulation, values: Mapping[str, Any], cases: Sequence[NumericCase], policy: Any, about: str
+    ) -> None:
+        self.formulation, self.values, self.cases, self.about = formulation, values, cases, about
+        self.optimum: Optimum | None = None
+        if policy:
+            point = cases[0].layout.point(policy)
+            best = min((case for case in cases if case.holds(point)), key=lambda case: case.cost(point), default=None)
+            self.optimum = best and Optimum(formulation, best, point)
+        self.slopes: list[Slope] = []
+        self.results: dict[str, Any] = {}
+
+    def derivation(self, model: str) -> Derivation:
+        formulation = self.formulation
+        steps = formulation.steps() if callable(formulation.steps) else formulation.steps
+        sections = [Section("Assumptions", tuple(self._assumptions())), Section("Symbols", tuple(self._symbols()))]
+        sections += [
+            Section(title, tuple(map(self._line, entries, entries.values()))) for title, entries in steps.items()
+        ]
+        sections += self._costs()
+        sections.append(Section("The best policy", tuple(self._policy())))
+        if self.optimum:
+            later = {"Optimality conditions": self._conditions, "The optimum in closed form": self._closed_form}
+            later |= {"Convexity": self._convexity, "Elasticities": self._elasticities}
+            sections += [Section(title, _in_time(step, self.optimum)) for title, step in later.items()]
+        claims = formulation.printed() if callable(formulation.printed) else formulation.printed
+        checks = tuple(check(claim, formulation.letters) for claim in claims)
+        return Derivation(model, tuple(section for section in sections if section.formulas), checks, **self.results)
+
+    def _line(self, label: str, expression: Expr) -> Formula:
+        return typeset(label, expression, self.formulation.letters)
+
+    def _is(self, label: str, name: Expr, value: Expr) -> Formula:
+        return self._line(label, sympy.Eq(name, value, evaluate=False))
+
+    def _letter(self, symbol: Expr) -> str:
+        return self._line("", symbol).text
+
+    def _assumptions(self) -> Iterator[Formula]:
+        yield from map(Formula, self.formulation.assumptions)
+        domains = {
+            name: domain
+            for case in self.cases
+            for (name, _), domain in zip(case.layout.places, case.domains, strict=True)
+        }
+        kinds: dict[str, list[str]] = {}
+        for symbol in self.formulation.decisions:
+            if symbol.name in domains:
+                each = "each member of " if isinstance(symbol, sympy.IndexedBase) else ""
+                kinds.setdefault(str(domains[symbol.name]), []).append(each + self._letter(symbol))
+        for kind, names in kinds.items():
+            yield Formula(f"Decisions: {', '.join(names)} {'is' if len(names) == 1 else 'are each'} {kind}.")
+        terms = (term for case in self.formulation.all_cases() for term in (*case.costs.values(), *case.conditions))
+        for variable in sorted(set().union(*(sympy.S(term).atoms(RandomSymbol) for term in terms)), key=str):
+            law = variable.pspace.distribution
+            arguments = ", ".join(self._letter(arg) for arg in law.args)
+            yield Formula(f"{variable} has the law {type(law).__name__.removesuffix('Distribution')}({arguments}).")
+
+    def _symbols(self) -> Iterator[Formula]:
+        lettered = {symbol.name for symbol in self.formulation.letters}
+        for name, symbol in self.formulation.symbols.items():
+            value = self.values.get(name) if symbol not in self.formulation.decisions else None
+            if value is not None and not np.ndim(value):
+                yield self._is(name, symbol, sympy.Float(value))
+            elif name in lettered or value is not None:
+                yield self._line(name if value is None else f"{name}, of shape {np.shape(value)}", symbol)
+
+    def _where(self, where: Mapping[Expr, Expr], used: Iterable[Expr]) -> Iterator[Formula]:
+        """The names that are used, each before those that it uses."""
+        pending, done = [sympy.S(part) for part in used], set()
+        for expression in pending:
+            for name, value in where.items():
+                if name not in done and expression.has(name):
+                    done.add(name)
+                    pending.append(sympy.S(value))
+                    if isinstance(value, sympy.Lambda):
+                        yield self._is("where", name(*value.variables), value.expr)
+                    else:
+                        label = name.name.replace("_", " ")
+                        yield self._is("where" if self._letter(name) == name.name else label, name, value)
+
+    def _terms(self, case: Case) -> Iterator[Formula]:
+        yield from map(self._line, case.costs, case.costs.values())
+        yield from (self._line("subject to", rule) for rule in case.conditions if rule is not sympy.true)
+
+    def _costs(self) -> Iterator[Section]:
+        formulation = self.formulation
+        common = Case("", formulation.constraints, formulation.costs)
+        revenues = [self._line(f"less {name}", term) for name, term in formulation.revenues.items()]
+        everything = [part for case in formulation.all_cases() for part in (*case.costs.values(), *case.conditions)]
+        everything += [value for case in formulation.cases for value in case.where.values()]
+        yield Section(
+            "Cost per unit time", (*self._terms(common), *revenues, *self._where(formulation.where, everything))
+        )
+        for case in formulation.cases:
+            lines = (*self._terms(case), *self._where(case.where, everything))
+            yield Section(f"Cost per unit time, case {case.name}" if case.name else "Where it holds", lines)
+
+    def _policy(self) -> Iterator[Formula]:
+        yield Formula(self.about)
+        if optimum := self.optimum:
+            values = [
+                f"{self._letter(symbol)} = {optimum.point[place]:.7g}" for symbol, place in optimum.places.items()
+            ]
+            case = f", in case {optimum.case.name}" if optimum.case.name else ""
+            yield Formula(f"{', '.join(values) or 'It'} costs TC = {optimum.numeric.cost(optimum.point):.7g}{case}.")
+
+    def _conditions(self, optimum: Optimum) -> Iterator[Formula]:
+        self.slopes, remarks = slopes(optimum)
+        remarks += [
+            f"{family} is a family of whole numbers, whose steps are not written out."
+            for family in optimum.families
+            if family not in optimum.real_families
+        ]
+        found: list[Condition] = []
+        laws: set[str] = set()
+        for entry in (*remarks, *stationary(optimum, self.slopes), *differences(optimum)):
+            if isinstance(entry, str):
+                yield Formula(self._lettered(entry, optimum))
+                continue
+            found.append(entry)
+            self.results["conditions"] = tuple(found)
+            laws |= {part.args[0].name for part in entry.shown.atoms(LawFunction)}
+            if len(found) <= LISTED:
+                yield self._line(self._lettered(entry.label, optimum), entry.shown)
+        if laws:
+            yield Formula(
+                f"For a standard {' or '.join(sorted(laws))} variable Z, with any shape written first, "
+                "F̄(z) = P(Z > z), L(z) = E max(Z − z, 0) and L̄(z) = E max(z − Z, 0)."
+            )
+        if found:
+            more = f" {len(found) - LISTED} more are of the same kinds." if len(found) > LISTED else ""
+            worst = max(abs(condition.residual) for condition in found)
+            yield Formula(
+                f"At the best policy the largest residual is {worst:.1g}, as a share of a condition's terms.{more}"
+            )
+
+    def _lettered(self, text: str, optimum: Optimum) -> str:
+        letters = {str(symbol): self._letter(symbol) for symbol in (*optimum.places, *optimum.families)}
+        return " ".join(letters.get(word, word) for word in text.split(" "))
+
+    def _closed_form(self, optimum: Optimum) -> Iterator[Formula]:
+        form, wholes = closed_form(optimum, self.slopes), whole_values(optimum)
+        lone = whole_formula(optimum)
+        solved = form.solved | ({optimum.wholes[0]: lone} if lone is not None else {})
+
+        def explicit(expression: Expr) -> Expr:
+            return written_out(optimum.case.explicit(expression.xreplace(wholes if lone is None else solved)))
+
+        decisions = {symbol: value for symbol, value in solved.items() if symbol not in optimum.multipliers}
+        self.results["optimum"] = {
+            str(symbol.base if symbol.has(sympy.Idx) else symbol): explicit(value)
+            for symbol, value in decisions.items()
+        }
+        held = [symbol for symbol in wholes if symbol not in solved]
+        if held and form.steps:
+            yield Formula(f"With {', '.join(f'{self._letter(symbol)} = {wholes[symbol]}' for symbol in held)} held:")
+        if optimum.multipliers and len(optimum.reals) <= 3:
+            free = closed_form(optimum, self.slopes, ignore_rules=True)
+            for symbol, _ in free.steps[::-1]:
+                if symbol in free.solved:
+                    yield self._is("if no rule bound, the conditions would give", symbol, free.solved[symbol])
+        for symbol, root in form.steps:
+            if symbol in optimum.multipliers and sympy.count_ops(root) > 30:
+                continue
+            if solved.get(symbol) is None or free_names(root) & {*optimum.reals, *optimum.multipliers}:
+                yield self._is("from the conditions", symbol, root)
+        for symbol, value in solved.items():
+            if symbol in optimum.multipliers or value is lone or symbol in dict(form.steps):
+                if symbol not in optimum.multipliers or sympy.count_ops(value) < 12:
+                    yield self._is("so", symbol, value)
+            elif symbol in (*optimum.reals, *optimum.wholes):
+                yield self._is("at its bound", symbol, value)
+        if form.cost is not None and (form.steps or lone is not None or not held):
+            self.results["optimal_cost"] = explicit(form.cost)
+            yield self._is("at a cost of", sympy.Symbol("TC"), form.cost)
+        decided = (*optimum.reals, *optimum.families, *optimum.wholes)
+        if missing := [self._letter(symbol) for symbol in decided if not any(known.has(symbol) for known in solved)]:
+            yield Formula(f"No closed form was found for {', '.join(missing)}.")
+
+    def _convexity(self, optimum: Optimum) -> Iterator[Formula]:
+        if found := witness(self.cases, optimum.point):
+            self.results["convexity"] = "not-convex"
+            yield Formula(
+                "The cost is not convex. Of these policies the second is the midpoint, but costs more than the mean:"
+            )
+            points, labels = found[0], optimum.numeric.layout.labels
+            names = {place: self._letter(symbol) for symbol, place in optimum.places.items()}
+            listed = [
+                place for place in range(len(labels)) if len(labels) <= LISTED or points[0][place] != points[1][place]
+            ]
+            for point, cost in zip(*found, strict=True):
+                yield Formula(
+                    f"TC = {cost:.9g} at {show({names.get(place, labels[place]): float(point[place]) for place in listed})}."
+                )
+        elif len(self.cases) == 1 and proved_convex(optimum.numeric, self.formulation.decisions):
+            self.results["convexity"] = "convex"
+            yield Formula(
+                "At these values the cost is convex, by its second derivatives and the rules for sums and maxima. "
+                "So where the decisions are real and the rules convex, the conditions are sufficient too."
+            )
+        else:
+            yield Formula("Undecided: no proof of convexity was found, and no policies that disprove it.")
+
+    def _elasticities(self, optimum: Optimum) -> Iterator[Formula]:
+        self.results["elasticities"] = found = elasticities(optimum)
+        if not found:
+            yield Formula("There are none: no parameter moves the optimum smoothly.")
+            return
+        moving = {str(symbol): self._letter(symbol) for symbol in optimum.reals} | {"cost": "TC"}
+        yield Formula(
+            "The change in percent for one percent more of a parameter"
+            + (", with the whole decisions held:" if optimum.wholes else ":")
+        )
+        for name, row in found.items():
+            changes = ", ".join(
+                f"{moving[key]} {round(value, 3) + 0.0:+.3f}" for key, value in row.items() if key in moving
+            )
+            yield Formula(f"{self._letter(self.formulation.symbols[name])}: {changes}")
+
+
+def _in_time(step: Callable[[Optimum], Iterator[Formula]], optimum: Optimum) -> tuple[Formula, ...]:
+    """The lines that a step gave before it ended, for whatever reason."""
+    lines: list[Formula] = []
+
+    def gather() -> None:
+        for line in step(optimum):
+            lines.append(line)
+
+    try:
+        within(STEP_SECONDS, gather)
+    except OutOfTime:
+        lines.append(Formula(f"This step stopped here, as its {STEP_SECONDS} s ran out."))
+    except (InputError, NotImplementedError, sympy.PolynomialError, np.linalg.LinAlgError) as error:
+        lines.append(Formula(f"This step could not be finished: {error}."))
+    return tuple(lines)
