@@ -90,7 +90,7 @@ def printed() -> "list[Printed]":
     on_hand = Sum(Max(y - x, 0) * poisson, units, band) / quantity
     backlog = on_hand - (reorder_point + (quantity + 1) / 2 - mean)
     values = dict(demand={"kind": "poisson", "rate": 1}, lead_time=1, backorder_cost=1)
-    derived = ContinuousReview(**values).formulation().case(None)
+    derived = ContinuousReview.model_validate(values).formulation().case(None)
     on_hand_is, backlog_is, waiting_is = map(
         derived.explicit, symbols("on_hand backlog shortage_rate", nonnegative=True)
     )

@@ -39,32 +39,30 @@ def _lambert(x: Any) -> Any:
 
 
 SHARE, POSITIVE, UNIT = (0, 1), (0, math.inf), (-1, 1)
-ATOMS: dict[Any, Atom] = {
-    form: Atom(form.__name__, form, *facts)
-    for form, *facts in (
-        (sympy.exp, np.exp, 1, POSITIVE),
-        (sympy.log, np.log, 1, (-math.inf, math.inf), POSITIVE),
-        (sympy.sin, np.sin, 0, UNIT),
-        (sympy.cos, np.cos, 0, UNIT),
-        (sympy.atan, np.arctan, 1, (-math.pi / 2, math.pi / 2)),
-        (sympy.asin, np.arcsin, 1, (-math.pi / 2, math.pi / 2), UNIT),
-        (sympy.acos, np.arccos, -1, (0, math.pi), UNIT),
-        (sympy.tanh, np.tanh, 1, UNIT),
-        (sympy.sinh, np.sinh, 1),
-        (sympy.asinh, np.arcsinh, 1),
-        (sympy.erf, special.erf, 1, UNIT),
-        (sympy.erfc, special.erfc, -1, (0, 2)),
-        (sympy.erfinv, special.erfinv, 1, (-math.inf, math.inf), UNIT),
-        (sympy.erfcinv, special.erfcinv, -1, (-math.inf, math.inf), (0, 2)),
-        (sympy.LambertW, _lambert, 1, (-1, math.inf), (-1 / math.e, math.inf)),
-        (sympy.gamma, special.gamma),
-        (sympy.loggamma, special.gammaln),
-        (sympy.binomial, special.binom),
-        (GammaBelow, _gamma_below, 1, SHARE, POSITIVE),
-        (GammaAbove, special.gammaincc, -1, SHARE, POSITIVE),
-        (BetaBelow, _beta_below, 1, SHARE, SHARE),
-    )
-}
+_FACTS: tuple[tuple[Any, ...], ...] = (
+    (sympy.exp, np.exp, 1, POSITIVE),
+    (sympy.log, np.log, 1, (-math.inf, math.inf), POSITIVE),
+    (sympy.sin, np.sin, 0, UNIT),
+    (sympy.cos, np.cos, 0, UNIT),
+    (sympy.atan, np.arctan, 1, (-math.pi / 2, math.pi / 2)),
+    (sympy.asin, np.arcsin, 1, (-math.pi / 2, math.pi / 2), UNIT),
+    (sympy.acos, np.arccos, -1, (0, math.pi), UNIT),
+    (sympy.tanh, np.tanh, 1, UNIT),
+    (sympy.sinh, np.sinh, 1),
+    (sympy.asinh, np.arcsinh, 1),
+    (sympy.erf, special.erf, 1, UNIT),
+    (sympy.erfc, special.erfc, -1, (0, 2)),
+    (sympy.erfinv, special.erfinv, 1, (-math.inf, math.inf), UNIT),
+    (sympy.erfcinv, special.erfcinv, -1, (-math.inf, math.inf), (0, 2)),
+    (sympy.LambertW, _lambert, 1, (-1, math.inf), (-1 / math.e, math.inf)),
+    (sympy.gamma, special.gamma),
+    (sympy.loggamma, special.gammaln),
+    (sympy.binomial, special.binom),
+    (GammaBelow, _gamma_below, 1, SHARE, POSITIVE),
+    (GammaAbove, special.gammaincc, -1, SHARE, POSITIVE),
+    (BetaBelow, _beta_below, 1, SHARE, SHARE),
+)
+ATOMS: dict[Any, Atom] = {form: Atom(form.__name__, form, *facts) for form, *facts in _FACTS}
 
 # Functions that are stated through others.
 REWRITES: dict[Any, Callable[..., Expr]] = {

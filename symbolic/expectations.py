@@ -177,6 +177,10 @@ def _by_density(figure: Expr, x: Expr, distribution: Any, law: Law | None) -> Ex
         return sympy.Sum(figure.xreplace({x: count}) * distribution.pdf(count), (count, low, high))
     # In standard units the quadrature finds the mass, however far out or narrow the law is.
     scale, shift, z = getattr(law, "scale", S.One), getattr(law, "shift", S.Zero), sympy.Dummy("z", real=True)
-    integrand = (figure * distribution.pdf(x) * scale).xreplace({x: shift + scale * z})
+    density = distribution.pdf(x)
+    # The limits state the support already, and an outer Sum would lift such a Piecewise out of this integral.
+    if isinstance(density, Piecewise) and len(density.args) == 2 and density.args[1].expr == 0:
+        density = density.args[0].expr
+    integrand = (figure * density * scale).xreplace({x: shift + scale * z})
     ends = [end if end.is_infinite else sympy.cancel((end - shift) / scale) for end in (low, high)]
     return sympy.Integral(integrand, (z, *ends))

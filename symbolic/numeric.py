@@ -10,7 +10,7 @@ import numpy as np
 from .graph import LOOPS, Node, ordered
 
 Array = Any
-Function = Callable[[Sequence[Any]], list[Any]]
+Function = Callable[[Any], list[Any]]
 
 # 390/130 must count as three trucks, whichever way the division rounds.
 ROUNDING = 1e-14
@@ -40,7 +40,7 @@ def compiled(roots: Sequence[Node]) -> Function:
     return scope["function"]
 
 
-def values_of(node: Node, point: Sequence[Any] = ()) -> Array:
+def values_of(node: Node, point: Any = ()) -> Array:
     with np.errstate(all="ignore"):
         return compiled([node])(point)[0]
 

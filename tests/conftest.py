@@ -1,9 +1,15 @@
 import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
 from typing import NamedTuple
 
 import pytest
 from hypothesis import HealthCheck, settings
 from lotwise.cli.main import main
+from problems import ROOT
 
 settings.register_profile(
     "seeded",
@@ -36,3 +42,21 @@ def cli(capsys):
         return Result(stop.value.code, *capsys.readouterr())
 
     return run
+
+
+class Copy(NamedTuple):
+    folder: Path
+
+    def python(self, *arguments):
+        environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+        command = [sys.executable, *map(str, arguments)]
+        done = subprocess.run(command, cwd=self.folder.parent, env=environment, capture_output=True, encoding="utf-8")
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+
+@pytest.fixture
+def package_copy(tmp_path):
+    """The package in a folder of its own, free to edit."""
+    ignored = shutil.ignore_patterns(".*", "__pycache__", "tests", "docs", "build")
+    return Copy(shutil.copytree(ROOT, tmp_path / "lotwise", ignore=ignored))

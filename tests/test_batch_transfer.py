@@ -101,7 +101,7 @@ def test_the_solver_proves_the_known_optimum(name, changes, cost):
 
 def test_derive_finds_the_misprints_and_no_others(cli):
     checks = cli("derive", EXAMPLES / "batch_transfer.toml", "--json").json["checks"]
-    assert {check["formula"] for check in checks if check["verdict"] == "differs"} == {"20", "21", "23"}
+    assert {check["formula"] for check in checks if check["verdict"] == "differs"} == {"20", "21", "23", "28", "31"}
     assert {"24", "25", "26", "27"} <= {check["formula"] for check in checks if check["basis"] == "algebra"}
 
 

@@ -72,7 +72,7 @@ def test_every_block_of_a_page_runs(page, cli, tmp_path, monkeypatch):
         assert (page.parent / link).exists(), link
 
 
-@pytest.mark.parametrize("name", ["load", "solve", "simulate", "sweep", "Custom"])
+@pytest.mark.parametrize("name", ["load", "solve", "simulate", "sweep", "derive", "Custom"])
 def test_the_docstring_examples_hold(name):
     result = doctest.testmod(importlib.import_module(getattr(lotwise, name).__module__))
     assert result.attempted and not result.failed

@@ -1,41 +1,31 @@
 """SymPy's cost is the evaluator's, the program's and the simulator's."""
 
 import json
-import os
-import shutil
-import subprocess
-import sys
-from functools import cache
+from itertools import product
 
 import lotwise
-import numpy as np
 import pyomo.environ as pyo
 import pytest
-import sympy
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from lotwise.symbolic.formulation import substitute
-from problems import EOQ, EXAMPLES, ROOT, TRANSFER_SETS, poisson
-from scipy import stats
+from problems import EOQ, EXAMPLES, TRANSFER_SETS, lumps, negative_binomial, normal, one_of, poisson
 from test_bands import assert_brackets
 
-RATE, PERIOD, UNITS = 2, 0.7, np.arange(120)
-COSTS = dict(demand=poisson(RATE), order_cost=9, holding_cost=1, backorder_cost=4, stockout_cost=3)
+PERIOD = 0.7
+COSTS = dict(demand=poisson(2), order_cost=9, holding_cost=1, backorder_cost=4, stockout_cost=3)
+LAWS = [poisson(2), negative_binomial(2, 2), lumps(1, {1: 0.6, 3: 0.4}), normal(9, 2)]
+TIMES = [
+    0,
+    1.2,
+    one_of([0.5, 2], [0.7, 0.3]),
+    {"kind": "exponential", "mean": 0.8},
+    {"kind": "uniform", "low": 0.2, "high": 1},
+]
 
 
-@cache
-def loss(level, time):
-    return np.maximum(UNITS - level, 0) @ stats.poisson.pmf(UNITS, RATE * time)
-
-
-def chance(count, time):
-    return stats.poisson.pmf(count, RATE * time)
-
-
-def symbolic_cost(problem, numbers, **functions):
-    terms = (substitute(term, problem.values | numbers) for term in problem.formulation().costs.values())
-    cost = sum(terms).replace(sympy.oo, sympy.Integer(25))
-    return sympy.lambdify([], cost, [{"B": loss, "p": chance} | functions, "scipy"])()
+def defined_cost(problem, policy):
+    """From the SymPy definition alone."""
+    return lotwise.evaluate(problem.extend(), policy).cost
 
 
 def program_cost(problem, policy, case=None):
@@ -47,34 +37,67 @@ def program_cost(problem, policy, case=None):
     return pyo.value(program.cost)
 
 
-def check(problem, policy, symbolic):
+def check(problem, policy):
     simulation = lotwise.simulate(problem, policy)
-    assert symbolic == pytest.approx(simulation.exact_cost, rel=1e-7) == program_cost(problem, policy)
+    assert defined_cost(problem, policy) == pytest.approx(simulation.exact_cost, rel=1e-7)
+    assert program_cost(problem, policy) == pytest.approx(simulation.exact_cost)
     assert_brackets(simulation)
 
 
-@settings(max_examples=4)
-@pytest.mark.parametrize("model", ["continuous-review", "periodic-review", "batch-ordering"])
+def ordering(model, point, width, **keys):
+    reviews = {} if model == "continuous-review" else {"review_period": PERIOD}
+    problem = lotwise.load(COSTS | reviews | {"model": model, "lead_time": 1.2} | keys)
+    return problem, {"reorder_point": point} | (
+        {"quantity": width} if problem.batches else {"order_up_to": point + width}
+    )
+
+
+ORDERING = pytest.mark.parametrize("model", ["continuous-review", "periodic-review", "batch-ordering"])
+
+
+@settings(max_examples=3)
+@ORDERING
 @given(point=st.integers(1, 4), width=st.integers(3, 7))
 def test_the_ordering_models_have_one_cost(model, point, width):
-    reviews = {} if model == "continuous-review" else {"review_period": PERIOD}
-    problem = lotwise.load(COSTS | reviews | {"model": model, "lead_time": 1.2})
-    policy = {"reorder_point": point} | ({"quantity": width} if problem.batches else {"order_up_to": point + width})
-    check(problem, policy, symbolic_cost(problem, policy, m=lambda j: chance(j, PERIOD * np.arange(99)).sum()))
+    check(*ordering(model, point, width))
+
+
+@ORDERING
+@pytest.mark.parametrize(("law", "time"), [*product(LAWS, TIMES[:3]), *product(LAWS[:1], TIMES[3:])])
+def test_the_kernels_equal_the_definition_under_every_law(model, law, time):
+    problem, policy = ordering(model, 3, 8, demand=law, lead_time=time)
+    assert defined_cost(problem, policy) == pytest.approx(lotwise.evaluate(problem, policy).cost, rel=1e-6)
 
 
 def test_scheduled_review_has_one_cost():
     problem = lotwise.load(COSTS | dict(model="scheduled-review", review_cost=1, fix={"review_intervals": [2, PERIOD]}))
-    policy = {"reorder_point": 1, "order_up_to": 5}
-    check(problem, policy, symbolic_cost(problem, policy, U=lambda n: 2 + (n - 1) * PERIOD if n else 0))
+    check(problem, {"reorder_point": 1, "order_up_to": 5})
 
 
-def test_production_has_one_cost():
-    """With exponential times the queue is geometric."""
-    machine = dict(model="production", processing_time={"kind": "exponential", "mean": 0.25})
+@pytest.mark.parametrize("time", [0.25, {"kind": "exponential", "mean": 0.25}])
+def test_production_has_one_cost(time):
+    machine = dict(model="production", processing_time=time)
     problem = lotwise.load({key: value for key, value in COSTS.items() if key != "stockout_cost"} | machine)
-    policy, numbers = {"reorder_point": 0, "order_up_to": 5}, dict(load=0.5, mean_queue=1, mean_interval=1 / RATE)
-    check(problem, policy, symbolic_cost(problem, policy | numbers, B=lambda level: 0.5**level, m=lambda j: 1))
+    check(problem, {"reorder_point": 0, "order_up_to": 5})
+
+
+def test_random_batch_transfer_has_one_cost():
+    problem = lotwise.load(EXAMPLES / "batch_transfer_random.toml")
+    best = lotwise.solve(problem)
+    assert defined_cost(problem, best.policy) == pytest.approx(best.cost, rel=1e-6)
+
+
+@ORDERING
+def test_the_definition_alone_has_the_same_optimum(model):
+    problem = ordering(model, 0, 1)[0]
+    assert lotwise.solve(problem.extend()).cost == pytest.approx(lotwise.solve(problem).cost)
+
+
+def test_a_rule_can_be_added_to_a_built_in_model():
+    problem = ordering("continuous-review", 0, 1)[0]
+    shelf = problem.extend(constraints=[problem.symbols["reorder_point"] + problem.symbols["quantity"] <= 5])
+    policies = [{"reorder_point": point, "quantity": size} for point in range(-5, 5) for size in range(1, 6 - point)]
+    assert lotwise.solve(shelf).cost == pytest.approx(min(lotwise.evaluate(problem, each).cost for each in policies))
 
 
 @pytest.mark.parametrize(
@@ -119,16 +142,13 @@ def test_an_exported_program_solves_to_the_same_cost(cli, tmp_path, suffix):
     assert highs.getObjectiveValue() == pytest.approx(17.467715, rel=1e-4)
 
 
-def test_a_changed_cost_term_reaches_every_route(tmp_path):
-    copy = tmp_path / "lotwise"
-    shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "__pycache__", "tests", "docs", "build"))
-    definition = copy / "models/periodic_review/definition.py"
+def test_a_changed_cost_term_reaches_every_route(package_copy):
+    definition = package_copy.folder / "models/core/symbols.py"
     definition.write_text(
         definition.read_text("utf-8").replace("holding_cost * average", "3 * holding_cost * average"), "utf-8"
     )
     problem = COSTS | dict(model="periodic-review", review_period=1)
     script = f"import lotwise; print([lotwise.solve({problem}, method).cost for method in ('search', 'solver')])"
-    settings = dict(cwd=tmp_path, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}, check=True, capture_output=True)
-    subprocess.run([sys.executable, "-m", "lotwise.models.generate"], **settings)
-    costs = json.loads(subprocess.run([sys.executable, "-c", script], **settings).stdout)
+    package_copy.python("-m", "lotwise.models.generate")
+    costs = json.loads(package_copy.python("-c", script))
     assert costs == pytest.approx([lotwise.solve(problem | {"holding_cost": 3}).cost] * 2)

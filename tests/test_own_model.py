@@ -52,3 +52,14 @@ def test_a_cost_that_falls_for_ever_is_named():
 def test_a_missing_parameter_is_named(problem):
     with pytest.raises(lotwise.InputError, match=r"parameters\.capacity: is required"):
         problem.replace(parameters={})
+
+
+def test_a_python_file_is_a_problem_file(cli, problem):
+    dearer = cli("solve", EXAMPLES / "own_model.py", "--set", "order_cost=200", "--json").json
+    swept = cli("sweep", EXAMPLES / "own_model.py", "--vary", "order_cost=90,200", "--json").json
+    assert [row["cost"] for row in swept["rows"]] == pytest.approx([lotwise.solve(problem).cost, dearer["cost"]])
+
+
+def test_a_file_of_another_name_is_never_run(cli, tmp_path):
+    (tmp_path / "mine.toml").write_text(f"open({str(tmp_path / 'ran')!r}, 'w')")
+    assert cli("solve", tmp_path / "mine.toml").status == 2 and not (tmp_path / "ran").exists()

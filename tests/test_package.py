@@ -1,4 +1,5 @@
 import ast
+import graphlib
 import os
 import shutil
 import subprocess
@@ -25,6 +26,17 @@ def test_imports_are_relative_and_point_only_at_earlier_layers():
                 assert node.level or first not in {"lotwise", *LAYERS}, path
                 if node.level == len(parts) and first in LAYERS:
                     assert LAYERS.index(first) <= LAYERS.index(parts[0]), path
+
+
+def test_imports_form_no_circle():
+    def imported(path):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level:
+                start = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+                places = [start, *(start / alias.name for alias in node.names)]
+                yield from (place.with_suffix(".py") for place in places if place.with_suffix(".py").is_file())
+
+    graphlib.TopologicalSorter({path: set(imported(path)) for path in FILES if path.suffix == ".py"}).prepare()
 
 
 def test_generated_code_is_not_stale():

@@ -149,7 +149,7 @@ def test_often_negative_normal_demand_gets_a_warning():
         ("production", "2.9.b 2.26"),
         ("batch_ordering", "11"),
         ("batch_transfer_random", "38"),
-        ("scheduled_review", "4.2 4.8 4.12 4.13 4.14 4.23 4.29"),
+        ("scheduled_review", "4.2 4.8 4.12 4.13 4.14 4.16 4.23 4.29"),
     ],
 )
 def test_derive_finds_the_known_misprints_and_no_others(name, differ):

@@ -16,7 +16,6 @@ from sympy import (
     Symbol,
     cancel,
     collect,
-    count_ops,
     expand,
     factor,
     floor,
@@ -250,12 +249,12 @@ def formulation(backlog: bool) -> Formulation:
 
 
 def in_surplus(expression: Expr) -> Expr:
-    """With the paper's δ for ψ − λ, wherever that is shorter."""
-
-    def shorter(total: Expr) -> Expr:
-        return min(total, expand(total.subs(demand, production_rate - delta)), key=count_ops)
-
-    return S(expression).replace(lambda part: part.is_Add and part.is_polynomial(), shorter)
+    """A polynomial in the counts, whose weights have the paper's δ for ψ − λ."""
+    below = demand if expand(expression).has(1 / demand) else 1
+    above = expand(expand(expression * below).subs(demand, production_rate - delta))
+    return (
+        collect(above, [transfers, last_short, last_empty], factor) / below if above.has(max_backlog) else factor(above)
+    )
 
 
 def stock_path() -> dict[str, dict[str, Expr]]:

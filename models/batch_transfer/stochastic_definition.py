@@ -8,7 +8,7 @@ transfer is spent above r.
 import math
 from typing import Any
 
-from sympy import Eq, Function, Integral, Lambda, Max, Piecewise, Sum, Symbol
+from sympy import Function, Integral, Lambda, Max, Min, Sum, Symbol
 from sympy.stats import Expectation, Probability
 
 from ...symbolic.formulation import Expr, Formulation, Printed
@@ -29,7 +29,7 @@ run = transfers * transfer_size
 def helpers(law: Demand, states: int, largest: int) -> dict[Expr, Expr]:
     used, in_run, customer = law.over(t, "t"), law.over(transfers * period, "nq/ψ"), law.customer()
     if customer == 1:
-        move = Piecewise((Probability(in_run <= run - w), Eq(v, 0)), (Probability(Eq(in_run, run - w + v)), True))
+        move = Probability(in_run <= run - w + v) - Min(v, 1) * Probability(in_run <= run - w + v - 1)
     else:
         undershoot = Sum(standing(w, k) * Coefficient(Lambda(z, law.lump), k + v), (k, 1, largest))
         move = Coefficient(Lambda(z, law.generating(transfers * period)), run - w + v) + undershoot

@@ -134,7 +134,7 @@ class Levels:
             decisions,
             charged_terms(stock_costs(AVERAGES), problem.values),
             constraints,
-            letters=LETTERS | letters,
+            letters={**LETTERS, **letters},
             steps=steps,
             where={**where, **dict(zip(AVERAGES, map(S, average), strict=True))},
             assumptions=[self.demand.assumption(), policy, meanings],

@@ -4,6 +4,7 @@ import itertools
 import math
 import time
 from collections.abc import Sequence
+from fractions import Fraction
 
 import numpy as np
 from scipy.optimize import minimize
@@ -15,7 +16,7 @@ from ...symbolic.numeric import Array
 # Stands in for zero, where a decision must be above it.
 NEARLY_ZERO = 1e-15
 # The gradient method takes time cubic in the number of real decisions.
-MAX_SMOOTH = 250
+MAX_SMOOTH, MAX_SEPARABLE = 250, 3000
 MAX_BATCH = 600
 MAX_MOVES = 400
 
@@ -72,6 +73,7 @@ class Landscape:
         directions[self.free] = moves
         return directions
 
+    @np.errstate(all="ignore")
     def descend(self, point: Array, reach: float, finest: float = 1e-9) -> Array:
         """A pattern search. `reach` and `finest` are the first and last step, as shares of each decision's size."""
         merit = self.merit(point)
@@ -100,12 +102,15 @@ class Landscape:
                 break
         return point
 
-    def settle(self, point: Array, places: Array | None = None) -> Array:
+    @np.errstate(all="ignore")
+    def settle(self, point: Array, chosen: Array | None = None) -> Array:
         """A descent by gradients in some decisions, by default the real ones, which also meets the rules."""
-        places = self.reals if places is None else places
+        places = self.reals if chosen is None else chosen
         size = abs(self.case.cost(point))
-        if not 0 < len(places) <= MAX_SMOOTH or size == math.inf:
+        if not 0 < len(places) <= MAX_SEPARABLE or size == math.inf:
             return point
+        if len(places) > MAX_SMOOTH:
+            return self._settle_many(point, places)
         scale = np.maximum(abs(point[places]), np.minimum(1e-2 * (self.high - self.low)[places], 1e-2))
         rows = [index for index, rule in enumerate(self.case.rules) if rule.excess.variables & set(places.tolist())]
         weights = np.append(size or 1, np.nan_to_num(self.case.excesses(point)[1][rows], nan=1) + 1e-9)
@@ -159,9 +164,32 @@ class Landscape:
                 return point
         return placed(found[:, None])[:, 0] if np.isfinite(found).all() else point
 
+    def _settle_many(self, point: Array, places: Array) -> Array:
+        """Newton's steps that take the cost as a sum of one term for each decision, as large models mostly are."""
+        start, low, high = point, self.low[places], self.high[places]
+        for _ in range(20):
+            x = point[places]
+            scale = np.maximum(abs(x), 1e-3)
+            nudges = np.zeros((len(point), len(places)))
+            nudges[places, np.arange(len(places))] = 1e-3 * scale
+            around = np.column_stack([point, point[:, None] + nudges, point[:, None] - nudges])
+            values = np.vstack([self.case.cost(around), self.case.excesses(around)[0]])
+            if self.late or not np.isfinite(values).all():
+                return start
+            here, (up, down) = values[:, 0], np.split(values[:, 1:], 2, axis=1)
+            slopes, bend = (up - down) / 2e-3, (up[0] + down[0] - 2 * here[0]) / 1e-6
+            room = np.maximum((low - x) / scale, -0.5), np.minimum((high - x) / scale, 1)
+            bend = np.maximum(bend, 1e-2 * abs(slopes[0]) + 1e-12)
+            step = _quadratic_step(here[1:], slopes, bend, room, self.case.equalities)
+            point = point.copy()
+            point[places] += step * scale
+            if abs(step).max() < 1e-6:
+                break
+        return point
+
     def repaired(self, point: Array) -> Array:
         """The nearest point that meets the rules which this one just misses, by Gauss and Newton's steps."""
-        for _ in range(6 if 0 < len(self.reals) <= 3000 else 0):
+        for _ in range(6 if 0 < len(self.reals) <= MAX_SEPARABLE else 0):
             margins, (excess, size) = self.case.margins(point), self.case.excesses(point)
             if not np.isfinite(excess).all() or (margins >= -1e-13).all():
                 break
@@ -179,7 +207,32 @@ class Landscape:
         point = self.allowed(point)
         settled = self.repaired(self.settle(point) if settle else point)
         trials = [_rounded(start, digits) for digits in (6, 8) for start in (settled, point)]
-        return self.best([*trials, settled, self.repaired(point), point])
+        return self.best([*trials, _snapped(point), settled, self.repaired(point), point])
+
+
+def _quadratic_step(excess: Array, slopes: Array, bend: Array, room: tuple[Array, Array], equal: Array) -> Array:
+    """The least of a separable quadratic under linear rules, by its dual. Row 0 of `slopes` is the cost's."""
+    sizes = np.sqrt((slopes[1:] ** 2 / bend).sum(axis=1)) + 1e-300
+    rules, excess = slopes[1:] / sizes[:, None], excess / sizes
+
+    def step(prices: Array) -> Array:
+        return np.clip(-(slopes[0] + prices @ rules) / bend, *room)
+
+    def negative_dual(prices: Array) -> tuple[float, Array]:
+        move = step(prices)
+        missed = excess + rules @ move
+        return -(slopes[0] @ move + bend @ move**2 / 2 + prices @ missed), -missed
+
+    prices, bounds = np.zeros(len(excess)), [(None if free else 0, None) for free in equal]
+    if len(excess):
+        settings = {"ftol": 1e-15, "gtol": 1e-12, "maxiter": 300}
+        prices = minimize(negative_dual, prices, jac=True, method="L-BFGS-B", bounds=bounds, options=settings).x
+    return step(prices)
+
+
+def _snapped(point: Array) -> Array:
+    """In simple fractions, as a cost with jumps can be least at one exact point."""
+    return np.array([float(Fraction(x).limit_denominator(1000)) if math.isfinite(x) else x for x in point.tolist()])
 
 
 def _rounded(point: Array, digits: int) -> Array:

@@ -20,7 +20,7 @@ from ...symbolic.numeric import Array, compiled, values_of
 from ..answer import SolverFailure
 
 MAX_TABLE, MAX_LOOP_TABLE = 200_000, 4000
-FIRST_SEGMENTS, NEAREST = 16, 9
+FIRST_SEGMENTS, FIRST_TANGENTS = 16, 9
 # A table this short is put in whole.
 SHORT_TABLE = 80
 # Beyond where a function is this close to its limit, it counts as level.
@@ -94,14 +94,11 @@ class Curve:
         for knot in map(domain.nearest, wanted):
             if all(abs(knot - other) > 1e-7 * (1 + abs(knot)) for other in self.knots):
                 self.knots.add(knot)
-        added = len(self.knots) > count
-        if self.node.op == "power":  # There are many such curves, and only the nearest tangents count.
-            self.knots = {*sorted(self.knots, key=lambda knot: abs(knot - place))[:NEAREST], *self._spread()}
-        return added
+        return len(self.knots) > count
 
     def _spread(self) -> list[float]:
         low, high, *_ = self.domain
-        return list(map(self.domain.nearest, (np.geomspace if low > 0 else np.linspace)(low, high, NEAREST)))
+        return list(map(self.domain.nearest, (np.geomspace if low > 0 else np.linspace)(low, high, FIRST_TANGENTS)))
 
     def start(self, segments: int = FIRST_SEGMENTS) -> None:
         low, high, step, _ = self.domain

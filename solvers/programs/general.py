@@ -163,10 +163,10 @@ def _solve_within(
             best = best._replace(policy=policy, cost=cost)
         if proves(best.bound, min(best.cost, price(problem, known)), options.gap) or not outcome.finished:
             break
-        if not any([curve.add_around(place, 3) for curve, place in missed]):
+        depth = 3 if len(curves) <= MANY else 0
+        if not any([curve.add_around(place, depth) for curve, place in missed]):
             break
-        if len(curves) <= MANY:
-            _add_knots(curves, point, 3)
+        _add_knots(curves, point, depth)
         translation = Translation(form, searched, curves, units, cost_unit)
     return best
 

@@ -285,9 +285,9 @@ class Translation:
             argument = self.graph.var(min(node.variables), domain.step)
         elif len(moving) == 1 and node.data.direction:  # A law of whole units looks only at a level's whole part.
             argument = self.case.ground.floor(moving[0])
-            node, moving = self.graph.node("call", [*node.args[:-1], argument], node.data), node
-            self.curves[moving] = self._new_curve(node, [argument])
-            return self.curves[moving]
+            floored = self.graph.node("call", [*node.args[:-1], argument], node.data)
+            self.curves[node] = self._new_curve(floored, [argument])
+            return self.curves[node]
         else:
             raise cannot_hold(node)
         curve = Curve(node, argument, Domain(step=float(argument.grain or 0)).within(*self.ends(argument)))

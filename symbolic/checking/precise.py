@@ -47,6 +47,8 @@ class Evaluator:
         self.context = mpmath.mp.clone()
         self.context.dps, self.member = digits, member
         self.seen: set[tuple[Expr, int, int]] = set()
+        # Set when terms cancel to rounding error, as in 1 − erf(50). What follows from that is no evidence.
+        self.cancelled = False
 
     def __call__(self, expression: Expr, point: Point) -> Any:
         try:
@@ -90,6 +92,10 @@ class Evaluator:
 
     def _applied(self, expression: Expr, args: list[Any]) -> Any:
         context, kind = self.context, expression.func
+        if kind is sympy.Add and not isinstance(args[0], Fraction):
+            self.cancelled |= abs(sum(args)) < context.eps**0.7 * max(map(abs, args))
+        if kind is sympy.log and not isinstance(args[0], Fraction):
+            self.cancelled |= abs(args[0] - 1) < context.eps**0.7
         if kind in (sympy.Add, sympy.Mul):
             return sum(args) if kind is sympy.Add else math.prod(args)
         if kind in (sympy.And, sympy.Or, sympy.Not, sympy.ITE):

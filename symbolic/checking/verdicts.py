@@ -10,6 +10,7 @@ import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from typing import Any, Literal
 
 import sympy
@@ -33,6 +34,8 @@ WALKS = 8
 SAMPLING_SECONDS, ALGEBRA_SECONDS = 10, 2
 # A counterexample this clear ends the search for a better one.
 CLEAR = 1e-6
+# SymPy's closed forms are not to be trusted across these.
+KINKS = (sympy.Max, sympy.Min, sympy.Abs, sympy.Piecewise, sympy.floor, sympy.ceiling)
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,8 @@ def check(claim: Printed, letters: Mapping[Expr, str]) -> Check:
         return verdict("undecided", str(error))
     if attempt(ALGEBRA_SECONDS, lambda: sympy.expand(sides[0] - sides[1]) == 0):
         return verdict("holds", basis="algebra")
+    # A sum or an integral in closed form is far quicker to evaluate than by quadrature.
+    sides = [attempt(ALGEBRA_SECONDS, partial(_closed, side)) or side for side in sides]
     rounded = any(len(str(float(number)).strip("-0.")) > 11 for side in given for number in side.atoms(sympy.Float))
     trial = _Trial(sides, rounded)
     doubt = attempt(SAMPLING_SECONDS + 2, lambda: trial.run(claim.at))
@@ -85,8 +90,19 @@ def _prepared(side: Expr) -> Expr:
     )
 
 
+def _closed(side: Expr) -> Expr:
+    endless = [
+        part
+        for part in side.atoms(sympy.Integral, sympy.Sum)
+        if any(limit.has(sympy.oo, -sympy.oo) for limit in part.limits) and not part.has(*KINKS)
+    ]
+    found = {part: part.doit() for part in endless}
+    plain = {part: form for part, form in found.items() if not form.has(part.func, sympy.oo, sympy.nan, sympy.zoo)}
+    return side.xreplace(plain)
+
+
 def _proved(difference: Expr) -> bool:
-    return sympy.simplify(difference.doit()) == 0
+    return sympy.simplify(difference.doit().rewrite(sympy.erfc, sympy.erf)) == 0
 
 
 class _Trial:
@@ -168,14 +184,17 @@ class _Trial:
             (first, second), size = self._values(self.evaluate, point)
             if first is None and second is None:
                 return False
-            if None not in (first, second) and abs(first - second) <= self.tolerance * size:
+            if first is not None and second is not None and abs(first - second) <= self.tolerance * size:
                 # Where the terms cancel to nothing that counts, agreement is no evidence.
                 counts = abs(first) > 1e3 * self.tolerance * size or not self.integrated or not size
                 self.agreed += counts
                 self.seen |= self.evaluate.seen
                 return counts
+            self.confirm.cancelled = False
             again, _ = self._values(self.confirm, point)
         except ArithmeticError:
+            return False
+        if self.confirm.cancelled:
             return False
         if None in (first, second) or None in again:
             clarity = CLEAR if [value is None for value in again] == [first is None, second is None] else 0
@@ -187,7 +206,7 @@ class _Trial:
         if clarity and numbers[0] == numbers[1]:  # Too large, small or close to show, so look for a better one.
             clarity = min(clarity, CLEAR / 2)
         if clarity > self.clearest:
-            values = {symbol.name: float(value) for symbol, value in point.items()}
+            values: dict[Any, Any] = {symbol.name: float(value) for symbol, value in point.items()}
             values |= {f"{family}{list(map(int, at))}": float(value) for (family, *at), value in self.members.items()}
             self.clearest, self.counterexample = (
                 clarity,

@@ -7,7 +7,6 @@ import numpy as np
 import sympy
 from sympy.stats.rv import RandomSymbol
 
-from ...errors import InputError
 from ...tables import show
 from ..budget import OutOfTime, within
 from ..cases import NumericCase
@@ -22,7 +21,7 @@ from .convexity import proved_convex, witness
 from .optimum import Optimum
 from .sensitivity import elasticities
 
-STEP_SECONDS = 8
+STEP_SECONDS = 5
 # Further conditions, cases and values are counted, not listed.
 LISTED = 12
 
@@ -222,9 +221,8 @@ class Handout:
                 place for place in range(len(labels)) if len(labels) <= LISTED or points[0][place] != points[1][place]
             ]
             for point, cost in zip(*found, strict=True):
-                yield Formula(
-                    f"TC = {cost:.9g} at {show({names.get(place, labels[place]): float(point[place]) for place in listed})}."
-                )
+                where = show({names.get(place, labels[place]): float(point[place]) for place in listed})
+                yield Formula(f"TC = {cost:.9g} at {where}.")
         elif len(self.cases) == 1 and proved_convex(optimum.numeric, self.formulation.decisions):
             self.results["convexity"] = "convex"
             yield Formula(
@@ -263,6 +261,6 @@ def _in_time(step: Callable[[Optimum], Iterator[Formula]], optimum: Optimum) -> 
         within(STEP_SECONDS, gather)
     except OutOfTime:
         lines.append(Formula(f"This step stopped here, as its {STEP_SECONDS} s ran out."))
-    except (InputError, NotImplementedError, sympy.PolynomialError, np.linalg.LinAlgError) as error:
+    except Exception as error:  # SymPy gives up with errors of every kind, and the other steps still stand.
         lines.append(Formula(f"This step could not be finished: {error}."))
     return tuple(lines)

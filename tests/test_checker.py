@@ -1,0 +1,62 @@
+import pytest
+import sympy as sp
+from lotwise import Printed
+from lotwise.symbolic.checking.verdicts import check
+from sympy import Abs, Integral, Max, Min, Piecewise, Sum, ceiling, erf, erfc, exp, floor, log, oo, sqrt
+from sympy.stats import Expectation, Exponential
+
+Q, A, D = sp.symbols("Q A D", positive=True)
+x, y = sp.symbols("x y", real=True)
+n, k = sp.symbols("n k", integer=True, positive=True)
+density = exp(-(x**2) / 2) / sqrt(2 * sp.pi)
+
+
+def where(condition):
+    return Piecewise((1, condition), (0, True))
+
+
+TRUE = [
+    (Integral((x - Q) * density, (x, Q, oo)), density.subs(x, Q) - Q * erfc(Q / sqrt(2)) / 2),
+    (A * (1 - erf(Q)), A * erfc(Q)),
+    (Max(x, y) + Min(x, y), x + y),
+    (Abs(x), Max(x, -x)),
+    (floor(n / 2) + ceiling(n / 2), n),
+    (Sum(Min(k, 100), (k, 1, n)), Piecewise((n * (n + 1) / 2, n <= 100), (5050 + 100 * (n - 100), True))),
+    (0.1 * Q + 0.2 * Q, 0.3 * Q),
+    (sqrt(x**2 + 2 * x + 1), Abs(x + 1)),
+    (Expectation(Max(Exponential("X", A) - Q, 0)), exp(-A * Q) / A),
+]
+FALSE = [
+    (Min(Q, 100), Q),
+    (sqrt(-2 * A * D), sqrt(2 * A * D)),
+    (where((Q > 1000) & (Q < 1001)), 0),
+    (where(sp.Eq(Q, 77)), 0),
+    (where(Q <= 300), where(Q < 300)),
+    (Q + exp(-((Q - 5000) ** 2)), Q),
+    (Q * (1 + sp.Rational(1, 10**14)), Q),
+    (Min(Q * D, 10**30), Q * D),
+    (ceiling(Q), floor(Q) + 1),
+    (Sum(Min(k, 100), (k, 1, n)), n * (n + 1) / 2),
+    (log(x**2), 2 * log(x)),
+    (sqrt(x**2), x),
+    (sp.Mod(n, 1000), n),
+    (exp(-Q - 800), 2 * exp(-Q - 800)),
+]
+
+
+@pytest.mark.parametrize("sides", TRUE, ids=str)
+def test_a_true_formula_holds(sides):
+    assert check(Printed("", *sides), {}).verdict == "holds"
+
+
+@pytest.mark.parametrize("sides", FALSE, ids=str)
+def test_a_false_formula_differs_at_a_counterexample(sides):
+    result = check(Printed("", *sides), {})
+    assert result.verdict == "differs" and result.counterexample
+
+
+@pytest.mark.parametrize(
+    "sides", [(2 * sp.Function("f")(Q), sp.Function("f")(Q)), (Sum(k, (k, 1, oo)), -sp.Rational(1, 12))], ids=str
+)
+def test_what_cannot_be_evaluated_is_undecided(sides):
+    assert check(Printed("", *sides), {}).verdict == "undecided"

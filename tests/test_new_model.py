@@ -1,0 +1,65 @@
+"""A model is one file."""
+
+import json
+
+import pytest
+
+MODEL = '''"""The lot size when stock spoils at a rate that grows with its age."""
+
+from pydantic import Field
+
+from .core.fields import Positive
+from .core.problem import Problem
+
+
+class SpoilingLot(Problem):
+    """A lot size for goods that spoil."""
+
+    model: str = "spoiling-lot"
+    demand: Positive = Field(description="units per unit time", examples=[100])
+    order_cost: Positive = Field(description="cost per order", examples=[54])
+    spoilage_cost: Positive = Field(description="cost per unit, per unit time and unit of age", examples=[0.6])
+
+    def formulation(self):
+        from sympy import integrate, symbols
+
+        from ..symbolic.formulation import Formulation
+
+        quantity, demand, order_cost, spoilage_cost, t = symbols(
+            "quantity demand order_cost spoilage_cost t", positive=True
+        )
+        cycle = quantity / demand
+        spoilt = integrate(spoilage_cost * t * (quantity - demand * t), (t, 0, cycle))
+        return Formulation(
+            decisions=[quantity],
+            costs={"ordering": order_cost / cycle, "spoilage": spoilt / cycle},
+            letters={quantity: "Q"},
+        )
+'''
+
+SCRIPT = """
+import contextlib, io, json
+from lotwise.cli.main import main
+
+def run(line):
+    with contextlib.redirect_stdout(io.StringIO()) as printed, contextlib.suppress(SystemExit):
+        main(line.split())
+    return printed.getvalue()
+
+open("lot.toml", "w").write(run("new spoiling-lot"))
+run("export lot.toml -o lot.nl")
+lines = ["solve lot.toml", "compare lot.toml", "derive lot.toml", "sweep lot.toml --vary order_cost=2,54", "models"]
+print(json.dumps([json.loads(run(line + " --json")) for line in lines]))
+"""
+
+
+def test_one_new_file_is_served_by_every_command(package_copy):
+    (package_copy.folder / "models/spoiling_lot.py").write_text(MODEL, encoding="utf-8")
+    solved, compared, derived, swept, listed = json.loads(package_copy.python("-c", SCRIPT))
+    # The cost is 5400/Q + Q²/1000, which is least where Q³ = 2.7 million.
+    best = 2.7e6 ** (1 / 3)
+    assert solved["status"] == "optimal" and solved["cost"] == pytest.approx(8100 / best)
+    assert compared["solutions"]["heuristic"]["cost"] == pytest.approx(solved["cost"], rel=1e-4)
+    assert derived["convexity"] == "convex" and "quantity" in derived["optimum"]
+    assert [row["cost"] for row in swept["rows"]] == pytest.approx([900 / best, 8100 / best])
+    assert "spoiling-lot" in json.dumps(listed) and (package_copy.folder.parent / "lot.nl").stat().st_size
