@@ -39,7 +39,7 @@ def _lambert(x: Any) -> Any:
 
 
 SHARE, POSITIVE, UNIT = (0, 1), (0, math.inf), (-1, 1)
-_FACTS: tuple[tuple[Any, ...], ...] = (
+_FACTS: list[Any] = [
     (sympy.exp, np.exp, 1, POSITIVE),
     (sympy.log, np.log, 1, (-math.inf, math.inf), POSITIVE),
     (sympy.sin, np.sin, 0, UNIT),
@@ -61,7 +61,7 @@ _FACTS: tuple[tuple[Any, ...], ...] = (
     (GammaBelow, _gamma_below, 1, SHARE, POSITIVE),
     (GammaAbove, special.gammaincc, -1, SHARE, POSITIVE),
     (BetaBelow, _beta_below, 1, SHARE, SHARE),
-)
+]
 ATOMS: dict[Any, Atom] = {form: Atom(form.__name__, form, *facts) for form, *facts in _FACTS}
 
 # Functions that are stated through others.

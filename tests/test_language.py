@@ -27,7 +27,7 @@ def expressions(*symbols):
     def grow(parts):
         return st.one_of(
             *(st.builds(join, parts, parts) for join in (sp.Add, sp.Mul, sp.Max, sp.Min, lambda a, b: a - b)),
-            *(st.builds(apply, parts) for apply in (sp.Abs, lambda a: a**2, lambda a: 3 * sp.erf(a / 4))),
+            *(st.builds(apply, parts) for apply in (sp.Abs, lambda a: a**2, lambda a: sp.sqrt(7) * sp.erf(a / 4))),
             *(st.builds(lambda a, step=step: step(a / 3), parts) for step in (sp.floor, sp.ceiling)),
             st.builds(lambda test, a, b: sp.Piecewise((a, test <= 1), (b, True)), leaves, parts, parts),
         )

@@ -32,7 +32,8 @@ def solve(problem: Problem, options: Options) -> Answer:
         land = Landscape(case, case.domains, options.started + options.time_limit / 2 * (index + 1) / len(cases))
         label, starts = {"case": case.name} if case.name else {}, _scanned(land)
         if len(land.free) <= FEW and not (case.has_loops or case.equalities.any()):
-            domains, start = (dict(zip(case.layout.labels, part, strict=True)) for part in (case.domains, starts[0]))
+            domains = dict(zip(case.layout.labels, case.domains, strict=True))
+            start = dict(zip(case.layout.labels, starts[0], strict=True))
             rounds = list(
                 itertools.takewhile(
                     lambda _, land=land: not land.late, penalty_method(case.cost, case.margins, domains, start)

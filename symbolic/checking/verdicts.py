@@ -196,7 +196,7 @@ class _Trial:
             return False
         if self.confirm.cancelled:
             return False
-        if None in (first, second) or None in again:
+        if first is None or second is None or None in again:
             clarity = CLEAR if [value is None for value in again] == [first is None, second is None] else 0
         else:
             gap = again[0] - again[1]
@@ -208,8 +208,6 @@ class _Trial:
         if clarity > self.clearest:
             values: dict[Any, Any] = {symbol.name: float(value) for symbol, value in point.items()}
             values |= {f"{family}{list(map(int, at))}": float(value) for (family, *at), value in self.members.items()}
-            self.clearest, self.counterexample = (
-                clarity,
-                values | dict(zip(("printed", "derived"), numbers, strict=True)),
-            )
+            values["printed"], values["derived"] = numbers
+            self.clearest, self.counterexample = clarity, values
         return False
