@@ -12,6 +12,19 @@ class InputError(LotwiseError, ValueError):
     """A problem, file or option cannot be used as given."""
 
 
+class OpenQuestions(InputError):
+    """All that a catalogue's files leave open, with the command-line words that would settle it."""
+
+    def __init__(self, questions: list[str], options: list[str]) -> None:
+        super().__init__(questions, options)
+        self.questions, self.options = questions, options
+
+    def __str__(self) -> str:
+        if len(self.questions) == 1:
+            return self.questions[0]
+        return "\n  - ".join([f"{len(self.questions)} things must be settled:", *self.questions])
+
+
 class InfeasibleError(LotwiseError):
     """No policy meets all the constraints."""
 

@@ -4,6 +4,7 @@ import atexit
 import gc
 import io
 import os
+import shlex
 import signal
 import sys
 from typing import Annotated
@@ -11,9 +12,11 @@ from typing import Annotated
 import typer
 
 from .. import __version__
-from ..errors import InputError, LotwiseError
+from ..errors import InputError, LotwiseError, OpenQuestions
 from ..reports import terminal
 from . import planning, problems, reference, sweeping
+
+PLACEHOLDERS = ("NUMBER", "SHARE", "MONEY", "UNIT", "HEADER", "MARK", "ORDER")
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 for command in (
@@ -58,6 +61,10 @@ def main(arguments: list[str] | None = None) -> None:
         app(arguments, prog_name="lotwise")
     except LotwiseError as error:
         terminal.warn(f"error: {error}")
+        if isinstance(error, OpenQuestions) and error.options:
+            words = ["lotwise", *(sys.argv[1:] if arguments is None else arguments), *error.options]
+            blanks = any(word.rpartition("=")[2] in PLACEHOLDERS for word in error.options)
+            terminal.warn(f"Try{', with your values for the words in capitals' * blanks}:\n  {shlex.join(words)}")
         sys.exit(2 if isinstance(error, InputError) else 1)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

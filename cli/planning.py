@@ -16,6 +16,16 @@ def _option(metavar: str, text: str) -> Any:
     return Option(metavar=metavar, help=text, show_default=False)
 
 
+def _pairs(option: str, form: str, entries: list[str] | None) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    for entry in entries or []:
+        name, equals, value = entry.partition("=")
+        if not equals:
+            raise InputError(f"{option}: '{entry}' is not of the form {form}")
+        found.setdefault(name, []).append(value)
+    return found
+
+
 def plan(
     context: Context,
     file: Annotated[Path, Argument(metavar="FILE", help="The items, as CSV, TSV, xlsx, xls or ods.")],
@@ -24,6 +34,11 @@ def plan(
         Option("--output", "-o", metavar="FILE", help="Where to write the plan: .csv, .xlsx, or - to print CSV."),
     ] = None,
     demand: Annotated[Path | None, _option("FILE", "The history, with a row per sale: item, date, quantity.")] = None,
+    items: Annotated[Path | None, _option("FILE", "An item master, with prices, lead times and the like.")] = None,
+    in_stock: Annotated[
+        Path | None, _option("FILE", "Shaped like the history: false where the shelf was empty.")
+    ] = None,
+    cycle_service: Annotated[float | None, _option("SHARE", "Aim: chance of no shortage before a delivery.")] = None,
     fill_rate: Annotated[float | None, _option("SHARE", "Aim: share of each item's units served from stock.")] = None,
     overall_fill_rate: Annotated[float | None, _option("SHARE", "Aim: share of all units served from stock.")] = None,
     stockout_cost: Annotated[float | None, _option("MONEY", "Aim: cost, once, per unit that has to wait.")] = None,
@@ -40,9 +55,12 @@ def plan(
     ] = None,
     holding_cost: Annotated[float | None, _option("MONEY", "Default holding cost per unit per year.")] = None,
     min_order: Annotated[float | None, _option("UNITS", "Default smallest order, in units.")] = None,
-    pack_size: Annotated[int | None, _option("UNITS", "Default units per pack; orders are whole packs.")] = None,
+    pack_size: Annotated[float | None, _option("UNITS", "Default units per pack; orders are whole packs.")] = None,
     sheet: Annotated[str | None, _option("NAME", "The workbook's sheet that holds the items.")] = None,
     column: Annotated[list[str] | None, _option("ROLE=HEADER", "Which column plays a role. May be repeated.")] = None,
+    only: Annotated[list[str] | None, _option("HEADER=VALUE", "Keep only such rows. May be repeated.")] = None,
+    without: Annotated[list[str] | None, _option("HEADER=VALUE", "Leave out such rows. May be repeated.")] = None,
+    exclude: Annotated[list[str] | None, _option("FROM:TO", "Leave out these dates. May be repeated.")] = None,
     period: Annotated[str | None, _option("UNIT", "One history period: day, week, month, quarter or year.")] = None,
     lead_time_unit: Annotated[
         str | None, _option("UNIT", "Unit of lead times: days, weeks, months or periods.")
@@ -67,14 +85,21 @@ def plan(
     if printed and json:
         raise InputError("-o - and --json both want standard output; choose one")
     if output and not printed:
-        check_output(output, writing.SUFFIXES, [file, demand])
-    check_outputs([file, demand], plot, report)
-    if malformed := [entry for entry in column or [] if "=" not in entry]:
-        raise InputError(f"--column: '{malformed[0]}' is not of the form ROLE=HEADER")
+        check_output(output, writing.SUFFIXES, [file, demand, items, in_stock])
+    check_outputs([file, demand, items, in_stock], plot, report)
     options = {name: value for name, value in context.params.items() if name in Settings.model_fields}
-    options["columns"] = dict(entry.split("=", 1) for entry in column or [])
+    options["columns"] = {role: headings[-1] for role, headings in _pairs("--column", "ROLE=HEADER", column).items()}
+    options |= {name: _pairs(f"--{name}", "HEADER=VALUE", options[name]) for name in ("only", "without")}
     with terminal.progress_bar("Planning") as progress:
-        result = plan(file, demand=demand, curve=bool(report or plot), progress=progress, **options)
+        result = plan(
+            file,
+            demand=demand,
+            items=items,
+            in_stock=in_stock,
+            curve=bool(report or plot),
+            progress=progress,
+            **options,
+        )
     terminal.print_notes(result.notes)
     if printed:
         sys.stdout.writelines(writing.csv_lines(result.columns))

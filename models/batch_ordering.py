@@ -40,7 +40,7 @@ class BatchOrdering(PeriodicProblem):
     def restricted(self, domains: dict[str, Domain]) -> dict[str, Domain]:
         # The default step must not rule out a quantity that the user has fixed between its multiples.
         given = "quantity_step" in self.model_fields_set or "quantity" not in self.fix
-        return self.batch_sizes(domains, (self.quantity_step or 1) if given else None)
+        return self.batch_sizes(super().restricted(domains), (self.quantity_step or 1) if given else None)
 
     def formulation(self) -> "Formulation":
         """(3)."""

@@ -39,7 +39,7 @@ class ContinuousReview(OrderingProblem):
         return {"reorder_point": self.levels, "quantity": self.quantities(POSITIVE)}
 
     def restricted(self, domains: dict[str, Domain]) -> dict[str, Domain]:
-        return self.batch_sizes(domains, self.quantity_step)
+        return self.batch_sizes(super().restricted(domains), self.quantity_step)
 
     def formulation(self) -> "Formulation":
         from sympy import Min, Symbol

@@ -6,10 +6,11 @@ import numpy as np
 
 from ..errors import InfeasibleError
 from ..models.laws.pmf import Array
-from .calibration import FEWEST_PERIODS, calibrate
+from .calibration import FEWEST_PERIODS, Calibration, Doubt, Trials
 from .catalogue import Catalogue
 from .coupling import for_budget, for_fill_rate
-from .fitting import fit
+from .forecasting.lifetimes import Lifetimes
+from .forecasting.outlook import Outlook
 from .one_item import FEASIBLE
 from .policies import Policies
 from .pricing import PriceCurve
@@ -29,6 +30,7 @@ class Planned(NamedTuple):
     promised: float
     figures: dict[str, Any]
     notes: list[str]
+    lives: Lifetimes | None = None
 
     @property
     def annual_cost(self) -> float:
@@ -36,36 +38,50 @@ class Planned(NamedTuple):
 
 
 def plan_for_aim(catalogue: Catalogue, settings: Settings, plan: Planner) -> Planned:
-    curve = PriceCurve(catalogue, fit(catalogue, settings.review_period), settings, plan)
-    if settings.overall_fill_rate:
-        return _for_overall_fill_rate(curve, settings.overall_fill_rate, plan)
-    if settings.budget:
-        policies, prices, met, bounds = for_budget(curve, settings.budget)
-        if not met:
-            raise InfeasibleError(f"no plan keeps the mean stock value within {settings.budget:g}; raise --budget")
-        planned = Planned(
-            curve, policies, prices, 0, {"shortage_price": float(prices.max()), **bounds}, _caveat(policies)
-        )
-    else:
+    outlook = Outlook(catalogue, settings.review_period)
+    fit, lives, unsold = outlook.steady(), outlook.lives, outlook.never_sold
+    doubt = Doubt.of(outlook)
+    del outlook  # It is large.
+    curve = PriceCurve(catalogue, fit.without(unsold), settings, plan)
+    if not settings.catalogue_wide:
         price = settings.stockout_cost or 0.0
-        planned = Planned(curve, curve.at(price), np.full(len(catalogue), price), 0, {}, [])
-    return planned._replace(promised=curve.share_served(planned.policies))
+        policies = curve.at(price)
+        return Planned(curve, policies, np.full(len(catalogue), price), curve.share_served(policies), {}, [], lives)
+    trials = Trials(catalogue, lives, doubt, settings, plan) if settings.overall_fill_rate or unsold.any() else None
+    trials = trials if trials and trials.curves else None
+    if target := settings.overall_fill_rate:
+        calibration = trials.calibrated(target) if trials else None
+        if trials and calibration and trials.unsold_pay(calibration.price):
+            curve = PriceCurve(catalogue, fit, settings, plan)
+        return _for_overall_fill_rate(curve, target, calibration)._replace(lives=lives)
+    planned = _for_budget(curve, settings.budget or 0)
+    if trials and trials.unsold_pay(planned.figures["shortage_price"]):
+        planned = _for_budget(PriceCurve(catalogue, fit, settings, plan), settings.budget or 0)
+    return planned._replace(lives=lives)
 
 
-def _for_overall_fill_rate(curve: PriceCurve, target: float, plan: Planner) -> Planned:
-    calibration = calibrate(curve.catalogue, curve.settings, target, plan)
+def _for_budget(curve: PriceCurve, budget: float) -> Planned:
+    policies, prices, met, bounds = for_budget(curve, budget)
+    if not met:
+        raise InfeasibleError(f"no plan keeps the mean stock value within {budget:g}; raise --budget")
+    figures = {"shortage_price": float(prices.max()), **bounds}
+    return Planned(curve, policies, prices, curve.share_served(policies), figures, _caveat(policies))
+
+
+def _for_overall_fill_rate(curve: PriceCurve, target: float, calibration: Calibration | None) -> Planned:
     promised = model_target = target
+    figures = {}
     if calibration is None:
         start = curve.typical_price()
         notes = [f"With under {FEWEST_PERIODS} periods to replay, the fill rate is the fitted model's, and is hopeful."]
     else:
-        start, expected = calibration.price, curve.fill_rate(calibration.price)
-        # Lucky replays are no reason to hold less than the model itself asks for.
-        model_target = max(expected, target)
-        promised = min(target, calibration.fill_rate)
+        start, promised = calibration.price, min(target, calibration.fill_rate)
+        model_target = min(curve.fill_rate(start), 1 - 1e-6)
+        low, high = calibration.range_about(promised)
+        figures = {"promised_fill_rate_low": low, "promised_fill_rate_high": high}
         notes = [
-            f"Replays inside the history served {calibration.fill_rate:.1%} (standard error {calibration.error:.1%}) "
-            f"at a shortage price of {start:.4g}, where the fitted model expects {expected:.1%}."
+            f"Replays inside the history served {calibration.replayed:.1%} (standard error {calibration.error:.1%}) "
+            f"where their fits expected {calibration.expected:.1%}. Expect {low:.1%} to {high:.1%}."
         ]
         if promised < target:
             notes.append(f"No amount of stock reached {target:.1%} in those replays.")
@@ -77,7 +93,7 @@ def _for_overall_fill_rate(curve: PriceCurve, target: float, plan: Planner) -> P
     planned = Planned(curve, policies, prices, promised, {}, notes + _caveat(policies))
     # A bound that the plan attains can pass it by rounding.
     bound = min(bounds["cost_bound"] * per_year(curve.catalogue.period), planned.annual_cost)
-    return planned._replace(figures={"shortage_price": float(prices.max()), "annual_cost_bound": bound})
+    return planned._replace(figures=figures | {"shortage_price": float(prices.max()), "annual_cost_bound": bound})
 
 
 def _caveat(policies: Policies) -> list[str]:

@@ -28,6 +28,8 @@ def backtest(catalogue: Catalogue, settings: Settings, plan: Planner) -> tuple[T
     planned = plan_for_aim(catalogue.until(first), settings, plan)
     replays = _Replays(catalogue, planned, first, plan)
     rows = {"plan, promised": expected(planned.curve, planned.policies) | {"fill_rate": planned.promised}}
+    ends = {end: planned.figures.get(f"promised_fill_rate_{end}") for end in ("low", "high")}
+    rows["plan, promised"] |= {f"fill_rate_{end}": share for end, share in ends.items() if share is not None}
     rows |= replays.policies()
     curve, wanted = replays.curve_table(rows, "Achieved on the held-back periods"), rows["textbook rule"]["fill_rate"]
     _, price = bracket(lambda price: replays.at(price)["fill_rate"] >= wanted, replays.curve.typical_price(), 1.02)
@@ -84,7 +86,8 @@ class _Replays:
 def by_price_alone(curve: PriceCurve, plan: Planner) -> PriceCurve:
     """The same items with no fill rates or backorder cost of their own."""
     catalogue = curve.catalogue.without_fill_rates()
-    return PriceCurve(catalogue, curve.fit, curve.settings.model_copy(update={"backorder_cost": None}), plan)
+    aim = {"backorder_cost": None, "cycle_service": None}
+    return PriceCurve(catalogue, curve.fit, curve.settings.model_copy(update=aim), plan)
 
 
 def expected(curve: PriceCurve, policies: Policies) -> dict[str, Any]:
@@ -98,6 +101,6 @@ def score(catalogue: Catalogue, result: Replay, periods: int) -> dict[str, Any]:
     demanded = result.demanded.sum()
     return {
         "fill_rate": float(result.served.sum() / demanded) if demanded else 1.0,
-        "stock_value": float(np.nansum(result.on_hand * catalogue.price)),
+        "stock_value": None if np.isnan(catalogue.price).all() else float(np.nansum(result.on_hand * catalogue.price)),
         "orders_per_year": float(result.orders.sum() / periods * per_year(catalogue.period)),
     }

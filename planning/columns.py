@@ -7,8 +7,9 @@ import numpy as np
 from ..models.laws.pmf import Array
 from .aims import Planned
 from .catalogue import Catalogue
-from .fitting import DISTRIBUTIONS
-from .one_item import DO_NOT_STOCK, FEASIBLE, STATUSES, TOO_LARGE
+from .forecasting.lifetimes import NEVER_SOLD, SELLING, WITHDRAWN, Lifetimes
+from .forecasting.outlook import DISTRIBUTIONS, NORMAL
+from .one_item import CAPPED, DO_NOT_STOCK, FEASIBLE, STATUSES, TOO_LARGE
 from .settings import Settings, per_year
 
 
@@ -28,24 +29,22 @@ def columns_of(catalogue: Catalogue, rows: Array, planned: Planned, settings: Se
         column[rows] = np.array(names, dtype=object)[choice]
         return column
 
-    notes = np.full(len(catalogue), "", dtype=object)
-    idle = np.zeros(len(rows), dtype=bool) if part.history is None else ~part.history.any(axis=1)
-    remarks = {
-        "no demand yet, so the estimate is the catalogue's": rows[idle & (fit.rate > 0)],
-        "no demand": rows[fit.rate == 0],
-        "a fixed batch, to keep to whole packs": rows[batches & stocked & (settings.policy == "min-max")],
-        "best on a lattice of levels, not proved": rows[status == FEASIBLE],
-        "spans too many stock levels; count it in larger units": rows[~solved],
+    assert planned.lives
+    quantity = part.in_packs(policies.width) if (part.pack_size % 1).any() else policies.width
+    remarks = history_remarks(planned.lives, part, stocked) | {
+        "no demand": (fit.rate == 0) & (planned.lives.state == SELLING),
+        "a fixed batch, to keep to whole packs": batches & stocked & (settings.policy == "min-max"),
+        "planned in whole units, and then rounded to the pack": stocked & (abs(quantity - policies.width) > 1e-9),
+        "best on a lattice of levels, not proved": status == FEASIBLE,
+        "its max stock is too low for the aim, so the shelf is kept as full as it can be": status == CAPPED,
+        "spans too many stock levels; count it in larger units": ~solved,
     }
-    for text, affected in (*remarks.items(), *((text, [row]) for row, text in catalogue.remarks.items())):
-        notes[affected] = [f"{note}; {text}" if note else text for note in notes[affected]]
-    notes[list(catalogue.faults)] = list(catalogue.faults.values())
-    return {
-        "item": catalogue.items,
+    lowest = policies.point + (fit.distribution != NORMAL)
+    return catalogue.keys | {
         "status": words(STATUSES, status, STATUSES[TOO_LARGE]),
         "reorder_point": numbers(policies.point, stocked),
-        "order_up_to": numbers(policies.point + policies.width, stocked),
-        "quantity": numbers(policies.width, stocked),
+        "order_up_to": numbers(policies.point + quantity, stocked),
+        "quantity": numbers(quantity, stocked),
         "cost": numbers(policies.cost, solved),
         "fill_rate": numbers(
             np.clip(1 - policies.unserved / np.where(fit.rate > 0, fit.rate, 1), 0, 1), solved & (fit.rate > 0)
@@ -54,7 +53,7 @@ def columns_of(catalogue: Catalogue, rows: Array, planned: Planned, settings: Se
         "demand_rate": numbers(fit.rate),
         "demand_sd": numbers(fit.sd),
         "distribution": words(DISTRIBUTIONS, fit.distribution),
-        "note": notes,
+        "note": notes_of(catalogue, rows, remarks),
         "policy": words(("", "min-max", "fixed-batch"), stocked * (1 + batches)),
         "orders_per_year": numbers(policies.order_rate * per_year(catalogue.period), stocked),
         "lead_time": catalogue.lead_time,
@@ -64,4 +63,29 @@ def columns_of(catalogue: Catalogue, rows: Array, planned: Planned, settings: Se
         "price": catalogue.price,
         "current_min": catalogue.current_min,
         "current_max": catalogue.current_max,
+        "safety_stock": numbers(lowest - fit.rate * (part.lead_time + settings.review_period), stocked),
     }
+
+
+def history_remarks(lives: Lifetimes, catalogue: Catalogue, stocked: Array) -> dict[str, Array]:
+    """What a planner should know of an item's history, with the rows that it applies to."""
+    unsold = lives.state == NEVER_SOLD
+    remarks = {
+        "never sold, so not stocked": unsold & ~stocked,
+        "no demand yet, but replays show that stocking such items pays": unsold & stocked,
+        "has stopped selling, so it is taken as withdrawn and not restocked": lives.state == WITHDRAWN,
+        "one period is most of its demand and drives this policy; check it, or use --exclude": stocked
+        & (lives.spike > 0),
+    }
+    for first in np.unique(lives.launch[lives.launch > 0]).tolist():
+        remarks[f"launched in {catalogue.calendar.names[first]}; earlier periods do not count"] = lives.launch == first
+    return remarks
+
+
+def notes_of(catalogue: Catalogue, rows: Array, remarks: dict[str, Array]) -> Array:
+    notes = np.full(len(catalogue), "", dtype=object)
+    listed = [(text, rows[applies]) for text, applies in remarks.items()]
+    for text, affected in (*listed, *((text, [row]) for row, text in catalogue.remarks.items())):
+        notes[affected] = [f"{note}; {text}" if note else text for note in notes[affected]]
+    notes[list(catalogue.faults)] = list(catalogue.faults.values())
+    return notes

@@ -13,8 +13,8 @@ from ..models.levels.table import SHORTAGE, Table, tabulate, weighted
 from ..solvers.searches.found import Found
 from ..solvers.searches.ladders import best_band, coarser
 
-STATUSES = ("optimal", "feasible", "do-not-stock", "not-planned")
-OPTIMAL, FEASIBLE, DO_NOT_STOCK, TOO_LARGE = range(4)
+STATUSES = ("optimal", "feasible", "feasible", "do-not-stock", "not-planned")
+OPTIMAL, FEASIBLE, CAPPED, DO_NOT_STOCK, TOO_LARGE = range(5)
 # Past this many multiplications an item is searched on a coarser ladder, so that no item sets the running time.
 BUDGET = 3e6
 CELLS = 300
@@ -30,7 +30,14 @@ Outcome = tuple[int, float, float, Means]
 def _in_units(found: Found, unit: int, limits: Limits, batches: bool) -> tuple[int, int]:
     shift = 0 if batches else unit // 2
     width = max(round((found.width * unit - shift) / limits.width_step) * limits.width_step, limits.width_low)
-    return (found.point + found.width) * unit - width, width
+    room = (limits.top_high - limits.point_low) // limits.width_step * limits.width_step
+    width = min(width, room, limits.width_high)
+    return _allowed((found.point + found.width) * unit - width, width, limits), width
+
+
+@kernel
+def _allowed(point: int, width: int, limits: Limits) -> int:
+    return max(min(point, limits.top_high - width), limits.point_low)
 
 
 @kernel
@@ -48,7 +55,7 @@ def whole_policy(
     # Levels are tabulated up to a cap: first a guess, and then whatever the cost found shows to be needed.
     quantity = math.sqrt(2 * prices.order_rate * rate / prices.on_hand)
     needed = 4 * math.sqrt(variance * (lead + period)) + 3 * quantity + 2 * variance / rate
-    needed = mean + min(needed, 2 * ceiling / prices.on_hand) + 2 * limits.width_low + 8
+    needed = max(mean, limits.point_low) + min(needed, 2 * ceiling / prices.on_hand) + 2 * limits.width_low + 8
     while True:
         if needed - mean + rate * period + 20 * math.sqrt(mean) + 3 * variance / rate > MAX_LEVELS:
             return TOO_LARGE, 0.0, 0.0, nothing
@@ -66,10 +73,12 @@ def whole_policy(
         found, unit = best_band(ladder, limits, batches, ceiling, BUDGET, CELLS, CELLS * MAX_LEVELS)
         if not found.finished:
             return TOO_LARGE, 0.0, 0.0, nothing
+        if found.width == 0 and ceiling == math.inf and limits.top_high <= cap:
+            break
         needed = level_costing(ladder, found.cost) + limits.width_low + limits.width_step
         if limits.fill > 0:
             needed = 2 * level_costing(ladder, found.cost / limits.fill) - ladder.first
-        needed = max(needed, (found.point + found.width + 1.0) * unit, found.width * unit)
+        needed = max(min(needed, limits.top_high + 1.0), (found.point + found.width + 1.0) * unit, found.width * unit)
         if needed <= cap or complete:
             break
         # Under a dear shortage, a low cap makes the cost found, and so that need, far too high.
@@ -89,7 +98,7 @@ def whole_policy(
     stride = unit // 2
     while stride:
         merits = [_merit(means_at(point + move * stride), prices, limits.fill, rate) for move in (0, -1, 1)]
-        point, stride = _stepped(point, stride, merits)
+        point, stride = _stepped(point, width, stride, merits, limits)
     return OPTIMAL if unit == 1 else FEASIBLE, float(point), float(width), means_at(point)
 
 
@@ -103,9 +112,11 @@ def _merit(means: Means, prices: Prices, fill: float, rate: float) -> float:
 
 
 @kernel
-def _stepped(point: int, stride: int, merits: list[float]) -> tuple[int, int]:
+def _stepped(point: int, width: int, stride: int, merits: list[float], limits: Limits) -> tuple[int, int]:
     """One step of a direct search, given the merits here, one stride down and one stride up."""
     here, down, up = merits[0], merits[1], merits[2]
+    down = down if _allowed(point - stride, width, limits) == point - stride else math.inf
+    up = up if _allowed(point + stride, width, limits) == point + stride else math.inf
     if min(down, up) < here * (1 - 1e-12):
         return point - stride if down < up else point + stride, stride
     return point, stride // 2
@@ -143,5 +154,7 @@ def smooth_policy(system: NormalSystem, prices: Prices, limits: Limits, batches:
     stride = unit
     while stride:
         trials = [_smooth_means(system, float(point + move * stride), float(width), batches) for move in (0, -1, 1)]
-        point, stride = _stepped(point, stride, [_merit(means, prices, limits.fill, rate) for means in trials])
+        point, stride = _stepped(
+            point, width, stride, [_merit(means, prices, limits.fill, rate) for means in trials], limits
+        )
     return FEASIBLE, float(point), float(width), _smooth_means(system, float(point), float(width), batches)

@@ -20,7 +20,8 @@ from .aims import Planned, plan_for_aim
 from .backtest import backtest, curve_without_backtest, expected
 from .catalogue import Catalogue
 from .columns import columns_of
-from .reading.catalogue import read_catalogue
+from .reading.catalogue import Sources, read_catalogue
+from .reading.questions import Reading
 from .settings import Settings, per_year
 from .workers import planner
 
@@ -45,17 +46,24 @@ class Plan:
             raise InputError(f"item '{cell['item']}' has no fitted problem: {cell['note']}")
         catalogue, settings = self._catalogue, self._settings
         demand = {"kind": cell["distribution"], "rate": cell["demand_rate"]}
-        fields = {name: cell[name] for name in ("lead_time", "order_cost", "holding_cost", "stockout_cost")} | {
+        fields: dict[str, Any] = {
+            name: cell[name] for name in ("lead_time", "order_cost", "holding_cost", "stockout_cost")
+        } | {
             "model": "periodic-review",
             "demand": demand | ({} if cell["distribution"] == "poisson" else {"sd": cell["demand_sd"]}),
             "backorder_cost": (settings.backorder_cost or 0) / per_year(catalogue.period),
             "fill_rate": catalogue.fill_rate[row] or None,
+            "cycle_service": settings.cycle_service,
             "min_order": catalogue.min_order[row],
             "review_period": settings.review_period,
             "cost_timing": "end",
         }
-        if settings.policy == "fixed-batch" or catalogue.pack_size[row] > 1:
-            fields |= {"model": "batch-ordering", "quantity_step": catalogue.pack_size[row]}
+        if cell["policy"] and settings.for_service:
+            fields["bounds"] = {"reorder_point": {"min": 0}}
+        if settings.policy == "fixed-batch" or catalogue.whole_packs[row] > 1:
+            fields |= {"model": "batch-ordering", "quantity_step": catalogue.whole_packs[row]}
+        elif np.isfinite(cap := catalogue.max_stock[row]):
+            fields["bounds"] = fields.get("bounds", {}) | {"order_up_to": {"max": cap}}
         return load(fields)
 
     def write(self, path: PathLike) -> None:
@@ -83,22 +91,26 @@ def plan(
     source: Any,
     *,
     demand: Any = None,
+    items: Any = None,
+    in_stock: Any = None,
     curve: bool = False,
     progress: Callable[[float], None] | None = None,
     **options: Any,
 ) -> Plan:
     """Plan every item of a catalogue, given as a path or as a pandas or Polars frame.
 
-    `demand` is a second table, with a row per sale. `options` are those of `lotwise plan`, with
-    underscores; `columns` maps roles to headers. `curve` also traces stock value against fill rate,
+    `demand` is a second table, with a row per sale, `items` an item master, and `in_stock` marks empty
+    shelves. `options` are those of `lotwise plan`, with underscores; `columns` maps roles to headers, and
+    `only` and `without` map headers to values. `curve` also traces stock value against fill rate,
     which a backtest always does. `progress` gets the share done of each pass over the items.
     """
-    settings, notes = Settings.of(options), []
+    settings, sources = Settings.of(options), Sources(source, demand, items, in_stock)
+    reading = Reading(settings)
     with planner(settings, progress or (lambda share: None)) as plan_items:
-        catalogue = read_catalogue(source, demand, settings, notes)
-        rows = np.setdiff1d(np.arange(len(catalogue)), list(catalogue.faults), assume_unique=True)
-        if not len(rows):
-            raise InputError(f"no item can be planned; the first says: {catalogue.faults[0]}")
+        catalogue = read_catalogue(sources, reading)[0].as_wanted()
+        reading.check_options()
+        reading.close()
+        rows = catalogue.usable_rows()
         usable = catalogue.take(rows)
         scores, points = backtest(usable, settings, plan_items) if settings.backtest else (None, None)
         planned = plan_for_aim(usable, settings, plan_items)
@@ -106,9 +118,9 @@ def plan(
     columns = columns_of(catalogue, rows, planned, settings)
     for column in columns.values():
         column.flags.writeable = False
-    inputs = tuple(path for path in (source, demand) if isinstance(path, str | os.PathLike))
+    inputs = tuple(path for path in sources if isinstance(path, str | os.PathLike))
     summary = Frozen(_summary(columns, planned))
-    return Plan(Frozen(columns), summary, scores, points, (*notes, *planned.notes), catalogue, settings, inputs)
+    return Plan(Frozen(columns), summary, scores, points, (*reading.notes, *planned.notes), catalogue, settings, inputs)
 
 
 def _summary(columns: Mapping[str, Array], planned: Planned) -> dict[str, Any]:

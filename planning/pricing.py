@@ -7,7 +7,7 @@ import numpy as np
 
 from ..models.laws.pmf import Array
 from .catalogue import Catalogue
-from .fitting import Fit
+from .forecasting.outlook import Fit
 from .one_item import DO_NOT_STOCK, TOO_LARGE
 from .policies import Policies, items_of
 from .replay import Replay, planned_levels, replay

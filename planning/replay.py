@@ -47,8 +47,10 @@ def planned_levels(policies: Policies, batches: Array) -> Levels:
 def textbook_levels(catalogue: Catalogue, review_period: int) -> Levels:
     """Min is the mean demand over lead time and review period plus z sd, for 95%; max adds the EOQ."""
     assert catalogue.history is not None
-    rate, cover = catalogue.history.mean(axis=1), catalogue.lead_time + review_period
-    point = np.round(rate * cover + TEXTBOOK_Z * catalogue.history.std(axis=1) * np.sqrt(cover))
+    # It knows nothing of launches or empty shelves, but leaves out what the user has excluded.
+    known = True if catalogue.known is None or not catalogue.known.any() else catalogue.known.any(axis=0)
+    rate, cover = catalogue.history.mean(axis=1, where=known), catalogue.lead_time + review_period
+    point = np.round(rate * cover + TEXTBOOK_Z * catalogue.history.std(axis=1, where=known) * np.sqrt(cover))
     top = point + np.maximum(np.round(np.sqrt(2 * catalogue.order_cost * rate / catalogue.holding_cost)), 1)
     return Levels(np.where(rate > 0, point, -JUST_BELOW), np.where(rate > 0, top, 0), np.zeros(len(rate), dtype=bool))
 

@@ -2,17 +2,21 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationError, model_validator
+from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
 from ..errors import InputError
 from ..models.core.fields import Amount, Count, Positive, Record
 from ..models.core.messages import explain
 
 DAYS = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
-AIMS = ("fill_rate", "stockout_cost", "backorder_cost", "overall_fill_rate", "budget")
+AIMS = ("fill_rate", "cycle_service", "stockout_cost", "backorder_cost", "overall_fill_rate", "budget")
 
 Unit = Literal["day", "week", "month", "quarter", "year"]
 Share = Annotated[Positive, Field(lt=1)]
+Texts = Annotated[
+    tuple[str, ...],
+    BeforeValidator(lambda given: tuple(map(str, given if isinstance(given, list | tuple | set) else [given]))),
+]
 
 
 class Settings(Record):
@@ -20,6 +24,9 @@ class Settings(Record):
 
     sheet: str | None = None
     columns: dict[str, str] = Field(default_factory=dict)
+    only: dict[str, Texts] = Field(default_factory=dict)
+    without: dict[str, Texts] = Field(default_factory=dict)
+    exclude: Texts = ()
     period: Unit | None = None
     lead_time_unit: Literal[Unit, "period"] | None = None
     decimal: Literal[".", ","] | None = None
@@ -32,11 +39,12 @@ class Settings(Record):
     holding_cost: Positive | None = None
     holding_rate: Positive | None = None
     min_order: Amount = 0
-    pack_size: Count = 1
+    pack_size: Positive = 1
 
     policy: Literal["min-max", "fixed-batch"] = "min-max"
     review_period: Count = 1
     fill_rate: Share | None = None
+    cycle_service: Share | None = None
     stockout_cost: Positive | None = None
     backorder_cost: Positive | None = None
     overall_fill_rate: Share | None = None
@@ -68,6 +76,14 @@ class Settings(Record):
     def aim(self) -> str:
         """With no aim given, the file's own column of fill rates is the aim."""
         return next((aim for aim in AIMS if getattr(self, aim) is not None), "fill_rate")
+
+    @property
+    def catalogue_wide(self) -> bool:
+        return self.aim in ("overall_fill_rate", "budget")
+
+    @property
+    def for_service(self) -> bool:
+        return self.aim not in ("stockout_cost", "backorder_cost")
 
 
 def flag(name: str) -> str:

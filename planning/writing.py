@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
 from pathlib import Path
 
 from ..errors import InputError
@@ -33,8 +34,9 @@ def _csv_cells(column: Array) -> list[str]:
 
 
 def write_csv(columns: Mapping[str, Array], path: Path) -> None:
+    texts = (set(column) for column in columns.values() if column.dtype == object)
     # Excel needs the byte-order mark to read anything beyond ASCII.
-    encoding = "utf-8" if all(map(str.isascii, (*columns["item"], *set(columns["note"])))) else "utf-8-sig"
+    encoding = "utf-8" if all(map(str.isascii, chain.from_iterable(texts))) else "utf-8-sig"
     with writing(path) as scratch, scratch.open("w", encoding=encoding, errors="replace", newline="") as file:
         file.writelines(csv_lines(columns))
 

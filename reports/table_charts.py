@@ -71,5 +71,5 @@ def plan_panels(plan: "Plan") -> Iterator[Panel]:
         axes.legend(fontsize="small")
         axes.set(title=curve.title, xlabel="units served from stock, in percent", ylabel="mean stock value")
 
-    if curve:
+    if curve and plan.summary["stock_value"] is not None:
         yield draw

@@ -24,7 +24,7 @@ def frame():
 
 
 def check_rows(plan, step=1):
-    for row in range(0, len(plan.columns["item"]), step):
+    for row in np.flatnonzero(plan.columns["demand_rate"] > 0)[::step]:
         cell, problem = {name: column[row] for name, column in plan.columns.items()}, plan.problem(row)
         policy = {name: cell[name] for name in problem.decisions() if name in cell and cell["policy"]}
         solution = lotwise.evaluate(problem, policy)
@@ -146,17 +146,17 @@ def test_the_replay_matches_cases_worked_out_here(lead_time, batches, expected):
     assert tuple(result[0]) == pytest.approx(expected)
 
 
-def test_an_item_with_no_demand_yet_borrows_from_the_catalogue(frame):
+def test_an_item_that_never_sold_is_not_stocked_under_an_aim_of_its_own(frame):
     idle = (frame.iloc[:, 4:].sum(axis=1) == 0).to_numpy()
-    columns = lotwise.plan(frame, stockout_cost=20, **COSTS).columns
-    assert idle.any() and (columns["demand_rate"][idle] > 0).all() and "no demand yet" in columns["note"][idle][0]
+    columns = lotwise.plan(frame, fill_rate=0.99, **COSTS).columns
+    assert set(columns["status"][idle]) == {"do-not-stock"} and "never sold" in columns["note"][idle][0]
 
 
 def test_an_item_with_no_demand_yet_borrows_nothing_beyond_what_was_ever_sold(frame):
     items, sizes = frame.head(100).copy(), np.geomspace(1, 10_000, 100).round()
     items.iloc[:, 4:] = np.outer(sizes, np.arange(52) % 3 == 0).astype(int)
     items.iloc[::10, 4:] = 0
-    columns = lotwise.plan(items, fill_rate=0.9, **COSTS).columns
+    columns = lotwise.plan(items, overall_fill_rate=0.9, **COSTS).columns
     assert (columns["status"] != "not-planned").all() and columns["demand_sd"][::10].max() < sizes.max() / 10
 
 
@@ -177,16 +177,17 @@ def test_a_steady_seller_keeps_its_own_rate_among_lumpy_items(frame):
     assert columns["distribution"][0] == "normal"
 
 
-def test_drift_widens_the_fit_by_more_than_the_same_demands_in_any_order(frame):
-    random, items = np.random.default_rng(0), frame.copy()
-    drifting = random.poisson(50 * np.exp(np.cumsum(random.normal(0, 0.05, (len(items), 52)), axis=1)))
-    widths = []
-    for history in (drifting, random.permuted(drifting, axis=1)):
-        items.iloc[:, 4:] = history
-        widths.append(
-            np.median(lotwise.plan(items, stockout_cost=20, **COSTS).columns["demand_sd"] / history.std(axis=1))
-        )
-    assert widths[0] > 1.5 and 1 < widths[1] < 1.15
+def test_drift_is_followed_and_widens_the_fit(frame):
+    random, items = np.random.default_rng(0), frame.assign(**{frame.columns[2]: 0})
+    drifting = random.poisson(50 * np.exp(np.cumsum(random.normal(0, 0.05, (len(items), 52 + 17)), axis=1)))
+    items.iloc[:, 4:] = drifting[:, :52]
+    columns, later = lotwise.plan(items, stockout_cost=20, **COSTS).columns, drifting[:, 52:].mean(axis=1)
+    assert abs(columns["demand_rate"] - later).mean() < 0.8 * abs(drifting[:, :52].mean(axis=1) - later).mean()
+    assert np.median(columns["demand_sd"] / np.sqrt(columns["demand_rate"])) > 1.2
+    items.iloc[:, 4:] = shuffled = random.permuted(drifting[:, :52], axis=1)
+    assert (
+        1 < np.median(lotwise.plan(items, stockout_cost=20, **COSTS).columns["demand_sd"] / shuffled.std(axis=1)) < 1.15
+    )
 
 
 def test_frames_and_files_give_the_same_plan(frame):

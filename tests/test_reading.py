@@ -104,7 +104,7 @@ def sales(spelling="%Y-%m-%d", day=20):
         [item[0].lstrip("0").upper().replace(" ", "\xa0"), month.replace(day=day).strftime(spelling), part]
         for item, demand in zip(ITEMS, DEMAND, strict=True)
         for month, units in zip(MONTHS, demand, strict=True)
-        for part in ((units - 1, 1, -1) if units else ())
+        for part in ((units - 1, 1, 77, -77) if units else ())
     ]
     return text([["SKU", "Invoice date", "Qty"], *rows])
 
@@ -117,10 +117,10 @@ def test_a_file_of_sales_gives_the_plan_of_the_columns(plan_of, tmp_path, spelli
 
 
 def test_an_ambiguous_date_names_the_option_that_settles_it(plan_of, tmp_path):
-    (tmp_path / "sales.csv").write_text(sales("%d/%m/%Y", day=3), encoding="utf-8")
+    (tmp_path / "sales.csv").write_text(sales("%d/%m/%Y", day=3).replace("03/02/", "04/02/"), encoding="utf-8")
     with pytest.raises(lotwise.InputError, match="--date-order"):
         plan_of(text([HEADER, *ITEMS]), demand=tmp_path / "sales.csv")
-    assert len(plan_of(text([HEADER, *ITEMS]), demand=tmp_path / "sales.csv", date_order="dmy")) == 3
+    assert len(plan_of(text([HEADER, *ITEMS]), demand=tmp_path / "sales.csv", date_order="dmy", period="month")) == 3
 
 
 @pytest.mark.parametrize(

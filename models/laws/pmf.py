@@ -38,6 +38,10 @@ class Pmf(NamedTuple):
     def mean(self) -> float:
         return self.start + float(np.arange(len(self.chances)) @ self.chances)
 
+    def quantile(self, chance: float) -> int:
+        """The least value that is passed with a chance of at most 1 − `chance`."""
+        return self.start + min(int(np.searchsorted(np.cumsum(self.chances), chance - 1e-13)), len(self.chances) - 1)
+
     def head(self, length: int) -> Array:
         """The chances of 0 … length − 1."""
         dense = np.zeros(length)

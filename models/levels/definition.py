@@ -19,6 +19,7 @@ from ..laws.definition import Demand, duration_steps, mixed, z
 
 j, n = Symbol("j", integer=True), Symbol("n", integer=True, positive=True)
 fill_rate, min_order = Symbol("fill_rate", positive=True), Symbol("min_order", nonnegative=True)
+cycle_service = Symbol("cycle_service", positive=True)
 # A level's mean stock on hand, its mean backlog, and the units per unit time that have to wait.
 FIGURES = stock, backlog, waiting = Function("I"), Function("B"), Function("W")
 # The expected number of reviews in a cycle that find the position j below S.
@@ -31,6 +32,7 @@ LETTERS = shared.LETTERS | {
     shared.quantity: "Q",
     lead_time: "L",
     fill_rate: "beta",
+    cycle_service: "alpha",
     min_order: "Q_min",
     reviews: "M",
 }
@@ -122,6 +124,14 @@ class Levels:
             constraints += [self.point + min_order <= self.top] if problem.values.get("min_order") else []
         if problem.least_fill:
             constraints += [AVERAGES.shortage_rate <= (1 - fill_rate) * self.demand.rate]
+        if problem.values.get("cycle_service"):
+            extra = review_period if review_period in decisions else S.Zero
+            lumpy = self.whole and extra == 0 and self.demand.lump != z
+            reach = self.point + int(lumpy or (self.whole and extra != 0))
+            if extra != 0 or self.lead_time or lumpy:
+                constraints += [self.after(extra, lambda used: Probability(used <= reach), lumpy) >= cycle_service]
+            else:
+                constraints += [self.point >= 0]
         own_steps = more.pop("steps", dict)
 
         def steps() -> dict[str, Any]:

@@ -14,7 +14,7 @@ from ..laws.demand import AnyDemand, Empirical
 from ..laws.durations import Discrete, law_of
 from ..laws.normal import Brownian
 from .normal_stock import NormalStock, NormalSystem
-from .problem import BandProblem, CostTiming, FillRate, LeadTime
+from .problem import BandProblem, CostTiming, CycleService, FillRate, LeadTime
 from .stock import Band, Stock, WholeStock
 
 # The papers' normal model ignores negative demand; above this chance per period that starts to show.
@@ -25,6 +25,7 @@ class OrderingProblem(BandProblem):
     lead_time: LeadTime = 0.0
     stockout_cost: StockoutCost = 0
     fill_rate: FillRate = None
+    cycle_service: CycleService = None
     min_order: MinOrder = 0
 
     @property
@@ -44,6 +45,25 @@ class OrderingProblem(BandProblem):
         if period is None:
             return WholeStock.continuous(self.demand, self.demand.over(self.lead_time))
         return WholeStock.periodic(self.demand, self.lead_time, period, self.at_end)
+
+    def restricted(self, domains: dict[str, Domain]) -> dict[str, Domain]:
+        if not self.cycle_service:
+            return domains
+        return domains | {"reorder_point": domains["reorder_point"].within(self._covering_point(self.cycle_service))}
+
+    def _covering_point(self, chance: float) -> float:
+        """The least reorder point at which every position after a review covers demand until the next can help."""
+        period = self.fixed.get("review_period", 0)
+        if self.whole:
+            used = self.demand.over(self.lead_time, period)
+            return (used if period else used.plus(self.demand.lumps()[1])).quantile(chance) - 1
+        from scipy.optimize import brentq
+        from scipy.special import ndtr
+
+        times, weights = law_of(self.lead_time).nodes()
+        mean, sd = self.demand.rate * (times + period), self.demand.sd * (times + period + 1e-300) ** 0.5
+        ends = (mean - 9 * sd).min() - 1, (mean + 9 * sd).max() + 1
+        return brentq(lambda point: weights @ ndtr((point - mean) / sd) - chance, *ends)
 
     def batch_sizes(self, domains: dict[str, Domain], step: float | None) -> dict[str, Domain]:
         """The domains with the quantity held to `min_order` and to multiples of `step`."""
@@ -104,5 +124,9 @@ class PeriodicProblem(OrderingProblem):
                 raise InputError('demand: an empirical law says nothing within a period; set cost_timing = "end"')
             if (law_of(self.lead_time).nodes()[0] % 1).any():
                 raise InputError("lead_time: must be a whole number of periods under an empirical demand law")
+        if self.cycle_service and "review_period" not in self.fixed:
+            raise InputError(
+                "review_period: must be given with cycle_service, which counts demand up to the next review"
+            )
         if self.at_end and "review_period" not in self.fixed:
             raise InputError('review_period: must be given when cost_timing is "end"')

@@ -21,6 +21,10 @@ from .stock import Band, Stock
 FillRate = Annotated[
     Annotated[Positive, Field(lt=1)] | None, Field(description="least share served from stock", examples=[0.95])
 ]
+CycleService = Annotated[
+    Annotated[Positive, Field(lt=1)] | None,
+    Field(description="least chance of no shortage before the next order can arrive", examples=[0.9]),
+]
 LeadTime = Annotated[
     DurationField, Field(description="time from order to delivery: a number or a duration law", examples=[1])
 ]
@@ -161,8 +165,14 @@ class BandProblem(KernelProblem):
 
     def check_options(self) -> None:
         super().check_options()
-        if not (self.prices.backlog or self.prices.shortage_rate or self.least_fill):
-            keys = [key for key in ("backorder_cost", "stockout_cost", "fill_rate") if key in type(self).model_fields]
+        if not (
+            self.prices.backlog or self.prices.shortage_rate or self.least_fill or self.values.get("cycle_service")
+        ):
+            keys = [
+                key
+                for key in ("backorder_cost", "stockout_cost", "fill_rate", "cycle_service")
+                if key in type(self).model_fields
+            ]
             raise InputError(f"random demand will sometimes have to wait, so give {' or '.join(keys)}")
         if self.whole and not float(self.values.get("quantity_step", 1)).is_integer():
             raise InputError("quantity_step: must be a whole number, as demand comes in whole units")

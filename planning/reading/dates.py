@@ -6,7 +6,6 @@ from datetime import date, datetime, timedelta
 from itertools import pairwise
 from typing import Any
 
-from ...errors import InputError
 from .grid import text_of
 
 MONTHS = {
@@ -44,12 +43,14 @@ def date_of(cell: Any, day_first: bool) -> date | None:
     """A month alone stands for its first day."""
     if isinstance(cell, date):
         return cell.date() if isinstance(cell, datetime) else cell
-    text = _CLOCK.sub("", text_of(cell).lower())
+    text = _CLOCK.sub("", text_of(cell)[:80].lower())
     if re.fullmatch(r"[2-7]\d{4}(\.\d+)?", text):
         return _EPOCH + timedelta(float(text))
     numbers, words = re.findall(r"\d+", text), re.findall(r"[^\W\d_]+", text)
     months = [MONTHS[word] for word in words if word in MONTHS]
     if len(text) > 40 or any(word not in MONTHS and not _IGNORED.match(word) for word in words):
+        return None
+    if len(numbers) == 1 and len(numbers[0]) == 6 and any(word.startswith("w") for word in words):
         return None
     if len(numbers) == 1 and not months and len(numbers[0]) in (6, 8):
         numbers = [numbers[0][:4], *re.findall("..", numbers[0][4:])]
@@ -69,7 +70,7 @@ def date_of(cell: Any, day_first: bool) -> date | None:
         return None
     try:
         return date(*parts) if 1900 <= parts[0] <= 2200 else None
-    except ValueError:
+    except (ValueError, OverflowError):
         return None
 
 
@@ -82,9 +83,9 @@ def readings(cells: Sequence[Any], order: str | None) -> list[list[date | None]]
     ]
 
 
-def ambiguous(cells: Sequence[Any], options: list[list[date | None]]) -> InputError:
+def ambiguous(cells: Sequence[Any], options: list[list[date | None]]) -> str:
     example = next(cell for cell, first, second in zip(cells, *options, strict=True) if first != second)
-    return InputError(f"the date '{example}' could have its day or its month first; give --date-order dmy or mdy")
+    return f"the date '{example}' could have its day or its month first; give --date-order dmy or mdy"
 
 
 def spacing(dates: Sequence[date]) -> str | None:
@@ -95,10 +96,3 @@ def spacing(dates: Sequence[date]) -> str | None:
         if gaps and min(gaps) >= low and sum(gap <= high for gap in gaps) >= 0.75 * len(gaps):
             return period
     return None
-
-
-def period_number(day: date, period: str) -> int:
-    """Consecutive periods have consecutive numbers. Weeks start on Monday."""
-    if period in ("day", "week"):
-        return (day.toordinal() - 1) // (7 if period == "week" else 1)
-    return (12 * day.year + day.month - 1) // {"month": 1, "quarter": 3, "year": 12}[period]

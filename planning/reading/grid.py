@@ -5,7 +5,7 @@ A catalogue has millions of cells but few distinct values, so each value is inte
 
 from collections.abc import Callable, Iterable, Sequence
 from itertools import chain, islice
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -24,6 +24,7 @@ class Grid(NamedTuple):
     codes: Array
     values: list[Any]
     delimiter: str | None = None
+    hidden: bool = False
 
     def row(self, index: int) -> list[Any]:
         return [self.values[code] for code in self.codes[index]]
@@ -46,6 +47,8 @@ class _Coder(dict[Any, int]):
 
     def __missing__(self, cell: Any) -> int:
         clean = cell.strip().strip("\ufeff\u200b\x1a") if isinstance(cell, str) else cell
+        if hasattr(clean, "to_timestamp"):  # A pandas period.
+            clean = cast(Any, clean).to_timestamp()
         if clean is None or clean != clean or clean == "":
             self[cell] = BLANK
         else:

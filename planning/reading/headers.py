@@ -1,170 +1,151 @@
-"""Finding the header rows, and which column plays which role."""
+"""Finding the header rows, and the columns that could play each role."""
 
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from ...errors import InputError, suggestion
+import numpy as np
+
+from .dates import MONTHS, date_of
 from .grid import BLANK, Grid, text_of
+from .names import HINTED, KEY_ROLES, TEXT_ROLES, UNIT_WORDS, VAGUE, names_of, rank, words_of
+from .numbers import number
+from .periods import YEAR, label_of
 
-_THINGS = ("item", "sku", "part", "article", "material", "product", "spare part", "component")
-_TAGS = ("code", "id", "no", "nr", "number", "num", "ref", "ref no", "reference", "reference number")
-# Within a role, an earlier name wins if a table has several.
-SYNONYMS = {
-    "item": [
-        *(f"{thing} {tag}".strip() for thing in _THINGS for tag in ("", *_TAGS)),
-        *(f"{thing} {tag}" for thing in ("stock", "catalog", "catalogue") for tag in _TAGS),
-        *("stockcode", "artikel", "artikelnummer", "code", "id"),
-        *(f"{thing} name".strip() for thing in (*_THINGS, "")),
-    ],
-    "price": [
-        *("unit cost", "cost price", "unit price", "price", "purchase price", "standard cost", "item cost", "cost"),
-        *("purchase cost", "standard price", "moving average price", "average cost", "avg cost", "unit value"),
-    ],
-    "lead time": [
-        *("lead time", "leadtime", "delivery time", "del time", "supplier lead time", "replenishment time", "lt"),
-        *("planned delivery time", "vendor lead time", "replenishment lead time", "procurement time", "lead"),
-    ],
-    "order cost": ["order cost", "ordering cost", "fixed cost", "setup cost", "set up cost", "fixed order cost"],
-    "holding cost": ["holding cost", "inventory cost", "carrying cost", "storage cost"],
-    "holding rate": ["holding rate", "carrying rate"],
-    "min order quantity": [
-        *(f"{least} order {size}".strip() for least in ("min", "minimum") for size in ("quantity", "qty", "size", "")),
-        "moq",
-    ],
-    "pack size": ["pack size", "pack", "pack qty", "case size", "case pack", "order multiple", "multiple", "lot size"],
-    "min": ["min", "minimum", "reorder point", "reorder level", "rop", "min stock", "min level", "current min"],
-    "max": ["max", "maximum", "order up to", "order up to level", "max stock", "max level", "current max"],
-    "fill rate": ["fill rate", "target fill rate", "fill rate target", "service level", "service target"],
-    "demand rate": [
-        *("demand rate", "mean demand", "average demand", "avg demand", "demand mean", "demand", "rate", "mean"),
-        *("average usage", "avg usage", "average sales", "avg sales"),
-    ],
-    "demand sd": [
-        *(f"demand {spread}" for spread in ("sd", "std", "std dev", "stdev", "standard deviation")),
-        *("sd", "std", "std dev", "stdev", "standard deviation", "sigma", "sd demand", "sd of demand"),
-    ],
-    "date": [
-        "date",
-        *(
-            f"{event} date"
-            for event in ("sale", "sales", "order", "invoice", "transaction", "posting", "issue", "ship")
-        ),
-        *("day", "timestamp", "week", "month", "period"),
-    ],
-    "quantity": [
-        *("quantity", "qty", "units", "quantity sold", "qty sold", "units sold", "demand", "sales", "sold"),
-        *("order quantity", "order qty", "quantity issued", "qty issued", "usage", "consumption"),
-    ],
-}
-SALE_ROLES = ("item", "date", "quantity")
-ITEM_ROLES = tuple(role for role in SYNONYMS if role not in SALE_ROLES[1:])
 SEARCHED_ROWS, MAX_HEADER_ROWS = 60, 10
+# A pivot table may stack years and quarters above its months.
+ROWS_ABOVE = 3
+CHOSEN = -1
+TOTAL = re.compile(r"\b(sub-?)?(totals?|summe|gesamt\w*|ergebnis|totaal|totale)\b", re.I)
 
-_UNITS = {
-    "day": "d day days daily",
-    "week": "w wk wks week weeks weekly",
-    "month": "mo mth mths month months monthly",
-    "quarter": "quarter quarters quarterly",
-    "year": "yr year years yearly annual annum",
-    "period": "period periods",
-}
-UNIT_WORDS = {word: unit for unit, words in _UNITS.items() for word in words.split()}
-_CURRENCIES = ("eur", "euro", "usd", "gbp")
-_QUALIFIERS = {*UNIT_WORDS, *_CURRENCIES, "per", "in", "calendar", "pcs", "units", "each", "pct", "percent"}
+Candidates = dict[str, list[tuple[float, int]]]
 
 
 class Layout(NamedTuple):
-    """`headers` has each column's header cells, top down; the data starts at row `body`."""
+    """`candidates` has ranked columns by role, and `headers` each column's header cells. Data starts at row `body`."""
 
     grid: Grid
-    roles: dict[str, int]
+    candidates: Candidates
     headers: list[list[Any]]
     top: int
     body: int
 
-    def heading(self, role: str) -> str:
-        return text_of(self.headers[self.roles[role]][0])
+    def heading(self, column: int) -> str:
+        return text_of(self.headers[column][0]) if self.headers[column] else ""
 
-    def unit(self, role: str) -> str | None:
+    def unit(self, column: int) -> str | None:
         """The one unit of time that a column's header names, if it does."""
-        words = [word for cell in self.headers[self.roles[role]] for word in _words(text_of(cell))]
+        words = [word for cell in self.headers[column] for word in words_of(cell)]
         units = {UNIT_WORDS[word] for word in words if word in UNIT_WORDS}
         return units.pop() if len(units) == 1 and not {"working", "business"} & set(words) else None
 
 
-def _words(text: str) -> list[str]:
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text[:200]).lower())
-
-
-def _names(cell: Any) -> list[str]:
-    """A heading as it is, and without its brackets and units: 'Lead time (weeks)' is 'lead time'."""
-    words = _words(re.sub(r"[(\[].*?[)\]]", " ", text_of(cell)[:200]))
-    text = re.sub(r" per (unit|piece|item)\b", "", " ".join(words)).replace("cost per order", "order cost")
-    text = text.replace("order order", "order").replace("fixed order", "fixed")
-    return [" ".join(words), " ".join(word for word in text.split() if word not in _QUALIFIERS)]
-
-
-def checked_columns(columns: Mapping[str, str]) -> dict[str, str]:
-    """`--column` choices by role; a role may be given by any of its names."""
-    chosen = {}
-    for name, heading in columns.items():
-        key = " ".join(_words(name))
-        role = key if key in SYNONYMS else next((role for role, names in SYNONYMS.items() if key in names), None)
-        if role is None:
-            raise InputError(f"--column: '{name}' is not a role; {suggestion(key, SYNONYMS)}")
-        chosen[role] = heading
-    return chosen
-
-
-def find_layout(grid: Grid, roles: Sequence[str], chosen: Mapping[str, str]) -> Layout | None:
-    """The row that names the most roles, an item column among them, is the header."""
+def find_layout(grid: Grid, roles: Sequence[str], chosen: Mapping[str, str], key: str = "item") -> Layout | None:
+    """The row that names the most roles, `key` among them, is the header."""
     rows = [grid.row(index) for index in range(min(len(grid.codes), SEARCHED_ROWS))]
-    matches = [_match(row, roles, chosen) for row in rows]
-    candidates = [index for index, found in enumerate(matches) if "item" in found]
-    if not candidates:
+    matches = [_candidates(row, roles, chosen) for row in rows]
+
+    def merit(index: int) -> tuple[Any, ...]:
+        named = sum(columns[0][0] < HINTED for columns in matches[index].values())
+        filled = sum(cell != "" for cell in rows[index])
+        return filled > 1, named, len(matches[index]), filled, -index
+
+    top = max((index for index, found in enumerate(matches) if key in found), key=merit, default=None)
+    named = top is not None and matches[top][key][0][0] < HINTED
+    if key == "item" and not (
+        top is not None and named and names_of(text_of(rows[top][matches[top][key][0][1]]))[0] not in VAGUE
+    ):
+        if turned := _turned(grid, rows):
+            return find_layout(turned, KEY_ROLES, {})
+        corner = next((index for index, row in enumerate(rows[:-1]) if _has_blank_corner(row)), None)
+        if corner is not None and not named:
+            top, matches[corner] = corner, matches[corner] | {"item": [(0.0, 0)]}
+    if top is None:
         return None
-    top = max(candidates, key=lambda index: (len(matches[index]), sum(cell != "" for cell in rows[index]), -index))
     found, body = matches[top], top + 1
-    while body < min(len(rows), top + MAX_HEADER_ROWS) and _continues_header(grid, body, found):
+    while body < min(len(rows), top + MAX_HEADER_ROWS) and _continues_header(grid, body, found, key):
         body += 1
-    # Years often stand alone in a row above their months.
-    above = rows[top - 1] if top else []
-    years = [cell if re.fullmatch(r"(19|20)\d\d", text_of(cell)) else "" for cell in above]
-    headers = [
-        [cell for cell in column if cell != ""] for column in zip(*rows[top:body], *[years] * bool(years), strict=True)
+    above = [_years(row) for row in rows[max(top - ROWS_ABOVE, 0) : top][::-1]]
+    own = [
+        [cell if cell != "" else year for cell, year in zip(row, _years(row), strict=True)] for row in rows[top:body]
     ]
-    for role, columns in found.items():
-        if len(columns) > 1:
-            raise InputError(
-                f"{len(columns)} columns are headed '{rows[top][columns[0]]}', the {role}; rename all but one"
-            )
-    return Layout(grid, {role: columns[0] for role, columns in found.items()}, headers, top, body)
+    stacked = zip(*(own if body > top + 1 else rows[top:body]), *above, strict=True)
+    return Layout(grid, found, [[cell for cell in column if cell != ""] for column in stacked], top, body)
 
 
-def _match(row: Sequence[Any], roles: Sequence[str], chosen: Mapping[str, str]) -> dict[str, list[int]]:
-    found = {}
-    for role in roles:
-        wanted = chosen.get(role, "").strip().lower()
-        if columns := [index for index, cell in enumerate(row) if wanted and text_of(cell).lower() == wanted]:
-            found[role] = columns
-    taken = {column for columns in found.values() for column in columns}
-    names = {
-        index: _names(cell) for index, cell in enumerate(row) if isinstance(cell, str) and cell and index not in taken
-    }
-    for role in (role for role in roles if role not in found and chosen.get(role) != ""):
-        for synonym in SYNONYMS[role]:
-            if columns := [index for index in names if synonym in names[index]]:
-                exact = [index for index in columns if synonym == names[index][0]]
-                found[role] = exact or columns
-                names = {index: name for index, name in names.items() if index not in found[role]}
-                break
+def _years(row: Sequence[Any]) -> list[Any]:
+    """A row's years, each carried over the blanks that a merged cell leaves, and its headings of totals."""
+    found, year = [], ""
+    for cell in row:
+        text = text_of(cell)
+        if cell != "":
+            year = match[1] if (match := re.fullmatch(rf"(?:FY ?)?({YEAR.pattern})", text)) else ""
+        found.append(text if TOTAL.search(text) and len(text) < 20 and sum(other != "" for other in row) > 1 else year)
     return found
 
 
-def _continues_header(grid: Grid, index: int, found: Mapping[str, list[int]]) -> bool:
+def _candidates(row: Sequence[Any], roles: Sequence[str], chosen: Mapping[str, str]) -> Candidates:
+    found: Candidates = {}
+    texts = {index: cell for index, cell in enumerate(row) if isinstance(cell, str) and any(map(str.isalpha, cell))}
+    for role in roles:
+        wanted = chosen.get(role, "").strip().lower().removeprefix("-" * (role == "quantity"))
+        if columns := [index for index, cell in enumerate(row) if wanted and text_of(cell).lower() == wanted]:
+            found[role] = [(CHOSEN, column) for column in columns]
+            texts = {index: text for index, text in texts.items() if index not in columns}
+    for role in (role for role in roles if role not in found and chosen.get(role) != ""):
+        ranks = ((rank(text, role), index) for index, text in texts.items())
+        if ranked := sorted((place, index) for place, index in ranks if place is not None):
+            found[role] = ranked
+    return found
+
+
+def _continues_header(grid: Grid, index: int, found: Candidates, key: str) -> bool:
     """A row with no item code belongs to the header unless its role columns hold numbers."""
-    if grid.codes[index, found["item"][0]] != BLANK:
+    columns = {role: ranked[0][1] for role, ranked in found.items()}
+    cells = {role: grid.values[grid.codes[index, column]] for role, column in columns.items()}
+    if cells[key] != "" or cells.get("location", "") != "":
         return False
-    cells = [text_of(grid.values[grid.codes[index, columns[0]]]) for columns in found.values()]
-    return sum(bool(re.fullmatch(r"[\d.,]+", cell)) for cell in cells) < max(min(len(found) - 1, 2), 1)
+    if _is_period(cells.get("date", "")):
+        return False
+    numbers = [bool(re.fullmatch(r"[\d.,]+", text_of(cell))) for role, cell in cells.items() if role not in TEXT_ROLES]
+    return sum(numbers) < max(min(len(numbers), 2), 1)
+
+
+def _is_period(cell: Any) -> bool:
+    return cell != "" and bool(date_of(cell, True) or date_of(cell, False) or label_of([cell]))
+
+
+def _has_blank_corner(row: Sequence[Any]) -> bool:
+    dated = [cell for cell in row[1:8] if _is_period(cell) and not text_of(cell).isdigit()]
+    return len(dated) >= 3 and row[0] in ("", "Unnamed: 0")
+
+
+def _turned(grid: Grid, rows: list[list[Any]]) -> Grid | None:
+    """A sheet with periods down its first column, or first two, and an item in each other, turned round."""
+    widest = max((sum(cell != "" for cell in row) for row in rows), default=0)
+    if widest < 2:
+        return None
+    top = next(index for index, row in enumerate(rows) if sum(cell != "" for cell in row) >= max(widest - 1, 2))
+    first = min(next(index for index, cell in enumerate(row) if cell != "") for row in rows[top:] if any(row))
+    header, body = rows[top][first:], [row[first:] for row in rows[top + 1 :] if any(row[first + 1 :])]
+    body = [row for row in body if not TOTAL.search(text_of(row[0]))]
+    labels = 2 if len(header) > 2 and rank(text_of(header[0]), "year") == 0 and rank(text_of(header[1]), "date") else 1
+    periods = [tuple(row[:labels]) for row in body]
+    timed = rank(text_of(header[0]), "date") is not None or labels == 2 or rank(text_of(header[0]), "year") == 0
+    dated = all(_is_period(row[labels - 1]) and (timed or _is_plainly_dated(row[0])) for row in body)
+    cells = [cell for row in body for cell in row[labels : labels + 40] if cell != ""]
+    numeric = sum(max(number(cell, mark) for mark in ".,") > -np.inf for cell in cells) >= 0.8 * len(cells)
+    if len(body) < 2 or not dated or not numeric or (labels == 1 and len(set(periods)) < len(periods)):
+        return None
+    if any(rank(text_of(cell), "quantity") == 0 for cell in header):
+        return None
+    codes = grid.codes[top:, first:].T.copy()
+    codes[:labels, 0] = BLANK
+    codes[0, 0] = len(grid.values)
+    return grid._replace(codes=codes, values=[*grid.values, "item"])
+
+
+def _is_plainly_dated(cell: Any) -> bool:
+    """Not by a spelling that an item code could have too."""
+    text = text_of(cell).lower()
+    return text in MONTHS or (not text.isdigit() and bool(date_of(cell, True) or date_of(cell, False)))

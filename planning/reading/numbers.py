@@ -11,9 +11,11 @@ from ...errors import InputError
 # Marks a cell that holds something other than a number. A blank one is NaN.
 INVALID = -math.inf
 
-_NOISE = re.compile(r"[\s'’_€$£¥₹]|\b(?:eur|usd|gbp|chf|pcs)\b", re.I)
+_NOISE = re.compile(r"[\s'’_€$£¥₹]|(?<![a-z])(?:eur|usd|gbp|chf)\b", re.I)
+# Boxes, cases and dozens are left out, as they would need a factor.
+_PIECES = re.compile(r"(?<=[\d\s])(?:pcs?|pce|pieces?|ea|each|units?|stk?|stück|nos|kgs?|lbs?|l|ltr|m)\.?$", re.I)
 _NOTHING = {"", "-", "–", "—"}
-_MISSING = {"na", "n/a", "#n/a", "nan", "null", "none"}
+_MISSING = {"na", "n/a", "nan", "null", "none"}
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
 _FORMS = {
     mark: re.compile(
@@ -29,7 +31,7 @@ def decimal_mark(cells: Iterable[Any], delimiter: str | None) -> str:
     unclear = {}
     for cell in cells:
         if isinstance(cell, str) and ("," in cell or "." in cell):
-            digits = _NOISE.sub("", cell).strip("()+-−%")
+            digits = _NOISE.sub("", re.sub(r"[^\W\d_]+\.?$", "", cell[:60])).strip("()+-−%")
             if grouped := _GROUPED.fullmatch(digits):
                 unclear[grouped[1]] = cell
             else:
@@ -54,7 +56,7 @@ def number(cell: Any, mark: str) -> float:
             return INVALID
     if mark == "." and cell.replace(".", "", 1).isdecimal():
         return float(cell)
-    text = _NOISE.sub("", cell).replace("−", "-")
+    text = _NOISE.sub("", _PIECES.sub("", cell)).replace("−", "-")
     if text in _NOTHING or text.lower() in _MISSING:
         return math.nan
     sign = -1 if text.startswith(("-", "(")) or text.endswith("-") else 1
@@ -67,3 +69,13 @@ def number(cell: Any, mark: str) -> float:
     except ValueError:
         return INVALID
     return value if math.isfinite(value) else INVALID
+
+
+def truth(cell: Any, mark: str) -> float:
+    """Yes and no as 1 and 0. A number, such as the stock on the shelf, stays as it is."""
+    word = str(cell).lower()
+    if word in ("true", "yes", "y", "t", "x", "in stock", "in", "wahr", "ja"):
+        return 1.0
+    return (
+        0.0 if word in ("false", "no", "n", "f", "out of stock", "out", "oos", "falsch", "nein") else number(cell, mark)
+    )

@@ -1,79 +1,178 @@
 """A history from one row per sale."""
 
-import unicodedata
+from datetime import date
+from typing import Any
 
 import numpy as np
 
 from ...errors import InputError
+from ...models.core.fields import LARGEST
 from ...models.laws.pmf import Array
-from .dates import ambiguous, period_number, readings, spacing
-from .grid import check_extent
-from .numbers import INVALID
+from ..calendar import Calendar, period_number, period_start
+from ..settings import DAYS
+from .dates import ambiguous, date_of, readings, spacing
+from .grid import check_extent, text_of
+from .keys import Keys
+from .movements import as_demand, ask_about_kinds
+from .names import words_of
+from .periods import is_even, label_of
 from .table import SourceTable
+from .wide import History
 
 
-def history_of(sales: SourceTable, items: Array, faults: dict[int, str]) -> tuple[Array, str]:
-    """Units sold per item and period, and the period. Returns are dropped before the sales are added up."""
+def demand_in_rows(sales: SourceTable, items: Keys | None) -> tuple[History, Array]:
+    """Units sold per item and period, and each item's last row. Without `items`, they are those that were sold."""
     for role in ("date", "quantity"):
-        if role not in sales.roles:
+        if role not in sales.roles and not (role == "date" and "year" in sales.roles):
             raise InputError(f"has no {role} column; name it with --column {role}=HEADER")
-    numbers, period = _periods(sales)
-    rows, quantities = _rows(sales, items), sales.numbers("quantity")
-    for sale in np.flatnonzero((quantities == INVALID) & (rows >= 0)).tolist():
+    keys = Keys.of(sales)
+    if uncoded := np.count_nonzero(keys.items == ""):
+        sales.notes.append(f"{uncoded:,} sales have no item code, and are not counted.")
+        sales.keep(keys.items != "")
+        keys = Keys.of(sales)
+    groups, last = keys.grouped()
+    sold = keys.take(last)
+    rows = groups if items is None else _rows(sales, sold, items)[groups]
+    items, quantities, faults = items or sold, sales.numbers("quantity"), {}
+    for sale in np.flatnonzero((abs(quantities) > LARGEST) & (rows >= 0)).tolist():
         text = sales.cell(sale, sales.roles["quantity"])
         faults.setdefault(
             int(rows[sale]), f"the quantity '{text}' in row {sales.lines[sale]} of {sales.name} is not a number"
         )
-    if returns := np.count_nonzero((quantities < 0) & (quantities != INVALID)):
-        sales.notes.append(f"{returns:,} negative sales are returns, and are not counted as demand or set against it.")
     if blanks := np.count_nonzero(np.isnan(quantities)):
         sales.notes.append(f"{blanks:,} sales have no quantity, and are not counted.")
-    counted, width = (rows >= 0) & (quantities > 0), int(numbers.max()) + 1
-    check_extent(len(items), width)
-    history = np.bincount(rows[counted] * width + numbers[counted], quantities[counted], len(items) * width)
-    return history.reshape(len(items), width), period
+    quantities = np.where(abs(quantities) <= LARGEST, quantities, 0)
+    ask_about_kinds(sales, quantities)
+    days, numbers, calendar = _periods(sales)
+    quantities, width = as_demand(sales, quantities, groups, days), len(calendar.names)
+    counted = (rows >= 0) & (numbers >= 0) & (numbers < width)
+    check_extent(len(items.items), width)
+    cells = np.bincount(rows[counted] * width + numbers[counted], quantities[counted], len(items.items) * width)
+    sales.notes.append(f"History: {width} {calendar.period}s, {calendar.span}.")
+    return History(items, cells.astype(float).reshape(-1, width), calendar, faults), last
 
 
-def _periods(sales: SourceTable) -> tuple[Array, str]:
-    codes = sales.codes[:, sales.roles["date"]]
-    distinct = sales.grid.distinct(codes)
-    cells = [sales.grid.values[code] for code in distinct]
-    options = readings(cells, sales.settings.date_order)
-    if len(options) > 1:
-        raise ambiguous(cells, options)
-    days = [day for day in options[0] if day]
-    if len(days) < len(cells):
-        row = int(np.argmax(codes == distinct[options[0].index(None)]))
-        raise InputError(f"row {sales.lines[row]}: '{sales.cell(row, sales.roles['date'])}' is not a date")
-    # Sales on most days say nothing about the period that the user plans in.
-    period = sales.settings.period or (found if (found := spacing(days)) != "day" else None)
-    if period is None:
-        raise InputError("the sales must be added up by period; give --period day, week, month or quarter")
-    numbers = np.zeros(len(sales.grid.values), dtype=np.int64)
-    numbers[distinct] = [period_number(day, period) for day in days]
-    numbers[distinct] -= numbers[distinct].min()
-    sales.notes.append(
-        f"History: {numbers.max() + 1} calendar {period}s, {min(days)} to {max(days)}; each counts as whole."
-    )
-    return numbers[codes], period
-
-
-def _rows(sales: SourceTable, items: Array) -> Array:
-    """Each sale's row in the item table, or -1."""
-    exact = {item: row for row, item in reversed(list(enumerate(items)))}
-    loose: dict[str, int] = {}
-    for item, row in exact.items():
-        loose[_plain(item)] = -1 if _plain(item) in loose else row
-    codes = sales.items()
-    found = {code: exact[code] if code in exact else loose.get(_plain(code), -1) for code in set(codes)}
-    rows = np.fromiter(map(found.__getitem__, codes), np.int64)
+def _rows(sales: SourceTable, sold: Keys, items: Keys) -> Array:
+    """The row in the item table of each thing sold, or -1."""
+    rows = sold.rows_in(items)
     if (rows < 0).all():
-        raise InputError(f"none of its item codes, such as '{codes[0]}', is in the item table")
+        raise InputError(f"none of its item codes, such as '{sold.items[0]}', is in the item table")
     if unknown := np.count_nonzero(rows < 0):
-        sales.notes.append(f"{unknown:,} sales are of items that the table lacks, such as '{codes[np.argmin(rows)]}'.")
+        sales.notes.append(
+            f"{unknown:,} items that were sold are not in the table, such as '{sold.items[np.argmin(rows)]}'."
+        )
+    if items.locations is None and sold.locations is not None and len(set(sold.locations)) > 1:
+        sales.notes.append(
+            "The item table has no locations, so their sales are added up. To plan each location, give the sales as "
+            "the file and the table with --items."
+        )
     return rows
 
 
-def _plain(code: str) -> str:
-    """A code without what two exports may disagree on: leading zeros, case, spacing and Unicode form."""
-    return " ".join(unicodedata.normalize("NFKC", code).casefold().split()).lstrip("0")
+def days_of(table: SourceTable, cells: list[Any]) -> list[date | None]:
+    options = readings(cells, table.settings.date_order)
+    if len(options) > 1:
+        even = [
+            option for option in options if is_even(option, spacing([day for day in option if day]), table.settings)
+        ]
+        if len(even) != 1 or len(cells) < 12:
+            table.reading.ask(ambiguous(cells, options), "--date-order", "ORDER")
+        options = even or options
+    return options[0]
+
+
+def _stamps(sales: SourceTable) -> tuple[Array, list[date | int], str | None]:
+    """Each row's place in a list of the distinct dates or period numbers, and the period that their labels name."""
+    column = sales.roles.get("date", sales.roles.get("year"))
+    assert column is not None
+    distinct, places = np.unique(sales.codes[:, column], return_inverse=True)
+    cells = [sales.grid.values[code] for code in distinct]
+    heading = {"month", "week", "quarter", "day"} & set(words_of(sales.layout.heading(column)))
+    word = heading.pop() if len(heading) == 1 else ""
+    coded_weeks = word == "week" and all(len(text_of(cell)) == 6 and text_of(cell).isdigit() for cell in cells)
+    stamps: list[Any]
+    if not coded_weeks and sum(bool(date_of(cell, True) or date_of(cell, False)) for cell in cells) > len(cells) / 2:
+        stamps, kind = days_of(sales, cells), None
+    else:
+        days = [
+            other for other in sales.unused() if word == "month" and words_of(sales.layout.heading(other)) == ["day"]
+        ]
+        sales.used.update(days[:1])
+        columns = [column, sales.roles.get("year", column), *days[:1]]
+        parts, places = np.unique(sales.codes[:, columns], axis=0, return_inverse=True)
+        texts = [[text_of(sales.grid.values[code]) for code in row] for row in parts]
+        labels = [label_of([f"{word} {text}" if text.isdigit() and word else text, year]) for text, year, *_ in texts]
+        stamps = [label and (label.start or label.number) for label in labels]
+        kind = next((label.kind for label in labels if label), None)
+        if days:
+            stamps, kind = (
+                [
+                    date_of(f"{label.year}-{label.number}-{row[2]}", False) if label else None
+                    for label, row in zip(labels, texts, strict=True)
+                ],
+                None,
+            )
+        elif (
+            kind in ("month", "quarter")
+            and not all(label and label.year for label in labels)
+            and not all(row[0].isdigit() for row in texts)
+        ):
+            raise InputError(
+                f"'{sales.layout.heading(column)}' has no years; name their column with --column year=HEADER"
+            )
+    if None in stamps or len({type(stamp) for stamp in stamps}) > 1:
+        odd = (
+            next(place for place, stamp in enumerate(stamps) if not isinstance(stamp, date))
+            if None not in stamps
+            else stamps.index(None)
+        )
+        row = int(np.argmax(places.ravel() == odd))
+        raise InputError(f"row {sales.lines[row]}: '{sales.cell(row, column)}' is not a date")
+    return places.ravel(), stamps, kind
+
+
+def _periods(sales: SourceTable) -> tuple[Array, Array, Calendar]:
+    """Each sale's day and its period, which is outside the calendar if that period is only partly covered."""
+    places, stamps, kind = _stamps(sales)
+    days = [stamp for stamp in stamps if isinstance(stamp, date)]
+    # Sales on most days say nothing about the period that the user plans in.
+    own = kind or (found if (found := spacing(days)) != "day" else None)
+    period = sales.settings.period or own
+    if period is None:
+        sales.reading.ask(
+            "the sales must be added up by period; give --period day, week, month or quarter", "--period", "week"
+        )
+        period = "week"
+    if own and (DAYS[period] < DAYS[own] or (not days and period != own)):
+        raise InputError(f"--period is {period}, but the sales are totals by {own}")
+    if not days:
+        counts = np.array(stamps, dtype=np.int64)
+        check_extent(1, int(np.ptp(counts)))
+        names = tuple(map(str, range(counts.min(), counts.max() + 1)))
+        return counts[places] * DAYS[period], counts[places] - counts.min(), Calendar(period, names)
+    numbers = np.array([period_number(day, period) for day in days])
+    ordinals = np.array([day.toordinal() for day in days])
+    starts = [period_start(number, period) for number in range(numbers.min(), numbers.max() + 2)]
+    numbers -= numbers.min()
+    first, stop = _whole_periods(ordinals, numbers, np.array([start.toordinal() for start in starts]))
+    if dropped := [*starts[:first], *starts[stop:-1]]:
+        sales.notes.append(
+            f"The sales cover only part of the {period} from {' and from '.join(map(str, dropped))}, which is left out."
+        )
+    return ordinals[places], numbers[places] - first, Calendar(period, tuple(starts[first:stop]))
+
+
+def _whole_periods(days: Array, numbers: Array, starts: Array) -> tuple[int, int]:
+    """An end period is partial if its sales start later, or stop sooner, than those of nearly all others."""
+    count = len(starts) - 1
+    if count < 4:
+        return 0, count
+    margins = np.full((2, count), np.inf)
+    np.minimum.at(margins[0], numbers, days - starts[numbers])
+    np.minimum.at(margins[1], numbers, starts[numbers + 1] - 1 - days)
+    slack = 0.1 * (starts[1] - starts[0])
+    late, early = (
+        own > np.quantile(others[np.isfinite(others)], 0.9) + slack if np.isfinite(others).any() else False
+        for own, others in ((margins[0, 0], margins[0, 1:]), (margins[1, -1], margins[1, :-1]))
+    )
+    return int(late), count - int(early)

@@ -3,22 +3,20 @@
 import codecs
 import csv
 import re
-import zipfile
 from collections import Counter
 from collections.abc import Iterator
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
-from ...errors import InputError, suggestion
+from ...errors import InputError
 from ...files import marked_encoding, reading
 from .grid import Grid, check_extent, grid_of
+from .markup import is_markup, markup_sheets
+from .workbooks import is_workbook, workbook_sheets
 
-MAX_UNPACKED = 1_000_000_000
 MAX_TEXT = 2_000_000_000
 DELIMITERS = ",;\t|"
-_ZIP, _COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_DIMENSION = re.compile(rb'<(?:\w+:)?dimension ref="([A-Z]+)(\d+):([A-Z]+)(\d+)"')
 
 
 def sheets(source: Any, wanted: str | None, encoding: str | None, notes: list[str]) -> Iterator[Grid]:
@@ -28,8 +26,10 @@ def sheets(source: Any, wanted: str | None, encoding: str | None, notes: list[st
         return
     with reading(source), source.open("rb") as file:
         head = file.read(4096)
-    if head.startswith((_ZIP, _COMPOUND)):
-        yield from _workbook(source, head, wanted)
+    if is_workbook(source, head):
+        yield from workbook_sheets(source, head, wanted)
+    elif is_markup(head):
+        yield from markup_sheets(source, wanted)
     else:
         yield _text(source, head, encoding, notes)
 
@@ -41,40 +41,13 @@ def _frame(frame: Any) -> Grid:
         raise InputError(f"a table is a path or a pandas or Polars frame, not {type(frame).__name__}")
     frame = frame.reset_index() if any(frame.index.names) else frame
     cells = frame.astype(object).where(frame.notna(), None)
-    return grid_of("", chain([list(frame.columns)], cells.itertuples(index=False, name=None)))
-
-
-def _workbook(path: Path, head: bytes, wanted: str | None) -> Iterator[Grid]:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    try:
-        if head.startswith(_ZIP):
-            _check_archive(path)
-        elif path.stat().st_size > MAX_UNPACKED:
-            raise InputError(f"is past the limit of {MAX_UNPACKED / 1e9:g} GB; save it as CSV")
-        with path.open("rb") as file:
-            book = CalamineWorkbook.from_filelike(file)
-        names = [name for name in book.sheet_names if wanted is None or name.strip().lower() == wanted.strip().lower()]
-        if not names:
-            raise InputError(f"has no sheet '{wanted}'; {suggestion(wanted, book.sheet_names)}")
-        for name in names:
-            sheet = book.get_sheet_by_name(name)
-            yield grid_of(name, sheet.iter_rows() if sheet.height else [])
-    except (CalamineError, zipfile.BadZipFile) as error:
-        raise InputError(f"is not a workbook that can be read ({error}); save it again, without a password") from None
-
-
-def _check_archive(path: Path) -> None:
-    with zipfile.ZipFile(path) as archive:
-        if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED:
-            raise InputError(f"unpacks to more than the limit of {MAX_UNPACKED / 1e9:g} GB; save it as CSV")
-        # One stray cell in a far corner would have the reader fill the whole rectangle.
-        for name in archive.namelist():
-            if "worksheets/" in name and name.endswith(".xml"):
-                with archive.open(name) as sheet:
-                    if found := _DIMENSION.search(sheet.read(4096)):
-                        columns = sum((letter - 64) * 26**place for place, letter in enumerate(found[3][::-1]))
-                        check_extent(int(found[4]), columns)
+    # A pivot table's columns have several levels, of which those that never change say nothing.
+    levels = [list(frame.columns.get_level_values(level)) for level in range(frame.columns.nlevels)]
+    below = [level for level in levels[1:] if any(cell != "" and cell == cell for cell in level)]
+    keys = [all(level[at] == "" or level[at] != level[at] for level in below) for at in range(len(levels[0]))]
+    if below and len({cell for cell, key in zip(levels[0], keys, strict=True) if not key}) == 1:
+        levels[:2] = [[top if key else cell for top, cell, key in zip(levels[0], levels[1], keys, strict=True)]]
+    return grid_of("", chain(levels, cells.itertuples(index=False, name=None)))
 
 
 def _text(path: Path, head: bytes, encoding: str | None, notes: list[str]) -> Grid:

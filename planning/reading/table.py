@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,50 +11,102 @@ import numpy as np
 
 from ...errors import InputError, suggestion
 from ...models.laws.pmf import Array
-from ..settings import Settings
 from .grid import BLANK, text_of
-from .headers import Layout, checked_columns, find_layout
+from .headers import CHOSEN, TOTAL, Layout, find_layout
+from .names import HINTED, TEXT_ROLES, checked_columns
 from .numbers import decimal_mark, number
+from .periods import has_periods
+from .questions import Reading
+from .roles import Casting
 from .sources import sheets
 
-_TOTAL = re.compile(r"(grand |sub-? ?)?(totals?|sum|summe|gesamt|totaal|totale)\W*", re.I)
+_TOTAL_ALONE = re.compile(r"(grand |sub-? ?)?(totals?|sum|summe|gesamt\w*|totaal|totale)\W*", re.I)
 
 
 class SourceTable:
+    """`listed` says that each row is a sale or an order. Left as None, that is judged from the columns."""
+
     def __init__(
-        self, source: Any, roles: Sequence[str], settings: Settings, notes: list[str], sheet: str | None
+        self, source: Any, roles: Sequence[str], reading: Reading, sheet: str | None = None, listed: bool | None = False
     ) -> None:
-        self.settings, self.notes = settings, notes
+        self.reading, self.settings, self.notes = reading, reading.settings, reading.notes
         self.name = source.name if isinstance(source, Path) else "the frame"
-        self.layout = _best_layout(source, roles, settings, notes, sheet)
-        self.grid, self.roles = self.layout.grid, self.layout.roles
-        self.numeric = [column for role, column in self.roles.items() if role not in ("item", "date")]
+        self.layout = layout = _best_layout(source, roles, reading, sheet, listed is None)
+        self.grid = layout.grid
         self.codes, self.lines = self._data_rows()
+        self.listed = _is_list(layout, self.codes) if listed is None else listed
+        self.roles = Casting(layout, self.codes, self.listed, reading).roles
+        self.used = set(self.roles.values())
+        self.numeric = [column for role, column in self.roles.items() if role not in TEXT_ROLES]
+        self._fill_outline()
+        self.narrowed = self._filter()
 
     def _data_rows(self) -> tuple[Array, Array]:
-        """Without blank rows, repeats of the header, and the totals and remarks that follow the items."""
-        grid, item = self.grid, self.roles["item"]
+        """Without blank rows, repeats of the header, and the totals and remarks among and after the items."""
+        grid, candidates = self.grid, self.layout.candidates
         codes = grid.codes[self.layout.body :]
+        item = max(
+            (column for _, column in candidates["item"]),
+            key=lambda column: np.count_nonzero(codes[:, column]) > len(codes) / 2,
+        )
         filled = np.count_nonzero(codes, axis=1)
-        keep = (filled > 0) & ~((codes[:, item] == grid.codes[self.layout.top, item]) & (filled > 1))
+        keep = (filled > 0) & ~(
+            (codes[:, item] == grid.codes[self.layout.top, item]) & (filled > 1) & (codes[:, item] != BLANK)
+        )
         # A total has its label where the code would be, or in the first column, and no lead time or date.
-        label = np.where(codes[:, item] != BLANK, codes[:, item], codes[:, 0])
-        labelled = grid.mapped(label, lambda cell: isinstance(cell, str) and bool(_TOTAL.fullmatch(cell)), bool)
-        own = [self.roles[role] for role in ("lead time", "date", "price") if role in self.roles]
+        coded = codes[:, item] != BLANK
+        label = np.where(
+            coded, codes[:, item], codes[np.arange(len(codes)), (codes[:, : item + 1] != BLANK).argmax(axis=1)]
+        )
+        labelled = grid.mapped(label, lambda cell: isinstance(cell, str) and bool(_TOTAL_ALONE.fullmatch(cell)), bool)
+        own = [candidates[role][0][1] for role in ("lead time", "date", "price") if role in candidates]
         keep &= ~(labelled & ((codes[:, own] == BLANK).any(axis=1) if own else True))
+        keep[~coded] &= ~grid.mapped(label[~coded], lambda cell: bool(TOTAL.search(text_of(cell))), bool)
         for row in np.flatnonzero(keep)[::-1][:20]:
-            if not (
-                labelled[row]
-                or codes[row, item] == BLANK
-                or (filled[row] == 1 and " " in text_of(grid.values[label[row]]))
-            ):
+            remark = filled[row] == 1 and " " in text_of(grid.values[label[row]]) and np.median(filled) > 1
+            if coded[row] and not (labelled[row] or remark):
                 break
             keep[row] = False
         if skipped := int(np.count_nonzero(~keep & (filled > 0))):
             self.notes.append(f"{self.name}: {skipped:,} rows of totals, remarks or repeated headings were left out.")
-        if not keep.any():
+        if not keep.any() and "due date" not in candidates:
             raise InputError("has a header but no rows under it")
         return codes if keep.all() else codes[keep], self.layout.body + 1 + np.flatnonzero(keep)
+
+    def _fill_outline(self) -> None:
+        """A pivot table or a merged cell names a location or a year only on its first row."""
+        for column in (self.roles[role] for role in ("location", "year") if role in self.roles):
+            codes = self.codes[:, column]
+            named = codes[codes != BLANK]
+            if 0 < len(named) <= len(codes) / 2 and codes[0] != BLANK and (column < self.roles["item"] or self.listed):
+                self.codes[:, column] = named[np.cumsum(codes != BLANK) - 1]
+                self.notes.append(f"{self.name}: a blank '{self.layout.heading(column)}' repeats the one above.")
+
+    def _filter(self) -> bool:
+        """Apply --only and --without, and say whether they concern this table."""
+        headings = {self.layout.heading(column).casefold(): column for column in range(len(self.layout.headers))}
+        narrowed = False
+        for option, rules in (("only", self.settings.only), ("without", self.settings.without)):
+            for heading, values in rules.items():
+                if (column := headings.get(heading.strip().casefold())) is None:
+                    continue
+                wanted = {value.strip().casefold() for value in values}
+                found = self.grid.mapped(
+                    self.codes[:, column], lambda cell, wanted=wanted: text_of(cell).casefold() in wanted, bool
+                )
+                keep = found if option == "only" else ~found
+                if not keep.any() and "due date" not in self.roles:
+                    held = sorted(set(self.texts(column)))[:20]
+                    raise InputError(f"--{option} leaves no rows; '{heading}' holds {', '.join(map(repr, held))}")
+                self.notes.append(f"{self.name}: --{option} left out {np.count_nonzero(~keep):,} rows by '{heading}'.")
+                self.keep(keep)
+                self.used.add(column)
+                self.reading.filtered.add(heading)
+                narrowed = True
+        return narrowed
+
+    def keep(self, rows: Array) -> None:
+        self.codes, self.lines = self.codes[rows], self.lines[rows]
 
     @cached_property
     def mark(self) -> str:
@@ -63,49 +115,94 @@ class SourceTable:
         seen = np.zeros(len(self.grid.values), dtype=bool)
         for start in range(0, len(self.codes), 50_000):
             seen[self.codes[start : start + 50_000, self.numeric]] = True
-        return decimal_mark((self.grid.values[code] for code in np.flatnonzero(seen)), self.grid.delimiter)
+        try:
+            return decimal_mark((self.grid.values[code] for code in np.flatnonzero(seen)), self.grid.delimiter)
+        except InputError as error:
+            self.reading.ask(str(error), "--decimal", "MARK")
+            return "."
 
-    def items(self) -> Array:
-        return self.grid.mapped(self.codes[:, self.roles["item"]], text_of, object)
+    def texts(self, column: int) -> Array:
+        return self.grid.mapped(self.codes[:, column], text_of, object)
 
-    def numbers(self, role: str) -> Array:
+    def numbers(self, role: str, convert: Callable[[Any, str], float] = number) -> Array:
         if role not in self.roles:
             return np.full(len(self.codes), math.nan)
-        return self.block(self.codes[:, self.roles[role]])
+        return self.block(self.codes[:, self.roles[role]], convert)
 
-    def block(self, codes: Array) -> Array:
+    def block(self, codes: Array, convert: Callable[[Any, str], float] = number) -> Array:
         mark = self.mark
-        return self.grid.mapped(codes, lambda cell: number(cell, mark), float)
+        return self.grid.mapped(codes, lambda cell: convert(cell, mark), float)
 
     def cell(self, row: int, column: int) -> str:
         return text_of(self.grid.values[self.codes[row, column]])[:40]
 
+    def heading(self, role: str) -> str:
+        return self.layout.heading(self.roles[role])
+
+    def unit(self, role: str) -> str | None:
+        return self.layout.unit(self.roles[role]) if role in self.roles else None
+
+    def unused(self) -> list[int]:
+        return [column for column, cells in enumerate(self.layout.headers) if cells and column not in self.used]
+
     def understood(self) -> str:
         where = f"{self.name}, sheet '{self.grid.name}'" if self.grid.name else self.name
-        columns = ", ".join(f"{role} = '{self.layout.heading(role)}'" for role in self.roles)
-        return f"{where}: {len(self.codes):,} rows under the header in row {self.layout.top + 1}; {columns}."
+        columns = ", ".join(
+            f"{role} = '{self.heading(role)}'" for role in sorted(self.roles, key=self.roles.__getitem__)
+        )
+        unused = [self.layout.heading(column)[:30] for column in self.unused()]
+        listed = ", ".join(unused[:60]) + (f" and {len(unused) - 60:,} more" if len(unused) > 60 else "")
+        rest = f" Columns not used: {listed}." if unused else ""
+        return f"{where}: {len(self.codes):,} rows under the header in row {self.layout.top + 1}; {columns}.{rest}"
 
 
-def _best_layout(source: Any, roles: Sequence[str], settings: Settings, notes: list[str], sheet: str | None) -> Layout:
+def _is_list(layout: Layout, codes: Array) -> bool:
+    found = layout.candidates
+    if not {"date", "year"} & set(found) or has_periods(layout.headers):
+        return False
+    # An item table may have a date beside its rates, but then each item has one row.
+    repeats = any(len(np.unique(codes[:, column])) <= len(codes) / 2 for _, column in found["item"])
+    return "quantity" in found and (repeats or "demand rate" not in found)
+
+
+def _best_layout(source: Any, roles: Sequence[str], reading: Reading, sheet: str | None, with_demand: bool) -> Layout:
+    settings = reading.settings
     chosen = {role: heading for role, heading in checked_columns(settings.columns).items() if role in roles}
     layouts, seen = [], []
-    for grid in sheets(source, sheet, settings.encoding, notes):
+    for grid in sheets(source, sheet, settings.encoding, reading.notes):
+        if grid.hidden and layouts:
+            break
         seen += [text_of(cell)[:30] for row in range(min(len(grid.codes), 5)) for cell in grid.row(row) if cell != ""]
         if layout := find_layout(grid, roles, chosen):
             layouts.append(layout)
     if not layouts:
-        hint = (
-            f"it begins {', '.join(map(repr, seen[:8]))}; name it with --column item=HEADER" if seen else "it is empty"
+        if not seen:
+            raise InputError("has no column of item codes; it is empty")
+        raise InputError(
+            f"has no column of item codes; it begins {', '.join(map(repr, seen[:8]))}; "
+            "name it with --column item=HEADER"
         )
-        raise InputError(f"has no column of item codes; {hint}")
-    most = max(len(layout.roles) for layout in layouts)
-    best = [layout for layout in layouts if len(layout.roles) == most]
-    if len(best) > 1:
-        raise InputError(f"the sheets {', '.join(repr(layout.grid.name) for layout in best)} look alike; give --sheet")
+
+    def merit(layout: Layout) -> tuple[bool, int]:
+        found = layout.candidates
+        demand = {"date", "quantity"} <= set(found) or "demand rate" in found or has_periods(layout.headers)
+        return with_demand and demand, sum(ranked[0][0] < HINTED for ranked in found.values())
+
+    most = max(map(merit, layouts)) if len(layouts) > 1 else None
+    best, *others = [layout for layout in layouts if most in (None, most and merit(layout))]
+    if others:
+        names = ", ".join(repr(layout.grid.name) for layout in (best, *others))
+        reading.ask(f"the sheets {names} look alike; give --sheet", "--sheet", best.grid.name)
+    elif unread := [layout.grid.name for layout in layouts if layout is not best]:
+        reading.notes.append(f"Sheets not used: {', '.join(unread)}; --sheet chooses another.")
+    if best.grid.hidden:
+        reading.notes.append(f"The sheet '{best.grid.name}' is hidden, but no other has a table.")
     for role, heading in chosen.items():
-        found = best[0].heading(role).lower() if role in best[0].roles else ""
-        # The sales file may call its items something else than the item table does.
-        if found != heading.strip().lower() and not (role == "item" and found):
-            names = [text_of(cells[0]) for cells in best[0].headers if cells]
-            raise InputError(f"--column: has no column '{heading}'; {suggestion(heading, names[:30])}")
-    return best[0]
+        if not heading.strip() or best.candidates.get(role, [(0, 0)])[0][0] == CHOSEN:
+            reading.named.add(role)
+        else:
+            names = [best.heading(column) for column, cells in enumerate(best.headers) if cells]
+            reading.unnamed.setdefault(
+                role, f"--column: no table has a column '{heading}'; {suggestion(heading, names[:30])}"
+            )
+    return best

@@ -32,7 +32,7 @@ def best_min_max(ladder: Ladder, limits: Limits, ceiling: float, budget: float) 
         inside = limits.point_low <= point <= limits.point_high and limits.top_low <= top <= limits.top_high
         if found.finished and (found.width == 0 or (inside and limits.width_low <= found.width)):
             return found
-        if not found.finished and limits.point_low == -FAR and limits.top_high == FAR:
+        if not found.finished and limits.point_low <= 0 and limits.top_high == FAR:
             return found
     return _enumerate(ladder, limits, left, ceiling, budget)
 

@@ -1,0 +1,136 @@
+"""The forecast of items that sell often: their recent levels and seasons, blended as replays suggest.
+
+At many past dates, what was known then is regressed on what came next, over the whole catalogue. The mean
+is log-linear in levels of several memories, whose differences carry a trend, and in the signals of
+`seasons.py`. Near and far periods get weights of their own, which is what damps a trend.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...models.laws.pmf import Array
+from .seasons import LONG, Block, Seasons, fading
+
+# The last is the whole history. With no evidence, the forecast is the level of the third.
+HALF_LIVES, REFERENCE = (1.5, 4, 12, 40, 1e9), 2
+# Each level leans on the next longer one, as if that were this much of a period.
+LEAN = 0.3
+# The prior precision of a weight, whose prior mean is zero.
+RIDGE = 40
+ORIGINS = 78
+# No blend may move a forecast further from its reference than this factor's log.
+FURTHEST = 2.5
+# The catalogue's noise counts as this many of an item's own periods.
+POOLED = 8
+
+
+class Known(NamedTuple):
+    """What was known of some items at the end of some periods. Axes run over items, origins, and signals."""
+
+    level: Array
+    signals: Array
+    seasons: Array
+    seasons_lately: Array
+
+
+class Blend:
+    def __init__(self, seasons: Seasons, sample: Block, horizons: list[int]) -> None:
+        self.seasons, periods = seasons, seasons.periods
+        self.horizons = sorted({min(horizon, max(periods // 3, 1)) for horizon in horizons})
+        mean, noise, count = self._noise(sample)
+        self.noise_line = (
+            np.polyfit(np.log(mean), np.log(noise), 1)
+            if np.ptp(np.log(mean)) > 1 and len(mean) > 5
+            else (0, np.log(noise).mean())
+        )
+        off = np.log(noise) - np.polyval(self.noise_line, np.log(mean))
+        # Where items differ by far more than chance, the catalogue says little about any one of them.
+        self.pooled = min(POOLED, 4 / max(off.var() - (4 / np.maximum(count, 1)).mean(), 1e-9))
+        self.origins = np.arange(max(periods - ORIGINS - self.horizons[-1], min(3, periods // 4)), periods)
+        known, dispersion = self.known(sample, self.origins), self.dispersion(sample)[:, None]
+        fits = [self._fitted(sample, known, dispersion, horizon) for horizon in self.horizons]
+        self.weights, self.drifts = np.array([fit[0] for fit in fits]), [fit[1] for fit in fits]
+
+    def _noise(self, block: Block) -> tuple[Array, Array, Array]:
+        """Each item's mean, its noise variance over that mean, and the pairs of periods that show it."""
+        factor = self.seasons.factor[: self.seasons.periods]
+        level, pairs = block.demand / factor, block.known[:, 1:] * block.known[:, :-1]
+        weights = 0.5 ** (np.arange(len(factor) - 1)[::-1] / max(len(factor) / 2, 1))
+        steps = (np.diff(level, axis=1) ** 2 * pairs) @ weights
+        sizes = ((level[:, 1:] + level[:, :-1]) * pairs) @ weights
+        mean, count = np.maximum(block.mean[:, 0], 1e-9), pairs.sum(axis=1)
+        return mean, np.where(sizes > 0, np.maximum(steps / np.maximum(sizes, 1e-300), 1e-3), 1), count
+
+    def dispersion(self, block: Block) -> Array:
+        mean, noise, count = self._noise(block)
+        trust = count / (count + self.pooled)
+        return np.exp(trust * np.log(noise) + (1 - trust) * np.polyval(self.noise_line, np.log(mean)))
+
+    def wander(self, block: Block) -> Array:
+        """The part of each item's variance that is not noise from period to period, over its squared mean."""
+        mean, noise, count = self._noise(block)
+        level = block.demand / self.seasons.factor[: self.seasons.periods]
+        counted = np.maximum(block.known.sum(axis=1), 1)
+        variance = (level**2).sum(axis=1) / counted - (level.sum(axis=1) / counted) ** 2
+        return np.maximum(variance - noise * mean + variance / np.sqrt(count + 1), 0) / mean**2
+
+    def known(self, block: Block, origins: Array) -> Known:
+        periods = self.seasons.periods
+        root = np.sqrt(self.seasons.factor[:periods])
+        demand, exposure, levels = block.demand / root, block.known * root, []
+        for half_life in HALF_LIVES[::-1]:
+            weights = fading(periods, origins, half_life)
+            lean = (LEAN * levels[-1], LEAN) if levels else (0, 1e-9)
+            levels.append((demand @ weights + lean[0]) / (exposure @ weights + lean[1]))
+        logs = [np.log(level + 0.01 * levels[0] + 1e-12) for level in levels[::-1]]
+        level = levels[::-1][REFERENCE]
+        spreads = [log - logs[REFERENCE] for place, log in enumerate(logs) if place != REFERENCE]
+        # Short memories are worth more where an item's noise is small beside its level.
+        clear = level / (level + 3 * self.dispersion(block)[:, None])
+        signals = [*spreads, *(spread * clear for spread in spreads), *self.seasons.surges(block, origins)]
+        seasons, weights = self.seasons.signals(block), fading(periods, origins, LONG)
+        lately = [(signal[:, :periods] * block.known) @ weights / (block.known @ weights + LEAN) for signal in seasons]
+        if not seasons:
+            return Known(
+                level,
+                np.stack(signals, -1),
+                np.zeros((len(level), len(self.seasons.factor), 0)),
+                np.zeros((*level.shape, 0)),
+            )
+        return Known(level, np.stack(signals, -1), np.stack(seasons, -1), np.stack(lately, -1))
+
+    def _fitted(self, block: Block, known: Known, dispersion: Array, horizon: int) -> tuple[Array, float]:
+        """The weights, by quasi-likelihood, and the squared relative error that neighbouring periods share."""
+        places = np.arange(len(self.origins) - horizon)[-ORIGINS:]
+        targets = self.origins[places] + horizon
+        seasons = known.seasons[:, targets] - known.seasons_lately[:, places]
+        used = (block.known[:, targets] * block.known[:, targets - horizon] > 0) & (known.level[:, places] > 0)
+        signals = np.concatenate([known.signals[:, places], seasons], -1)[used]
+        base, actual = (known.level[:, places] * self.seasons.factor[targets])[used], block.demand[:, targets][used]
+        dispersion, weights = np.broadcast_to(dispersion, used.shape)[used], np.zeros(signals.shape[1])
+        if not used.any():
+            return weights, 0.0
+        mean, drift = base, 0.05
+        for _ in range(4):
+            # Far forecasts from neighbouring dates overlap, so together they tell less.
+            precision = 1 / (np.maximum(dispersion, 0.3) + drift * mean) / np.sqrt(horizon)
+            # A wild period counts as no more than five standard deviations.
+            surprise = np.minimum(actual - mean, 5 * np.sqrt(mean * (dispersion + drift * mean)) + 2 * dispersion)
+            curvature = (signals * (precision * mean)[:, None]).T @ signals + RIDGE * np.eye(len(weights))
+            weights += np.linalg.solve(curvature, signals.T @ (precision * surprise) - RIDGE * weights)
+            mean = base * np.exp(np.clip(signals @ weights, -FURTHEST, FURTHEST))
+            shares = (mean / (dispersion + drift * mean)) ** 2
+            excess = (surprise**2 - dispersion * mean) / mean**2
+            drift = float(np.clip(shares @ excess / shares.sum(), 0, 2))
+        return weights, drift
+
+    def paths(self, block: Block, origins: Array, ahead: int) -> Array:
+        """The mean demand of each item, from each origin, in each of the periods that follow it."""
+        known, steps = self.known(block, origins), np.arange(1, ahead + 1)
+        weights = np.array([np.interp(steps, self.horizons, column) for column in self.weights.T])
+        own, seasonal = np.split(weights, [known.signals.shape[2]])
+        targets = origins[:, None] + steps
+        logs = known.signals @ own - known.seasons_lately @ seasonal
+        logs += np.einsum("iohs,sh->ioh", known.seasons[:, targets], seasonal)
+        return known.level[..., None] * self.seasons.factor[targets] * np.exp(np.clip(logs, -FURTHEST, FURTHEST))

@@ -1,0 +1,58 @@
+"""When each item was on sale: not before its launch, and no longer once it is withdrawn."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...models.laws.pmf import Array
+
+SELLING, NEVER_SOLD, WITHDRAWN = range(3)
+# A silence is no accident if chance would put all of an item's demands outside it less often than this.
+UNLIKELY = 1e-3
+# A withdrawal also takes this many times the item's longest earlier silence.
+LONGER = 1.5
+# One period is a spike if it is this many times the next largest, and most of all demand.
+SPIKE = 5
+
+
+class Lifetimes(NamedTuple):
+    """`launch` is the first period that counts, and `spike` the size of a lone spike, or zero."""
+
+    state: Array
+    launch: Array
+    spike: Array
+
+
+def lifetimes(history: Array, known: Array, shortest_silence: int) -> Lifetimes:
+    sold, rows = (history > 0) & known, np.arange(len(history))
+    clock = np.cumsum(known, axis=1, dtype=np.int32)
+    count, periods = np.count_nonzero(sold, axis=1), clock[:, -1]
+    first = sold.argmax(axis=1)
+    before, after = clock[rows, first] - 1, periods - clock[rows, -1 - sold[:, ::-1].argmax(axis=1)]
+    factorials = np.concatenate([[0], np.cumsum(np.log(np.arange(1, history.shape[1] + 1)))])
+
+    def unlikely(silence: Array, periods: Array) -> Array:
+        rest = np.maximum(periods - silence, count)
+        chance = factorials[rest] - factorials[rest - count] - factorials[periods] + factorials[periods - count]
+        return (count > 0) & (chance < math.log(UNLIKELY))
+
+    def longest_gap(rows: Array) -> Array:
+        last = np.maximum.accumulate(np.where(sold[rows], clock[rows], 0), axis=1)
+        return np.where(sold[rows, 1:] & (last[:, :-1] > 0), clock[rows, 1:] - last[:, :-1] - 1, 0).max(
+            axis=1, initial=0
+        )
+
+    launched = unlikely(before, periods)
+    withdrawn = unlikely(after, np.where(launched, periods - before, periods)) & (after >= shortest_silence)
+    # An item that sells in one season only has been this silent before.
+    odd = np.flatnonzero(launched | withdrawn)
+    gaps = longest_gap(odd)
+    launched[odd] &= before[odd] > gaps
+    withdrawn[odd] &= after[odd] > LONGER * gaps
+    demand = np.where(known, history, 0)
+    largest, spike = demand.max(axis=1), np.zeros(len(history))
+    odd = np.flatnonzero((count >= 3) & (largest > demand.sum(axis=1) / 2))
+    if len(odd):
+        spike[odd] = largest[odd] * (largest[odd] > SPIKE * np.partition(demand[odd], -2, axis=1)[:, -2])
+    return Lifetimes(np.where(count == 0, NEVER_SOLD, withdrawn * WITHDRAWN), first * launched, spike)

@@ -1,0 +1,156 @@
+"""Each item's demand in the periods ahead, and the steady law that stands for a stretch of them."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ...models.laws.pmf import Array
+from ..catalogue import Catalogue
+from ..settings import per_year
+from .blend import Blend
+from .lifetimes import NEVER_SOLD, WITHDRAWN, Lifetimes, lifetimes
+from .long_run import long_run, tallies
+from .seasons import Block, Seasons
+
+DISTRIBUTIONS = ("poisson", "negative-binomial", "normal")
+POISSON, NEGATIVE_BINOMIAL, NORMAL = range(3)
+# Variance within this factor of the mean is Poisson.
+DISPERSED = 1.1
+# Normal from this many units a period, if a negative period is at least three sd away.
+FAST, SDS_ABOVE_ZERO = 100, 3
+# An item is followed period by period if it has demand in this share of its periods, and in this many.
+BUSY, FEWEST_DEMANDS = 0.3, 6
+# The blend looks this many periods back, and learns from this many items.
+MEMORY, SAMPLE = {"day": 364, "week": 208}, 1500
+# With fewer busy items than this, replays cannot tell whether their groups matter.
+GROUPED = 100
+STEADIER = 20
+MAX_GROUPS, CELLS_AT_ONCE = 20_000, 500_000
+
+
+class Fit(NamedTuple):
+    rate: Array
+    sd: Array
+    distribution: Array
+
+    @classmethod
+    def of(cls, rate: Array, variance: Array) -> "Fit":
+        variance = np.maximum(variance, 1e-6 * rate)
+        law = np.where(variance <= DISPERSED * rate, POISSON, NEGATIVE_BINOMIAL)
+        law[(rate >= FAST) & (rate**2 >= SDS_ABOVE_ZERO**2 * variance)] = NORMAL
+        return cls(rate, np.sqrt(np.where(law == POISSON, rate, variance)), law)
+
+    def without(self, rows: Array) -> "Fit":
+        return Fit(np.where(rows, 0, self.rate), np.where(rows, 0, self.sd), np.where(rows, POISSON, self.distribution))
+
+    def chance_of_demand(self, periods: int) -> Array:
+        excess = np.maximum(self.sd**2 / np.where(self.rate > 0, self.rate, 1) - 1, 1e-12)
+        return -np.expm1(-self.rate * periods * np.log1p(excess) / excess)
+
+
+class _Blocks:
+    """Some rows' recent history, a part at a time, to need little memory beside it."""
+
+    def __init__(self, catalogue: Catalogue, launch: Array, rows: Array, memory: int) -> None:
+        assert catalogue.history is not None
+        self.catalogue, self.history, self.launch, self.rows, self.memory = (
+            catalogue,
+            catalogue.history,
+            launch,
+            rows,
+            memory,
+        )
+        self.groups = catalogue.groups[
+            :, (catalogue.groups.max(axis=0, initial=0) < MAX_GROUPS) & (len(rows) >= GROUPED)
+        ]
+
+    def of(self, rows: Array) -> Block:
+        known = np.arange(self.history.shape[1])[-self.memory :] >= self.launch[rows, None]
+        if self.catalogue.known is not None:
+            known &= self.catalogue.known[rows, -self.memory :]
+        return Block(self.history[rows, -self.memory :] * known, known.astype(float), self.groups[rows])
+
+    def parts(self) -> list[Array]:
+        return np.array_split(self.rows, len(self.rows) * self.memory // CELLS_AT_ONCE + 1)
+
+    def __iter__(self) -> Iterator[Block]:
+        return map(self.of, self.parts())
+
+
+class Outlook:
+    """`mean` has a row per item and a column per period ahead.
+
+    A period's noise has the variance `dispersion` times its mean. The level itself may be off, by the squared
+    share `near` over a lead time and `far` over the life of a plan. An unsold item has the catalogue's figures.
+    """
+
+    def __init__(self, catalogue: Catalogue, review_period: int, ahead: int | None = None) -> None:
+        self.catalogue, self.cover = catalogue, catalogue.lead_time + review_period
+        self.blend: Blend | None = None
+        self.busy = np.zeros(0, dtype=int)
+        if catalogue.history is None:
+            rate, count = catalogue.demand_rate, len(catalogue)
+            variance = np.where(np.isnan(catalogue.demand_sd), rate, catalogue.demand_sd**2)
+            self.lives, self.mean = Lifetimes(*np.zeros((3, count), dtype=int)), rate[:, None]
+            self.dispersion, self.near, self.far = variance / np.where(rate > 0, rate, 1), *np.zeros((2, count))
+            return
+        periods, year = catalogue.history.shape[1], int(per_year(catalogue.period))
+        # A plan is meant to last a third as long as the history, and at most a year.
+        self.life = max(min(periods // 3, year, 91), 1)
+        tallied = self._survey(catalogue.history, max(3, year // 4))
+        rate, noise, error = long_run(tallied, catalogue.price)
+        divisor = np.where(rate > 0, rate, 1)
+        self.dispersion, self.near = noise / divisor, error / divisor**2
+        self.far = self.near.copy()
+        self.mean = np.repeat(rate[:, None].astype(np.float32), ahead or self.life, axis=1)
+        self.busy = np.flatnonzero((tallied[:, 1] >= BUSY * tallied[:, 0]) & (tallied[:, 4] >= FEWEST_DEMANDS))
+        if len(self.busy):
+            self._follow(min(periods, MEMORY.get(catalogue.period, 60)))
+        self.mean[self.lives.state == WITHDRAWN] = 0
+
+    def _survey(self, history: Array, shortest_silence: int) -> Array:
+        lives, tallied, size = [], [], CELLS_AT_ONCE // history.shape[1] + 1
+        for rows in (slice(start, start + size) for start in range(0, len(history), size)):
+            known = (
+                np.ones(history[rows].shape, dtype=bool) if self.catalogue.known is None else self.catalogue.known[rows]
+            )
+            lives.append(lifetimes(history[rows], known, shortest_silence))
+            tallied.append(tallies(history[rows], known & (np.arange(history.shape[1]) >= lives[-1].launch[:, None])))
+        self.lives = Lifetimes(*map(np.concatenate, zip(*lives, strict=True)))
+        return np.concatenate(tallied)
+
+    def _follow(self, memory: int) -> None:
+        self.blocks = blocks = _Blocks(self.catalogue, self.lives.launch, self.busy, memory)
+        ahead, cover = self.mean.shape[1], max(round(float(np.median(self.cover[self.busy]))), 1)
+        seasons = Seasons(
+            blocks, (blocks.groups.max(axis=0, initial=0) + 1).tolist(), self.catalogue.period, memory, ahead
+        )
+        self.sample = self.busy[:: len(self.busy) // SAMPLE + 1]
+        self.blend = blend = Blend(seasons, blocks.of(self.sample), [1, cover, max(self.life // 2, cover)])
+        self.mean *= (seasons.factor[memory:] / seasons.factor[:memory].mean()).astype(np.float32)
+        near, far = np.interp([(cover + 1) / 2, max(self.life // 2, cover)], blend.horizons, blend.drifts)
+        # Items that seldom sell are taken to drift as the others do.
+        self.near, self.far = self.near + near, self.far + far
+        for rows in blocks.parts():
+            block = blocks.of(rows)
+            self.dispersion[rows], wander = blend.dispersion(block), blend.wander(block)
+            # The weights suit the catalogue. An item that is far steadier than that keeps its long-run rate.
+            trust = np.minimum(wander / max(far / STEADIER, 1e-3), 1)[:, None]
+            steady = block.demand.sum(axis=1) / np.maximum(block.known @ seasons.factor[:memory], 1e-9)
+            followed = blend.paths(block, np.array([memory - 1]), ahead)[:, 0]
+            self.mean[rows] = trust * followed + (1 - trust) * steady[:, None] * seasons.factor[memory:]
+            error = self.dispersion[rows] / np.maximum(block.demand.sum(axis=1), 1e-9)
+            # The level has followed about half of what an item has wandered.
+            self.far[rows] = np.maximum(np.minimum(wander / 2, 4 * far), error)
+            self.near[rows] = np.maximum(self.far[rows] * min(near / (far or 1), 1), error)
+
+    @property
+    def never_sold(self) -> Array:
+        return self.lives.state == NEVER_SOLD
+
+    def steady(self) -> Fit:
+        """One law for the life of a plan. What lasts through a lead time adds up faster than noise does."""
+        rate = self.mean.mean(axis=1, dtype=float)
+        swing = self.mean.var(axis=1) if self.mean.shape[1] > 1 else 0
+        return Fit.of(rate, self.dispersion * rate + swing + self.cover * self.far * rate**2)

@@ -1,0 +1,126 @@
+"""What the same time of year, and the last few periods, looked like for the catalogue, a group and an item.
+
+Each signal is the log of demand over what was usual. A period's season is read only from other years, so
+the regression that weighs the signals can trust them as far as they have really foretold.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from ...models.laws.pmf import Array
+
+# The length of the cycle, how much less each further one counts, and the width of its smooth form.
+CYCLES = {"day": (7, 0.97, 0.0), "week": (52, 0.7, 2.0), "month": (12, 0.7, 0.7), "quarter": (4, 0.7, 0.0)}
+# A signal is shrunk as if this many usual units had been seen too.
+USUAL_UNITS = 10
+# An item counts in a group by its units up to about this many a period, and then no more.
+FULL_VOTE = 3
+SHORT, LONG = 1.5, 6
+# The catalogue has a season if other years foretell it by this many standard errors.
+SIGNIFICANT = 3
+
+
+class Block(NamedTuple):
+    """Some items' demand, which is zero where it is not `known`, and their group numbers."""
+
+    demand: Array
+    known: Array
+    groups: Array
+
+    @property
+    def mean(self) -> Array:
+        return self.demand.sum(axis=1, keepdims=True) / np.maximum(self.known.sum(axis=1, keepdims=True), 1)
+
+    @property
+    def vote(self) -> Array:
+        return 1 / (1 + self.mean / FULL_VOTE)
+
+
+def fading(periods: int, origins: Array, half_life: float) -> Array:
+    """The weight of each period (row) as seen from the end of each origin (column)."""
+    age = origins - np.arange(periods)[:, None]
+    return np.where(age >= 0, 0.5 ** (np.maximum(age, 0) / half_life), 0)
+
+
+def _around(values: Array, width: int) -> Array:
+    sums, places = np.pad(np.cumsum(values, axis=1), ((0, 0), (1, 0))), np.arange(values.shape[1])
+    return sums[:, np.minimum(places + width // 2 + 1, len(places))] - sums[:, np.maximum(places - width // 2, 0)]
+
+
+def _by_group(numbers: Array, values: Array, count: int) -> Array:
+    cells = numbers[:, None].astype(np.int64) * values.shape[1] + np.arange(values.shape[1])
+    return np.bincount(cells.ravel(), values.ravel(), count * values.shape[1]).reshape(count, -1)
+
+
+class Seasons:
+    """`factor` is the catalogue's season, over the history and the periods ahead. `blocks` can be read again."""
+
+    def __init__(self, blocks: Iterable[Block], counts: list[int], period: str, periods: int, ahead: int) -> None:
+        self.cycle, fade, width = CYCLES.get(period, (periods, 0, 0))
+        self.periods, self.factor = periods, np.ones(periods + ahead)
+        lags = np.arange(periods)[:, None] - np.arange(periods + ahead)
+        cycles = np.rint(lags / self.cycle)
+        weight, off = (cycles != 0) * fade ** np.maximum(abs(cycles) - 1, 0), lags - cycles * self.cycle
+        self.views = [weight * (off == 0), *([weight * np.exp(-((off / width) ** 2) / 2)] if width else [])]
+        if not fade or periods < 1.25 * self.cycle:
+            self.views = []
+        for _ in range(2 if self.views else 0):  # The usual level is itself measured net of the season.
+            totals = sum(
+                np.vstack([(part * block.vote).sum(axis=0) for part in (block.demand, self.usual(block))])
+                for block in blocks
+            )
+            self.factor = self._catalogue_factor(*np.asarray(totals))
+        # For the catalogue and each grouping: demand, what was usual, and what the items' own means would give.
+        self.sums = [np.zeros((3, count, periods)) for count in (1, *counts)]
+        for block in blocks:
+            steady = block.mean * block.known * self.factor[:periods]
+            usual = self.usual(block) * self.factor[:periods] if self.views else steady
+            for sums, numbers in zip(self.sums, self._numbers(block), strict=True):
+                sums += [_by_group(numbers, part * block.vote, sums.shape[1]) for part in (block.demand, usual, steady)]
+
+    def usual(self, block: Block) -> Array:
+        """Each item's level over the cycle around each period."""
+        width = max(self.cycle, 28 * (self.cycle == 7))
+        exposure = _around(block.known * self.factor[: self.periods], width)
+        return block.known * _around(block.demand, width) / np.maximum(exposure, 1e-9)
+
+    def _catalogue_factor(self, demand: Array, usual: Array) -> Array:
+        signals = np.column_stack([_log_ratio(demand @ view, usual @ view) for view in self.views])
+        seen = (usual > 0) & (usual @ self.views[0][:, : self.periods] > 0)
+        past, actual = signals[: self.periods][seen], _log_ratio(demand, usual)[seen]
+        if seen.sum() < 6 or not past.any():
+            return np.ones(len(signals))
+        weights = np.linalg.solve(past.T @ past + 1e-3 * np.eye(past.shape[1]) * (past**2).sum(), past.T @ actual)
+        foretold = past @ weights
+        # Each pair of periods a cycle apart is used twice, so it counts half.
+        evidence = (foretold**2).sum() / (((actual - foretold) ** 2).mean() + 1e-12) / 2
+        return np.exp(signals @ weights * (evidence > SIGNIFICANT**2 and weights.sum() > 0))
+
+    def _numbers(self, block: Block) -> list[Array]:
+        return [np.zeros(len(block.demand), dtype=int), *block.groups.T]
+
+    def signals(self, block: Block) -> list[Array]:
+        """What each group's season, and the item's own, add to the catalogue's."""
+        if not self.views:
+            return []
+        own = block.demand * block.vote, self.usual(block) * self.factor[: self.periods] * block.vote
+        found = [_log_ratio(own[0] @ view, own[1] @ view) for view in self.views]
+        for (demand, usual, _), numbers in zip(self.sums, self._numbers(block), strict=True):
+            present, places = np.unique(numbers, return_inverse=True)
+            found += [_log_ratio(demand[present] @ view, usual[present] @ view)[places] for view in self.views]
+        return found
+
+    def surges(self, block: Block, origins: Array) -> list[Array]:
+        """How far the catalogue, and each of the item's groups, has just run above its recent level."""
+        weights, found = [fading(self.periods, origins, half_life) for half_life in (SHORT, LONG)], []
+        for (demand, _, steady), numbers in zip(self.sums, self._numbers(block), strict=True):
+            present, places = np.unique(numbers, return_inverse=True)
+            short, long = ((demand[present] @ weight, steady[present] @ weight) for weight in weights)
+            found.append(_log_ratio(short[0], short[1] * long[0] / np.maximum(long[1], 1e-9))[places])
+        return found
+
+
+def _log_ratio(demand: Array, usual: Array) -> Array:
+    return np.log((demand + USUAL_UNITS) / (usual + USUAL_UNITS))
