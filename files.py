@@ -2,8 +2,9 @@
 
 import codecs
 import os
+import stat
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from .errors import InputError
@@ -18,6 +19,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+
+_unfinished: set[Path] = set()
 
 
 def marked_encoding(head: bytes) -> str | None:
@@ -72,12 +75,47 @@ def check_output(path: PathLike, suffixes: Collection[str], inputs: Iterable[Pat
 
 @contextmanager
 def writing(path: Path) -> Iterator[Path]:
-    """Yield a scratch path beside `path`, which replaces it only if the block ends well."""
-    scratch = path.with_name(f".{path.stem}.{os.getpid()}.part{path.suffix}")
+    """Yield a scratch path, which replaces `path`, or what it links to, only if the block ends well."""
+    target = Path(os.path.realpath(path))
+    if target.exists() and not target.is_file():  # A pipe or a device cannot be replaced.
+        yield target
+        return
+    scratch = target.with_name(f".{target.stem[:60]}.{os.urandom(4).hex()}.part{path.suffix}")
+    _unfinished.add(scratch)
     try:
+        old = target.stat() if target.exists() else None
+        if old and not os.access(target, os.W_OK):
+            raise InputError(f"{path}: is read-only; choose another name")
+        scratch.touch(0o600 if old else 0o666, exist_ok=False)
         yield scratch
-        scratch.replace(path)
+        if old:
+            with suppress(OSError, AttributeError):  # Only an administrator may give a file away.
+                os.chown(scratch, old.st_uid if os.geteuid() == 0 else -1, old.st_gid)
+            scratch.chmod(stat.S_IMODE(old.st_mode))
+        scratch.replace(target)
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
     finally:
         scratch.unlink(missing_ok=True)
+        _unfinished.discard(scratch)
+
+
+@contextmanager
+def scratch_folder() -> Iterator[str]:
+    from tempfile import TemporaryDirectory
+
+    with TemporaryDirectory(prefix="lotwise-", ignore_cleanup_errors=True) as folder:
+        _unfinished.add(Path(folder))
+        try:
+            yield folder
+        finally:
+            _unfinished.discard(Path(folder))
+
+
+def remove_unfinished() -> None:
+    """For a process that must end without unwinding."""
+    from shutil import rmtree
+
+    for scratch in list(_unfinished):
+        with suppress(OSError):
+            (rmtree if scratch.is_dir() else os.unlink)(scratch)

@@ -1,11 +1,7 @@
 """The `lotwise` command."""
 
-import atexit
-import gc
-import io
 import os
 import shlex
-import signal
 import sys
 from typing import Annotated
 
@@ -14,7 +10,7 @@ import typer
 from .. import __version__
 from ..errors import InputError, LotwiseError, OpenQuestions
 from ..reports import terminal
-from . import planning, problems, reference, sweeping
+from . import planning, problems, process, reference, sweeping
 
 PLACEHOLDERS = ("NUMBER", "SHARE", "MONEY", "UNIT", "HEADER", "MARK", "ORDER")
 
@@ -49,14 +45,7 @@ def lotwise(
 def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 for an answer, 2 for bad input and 1 for anything else."""
     if arguments is None:
-        # Start-up makes a great many lasting objects, and sweeping them for garbage would take a fifth of a short run.
-        gc.set_threshold(200_000)
-        atexit.register(gc.freeze)
-        # An exit, unlike the default action, lets a half-written file be removed.
-        signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # Not every console has Greek letters.
+        process.take_over()
     try:
         app(arguments, prog_name="lotwise")
     except LotwiseError as error:

@@ -22,9 +22,6 @@ def main() -> None:
         if not path.exists() or path.read_text(encoding="utf-8") != source:
             path.write_text(source, encoding="utf-8")
             print(f"wrote {path}")
-    # Numba notices a change in a kernel's own file, but not in the generated code that it calls.
-    for cached in FOLDER.parent.glob("*/**/__pycache__/*.nb[ic]"):
-        cached.unlink()
 
 
 if __name__ == "__main__":

@@ -51,7 +51,7 @@ def _threads(count: int | None) -> Iterator[Mapper]:
     try:
         yield lambda batches: pool.map(plan_batch, batches)
     finally:
-        pool.shutdown(cancel_futures=True)
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 @contextmanager

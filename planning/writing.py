@@ -6,7 +6,7 @@ from itertools import chain
 from pathlib import Path
 
 from ..errors import InputError
-from ..files import writing
+from ..files import scratch_folder, writing
 from ..models.laws.pmf import Array
 from ..tables import Table, csv_text
 
@@ -43,13 +43,14 @@ def write_csv(columns: Mapping[str, Array], path: Path) -> None:
 
 def write_workbook(columns: Mapping[str, Array], tables: Sequence[Table], notes: Sequence[str], path: Path) -> None:
     import xlsxwriter
+    import xlsxwriter.exceptions
 
     count = len(columns["item"])
     if count > WORKBOOK_ROWS:
         raise InputError(f"{path}: a workbook holds {WORKBOOK_ROWS:,} rows, and the plan has {count:,}; write CSV")
     settings = {"constant_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
-    with writing(path) as scratch, scratch.open("wb") as file:
-        book = xlsxwriter.Workbook(file, settings)
+    with writing(path) as scratch, scratch.open("wb") as file, scratch_folder() as folder:
+        book = xlsxwriter.Workbook(file, settings | {"tmpdir": folder})
         heading = book.add_format({"bold": True, "bg_color": "#DDE6F0", "bottom": 1})
         sheet = book.add_worksheet("Plan")
         for index, (name, column) in enumerate(columns.items()):
@@ -73,4 +74,7 @@ def write_workbook(columns: Mapping[str, Array], tables: Sequence[Table], notes:
             for offset, cells in enumerate((table.headings, *table.rows), 1):
                 summary.write_row(row + offset, 0, cells)
             row += len(table.rows) + 3
-        book.close()
+        try:
+            book.close()
+        except xlsxwriter.exceptions.FileCreateError as error:
+            raise error.args[0] from None

@@ -2,11 +2,14 @@
 
 import math
 import time
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from ..errors import InfeasibleError, InputError, LotwiseError, suggestion
 from ..models.core.loading import load
 from ..models.core.problem import Policy, Problem
+from ..symbolic.budget import OutOfTime, within
 from .answer import Answer, Options, SolverFailure, price, proves
 from .methods import find, has_own, offers
 from .solution import Frozen, Solution
@@ -14,6 +17,7 @@ from .solution import Frozen, Solution
 METHODS = ("search", "solver", "heuristic")
 # With more decisions than this, the general heuristic is too weak to be worth running before the solver.
 MANY_DECISIONS = 60
+GRACE_SECONDS = 1.0
 
 
 def solve(
@@ -41,9 +45,14 @@ def solve(
     method = _resolved(problem, "solver" if solver and method == "auto" else method)
     problem.check_optimum_exists()
     if method == "solver":
+        from .programs.backend import notes_on
+
         method, answer = _by_solver(problem, options)
+        answer = answer._replace(notes=(*answer.notes, *notes_on(options)))
     else:
         answer = find(problem.route, method)(problem, options)
+    if method != "heuristic":
+        answer = _with_bound(problem, answer, options)
     return _priced(problem, method, _against_not_stocking(problem, answer, gap), gap, started)
 
 
@@ -102,10 +111,27 @@ def _heuristic_start(problem: Problem, options: Options) -> Answer | None:
         return None
 
 
+def _in_time(method: Callable[[], Answer], options: Options) -> Answer:
+    """A method watches the clock between its steps, but one step, such as building a program, may be long."""
+    try:
+        return within(max(options.remaining(), 0) + GRACE_SECONDS, method)
+    except OutOfTime:
+        raise SolverFailure("the time limit passed before the solver had an answer") from None
+
+
+def _with_bound(problem: Problem, answer: Answer, options: Options) -> Answer:
+    """What can be proved of an answer whose method proved less."""
+    if answer.policy and all(domain.fixed or name in problem.fixed for name, domain in problem.domains.items()):
+        return Answer(answer.policy, "optimal", trace=answer.trace)
+    if answer.status in ("optimal", "do-not-stock") or not has_own(problem.route, "bound"):
+        return answer
+    return find(problem.route, "bound")(problem, options, answer)
+
+
 def _by_solver(problem: Problem, options: Options) -> tuple[str, Answer]:
     start = _heuristic_start(problem, options) if _starts_warm(problem) else None
     try:
-        answer = find(problem.route, "solver")(problem, options, start)
+        answer = _in_time(partial(find(problem.route, "solver"), problem, options, start), options)
     except SolverFailure as failure:
         if not _starts_warm(problem):
             start = _heuristic_start(problem, Options(time_limit=2 * max(options.remaining(), 1)))

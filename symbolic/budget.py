@@ -1,6 +1,7 @@
-"""A time budget for steps of algebra, any of which may otherwise never end."""
+"""A time budget for steps of algebra or of a method, any of which may otherwise never end."""
 
 import ctypes
+import sys
 import threading
 from collections.abc import Callable
 from typing import TypeVar
@@ -24,7 +25,7 @@ def within(seconds: float, step: Callable[[], Result]) -> Result:
         wait = max(seconds, 0)
         while not done.wait(wait):
             with lock:
-                if not done.is_set():
+                if not done.is_set() and not _delicate(thread.value):
                     ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(Stop))
             wait = 0.25  # A finaliser can swallow the exception.
 
@@ -38,6 +39,16 @@ def within(seconds: float, step: Callable[[], Result]) -> Result:
     except Stop:
         done.set()
         raise OutOfTime from None
+
+
+def _delicate(thread: int) -> bool:
+    """An import or a compilation that is cut short would leave things broken for later calls."""
+    frame = sys._current_frames().get(thread)
+    while frame and frame.f_code is not within.__code__:
+        if frame.f_globals.get("__name__", "").startswith(("importlib", "numba.")):
+            return True
+        frame = frame.f_back
+    return False
 
 
 def attempt(seconds: float, step: Callable[[], Result]) -> Result | None:

@@ -74,7 +74,7 @@ def test_a_status_column_stops_the_run_with_a_command_that_works(cli, tmp_path):
 
 
 def test_all_that_is_missing_comes_in_one_message():
-    with pytest.raises(lotwise.InputError, match="(?s)--lead-time.*--order-cost.*--holding-rate.*--fill-rate"):
+    with pytest.raises(lotwise.InputError, match=r"(?s)--lead-time.*--order-cost.*--holding-rate.*--fill-rate"):
         lotwise.plan(WIDE)
 
 

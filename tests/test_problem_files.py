@@ -79,4 +79,4 @@ def test_export_writes_one_whole_file_or_none(cli, tmp_path):
     assert "choose from a, b, c, d" in cli(*export, tmp_path / "a.nl").err
     assert "not linear" in cli(*export, tmp_path / "a.lp", "--case", "b").err
     assert cli(*export, tmp_path / "a.nl", "--case", "b").status == 0
-    assert [path.name for path in tmp_path.iterdir()] == ["a.nl"]
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["a.col", "a.nl", "a.row"]

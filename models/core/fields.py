@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -11,14 +12,14 @@ from ...errors import InputError
 LARGEST = 1e12
 
 
-def checked_number(value: Any) -> float:
+def checked_number(value: Any, smallest: float = 1 / LARGEST) -> float:
     if isinstance(value, bool | str | bytes) or not hasattr(value, "__float__"):
         raise ValueError(f"must be a number, not {repr(value)[:40]}")
     if abs(value) > LARGEST and abs(value) != math.inf:
         raise ValueError(f"is beyond the limit of {LARGEST:g}; use larger units")
     if not math.isfinite(value):
         raise ValueError(f"must be a finite number, not {value}")
-    if 0 < abs(value) < 1 / LARGEST:
+    if 0 < abs(value) < smallest:
         raise ValueError(f"is below the limit of {1 / LARGEST:g}; use 0 or smaller units")
     return float(value)
 
@@ -57,6 +58,8 @@ def members(value: Any) -> Iterator[Any]:
 Number = Annotated[float, BeforeValidator(checked_number)]
 Amount = Annotated[Number, Field(ge=0)]
 Positive = Annotated[Number, Field(gt=0)]
+# A probability may be as small as it likes.
+Chance = Annotated[float, BeforeValidator(partial(checked_number, smallest=0)), Field(ge=0)]
 Count = Annotated[int, BeforeValidator(checked_number), Field(ge=1)]
 
 ReviewCost = Annotated[Amount, Field(description="cost per review", examples=[2])]

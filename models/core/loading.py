@@ -18,6 +18,14 @@ MAX_BYTES = 1_000_000
 MAX_DEPTH = 20
 # The TOML parser takes time quadratic in the length of a dotted key.
 _LONG_KEY = re.compile(rf"""^[ \t\[]*+(?:[\w"' \t-]++\.){{{MAX_DEPTH}}}|[{{,](?:[\w"' \t-]++\.){{{MAX_DEPTH}}}""", re.M)
+_PASTED = (
+    dict.fromkeys([0xA0, *range(0x2000, 0x200B), 0x202F, 0x3000], " ")
+    | dict.fromkeys([0xAD, *range(0x200B, 0x2010), 0x2060, 0xFEFF], "")
+    | str.maketrans("“”„″«»‘’‚′−–‑", '""""""\'\'\'\'---')
+)
+_NUMBER = re.compile(r"[+-]?(\d{1,30}(\.\d*)?|\.\d+)([eE][+-]?\d{1,3})?")
+# Keys whose values are text, whatever they look like.
+_NAMES = ("name", "from", "to")
 _TOO_DEEP = f"is nested more than {MAX_DEPTH} levels deep; a problem needs only a few"
 
 
@@ -97,6 +105,14 @@ def parse_setting(text: str) -> tuple[str, Any]:
 
 
 def _parse(text: str) -> Mapping[str, Any]:
+    """Text that is not valid as it stands may have been pasted from a web page."""
+    try:
+        return _parse_strictly(text)
+    except InputError:
+        return _parse_strictly(text.translate(_PASTED))
+
+
+def _parse_strictly(text: str) -> Mapping[str, Any]:
     is_json = text.lstrip().startswith("{")
     if not is_json and _LONG_KEY.search(text):
         raise InputError(_TOO_DEEP)
@@ -121,7 +137,17 @@ def _build(fields: Mapping[str, Any]) -> Problem:
     _check_shape(fields, MAX_DEPTH)
     if "model" not in fields:
         raise InputError(f"model: is required; {suggestion('', model_names())}")
-    return model_class(checked_name(fields["model"]))(**{str(key): value for key, value in fields.items()})
+    return model_class(checked_name(fields["model"]))(**{str(key): value for key, value in _unquoted(fields).items()})
+
+
+def _unquoted(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: entry if key in _NAMES else _unquoted(entry) for key, entry in value.items()}
+    if isinstance(value, list):
+        return [_unquoted(entry) for entry in value]
+    if isinstance(value, str) and _NUMBER.fullmatch(text := value.translate(_PASTED).strip()):
+        return int(text) if text.lstrip("+-").isdigit() else float(text)
+    return value
 
 
 def _check_shape(value: Any, depth: int) -> None:

@@ -11,7 +11,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from ..core.fields import Amount, Positive, Record
+from ..core.fields import Chance, Positive, Record
 from .durations import Duration, law_of, tag_of, uniform_transform
 from .pmf import MAX_LEVELS, NO_CAP, TAIL_EXPONENT, Array, Pmf, check_size, counts, inverted, unit_circle
 
@@ -154,7 +154,7 @@ class Tabulated(WholeUnits):
 class CompoundPoisson(Tabulated):
     kind: Literal["compound-poisson"] = "compound-poisson"
     arrival_rate: Positive
-    sizes: dict[Annotated[int, Field(ge=1, le=MAX_LEVELS // 100)], Amount] = Field(min_length=1)
+    sizes: dict[Annotated[int, Field(ge=1, le=MAX_LEVELS // 100)], Chance] = Field(min_length=1)
 
     @model_validator(mode="after")
     def _adds_to_one(self) -> Self:
@@ -171,7 +171,7 @@ class Empirical(Tabulated):
     """One independent draw in each whole unit of time."""
 
     kind: Literal["empirical"] = "empirical"
-    pmf: tuple[Amount, ...] | None = None
+    pmf: tuple[Chance, ...] | None = None
     history: tuple[Annotated[int, Field(ge=0, le=MAX_LEVELS // 2)], ...] | None = None
 
     @model_validator(mode="after")

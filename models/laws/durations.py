@@ -7,7 +7,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from ..core.fields import Amount, Count, Positive, Record
+from ..core.fields import Amount, Chance, Count, Positive, Record
 from ..generated import laws as generated
 from .pmf import TAIL_EXPONENT, Array
 
@@ -151,7 +151,7 @@ class Discrete(Duration):
     family = "discrete"
     kind: Literal["discrete"] = "discrete"
     values: tuple[Amount, ...] = Field(min_length=1, max_length=1000)
-    weights: tuple[Amount, ...]
+    weights: tuple[Chance, ...]
 
     @model_validator(mode="after")
     def _matched(self) -> Self:
@@ -186,7 +186,7 @@ class WithFailures(Duration):
     family = "failing"
     kind: Literal["with-failures"] = "with-failures"
     time: Amount
-    probability: Annotated[Amount, Field(le=1)]
+    probability: Annotated[Chance, Field(le=1)]
     repair: "DurationField"
 
     def transform(self, theta: Array) -> Array:

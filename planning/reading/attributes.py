@@ -59,7 +59,7 @@ class Attributes:
         values = np.full(self.count, math.nan)
         for table, rows in self.holding(role):
             cells = np.where(np.isnan(values) & (rows >= 0), self._cells(table, role)[rows], math.nan)
-            unusable = (abs(cells) > LARGEST) | ((cells < 0) & (not signed))
+            unusable = (abs(cells) > LARGEST) | ((cells > 0) & (cells < 1e-30)) | ((cells < 0) & (not signed))
             for row in np.flatnonzero(unusable).tolist():
                 self.faults.setdefault(
                     row, f"the {role} '{table.cell(rows[row], table.roles[role])}' is not a usable number"

@@ -26,10 +26,11 @@ class Keys(NamedTuple):
 
     def grouped(self) -> tuple[Array, Array]:
         """Each row's group, numbered by first appearance, and each group's last row."""
-        numbers: dict[tuple[str, ...], int] = {}
-        groups = np.fromiter(
-            (numbers.setdefault(key, len(numbers)) for key in self.listed()), np.int64, len(self.items)
-        )
+        listed, numbers = self.listed(), {}
+        # Codes that look the same on a screen are the same.
+        looks = {key: tuple(map(_as_seen, key)) for key in dict.fromkeys(listed)}
+        group_of = {key: numbers.setdefault(look, len(numbers)) for key, look in looks.items()}
+        groups = np.fromiter(map(group_of.__getitem__, listed), np.int64, len(listed))
         last = np.zeros(len(numbers), dtype=np.int64)
         last[groups] = np.arange(len(groups))
         return groups, last
@@ -59,6 +60,10 @@ class Keys(NamedTuple):
         if extra := len(other.items) - len(np.unique(rows[rows >= 0])):
             notes.append(f"{name}: {extra:,} rows repeat an item or have no history, and were left out.")
         return rows
+
+
+def _as_seen(code: str) -> str:
+    return code if code.isalnum() and code.isascii() else " ".join(unicodedata.normalize("NFC", code).split())
 
 
 def _plain(code: str) -> str:

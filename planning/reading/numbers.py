@@ -14,6 +14,7 @@ INVALID = -math.inf
 _NOISE = re.compile(r"[\s'’_€$£¥₹]|(?<![a-z])(?:eur|usd|gbp|chf)\b", re.I)
 # Boxes, cases and dozens are left out, as they would need a factor.
 _PIECES = re.compile(r"(?<=[\d\s])(?:pcs?|pce|pieces?|ea|each|units?|stk?|stück|nos|kgs?|lbs?|l|ltr|m)\.?$", re.I)
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _NOTHING = {"", "-", "–", "—"}
 _MISSING = {"na", "n/a", "nan", "null", "none"}
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
@@ -56,7 +57,7 @@ def number(cell: Any, mark: str) -> float:
             return INVALID
     if mark == "." and cell.replace(".", "", 1).isdecimal():
         return float(cell)
-    text = _NOISE.sub("", _PIECES.sub("", cell)).replace("−", "-")
+    text = _NOISE.sub("", _PIECES.sub("", cell.translate(_FULL_WIDTH))).replace("−", "-")
     if text in _NOTHING or text.lower() in _MISSING:
         return math.nan
     sign = -1 if text.startswith(("-", "(")) or text.endswith("-") else 1

@@ -26,6 +26,8 @@ def demand_in_rows(sales: SourceTable, items: Keys | None) -> tuple[History, Arr
         if role not in sales.roles and not (role == "date" and "year" in sales.roles):
             raise InputError(f"has no {role} column; name it with --column {role}=HEADER")
     keys = Keys.of(sales)
+    if (keys.items == "").all():
+        raise InputError(f"its item column, '{sales.heading('item')}', is empty")
     if uncoded := np.count_nonzero(keys.items == ""):
         sales.notes.append(f"{uncoded:,} sales have no item code, and are not counted.")
         sales.keep(keys.items != "")

@@ -1,9 +1,11 @@
 """A program as a file that other solvers read."""
 
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.repn.plugins.nl_writer import NLWriter
 
 from ...errors import InputError
 from ...files import writing
@@ -19,7 +21,13 @@ def export(program: Any, path: Path) -> None:
     ]
     if kind != "nl" and any(part.polynomial_degree() not in (0, 1) for part in parts):
         raise InputError(f"{path}: this program is not linear, so it can be written only as .nl")
-    # Names in an .nl file would go to two more files beside it.
-    settings = {"linear_presolve": False} if kind == "nl" else {"symbolic_solver_labels": True}
     with writing(path) as scratch:
-        program.write(str(scratch), format=kind, io_options=settings)
+        if kind != "nl":
+            # GLPK refuses an OBJSENSE section, and minimising needs none.
+            settings = {"symbolic_solver_labels": True} | ({"skip_objective_sense": True} if kind == "mps" else {})
+            program.write(str(scratch), format=kind, io_options=settings)
+            return
+        with ExitStack() as stack:
+            beside = [stack.enter_context(writing(path.with_suffix(suffix))) for suffix in (".row", ".col")]
+            files = [stack.enter_context(name.open("w", encoding="utf-8", newline="")) for name in (scratch, *beside)]
+            NLWriter().write(program, *files, symbolic_solver_labels=True, linear_presolve=False, scale_model=False)

@@ -37,12 +37,12 @@ class Rule(NamedTuple):
 def _hold(totals: Array, level: float, duration: float) -> None:
     totals[ON_HAND] += max(level, 0.0) * duration
     totals[BACKLOG] += max(-level, 0.0) * duration
+    totals[IN_STOCK] += duration * (level > 0)
 
 
 @kernel
 def _advance(totals: Array, run: Run, level: float, now: float, later: float, accrue: bool, event: int) -> None:
     duration = max(min(later, run.stop) - max(now, run.start), 0.0)
-    totals[IN_STOCK] += duration * (level > 0)
     if accrue:
         _hold(totals, level, duration)
     if event < len(run.path):

@@ -1,0 +1,39 @@
+"""The tests' damaged files and random problems, for much longer: `python benchmarks/fuzz.py files|problems SECONDS`."""
+
+import itertools
+import sys
+import tempfile
+import time
+import traceback
+from pathlib import Path
+from random import Random
+
+from lotwise.models.core.discovery import model_names
+
+sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
+import fuzzing
+
+SLOW = {"files": 2, "problems": 20}
+
+
+def main(kind: str, seconds: str, *models: str) -> None:
+    deadline, faults, models = time.monotonic() + float(seconds), 0, models or tuple(model_names())
+    with tempfile.TemporaryDirectory() as folder:
+        for seed in itertools.count():
+            if (started := time.monotonic()) > deadline:
+                sys.exit(f"{faults} faults in {seed} tries" if faults else print(f"no fault in {seed} tries"))
+            try:
+                if kind == "files":
+                    fuzzing.read_damaged_files(Random(seed), Path(folder))
+                else:
+                    problem = fuzzing.random_problem(models[seed % len(models)], Random(seed))
+                    fuzzing.check_methods_agree(problem, ["auto", "solver", "heuristic"], time_limit=5)
+            except Exception:
+                faults += 1
+                print(f"seed {seed}:", "".join(traceback.format_exc().splitlines(True)[-4:]), flush=True)
+            if time.monotonic() - started > SLOW[kind]:
+                print(f"seed {seed} took {time.monotonic() - started:.0f} s", flush=True)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

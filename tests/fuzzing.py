@@ -1,0 +1,82 @@
+"""Damaged inputs and random problems, from a seed. `benchmarks/fuzz.py` runs many more than the tests do."""
+
+import math
+import re
+from contextlib import suppress
+
+import lotwise
+from lotwise.planning.reading.catalogue import Sources, read_catalogue
+from lotwise.planning.reading.questions import Reading
+from lotwise.planning.settings import Settings
+from problems import EXAMPLES, lumps, negative_binomial, normal, poisson
+
+_CELLS = """0 -1 1e308 1e-320 nan inf 1,5 1.234,5 (3) 5- 50% ² ٣ ９ #REF! TRUE Total item date qty store status year week
+2024-02-30 0001-01-01 9999-12-31 13/13/13 2024-W53 W0 Q5 202413 Jan Feb-24 d_1900 45000 1900 99999999999"""
+WORDS = (*_CELLS.split(), *' \xa0\n\0"“[]{}=;\t', "", "[]", "{}", "2 weeks", "9" * 400)
+MONTHS = [f"2024-{month:02}" for month in range(1, 13)]
+TABLES = (
+    f"item,price,lead time (days),{','.join(MONTHS)}\n" + "".join(f"P{k},2.5,30{f',{k}' * 12}\n" for k in range(3)),
+    "sku,store,date,qty\n" + "".join(f"P{k},north,{month}-15,{k + 2}\n" for month in MONTHS[:6] for k in range(2)),
+    "item;year;month;quantity\n" + "".join(f"P;2024;{month};3,5\n" for month in range(1, 9)),
+    "date,a,b\n" + "".join(f"15/{month:02}/2024,4,0\n" for month in range(1, 9)),
+    "part,unit cost,weekly demand,sd,moq,pack\nP,4,10,5,20,6 pcs\n",
+    "sku,week 1,week 2,week 3,week 4\nP,1,2,3,4\nQ,0,0,1,0\n",
+)
+OPTIONS = dict(price=1, lead_time=1, lead_time_unit="weeks", order_cost=5, holding_rate=0.2, fill_rate=0.9)
+
+
+def damaged(text, random):
+    parts = re.split(r"([,;=\n ])", text)
+    for _ in range(random.randint(1, 4)):
+        at, word = random.randrange(len(parts)), random.choice(WORDS)
+        old, kind = parts[at], random.random()
+        parts = [word if part == old else part for part in parts] if kind < 0.1 else parts
+        parts[at] = word if kind < 0.7 else random.choice([old + word, old[:-1], random.choice(parts)])
+    return "".join(parts)
+
+
+def read_damaged_files(random, folder):
+    """Each is read or refused; anything else is raised."""
+    problem = random.choice(sorted(EXAMPLES.glob("*.toml"))).read_text(encoding="utf-8")
+    (folder / "problem.toml").write_text(damaged(problem, random), encoding="utf-8")
+    (folder / "table.csv").write_text(damaged(random.choice(TABLES), random), encoding="utf-8")
+    read = 0
+    with suppress(lotwise.LotwiseError):
+        read += bool(lotwise.load(folder / "problem.toml"))
+    with suppress(lotwise.LotwiseError):
+        read += bool(read_catalogue(Sources(folder / "table.csv"), Reading(Settings.of(OPTIONS))))
+    return read
+
+
+def random_problem(model, random):
+    def size(low, high):
+        return float(f"{math.exp(random.uniform(math.log(low), math.log(high))):.3g}")
+
+    rate, holding = size(0.05, 300), size(0.01, 50)
+    laws = [poisson(rate), lumps(rate / 2, {1: 0.5, 2: 0.2, 5: 0.3}), negative_binomial(rate, size(1.1, 4) * rate**0.5)]
+    smooth = normal(rate, rate * size(0.03, 0.5))
+    costs = {"model": model, "holding_cost": holding, "order_cost": holding * size(0.05, 100)}
+    shortage = {random.choice(["backorder_cost", "stockout_cost"]): holding * size(0.3, 200)}
+    service = random.choice([shortage, shortage, {"fill_rate": 1 - size(1e-4, 0.4)}])
+    lead = {"lead_time": random.choice([0, size(0.01, 4)]), "demand": random.choice([*laws, smooth])}
+    making = {"production_rate": rate * (1 + size(0.05, 10))}
+    transfers = {"transfer_cost": holding * size(0.05, 10), "plant_holding_cost": holding * size(0.2, 1)}
+    keys = {
+        "eoq": {"demand": rate} | shortage | random.choice([{}, making]),
+        "batch-transfer": {"demand": rate, "backorder_cost": holding * size(0.3, 30)} | making | transfers,
+        "continuous-review": lead | service,
+        "periodic-review": lead | service | {"review_period": size(0.05, 2)},
+        "batch-ordering": lead | service | {"review_period": size(0.05, 2)},
+        "scheduled-review": {"demand": random.choice(laws), "review_cost": holding * size(0.05, 5)} | service,
+        "production": {"demand": random.choice(laws[:2]), "processing_time": size(0.1, 0.7) / rate} | shortage,
+    }
+    return costs | keys[model]
+
+
+def check_methods_agree(problem, methods, time_limit=20):
+    answers = [lotwise.solve(problem, method, time_limit=time_limit) for method in methods]
+    least = min(answer.cost for answer in answers)
+    for answer in answers:
+        assert (answer.lower_bound or -math.inf) <= least + 1e-6 * abs(least) + 1e-9, (problem, answers)
+        if answer.status in ("optimal", "do-not-stock"):
+            assert answer.cost <= least + 2e-6 * abs(least) + 1e-9, (problem, answers)
