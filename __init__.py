@@ -17,9 +17,17 @@ if TYPE_CHECKING:
     from .models.core.problem import Problem as Problem
     from .models.custom import Custom as Custom
     from .models.eoq import EOQ as EOQ
+    from .models.finite_horizon import FiniteHorizon as FiniteHorizon
+    from .models.joint_replenishment import JointReplenishment as JointReplenishment
+    from .models.lost_sales.model import LostSales as LostSales
+    from .models.lot_sizing import LotSizing as LotSizing
+    from .models.newsvendor import Newsvendor as Newsvendor
     from .models.periodic_review import PeriodicReview as PeriodicReview
     from .models.production import Production as Production
+    from .models.safety_stock import SafetyStock as SafetyStock
     from .models.scheduled_review.model import ScheduledReview as ScheduledReview
+    from .models.serial import Serial as Serial
+    from .models.unreliable_supply import UnreliableSupply as UnreliableSupply
     from .planning.plan import Plan as Plan
     from .planning.plan import plan as plan
     from .reports.figures import plot as plot

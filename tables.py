@@ -19,7 +19,7 @@ def show(value: Any) -> str:
     if isinstance(value, Mapping):
         return ", ".join(f"{name} = {show(entry)}" for name, entry in value.items())
     if isinstance(value, list | tuple):
-        return f"[{', '.join(map(show, value))}]"
+        return f"[{', '.join(show(entry) or 'none' for entry in value)}]"
     return str(value)
 
 

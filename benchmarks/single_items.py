@@ -2,11 +2,24 @@
 
 import itertools
 import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import lotwise
+import numpy as np
+from stockpyl.demand_source import DemandSource
+from stockpyl.eoq import joint_replenishment_problem_silver_heuristic
+from stockpyl.finite_horizon import finite_horizon_dp
+from stockpyl.gsm_tree import optimize_committed_service_times
+from stockpyl.newsvendor import newsvendor_normal
 from stockpyl.rq import r_q_poisson_exact
 from stockpyl.ss import s_s_discrete_exact
-from timing import fastest, report
+from stockpyl.ssm_serial import optimize_base_stock_levels
+from stockpyl.supply_chain_network import network_from_edges
+from stockpyl.supply_uncertainty import eoq_with_disruptions
+from stockpyl.wagner_whitin import wagner_whitin
+from timing import EXAMPLES, fastest, report
 
 ZHENG_FEDERGRUEN = [*range(10, 80, 5), 21, 22, 23, 24, 51, 52, 59, 61, 63, 64]
 # Holding cost, backorder cost, order cost, demand rate and lead time.
@@ -24,6 +37,87 @@ def against_stockpyl(name: str, problems: list[dict], theirs: list[tuple]) -> No
     (quick,) = fastest([lambda: costs(problems)], 50)
     assert all(math.isclose(*pair, rel_tol=1e-7) for pair in zip(costs(problems), answers, strict=True))
     report(name, slow, quick, "times faster than stockpyl")
+
+
+def beside(name: str, problem: dict, theirs: Callable[[], Any], policy: Callable[[Any], dict]) -> None:
+    """stockpyl cuts and rounds its laws, so its policy is priced by the same evaluator as ours."""
+    answers, (ours,) = [], costs([problem])
+    (slow,) = fastest([lambda: answers.append(theirs())], 1)
+    slow = fastest([theirs], 5)[0] if slow < 1 else slow
+    assert ours <= lotwise.evaluate(problem, policy(answers[0])).cost * (1 + 1e-7)
+    report(name, slow, *fastest([lambda: costs([problem])], 10), "times faster than stockpyl")
+
+
+def further_models() -> None:
+    random = np.random.default_rng(0)
+    beside(
+        "newsvendor",
+        dict(model="newsvendor", demand={"kind": "normal", "rate": 50, "sd": 8}, holding_cost=0.18, stockout_cost=0.7),
+        lambda: newsvendor_normal(0.18, 0.7, 50, 8),
+        lambda found: {"order_up_to": found[0]},
+    )
+    beside(
+        "unreliable-supply",
+        lotwise.load(EXAMPLES / "unreliable_supply.toml").to_dict(),
+        lambda: eoq_with_disruptions(8, 0.225, 5, 1300, 1.5, 14),
+        lambda found: {"quantity": found[0]},
+    )
+    joint = lotwise.load(EXAMPLES / "joint_replenishment.toml").to_dict()
+    columns = [[item[key] for item in joint["items"]] for key in ("order_cost", "holding_cost", "demand")]
+    beside(
+        "joint-replenishment, against its heuristic",
+        joint,
+        lambda: joint_replenishment_problem_silver_heuristic(joint["order_cost"], *columns),
+        lambda found: {"cycle": found[1], "multiples": found[2]},
+    )
+    demand = random.integers(10, 100, 500).tolist()
+    beside(
+        "lot-sizing, 500 periods",
+        dict(model="lot-sizing", demand=demand, order_cost=300, holding_cost=1),
+        lambda: wagner_whitin(500, 1, 300, demand),
+        lambda found: {"quantities": found[0][1:]},
+    )
+    means = [20, 40, 60, 40] * 3
+    laws = [{"kind": "normal", "rate": mean, "sd": mean / 4} for mean in means]
+    beside(
+        "finite-horizon, 12 periods",
+        dict(model="finite-horizon", demand=laws, order_cost=100, holding_cost=1, backorder_cost=10),
+        lambda: finite_horizon_dp(12, 1, 10, 0, 0, 0, 100, means, [mean / 4 for mean in means]),
+        lambda found: {"reorder_point": found[0][1:], "order_up_to": found[1][1:]},
+    )
+    chain = lotwise.load(EXAMPLES / "serial.toml").to_dict()
+    for law, source in (
+        (chain["demand"], DemandSource(type="P", mean=16)),
+        ({"kind": "normal", "rate": 16, "sd": 4}, DemandSource(type="N", mean=16, standard_deviation=4)),
+    ):
+        beside(
+            f"serial, 4 stages, {law['kind']}",
+            chain | {"demand": law, "stages": [stage | {"lead_time": 1} for stage in chain["stages"]]},
+            partial(optimize_base_stock_levels, 4, None, None, [0.25] * 4, [1] * 4, 9, demand_source=source),
+            lambda found: {"order_up_to": [found[0][stage] for stage in range(1, 5)]},
+        )
+    edges = [(stage, int(random.integers(stage // 3, stage // 2 + 1))) for stage in range(1, 200)]
+    times, holding = (
+        random.integers(1, 8, 200).tolist(),
+        (np.linspace(9, 1, 200) * random.uniform(0.5, 1, 200)).tolist(),
+    )
+    stages = [{"name": f"s{at}", "lead_time": times[at], "holding_cost": holding[at]} for at in range(200)]
+    stages[0] |= {"demand": {"kind": "normal", "rate": 50, "sd": 10}, "safety_factor": 2}
+    tree = network_from_edges(edges)
+    for node in tree.nodes:
+        node.processing_time, node.local_holding_cost, node.demand_bound_constant = (
+            times[node.index],
+            holding[node.index],
+            2,
+        )
+        if node.index == 0:
+            node.demand_source, node.external_outbound_cst = DemandSource(type="N", mean=50, standard_deviation=10), 0
+    beside(
+        "safety-stock, a tree of 200 stages",
+        dict(model="safety-stock", stages=stages, arcs=[{"from": f"s{up}", "to": f"s{down}"} for up, down in edges]),
+        lambda: optimize_committed_service_times(tree),
+        lambda found: {"service_times": [found[0][stage] for stage in range(200)]},
+    )
 
 
 def main() -> None:
@@ -49,6 +143,7 @@ def main() -> None:
         *fastest([lambda: costs(table, "heuristic"), lambda: costs(table)], 3),
         "times faster than the grid",
     )
+    further_models()
 
 
 if __name__ == "__main__":

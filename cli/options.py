@@ -32,9 +32,7 @@ Solver = Annotated[
 Seed = Annotated[int, Option(metavar="NUMBER", help="Seed of the simulation's random numbers.")]
 Report = Annotated[Path | None, Option(metavar="FILE", help="Also write a report, as one .html file.")]
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Also draw charts, as .png, .svg or .pdf.")]
-Chart = Annotated[
-    str | None, Option(metavar="NAME", help="Draw only this chart: path, cost, cases, bounds or schedule.")
-]
+Chart = Annotated[str | None, Option(metavar="NAME", help="Draw only this chart: path, cost, or a model's own.")]
 TimeLimit = Annotated[float, Option(metavar="SECONDS", help="Time allowed to a method, in seconds.")]
 Gap = Annotated[float, Option(metavar="SHARE", help="Gap between cost and bound that counts as proof, as a share.")]
 

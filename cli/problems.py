@@ -50,7 +50,8 @@ def solve(
     else:
         if trace and solution.trace:
             terminal.print_table(Table.of("Iterations", solution.trace))
-        terminal.print_table(solution.table())
+        for table in solution.tables():
+            terminal.print_table(table)
         terminal.print_text(in_words(solution))
     terminal.print_notes(solution.notes)
     write_outputs(solution, plot, chart)
@@ -100,6 +101,7 @@ def simulate(
 ) -> None:
     """Check a policy's cost by running the system event by event."""
     from ..models.core.loading import parse_setting
+    from ..solvers.methods import offers
     from ..solvers.simulation.simulate import simulate
     from ..solvers.solve import evaluate, solve
 
@@ -113,7 +115,7 @@ def simulate(
     else:
         terminal.print_table(result.table())
     terminal.print_notes(result.notes)
-    write_outputs(evaluate(problem, result.policy), plot, "path")
+    write_outputs(evaluate(problem, result.policy), plot, "path" if offers(problem.route, "simulate") else None)
 
 
 def derive(

@@ -15,6 +15,7 @@ from ..solvers.compare import Comparison
 from ..solvers.solution import Solution
 from ..solvers.sweep import Sweep
 from . import PLOT_SUFFIXES
+from . import model_charts as model_charts  # Its charts register themselves.
 from .problem_charts import Panel, Solutions, charts_for
 from .table_charts import plan_panels, sweep_panels
 
@@ -35,7 +36,7 @@ def plot(
 ) -> Figure:
     """Draw every chart that suits a result, or only the one named, and save it if `path` is given.
 
-    A problem's charts are "path", "cost", and for their own models "cases", "bounds" and "schedule".
+    A problem's charts are "path", "cost", and those of its own model.
     """
     target = None if path is None else check_output(path, PLOT_SUFFIXES)
     drawn = panels(result, chart)

@@ -75,7 +75,7 @@ def _problem(comparison: Comparison) -> dict[str, Any]:
     return {
         "title": f"{best.model}: the best policy",
         "sentence": in_words(best),
-        "tables": [comparison.table(), *comparison.tables.values()],
+        "tables": [comparison.table(), *best.tables()[1:], *comparison.tables.values()],
         "problem": Table("The problem", ("key", "value"), tuple(given.items())),
         "figures": best.table(),
         "outline": list(derivation_of(best.problem, best).outline()),

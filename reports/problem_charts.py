@@ -27,15 +27,16 @@ MARKS = {"search": ("o", "#1b9e77", 17), "solver": ("s", "#7570b3", 11), "heuris
 CYCLES, MAX_EVENTS, POINTS, MAX_PANELS = 4, 200_000, 61, 9
 
 
-def chart_of(route: str) -> Callable[[Chart], Chart]:
+def chart_of(*routes: str) -> Callable[[Chart], Chart]:
     def register(chart: Chart) -> Chart:
-        _OWN_CHARTS.setdefault(route, {})[chart.__name__] = chart
+        for route in routes:
+            _OWN_CHARTS.setdefault(route, {})[chart.__name__] = chart
         return chart
 
     return register
 
 
-def _best(solutions: Solutions) -> Solution:
+def best_of(solutions: Solutions) -> Solution:
     return next(iter(solutions.values()))
 
 
@@ -50,7 +51,7 @@ def _mark(axes: Any, solutions: Solutions, place: Callable[[Solution], tuple[flo
 
 
 def path(solutions: Solutions) -> Iterator[Panel]:
-    best = _best(solutions)
+    best = best_of(solutions)
     system = system_of(best.problem, best.policy)
     stop = CYCLES * system.cycle
     stop = min(stop, MAX_EVENTS / (system.event_rate or 1e-300))
@@ -72,15 +73,18 @@ def path(solutions: Solutions) -> Iterator[Panel]:
 
 def cost(solutions: Solutions) -> Iterator[Panel]:
     """A panel for each free decision, with the others held at the best policy."""
-    best = _best(solutions)
+    best = best_of(solutions)
     free = [name for name, domain in best.problem.domains.items() if not domain.fixed]
     for name in free[:MAX_PANELS] or list(best.problem.domains)[:1]:
-        yield partial(_family if isinstance(best.policy[name], list) else _cost_along, solutions, name)
+        if not isinstance(best.policy[name], list):
+            yield partial(_cost_along, solutions, name)
+        elif best.problem.route not in _OWN_CHARTS:
+            yield partial(_family, solutions, name)
 
 
 def _family(solutions: Solutions, name: str, axes: Any) -> None:
     """A family has too many members for a curve each, so its values are drawn."""
-    values = np.array(_best(solutions).policy[name], dtype=float)
+    values = np.array(best_of(solutions).policy[name], dtype=float)
     if values.ndim == 1:
         axes.bar(range(len(values)), values, color=LINE)
     else:
@@ -94,7 +98,7 @@ def _first(value: Any) -> float:
 
 
 def _cost_along(solutions: Solutions, name: str, axes: Any) -> None:
-    best = _best(solutions)
+    best = best_of(solutions)
     problem, centre = best.problem, _first(best.policy[name])
     domain = problem.decisions()[name]._replace(step=problem.domains[name].step)
     sizes = [abs(_first(value)) for key, value in best.policy.items() if "review" not in key]
@@ -109,9 +113,12 @@ def _cost_along(solutions: Solutions, name: str, axes: Any) -> None:
     axes.plot(values, allowed, color=LINE)
     _mark(axes, solutions, lambda solution: (_first(solution.policy[name]), solution.cost))
     label = "first review interval" if isinstance(best.policy[name], tuple) else name.replace("_", " ")
-    axes.set(
-        title=f"Cost against {label}", xlabel=f"{label}, with the other decisions held", ylabel="cost per unit time"
-    )
+    held = ", with the other decisions held" * (len(best.policy) > 1)
+    axes.set(title=f"Cost against {label}", xlabel=label + held, ylabel=f"cost {problem.cost_basis}")
+    # Far from the best policy the cost may soar, which would flatten the part that matters.
+    highest = max(solution.cost for solution in solutions.values()) + abs(best.cost) / 2
+    if best.cost and np.nanmax(costs) > highest:
+        axes.set_ylim(np.nanmin(costs) - abs(best.cost) / 30, highest)
 
 
 def _price(best: Solution, name: str, value: float) -> tuple[float, float]:
@@ -130,14 +137,14 @@ def _price(best: Solution, name: str, value: float) -> tuple[float, float]:
 @chart_of("batch-transfer")
 def cases(solutions: Solutions) -> Iterator[Panel]:
     """The conditions depend on the backlog only through its ratio to the transfer size."""
-    problem: Any = _best(solutions).problem
+    problem: Any = best_of(solutions).problem
 
     def place(solution: Solution) -> tuple[float, float]:
         return solution.policy["transfers"], solution.policy["max_backlog"] / solution.policy["transfer_size"]
 
     def draw(axes: Any) -> None:
         kept = 1 - problem.values["load"]
-        most = max(1.3 * place(_best(solutions))[0], 1 + 2.2 / kept)
+        most = max(1.3 * place(best_of(solutions))[0], 1 + 2.2 / kept)
         counts, ratios = np.linspace(1, most, 150), np.linspace(0, 1 + (most - 1) * kept, 150)
         for case, colour in zip(problem.numeric_cases, ("#cfe3f3", "#d5ecd4", "#fde5c8", "#e6dcf0"), strict=True):
             margin = np.array([[min(case.margins([1, count, ratio + 1e-9])) for count in counts] for ratio in ratios])
@@ -155,7 +162,7 @@ def cases(solutions: Solutions) -> Iterator[Panel]:
 @chart_of("batch-ordering")
 def bounds(solutions: Solutions) -> Iterator[Panel]:
     """The cost at the best reorder point, between the paper's bounds (5) and (6)."""
-    best = _best(solutions)
+    best = best_of(solutions)
     problem: Any = best.problem
     quantity, period = best.policy["quantity"], best.policy["review_period"]
     cycle = max(quantity / problem.values["demand"], period)
@@ -186,7 +193,7 @@ def bounds(solutions: Solutions) -> Iterator[Panel]:
 
 @chart_of("scheduled-review")
 def schedule(solutions: Solutions) -> Iterator[Panel]:
-    best = _best(solutions)
+    best = best_of(solutions)
     problem: Any = best.problem
     point, top, waits = (best.policy[name] for name in ("reorder_point", "order_up_to", "review_intervals"))
 

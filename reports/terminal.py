@@ -2,6 +2,7 @@
 
 import json
 import sys
+import textwrap
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -30,7 +31,7 @@ def print_notes(notes: Iterable[str]) -> None:
 
 
 def print_table(table: Table) -> None:
-    """Columns are never wrapped or cut to fit, so that a figure can always be copied or searched for."""
+    """Only lists are wrapped, and nothing is cut, so that a figure can always be copied or searched for."""
     cells = [[_lines(cell) for cell in row] for row in table.rows]
     lines = [
         [cell[index] if index < len(cell) else "" for cell in row]
@@ -47,8 +48,12 @@ def print_table(table: Table) -> None:
 
 def _lines(cell: Any) -> list[str]:
     if isinstance(cell, Mapping):
-        return [show({name: value}) for name, value in cell.items()] or [""]
-    return [show(cell)]
+        return [line for name, value in cell.items() for line in _wrapped(show({name: value}), value)] or [""]
+    return _wrapped(show(cell), cell)
+
+
+def _wrapped(text: str, value: Any) -> list[str]:
+    return textwrap.wrap(text, 64, subsequent_indent="  ") if isinstance(value, list) else [text]
 
 
 @contextmanager

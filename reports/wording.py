@@ -13,20 +13,25 @@ CLAIMS = {
 
 
 def in_words(solution: Solution) -> str:
-    cost = f"{_short(solution.cost)} per unit time"
+    cost = f"{_short(solution.cost)} {solution.problem.cost_basis}"
     if not solution.policy:
-        return f"Hold no stock, and let every unit wait. That costs {cost}."
+        return f"Hold no stock, and take every shortage. That costs {cost}."
     values = {name: _short(value) for name, value in solution.policy.items()}
     general = "Set " + ", ".join(f"{name} to {value}" for name, value in values.items()) + "."
     rule = solution.problem.sentence(solution.policy)
     rule = rule.format(**values) if rule else general
     if solution.profit is not None:
         claim = CLAIMS[solution.status].replace("costs less", "earns more").replace("least", "most")
-        return f"{rule} That earns {_short(solution.profit)} per unit time, {claim}."
-    return f"{rule} That costs {cost}, {CLAIMS[solution.status]}."
+        return f"{rule} That earns {_short(solution.profit)} {solution.problem.cost_basis}, {claim}."
+    words = f"{rule} That costs {cost}, {CLAIMS[solution.status]}."
+    if solution.status != "optimal" and solution.lower_bound is not None and solution.cost > 0:
+        words += f" It is proved to be within {100 * (1 - solution.lower_bound / solution.cost):.2g}% of the least."
+    return words
 
 
 def _short(value: Any) -> str:
+    if value is None:
+        return "never"
     if isinstance(value, tuple | list):
         parts = [f"{entry:.3g}" if isinstance(value, tuple) else _short(entry) for entry in members(value)]
         return ", ".join(parts if len(parts) <= 12 else [*parts[:3], "…", parts[-1]])

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from ..errors import InfeasibleError, LotwiseError
 from ..models.core.problem import Policy, Problem
+from ..tables import Table
 
 if TYPE_CHECKING:
     from ..symbolic.cases import NumericCase
@@ -76,6 +77,16 @@ def cheapest(problem: Problem, policies: Sequence[Policy | None]) -> tuple[Polic
         if cost < least and not math.isclose(cost, least, rel_tol=1e-13):
             best, least = policy, cost
     return best, least
+
+
+def beside_the_best(problem: Problem, best: float, rules: Mapping[str, Policy | float]) -> Table:
+    """Other rules, each a policy or a cost, against the best cost."""
+    rows = []
+    for name, rule in rules.items():
+        policy, cost = (rule, price(problem, rule)) if isinstance(rule, Mapping) else (None, rule)
+        if cost < math.inf:
+            rows.append((name, policy, cost, round(100 * (cost - best) / (abs(best) or 1), 4) + 0.0))
+    return Table("Other rules", ("rule", "policy", "cost", "gap_percent"), tuple(rows))
 
 
 def cost_to_beat(problem: Problem, policy: Policy | None) -> float:

@@ -11,7 +11,7 @@ from ..tables import Table
 from .methods import find, offers
 from .simulation.simulate import Simulation, simulate
 from .solution import Frozen, Solution
-from .solve import METHODS, checked_options, solve
+from .solve import checked_options, methods_of, solve
 
 
 @dataclass(frozen=True)
@@ -72,19 +72,18 @@ def compare(
     options = checked_options(solver, time_limit, gap)
     solutions: dict[str, Solution] = {}
     failures: dict[str, LotwiseError] = {}
-    for method in METHODS:
-        if offers(problem.route, method):
-            try:
-                solutions[method] = solve(problem, method, solver=solver, time_limit=time_limit, gap=gap)
-            except LotwiseError as error:
-                failures[method] = error
+    for method in methods_of(problem):
+        try:
+            solutions[method] = solve(problem, method, solver=solver, time_limit=time_limit, gap=gap)
+        except LotwiseError as error:
+            failures[method] = error
     if not solutions:
         raise min(failures.values(), key=lambda error: not isinstance(error, InputError))
     notes = [f"{method}: {note}" for method, solution in solutions.items() for note in solution.notes]
     notes += [f"{method}: no answer; {error}." for method, error in failures.items()]
     simulations = {}
     for method, solution in solutions.items():
-        if solution.policy and offers(problem.route, "simulate"):
+        if solution.policy and (offers(problem.route, "simulate") or offers(problem.route, "replicate")):
             try:
                 simulations[method] = simulate(problem, solution.policy, seed=seed)
             except InputError as error:

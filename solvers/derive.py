@@ -1,10 +1,12 @@
 """A problem's derivation, carried through to the optimum that `solve` finds."""
 
 from ..errors import LotwiseError
+from ..models.core.fields import members
 from ..models.core.loading import load
 from ..models.core.problem import Problem
 from ..symbolic.derivation import Derivation
 from ..symbolic.deriving.handout import Handout
+from ..tables import show
 from .solution import Solution
 from .solve import solve
 
@@ -32,11 +34,14 @@ def derivation_of(problem: Problem, answer: Solution | str) -> Derivation:
     policy, cases = None, []
     if isinstance(answer, str):
         about = answer
-    elif problem.beyond_definition:
-        about = f"It is not derived, as {problem.beyond_definition}."
+    elif problem.beyond_definition or None in members(list(answer.policy.values())):
+        about = f"The {answer.method} found {show(answer.policy)}, at a cost of {answer.cost:.7g}. Nothing more is "
+        about += f"derived from it, as {problem.beyond_definition or 'some periods never order'}."
     elif not answer.policy:
         about = "It is not to stock at all, a limit that no policy attains."
     else:
         about = f"Found by the {answer.method}, with the status {answer.status}."
         policy, cases = answer.policy, problem.numeric_cases
-    return Handout(problem.stated, problem.parameter_values(), cases, policy, about).derivation(problem.model)
+    return Handout(problem.stated, problem.parameter_values(), cases, policy, about).derivation(
+        problem.model, problem.cost_basis
+    )

@@ -18,10 +18,10 @@ _served: dict[tuple[str, str], Callable[..., Any]] = {}
 
 
 def serves(job: str, *routes: str) -> Callable[[Method], Method]:
-    """The jobs are search, solver, heuristic, bound, formulate, simulate and tables. Give plain strings.
+    """The jobs are search, solver, heuristic, bound, formulate, simulate, replicate and tables.
 
-    A route is a model's name, unless its problem says otherwise. With none, the method serves every model
-    that has no other.
+    Give plain strings. A route is a model's name, unless its problem says otherwise. With none, the
+    method serves every model that has no other.
     """
 
     def register(method: Method) -> Method:

@@ -78,9 +78,18 @@ class Solution:
             | ({} if self.profit is None else {"profit": self.profit})
         )
 
+    @cached_property
+    def _parts(self) -> list[Table]:
+        return list(filter(None, [self.problem.breakdown(self.policy) if self.policy else None]))
+
+    def tables(self) -> list[Table]:
+        """The figures and, where the policy has parts, a row for each."""
+        return [self.table(), *self._parts]
+
     def table(self) -> Table:
         rows = [
-            *((name, value) for name, value in self.policy.items()),
+            # The breakdown shows lists better.
+            *((name, value) for name, value in self.policy.items() if not (self._parts and isinstance(value, list))),
             ("case", self.case),
             ("cost", self.cost),
             *((f"  {name}", value) for name, value in self.costs.items()),
@@ -94,4 +103,4 @@ class Solution:
 
     def _repr_html_(self) -> str:
         notes = Table("", ("notes",), tuple((note,) for note in self.notes))
-        return self.table()._repr_html_() + (notes._repr_html_() if self.notes else "")
+        return "".join(table._repr_html_() for table in self.tables()) + (notes._repr_html_() if self.notes else "")

@@ -10,7 +10,7 @@ from ..errors import InfeasibleError, InputError, LotwiseError, suggestion
 from ..models.core.loading import load
 from ..models.core.problem import Policy, Problem
 from ..symbolic.budget import OutOfTime, within
-from .answer import Answer, Options, SolverFailure, price, proves
+from .answer import Answer, Options, SolverFailure, infeasible, price, proves
 from .methods import find, has_own, offers
 from .solution import Frozen, Solution
 
@@ -44,15 +44,17 @@ def solve(
     options = checked_options(solver, time_limit, gap)
     method = _resolved(problem, "solver" if solver and method == "auto" else method)
     problem.check_optimum_exists()
-    if method == "solver":
+    if all(name in problem.fixed or domain.fixed for name, domain in problem.domains.items()):
+        answer = _the_only_policy(problem, method)
+    elif method == "solver":
         from .programs.backend import notes_on
 
         method, answer = _by_solver(problem, options)
         answer = answer._replace(notes=(*answer.notes, *notes_on(options)))
     else:
         answer = find(problem.route, method)(problem, options)
-    if method != "heuristic":
-        answer = _with_bound(problem, answer, options)
+    if method != "heuristic" and answer.status != "optimal" and has_own(problem.route, "bound"):
+        answer = find(problem.route, "bound")(problem, options, answer)
     return _priced(problem, method, _against_not_stocking(problem, answer, gap), gap, started)
 
 
@@ -74,6 +76,8 @@ def formulate(problem: Problem, case: str | None = None) -> Any:
     """The problem as a Pyomo model, to extend or export. Each decision is a variable of its own name."""
     problem = load(problem)
     problem.check_optimum_exists()
+    if not problem.has_program:
+        raise InputError(f"{problem.model} is solved by a recursion, and has no program")
     return find(problem.route, "formulate")(
         problem, _heuristic_start(problem, Options()) if _starts_warm(problem) else None, case
     )
@@ -87,13 +91,17 @@ def checked_options(solver: str | None, time_limit: float, gap: float) -> Option
     return Options(solver, min(time_limit, 1e9), gap)
 
 
+def methods_of(problem: Problem) -> list[str]:
+    return [name for name in METHODS if offers(problem.route, name) and (name != "solver" or problem.has_program)]
+
+
 def _resolved(problem: Problem, method: str) -> str:
     if method == "auto":
         return "search" if offers(problem.route, "search") else "solver"
     if method not in METHODS:
         raise InputError(f"method: '{method}' is not a method; {suggestion(method, ('auto', *METHODS))}")
-    if not offers(problem.route, method):
-        raise InputError(f"method: {problem.model} has no search for this problem; choose solver or heuristic")
+    if method not in (methods := methods_of(problem)):
+        raise InputError(f"method: {problem.model} has no {method} for this problem; choose {' or '.join(methods)}")
     return method
 
 
@@ -119,13 +127,10 @@ def _in_time(method: Callable[[], Answer], options: Options) -> Answer:
         raise SolverFailure("the time limit passed before the solver had an answer") from None
 
 
-def _with_bound(problem: Problem, answer: Answer, options: Options) -> Answer:
-    """What can be proved of an answer whose method proved less."""
-    if answer.policy and all(domain.fixed or name in problem.fixed for name, domain in problem.domains.items()):
-        return Answer(answer.policy, "optimal", trace=answer.trace)
-    if answer.status in ("optimal", "do-not-stock") or not has_own(problem.route, "bound"):
-        return answer
-    return find(problem.route, "bound")(problem, options, answer)
+def _the_only_policy(problem: Problem, method: str) -> Answer:
+    if price(problem, policy := problem.checked({})) == math.inf:
+        raise infeasible()
+    return Answer(policy, "feasible" if method == "heuristic" else "optimal")
 
 
 def _by_solver(problem: Problem, options: Options) -> tuple[str, Answer]:

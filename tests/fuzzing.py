@@ -10,8 +10,8 @@ from lotwise.planning.reading.questions import Reading
 from lotwise.planning.settings import Settings
 from problems import EXAMPLES, lumps, negative_binomial, normal, poisson
 
-_CELLS = """0 -1 1e308 1e-320 nan inf 1,5 1.234,5 (3) 5- 50% ² ٣ ９ #REF! TRUE Total item date qty store status year week
-2024-02-30 0001-01-01 9999-12-31 13/13/13 2024-W53 W0 Q5 202413 Jan Feb-24 d_1900 45000 1900 99999999999"""
+_CELLS = """0 -1 1e308 1e-320 nan inf 1,5 1.234,5 (3) 5- 50% ² ٣ ９ #REF! TRUE Total item date qty store status
+year week 2024-02-30 0001-01-01 9999-12-31 13/13/13 2024-W53 W0 Q5 202413 Jan Feb-24 d_1900 45000 1900 99999999999"""
 WORDS = (*_CELLS.split(), *' \xa0\n\0"“[]{}=;\t', "", "[]", "{}", "2 weeks", "9" * 400)
 MONTHS = [f"2024-{month:02}" for month in range(1, 13)]
 TABLES = (
@@ -59,21 +59,60 @@ def random_problem(model, random):
     shortage = {random.choice(["backorder_cost", "stockout_cost"]): holding * size(0.3, 200)}
     service = random.choice([shortage, shortage, {"fill_rate": 1 - size(1e-4, 0.4)}])
     lead = {"lead_time": random.choice([0, size(0.01, 4)]), "demand": random.choice([*laws, smooth])}
+    waiting = {"backorder_cost": holding * size(0.3, 30)}
     making = {"production_rate": rate * (1 + size(0.05, 10))}
     transfers = {"transfer_cost": holding * size(0.05, 10), "plant_holding_cost": holding * size(0.2, 1)}
     keys = {
         "eoq": {"demand": rate} | shortage | random.choice([{}, making]),
-        "batch-transfer": {"demand": rate, "backorder_cost": holding * size(0.3, 30)} | making | transfers,
+        "batch-transfer": {
+            "demand": rate,
+        }
+        | waiting
+        | making
+        | transfers,
         "continuous-review": lead | service,
         "periodic-review": lead | service | {"review_period": size(0.05, 2)},
         "batch-ordering": lead | service | {"review_period": size(0.05, 2)},
         "scheduled-review": {"demand": random.choice(laws), "review_cost": holding * size(0.05, 5)} | service,
-        "production": {"demand": random.choice(laws[:2]), "processing_time": size(0.1, 0.7) / rate} | shortage,
+        "production": {"demand": random.choice(laws[:2]), "processing_time": size(0.1, 0.7) / rate} | waiting,
     }
-    return costs | keys[model]
+    return costs | keys[model] if model in keys else _further_problem(model, random, size, holding)
+
+
+def _further_problem(model, random, size, holding):
+    rate, count = size(0.5, 8), random.randint(1, 5)
+    law = random.choice([poisson(rate), negative_binomial(rate, 2 * rate**0.5), lumps(rate / 2, {1: 0.5, 3: 0.5})])
+    skewed = {"kind": random.choice(["normal", "gamma", "lognormal"]), "rate": rate, "sd": rate * size(0.1, 1)}
+    short, names = holding * size(0.5, 50), [f"n{at}" for at in range(count)]
+    costs = {"holding_cost": holding, "order_cost": random.choice([0, holding * size(0.1, 30)])}
+    stages = [{"name": name, "holding_cost": size(0.1, 9), "lead_time": random.randint(0, 4)} for name in names]
+    arcs = [{"from": up, "to": down} for up in names for down in names if up < down and random.random() < 0.5]
+    items = [{"name": name, "holding_cost": size(0.1, 9), "order_cost": size(1, 200)} for name in names]
+    outages = {"disruption_rate": size(0.05, 5), "recovery_rate": size(0.2, 50), "order_cost": size(1, 100)}
+    keys = {
+        "newsvendor": costs
+        | {"demand": random.choice([law, skewed]), "stockout_cost": short, "initial_stock": count - 1}
+        | random.choice([{}, {"fill_rate": 0.9}, {"cycle_service": 0.8}]),
+        "unreliable-supply": costs | outages | {"demand": size(1, 1e4), "stockout_cost": short / 10},
+        "lost-sales": costs | {"demand": law, "stockout_cost": short, "lead_time": count % 3},
+        "finite-horizon": costs
+        | {"demand": [law, 0, poisson(size(1, 30))] * count, "backorder_cost": short}
+        | {"lead_time": count % 3, "unit_cost": random.choice([0, short * size(0.1, 3)])},
+        "serial": {"demand": random.choice([law, normal(rate, rate / 3)]), "backorder_cost": short, "stages": stages},
+        "safety-stock": {"safety_factor": 2, "arcs": arcs}
+        | {"stages": [*stages[:-1], stages[-1] | {"demand": normal(9, 3), "max_service_time": count % 3}]},
+        "joint-replenishment": {
+            "order_cost": size(1, 300),
+            "items": [item | {"demand": size(1, 900)} for item in items],
+        },
+        "lot-sizing": {"items": [item | {"demand": [random.randint(0, 9) for _ in range(5)]} for item in items[:2]]}
+        | random.choice([{}, {"backorder_cost": 2}, {"capacity": 21, "setup_time": 1}]),
+    }
+    return {"model": model} | keys[model]
 
 
 def check_methods_agree(problem, methods, time_limit=20):
+    methods = [method for method in methods if method != "solver" or lotwise.load(problem).has_program]
     answers = [lotwise.solve(problem, method, time_limit=time_limit) for method in methods]
     least = min(answer.cost for answer in answers)
     for answer in answers:

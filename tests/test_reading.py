@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xlsxwriter
-from lotwise.planning.reading import grid
+from lotwise.sheets import grid
 
 OPTIONS = dict(order_cost=25, holding_rate=0.25, fill_rate=0.9)
 MONTHS = [date(2024 + month // 12, month % 12 + 1, 1) for month in range(14)]

@@ -1,6 +1,7 @@
 """The kinds of value in a problem, and the words that every model shares."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Annotated, Any, Self
@@ -29,6 +30,11 @@ def check_production_rate(production_rate: float, demand: float) -> None:
         raise InputError(
             f"production_rate: {production_rate:g} is no faster than demand ({demand:g}), so stock never builds up"
         )
+
+
+def check_names(key: str, names: list[str]) -> None:
+    if len(set(names)) < len(names):
+        raise InputError(f"{key}: two are named '{Counter(names).most_common(1)[0][0]}'")
 
 
 def as_lists(value: Any) -> Any:
@@ -62,6 +68,10 @@ Positive = Annotated[Number, Field(gt=0)]
 Chance = Annotated[float, BeforeValidator(partial(checked_number, smallest=0)), Field(ge=0)]
 Count = Annotated[int, BeforeValidator(checked_number), Field(ge=1)]
 
+Whole = Annotated[int, BeforeValidator(checked_number), Field(ge=0)]
+Share = Annotated[Positive, Field(lt=1)]
+Name = Annotated[str, BeforeValidator(lambda name: str(name) if type(name) is int else name), Field(min_length=1)]
+
 ReviewCost = Annotated[Amount, Field(description="cost per review", examples=[2])]
 StockoutCost = Annotated[Amount, Field(description="cost, once, per unit that has to wait", examples=[3])]
 MinOrder = Annotated[Amount, Field(description="smallest order, in units", examples=[20])]
@@ -74,7 +84,7 @@ ReviewPeriod = Annotated[Positive | None, Field(description="time between review
 class Record(BaseModel):
     """Validated, immutable input. Unknown keys are refused."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True, serialize_by_alias=True)
 
 
 class Bound(Record):

@@ -26,6 +26,7 @@ _PASTED = (
 _NUMBER = re.compile(r"[+-]?(\d{1,30}(\.\d*)?|\.\d+)([eE][+-]?\d{1,3})?")
 # Keys whose values are text, whatever they look like.
 _NAMES = ("name", "from", "to")
+_TABLES = ("items", "stages", "arcs")
 _TOO_DEEP = f"is nested more than {MAX_DEPTH} levels deep; a problem needs only a few"
 
 
@@ -40,7 +41,7 @@ def load(source: PathLike | Mapping[str, Any] | Problem) -> Problem:
     if isinstance(source, Problem):
         return source
     if isinstance(source, Mapping):
-        return _build(source)
+        return _build(_with_tables(source, Path()))
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a problem is a path or a dict, not {type(source).__name__}")
     return load_file(Path(source), {})
@@ -52,9 +53,19 @@ def load_file(path: Path, settings: Mapping[str, Any]) -> Problem:
         if path.suffix.lower() == ".py":
             found = problem_in(path, text)
             return changed(found if isinstance(found, Problem) else _build(found), settings)
-        return _build(with_settings(_parse(text), settings))
+        named = {key: value for key, value in settings.items() if key in _TABLES}
+        fields = _with_tables({**_parse(text), **named}, path.parent)
+        return _build(with_settings(fields, {key: settings[key] for key in settings if key not in named}))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _with_tables(fields: Mapping[str, Any], folder: Path) -> Mapping[str, Any]:
+    if not (names := {key: fields[key] for key in _TABLES if isinstance(fields.get(key), str | os.PathLike)}):
+        return fields
+    from .tabled import records_in
+
+    return {**fields, **{key: records_in(folder / name, key) for key, name in names.items()}}
 
 
 def changed(problem: Problem, settings: Mapping[str, Any]) -> Problem:
@@ -77,15 +88,26 @@ def with_settings(fields: Mapping[str, Any], settings: Mapping[str, Any]) -> dic
             fields.pop("review_period", None)
             if isinstance(fields.get("fix"), Mapping):
                 fields["fix"] = {name: held for name, held in fields["fix"].items() if name != "review_period"}
-        *parents, last = key.split(".")
-        table = fields
-        for parent in parents:
-            if not isinstance(table.get(parent, {}), Mapping):
-                raise InputError(f"{key}: {parent} is a single value here, not a table; set {parent} itself")
-            table[parent] = dict(table.get(parent, {}))
-            table = table[parent]
-        table[last] = value
+        fields = _with_setting(fields, key.split("."), value, key)
     return fields
+
+
+def _with_setting(table: Any, path: list[str], value: Any, key: str) -> Any:
+    """An entry of a list goes by its name, or by its place from 0."""
+    if not path:
+        return value
+    if len(path) > MAX_DEPTH:
+        raise InputError(f"{key[:40]}: {_TOO_DEEP}")
+    if isinstance(table, Mapping):
+        return {**table, path[0]: _with_setting(table.get(path[0], {}), path[1:], value, key)}
+    if not isinstance(table, list | tuple):
+        parent = key.split(".")[-len(path) - 1]
+        raise InputError(f"{key}: {parent} is a single value here, not a table; set {parent} itself")
+    places = {str(at): at for at in range(len(table))}
+    places |= {entry["name"]: at for at, entry in enumerate(table) if isinstance(entry, Mapping) and "name" in entry}
+    if (at := places.get(path[0])) is None:
+        raise InputError(f"{key}: the list has no entry '{path[0]}'; give a name, or a place from 0")
+    return [*table[:at], _with_setting(table[at], path[1:], value, key), *table[at + 1 :]]
 
 
 def parse_setting(text: str) -> tuple[str, Any]:

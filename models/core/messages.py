@@ -17,6 +17,7 @@ _WORDING = {
     "less_than_equal": "must be at most {le:g}, not {input}",
     "int_from_float": "must be a whole number, not {input}",
     "too_short": "needs at least {min_length} entry",
+    "too_long": "is past the limit of {max_length:,} entries",
     "dict_type": "must be a table of names and values",
     "model_type": "must be a table of names and values",
     "tuple_type": "must be a list",
@@ -33,8 +34,9 @@ def explain(error: ValidationError, problem: type[BaseModel], model: str) -> Inp
     path = [str(part)[:60] for part in fault["loc"] if not str(part).startswith(("<", "["))]
     if fault["type"] == "extra_forbidden":
         owner = _owner(problem, fault["loc"])
-        reason = f"is not a key of {model if owner is problem else path[-2]}; "
-        reason += suggestion(path[-1], owner.model_fields)
+        table = model if owner is problem else path[-3 if path[-2].isdigit() else -2]
+        reason = f"is not a key of {table}; "
+        reason += suggestion(path[-1], [field.alias or name for name, field in owner.model_fields.items()])
     elif fault["type"] in ("union_tag_invalid", "union_tag_not_found"):
         reason = _unknown_kind(fault["input"], fault.get("ctx", {}).get("expected_tags", ""))
     elif fault["type"] == "literal_error":
@@ -57,11 +59,13 @@ def _unknown_kind(value: Any, tags: str) -> str:
 
 def _owner(record: type[BaseModel], location: tuple[int | str, ...]) -> type[BaseModel]:
     """The class whose table holds the last key of `location`."""
+    offered: list[type[BaseModel]] = []
     for part in map(str, location[:-1]):
         if part.startswith("<"):
-            record = next(law for law in _descendants(Record) if f"<{_kind(law)}>" == part)
+            record = next((law for law in (*offered, *_descendants(Record)) if f"<{_kind(law)}>" == part), record)
         elif part in record.model_fields:
-            record = next(_records(record.model_fields[part].annotation), record)
+            offered = list(_records(record.model_fields[part].annotation))
+            record = next(iter(offered), record)
     return record
 
 

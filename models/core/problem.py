@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
 from ...errors import InfeasibleError, InputError, suggestion
 from ...symbolic.domain import Domain
+from ...tables import Table
 from .discovery import model_class
 from .fields import Amount, Bound, Record, as_lists, checked_number, each, members
 from .messages import explain
@@ -47,6 +48,9 @@ class Problem(Record):
 
     # Policy entries that a result reports but that are not decisions.
     implied: ClassVar[tuple[str, ...]] = ()
+    # What the cost is for, in words, and whether it can be written as a program.
+    cost_basis: ClassVar[str] = "per unit time"
+    has_program: ClassVar[bool] = True
     # The keys of the file that `lotwise new` prints, beyond the required fields' own examples.
     example: ClassVar[Mapping[str, Any]] = {}
 
@@ -161,6 +165,10 @@ class Problem(Record):
     def details(self, policy: Policy) -> dict[str, Any]:
         """Distributions and other figures that are too slow or too long to compute every time."""
         return {}
+
+    def breakdown(self, policy: Policy) -> Table | None:
+        """The policy by item, period or stage, where it has such parts."""
+        return None
 
     def breach(self, policy: Policy, evaluation: Evaluation) -> str | None:
         """The first of this problem's constraints that a policy breaks."""
@@ -314,6 +322,27 @@ class KernelProblem(StockProblem):
 
     def shape_of(self, name: str) -> tuple[int, ...]:
         return ()
+
+
+class DirectProblem(Problem):
+    """A model outside the family of `StockProblem` that has an evaluator of its own, so answers without SymPy."""
+
+    # Lists that its methods cannot hold within bounds.
+    unbounded: ClassVar[tuple[str, ...]] = ()
+
+    @property
+    def earns(self) -> bool:
+        return False
+
+    def shape_of(self, name: str) -> tuple[int, ...]:
+        return ()
+
+    def check_options(self) -> None:
+        for name in self.unbounded:
+            if name in self.bounds:
+                raise InputError(f"bounds.{name}: {self.model} cannot bound it")
+            if name in self.fix and self.decisions().keys() - self.fix.keys():
+                raise InputError(f"fix.{name}: {self.model} can fix its whole policy, but not a part")
 
 
 def with_review_period(fix: dict[str, Any], review_period: float | None) -> dict[str, Any]:

@@ -8,9 +8,9 @@ import numpy as np
 
 from ...models.core.fields import LARGEST
 from ...models.laws.pmf import Array
+from ...sheets.numbers import INVALID, number
 from ..settings import AIMS, DAYS, flag, per_year
 from .names import UNIT_WORDS
-from .numbers import INVALID, number
 from .questions import Reading
 from .table import SourceTable
 

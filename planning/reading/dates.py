@@ -6,7 +6,7 @@ from datetime import date, datetime, timedelta
 from itertools import pairwise
 from typing import Any
 
-from .grid import text_of
+from ...sheets.grid import text_of
 
 MONTHS = {
     name: number

@@ -8,10 +8,10 @@ import numpy as np
 
 from ...errors import InputError
 from ...models.laws.pmf import Array
+from ...sheets.numbers import truth
 from ..calendar import Calendar
 from .dates import date_of
 from .names import KEY_ROLES
-from .numbers import truth
 from .questions import Reading
 from .table import SourceTable
 from .wide import History, by_period

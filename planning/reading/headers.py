@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...sheets.grid import BLANK, Grid, text_of
+from ...sheets.numbers import number
 from .dates import MONTHS, date_of
-from .grid import BLANK, Grid, text_of
 from .names import HINTED, KEY_ROLES, TEXT_ROLES, UNIT_WORDS, VAGUE, names_of, rank, words_of
-from .numbers import number
 from .periods import YEAR, label_of
 
 SEARCHED_ROWS, MAX_HEADER_ROWS = 60, 10

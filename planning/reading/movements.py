@@ -7,7 +7,7 @@ from collections import defaultdict
 import numpy as np
 
 from ...models.laws.pmf import Array
-from .grid import BLANK, text_of
+from ...sheets.grid import BLANK, text_of
 from .names import checked_columns, words_of
 from .table import SourceTable
 

@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 from ...errors import InputError, suggestion
-from .grid import text_of
+from ...sheets.grid import text_of
 
 _THINGS = ("item", "sku", "part", "article", "material", "product", "spare part", "component")
 _TAGS = ("code", "id", "no", "nr", "number", "num", "ref", "ref no", "reference", "reference number", "key", "nbr")

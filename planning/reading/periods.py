@@ -8,10 +8,10 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from ...errors import InputError
+from ...sheets.grid import text_of
 from ..calendar import Calendar, period_number, period_start
 from ..settings import Settings
 from .dates import MONTHS, ambiguous, date_of, readings, spacing
-from .grid import text_of
 from .questions import Reading
 
 _WORDS = {

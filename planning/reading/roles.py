@@ -7,11 +7,11 @@ import numpy as np
 
 from ...errors import InputError
 from ...models.laws.pmf import Array
+from ...sheets.grid import BLANK, text_of
+from ...sheets.numbers import number
 from .dates import date_of
-from .grid import BLANK, text_of
 from .headers import CHOSEN, Layout
 from .names import HINTED, MAYBE_MONEY, VAGUE, names_of, words_of
-from .numbers import number
 from .periods import label_of
 from .questions import Reading
 

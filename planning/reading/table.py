@@ -11,14 +11,14 @@ import numpy as np
 
 from ...errors import InputError, suggestion
 from ...models.laws.pmf import Array
-from .grid import BLANK, text_of
+from ...sheets.grid import BLANK, text_of
+from ...sheets.numbers import decimal_mark, number
+from ...sheets.sources import sheets
 from .headers import CHOSEN, TOTAL, Layout, find_layout
 from .names import HINTED, TEXT_ROLES, checked_columns
-from .numbers import decimal_mark, number
 from .periods import has_periods
 from .questions import Reading
 from .roles import Casting
-from .sources import sheets
 
 _TOTAL_ALONE = re.compile(r"(grand |sub-? ?)?(totals?|sum|summe|gesamt\w*|totaal|totale)\W*", re.I)
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from ...models.core.fields import LARGEST
 from ...models.laws.pmf import Array
+from ...sheets.numbers import INVALID, number
 from ..calendar import Calendar
 from .headers import TOTAL
 from .keys import Keys
 from .names import names_of
-from .numbers import INVALID, number
 from .periods import find_periods
 from .table import SourceTable
 

@@ -16,14 +16,15 @@ OBJECTIVE_SIZE = 100
 GLOBAL = {"scip", "scip_direct", "baron", "couenne", "maingo"}
 
 
-def run(program: Any, options: Options, *, linear: bool, seconds: float = math.inf) -> Outcome:
+def run(program: Any, options: Options, *, linear: bool, seconds: float = math.inf, warm: bool = False) -> Outcome:
+    """`warm` says that the whole variables hold a solution, which HiGHS can start from."""
     name = (options.solver or ("highs" if linear else "scip")).lower()
     seconds = min(seconds, options.remaining())
     if seconds <= 0:
         return Outcome(False, -math.inf, False)
     try:
         if name in BUNDLED:
-            outcome = _installed(name)(program, seconds, options.gap / 4)
+            outcome = _installed(name)(program, seconds, options.gap / 4, warm)
         else:
             outcome = external.run(program, name, seconds, options.gap / 4)
     except SolverFailure:

@@ -33,6 +33,8 @@ HIGHS = {
 SCIP = {
     "numerics/feastol": 1e-8,
     "misc/catchctrlc": False,
+    # Or SCIP asks its LP solver for more digits than that has, which it complains of on standard error.
+    "lp/checkprimfeas": False,
     # Left alone, SCIP splits only on whole variables while any is fractional, and its bound stalls.
     "constraints/nonlinear/branching/mixfractional": 0,
     **{f"heuristics/{name}/freq": -1 for name in ("mpec", "multistart", "nlpdiving", "undercover")},
@@ -62,7 +64,7 @@ def _interruptibly(work: Callable[[], Any], stop: Callable[[], Any]) -> None:
     running.result()
 
 
-def highs(program: Any, seconds: float, gap: float) -> Outcome:
+def highs(program: Any, seconds: float, gap: float, warm: bool = False) -> Outcome:
     import highspy
 
     deadline = time.monotonic() + seconds
@@ -86,6 +88,9 @@ def highs(program: Any, seconds: float, gap: float) -> Outcome:
     for name, value in (HIGHS | limits).items():
         solver.setOptionValue(name, value)
     solver.passModel(model)
+    if warm and mixed:
+        places = np.flatnonzero(wholes).astype(np.int32)
+        solver.setSolution(len(places), places, np.array([columns[place].value for place in places], dtype=float))
     stopped = []
     solver.cbMipInterrupt += lambda event: event.interrupt(bool(stopped))
     _interruptibly(solver.run, lambda: stopped.append(solver.setOptionValue("time_limit", 0.0)))
@@ -108,7 +113,7 @@ def _ends(variable: Any) -> tuple[float, float]:
     return -math.inf if low is None else low, math.inf if high is None else high
 
 
-def scip(program: Any, seconds: float, gap: float) -> Outcome:
+def scip(program: Any, seconds: float, gap: float, warm: bool = False) -> Outcome:
     deadline, interface = time.monotonic() + seconds, SolverFactory("scip_direct")
     model, _, _ = interface._create_solver_model(program, interface.config({"timer": HierarchicalTimer()}))
     model.hideOutput()

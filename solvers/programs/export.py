@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.opt import WriterFactory
 from pyomo.repn.plugins.nl_writer import NLWriter
 
 from ...errors import InputError
@@ -25,7 +26,7 @@ def export(program: Any, path: Path) -> None:
         if kind != "nl":
             # GLPK refuses an OBJSENSE section, and minimising needs none.
             settings = {"symbolic_solver_labels": True} | ({"skip_objective_sense": True} if kind == "mps" else {})
-            program.write(str(scratch), format=kind, io_options=settings)
+            WriterFactory(kind)(program, str(scratch), lambda _: True, settings)
             return
         with ExitStack() as stack:
             beside = [stack.enter_context(writing(path.with_suffix(suffix))) for suffix in (".row", ".col")]

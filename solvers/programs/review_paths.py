@@ -89,7 +89,9 @@ def _program(levels: Levels, moves: Sequence[Move]) -> UpToProgram:
     return UpToProgram(moves, charge, levels.low, levels.high, problem.limits(), problem.values["demand"])
 
 
-def _best_band(levels: Levels, moves: Sequence[Move], options: Options, known: float, intervals: Any) -> Result:
+def _best_band(
+    levels: Levels, moves: Sequence[Move], options: Options, known: float, intervals: Any, exact: bool = True
+) -> Result:
     problem = levels.problem
 
     def priced(point: int, width: int) -> tuple[Band, float]:
@@ -97,7 +99,7 @@ def _best_band(levels: Levels, moves: Sequence[Move], options: Options, known: f
         band = conform(problem, band) or band
         return band, band_cost(problem, band)
 
-    return reorder_levels.tightened(_program(levels, moves), options, known * (1 + 1e-6), 0, priced)
+    return reorder_levels.tightened(_program(levels, moves), options, known * (1 + 1e-6), 0, priced, exact)
 
 
 def _grid(levels: Levels, seeds: Sequence[float], ratio: float) -> list[float]:
@@ -143,7 +145,7 @@ def _alternate(levels: Levels, guide: Band, options: Options, known: float) -> t
     band = guide._replace(period=(guide.period[0],) + (guide.period[-1],) * (problem.length - 1))
     for _ in range(MAX_ROUNDS):
         intervals = _best_path(levels, band, options) or band.period
-        result = _best_band(levels, _moves(levels, intervals), options, 2 * known, intervals)
+        result = _best_band(levels, _moves(levels, intervals), options, 2 * known, intervals, exact=False)
         before, band = band, result.band or band._replace(period=intervals)
         if band[:2] == before[:2]:
             break
@@ -158,12 +160,12 @@ def _best_path(levels: Levels, band: Band, options: Options) -> tuple[float, ...
     own = Levels(problem, int(band.point) + 1, int(band.point) + width)
     spans = [span for span in range(1, TIME_STEPS + 1) if problem.periods.allows(span * step)]
     rates = {span: np.array(own.rates(span * step))[:, ::-1] for span in spans}
+    stays = {span: (stock := problem.interval(span * step)).visits(width) / stock.move_rate for span in spans}
     arcs, totals = [], []
     for time in range(2 * TIME_STEPS):
         reached = problem.demand.over(time * step).head(width)
         for span in spans:
-            stock = problem.interval(span * step)
-            once, repeated = span * step * reached, convolve(reached, stock.visits(width))[:width] / stock.move_rate
+            once, repeated = span * step * reached, convolve(reached, stays[span])[:width]
             for stage in range(1, min(time, last) + 1) if time else (0,):
                 if stage == last or time + span < 2 * TIME_STEPS:
                     times = repeated if stage == last else once

@@ -21,6 +21,7 @@ from .systems import System
 CONFIDENCE = 0.95
 # By default a replication runs for this many events, but for no fewer and no more cycles than these.
 EVENTS, FEWEST_CYCLES, MOST_CYCLES = 30_000, 8, 2000
+PERIODS = 2000
 MAX_EVENTS_PER_RUN, MAX_EVENTS = 3e7, 1e9
 
 
@@ -46,7 +47,7 @@ class Simulation:
 
     def __str__(self) -> str:
         margin = self.high - self.mean
-        return f"{self.mean:.6g} ± {margin:.2g}" if margin > 1e-9 * self.mean else f"{self.mean:.7g}"
+        return f"{self.mean:.6g} ± {margin:.2g}" if margin > 1e-9 * abs(self.mean) else f"{self.mean:.7g}"
 
     def table(self) -> Table:
         rows = (
@@ -86,27 +87,19 @@ def simulate(
     if seed < 0 or not 2 <= replications <= 1_000_000 or not (horizon is None or 0 < horizon < math.inf):
         raise InputError("seed must be at least 0, replications from 2 to 1,000,000, and horizon above 0")
     exact = evaluate(problem, policy)
-    system = system_of(problem, exact.policy)
-    horizon, warm_up = _lengths(system, replications, horizon)
-    random, rates = np.random.default_rng(seed), []
-    for done in range(1, replications + 1):
-        # A random start keeps a nearly periodic system from always being seen in the same phase.
-        start = system.settling + warm_up * (1 + random.random())
-        rates.append(system.play(random, start, start + horizon, np.zeros((0, 2))) / horizon)
-        if progress:
-            progress(done / replications)
-    rate: dict[str, Array] = dict(zip(TOTALS, np.array(rates).T, strict=True))
-    costs = _costs(problem, exact.policy, rate)
+    random, notes = np.random.default_rng(seed), ()
+    if offers(problem.route, "replicate") and exact.policy:
+        horizon = math.ceil(horizon or PERIODS)
+        if horizon * replications > MAX_EVENTS_PER_RUN:
+            raise InputError(f"replications × horizon is past the limit of {MAX_EVENTS_PER_RUN:g}")
+        costs, service = find(problem.route, "replicate")(problem, exact.policy, random, replications, horizon)
+    else:
+        costs, service, horizon = _by_events(problem, exact.policy, random, replications, horizon, progress)
     total = np.sum(list(costs.values()), axis=0)
     mean = float(total.mean())
     margin = float(stdtrit(replications - 1, (1 + CONFIDENCE) / 2) * total.std(ddof=1)) / math.sqrt(replications)
-    margin = max(margin, 1e-12 * mean)
-    service = {"fill_rate": 1 - rate["waiting"].sum() / (rate["demanded"].sum() or 1)}
-    service |= {name: rate[name].mean() for name in ("in_stock", "on_hand", "backlog")} | {
-        "order_rate": rate["orders"].mean()
-    }
-    notes = ()
-    if getattr(getattr(problem, "demand", None), "kind", "") == "normal":
+    margin = max(margin, 1e-12 * abs(mean))
+    if getattr(getattr(problem, "demand", None), "kind", "") == "normal" and offers(problem.route, "simulate"):
         notes = (
             f"The exact cost ignores negative normal demand; the simulation is {mean / exact.cost - 1:+.2%} from it.",
         )
@@ -126,11 +119,33 @@ def simulate(
     )
 
 
+def _by_events(
+    problem: Problem,
+    policy: Policy,
+    random: np.random.Generator,
+    replications: int,
+    horizon: float | None,
+    progress: Callable[[float], None] | None,
+) -> tuple[dict[str, Array], dict[str, float], float]:
+    system, rates = system_of(problem, policy), []
+    horizon, warm_up = _lengths(system, replications, horizon)
+    for done in range(1, replications + 1):
+        # A random start keeps a nearly periodic system from always being seen in the same phase.
+        start = system.settling + warm_up * (1 + random.random())
+        rates.append(system.play(random, start, start + horizon, np.zeros((0, 2))) / horizon)
+        if progress:
+            progress(done / replications)
+    rate: dict[str, Array] = dict(zip(TOTALS, np.array(rates).T, strict=True))
+    service = {"fill_rate": 1 - rate["waiting"].sum() / (rate["demanded"].sum() or 1)}
+    service |= {name: rate[name].mean() for name in ("in_stock", "on_hand", "backlog")}
+    return _costs(problem, policy, rate), service | {"order_rate": rate["orders"].mean()}, horizon
+
+
 def system_of(problem: Problem, policy: Policy) -> System:
-    if not offers(problem.route, "simulate"):
-        raise InputError("this model gives a cost but no rules of operation, so it cannot be simulated")
     if not policy:
         raise InputError("the answer is not to stock, so there is no policy to simulate")
+    if not offers(problem.route, "simulate"):
+        raise InputError("this model gives a cost but no rules of operation, so it cannot be simulated")
     return find(problem.route, "simulate")(problem, policy)
 
 

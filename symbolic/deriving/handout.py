@@ -41,14 +41,14 @@ class Handout:
         self.slopes: list[Slope] = []
         self.results: dict[str, Any] = {}
 
-    def derivation(self, model: str) -> Derivation:
+    def derivation(self, model: str, basis: str) -> Derivation:
         formulation = self.formulation
         steps = formulation.steps() if callable(formulation.steps) else formulation.steps
         sections = [Section("Assumptions", tuple(self._assumptions())), Section("Symbols", tuple(self._symbols()))]
         sections += [
             Section(title, tuple(map(self._line, entries, entries.values()))) for title, entries in steps.items()
         ]
-        sections += self._costs()
+        sections += self._costs(f"Cost {basis}")
         sections.append(Section("The best policy", tuple(self._policy())))
         if self.optimum:
             later = {"Optimality conditions": self._conditions, "The optimum in closed form": self._closed_form}
@@ -114,18 +114,16 @@ class Handout:
         yield from map(self._line, case.costs, case.costs.values())
         yield from (self._line("subject to", rule) for rule in case.conditions if rule is not sympy.true)
 
-    def _costs(self) -> Iterator[Section]:
+    def _costs(self, title: str) -> Iterator[Section]:
         formulation = self.formulation
         common = Case("", formulation.constraints, formulation.costs)
         revenues = [self._line(f"less {name}", term) for name, term in formulation.revenues.items()]
         everything = [part for case in formulation.all_cases() for part in (*case.costs.values(), *case.conditions)]
         everything += [value for case in formulation.cases for value in case.where.values()]
-        yield Section(
-            "Cost per unit time", (*self._terms(common), *revenues, *self._where(formulation.where, everything))
-        )
+        yield Section(title, (*self._terms(common), *revenues, *self._where(formulation.where, everything)))
         for case in formulation.cases:
             lines = (*self._terms(case), *self._where(case.where, everything))
-            yield Section(f"Cost per unit time, case {case.name}" if case.name else "Where it holds", lines)
+            yield Section(f"{title}, case {case.name}" if case.name else "Where it holds", lines)
 
     def _policy(self) -> Iterator[Formula]:
         yield Formula(self.about)

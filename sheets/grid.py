@@ -8,9 +8,11 @@ from itertools import chain, islice
 from typing import Any, NamedTuple, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ...errors import InputError
-from ...models.laws.pmf import Array
+from ..errors import InputError
+
+Array = NDArray[Any]
 
 MAX_ROWS, MAX_CELLS = 6_000_000, 200_000_000
 BLANK = 0

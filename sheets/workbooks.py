@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from ...errors import InputError, suggestion
+from ..errors import InputError, suggestion
 from .grid import Grid, check_extent, grid_of
 
 MAX_UNPACKED = 1_000_000_000

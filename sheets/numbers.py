@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
-from ...errors import InputError
+from ..errors import InputError
 
 # Marks a cell that holds something other than a number. A blank one is NaN.
 INVALID = -math.inf

@@ -1,0 +1,61 @@
+"""Items, stages and arcs from a table beside the problem file."""
+
+import math
+import re
+from pathlib import Path
+from typing import Any
+
+from ...errors import InputError
+from ...sheets.grid import text_of
+from ...sheets.numbers import INVALID, decimal_mark, number
+from ...sheets.sources import sheets
+
+_KEYS = {"item": "name", "sku": "name", "stage": "name", "demand_rate": "demand", "sd": "demand_sd"}
+_TEXT = ("name", "from", "to")
+MAX_ROWS = 50_000
+
+
+def records_in(path: Path, key: str) -> list[dict[str, Any]]:
+    """A workbook's sheet is the one named like the key, or else the first. A blank cell leaves its key out."""
+    try:
+        grids = [grid for grid in sheets(path, None, None, []) if not grid.hidden and grid.codes.any()]
+        grid = next((grid for grid in grids if grid.name.lower() == key), grids[0] if grids else None)
+        if grid is None or len(grid.codes) > MAX_ROWS:
+            raise InputError("is empty" if grid is None else f"is past the limit of {MAX_ROWS:,} rows")
+        rows = [(line + 1, grid.row(line)) for line in range(len(grid.codes)) if grid.codes[line].any()]
+        top = next((at for at, (_, row) in enumerate(rows) if set(map(_key, row)) & set(_TEXT)), None)
+        if top is None:
+            raise InputError("has no header with a column " + ("'from'" if key == "arcs" else "'name'"))
+        header, body = [_key(cell) for cell in rows[top][1]], rows[top + 1 :]
+        if twice := next((name for name in header if name and header.count(name) > 1), None):
+            raise InputError(f"has two columns headed '{twice}'")
+        numeric = (cell for _, row in body for name, cell in zip(header, row, strict=True) if name not in _TEXT)
+        mark = decimal_mark(numeric, grid.delimiter)
+        return [_record(header, row, mark, line) for line, row in body if list(map(_key, row)) != header]
+    except InputError as error:
+        raise InputError(f"{key}: {path.name}: {str(error).removeprefix(f'{path}: ')}") from None
+
+
+def _key(cell: Any) -> str:
+    name = "_".join(re.findall(r"[^\W_]+", text_of(cell).lower()))
+    return _KEYS.get(name, name)
+
+
+def _record(header: list[str], row: list[Any], mark: str, line: int) -> dict[str, Any]:
+    """Columns with a digit in their heading are periods of demand, and a demand with an sd is a normal law."""
+    record: dict[str, Any] = {}
+    periods = []
+    for name, cell in zip(header, row, strict=True):
+        if name in _TEXT:
+            record |= {name: " ".join(text_of(cell).split())} if cell != "" else {}
+        elif (value := number(cell, mark)) == INVALID or not (name or math.isnan(value)):
+            raise InputError(
+                f"row {line}: '{text_of(cell)[:40]}' " + (f"under {name} is not a number" if name else "has no heading")
+            )
+        elif re.search(r"\d", name):
+            periods.append(0 if math.isnan(value) else value)
+        elif not math.isnan(value):
+            record[name] = value
+    if "demand_sd" in record:
+        record["demand"] = {"kind": "normal", "rate": record.get("demand"), "sd": record.pop("demand_sd")}
+    return record | ({"demand": periods} if periods else {})

@@ -1,0 +1,188 @@
+"""Random demand that changes by period, over a known number of periods.
+
+By Scarf, "The Optimality of (S, s) Policies in the Dynamic Inventory Problem", a reorder point and a level for
+each period are the best of all policies.
+"""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property, reduce
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+
+import numpy as np
+from pydantic import Discriminator, Field, Tag
+
+from ..errors import InputError, no_finite_optimum
+from ..symbolic.domain import WHOLE, Domain
+from ..tables import Table
+from .core.fields import Amount, Whole, checked_number
+from .core.problem import DirectProblem, Evaluation, Policy
+from .core.service import charged
+from .laws.demand import Normal
+from .laws.durations import tag_of
+from .laws.lattice import less, moved, short_and_left
+from .laws.pmf import Pmf, check_size
+from .laws.single_period import NORMAL, WHOLE_UNITS, OnePeriod
+
+if TYPE_CHECKING:
+    from ..symbolic.formulation import Formulation
+
+MAX_PERIODS, MAX_STATES = 2000, 300
+OneDemand = Annotated[WHOLE_UNITS | NORMAL | Annotated[Whole, Tag("<number>")], Discriminator(tag_of)]
+
+
+def rounded(law: Any) -> Pmf:
+    """A normal law is rounded to whole units, and what is below zero counts as none."""
+    if isinstance(law, int):
+        return Pmf(law, np.ones(1))
+    if not isinstance(law, Normal):
+        return OnePeriod(law).pmf
+    check_size(17 * law.sd)
+    start, stop = max(math.floor(law.rate - 8.3 * law.sd), 0), math.ceil(law.rate + 8.3 * law.sd)
+    above = [math.erfc((level + 0.5 - law.rate) / law.sd / math.sqrt(2)) / 2 for level in range(start, stop)]
+    return Pmf(start, -np.diff([1, *above, 0]))
+
+
+class FiniteHorizon(DirectProblem):
+    """Random demand that changes by period, with an (s, S) for each."""
+
+    model: str = "finite-horizon"
+    demand: tuple[OneDemand, ...] = Field(
+        min_length=1,
+        max_length=MAX_PERIODS,
+        description="a law, or a known whole number, for each period",
+        examples=[[{"kind": "poisson", "rate": rate} for rate in (20, 40, 60, 40)]],
+    )
+    order_cost: Amount = Field(default=0, description="cost per order")
+    holding_cost: Amount = Field(default=0, description="cost per unit left at a period's end")
+    backorder_cost: Amount = Field(default=0, description="cost per unit owed at a period's end")
+    unit_cost: Amount = Field(default=0, description="cost per unit ordered", examples=[3])
+    initial_stock: Whole = Field(default=0, description="units on hand at the start", examples=[30])
+    lead_time: Whole = Field(default=0, description="whole periods from order to delivery", examples=[1])
+
+    cost_basis: ClassVar[str] = "in all, on average"
+    has_program: ClassVar[bool] = False
+    unbounded: ClassVar[tuple[str, ...]] = ("reorder_point", "order_up_to")
+    example: ClassVar[Mapping[str, Any]] = dict(order_cost=100, holding_cost=1, backorder_cost=10)
+
+    @cached_property
+    def pmfs(self) -> list[Pmf]:
+        return list(map(rounded, self.demand))
+
+    @cached_property
+    def exposures(self) -> list[Pmf]:
+        """For each period whose order can still arrive, the demand from then until the period of its arrival ends."""
+        span = self.lead_time + 1
+        return [reduce(Pmf.plus, self.pmfs[first : first + span]) for first in range(len(self.pmfs) - self.lead_time)]
+
+    def check_options(self) -> None:
+        super().check_options()
+        if not self.backorder_cost:
+            raise InputError("random demand will sometimes have to wait, so give backorder_cost")
+
+    def check_optimum_exists(self) -> None:
+        if not (self.holding_cost or self.unit_cost):
+            raise no_finite_optimum("with no holding cost more stock is never dearer", "give holding_cost")
+
+    def decisions(self) -> dict[str, Domain]:
+        return {"reorder_point": WHOLE, "order_up_to": WHOLE}
+
+    def checked_value(self, name: str, value: Any, domain: Domain) -> Any:
+        values = value if isinstance(value, list | tuple) else [value] * len(self.demand)
+        if len(values) != len(self.demand):
+            raise ValueError(f"has {len(values)} entries, but demand has {len(self.demand)}")
+        if any(entry is not None and checked_number(entry) % 1 for entry in values):
+            raise ValueError("must be whole numbers, or null where a period never orders")
+        return [None if entry is None else int(entry) for entry in values]
+
+    def breach(self, policy: Policy, evaluation: Evaluation) -> str | None:
+        return next((f"{name} is fixed" for name in self.fix if self.checked({})[name] != policy[name]), None)
+
+    def measure(self, policy: Policy) -> Evaluation:
+        position = net = Pmf(self.initial_stock, np.ones(1))
+        orders, ends = 0.0, []
+        for demand in self.pmfs[: self.lead_time]:
+            ends.append(short_and_left(net := less(net, demand)))
+        bought = 0.0
+        for period, (point, top) in enumerate(zip(policy["reorder_point"], policy["order_up_to"], strict=True)):
+            if point is not None and top is not None:
+                levels = np.arange(position.start, position.stop)
+                ordering = levels <= min(point, top - 1)
+                orders, bought = (
+                    orders + position.chances @ ordering,
+                    bought + position.chances @ (ordering * (top - levels)),
+                )
+                position = moved(position, ordering, top)
+            after = less(position, self.pmfs[period])
+            if period < len(self.exposures):
+                ends.append(short_and_left(less(position, self.exposures[period]) if self.lead_time else after))
+            position = after
+        owed, left = np.sum(ends, axis=0).tolist()
+        costs = {"ordering": self.order_cost * orders, "purchases": self.unit_cost * bought}
+        costs |= {"holding": self.holding_cost * left, "backorder": self.backorder_cost * owed}
+        service = {"on_hand": left / len(ends), "backlog": owed / len(ends), "order_rate": float(orders) / len(ends)}
+        smooth = any(isinstance(law, Normal) for law in self.demand)
+        return Evaluation(
+            charged(costs), service, notes=("Normal demand is rounded to whole units from zero up.",) * smooth
+        )
+
+    def breakdown(self, policy: Policy) -> Table:
+        means = [round(pmf.mean(), 6) for pmf in self.pmfs]
+        rows = zip(range(1, len(means) + 1), means, policy["reorder_point"], policy["order_up_to"], strict=True)
+        return Table("By period", ("period", "mean_demand", "reorder_point", "order_up_to"), tuple(rows))
+
+    def sentence(self, policy: Policy) -> str:
+        return "In each period, if the inventory position is at or below {reorder_point}, order up to {order_up_to}."
+
+    def parameter_values(self) -> Mapping[str, Any]:
+        from .core import in_turn
+
+        highest = max(sum(pmf.stop - 1 for pmf in self.pmfs), self.initial_stock)
+        return {**super().parameter_values(), **in_turn.values(self.pmfs, self.initial_stock, highest)}
+
+    @property
+    def beyond_definition(self) -> str | None:
+        if self.lead_time:
+            return "the definition is for immediate delivery"
+        states = len(self.pmfs) * (2 * sum(pmf.stop for pmf in self.pmfs) + self.initial_stock)
+        return "its chain has too many states to write out" if states > MAX_STATES else None
+
+    def formulation(self) -> "Formulation":
+        from sympy import Eq, Function, IndexedBase, Max, Min, Piecewise, Sum, Symbol
+
+        from ..symbolic.formulation import Formulation
+        from .core.in_turn import LETTERS, helpers, k, levels, lowest, over_demand, over_levels, t, turns, x, y
+        from .core.symbols import backorder_cost, holding_cost, order_cost
+
+        point, top = (IndexedBase(name, shape=(turns,), integer=True) for name in self.decisions())
+        unit_cost, level, (value, onward) = Symbol("unit_cost", nonnegative=True), Symbol("y"), map(Function, "VH")
+        figures = {
+            "ordering": order_cost * Piecewise((1, y(t, x) > x), (0, True)),
+            "purchases": unit_cost * (y(t, x) - x),
+            "holding": holding_cost * over_demand(t, Max(y(t, x) - k, 0)),
+            "backorder": backorder_cost * over_demand(t, Max(k - y(t, x), 0)),
+        }
+        end = holding_cost * Max(level - k, 0) + backorder_cost * Max(k - level, 0) + value(t + 1, level - k)
+        recursion = {
+            "from a level y, with the price of its units": Eq(
+                onward(t, level), unit_cost * level + over_demand(t, end)
+            ),
+            "H is K-convex, so S is its minimum, and": Eq(
+                value(t, x), Min(onward(t, x), order_cost + onward(t, top[t])) - unit_cost * x
+            ),
+            "s is the last level below S where": onward(t, point[t]) > order_cost + onward(t, top[t]),
+            "after the last period": Eq(value(turns, x), 0),
+        }
+        letters = {point: "s", top: "S", order_cost: "K", unit_cost: "c", holding_cost: "h", backorder_cost: "p"}
+        return Formulation(
+            [point, top],
+            {name: Sum(over_levels(t, figure), (t, 0, turns - 1)) for name, figure in figures.items()},
+            [top[t] <= lowest + levels - 1],
+            letters=LETTERS | letters,
+            steps={"The optimality equation, for the least cost V from period t on": recursion},
+            where=helpers(lambda turn, found: Piecewise((Max(top[turn], found), found <= point[turn]), (found, True))),
+            assumptions=[
+                "Period t meets the level x with chance P(t, x), raises it to y, and has the demand k with chance f.",
+                "With a lead time, x is the inventory position, and stock is charged when the order has arrived.",
+            ],
+        )

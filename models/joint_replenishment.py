@@ -1,0 +1,121 @@
+"""Items with constant demand that share the cost of an order (Silver, "A Simple Method of Determining Order
+Quantities in Joint Replenishments under Deterministic Demand").
+
+An order goes out every cycle T, and item i joins every mᵢ-th.
+"""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from ..errors import no_finite_optimum
+from ..symbolic.domain import COUNT, POSITIVE, Domain
+from ..tables import Table
+from .core.fields import Amount, Name, Positive, Record, check_names
+from .core.problem import DirectProblem, Evaluation, Policy
+from .core.service import charged
+
+if TYPE_CHECKING:
+    from ..symbolic.formulation import Formulation
+
+
+class Item(Record):
+    name: Name
+    demand: Positive
+    holding_cost: Positive
+    order_cost: Amount = 0
+
+
+class JointReplenishment(DirectProblem):
+    """Items with constant demand that share the cost of an order."""
+
+    model: str = "joint-replenishment"
+    items: tuple[Item, ...] = Field(
+        min_length=1,
+        max_length=20_000,
+        description="name, demand, holding_cost and order_cost of each; or a file",
+        examples=[
+            [
+                {"name": "bolts", "demand": 1700, "holding_cost": 0.2, "order_cost": 2},
+                {"name": "nuts", "demand": 140, "holding_cost": 0.2, "order_cost": 9},
+            ]
+        ],
+    )
+    order_cost: Amount = Field(default=0, description="cost per order, whichever items join it")
+
+    example: ClassVar[Mapping[str, Any]] = dict(order_cost=10)
+
+    @cached_property
+    def columns(self) -> dict[str, Any]:
+        keys = {"demand": "demand", "holding_cost": "holding_cost", "item_order_cost": "order_cost"}
+        return {name: np.array([getattr(item, key) for item in self.items], dtype=float) for name, key in keys.items()}
+
+    @cached_property
+    def weights(self) -> tuple[Any, Any]:
+        """An item that is ordered every t costs the first over t, plus the second times t."""
+        return self.columns["item_order_cost"], self.columns["holding_cost"] * self.columns["demand"] / 2
+
+    def check_options(self) -> None:
+        check_names("items", [item.name for item in self.items])
+
+    def check_optimum_exists(self) -> None:
+        if not (
+            self.order_cost
+            or self.domains["cycle"].low
+            or self.weights[0].all()
+            or ("multiples" in self.fix and self.weights[0].any())
+        ):
+            raise no_finite_optimum("with no order cost a shorter cycle is always cheaper", "give order_cost")
+
+    def decisions(self) -> dict[str, Domain]:
+        return {"cycle": POSITIVE, "multiples": COUNT}
+
+    def shape_of(self, name: str) -> tuple[int, ...]:
+        return (len(self.items),) if name == "multiples" else ()
+
+    def parameter_values(self) -> Mapping[str, Any]:
+        return self.columns | {"order_cost": self.order_cost, "item_count": len(self.items)}
+
+    def measure(self, policy: Policy) -> Evaluation:
+        times, (joining, holding) = policy["cycle"] * np.array(policy["multiples"]), self.weights
+        costs = {
+            "ordering": self.order_cost / policy["cycle"],
+            "joining": joining @ (1 / times),
+            "holding": holding @ times,
+        }
+        return Evaluation(charged(costs), {"order_rate": 1 / policy["cycle"]})
+
+    def breakdown(self, policy: Policy) -> Table:
+        rows = [
+            (item.name, multiple, multiple * policy["cycle"], multiple * policy["cycle"] * item.demand)
+            for item, multiple in zip(self.items, policy["multiples"], strict=True)
+        ]
+        return Table("By item", ("item", "multiple", "ordered_every", "quantity"), tuple(rows))
+
+    def sentence(self, policy: Policy) -> str:
+        return "Order every {cycle}; the items join every {multiples} orders."
+
+    def formulation(self) -> "Formulation":
+        from sympy import Idx, IndexedBase, Sum, Symbol, integrate
+
+        from ..symbolic.formulation import Formulation
+        from .core.symbols import order_cost, t
+
+        count, cycle = Symbol("item_count", integer=True, positive=True), Symbol("cycle", positive=True)
+        i, multiples = Idx("i", count), IndexedBase("multiples", shape=(count,), integer=True, positive=True)
+        demand, holding, joining = (IndexedBase(name, shape=(count,), nonnegative=True) for name in self.columns)
+        every = Symbol("every", positive=True)
+        mean_stock = (integrate(every - t, (t, 0, every)) / every).subs(every, multiples[i] * cycle) * demand[i]
+        return Formulation(
+            [cycle, multiples],
+            {
+                "ordering": order_cost / cycle,
+                "joining": Sum(joining[i] / multiples[i], (i, 0, count - 1)) / cycle,
+                "holding": cycle * Sum(holding[i] * mean_stock / cycle, (i, 0, count - 1)),
+            },
+            letters={cycle: "T", multiples: "m", order_cost: "K", joining: "k", holding: "h", demand: "d", count: "n"},
+            assumptions=["Demand is constant and never waits. K is paid every cycle, even if no item joins."],
+        )

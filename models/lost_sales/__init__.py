@@ -1,0 +1,1 @@
+"""Periodic review where demand that finds no stock is lost."""

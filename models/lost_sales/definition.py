@@ -1,0 +1,57 @@
+"""The lost-sales chain in SymPy. A state's digits are the stock on hand and then the open orders, oldest first."""
+
+from sympy import Eq, Function, IndexedBase, Lambda, Max, Min, Piecewise, Sum, floor, symbols
+
+from ...symbolic.formulation import Expr, Formulation
+from ...symbolic.functions import Stationary
+from ..core.symbols import holding_cost, order_cost, stockout_cost
+
+point = symbols("reorder_point", integer=True, nonnegative=True)
+top, cap, levels, largest = symbols("order_up_to max_order levels largest", integer=True, positive=True)
+i, j, k, m, q = symbols("i j k m q", integer=True)
+chance = IndexedBase("chance", shape=(largest + 1,), nonnegative=True)
+digit, position, order, shelf, following, share, value = map(Function, ("z", "u", "Q", "x", "next", "P", "V"))
+
+
+def over_demand(figure: Expr) -> Expr:
+    return Sum(chance[k] * figure, (k, 0, largest))
+
+
+def formulation(lead_time: int) -> Formulation:
+    digits, states = max(lead_time, 1), levels ** max(lead_time, 1)
+    on_shelf = digit(i, 0) + (0 if lead_time else q)
+    # The open orders move down a digit, and the new one takes the last.
+    onward = Max(on_shelf - k, 0) + (floor(i / levels) + q * levels ** (digits - 1) if lead_time else 0)
+    moves = over_demand(Piecewise((1, Eq(following(i, order(i), k), j)), (0, True)))
+    stock = shelf(i, order(i))
+    figures = {
+        "ordering": order_cost * Piecewise((1, order(i) > 0), (0, True)),
+        "holding": holding_cost * over_demand(Max(stock - k, 0)),
+        "stockout": stockout_cost * over_demand(Max(k - stock, 0)),
+    }
+    period = holding_cost * Max(shelf(i, q) - k, 0) + stockout_cost * Max(k - shelf(i, q), 0)
+    best = order_cost * Min(q, 1) + over_demand(period + value(following(i, q, k)))
+    return Formulation(
+        [point, top, cap],
+        {name: Sum(share(i) * figure, (i, 0, states - 1)) for name, figure in figures.items()},
+        [point < top, top < levels],
+        letters={point: "s", top: "S", cap: "M", levels: "n", largest: "m", chance: "f"}
+        | {order_cost: "K", holding_cost: "h", stockout_cost: "p"},
+        steps={
+            "The best of all policies, at a mean cost g": {
+                "for every order q, and equal for the best": symbols("g") + value(i) <= best
+            }
+        },
+        where={
+            share: Lambda(m, Stationary(Lambda((i, j), moves), states, m)),
+            order: Lambda(i, Piecewise((Min(top - position(i), cap), position(i) <= point), (0, True))),
+            following: Lambda((i, q, k), onward),
+            shelf: Lambda((i, q), on_shelf),
+            position: Lambda(i, sum(digit(i, place) for place in range(digits))),
+            digit: Lambda((i, j), floor(i / levels**j) - levels * floor(i / levels ** (j + 1))),
+        },
+        assumptions=[
+            "In a period the order that is due arrives, a new one Q is placed, and the demand k comes with chance f.",
+            "The digits z of a state i, to the base n, are the stock x and the open orders. P is its long-run chance.",
+        ],
+    )

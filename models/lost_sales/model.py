@@ -1,0 +1,166 @@
+"""Lost sales with a lead time (Zipkin, "Old and New Methods for Lost-Sales Inventory Systems").
+
+The policy is an (s, S) whose orders are capped. The best of all policies, which looks at each open order, is its
+yardstick.
+"""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property, reduce
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from ...errors import InfeasibleError
+from ...symbolic.domain import COUNT, Domain
+from ..core.fields import Amount, Positive, Whole
+from ..core.problem import DirectProblem, Evaluation, Policy
+from ..core.service import NO_SERVICE, charged
+from ..laws.lattice import Curve
+from ..laws.pmf import Array, Pmf, check_size
+from ..laws.single_period import OnePeriod, WholeDemand, draws
+from . import chain
+
+if TYPE_CHECKING:
+    from ...symbolic.formulation import Formulation
+
+# Multiplications: in one sweep of a policy's chain, in one step of value iteration, and in all its steps.
+SWEEP_WORK, STEP_WORK, ITERATION_WORK = 3e7, 3e8, 2e10
+SAMPLED, MAX_LEVEL, MAX_DEFINED = 2_000_000, 1_000_000, 150
+
+
+class Yardstick(NamedTuple):
+    """Bounds on the least cost of the policies that keep the position within `top`; `proved` if no other is better."""
+
+    low: float
+    high: float
+    top: int
+    proved: bool
+
+
+class LostSales(DirectProblem):
+    """Review every period; demand that finds no stock is lost."""
+
+    model: str = "lost-sales"
+    demand: WholeDemand = Field(description="a whole-unit law, per period", examples=[{"kind": "poisson", "rate": 5}])
+    holding_cost: Positive = Field(description="cost per unit left at a period's end", examples=[1])
+    stockout_cost: Positive = Field(description="cost per sale lost", examples=[9])
+    lead_time: Annotated[Whole, Field(le=200)] = Field(default=0, description="whole periods from order to delivery")
+    order_cost: Amount = Field(default=0, description="cost per order", examples=[5])
+
+    cost_basis: ClassVar[str] = "a period"
+    has_program: ClassVar[bool] = False
+    example: ClassVar[Mapping[str, Any]] = dict(lead_time=2)
+
+    @cached_property
+    def pmf(self) -> Pmf:
+        check_size(self.demand.mean * (self.lead_time + 1), MAX_LEVEL)
+        return OnePeriod(self.demand).pmf
+
+    @cached_property
+    def _chances(self) -> tuple[Array, Array]:
+        """The chance of each demand, and of at least that."""
+        chances = self.pmf.head(self.pmf.stop)
+        return chances, np.append(np.cumsum(chances[::-1])[::-1], 0)
+
+    @cached_property
+    def _path(self) -> Array:
+        return draws(self.demand, np.random.default_rng(0), (SAMPLED,))
+
+    def decisions(self) -> dict[str, Domain]:
+        return {"reorder_point": Domain(0, step=1), "order_up_to": COUNT, "max_order": COUNT}
+
+    def work(self, top: int, cap: int) -> float:
+        coded = (self.lead_time - 1) * math.log2(min(cap, top) + 1) < 62
+        return chain.size_of(top, cap, self.lead_time) * (10 + min(top / 3, self.pmf.stop)) if coded else math.inf
+
+    def measure(self, policy: Policy, sampled: int = 0) -> Evaluation:
+        """`sampled` asks for an estimate from that many periods."""
+        point, top, cap = (int(policy[name]) for name in self.decisions())
+        if point >= top:
+            raise InfeasibleError("the policy is infeasible: order_up_to must be above reorder_point")
+        check_size(top, 10 * MAX_LEVEL)
+        if sampled := sampled or SAMPLED * (self.work(top, cap) > SWEEP_WORK):
+            shelf, orders = chain.sampled_shelf(self._path[:sampled], self.lead_time, point, top, cap)
+        else:
+            shelf, orders = chain.shelf_chances(
+                chain.space_of(top, min(cap, top), self.lead_time), *self._chances, point, cap
+            )
+        lost, left = (
+            float(shelf @ Curve.kink(*sides).after(self.pmf).between(0, top + 1)) for sides in ((1, 0), (0, 1))
+        )
+        costs = {
+            "ordering": self.order_cost * orders,
+            "holding": self.holding_cost * left,
+            "stockout": self.stockout_cost * lost,
+        }
+        service = {"fill_rate": 1 - lost / self.demand.mean, "on_hand": left, "order_rate": float(orders)}
+        note = f"The chain has too many states, so the cost is an estimate from {sampled:,} simulated periods."
+        return Evaluation(charged(costs), service, notes=(note,) if sampled else ())
+
+    def unstocked(self) -> Evaluation | None:
+        return (
+            None
+            if self.fix or self.bounds
+            else Evaluation({"stockout": self.stockout_cost * self.demand.mean}, NO_SERVICE)
+        )
+
+    def _tops(self) -> list[tuple[int, bool]]:
+        """Ceilings on the position, the widest first, and whether each is sure to lose nothing.
+
+        With no order cost, Morton showed that the best level under backorders is one. With one, a unit is not worth
+        having if its mean wait to be sold costs more than a lost sale; the wait is at least the sum of the
+        chances that demand has not reached it.
+        """
+        exposure = reduce(Pmf.plus, [self.pmf] * (self.lead_time + 1))
+        level = exposure.quantile(self.stockout_cost / (self.stockout_cost + self.holding_cost)) + 1
+        if not self.order_cost:
+            return [(level, True)]
+        lot, ratio = (
+            math.sqrt(2 * self.order_cost * self.demand.mean / self.holding_cost),
+            self.stockout_cost / self.holding_cost,
+        )
+        # By Wald's identity, demand takes at least y/mean periods to reach y.
+        sure = math.ceil(self.demand.mean * (ratio + self.lead_time + 1))
+        return [(sure, True), (min(level + math.ceil(1.5 * lot), sure), False)]
+
+    @cached_property
+    def yardstick(self) -> Yardstick | None:
+        for top, proved in self._tops():
+            if (work := self.work(top, top) * top / (self.lead_time + 1.5)) <= STEP_WORK:
+                space, low, high = chain.space_of(top, top, self.lead_time), -math.inf, math.inf
+                costs = Curve.kink(self.stockout_cost, self.holding_cost).after(self.pmf).between(0, top + 1)
+                values = np.zeros(len(space.row_of))
+                for _ in range(min(int(ITERATION_WORK / work), 200_000)):
+                    low, high = chain.improve(space, *self._chances, costs, float(self.order_cost), values)
+                    if high - low <= 1e-8 * high:
+                        break
+                return Yardstick(low, high, top, proved)
+        return None
+
+    def details(self, policy: Policy) -> dict[str, Any]:
+        best = self.yardstick
+        return (
+            {"unrestricted_cost": (best.low + best.high) / 2}
+            if best and best.high - best.low < 1e-5 * best.high
+            else {}
+        )
+
+    def sentence(self, policy: Policy) -> str:
+        cap = ", but at most {max_order}" * (policy["max_order"] < policy["order_up_to"])
+        return f"If stock on hand and on order is at or below {{reorder_point}}, order up to {{order_up_to}}{cap}."
+
+    def parameter_values(self) -> Mapping[str, Any]:
+        levels = {"largest": self.pmf.stop - 1, "levels": self._tops()[-1][0] + 3}
+        return {**super().parameter_values(), "chance": self._chances[0], **levels}
+
+    @property
+    def beyond_definition(self) -> str | None:
+        small = self.parameter_values()["levels"] ** max(self.lead_time, 1) <= MAX_DEFINED
+        return None if small else "its chain has too many states to write out"
+
+    def formulation(self) -> "Formulation":
+        from .definition import formulation
+
+        return formulation(self.lead_time)

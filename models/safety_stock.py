@@ -1,0 +1,243 @@
+"""Where to hold safety stock in a network (Graves and Willems, "Optimizing Strategic Safety Stock Placement in Supply
+Chains").
+
+Each stage guarantees a service time, and holds stock for the time τ by which its own supply is later than that.
+"""
+
+import graphlib
+from collections.abc import Mapping
+from functools import cached_property
+from statistics import NormalDist
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from ..errors import InfeasibleError, InputError, suggestion
+from ..symbolic.domain import Domain
+from ..tables import Table
+from .core.fields import Amount, Name, Positive, Record, Share, Whole, check_names
+from .core.problem import DirectProblem, Evaluation, Policy
+from .laws.demand import Normal
+
+if TYPE_CHECKING:
+    from ..symbolic.formulation import Formulation
+
+Array = Any
+MAX_STAGES, MAX_ARCS, MAX_TIME, MAX_DEFINED = 3000, 30_000, 5000, 40
+
+
+class Stage(Record):
+    name: Name
+    lead_time: Whole = 0
+    holding_cost: Amount | None = None
+    added_cost: Amount | None = None
+    demand: Normal | None = None
+    safety_factor: Amount | None = None
+    cycle_service: Share | None = None
+    max_service_time: Whole | None = None
+
+
+class Arc(Record):
+    supplier: Name = Field(alias="from")
+    customer: Name = Field(alias="to")
+    units: Positive = 1
+
+
+class Network(NamedTuple):
+    """By stage. `order` has suppliers first, and `spread` is the safety stock that would cover one period."""
+
+    order: list[int]
+    suppliers: list[dict[int, float]]
+    lead_time: list[int]
+    holding_cost: Array
+    spread: Array
+
+
+class SafetyStock(DirectProblem):
+    """Safety stock across a supply network, under guaranteed service times."""
+
+    model: str = "safety-stock"
+    stages: tuple[Stage, ...] = Field(
+        min_length=1,
+        max_length=MAX_STAGES,
+        description="name, lead_time, holding_cost or added_cost, and any demand and max_service_time; or a file",
+        examples=[
+            [
+                {"name": "plant", "lead_time": 10, "holding_cost": 1},
+                {"name": "shop", "lead_time": 2, "holding_cost": 3, "demand": {"kind": "normal", "rate": 50, "sd": 12}},
+            ]
+        ],
+    )
+    arcs: tuple[Arc, ...] = Field(default=(), max_length=MAX_ARCS, description="from, to and units; or a file")
+    holding_rate: Amount | None = Field(
+        default=None, description="holding cost per unit of cost added so far", examples=[0.25]
+    )
+    safety_factor: Amount | None = Field(default=None, description="z, for stages that give none", examples=[1.645])
+    cycle_service: Share | None = Field(default=None, description="in place of z: the chance that demand is covered")
+
+    example: ClassVar[Mapping[str, Any]] = dict(arcs=[{"from": "plant", "to": "shop"}], cycle_service=0.95)
+
+    @cached_property
+    def network(self) -> Network:
+        places = {stage.name: place for place, stage in enumerate(self.stages)}
+        suppliers: list[dict[int, float]] = [{} for _ in places]
+        for arc in self.arcs:
+            for name in (name for name in (arc.supplier, arc.customer) if name not in places):
+                raise InputError(f"arcs: '{name}' is not a stage; {suggestion(name, list(places))[:200]}")
+            if places[arc.supplier] in suppliers[places[arc.customer]]:
+                raise InputError(f"arcs: '{arc.supplier}' to '{arc.customer}' is listed twice")
+            suppliers[places[arc.customer]][places[arc.supplier]] = arc.units
+        try:
+            order = list(graphlib.TopologicalSorter(dict(enumerate(suppliers))).static_order())
+        except graphlib.CycleError as error:
+            raise InputError(
+                f"arcs: they form a cycle, {' → '.join(self.stages[at].name for at in error.args[1])}"
+            ) from None
+        value, selling = [0.0] * len(order), [at for at, stage in enumerate(self.stages) if stage.demand]
+        for at in order:
+            value[at] = (self.stages[at].added_cost or 0) + sum(
+                units * value[up] for up, units in suppliers[at].items()
+            )
+        # Each stage's units in one safety margin of each stage that has customers.
+        margins = np.zeros((len(order), len(selling)))
+        margins[selling, range(len(selling))] = [self._margin(self.stages[at]) for at in selling]
+        for at in order[::-1]:
+            for up, units in suppliers[at].items():
+                margins[up] += units * margins[at]
+        holding = np.array(list(map(self._holding_cost, self.stages, value)))
+        return Network(
+            order, suppliers, [stage.lead_time for stage in self.stages], holding, np.linalg.norm(margins, axis=1)
+        )
+
+    def _holding_cost(self, stage: Stage, value: float) -> float:
+        if stage.holding_cost is None and self.holding_rate is None:
+            raise InputError(
+                f"stages.{stage.name}: needs a holding_cost, or an added_cost with holding_rate at the top"
+            )
+        return value * (self.holding_rate or 0) if stage.holding_cost is None else stage.holding_cost
+
+    def factor_of(self, stage: Stage) -> float:
+        for part in (stage, self):
+            if part.safety_factor is not None and part.cycle_service:
+                raise InputError(f"stages.{stage.name}: give safety_factor or cycle_service, not both")
+            if part.safety_factor is not None or part.cycle_service:
+                return part.safety_factor or max(NormalDist().inv_cdf(part.cycle_service or 0.5), 0)
+        raise InputError(f"stages.{stage.name}: has demand, so it needs a safety_factor or a cycle_service")
+
+    def _margin(self, stage: Stage) -> float:
+        return self.factor_of(stage) * (stage.demand.sd if stage.demand else 0)
+
+    @cached_property
+    def longest(self) -> list[int]:
+        """The most that each stage may quote, and would ever gain by quoting."""
+        network, domain, longest = self.network, self.domains["service_times"], [0] * len(self.stages)
+        for at in network.order:
+            passed = max((longest[up] for up in network.suppliers[at]), default=0) + network.lead_time[at]
+            longest[at] = int(min(max(passed, domain.low), domain.high, self._promise(self.stages[at])))
+        return longest
+
+    @staticmethod
+    def _promise(stage: Stage) -> float:
+        return stage.max_service_time if stage.max_service_time is not None else 0 if stage.demand else MAX_TIME + 1
+
+    @cached_property
+    def route(self) -> str:  # pyright: ignore[reportIncompatibleMethodOverride]
+        """The search takes networks that have no loop even if the arcs' directions are ignored."""
+        group = list(range(len(self.stages)))
+        for at, suppliers in enumerate(self.network.suppliers):
+            for up in suppliers:
+                roots = []
+                for member in (at, up):
+                    while group[member] != member:
+                        group[member] = group[group[member]]
+                        member = group[member]
+                    roots.append(member)
+                if roots[0] == roots[1]:
+                    return "safety-stock-network"
+                group[roots[0]] = roots[1]
+        return self.model
+
+    def check_options(self) -> None:
+        check_names("stages", [stage.name for stage in self.stages])
+        if not any(stage.demand for stage in self.stages):
+            raise InputError("stages: none has a demand")
+        for stage in self.stages:
+            if not stage.demand and (stage.safety_factor is not None or stage.cycle_service):
+                raise InputError(f"stages.{stage.name}: has no demand, so it takes no safety_factor or cycle_service")
+        _ = self.network
+
+    def check_optimum_exists(self) -> None:
+        if max(self.longest) > MAX_TIME:
+            raise InputError(f"a path takes more than the limit of {MAX_TIME:,} periods; count time in larger units")
+        if min(self.longest) < self.domains["service_times"].low:
+            raise InfeasibleError("the problem is infeasible: a max_service_time is below the least service time")
+
+    def decisions(self) -> dict[str, Domain]:
+        return {"service_times": Domain(0, step=1)}
+
+    def shape_of(self, name: str) -> tuple[int, ...]:
+        return (len(self.stages),)
+
+    def covered_times(self, quoted: list[int]) -> Array:
+        inbound = [max(map(quoted.__getitem__, suppliers), default=0) for suppliers in self.network.suppliers]
+        return np.maximum(np.add(inbound, self.network.lead_time) - quoted, 0)
+
+    def details(self, policy: Policy) -> dict[str, Any]:
+        times = self.covered_times(policy["service_times"])
+        return {"covered_times": times.tolist(), "safety_stock": (self.network.spread * np.sqrt(times)).tolist()}
+
+    def measure(self, policy: Policy) -> Evaluation:
+        return Evaluation({"holding": float(self.network.holding_cost @ self.details(policy)["safety_stock"])}, {})
+
+    def breach(self, policy: Policy, evaluation: Evaluation) -> str | None:
+        for stage, quoted in zip(self.stages, policy["service_times"], strict=True):
+            if quoted > self._promise(stage):
+                return f"{stage.name} may quote at most {self._promise(stage)}"
+        return super().breach(policy, evaluation) if self.fix or self.bounds else None
+
+    def breakdown(self, policy: Policy) -> Table:
+        times, stocks = self.details(policy).values()
+        costs = (self.network.holding_cost * stocks).tolist()
+        rows = zip((stage.name for stage in self.stages), policy["service_times"], times, stocks, costs, strict=True)
+        return Table("By stage", ("stage", "service_time", "covered_time", "safety_stock", "cost"), tuple(rows))
+
+    def sentence(self, policy: Policy) -> str:
+        holding = np.count_nonzero(self.details(policy)["safety_stock"])
+        return f"Hold safety stock at {holding} of the {len(self.stages)} stages."
+
+    @property
+    def beyond_definition(self) -> str | None:
+        return "it has too many stages to write out" if len(self.stages) > MAX_DEFINED else None
+
+    def parameter_values(self) -> Mapping[str, Any]:
+        return {name: np.array(getattr(self.network, name)) for name in ("lead_time", "holding_cost", "spread")}
+
+    def formulation(self) -> "Formulation":
+        from sympy import Add, IndexedBase, Max, Symbol, sqrt
+
+        from ..symbolic.formulation import Formulation
+
+        shape = (len(self.stages),)
+        quoted = IndexedBase("service_times", shape=shape, integer=True, nonnegative=True)
+        lead, holding, spread = (IndexedBase(name, shape=shape, nonnegative=True) for name in self.parameter_values())
+        where = {}
+        for at, suppliers in enumerate(self.network.suppliers):
+            inbound = Max(*(quoted[up] for up in suppliers), evaluate=len(suppliers) == 1) if suppliers else 0
+            where[Symbol(f"tau_{at}", nonnegative=True)] = Max(inbound + lead[at] - quoted[at], 0, evaluate=False)
+        return Formulation(
+            [quoted],
+            {"holding": Add(*(holding[at] * spread[at] * sqrt(time) for at, time in enumerate(where)))},
+            [
+                quoted[at] <= self._promise(stage)
+                for at, stage in enumerate(self.stages)
+                if self._promise(stage) <= MAX_TIME
+            ],
+            letters={quoted: "S", lead: "T", holding: "h", spread: "v"},
+            where=where,
+            assumptions=[
+                "Demand over a time τ never passes its mean by more than v·√τ, where v² adds up (u·z·σ)² over the "
+                "stages with customers, and u is this stage's units in one sold there.",
+                "Each stage delivers within its service time S, and takes T once all its suppliers have delivered.",
+            ],
+        )

@@ -1,0 +1,177 @@
+"""Stages in series under continuous review (Clark and Scarf, "Optimal Policies for a Multi-Echelon Inventory Problem").
+
+A stage's echelon is all stock from it down to the customer. Its position is its level S, or the echelon stock
+above if that is less, and a lead time's demand later that is its own echelon stock.
+"""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from ..symbolic.domain import REAL, WHOLE, Domain
+from ..tables import Table
+from .core.fields import Amount, Name, Positive, Record, check_names
+from .core.problem import DirectProblem, Evaluation, Policy
+from .core.service import charged
+from .laws.demand import ContinuousTimeDemand, Normal
+from .laws.lattice import less, moved, short_and_left
+from .laws.pmf import Array, Pmf
+
+if TYPE_CHECKING:
+    from ..symbolic.formulation import Formulation
+
+MAX_STATES = 300
+# Normal demand goes on a lattice fine enough for this share of error in the cost, but with no more points than these.
+ACCURACY, MOST_POINTS, SDS = 2e-7, 2_000_000, 7.5
+
+
+class Stage(Record):
+    name: Name
+    holding_cost: Positive
+    lead_time: Amount = 0
+
+
+class Serial(DirectProblem):
+    """A chain of stages that each supply the next, with base-stock levels."""
+
+    model: str = "serial"
+    demand: ContinuousTimeDemand = Field(
+        description="a demand law, other than empirical", examples=[{"kind": "poisson", "rate": 16}]
+    )
+    backorder_cost: Positive = Field(description="cost per unit owed to customers per unit time", examples=[9])
+    stages: tuple[Stage, ...] = Field(
+        min_length=1,
+        max_length=100,
+        description="from the customer upstream: name, holding_cost and lead_time; or a file",
+        examples=[
+            [
+                {"name": "shop", "holding_cost": 1, "lead_time": 0.25},
+                {"name": "depot", "holding_cost": 0.5, "lead_time": 1},
+            ]
+        ],
+    )
+
+    has_program: ClassVar[bool] = False
+    unbounded: ClassVar[tuple[str, ...]] = ("order_up_to",)
+
+    @property
+    def whole(self) -> bool:
+        return not isinstance(self.demand, Normal)
+
+    @cached_property
+    def echelon_costs(self) -> Array:
+        return -np.diff([stage.holding_cost for stage in self.stages], append=0)
+
+    @cached_property
+    def lattice(self) -> tuple[float, float]:
+        """The stock that one step stands for, and a bound on what that does to any cost.
+
+        A stage's chords miss a convex cost by at most an eighth of its curvature times the step squared, in the
+        search and again in the evaluation. The curvature is at most the sum of the slopes times the densest demand.
+        """
+        sds = [math.sqrt(self.demand.variance * stage.lead_time) for stage in self.stages]
+        if self.whole or not any(sds):
+            return 1.0, 0.0
+        slopes = self.backorder_cost + 2 * max(stage.holding_cost for stage in self.stages)
+        error = (len(sds) + 1) * slopes / min(filter(None, sds)) / math.sqrt(2 * math.pi) / 4
+        rough = min(self.backorder_cost, *(stage.holding_cost for stage in self.stages)) * math.hypot(*sds) * 0.7
+        rough += self.demand.mean * sum(
+            above.holding_cost * stage.lead_time for stage, above in zip(self.stages, self.stages[1:], strict=False)
+        )
+        step = min(math.sqrt(ACCURACY * rough / error), min(filter(None, sds)) / 4)
+        step = max(step, 2 * SDS * sum(sds) / MOST_POINTS)
+        return step, error * step**2
+
+    @cached_property
+    def pmfs(self) -> list[Pmf]:
+        return [self._over(stage.lead_time) for stage in self.stages]
+
+    def _over(self, time: float) -> Pmf:
+        if not (isinstance(self.demand, Normal) and time):
+            return self.demand.over(time) if not isinstance(self.demand, Normal) else Pmf(0, np.ones(1))
+        mean, sd = self.demand.rate * time / self.lattice[0], max(self.demand.sd * math.sqrt(time) / self.lattice[0], 1)
+        levels = np.arange(math.floor(mean - SDS * sd), math.ceil(mean + SDS * sd) + 1)
+        density = np.exp(-(((levels - mean) / sd) ** 2) / 2)
+        return Pmf(int(levels[0]), density / density.sum())
+
+    def check_options(self) -> None:
+        super().check_options()
+        check_names("stages", [stage.name for stage in self.stages])
+
+    def decisions(self) -> dict[str, Domain]:
+        return {"order_up_to": WHOLE if self.whole else REAL}
+
+    def shape_of(self, name: str) -> tuple[int, ...]:
+        return (len(self.stages),)
+
+    def measure(self, policy: Policy) -> Evaluation:
+        step, levels = self.lattice[0], policy["order_up_to"]
+        stock, holding = Pmf(math.ceil(levels[-1] / step) + 1, np.ones(1)), 0.0
+        for level, demand, cost in zip(levels[::-1], self.pmfs[::-1], self.echelon_costs[::-1], strict=True):
+            stock = less(moved(stock, np.arange(stock.start, stock.stop) > level / step, level / step), demand)
+            holding += cost * step * stock.mean()
+        owed, left = (step * mean for mean in short_and_left(stock))
+        costs = {"holding": holding + self.stages[0].holding_cost * owed, "backorder": self.backorder_cost * owed}
+        service = {"in_stock": float(stock.chances[max(1 - stock.start, 0) :].sum()), "on_hand": left, "backlog": owed}
+        notes = (f"Normal demand is put on a lattice, which moves the cost by under {self.lattice[1]:.1g}.",)
+        return Evaluation(charged(costs), service, notes=() if self.whole else notes)
+
+    def breakdown(self, policy: Policy) -> Table:
+        local = np.diff(np.minimum.accumulate(policy["order_up_to"][::-1])[::-1], prepend=0).tolist()
+        rows = zip((stage.name for stage in self.stages), policy["order_up_to"], local, strict=True)
+        return Table("By stage", ("stage", "echelon_level", "local_level"), tuple(rows))
+
+    def sentence(self, policy: Policy) -> str:
+        return "From the customer upstream, keep the echelon positions at {order_up_to}."
+
+    def parameter_values(self) -> Mapping[str, Any]:
+        from .core import in_turn
+
+        values = {"backorder_cost": self.backorder_cost, "echelon_cost": self.echelon_costs}
+        top = sum(pmf.stop for pmf in self.pmfs) if self.whole else 0
+        return values | (in_turn.values(self.pmfs[::-1], top, top) if self.whole else {})
+
+    @property
+    def beyond_definition(self) -> str | None:
+        small = self.whole and 2 * len(self.stages) * sum(pmf.stop for pmf in self.pmfs) <= MAX_STATES
+        return None if small else "its chain has too many states to write out"
+
+    def formulation(self) -> "Formulation":
+        from sympy import Eq, Function, IndexedBase, Max, Min, Sum, Symbol
+
+        from ..symbolic.formulation import Formulation
+        from .core.in_turn import LETTERS, helpers, k, opening, over_demand, over_levels, t, turns, x, y
+        from .core.symbols import backorder_cost
+
+        top, echelon = (
+            IndexedBase("order_up_to", shape=(turns,), integer=True),
+            IndexedBase("echelon_cost", shape=(turns,)),
+        )
+        last, owed, j, level = turns - 1, Symbol("backlog"), Symbol("j", integer=True), Symbol("y")
+        first_cost, (below, cost) = Sum(echelon[t], (t, 0, last)), map(Function, "GC")
+        recursion = {
+            "at the customer": Eq(below(0, x), (backorder_cost + first_cost) * Max(-x, 0)),
+            "from the position y of stage j": Eq(
+                cost(j, level), over_demand(last - j, echelon[j] * (level - k) + below(j, level - k))
+            ),
+            "C is convex, so S is its minimum, and": Eq(below(j + 1, x), cost(j, Min(top[j], x))),
+        }
+        stock = Sum(echelon[last - t] * over_levels(t, over_demand(t, y(t, x) - k)), (t, 0, last))
+        return Formulation(
+            [top],
+            {"holding": stock + first_cost * owed, "backorder": backorder_cost * owed},
+            [top[t] <= opening, top[t] >= 0],
+            letters=LETTERS | {top: "S", echelon: "e", backorder_cost: "p", owed: "B"},
+            steps={"The recursion of Chen and Zheng, from the customer upstream": recursion},
+            where={owed: over_levels(last, over_demand(last, Max(k - y(last, x), 0)))}
+            | helpers(lambda turn, found: Min(top[last - turn], found)),
+            assumptions=[
+                "e is a stage's holding cost less that of the stage above. Stock in transit costs its sender's rate.",
+                "The t-th stage from the top finds x above it with chance P(t, x), and its lead time has the demand "
+                "k with chance f.",
+            ],
+        )

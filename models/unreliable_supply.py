@@ -1,0 +1,108 @@
+"""The EOQ with a supplier who fails and recovers (Berk and Arreola-Risa, "Note on 'Future Supply Uncertainty in EOQ
+Models'").
+
+An order is placed when stock runs out. If the supplier is down then, sales are lost until he is up. The cost rate
+is the mean cost of a cycle over its mean length.
+"""
+
+from collections.abc import Mapping
+from functools import cache
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from pydantic import Field
+
+from ..symbolic.domain import POSITIVE, Domain
+from .core.fields import Amount, Positive
+from .core.problem import DirectProblem, Evaluation, Policy
+from .core.service import charged, service_figures
+from .generated import unreliable_supply as generated
+
+if TYPE_CHECKING:
+    from ..symbolic.formulation import Formulation
+
+
+class UnreliableSupply(DirectProblem):
+    """Constant demand, from a supplier who is sometimes down."""
+
+    model: str = "unreliable-supply"
+    demand: Positive = Field(description="units per unit time", examples=[1300])
+    holding_cost: Positive = Field(description="cost per unit on hand per unit time", examples=[0.225])
+    disruption_rate: Amount = Field(description="failures per unit time while the supplier is up", examples=[1.5])
+    recovery_rate: Positive = Field(description="one over the mean length of a failure", examples=[14])
+    order_cost: Amount = Field(default=0, description="cost per order")
+    stockout_cost: Amount = Field(default=0, description="cost per sale lost")
+
+    example: ClassVar[Mapping[str, Any]] = dict(order_cost=8, stockout_cost=5)
+
+    def decisions(self) -> dict[str, Domain]:
+        return {"quantity": POSITIVE}
+
+    def parameter_values(self) -> Mapping[str, Any]:
+        return {name: value for name, value in vars(self).items() if type(value) in (int, float)}
+
+    def measure(self, policy: Policy) -> Evaluation:
+        values = {**self.parameter_values(), **policy}
+        service = service_figures(generated.averages(**values) | {"backlog": 0.0}, self.demand)
+        return Evaluation(charged(generated.costs(**values)), service)
+
+    def ranges(self, cost: float, case: str) -> dict[str, Domain]:
+        """A cycle lasts at most 1 + λ/μ times as long as its stock does, and at most 1/μ longer."""
+        least = self.order_cost * self.demand / cost / (1 + self.disruption_rate / self.recovery_rate)
+        most = max(4 * cost / self.holding_cost, self.demand / self.recovery_rate)
+        return {"quantity": self.domains["quantity"].within(least, most)}
+
+    def sentence(self, policy: Policy) -> str:
+        return "Order {quantity} whenever stock runs out, or as soon after that as the supplier is up."
+
+    def formulation(self) -> "Formulation":
+        return _stated()[0]
+
+
+@cache
+def _stated() -> "tuple[Formulation, dict[str, Any]]":
+    from sympy import Eq, Function, Symbol, dsolve, factor, integrate, symbols
+
+    from ..symbolic.formulation import Formulation
+    from .core.symbols import LETTERS, demand, holding_cost, order_cost, quantity, stockout_cost, t
+
+    fails, recovers = Symbol("disruption_rate", nonnegative=True), Symbol("recovery_rate", positive=True)
+    psi, cycle = symbols("chance_down cycle_length", positive=True)
+    down = Function("q")
+    balance = Eq(down(t).diff(t), fails * (1 - down(t)) - recovers * down(t))
+    solved = dsolve(balance, ics={down(0): 0}).rhs
+    limit, fading = solved.as_independent(t, as_Add=True)
+    chance = limit * (1 + factor(fading / limit))
+    # A failure that is under way lasts 1/μ more, as its length has no memory.
+    where = {psi: chance.subs(t, quantity / demand), cycle: quantity / demand + psi / recovers}
+    averages = {
+        "order_rate": 1 / cycle,
+        "on_hand": integrate(quantity - demand * t, (t, 0, quantity / demand)) / cycle,
+        "shortage_rate": demand * psi / recovers / cycle,
+    }
+    prices = {"ordering": order_cost, "holding": holding_cost, "stockout": stockout_cost}
+    letters = {demand: "d", quantity: "Q", fails: "lambda", recovers: "mu", psi: "psi", cycle: "T", stockout_cost: "p"}
+    definition = Formulation(
+        [quantity],
+        {name: price * average for (name, price), average in zip(prices.items(), averages.values(), strict=True)},
+        letters=LETTERS | letters,
+        steps={
+            "The chance q(t) that the supplier is down a time t after a delivery": {
+                "balance": balance,
+                "so": Eq(down(t), chance),
+            }
+        },
+        where=where,
+        assumptions=["Demand is constant, delivery is immediate, and up and down times are exponential."],
+    )
+    return definition, averages
+
+
+def numeric_code() -> dict[str, Any]:
+    from sympy.codegen.rewriting import expm1_opt
+
+    definition, averages = _stated()
+    tables = {"costs": definition.costs, "averages": averages}
+    return {
+        table: {name: expm1_opt(definition.case(None).explicit(term)) for name, term in terms.items()}
+        for table, terms in tables.items()
+    }
