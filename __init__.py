@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from .models.scheduled_review.model import ScheduledReview as ScheduledReview
     from .models.serial import Serial as Serial
     from .models.unreliable_supply import UnreliableSupply as UnreliableSupply
+    from .planning.ordering.order import Orders as Orders
+    from .planning.ordering.order import order as order
     from .planning.plan import Plan as Plan
     from .planning.plan import plan as plan
     from .reports.figures import plot as plot
@@ -55,6 +57,7 @@ _MODULES = {
     "errors": "InfeasibleError InputError LotwiseError",
     "models.core.loading": "load",
     "models.core.problem": "Problem",
+    "planning.ordering.order": "Orders order",
     "planning.plan": "Plan plan",
     "reports.figures": "plot",
     "reports.html": "report",

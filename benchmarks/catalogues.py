@@ -7,9 +7,10 @@ import tempfile
 from pathlib import Path
 
 import xlsxwriter
-from lotwise.planning.fitting import fit
+from lotwise.planning.forecasting.outlook import Outlook
 from lotwise.planning.policies import items_of
-from lotwise.planning.reading.catalogue import read_catalogue
+from lotwise.planning.reading.catalogue import Sources, read_catalogue
+from lotwise.planning.reading.questions import Reading
 from lotwise.planning.settings import Settings
 from lotwise.planning.workers import planner
 from timing import EXAMPLES, LOTWISE, fastest, process, report
@@ -55,8 +56,8 @@ def main(folder: Path) -> None:
     print(f"peak memory: {max(peaks):.2f} GB")
 
     settings = Settings(order_cost=25, holding_rate=0.25, stockout_cost=20)
-    catalogue = read_catalogue(small, None, settings, [])
-    items = items_of(catalogue, fit(catalogue, 1), settings, 20.0)
+    catalogue = read_catalogue(Sources(small), Reading(settings))[0]
+    items = items_of(catalogue, Outlook(catalogue, 1).steady(), settings, 20.0)
 
     def on(threads: int) -> None:
         with planner(settings.model_copy(update={"threads": threads}), lambda share: None) as plan_items:

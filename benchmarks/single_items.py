@@ -8,10 +8,12 @@ from typing import Any
 
 import lotwise
 import numpy as np
+from stockpyl import ssm_serial
 from stockpyl.demand_source import DemandSource
 from stockpyl.eoq import joint_replenishment_problem_silver_heuristic
 from stockpyl.finite_horizon import finite_horizon_dp
 from stockpyl.gsm_tree import optimize_committed_service_times
+from stockpyl.helpers import find_nearest
 from stockpyl.newsvendor import newsvendor_normal
 from stockpyl.rq import r_q_poisson_exact
 from stockpyl.ss import s_s_discrete_exact
@@ -85,6 +87,8 @@ def further_models() -> None:
         lambda: finite_horizon_dp(12, 1, 10, 0, 0, 0, 100, means, [mean / 4 for mean in means]),
         lambda found: {"reorder_point": found[0][1:], "order_up_to": found[1][1:]},
     )
+    # Its serial model passes a number where NumPy 2 wants an array.
+    ssm_serial.find_nearest = lambda array, values, *rest: find_nearest(array, np.atleast_1d(values), *rest).squeeze()
     chain = lotwise.load(EXAMPLES / "serial.toml").to_dict()
     for law, source in (
         (chain["demand"], DemandSource(type="P", mean=16)),

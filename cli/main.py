@@ -23,6 +23,7 @@ for command in (
     problems.derive,
     problems.export,
     planning.plan,
+    planning.order,
     reference.models,
     reference.new,
 ):

@@ -1,6 +1,8 @@
-"""The `plan` command."""
+"""The `plan` and `order` commands."""
 
+import inspect
 import sys
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,6 +12,8 @@ from ..errors import InputError
 from ..files import check_output
 from ..reports import terminal
 from .options import Json, Plot, Report, check_outputs, write_outputs
+
+FILES = ("demand", "items", "in_stock", "stock", "open_orders", "forecast")
 
 
 def _option(metavar: str, text: str) -> Any:
@@ -31,7 +35,7 @@ def plan(
     file: Annotated[Path, Argument(metavar="FILE", help="The items, as CSV, TSV, xlsx, xls or ods.")],
     output: Annotated[
         Path | None,
-        Option("--output", "-o", metavar="FILE", help="Where to write the plan: .csv, .xlsx, or - to print CSV."),
+        Option("--output", "-o", metavar="FILE", help="Where to write the rows: .csv, .xlsx, or - to print CSV."),
     ] = None,
     demand: Annotated[Path | None, _option("FILE", "The history, with a row per sale: item, date, quantity.")] = None,
     items: Annotated[Path | None, _option("FILE", "An item master, with prices, lead times and the like.")] = None,
@@ -41,12 +45,13 @@ def plan(
     cycle_service: Annotated[float | None, _option("SHARE", "Aim: chance of no shortage before a delivery.")] = None,
     fill_rate: Annotated[float | None, _option("SHARE", "Aim: share of each item's units served from stock.")] = None,
     overall_fill_rate: Annotated[float | None, _option("SHARE", "Aim: share of all units served from stock.")] = None,
-    stockout_cost: Annotated[float | None, _option("MONEY", "Aim: cost, once, per unit that has to wait.")] = None,
+    stockout_cost: Annotated[float | None, _option("MONEY", "Aim: cost, once, per unit that waits or is lost.")] = None,
     backorder_cost: Annotated[float | None, _option("MONEY", "Aim: cost per unit short per year.")] = None,
     budget: Annotated[float | None, _option("MONEY", "Aim: the most that the mean stock may be worth.")] = None,
     policy: Annotated[str | None, _option("NAME", "min-max (the default) or fixed-batch.")] = None,
     review_period: Annotated[int | None, _option("PERIODS", "History periods between reviews; by default 1.")] = None,
-    backtest: Annotated[int | None, _option("PERIODS", "Score a plan on this many last periods, unseen.")] = None,
+    lost_sales: Annotated[bool, Option("--lost-sales", help="Demand that finds no stock is gone.")] = False,
+    backtest: Annotated[int | None, _option("PERIODS", "Score the method on this many last periods, unseen.")] = None,
     price: Annotated[float | None, _option("MONEY", "Default value of one unit.")] = None,
     lead_time: Annotated[float | None, _option("TIME", "Default lead time, in the unit of --lead-time-unit.")] = None,
     order_cost: Annotated[float | None, _option("MONEY", "Default cost per order.")] = None,
@@ -77,28 +82,50 @@ def plan(
     json: Json = False,
 ) -> None:
     """Set a reorder policy for every item of a spreadsheet."""
+    _run("plan", context.params, curve=bool(report or plot))
+
+
+def order(
+    context: Context,
+    stock: Annotated[Path | None, _option("FILE", "Stock on hand, if the items have no such column.")] = None,
+    open_orders: Annotated[Path | None, _option("FILE", "A row per open order: item, due date, quantity.")] = None,
+    forecast: Annotated[Path | None, _option("FILE", "Your own forecast, shaped like the history.")] = None,
+    **_: Any,
+) -> None:
+    """Say what to order today, for every item of a spreadsheet."""
+    _run("order", context.params)
+
+
+def _taking_the_options_of_plan(command: Any) -> None:
+    shared = [option for name, option in inspect.signature(plan).parameters.items() if name != "plot"]
+    options = [*shared[:3], *list(inspect.signature(command).parameters.values())[1:-1], *shared[3:]]
+    command.__signature__ = inspect.Signature(options)
+    command.__annotations__ = {option.name: option.annotation for option in options}
+
+
+_taking_the_options_of_plan(order)
+
+
+def _run(name: str, given: dict[str, Any], **more: Any) -> None:
     from ..planning import writing
-    from ..planning.plan import plan
     from ..planning.settings import Settings
 
-    printed = str(output) == "-"
-    if printed and json:
+    output, plot, report = (Path(path) if (path := given.get(key)) else None for key in ("output", "plot", "report"))
+    files = {key: Path(given[key]) for key in FILES if given.get(key)}
+    printed, inputs = str(output) == "-", [Path(given["file"]), *files.values()]
+    if printed and given["json"]:
         raise InputError("-o - and --json both want standard output; choose one")
     if output and not printed:
-        check_output(output, writing.SUFFIXES, [file, demand, items, in_stock])
-    check_outputs([file, demand, items, in_stock], plot, report)
-    options = {name: value for name, value in context.params.items() if name in Settings.model_fields}
-    options["columns"] = {role: headings[-1] for role, headings in _pairs("--column", "ROLE=HEADER", column).items()}
-    options |= {name: _pairs(f"--{name}", "HEADER=VALUE", options[name]) for name in ("only", "without")}
+        check_output(output, writing.SUFFIXES, inputs)
+    check_outputs([*inputs], plot, report)
+    options = {key: value for key, value in given.items() if key in Settings.model_fields}
+    options["columns"] = {
+        role: headings[-1] for role, headings in _pairs("--column", "ROLE=HEADER", given["column"]).items()
+    }
+    options |= {key: _pairs(f"--{key}", "HEADER=VALUE", options[key]) for key in ("only", "without")}
     with terminal.progress_bar("Planning") as progress:
-        result = plan(
-            file,
-            demand=demand,
-            items=items,
-            in_stock=in_stock,
-            curve=bool(report or plot),
-            progress=progress,
-            **options,
+        result = getattr(import_module("..", __package__), name)(
+            inputs[0], progress=progress, **files, **options, **more
         )
     terminal.print_notes(result.notes)
     if printed:
@@ -108,7 +135,7 @@ def plan(
     else:
         terminal.warn("note: The rows were not written; name a file with -o.")
     write_outputs(result, plot, report=report)
-    if json:
+    if given["json"]:
         terminal.print_json(result.to_dict())
     elif not printed:
         for table in result.tables():

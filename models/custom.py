@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Annotated, Any
 
 import numpy as np
@@ -30,9 +30,9 @@ class Custom(Problem):
 
     model: str = "custom"
     definition: Any
-    parameters: dict[str, Annotated[Any, BeforeValidator(lambda value: each(checked_number, value))]] = Field(
-        default_factory=dict
-    )
+    parameters: dict[
+        str, Annotated[Any, BeforeValidator(lambda value: each(partial(checked_number, smallest=0), value))]
+    ] = Field(default_factory=dict)
 
     @property
     def route(self) -> str:
@@ -111,7 +111,11 @@ class Extended(Custom):
     @cached_property
     def _origin(self) -> Problem:
         """The built-in problem at this problem's values."""
-        keys = {name: value for name, value in self.parameters.items() if isinstance(vars(self.base).get(name), float)}
+        keys = {
+            name: value
+            for name, value in self.parameters.items()
+            if isinstance(vars(self.base).get(name), float) and not np.ndim(value)
+        }
         changed = {name: value for name, value in keys.items() if value != self.base.parameter_values()[name]}
         return self.base.replace(**changed) if changed else self.base
 

@@ -9,7 +9,7 @@ from ..models.laws.pmf import Array
 from .calibration import FEWEST_PERIODS, Calibration, Doubt, Trials
 from .catalogue import Catalogue
 from .coupling import for_budget, for_fill_rate
-from .forecasting.lifetimes import Lifetimes
+from .forecasting.lifetimes import NEVER_SOLD, Lifetimes
 from .forecasting.outlook import Outlook
 from .one_item import FEASIBLE
 from .policies import Policies
@@ -31,6 +31,10 @@ class Planned(NamedTuple):
     figures: dict[str, Any]
     notes: list[str]
     lives: Lifetimes | None = None
+
+    @property
+    def stocks_unsold(self) -> bool:
+        return bool(self.lives and self.curve.fit.rate[self.lives.state == NEVER_SOLD].any())
 
     @property
     def annual_cost(self) -> float:

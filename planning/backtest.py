@@ -19,12 +19,32 @@ from .workers import Planner
 CURVE = 2.5 ** np.arange(7, -3, -1.0)
 
 
-def backtest(catalogue: Catalogue, settings: Settings, plan: Planner) -> tuple[Table, Table]:
-    """The scores, and the curve that plans at other shortage prices would have traced."""
+def first_held_back(catalogue: Catalogue, settings: Settings) -> int:
     held_back, periods = settings.backtest or 0, 0 if catalogue.history is None else catalogue.history.shape[1]
     if held_back > periods - 2:
         raise InputError(f"--backtest: {held_back} of the history's {periods} periods leaves too few to fit on")
-    first = periods - held_back
+    return periods - held_back
+
+
+def rules_replayed(catalogue: Catalogue, planned: Planned, first: int) -> dict[str, Replay]:
+    """The plan, the textbook rule and the file's own levels, on the same items: those that the plan covers."""
+    known, settings = planned.curve.catalogue, planned.curve.settings
+    rules = {
+        "plan, achieved": planned_levels(planned.policies, planned.curve.batches),
+        "textbook rule": textbook_levels(known, settings.review_period),
+        "current min and max": current_levels(known),
+    }
+    covered = np.where(planned.policies.status == TOO_LARGE, np.nan, 1)
+    return {
+        name: replay(catalogue, levels._replace(top=levels.top * covered), settings, first)
+        for name, levels in rules.items()
+        if levels
+    }
+
+
+def backtest(catalogue: Catalogue, settings: Settings, plan: Planner) -> tuple[Table, Table]:
+    """The scores, and the curve that plans at other shortage prices would have traced."""
+    first = first_held_back(catalogue, settings)
     planned = plan_for_aim(catalogue.until(first), settings, plan)
     replays = _Replays(catalogue, planned, first, plan)
     rows = {"plan, promised": expected(planned.curve, planned.policies) | {"fill_rate": planned.promised}}
@@ -35,7 +55,7 @@ def backtest(catalogue: Catalogue, settings: Settings, plan: Planner) -> tuple[T
     _, price = bracket(lambda price: replays.at(price)["fill_rate"] >= wanted, replays.curve.typical_price(), 1.02)
     if replays.at(price)["fill_rate"] >= wanted:
         rows["plan at the textbook's fill rate"] = replays.at(price)
-    title = f"Backtest: fitted on {first} {catalogue.period}s, scored on the last {held_back}"
+    title = f"Backtest: fitted on {first} {catalogue.period}s, scored on the last {settings.backtest}"
     return Table.of(title, [{"policy": name} | row for name, row in rows.items()]), curve
 
 
@@ -62,20 +82,8 @@ class _Replays:
         return score(self.catalogue, self.curve.replayed(price, self.catalogue, self.first), self.periods)
 
     def policies(self) -> dict[str, dict[str, Any]]:
-        known, review = self.planned.curve.catalogue, self.curve.settings.review_period
-        rules = {
-            "plan, achieved": planned_levels(self.planned.policies, self.curve.batches),
-            "textbook rule": textbook_levels(known, review),
-            "current min and max": current_levels(known),
-        }
-        # Every rule is scored on the same items: those that the plan covers.
-        covered = np.where(self.planned.policies.status == TOO_LARGE, np.nan, 1)
-        replays = {
-            name: replay(self.catalogue, levels._replace(top=levels.top * covered), review, self.first)
-            for name, levels in rules.items()
-            if levels
-        }
-        return {name: score(known, result, self.periods) for name, result in replays.items()}
+        replays = rules_replayed(self.catalogue, self.planned, self.first)
+        return {name: score(self.catalogue, result, self.periods) for name, result in replays.items()}
 
     def curve_table(self, marked: dict[str, dict[str, Any]], title: str) -> Table:
         """The curve's points, then the named policies that stand beside it."""

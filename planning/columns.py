@@ -17,6 +17,8 @@ def columns_of(catalogue: Catalogue, rows: Array, planned: Planned, settings: Se
     """`rows` are the catalogue's rows that were planned. Rates, times and costs are per history period."""
     part, fit, policies, batches = planned.curve.catalogue, planned.curve.fit, planned.policies, planned.curve.batches
     status = policies.status.astype(int)
+    # The policy is the best for customers who wait, and only near the best for those who leave.
+    shown = np.maximum(status, FEASIBLE) if settings.lost_sales else status
     stocked, solved = status < DO_NOT_STOCK, status != TOO_LARGE
 
     def numbers(values: Array | float, where: Array | bool = True) -> Array:
@@ -41,7 +43,7 @@ def columns_of(catalogue: Catalogue, rows: Array, planned: Planned, settings: Se
     }
     lowest = policies.point + (fit.distribution != NORMAL)
     return catalogue.keys | {
-        "status": words(STATUSES, status, STATUSES[TOO_LARGE]),
+        "status": words(STATUSES, shown, STATUSES[TOO_LARGE]),
         "reorder_point": numbers(policies.point, stocked),
         "order_up_to": numbers(policies.point + quantity, stocked),
         "quantity": numbers(quantity, stocked),

@@ -9,26 +9,28 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..files import PathLike, check_output
+from ..files import PathLike
 from ..models.core.loading import load
 from ..models.core.problem import Problem
 from ..models.laws.pmf import Array
 from ..solvers.solution import Frozen
 from ..tables import Table
-from . import writing
 from .aims import Planned, plan_for_aim
 from .backtest import backtest, curve_without_backtest, expected
 from .catalogue import Catalogue
 from .columns import columns_of
 from .reading.catalogue import Sources, read_catalogue
 from .reading.questions import Reading
+from .rows import Rows
 from .settings import Settings, per_year
 from .workers import planner
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class Plan(Rows):
     """`columns` has an array per output column, so `pandas.DataFrame(plan.columns)` is the plan as a frame."""
+
+    title = "Plan"
 
     columns: Mapping[str, Array] = field(repr=False)
     summary: Mapping[str, Any]
@@ -66,26 +68,6 @@ class Plan:
             fields["bounds"] = fields.get("bounds", {}) | {"order_up_to": {"max": cap}}
         return load(fields)
 
-    def write(self, path: PathLike) -> None:
-        """Write a .csv or .xlsx file, whole or not at all."""
-        target = check_output(path, writing.SUFFIXES, self._inputs)
-        if target.suffix.lower() == ".csv":
-            writing.write_csv(self.columns, target)
-        else:
-            writing.write_workbook(self.columns, self.tables(), self.notes, target)
-
-    def tables(self) -> list[Table]:
-        figures = tuple((name.replace("_", " "), value) for name, value in self.summary.items())
-        return [Table("Plan", ("figure", "value"), figures), *filter(None, [self.backtest])]
-
-    def to_dict(self) -> dict[str, Any]:
-        """Everything but the rows."""
-        scores = self.backtest.records() if self.backtest else None
-        return {"summary": dict(self.summary), "backtest": scores, "notes": list(self.notes)}
-
-    def _repr_html_(self) -> str:
-        return "".join(table._repr_html_() for table in self.tables())
-
 
 def plan(
     source: Any,
@@ -119,6 +101,10 @@ def plan(
     for column in columns.values():
         column.flags.writeable = False
     inputs = tuple(path for path in sources if isinstance(path, str | os.PathLike))
+    if settings.lost_sales:
+        reading.notes.append(
+            "Levels and figures are those for customers who wait, which are near; replays lose the sales."
+        )
     summary = Frozen(_summary(columns, planned))
     return Plan(Frozen(columns), summary, scores, points, (*reading.notes, *planned.notes), catalogue, settings, inputs)
 

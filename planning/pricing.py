@@ -56,9 +56,7 @@ class PriceCurve:
         return float(1 - policies.unserved.sum() / (self.demand(policies).sum() or 1))
 
     def replayed(self, price: float, catalogue: Catalogue, first_scored: int) -> Replay:
-        return replay(
-            catalogue, planned_levels(self.at(price), self.batches), self.settings.review_period, first_scored
-        )
+        return replay(catalogue, planned_levels(self.at(price), self.batches), self.settings, first_scored)
 
     def typical_price(self) -> float:
         """About what ordering and holding cost per unit sold."""

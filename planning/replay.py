@@ -1,7 +1,7 @@
 """Policies run against a real history.
 
-Stock opens at the top level and is reviewed at the end of a period. Demand that finds no stock waits.
-An order that arrives within a period finds that period's demand spread evenly over it. Stock is
+Stock opens at the top level and is reviewed at the end of a period. Demand that finds no stock waits, or is
+lost. An order that arrives within a period finds that period's demand spread evenly over it. Stock is
 counted just before each review's order is due, as `cost_timing = "end"` counts it.
 """
 
@@ -15,6 +15,7 @@ from ..models.laws.pmf import Array
 from .catalogue import Catalogue
 from .one_item import DO_NOT_STOCK, TOO_LARGE
 from .policies import Policies
+from .settings import Settings
 
 # An item that is not stocked is ordered as soon as anything is owed.
 JUST_BELOW = 1e-9
@@ -36,6 +37,7 @@ class Replay(NamedTuple):
     served: Array
     on_hand: Array
     orders: Array
+    closing_stock: Array | None = None
 
 
 def planned_levels(policies: Policies, batches: Array) -> Levels:
@@ -63,15 +65,22 @@ def current_levels(catalogue: Catalogue) -> Levels | None:
     return Levels(np.fmin(catalogue.current_min, top - JUST_BELOW), top, np.zeros(len(top), dtype=bool))
 
 
-def replay(catalogue: Catalogue, levels: Levels, review_period: int, first_scored: int) -> Replay:
+def replay(
+    catalogue: Catalogue, levels: Levels, settings: Settings, first_scored: int, placed: Array | None = None
+) -> Replay:
+    """`placed` has the order at the end of each period. Where it is NaN the levels decide, and it is filled in."""
     assert catalogue.history is not None
-    return Replay(*_replay(catalogue.history, catalogue.lead_time, levels, review_period, first_scored).T)
+    placed = np.zeros((len(catalogue), 0)) if placed is None else placed
+    history, review = np.ascontiguousarray(catalogue.history), settings.review_period
+    return Replay(*_replay(history, catalogue.lead_time, levels, review, first_scored, settings.lost_sales, placed).T)
 
 
 @kernel
-def _replay(history: Array, lead_times: Array, levels: Levels, review_period: int, first_scored: int) -> Array:
+def _replay(
+    history: Array, lead_times: Array, levels: Levels, review_period: int, first_scored: int, lost: bool, placed: Array
+) -> Array:
     count, periods = history.shape
-    result, ordered = np.zeros((count, 4)), np.zeros(periods)
+    result, ordered = np.zeros((count, 5)), np.zeros(periods)
     for item in range(count):
         point, top = levels.point[item], levels.top[item]
         if math.isnan(top):
@@ -79,27 +88,30 @@ def _replay(history: Array, lead_times: Array, levels: Levels, review_period: in
         # An order placed at the end of period t arrives in period t + delay, when this share of it has passed.
         delay = math.ceil(lead_times[item] - 1e-9)
         share = min(lead_times[item] - delay + 1, 1.0)
-        stock = position = top
-        counts = 0
+        stock, coming, counts = top, 0.0, 0
         for period in range(periods):
             demand, scored = history[item, period], period >= first_scored
-            position -= demand
-            ordered[period] = 0
+            served = min(share * demand, max(stock, 0.0))
+            stock -= served if lost else share * demand
+            if scored and (period - delay + 1) % review_period == 0:
+                result[item, 2] += max(stock, 0.0)
+                counts += 1
+            arriving = ordered[period - delay] if period >= delay > 0 else 0.0
+            stock, coming = stock + arriving, coming - arriving
+            later = min((1 - share) * demand, max(stock, 0.0))
+            stock -= later if lost else (1 - share) * demand
+            position, quantity = stock + coming, 0.0
             if (period + 1) % review_period == 0 and position <= point:
                 quantity = top - position
                 if levels.batches[item]:
                     quantity = (top - point) * (math.floor((point - position) / (top - point)) + 1)
-                ordered[period], position = quantity, position + quantity
-                result[item, 3] += scored
-            served = min(share * demand, max(stock, 0.0))
-            stock -= share * demand
-            if scored and (period - delay + 1) % review_period == 0:
-                result[item, 2] += max(stock, 0.0)
-                counts += 1
-            stock += ordered[period - delay] if period >= delay else 0.0
-            served += min((1 - share) * demand, max(stock, 0.0))
-            stock -= (1 - share) * demand
+            if placed.shape[1]:
+                quantity = placed[item, period] = quantity if math.isnan(placed[item, period]) else placed[item, period]
+            ordered[period] = quantity
+            stock, coming = (stock, coming + quantity) if delay else (stock + quantity, coming)
             result[item, 0] += scored * demand
-            result[item, 1] += scored * served
+            result[item, 1] += scored * (served + later)
+            result[item, 3] += scored and quantity > 0
         result[item, 2] /= max(counts, 1)
+        result[item, 4] = stock
     return result

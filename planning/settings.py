@@ -49,6 +49,7 @@ class Settings(Record):
     backorder_cost: Positive | None = None
     overall_fill_rate: Share | None = None
     budget: Positive | None = None
+    lost_sales: bool = False
     backtest: Count | None = None
 
     threads: Annotated[Count, Field(le=1024)] | None = None
@@ -70,6 +71,8 @@ class Settings(Record):
     def _one_aim(self) -> Self:
         if len(aims := [flag(aim) for aim in AIMS if getattr(self, aim) is not None]) > 1:
             raise ValueError(f"a plan has one aim, but {' and '.join(aims)} are given")
+        if self.lost_sales and self.backorder_cost:
+            raise ValueError("with --lost-sales nothing waits, so give --stockout-cost in place of --backorder-cost")
         return self
 
     @property
@@ -83,7 +86,8 @@ class Settings(Record):
 
     @property
     def for_service(self) -> bool:
-        return self.aim not in ("stockout_cost", "backorder_cost")
+        """Whether a min below zero would make no sense."""
+        return self.lost_sales or self.aim not in ("stockout_cost", "backorder_cost")
 
 
 def flag(name: str) -> str:

@@ -13,8 +13,24 @@ from ..tables import Table, csv_text
 SUFFIXES = (".csv", ".xlsx")
 WORKBOOK_ROWS = 1_048_575
 CHUNK = 20_000
-_FORMATS = {"fill_rate": "0.0%", "stock_value": "#,##0.00", "price": "#,##0.00", "orders_per_year": "#,##0.0"}
-_WHOLE = ("reorder_point", "order_up_to", "quantity", "current_min", "current_max")
+_FORMATS = {
+    "fill_rate": "0.0%",
+    "stock_value": "#,##0.00",
+    "price": "#,##0.00",
+    "order_value": "#,##0.00",
+    "orders_per_year": "#,##0.0",
+}
+_WHOLE = (
+    "order_quantity",
+    "on_hand",
+    "on_order",
+    "backlog",
+    "reorder_point",
+    "order_up_to",
+    "quantity",
+    "current_min",
+    "current_max",
+)
 
 
 def csv_lines(columns: Mapping[str, Array]) -> Iterator[str]:
@@ -47,15 +63,15 @@ def write_workbook(columns: Mapping[str, Array], tables: Sequence[Table], notes:
 
     count = len(columns["item"])
     if count > WORKBOOK_ROWS:
-        raise InputError(f"{path}: a workbook holds {WORKBOOK_ROWS:,} rows, and the plan has {count:,}; write CSV")
+        raise InputError(f"{path}: a workbook holds {WORKBOOK_ROWS:,} rows, and there are {count:,}; write CSV")
     settings = {"constant_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
     with writing(path) as scratch, scratch.open("wb") as file, scratch_folder() as folder:
         book = xlsxwriter.Workbook(file, settings | {"tmpdir": folder})
         heading = book.add_format({"bold": True, "bg_color": "#DDE6F0", "bottom": 1})
-        sheet = book.add_worksheet("Plan")
+        sheet = book.add_worksheet(tables[0].title)
         for index, (name, column) in enumerate(columns.items()):
             style = "@" if column.dtype == object else "General" if name in _WHOLE else _FORMATS.get(name, "#,##0.000")
-            width = 48 if name == "note" else max(len(name) + 4, 18 if column.dtype == object else 0)
+            width = 48 if name in ("note", "reason") else max(len(name) + 4, 18 if column.dtype == object else 0)
             sheet.set_column(index, index, width, book.add_format({"num_format": style}))
         sheet.write_row(0, 0, list(columns), heading)
         sheet.freeze_panes(1, 1)
@@ -69,7 +85,7 @@ def write_workbook(columns: Mapping[str, Array], tables: Sequence[Table], notes:
                     sheet.write_number(row, index, cell)
         summary, row = book.add_worksheet("Summary"), 0
         summary.set_column(0, 4, 32)
-        for table in (*tables, Table("How the plan was made", ("notes",), tuple((note,) for note in notes))):
+        for table in (*tables, Table("How it was made", ("notes",), tuple((note,) for note in notes))):
             summary.write_string(row, 0, table.title, heading)
             for offset, cells in enumerate((table.headings, *table.rows), 1):
                 summary.write_row(row + offset, 0, cells)

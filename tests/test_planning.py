@@ -142,8 +142,8 @@ def test_nothing_from_the_held_back_periods_reaches_the_fit(frame):
 )
 def test_the_replay_matches_cases_worked_out_here(lead_time, batches, expected):
     levels = Levels(np.array([2.0]), np.array([5.0]), np.array([batches]))
-    result = _replay(np.array([[3.0, 4, 0, 1, 2]]), np.array([float(lead_time)]), levels, 1, 1)
-    assert tuple(result[0]) == pytest.approx(expected)
+    result = _replay(np.array([[3.0, 4, 0, 1, 2]]), np.array([float(lead_time)]), levels, 1, 1, False, np.zeros((1, 0)))
+    assert tuple(result[0, :4]) == pytest.approx(expected)
 
 
 def test_an_item_that_never_sold_is_not_stocked_under_an_aim_of_its_own(frame):

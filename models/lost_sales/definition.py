@@ -1,6 +1,6 @@
 """The lost-sales chain in SymPy. A state's digits are the stock on hand and then the open orders, oldest first."""
 
-from sympy import Eq, Function, IndexedBase, Lambda, Max, Min, Piecewise, Sum, floor, symbols
+from sympy import Abs, Function, IndexedBase, Lambda, Max, Min, Piecewise, Sum, floor, symbols
 
 from ...symbolic.formulation import Expr, Formulation
 from ...symbolic.functions import Stationary
@@ -22,7 +22,7 @@ def formulation(lead_time: int) -> Formulation:
     on_shelf = digit(i, 0) + (0 if lead_time else q)
     # The open orders move down a digit, and the new one takes the last.
     onward = Max(on_shelf - k, 0) + (floor(i / levels) + q * levels ** (digits - 1) if lead_time else 0)
-    moves = over_demand(Piecewise((1, Eq(following(i, order(i), k), j)), (0, True)))
+    moves = over_demand(Max(1 - Abs(following(i, order(i), k) - j), 0))
     stock = shelf(i, order(i))
     figures = {
         "ordering": order_cost * Piecewise((1, order(i) > 0), (0, True)),

@@ -85,14 +85,17 @@ class Outlook:
     share `near` over a lead time and `far` over the life of a plan. An unsold item has the catalogue's figures.
     """
 
-    def __init__(self, catalogue: Catalogue, review_period: int, ahead: int | None = None) -> None:
+    def __init__(self, catalogue: Catalogue, review_period: int, ahead: int = 0) -> None:
         self.catalogue, self.cover = catalogue, catalogue.lead_time + review_period
         self.blend: Blend | None = None
         self.busy = np.zeros(0, dtype=int)
         if catalogue.history is None:
             rate, count = catalogue.demand_rate, len(catalogue)
             variance = np.where(np.isnan(catalogue.demand_sd), rate, catalogue.demand_sd**2)
-            self.lives, self.mean = Lifetimes(*np.zeros((3, count), dtype=int)), rate[:, None]
+            self.lives, self.mean = (
+                Lifetimes(*np.zeros((3, count), dtype=int)),
+                np.repeat(rate[:, None], max(ahead, 1), 1),
+            )
             self.dispersion, self.near, self.far = variance / np.where(rate > 0, rate, 1), *np.zeros((2, count))
             return
         periods, year = catalogue.history.shape[1], int(per_year(catalogue.period))
@@ -103,7 +106,7 @@ class Outlook:
         divisor = np.where(rate > 0, rate, 1)
         self.dispersion, self.near = noise / divisor, error / divisor**2
         self.far = self.near.copy()
-        self.mean = np.repeat(rate[:, None].astype(np.float32), ahead or self.life, axis=1)
+        self.mean = np.repeat(rate[:, None].astype(np.float32), max(ahead, self.life), axis=1)
         self.busy = np.flatnonzero((tallied[:, 1] >= BUSY * tallied[:, 0]) & (tallied[:, 4] >= FEWEST_DEMANDS))
         if len(self.busy):
             self._follow(min(periods, MEMORY.get(catalogue.period, 60)))
@@ -148,6 +151,10 @@ class Outlook:
     @property
     def never_sold(self) -> Array:
         return self.lives.state == NEVER_SOLD
+
+    def over(self, rate: Array) -> Fit:
+        """One law for the periods that the next order must cover, whose mean demand is `rate`."""
+        return Fit.of(rate, self.dispersion * rate + self.cover * self.near * rate**2)
 
     def steady(self) -> Fit:
         """One law for the life of a plan. What lasts through a lead time adds up faster than noise does."""

@@ -14,7 +14,7 @@ from ..settings import DAYS, per_year
 from .attributes import Attributes
 from .gaps import excluded, on_the_shelf
 from .keys import Keys
-from .names import ITEM_ROLES, SALE_ROLES
+from .names import ITEM_ROLES, SALE_ROLES, rank
 from .questions import Reading
 from .sales import demand_in_rows
 from .table import SourceTable
@@ -58,6 +58,8 @@ def read_catalogue(sources: Sources, reading: Reading, ordering: bool = False) -
     for further in (source for source in (sources.items, sources.stock) if source is not None):
         with reading.of(further) as source:
             read.append(master := SourceTable(source, roles, reading))
+            if further is sources.stock and "on hand" not in master.roles:
+                _take_quantity_as_stock(master)
             found = keys.joined(Keys.of(master), master.name, reading.notes)
             # A list of sales has selling prices at best, and a stock file is the more recent.
             tables.insert(0 if table.listed or further is sources.stock else len(tables), (master, found))
@@ -87,6 +89,14 @@ def read_catalogue(sources: Sources, reading: Reading, ordering: bool = False) -
         remarks=remarks,
     )
     return catalogue, attributes
+
+
+def _take_quantity_as_stock(stock: SourceTable) -> None:
+    columns = [column for column in stock.unused() if rank(stock.layout.heading(column), "quantity") is not None]
+    if len(columns) == 1:
+        stock.roles["on hand"] = columns[0]
+        stock.used.update(columns)
+        stock.numeric += columns
 
 
 def _keep_unit_prices(sales: SourceTable) -> None:

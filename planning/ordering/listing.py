@@ -1,0 +1,104 @@
+"""The columns of an order list: a row for each input row, with its reason in a sentence."""
+
+import math
+from datetime import date
+
+import numpy as np
+
+from ...models.laws.pmf import Array
+from ..catalogue import Catalogue
+from ..columns import history_remarks, notes_of
+from ..forecasting.outlook import Outlook
+from ..settings import DAYS, per_year
+from .decision import Decision
+from .position import Position, time_to_run_out
+
+# Stock is an overstock if what is above the wanted level would last this share of a year.
+OVERSTOCK_YEARS = 0.5
+LAST_DAY = 36_500
+
+
+def columns_of(
+    catalogue: Catalogue, rows: Array, outlook: Outlook, position: Position, decision: Decision, today: date
+) -> dict[str, Array]:
+    """`position` covers the whole catalogue, and the rest only `rows`."""
+    part, own = outlook.catalogue, position.take(rows)
+    time, coming = time_to_run_out(own, outlook.mean), own.due_before(np.inf)
+    excess = own.net + coming - decision.most
+    urgent = decision.stocked & (time < part.lead_time)
+    over = (excess >= 1) & (excess > outlook.mean.mean(axis=1) * OVERSTOCK_YEARS * per_year(part.period))
+    status = np.select(
+        [decision.too_large, urgent, decision.quantity > 0, over],
+        ["not-planned", "urgent", "order", "overstocked"],
+        "enough",
+    )
+    days = np.minimum(time * DAYS[part.period], LAST_DAY).astype(int)
+    dates = np.array(
+        [
+            *(
+                str(date.fromordinal(min(today.toordinal() + day, date.max.toordinal())))
+                for day in range(days[days < LAST_DAY].max(initial=0) + 1)
+            ),
+            "",
+        ],
+        dtype=object,
+    )
+    runs_out = dates[np.minimum(days, len(dates) - 1)]
+
+    def spread(values: Array | list[str], blank: float | str = math.nan) -> Array:
+        column = np.full(len(catalogue), blank, dtype=object if isinstance(blank, str) else float)
+        column[rows] = values
+        return column
+
+    figures = (
+        decision.quantity,
+        own.net + coming,
+        decision.forecast,
+        decision.stocked,
+        decision.capped,
+        status,
+        runs_out,
+    )
+    reasons = spread(list(map(_reason, *(column.tolist() for column in figures))), "")
+    reasons[list(catalogue.faults)] = [f"No order is worked out: {fault}." for fault in catalogue.faults.values()]
+    remarks = history_remarks(outlook.lives, part, decision.stocked)
+    remarks = {
+        text: applies & ((decision.forecast == 0) | ("stocked" not in text)) for text, applies in remarks.items()
+    }
+    quantity = spread(np.where(decision.too_large, math.nan, decision.quantity))
+    return catalogue.keys | {
+        "order_quantity": quantity,
+        "forecast": spread(decision.forecast.round(4)),
+        "safety_stock": spread(decision.safety_stock.round(4) + 0.0),
+        "runs_out": spread(runs_out, ""),
+        "reason": reasons,
+        "status": spread(status.tolist(), "not-planned"),
+        "on_hand": position.on_hand,
+        "on_order": position.due_before(np.inf),
+        "backlog": position.backlog,
+        "order_value": quantity * catalogue.price,
+        "note": notes_of(catalogue, rows, remarks),
+    }
+
+
+def _reason(
+    quantity: float, held: float, forecast: float, stocked: bool, capped: bool, status: str, runs_out: str
+) -> str:
+    if status == "not-planned":
+        return "No order is worked out, as the item spans too many stock levels; count it in larger units."
+    if not stocked:
+        if quantity:
+            return f"Order {_units(quantity)} for what is owed; the item is not kept in stock."
+        return "No order, as " + (
+            "stock of it would cost more than it saves." if forecast else "no demand is expected."
+        )
+    text = f"Order {_units(quantity)}" if quantity else "No order"
+    text += f"{', held down by its max stock' * capped}: {_units(held)} on hand and on order, against a demand of "
+    text += f"{_units(forecast)} until the next order could arrive"
+    if status == "urgent":
+        return f"{text}; stock runs out about {runs_out}, before a delivery can come."
+    return text + ("; that is far more than is needed." if status == "overstocked" else ".")
+
+
+def _units(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 10 else f"{value:.2g}"
