@@ -1,4 +1,4 @@
-"""A comparison or a plan as one HTML file that needs no network."""
+"""A comparison, a plan or an order list as one HTML file that needs no network."""
 
 import base64
 import io
@@ -12,25 +12,38 @@ from markupsafe import Markup, escape
 
 from ..errors import InputError
 from ..files import PathLike, check_output, writing
+from ..planning.ordering.order import Orders
 from ..planning.plan import Plan
 from ..solvers.compare import Comparison
 from ..solvers.derive import derivation_of
 from ..symbolic.typeset import Formula
 from ..tables import Table, show
-from . import REPORT_SUFFIXES
+from . import REPORT_SUFFIXES, outlooks
 from .figures import figure_of, panels
 from .wording import in_words
 
-LISTED = 20
+LISTED, LINES, SUPPLIERS = 20, 2000, 200
+ORDER_COLUMNS = (
+    "item",
+    "supplier",
+    "status",
+    "order_quantity",
+    "on_hand",
+    "on_order",
+    "forecast",
+    "runs_out",
+    "reason",
+    "note",
+)
 ITEM_COLUMNS = ("item", "status", "reorder_point", "order_up_to", "fill_rate", "stock_value", "demand_rate", "note")
 
 
-def report(result: Comparison | Plan, path: PathLike) -> None:
-    """Write the report of a comparison or of a plan."""
+def report(result: Comparison | Plan | Orders, path: PathLike) -> None:
+    """Write the report of a comparison, a plan or an order list."""
     target = check_output(path, REPORT_SUFFIXES)
-    pages = {Comparison: ("problem.html", _problem), Plan: ("plan.html", _plan)}
+    pages = {Comparison: ("problem.html", _problem), Plan: ("plan.html", _plan), Orders: ("orders.html", _orders)}
     if type(result) not in pages:
-        raise InputError(f"cannot report on a {type(result).__name__}; give a comparison or a plan")
+        raise InputError(f"cannot report on a {type(result).__name__}; give a comparison, a plan or an order list")
     name, content = pages[type(result)]
     environment = Environment(loader=PackageLoader(str(__package__)), autoescape=True, undefined=StrictUndefined)
     environment.filters |= {"cell": _cell, "math": _math}
@@ -39,10 +52,10 @@ def report(result: Comparison | Plan, path: PathLike) -> None:
         scratch.write_text(page, encoding="utf-8", errors="replace")
 
 
-def _charts(result: Comparison | Plan) -> list[tuple[str, str]]:
+def _charts(result: Comparison | Plan | Orders) -> list[tuple[str, str]]:
     """Each panel's title, and its picture as a data address."""
     charts = []
-    for panel in panels(result, None):
+    for panel in [] if isinstance(result, Orders) else panels(result, None):
         figure, picture = figure_of([panel]), io.BytesIO()
         figure.savefig(picture, format="svg")
         address = "data:image/svg+xml;base64," + base64.b64encode(picture.getvalue()).decode()
@@ -56,8 +69,8 @@ def _cell(value: Any, name: str = "") -> str:
         return show(value)
     if "fill rate" in name:
         return f"{value:.1%}"
-    whole = abs(value) >= 1e4 or value % 1 == 0 or (name == "orders per year" and value >= 100)
-    return f"{value + 0.0:,.0f}" if whole else show(value)
+    # The same rule as in items.js: whole from 1,000 up, and four significant digits below.
+    return f"{value + 0.0:,.0f}" if abs(value) >= 999.95 else f"{value + 0.0:.4g}"
 
 
 def _math(formula: Formula) -> Markup:
@@ -95,14 +108,64 @@ def _plan(plan: Plan) -> dict[str, Any]:
         "tables": plan.tables(),
         "changes": _largest_changes(columns),
         "unplanned": reasons,
-        "items": {name.replace("_", " "): _listed(columns[name]) for name in ITEM_COLUMNS},
+    } | _browsed(columns, ITEM_COLUMNS, outlooks.of_plan(plan), plan.summary["period"])
+
+
+def _orders(orders: Orders) -> dict[str, Any]:
+    columns = orders.columns
+    keys = [name for name in ("location", "item") if name in columns]
+
+    def listing(title: str, rows: np.ndarray, *names: str) -> tuple[Table, list[int]]:
+        cells = [_listed(columns[name][rows]) for name in (*keys, *names)]
+        return Table(title, (*keys, *names), tuple(zip(*cells, strict=True))), rows.tolist()
+
+    def most(rows: np.ndarray, count: int = LISTED) -> str:
+        return f"{len(rows):,} items" + f"; the first {count:,}, and the rest under All items" * (len(rows) > count)
+
+    urgent, over = (np.flatnonzero(columns["status"] == status) for status in ("urgent", "overstocked"))
+    urgent = urgent[np.lexsort((-columns["forecast"][urgent], columns["runs_out"][urgent].astype(str)))]
+    over = over[np.argsort(-columns["on_hand"][over], kind="stable")]
+    wanted = np.flatnonzero(columns["order_quantity"] > 0)
+    wanted = wanted[np.lexsort((-columns["order_quantity"][wanted], -np.nan_to_num(columns["order_value"][wanted])))]
+    suppliers = columns.get("supplier", np.full(len(columns["item"]), ""))[wanted]
+    groups = {name: wanted[suppliers == name] for name in sorted(set(suppliers))[:SUPPLIERS]}
+    room = max(LINES // max(len(groups), 1), LISTED) if "supplier" in columns else LISTED
+    stock, value = ("on_hand", "on_order", "forecast"), ["order_value"] * (orders.summary["order_value"] is not None)
+    sections = {
+        "Runs out before a delivery can arrive": [
+            listing(most(urgent), urgent[:LISTED], "runs_out", *stock, "order_quantity")
+        ],
+        "To order": [
+            listing(
+                f"{name}{': ' * bool(name)}{most(rows, room)}",
+                rows[:room],
+                "order_quantity",
+                *value,
+                *stock,
+                "runs_out",
+            )
+            for name, rows in groups.items()
+        ],
+        "Overstocked": [listing(most(over), over[:LISTED], *stock, "runs_out")],
     }
+    shown = {heading: parts for heading, parts in sections.items() if parts and parts[0][1]}
+    content = {"title": f"Orders for {orders.summary['today']}", "summary": orders.summary, "sections": shown}
+    return (
+        content
+        | {"tables": [], "figures": orders.tables()[1:]}
+        | _browsed(columns, ORDER_COLUMNS, outlooks.of_orders(orders), orders._outlook.catalogue.period)
+    )
+
+
+def _browsed(columns: Any, names: tuple[str, ...], drawn: dict[int, Any], period: str) -> dict[str, Any]:
+    items = {name.replace("_", " "): _listed(columns[name]) for name in ("location", *names) if name in columns}
+    return {"items": items, "outlooks": {"period": period, "rows": drawn}}
 
 
 def _listed(column: np.ndarray) -> list[Any]:
     if column.dtype == object:
         return column.tolist()
-    return [None if math.isnan(value) else value for value in column.round(3).tolist()]
+    return [None if math.isnan(value) else value for value in column.round(6).tolist()]
 
 
 def _largest_changes(columns: Any) -> Table:
@@ -110,7 +173,14 @@ def _largest_changes(columns: Any) -> Table:
     has_current = not np.isnan(columns["current_max"]).all()
     change = (np.nan_to_num(columns["order_up_to"]) - np.nan_to_num(columns["current_max"])) * columns["price"]
     change = np.where(columns["status"] == "not-planned", 0, np.nan_to_num(change))
-    names = ("item", "status", *(("current_min", "current_max") if has_current else ()), "reorder_point", "order_up_to")
+    names = (
+        *["location"] * ("location" in columns),
+        "item",
+        "status",
+        *(("current_min", "current_max") if has_current else ()),
+        "reorder_point",
+        "order_up_to",
+    )
     rows = [
         {name: None if columns[name][row] != columns[name][row] else columns[name][row] for name in names}
         | {"change_in_value_of_max": round(float(change[row]), 2)}

@@ -67,6 +67,9 @@ def plan_panels(plan: "Plan") -> Iterator[Panel]:
                 100 * row["fill_rate"], row["stock_value"], marker, color=colour, markersize=10, label=row["policy"]
             )
         axes.set_ylim(0, min(reach, axes.get_ylim()[1]) or 1)
+        # The decision lies among the marked policies.
+        lowest = min((100 * row["fill_rate"] for row in marked), default=0)
+        axes.set_xlim(max(lowest - max(100 - lowest, 5) * 0.6, 0), 100)
         axes.yaxis.set_major_formatter("{x:,.0f}")
         axes.legend(fontsize="small")
         axes.set(title=curve.title, xlabel="units served from stock, in percent", ylabel="mean stock value")

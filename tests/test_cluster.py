@@ -37,7 +37,7 @@ def cluster(tmp_path):
             process.wait()
 
 
-def test_the_plan_is_identical_even_when_a_worker_dies_midway(cluster, monkeypatch):
+def test_plans_and_orders_are_identical_even_when_a_worker_dies_midway(cluster, monkeypatch):
     from distributed import Client
 
     address, (doomed, _) = cluster
@@ -50,6 +50,9 @@ def test_the_plan_is_identical_even_when_a_worker_dies_midway(cluster, monkeypat
     )
     assert doomed.wait(5) != 0
     pd.testing.assert_frame_equal(pd.DataFrame(remote.columns), pd.DataFrame(local.columns), check_exact=True)
+    stocked = pd.read_csv(CATALOGUE).assign(on_hand=3)
+    here, there = (lotwise.order(stocked, scheduler=scheduler, **OPTIONS).columns for scheduler in (None, address))
+    assert list(here["reason"]) == list(there["reason"])
 
 
 def test_an_unreachable_scheduler_is_named(cli):

@@ -87,6 +87,21 @@ def test_a_users_own_names_stay_text(opened):
     assert page.title() == page.inner_text("h1") == f"{HOSTILE}: the best policy" and page.locator("img").count() == 1
 
 
+def test_an_order_report_lists_the_urgent_and_draws_an_item_on_a_click(opened):
+    items = pd.DataFrame({"item": [HOSTILE, "b", "c"], "supplier": [HOSTILE, "x", "x"], "on hand": [0, 31, 4000]})
+    items[[f"week {week}" for week in range(1, 13)]] = 10
+    costs = dict(period="week", lead_time=2, lead_time_unit="weeks", order_cost=0, holding_cost=1, cycle_service=0.99)
+    page = opened(lotwise.order(items.assign(**{"week 3": 17}), **costs))
+    assert page.locator("body > h2").all_inner_texts()[:3] == [
+        "Runs out before a delivery can arrive",
+        "To order",
+        "Overstocked",
+    ]
+    page.click("tr[data-row]")
+    assert page.inner_text("#name") == HOSTILE and "before a delivery" in page.inner_text("#reason")
+    assert page.locator("dialog svg:visible").count() == 2 and "NaN" not in page.inner_html("dialog")
+
+
 def test_a_plan_report_sorts_and_searches_a_hundred_thousand_items(opened):
     count = 100_000
     items = {"item": [HOSTILE, *(f"P{row}" for row in range(1, count))], "price": [None, *range(1, count)]}
@@ -100,3 +115,5 @@ def test_a_plan_report_sorts_and_searches_a_hundred_thousand_items(opened):
     assert page.inner_text(first) == "P99999"
     page.fill("#search", "p7777")
     assert (page.inner_text(first), page.inner_text("#count")) == ("P77779", "1 to 11 of 11")
+    page.click(first)
+    assert page.inner_text("#name") == "P77779" and "order up to" in page.inner_text("#reason")

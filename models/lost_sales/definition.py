@@ -23,9 +23,10 @@ def formulation(lead_time: int) -> Formulation:
     # The open orders move down a digit, and the new one takes the last.
     onward = Max(on_shelf - k, 0) + (floor(i / levels) + q * levels ** (digits - 1) if lead_time else 0)
     moves = over_demand(Max(1 - Abs(following(i, order(i), k) - j), 0))
-    stock = shelf(i, order(i))
+    # The sum has an index of its own, as SymPy would lift a case distinction on i out of the chain.
+    stock = shelf(m, order(m))
     figures = {
-        "ordering": order_cost * Piecewise((1, order(i) > 0), (0, True)),
+        "ordering": order_cost * Piecewise((1, order(m) > 0), (0, True)),
         "holding": holding_cost * over_demand(Max(stock - k, 0)),
         "stockout": stockout_cost * over_demand(Max(k - stock, 0)),
     }
@@ -33,9 +34,9 @@ def formulation(lead_time: int) -> Formulation:
     best = order_cost * Min(q, 1) + over_demand(period + value(following(i, q, k)))
     return Formulation(
         [point, top, cap],
-        {name: Sum(share(i) * figure, (i, 0, states - 1)) for name, figure in figures.items()},
+        {name: Sum(share(m) * figure, (m, 0, states - 1)) for name, figure in figures.items()},
         [point < top, top < levels],
-        letters={point: "s", top: "S", cap: "M", levels: "n", largest: "m", chance: "f"}
+        letters={point: "s", top: "S", cap: "M", levels: "n", largest: "D", chance: "f"}
         | {order_cost: "K", holding_cost: "h", stockout_cost: "p"},
         steps={
             "The best of all policies, at a mean cost g": {

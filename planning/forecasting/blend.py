@@ -21,8 +21,8 @@ RIDGE = 40
 ORIGINS = 78
 # No blend may move a forecast further from its reference than this factor's log.
 FURTHEST = 2.5
-# The catalogue's noise counts as this many of an item's own periods.
-POOLED = 8
+# The catalogue's noise counts as at most this many of an item's own periods.
+POOLED = 500
 
 
 class Known(NamedTuple):
@@ -46,7 +46,7 @@ class Blend:
         )
         off = np.log(noise) - np.polyval(self.noise_line, np.log(mean))
         # Where items differ by far more than chance, the catalogue says little about any one of them.
-        self.pooled = min(POOLED, 4 / max(off.var() - (4 / np.maximum(count, 1)).mean(), 1e-9))
+        self.pooled = min(POOLED, 4 / max(off.var() - 3 / max(np.median(count), 1), 1e-9))
         self.origins = np.arange(max(periods - ORIGINS - self.horizons[-1], min(3, periods // 4)), periods)
         known, dispersion = self.known(sample, self.origins), self.dispersion(sample)[:, None]
         fits = [self._fitted(sample, known, dispersion, horizon) for horizon in self.horizons]

@@ -78,6 +78,13 @@ class _Blocks:
         return map(self.of, self.parts())
 
 
+def _steady_rates(block: Block, seasons: Seasons, dispersion: Array) -> tuple[Array, Array]:
+    """Each item's mean, net of the season, and the squared share by which chance moves it."""
+    exposure = np.maximum(block.known @ seasons.factor[: seasons.periods], 1e-9)
+    total = np.maximum(block.demand.sum(axis=1), 1e-3)
+    return total / exposure, np.minimum(dispersion / total, 1)
+
+
 class Outlook:
     """`mean` has a row per item and a column per period ahead.
 
@@ -135,15 +142,21 @@ class Outlook:
         near, far = np.interp([(cover + 1) / 2, max(self.life // 2, cover)], blend.horizons, blend.drifts)
         # Items that seldom sell are taken to drift as the others do.
         self.near, self.far = self.near + near, self.far + far
+        sample = blocks.of(self.sample)
+        rates, errors = _steady_rates(sample, seasons, blend.dispersion(sample))
+        # Where items differ by little more than chance, each borrows from the others.
+        between = max(np.log(rates).var() - errors.mean(), 0) if len(rates) >= GROUPED else np.inf
         for rows in blocks.parts():
             block = blocks.of(rows)
             self.dispersion[rows], wander = blend.dispersion(block), blend.wander(block)
             # The weights suit the catalogue. An item that is far steadier than that keeps its long-run rate.
             trust = np.minimum(wander / max(far / STEADIER, 1e-3), 1)[:, None]
-            steady = block.demand.sum(axis=1) / np.maximum(block.known @ seasons.factor[:memory], 1e-9)
+            steady, error = _steady_rates(block, seasons, self.dispersion[rows])
+            borrowed = error / (error + between + 1e-300)
             followed = blend.paths(block, np.array([memory - 1]), ahead)[:, 0]
             self.mean[rows] = trust * followed + (1 - trust) * steady[:, None] * seasons.factor[memory:]
-            error = self.dispersion[rows] / np.maximum(block.demand.sum(axis=1), 1e-9)
+            self.mean[rows] *= ((np.exp(np.log(rates).mean() + errors.mean() / 2) / steady) ** borrowed)[:, None]
+            error *= 1 - borrowed
             # The level has followed about half of what an item has wandered.
             self.far[rows] = np.maximum(np.minimum(wander / 2, 4 * far), error)
             self.near[rows] = np.maximum(self.far[rows] * min(near / (far or 1), 1), error)

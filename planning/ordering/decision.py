@@ -35,10 +35,13 @@ class Decision(NamedTuple):
     stocked: Array
     too_large: Array
     capped: Array
+    factor: float
 
 
-def decide(outlook: Outlook, position: Position, price: float, settings: Settings, plan: Planner) -> Decision:
-    """`price` is the charge on a unit short."""
+def decide(
+    outlook: Outlook, position: Position, price: float, settings: Settings, plan: Planner, factor: float = 0
+) -> Decision:
+    """`price` is the charge on a unit short. `factor` is one on the odds from an earlier decision, to save replays."""
     catalogue, cover = outlook.catalogue, outlook.cover
     forecast = demand_until(outlook.mean, cover)
     served = forecast - demand_until(outlook.mean, catalogue.lead_time)
@@ -51,10 +54,9 @@ def decide(outlook: Outlook, position: Position, price: float, settings: Setting
     policies = plan(items)
     stocked, due = policies.status < DO_NOT_STOCK, position.due_before(np.maximum(cover, 1e-9))
     level = position.net + due
+    factor = factor or _favoured(outlook, direct, price, settings)
     if settings.lost_sales:
-        wanted, left = _projected(
-            outlook, position, _chances(catalogue, price, settings, _favoured(outlook, direct, price, settings))
-        )
+        wanted, left = _projected(outlook, position, _chances(catalogue, price, settings, factor))
         # As if the sales that will be lost before the delivery had been met.
         level = np.maximum(level, left + forecast - served + due - position.due_before(catalogue.lead_time))
     else:
@@ -86,7 +88,14 @@ def decide(outlook: Outlook, position: Position, price: float, settings: Setting
     most = np.where(direct, forecast + safety, policies.point + lot) * stocked
     quantity = catalogue.in_packs(quantity) if (catalogue.pack_size % 1).any() else quantity
     return Decision(
-        quantity + 0.0, forecast, np.where(stocked, safety, 0), most, stocked, policies.status == TOO_LARGE, capped
+        quantity + 0.0,
+        forecast,
+        np.where(stocked, safety, 0),
+        most,
+        stocked,
+        policies.status == TOO_LARGE,
+        capped,
+        factor,
     )
 
 

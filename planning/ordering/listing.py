@@ -82,7 +82,14 @@ def columns_of(
 
 
 def _reason(
-    quantity: float, held: float, forecast: float, stocked: bool, capped: bool, status: str, runs_out: str
+    quantity: float,
+    held: float,
+    forecast: float,
+    safety: float,
+    stocked: bool,
+    capped: bool,
+    status: str,
+    runs_out: str,
 ) -> str:
     if status == "not-planned":
         return "No order is worked out, as the item spans too many stock levels; count it in larger units."
@@ -95,6 +102,7 @@ def _reason(
     text = f"Order {_units(quantity)}" if quantity else "No order"
     text += f"{', held down by its max stock' * capped}: {_units(held)} on hand and on order, against a demand of "
     text += f"{_units(forecast)} until the next order could arrive"
+    text += f" and a safety stock of {_units(safety)}" if safety >= 0.5 else ""
     if status == "urgent":
         return f"{text}; stock runs out about {runs_out}, before a delivery can come."
     return text + ("; that is far more than is needed." if status == "overstocked" else ".")

@@ -19,6 +19,8 @@ from .position import Position
 
 # The forecast reaches at least this many periods past the cover, but no more than this many in all.
 BEYOND, FURTHEST = 8, 104
+# A backtest refits in every period, but replays the odds only this often.
+RECALIBRATED = 13
 
 
 def outlook_for(catalogue: Catalogue, settings: Settings, unsold_pay: bool, given: Array | None = None) -> Outlook:
@@ -41,7 +43,7 @@ def backtest(catalogue: Catalogue, settings: Settings, plan: Planner) -> Table:
     first, periods, lead = first_held_back(catalogue, settings), catalogue.history.shape[1], catalogue.lead_time
     planned = plan_for_aim(catalogue.until(first), settings, plan)
     price, levels = float(planned.prices.max()), planned_levels(planned.policies, planned.curve.batches)
-    placed = np.full((len(catalogue), periods), np.nan)
+    placed, factor = np.full((len(catalogue), periods), np.nan), 0.0
     for now in range(first, periods):
         known, placed[:, now - 1] = catalogue.until(now), 0
         if now % settings.review_period == 0:
@@ -52,7 +54,8 @@ def backtest(catalogue: Catalogue, settings: Settings, plan: Planner) -> Table:
                 np.maximum(stock, 0), np.maximum(-stock, 0), rows, due[rows, columns], placed[rows, columns]
             )
             outlook = outlook_for(known, settings, planned.stocks_unsold)
-            placed[:, now - 1] = decide(outlook, position, price, settings, plan).quantity
+            decision = decide(outlook, position, price, settings, plan, factor * bool((now - first) % RECALIBRATED))
+            placed[:, now - 1], factor = decision.quantity, decision.factor
     # Each rule's order at the very end arrives too late to matter, so none is counted here.
     placed[:, -1] = 0
     results = {"order": replay(catalogue, levels, settings, first, placed)} | rules_replayed(catalogue, planned, first)

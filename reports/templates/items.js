@@ -12,7 +12,8 @@ let first = 0;
 
 function format(name, value) {
   if (value === null || typeof value === "string") return value ?? "";
-  return name === "fill rate" ? `${(100 * value).toFixed(1)}%` : value.toLocaleString("en");
+  if (name === "fill rate") return `${(100 * value).toFixed(1)}%`;
+  return value.toLocaleString("en", Math.abs(value) >= 1000 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 4 });
 }
 
 function draw() {
@@ -20,10 +21,12 @@ function draw() {
   body.replaceChildren();
   for (const row of shown.slice(first, first + PAGE)) {
     const line = body.insertRow();
+    line.dataset.row = row;
+    line.tabIndex = 0;
     columns.forEach(([name, values], index) => {
       const cell = line.insertCell();
       cell.textContent = format(name, values[row]);
-      cell.className = isText[index] ? "" : "number";
+      cell.className = isText[index] ? name.replace(" ", "-") : "number";
     });
   }
   const last = Math.min(first + PAGE, shown.length);

@@ -1,0 +1,40 @@
+"""`order` against `plan` on the same file, and its memory. Give a folder to keep the made files in."""
+
+import csv
+import runpy
+import sys
+import tempfile
+from pathlib import Path
+
+from timing import EXAMPLES, LOTWISE, fastest, process, report
+
+rows = runpy.run_path(str(EXAMPLES / "make_catalogue.py"))["rows"]
+COSTS = ("--holding-rate", 0.25, "--stockout-cost", 20)
+AIMS = {"an order cost": ("--order-cost", 25), "lost sales": ("--order-cost", 0, "--lost-sales")}
+
+
+def made(folder: Path, count: int) -> Path:
+    if not (path := folder / f"stock-{count}.csv").exists():
+        with path.open("w", newline="") as file:
+            stocked = ([*row, sum(row[-6:]) if at else "on hand"] for at, row in enumerate(rows(count)))
+            csv.writer(file).writerows(stocked)
+    return path
+
+
+def main(folder: Path) -> None:
+    def run(command: str, count: int, aim: str) -> float:
+        return process(*LOTWISE, command, made(folder, count), *COSTS, *AIMS[aim], "-o", folder / "rows.csv")
+
+    for count in (600, 100_000):
+        made(folder, count)
+        for aim in AIMS:
+            jobs = [
+                lambda command=command, count=count, aim=aim: run(command, count, aim) for command in ("order", "plan")
+            ]
+            report(f"order, {count:,} items, {aim}", *fastest(jobs, 2), "times as long as plan")
+    print(f"peak memory for a million items: {run('order', 10**6, 'lost sales'):.2f} GB")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(sys.argv[1] if len(sys.argv) > 1 else scratch))

@@ -1,0 +1,36 @@
+"""Make a synthetic shop from a seed: `python examples/make_shop.py FOLDER`.
+
+No real item is behind it. It has two years of weekly sales with a peak in December, today's stock, and open orders.
+"""
+
+import csv
+import sys
+from datetime import date, timedelta
+from pathlib import Path
+
+import numpy as np
+
+ITEMS, WEEKS = 60, 100
+SUPPLIERS = {"Supplier A": 1, "Supplier B": 2, "Supplier C": 3}
+
+
+def main(folder: Path) -> None:
+    random = np.random.default_rng(0)
+    weeks = [date(2024, 1, 1) + timedelta(weeks=week) for week in range(WEEKS + 3)]
+    season = 1 + 1.2 * np.exp(-(((np.arange(WEEKS) + 3 + 26) % 52 - 26) ** 2) / 18)
+    sales = [["item", "supplier", "price", "lead time (weeks)", "on hand", *weeks[:WEEKS]]]
+    orders = [["item", "due date", "quantity"]]
+    for row in range(ITEMS):
+        name, rate = f"SHOP-{row + 1:02}", random.lognormal(2, 0.8)
+        supplier, lead = list(SUPPLIERS.items())[row % len(SUPPLIERS)]
+        sold = random.poisson(rate * season * np.exp(np.cumsum(random.normal(0, 0.02, WEEKS))))
+        stock = round(rate * (80 if row % 20 == 7 else random.lognormal(1.5, 0.5)))
+        sales.append([name, supplier, round(random.lognormal(3, 0.6), 2), lead, stock, *sold])
+        orders += [[name, weeks[WEEKS + week], round(2 * rate)] for week in range(lead) if random.random() < 0.7]
+    for name, rows in (("shop_sales.csv", sales), ("shop_open_orders.csv", orders)):
+        with (folder / name).open("w", newline="") as file:
+            csv.writer(file, lineterminator="\n").writerows(rows)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))
