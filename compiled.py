@@ -22,7 +22,7 @@ def kernel(function: Function, **settings: Any) -> Function:
 
     Numba caches beside the source or, if that folder is read-only, in the user's cache folder.
     """
-    compiled = numba.njit(function, nogil=True, error_model="numpy", **settings)
+    compiled: Any = numba.njit(function, nogil=True, error_model="numpy", **settings)
     with suppress(RuntimeError):  # Neither folder can be written.
         compiled._cache = _Cache(function)
     return cast(Function, compiled)

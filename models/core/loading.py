@@ -81,15 +81,15 @@ def changed(problem: Problem, settings: Mapping[str, Any]) -> Problem:
 
 def with_settings(fields: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
     """A copy of `fields` with dotted keys such as `demand.rate` set."""
-    fields = dict(fields)
+    result = dict(fields)
     for key, value in settings.items():
         # The period may stand in either of two places; a setting replaces it in both.
         if key in ("review_period", "fix.review_period"):
-            fields.pop("review_period", None)
-            if isinstance(fields.get("fix"), Mapping):
-                fields["fix"] = {name: held for name, held in fields["fix"].items() if name != "review_period"}
-        fields = _with_setting(fields, key.split("."), value, key)
-    return fields
+            result.pop("review_period", None)
+            if isinstance(result.get("fix"), Mapping):
+                result["fix"] = {name: held for name, held in result["fix"].items() if name != "review_period"}
+        result |= _with_setting(result, key.split("."), value, key)
+    return result
 
 
 def _with_setting(table: Any, path: list[str], value: Any, key: str) -> Any:

@@ -5,7 +5,7 @@ States with the same open orders lie side by side, by their stock, so that a per
 
 import math
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -53,7 +53,7 @@ def space_of(top: int, cap: int, lead_time: int) -> Space:
 
 
 @kernel
-def _step(space: Space, row: int, stock: int, order: int) -> tuple[int, int]:
+def _step(space: Space, row: Any, stock: Any, order: Any) -> tuple[Any, Any]:
     """The stock that meets demand, and the state that follows if all of it is sold."""
     if space.lead_time == 0:
         return stock + order, 0

@@ -54,6 +54,7 @@ def columns_of(
         decision.quantity,
         own.net + coming,
         decision.forecast,
+        decision.safety_stock,
         decision.stocked,
         decision.capped,
         status,

@@ -129,7 +129,7 @@ def read_forecast(source: Any, catalogue: Catalogue, reading: Reading) -> Array:
                 f"row {table.lines[(cells < 0).any(axis=1).argmax()]}: a forecast must be a number from zero up"
             )
         if isinstance(names[0], date):
-            ahead = np.array([_period_of(name, calendar) for name in names], dtype=int)
+            ahead = np.array([_period_of(name, calendar) for name in names if name], dtype=int)
         else:
             ahead = np.arange(len(names)) - sum(name in calendar.names for name in names)
         if ahead.max() < 0 or ahead.max() > 1000:

@@ -35,7 +35,7 @@ def _program(problem: LotSizing, due: int | None = None) -> Any:
         pyo.ConstraintList(),
         np.reshape(np.array(list(model.quantities.values()), dtype=object), needs.shape),
     )
-    terms = [(data.order_cost.ravel(), list(model.setup.values()))]
+    terms: list[Any] = [(data.order_cost.ravel(), list(model.setup.values()))]
     for item, row in enumerate(needs):
         costs = data.delivered_costs(item)
         useful = np.isfinite(costs) & (row > 0)

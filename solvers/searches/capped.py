@@ -3,6 +3,7 @@
 import itertools
 import math
 from functools import cache
+from typing import Any
 
 from ...errors import InfeasibleError
 from ...models.lost_sales.model import LostSales
@@ -25,7 +26,7 @@ def _allowed(problem: LostSales, point: float, top: float, cap: float) -> Triple
 
 
 def _for_backorders(problem: LostSales, options: Options) -> Triple:
-    costs = {
+    costs: dict[str, Any] = {
         "holding_cost": problem.holding_cost,
         "backorder_cost": problem.stockout_cost,
         "order_cost": problem.order_cost,
