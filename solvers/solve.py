@@ -53,7 +53,7 @@ def solve(
         answer = answer._replace(notes=(*answer.notes, *notes_on(options)))
     else:
         answer = find(problem.route, method)(problem, options)
-    if method != "heuristic" and answer.status != "optimal" and has_own(problem.route, "bound"):
+    if method != "heuristic" and answer.status not in ("optimal", "do-not-stock") and has_own(problem.route, "bound"):
         answer = find(problem.route, "bound")(problem, options, answer)
     return _priced(problem, method, _against_not_stocking(problem, answer, gap), gap, started)
 

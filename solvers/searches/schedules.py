@@ -49,7 +49,7 @@ def solve(problem: ScheduledReview, options: Options) -> Answer:
         best = [polish_schedule(shorter, shorter.band(shorter.policy(band)), options) for band in starts]
         best.sort(key=lambda entry: entry[1])
         starts = [band for band, cost in best[:2] if cost <= best[0][1] * NEARLY]
-    note = "The levels are exact for each schedule tried, but no bound covers the schedules that were not."
+    note = "The levels are exact for each schedule tried, but another schedule may be cheaper."
     return Answer(problem.policy(best[0][0]) if best else None, notes=(note,))
 
 

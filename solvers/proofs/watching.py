@@ -11,19 +11,17 @@ import numpy as np
 from ...models.levels.ladder import FAR, Limits
 from ...models.levels.stock import WholeStock
 from ...models.scheduled_review.model import ScheduledReview
-from ..answer import Answer, Options, cost_to_beat, proves
-from ..methods import serves
 from ..searches.min_max import best_min_max
 
 WORK = 3e8
 UNLIMITED = Limits(-FAR, FAR, -FAR, FAR, 1, FAR, 1, 0.0, False)
 
 
-@serves("bound", "scheduled-review")
-def bounded(problem: ScheduledReview, options: Options, answer: Answer) -> Answer:
-    cost, prices, demand = cost_to_beat(problem, answer.policy), problem.prices, problem.values["demand"]
+def floor_under(problem: ScheduledReview, cost: float) -> float:
+    """`cost` is that of a known policy."""
+    prices, demand = problem.prices, problem.values["demand"]
     if cost == math.inf or not prices.on_hand:
-        return answer
+        return -math.inf
     stock, bound = WholeStock.continuous(problem.demand, problem.demand.over(0.0)), -math.inf
     for extra in cost / demand * np.geomspace(0.1, 30, 12) if problem.least_fill else [0.0]:
         watched = prices._replace(
@@ -36,6 +34,4 @@ def bounded(problem: ScheduledReview, options: Options, answer: Answer) -> Answe
         found = best_min_max(stock.ladder(watched, 1, False), UNLIMITED, ceiling * (1 - 1e-9), WORK)
         if found.finished:
             bound = max(bound, (found.cost if found.width else ceiling) + prices.standing - allowance)
-    if proves(bound, cost, options.gap):
-        return Answer(answer.policy, "optimal", bound)
-    return answer._replace(lower_bound=bound) if answer.policy else answer
+    return bound

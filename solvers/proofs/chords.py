@@ -1,0 +1,88 @@
+"""A fixed batch with a free review period, by branch and bound on the period.
+
+A policy's cost over one period, T·C(T), has a second derivative of at most M, whatever its r and Q. So the least of
+them all lies above its chord between two periods, less M·(T − T₁)(T₂ − T)/2.
+"""
+
+import heapq
+import math
+from functools import partial
+from typing import Any
+
+from ...models.core.floors import sublevel
+from ...models.generated import batch_ordering as generated
+from ..answer import Answer, Options, cost_to_beat
+from ..levels.periods import period_floor
+from ..levels.policies import not_stocking
+from ..methods import serves
+from ..searches.bands import BUDGET_PER_PERIOD, convex_at, search_at
+from ..searches.convex import is_convex
+from .outcome import SHARE_OF_GAP, SHARE_OF_TIME, with_bound
+
+# Periods are solved up to this multiple of the best cost, as a wide margin lets a wide range be closed.
+MARGIN = 1.6
+
+
+def curvature(problem: Any, shortest: float) -> float:
+    """M, for all periods from this one up."""
+    prices, demand, width = problem.prices, problem.demand, problem.room.width
+    values = {"backorder_cost": prices.backlog, "demand": demand.mean}
+    if problem.whole:
+        peak = demand.over(problem.lead_time, shortest).chances.max() if prices.shortage_rate else 0
+        return generated.whole_curvature(**values, stockout_cost=prices.shortage_rate, peak=peak)["bound"]
+    values |= {
+        "holding_cost": prices.on_hand,
+        "order_cost": prices.order_rate * (width.high > 0),
+        "demand_sd": demand.sd,
+    }
+    values |= {
+        "lead_time": problem.brownian.times.min(),
+        "review_period": shortest,
+        "quantity": max(width.low, width.step) or 1,
+    }
+    parts = generated.normal_curvature(**values)
+    return parts["stock"] + parts["orders"] + parts["slow_orders"] * (demand.mean**2 * shortest < demand.variance)
+
+
+@serves("bound", "batch-ordering")
+def bounded(problem: Any, options: Options, answer: Answer) -> Answer:
+    prices, width, periods = problem.prices, problem.room.width, problem.periods
+    exact = problem.whole or (is_convex(problem) and (width.step or width.fixed))
+    if not (answer.policy and exact) or periods.fixed or problem.least_fill:
+        return answer
+    solve_at = partial(search_at, problem, budget=BUDGET_PER_PERIOD) if problem.whole else partial(convex_at, problem)
+    policy, cost, unstocked = answer.policy, cost_to_beat(problem, answer.policy), not_stocking(problem)
+    worth, _ = sublevel(
+        lambda time: prices.review_rate / time,
+        lambda time: period_floor(problem, time) - prices.review_rate / time,
+        cost,
+        periods,
+    )
+    if worth.empty or not 0 < worth.low <= worth.high < math.inf:
+        return answer
+
+    def least_at(period: float) -> float:
+        nonlocal policy, cost
+        result = solve_at(period, min(MARGIN * cost, unstocked))
+        if result.band and result.cost < cost:
+            policy, cost = problem.policy(result.band), result.cost
+        return period * (result.cost if result.bound is None else result.bound)
+
+    def entry(low: float, high: float, at_low: float, at_high: float) -> tuple[float, ...]:
+        """The least of (a + b·T + M·T²/2)/T, first."""
+        bend = curvature(problem, low) / 2
+        slope = (at_high - at_low) / (high - low or 1)
+        place = min(max(math.sqrt(max(at_low - slope * low + bend * low * high, 0) / (bend or 1e-300)), low), high)
+        bound = (at_low + (slope - bend * (high - place)) * (place - low)) / place
+        return bound if math.isfinite(bound) else -math.inf, low, high, at_low, at_high
+
+    ranges = [entry(worth.low, worth.high, least_at(worth.low), least_at(worth.high))]
+    stop = options.remaining() - SHARE_OF_TIME * options.time_limit
+    while -math.inf < ranges[0][0] < cost * (1 - SHARE_OF_GAP * max(options.gap, 1e-9)) and options.remaining() > max(
+        stop, 0
+    ):
+        _, low, high, at_low, at_high = ranges[0]
+        at_middle = least_at(middle := math.sqrt(low * high))
+        heapq.heapreplace(ranges, entry(low, middle, at_low, at_middle))
+        heapq.heappush(ranges, entry(middle, high, at_middle, at_high))
+    return with_bound(problem, answer._replace(policy=policy), min(ranges[0][0], cost), options)

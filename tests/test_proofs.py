@@ -1,0 +1,73 @@
+"""Bounds that cover every review time, against scans of them."""
+
+import itertools
+from random import Random
+
+import lotwise
+import numpy as np
+import pytest
+from fuzzing import random_problem
+from lotwise.solvers.proofs import boxes, chords
+from problems import EXAMPLES, lumps, normal, poisson
+
+
+def free_period(model, seed):
+    given = random_problem(model, Random(seed))
+    given.pop("review_period", None), given.pop("fill_rate", None)
+    rate = 1 + seed % 7
+    law = [poisson(rate), lumps(rate, {1: 0.6, 3: 0.4}), normal(rate, rate / (1 + seed % 4))][
+        seed % (3 if model == "batch-ordering" else 2)
+    ]
+    costs = {
+        "demand": law,
+        "review_cost": given["holding_cost"] / 2,
+        "backorder_cost": given["holding_cost"] * (1 + 3 * seed),
+    }
+    return lotwise.load(given | costs | ({"stockout_cost": 0} if law["kind"] == "normal" else {}))
+
+
+@pytest.mark.parametrize("model", ["periodic-review", "batch-ordering"])
+@pytest.mark.parametrize("seed", range(6))
+def test_no_scanned_period_beats_a_proved_one(model, seed):
+    problem = free_period(model, seed)
+    answer = lotwise.solve(problem)
+    periods = answer.policy["review_period"] * np.append(np.geomspace(0.1, 10, 80), np.linspace(0.97, 1.03, 20))
+    scanned = min(lotwise.solve(problem.replace(review_period=period)).cost for period in periods)
+    assert answer.status == "optimal" and answer.lower_bound <= scanned
+
+
+@pytest.mark.parametrize("seed", range(9))
+def test_no_batch_policy_bends_more_than_its_bound(seed):
+    problem, random = free_period("batch-ordering", seed), np.random.default_rng(seed)
+    for _ in range(40):
+        period, policy = (
+            10 ** random.uniform(-2, 0.7),
+            {"reorder_point": random.integers(-3, 15), "quantity": random.integers(1, 9)},
+        )
+        times = period * np.array([1, 1.05, 1.1])
+        costs = [time * lotwise.evaluate(problem, policy | {"review_period": time}).cost for time in times]
+        assert np.diff(costs, 2)[0] <= chords.curvature(problem, period) * (0.05 * period) ** 2 + 1e-9 * costs[0]
+
+
+@pytest.mark.parametrize("stages", [1, 2, 3])
+@pytest.mark.parametrize("seed", range(4))
+def test_no_schedule_in_a_box_is_under_its_bound(stages, seed):
+    problem, random = free_period("scheduled-review", seed).replace(intervals=stages), np.random.default_rng(seed)
+    target = lotwise.solve(problem.replace(intervals=1)).cost
+    proof = boxes.Proof(problem, stages, target)
+    for width in (0.02, 0.3, 2):
+        spans = tuple((low, low * (1 + width)) for low in 10 ** random.uniform(-1, 0.3, stages))
+        point = int(random.integers(0, proof.size - 1))
+        bounds = proof.values(spans, (point, point))[0].min(axis=0) + problem.order_cost
+        for top, _ in itertools.product(range(point + 1, proof.size, 1 + proof.size // 5), range(4)):
+            times = [random.uniform(*span) for span in spans]
+            policy = {"reorder_point": point + proof.low, "order_up_to": top + proof.low, "review_intervals": times}
+            priced = lotwise.evaluate(problem, policy)
+            assert bounds[top] <= (priced.cost - target) / priced.service["order_rate"] + 1e-9 * target
+
+
+def test_a_proof_replaces_a_schedule_that_is_not_the_best():
+    problem = lotwise.load(EXAMPLES / "scheduled_review.toml")
+    poor = boxes.Answer({"reorder_point": 5, "order_up_to": 50, "review_intervals": (0.5, 0.3)})
+    answer = boxes.bounded(problem, boxes.Options(time_limit=600), poor)
+    assert answer.status == "optimal" and lotwise.evaluate(problem, answer.policy).cost == pytest.approx(95.788038)
