@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 from lotwise.cli.main import main
 from problems import ROOT
 
@@ -17,6 +17,8 @@ settings.register_profile(
     database=None,
     deadline=None,
     max_examples=25,
+    # Shrinking a failure that takes a solver per try would last for many minutes.
+    phases=[Phase.explicit, Phase.generate],
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")

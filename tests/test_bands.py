@@ -122,7 +122,7 @@ def test_a_free_period_never_loses_to_a_fixed_one(problem, model, period, smooth
     problem |= {"model": model, "backorder_cost": 6, "review_cost": 1.5}
     problem |= {"demand": normal(10, 2)} if smooth and model == "batch-ordering" else {}
     free = lotwise.solve(problem)
-    assert free.status == "grid-optimal"
+    assert free.status == "optimal"
     assert free.cost <= lotwise.solve(problem | {"review_period": period}).cost * (1 + 1e-9)
 
 

@@ -132,7 +132,7 @@ def test_the_grid_algorithm_gives_the_papers_answer():
 def test_batch_ordering_finds_the_right_dip(method, changes, cost):
     solution = lotwise.solve(example("batch_ordering").replace(**changes), method)
     assert solution.cost == pytest.approx(cost, rel=1e-7)
-    assert solution.status == ("optimal" if "review_period" in changes else "grid-optimal")
+    assert solution.status == "optimal"
 
 
 def test_often_negative_normal_demand_gets_a_warning():

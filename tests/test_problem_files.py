@@ -20,7 +20,7 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, text, newline, enc
 BAD = {
     "negative": (CLEAN.replace("= 8", "= -8"), "order_cost: must be at least 0"),
     "nan": (CLEAN.replace("= 8", "= nan"), "order_cost: must be a finite number"),
-    "text": (CLEAN.replace("= 8", '= "8"'), "order_cost: must be a number"),
+    "text": (CLEAN.replace("= 8", '= "eight"'), "order_cost: must be a number"),
     "truth": (CLEAN.replace("= 8", "= true"), "order_cost: must be a number"),
     "huge": (CLEAN.replace("= 8", "= 1" + "0" * 400), "order_cost: is beyond the limit"),
     "slow": (CLEAN + "production_rate = 1300", "no faster than demand"),

@@ -117,7 +117,9 @@ def test_a_file_of_sales_gives_the_plan_of_the_columns(plan_of, tmp_path, spelli
 
 
 def test_an_ambiguous_date_names_the_option_that_settles_it(plan_of, tmp_path):
-    (tmp_path / "sales.csv").write_text(sales("%d/%m/%Y", day=3).replace("03/02/", "04/02/"), encoding="utf-8")
+    (tmp_path / "sales.csv").write_text(
+        "SKU,Date,Qty\nB-1,03/01/2024,5\nB-1,03/02/2024,4\nB-1,03/04/2024,2\n", encoding="utf-8"
+    )
     with pytest.raises(lotwise.InputError, match="--date-order"):
         plan_of(text([HEADER, *ITEMS]), demand=tmp_path / "sales.csv")
     assert len(plan_of(text([HEADER, *ITEMS]), demand=tmp_path / "sales.csv", date_order="dmy", period="month")) == 3

@@ -108,6 +108,12 @@ def test_limits_reach_the_solvers_whose_options_are_known(name, monkeypatch):
         assert list(recorder.options.values()) == [0.01, pytest.approx(470, abs=30)]
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere SCIP's warnings show")
+def test_scip_prints_nothing(capfd):
+    assert lotwise.solve(EXAMPLES / "batch_transfer.toml").status == "optimal"
+    assert capfd.readouterr() == ("", "")
+
+
 def test_exports_load_elsewhere(cli, tmp_path):
     for suffix in ("mps", "nl"):
         assert cli("export", EXAMPLES / "periodic_review.toml", "-o", tmp_path / f"p.{suffix}", "--json").json

@@ -52,7 +52,7 @@ def test_the_best_even_schedule_costs_what_brute_force_says():
 )
 def test_more_freedom_never_costs_more(demand, order, review, stockout):
     problem = SLOW | dict(demand=demand, order_cost=order, review_cost=review, stockout_cost=stockout)
-    solutions = [lotwise.solve(problem | {"intervals": count}) for count in ("adaptive", 3, 2, 1)]
+    solutions = [lotwise.solve(problem | {"intervals": count}, gap=0.01) for count in ("adaptive", 3, 2, 1)]
     costs = [round(solution.cost, 9) for solution in solutions]
     assert costs == sorted(costs)
     assert costs[-1] == pytest.approx(lotwise.solve(problem | {"model": "periodic-review"}).cost)

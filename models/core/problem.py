@@ -267,6 +267,12 @@ class Problem(Record):
         """Where a key of `--set` or of a sweep stands among the fields."""
         return key
 
+    def __eq__(self, other: object) -> bool:
+        """By the fields alone, as the caches hold arrays."""
+        return type(other) is type(self) and all(
+            getattr(self, name) == getattr(other, name) for name in type(self).model_fields
+        )
+
     def __getstate__(self) -> dict[Any, Any]:
         """Leave out the cached tables and functions, which are large or cannot be pickled."""
         return super().__getstate__() | {"__dict__": {name: getattr(self, name) for name in type(self).model_fields}}

@@ -19,6 +19,7 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
 from ..answer import SolverFailure
+from .muting import muted_cerr
 from .outcome import Outcome
 
 # The default tolerances, near 1e-6, would use up the whole gap that counts as a proof.
@@ -33,8 +34,6 @@ HIGHS = {
 SCIP = {
     "numerics/feastol": 1e-8,
     "misc/catchctrlc": False,
-    # Or SCIP asks its LP solver for more digits than that has, which it complains of on standard error.
-    "lp/checkprimfeas": False,
     # Left alone, SCIP splits only on whole variables while any is fractional, and its bound stalls.
     "constraints/nonlinear/branching/mixfractional": 0,
     **{f"heuristics/{name}/freq": -1 for name in ("mpec", "multistart", "nlpdiving", "undercover")},
@@ -118,7 +117,8 @@ def scip(program: Any, seconds: float, gap: float, warm: bool = False) -> Outcom
     model, _, _ = interface._create_solver_model(program, interface.config({"timer": HierarchicalTimer()}))
     model.hideOutput()
     model.setParams(SCIP | {"limits/gap": gap, "limits/time": max(deadline - time.monotonic(), 1e-3)})
-    _interruptibly(model.optimizeNogil, model.interruptSolve)
+    with muted_cerr():
+        _interruptibly(model.optimizeNogil, model.interruptSolve)
     status = model.getStatus()
     if status == "infeasible":
         return Outcome(False, math.inf, True)

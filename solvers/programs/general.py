@@ -211,5 +211,7 @@ def _polished(land: Landscape, raw: Sequence[float], linear: bool) -> Any:
     roots = [land.case.total, *(rule.excess for rule in land.case.rules)]
     if any(node.op in ("floor", "step") or (node.op == "call" and not node.data.continuous) for node in ordered(roots)):
         nearby = land.descend(land.allowed(np.array(raw, dtype=float)), 1e-6, 1e-13)
-        point = land.best([point, land.finished(nearby, settle=False)])
+        # A step may be a single point wide, and such points tend to be round numbers.
+        rounded = [land.allowed(np.round(raw, digits)) for digits in range(4)]
+        point = land.best([point, land.finished(nearby, settle=False), *rounded])
     return point

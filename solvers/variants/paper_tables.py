@@ -55,7 +55,8 @@ def _variants(
     best, rows = min(solution.cost for solution in solutions), []
     for name, changes in variants.items():
         try:
-            solution = solve(problem.replace(**changes), time_limit=options.time_limit)
+            # The variants share the time, or their proofs would keep the main answer waiting.
+            solution = solve(problem.replace(**changes), time_limit=options.time_limit / len(variants))
         except LotwiseError as error:
             rows.append({"variant": name, "status": str(error)})
             continue
