@@ -121,7 +121,7 @@ def scheduled() -> Rows:
         problem = example("scheduled_review").replace(
             demand=poisson(10), order_cost=60, review_cost=2, stockout_cost=stockout
         )
-        solutions = [lotwise.solve(problem.replace(intervals=count)) for count in (1, 2, 3, "adaptive")]
+        solutions = [lotwise.solve(problem.replace(intervals=count), gap=0.01) for count in (1, 2, 3, "adaptive")]
         simulated = lotwise.simulate(problem, solutions[1].policy).mean
         costs = (*(solution.cost for solution in solutions), solutions[1].published_cost, simulated)
         yield stockout, *(f"{cost:.2f}" for cost in costs)

@@ -11,6 +11,8 @@ from hypothesis import HealthCheck, Phase, settings
 from lotwise.cli.main import main
 from problems import ROOT
 
+# The workers have a core each, so more threads would only spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile(
     "seeded",
     derandomize=True,

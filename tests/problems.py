@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "examples"
 
@@ -39,3 +41,8 @@ def normal(rate, sd):
 
 def one_of(values, weights):
     return {"kind": "discrete", "values": values, "weights": weights}
+
+
+def long(*values):
+    """A case of a test that is left to the long checks."""
+    return pytest.param(*values, marks=pytest.mark.long)

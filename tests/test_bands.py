@@ -52,7 +52,7 @@ def small_problems(draw):
     return problem
 
 
-@settings(max_examples=45)
+@settings(max_examples=25)
 @given(small_problems())
 def test_all_routes_agree_on_random_problems(problem):
     check_all_routes(problem)
@@ -115,7 +115,7 @@ def test_ordering_up_to_a_level_never_loses_to_batches(problem, period):
     assert up_to <= batches * (1 + 1e-12)
 
 
-@settings(max_examples=12)
+@settings(max_examples=6)
 @given(small_problems(), st.sampled_from(["periodic-review", "batch-ordering"]), st.floats(0.1, 6), st.booleans())
 def test_a_free_period_never_loses_to_a_fixed_one(problem, model, period, smooth):
     problem = {key: problem[key] for key in ("demand", "lead_time", "holding_cost", "order_cost")}

@@ -70,6 +70,7 @@ def test_the_solvers_form_has_the_same_cost(case, backlog, short, mixed, stocked
     assert float(cost) == pytest.approx(walked_cost(TRANSFER_SETS["II"], 80, count, backlog))
 
 
+@pytest.mark.long
 def test_compare_proves_set_one_and_each_of_its_cases(cli):
     result = cli("compare", EXAMPLES / "batch_transfer.toml", "--json").json
     solver, heuristic = result["solutions"]["solver"], result["solutions"]["heuristic"]
@@ -99,6 +100,7 @@ def test_the_solver_proves_the_known_optimum(name, changes, cost):
     assert solution.cost == pytest.approx(cost, rel=1e-7)
 
 
+@pytest.mark.long
 def test_derive_finds_the_misprints_and_no_others(cli):
     checks = cli("derive", EXAMPLES / "batch_transfer.toml", "--json").json["checks"]
     assert {check["formula"] for check in checks if check["verdict"] == "differs"} == {"20", "21", "23", "28", "31"}

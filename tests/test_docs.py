@@ -14,7 +14,7 @@ import pytest
 import typer.main
 from lotwise.cli.main import app
 from lotwise.models import generate
-from problems import ROOT
+from problems import ROOT, long
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # These cannot run inside the tests. The file beside each covers it, and must hold the text given.
@@ -49,7 +49,11 @@ def run_command(command, cli, monkeypatch):
     return ""
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+@pytest.mark.parametrize(
+    "page",
+    [long(page) if page.stem in ("papers", "reports", "batch-transfer") else page for page in PAGES],
+    ids=lambda page: page.stem,
+)
 def test_every_block_of_a_page_runs(page, cli, tmp_path, monkeypatch):
     for folder in ("examples", "docs"):
         shutil.copytree(ROOT / folder, tmp_path / folder)

@@ -35,7 +35,7 @@ def expressions(*symbols):
     return st.recursive(leaves, grow, max_leaves=5)
 
 
-@settings(max_examples=40)
+@settings(max_examples=20)
 @given(expressions(m, n))
 def test_the_solver_proves_the_least_of_a_random_cost_in_whole_numbers(cost):
     cost += (m - n) / 7

@@ -8,7 +8,7 @@ import lotwise
 import numpy as np
 import pytest
 from fuzzing import random_problem
-from problems import EXAMPLES, lumps, normal, poisson
+from problems import EXAMPLES, long, lumps, normal, poisson
 from scipy import stats
 
 COIN = {"kind": "empirical", "pmf": [0.3, 0.5, 0.2]}
@@ -167,7 +167,8 @@ def test_the_simulation_agrees(problem):
         dict(model="lot-sizing", demand=[3, 0, 9], order_cost=9, holding_cost=2, backorder_cost=1, initial_stock=1),
         HORIZON,
         SERIAL,
-        *(LOST | {"lead_time": lead_time} for lead_time in range(3)),
+        LOST | {"lead_time": 1},
+        *(long(LOST | {"lead_time": lead_time}) for lead_time in (0, 2)),
     ],
 )
 def test_the_evaluator_equals_the_definition(problem):

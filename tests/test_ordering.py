@@ -6,7 +6,7 @@ import lotwise
 import numpy as np
 import pandas as pd
 import pytest
-from problems import EXAMPLES, poisson
+from problems import EXAMPLES, long, poisson
 from scipy import stats
 
 WEEKS = [date(2023, 1, 2) + timedelta(7 * week) for week in range(130)]
@@ -96,7 +96,7 @@ def test_a_season_is_borrowed_from_the_catalogue():
     assert lotwise.order(catalogue(demand, on_hand=0), **LOST).columns["forecast"].mean() == pytest.approx(36, rel=0.1)
 
 
-@pytest.mark.parametrize(("penalty", "lead_time", "order_cost"), [(4, 2, 0), (19, 4, 0), (14, 2, 5)])
+@pytest.mark.parametrize(("penalty", "lead_time", "order_cost"), [(4, 2, 0), long(19, 4, 0), long(14, 2, 5)])
 def test_steady_lost_sales_cost_within_three_percent_of_the_models_optimum(penalty, lead_time, order_cost):
     costs = dict(stockout_cost=penalty, lead_time=lead_time, order_cost=order_cost)
     best = lotwise.solve(dict(model="lost-sales", demand=poisson(5), holding_cost=1, **costs))
@@ -110,7 +110,6 @@ def test_steady_lost_sales_cost_within_three_percent_of_the_models_optimum(penal
         spent.append(np.mean(stock + penalty * lost + order_cost * (coming[-1] > 0)))
     replayed = lotwise.order(catalogue(demand, on_hand=0), backtest=40, **LOST | costs).backtest.records()[0]
     assert replayed["annual_cost"] / 52 / 200 == pytest.approx(np.mean(spent[-40:]), rel=0.03)
-    print(replayed["annual_cost"] / 52 / 200 / np.mean(spent[-40:]))
 
 
 def test_a_backtest_sees_nothing_of_the_future():

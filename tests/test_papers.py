@@ -7,7 +7,7 @@ from brute_force import machine_cost
 from hypothesis import given
 from hypothesis import strategies as st
 from lotwise.solvers.heuristics.lee_srinivasan import Recursions
-from problems import EXAMPLES, lumps, normal, poisson
+from problems import EXAMPLES, long, lumps, normal, poisson
 from scipy import stats
 from test_bands import assert_brackets
 
@@ -144,12 +144,12 @@ def test_often_negative_normal_demand_gets_a_warning():
 @pytest.mark.parametrize(
     ("name", "differ"),
     [
-        ("continuous_review", "E(Q,r)"),
+        long("continuous_review", "E(Q,r)"),
         ("periodic_review", "B 4"),
         ("production", "2.9.b 2.26"),
-        ("batch_ordering", "11"),
-        ("batch_transfer_random", "38"),
-        ("scheduled_review", "4.2 4.8 4.12 4.13 4.14 4.16 4.23 4.29"),
+        long("batch_ordering", "11"),
+        long("batch_transfer_random", "38"),
+        long("scheduled_review", "4.2 4.8 4.12 4.13 4.14 4.16 4.23 4.29"),
     ],
 )
 def test_derive_finds_the_known_misprints_and_no_others(name, differ):

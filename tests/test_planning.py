@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 from lotwise.planning import writing
 from lotwise.planning.replay import Levels, _replay
-from problems import EXAMPLES
+from problems import EXAMPLES, long
 from scipy import stats
 
 CATALOGUE = EXAMPLES / "synthetic_catalogue.csv"
@@ -86,7 +86,7 @@ def synthetic(count, seed=0):
     return pd.DataFrame(rows, columns=header)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, long(1), long(2)])
 def test_an_overall_fill_rate_is_kept_closely_where_no_few_items_decide_it(seed):
     items = synthetic(3000, seed)
     plan = lotwise.plan(items[items.iloc[:, 4:].mean(axis=1) < 100], overall_fill_rate=0.9, backtest=17, **COSTS)
@@ -94,6 +94,7 @@ def test_an_overall_fill_rate_is_kept_closely_where_no_few_items_decide_it(seed)
     assert not any("luck" in note for note in plan.notes)
 
 
+@pytest.mark.long
 def test_an_overall_fill_rate_is_kept_on_unseen_weeks_with_less_stock_than_the_textbook_rule():
     # Some twenty fast movers decide the rate here, and other seeds miss by more. The plan warns of that.
     plan = lotwise.plan(synthetic(10_000), overall_fill_rate=0.95, backtest=17, **COSTS)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import sympy
-from problems import EXAMPLES
+from problems import EXAMPLES, long
 
 HOSTILE = "</script><img src=x onerror=document.title='run'>=1+$x^$"
 CHARTS = {
@@ -21,7 +21,7 @@ CHARTS = {
 }
 
 
-@pytest.mark.parametrize("name", CHARTS)
+@pytest.mark.parametrize("name", [long(name) if "transfer" in name or "scheduled" in name else name for name in CHARTS])
 def test_every_model_has_its_charts_and_a_sweep(name, tmp_path):
     problem = lotwise.load(EXAMPLES / f"{name}.toml")
     figure = lotwise.plot(lotwise.solve(problem, "heuristic"), tmp_path / "charts.png")

@@ -109,6 +109,7 @@ def test_limits_reach_the_solvers_whose_options_are_known(name, monkeypatch):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="elsewhere SCIP's warnings show")
+@pytest.mark.long
 def test_scip_prints_nothing(capfd):
     assert lotwise.solve(EXAMPLES / "batch_transfer.toml").status == "optimal"
     assert capfd.readouterr() == ("", "")

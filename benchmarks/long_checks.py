@@ -1,0 +1,9 @@
+"""The tests that take too long for every change: `python benchmarks/long_checks.py`."""
+
+import sys
+from pathlib import Path
+
+import pytest
+
+if __name__ == "__main__":
+    sys.exit(pytest.main([str(Path(__file__).parent.parent / "tests"), "-n", "2", "-m", "long"]))
