@@ -15,8 +15,9 @@ from pydantic import Discriminator, Field, Tag
 from ..errors import InputError, no_finite_optimum
 from ..symbolic.domain import WHOLE, Domain
 from ..tables import Table
+from .core.direct import DirectProblem
 from .core.fields import Amount, Whole, checked_number
-from .core.problem import DirectProblem, Evaluation, Policy
+from .core.problem import Evaluation, Policy
 from .core.service import charged
 from .laws.demand import Normal
 from .laws.durations import tag_of

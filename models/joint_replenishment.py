@@ -14,8 +14,9 @@ from pydantic import Field
 from ..errors import no_finite_optimum
 from ..symbolic.domain import COUNT, POSITIVE, Domain
 from ..tables import Table
+from .core.direct import DirectProblem
 from .core.fields import Amount, Name, Positive, Record, check_names
-from .core.problem import DirectProblem, Evaluation, Policy
+from .core.problem import Evaluation, Policy
 from .core.service import charged
 
 if TYPE_CHECKING:

@@ -14,8 +14,9 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag
 from ..errors import InfeasibleError, InputError
 from ..symbolic.domain import NON_NEGATIVE, Domain
 from ..tables import Table
+from .core.direct import DirectProblem
 from .core.fields import Amount, Name, Record, as_lists, check_names
-from .core.problem import DirectProblem, Evaluation, Policy
+from .core.problem import Evaluation, Policy
 from .core.service import charged
 
 if TYPE_CHECKING:

@@ -12,8 +12,9 @@ from pydantic import Field
 
 from ..errors import InputError, no_finite_optimum
 from ..symbolic.domain import Domain
+from .core.direct import DirectProblem
 from .core.fields import Amount, Number, Positive, Share
-from .core.problem import DirectProblem, Evaluation, Policy
+from .core.problem import Evaluation, Policy
 from .core.service import charged
 from .generated import newsvendor as generated
 from .laws.single_period import OnePeriod, PeriodDemand

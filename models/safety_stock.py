@@ -16,8 +16,9 @@ from pydantic import Field
 from ..errors import InfeasibleError, InputError, suggestion
 from ..symbolic.domain import Domain
 from ..tables import Table
+from .core.direct import DirectProblem
 from .core.fields import Amount, Name, Positive, Record, Share, Whole, check_names
-from .core.problem import DirectProblem, Evaluation, Policy
+from .core.problem import Evaluation, Policy
 from .laws.demand import Normal
 
 if TYPE_CHECKING:

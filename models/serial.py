@@ -14,8 +14,9 @@ from pydantic import Field
 
 from ..symbolic.domain import REAL, WHOLE, Domain
 from ..tables import Table
+from .core.direct import DirectProblem
 from .core.fields import Amount, Name, Positive, Record, check_names
-from .core.problem import DirectProblem, Evaluation, Policy
+from .core.problem import Evaluation, Policy
 from .core.service import charged
 from .laws.demand import ContinuousTimeDemand, Normal
 from .laws.lattice import less, moved, short_and_left

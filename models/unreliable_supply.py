@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from pydantic import Field
 
 from ..symbolic.domain import POSITIVE, Domain
+from .core.direct import DirectProblem
 from .core.fields import Amount, Positive
-from .core.problem import DirectProblem, Evaluation, Policy
+from .core.problem import Evaluation, Policy
 from .core.service import charged, service_figures
 from .generated import unreliable_supply as generated
 

@@ -330,27 +330,6 @@ class KernelProblem(StockProblem):
         return ()
 
 
-class DirectProblem(Problem):
-    """A model outside the family of `StockProblem` that has an evaluator of its own, so answers without SymPy."""
-
-    # Lists that its methods cannot hold within bounds.
-    unbounded: ClassVar[tuple[str, ...]] = ()
-
-    @property
-    def earns(self) -> bool:
-        return False
-
-    def shape_of(self, name: str) -> tuple[int, ...]:
-        return ()
-
-    def check_options(self) -> None:
-        for name in self.unbounded:
-            if name in self.bounds:
-                raise InputError(f"bounds.{name}: {self.model} cannot bound it")
-            if name in self.fix and self.decisions().keys() - self.fix.keys():
-                raise InputError(f"fix.{name}: {self.model} can fix its whole policy, but not a part")
-
-
 def with_review_period(fix: dict[str, Any], review_period: float | None) -> dict[str, Any]:
     """`[fix]`, with a review period that was given at the top level."""
     if review_period is None:

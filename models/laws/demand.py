@@ -203,10 +203,7 @@ class Empirical(Tabulated):
         return times, random.choice(len(chances), len(times), p=chances).astype(float)
 
 
-class Normal(Record):
-    """Brownian demand: real-valued, and sometimes negative."""
-
-    kind: Literal["normal"] = "normal"
+class RateAndSd(Record):
     rate: Positive
     sd: Positive
 
@@ -217,6 +214,12 @@ class Normal(Record):
     @property
     def variance(self) -> float:
         return self.sd**2
+
+
+class Normal(RateAndSd):
+    """Brownian demand: real-valued, and sometimes negative."""
+
+    kind: Literal["normal"] = "normal"
 
     def draw(self, random: np.random.Generator, horizon: float, step: float) -> tuple[Array, Array]:
         times = np.arange(step / 2, horizon, step)

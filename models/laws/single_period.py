@@ -8,29 +8,16 @@ import numpy as np
 from pydantic import Discriminator, Tag, model_validator
 
 from ..core.fields import Amount, Positive, Record
-from .demand import CompoundPoisson, Empirical, NegativeBinomial, Normal, Poisson, WholeUnits
+from .demand import CompoundPoisson, Empirical, NegativeBinomial, Normal, Poisson, RateAndSd, WholeUnits
 from .durations import tag_of
 from .pmf import Array, Pmf
 
 
-class Skewed(Record):
-    rate: Positive
-    sd: Positive
-
-    @property
-    def mean(self) -> float:
-        return self.rate
-
-    @property
-    def variance(self) -> float:
-        return self.sd**2
-
-
-class Gamma(Skewed):
+class Gamma(RateAndSd):
     kind: Literal["gamma"] = "gamma"
 
 
-class Lognormal(Skewed):
+class Lognormal(RateAndSd):
     kind: Literal["lognormal"] = "lognormal"
 
 

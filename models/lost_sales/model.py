@@ -14,8 +14,9 @@ from pydantic import Field
 
 from ...errors import InfeasibleError
 from ...symbolic.domain import COUNT, Domain
+from ..core.direct import DirectProblem
 from ..core.fields import Amount, Positive, Whole
-from ..core.problem import DirectProblem, Evaluation, Policy
+from ..core.problem import Evaluation, Policy
 from ..core.service import NO_SERVICE, charged
 from ..laws.lattice import Curve
 from ..laws.pmf import Array, Pmf, check_size

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from ...errors import InputError
 from ...models.joint_replenishment import JointReplenishment
 from ..answer import Answer, Options, SolverFailure, cheapest, price, proves
 from ..methods import serves
@@ -85,7 +84,7 @@ def _add_tangent(model: Any, cycle: float) -> None:
 @serves("formulate", "joint-replenishment")
 def formulate(problem: JointReplenishment, start: Answer | None, case: str | None) -> Any:
     if case:
-        raise InputError("case: this problem has no cases; leave the option out")
+        problem.stated.case(case)  # It says that there are none.
     shortest, longest = _cycles(problem, price(problem, start.policy if start else None))
     model = _program(problem, max(shortest, longest / REACH), longest)
     model.exact = pyo.Constraint(expr=model.inverse * model.cycle >= model.cycle.ub)

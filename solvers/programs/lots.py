@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from ...errors import InputError
 from ...models.lot_sizing import MAX_PAIRS, LotSizing
 from ..answer import Answer, Options, SolverFailure, price
 from ..methods import serves
@@ -72,7 +71,7 @@ def _policy(problem: LotSizing, model: Any) -> dict[str, Any]:
 @serves("formulate", "lot-sizing", "lot-sizing-capacity")
 def formulate(problem: LotSizing, start: Answer | None, case: str | None) -> Any:
     if case:
-        raise InputError("case: this problem has no cases; leave the option out")
+        problem.stated.case(case)  # It says that there are none.
     return _program(problem)
 
 

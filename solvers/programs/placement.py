@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from ...errors import InputError
 from ...models.safety_stock import SafetyStock
 from ..answer import Answer, Options, SolverFailure, cheapest, proves
 from ..methods import serves
@@ -52,7 +51,7 @@ def _program(problem: SafetyStock, knots: Sequence[Collection[int]]) -> Any:
 @serves("formulate", "safety-stock", "safety-stock-network")
 def formulate(problem: SafetyStock, start: Answer | None, case: str | None) -> Any:
     if case:
-        raise InputError("case: this problem has no cases; leave the option out")
+        problem.stated.case(case)  # It says that there are none.
     return _program(problem, [range(max(longest, 1) + 1) for longest in _longest_covers(problem)])
 
 
