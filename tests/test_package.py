@@ -81,6 +81,7 @@ def test_help_and_the_search_load_no_slow_library(command):
     assert run.returncode == 0 and "typer" in loaded and not loaded & {"sympy", "pyomo", "scipy.stats", "matplotlib"}
 
 
+@pytest.mark.long
 def test_compiled_code_is_cached_even_if_the_package_cannot_be_written(unpacked_wheel, tmp_path):
     # A file in the cache folder's place stops even the administrator from writing there.
     shutil.rmtree(unpacked_wheel / "lotwise/models/laws/__pycache__", ignore_errors=True)

@@ -107,6 +107,7 @@ def test_the_first_machine_costs_what_its_markov_chain_gives(point, top):
     st.integers(-6, 30),
     st.integers(1, 25),
 )
+@pytest.mark.long
 def test_the_recursion_the_decomposition_and_simulation_agree(demand, processing, inspection, top, width):
     problem = example("production").replace(demand=demand, processing_time=processing, inspection_interval=inspection)
     simulation = lotwise.simulate(problem, {"reorder_point": top - width, "order_up_to": top}, replications=60)

@@ -153,6 +153,7 @@ def test_an_item_that_never_sold_is_not_stocked_under_an_aim_of_its_own(frame):
     assert set(columns["status"][idle]) == {"do-not-stock"} and "never sold" in columns["note"][idle][0]
 
 
+@pytest.mark.long
 def test_an_item_with_no_demand_yet_borrows_nothing_beyond_what_was_ever_sold(frame):
     items, sizes = frame.head(100).copy(), np.geomspace(1, 10_000, 100).round()
     items.iloc[:, 4:] = np.outer(sizes, np.arange(52) % 3 == 0).astype(int)

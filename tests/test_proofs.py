@@ -66,6 +66,7 @@ def test_no_schedule_in_a_box_is_under_its_bound(stages, seed):
             assert bounds[top] <= (priced.cost - target) / priced.service["order_rate"] + 1e-9 * target
 
 
+@pytest.mark.long
 def test_a_proof_replaces_a_schedule_that_is_not_the_best():
     problem = lotwise.load(EXAMPLES / "scheduled_review.toml")
     poor = boxes.Answer({"reorder_point": 5, "order_up_to": 50, "review_intervals": (0.5, 0.3)})

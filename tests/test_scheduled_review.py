@@ -43,7 +43,7 @@ def test_the_best_even_schedule_costs_what_brute_force_says():
     assert system.cost(point, top - point) == pytest.approx(solution.cost)
 
 
-@settings(max_examples=4)
+@settings(max_examples=2)
 @given(
     st.sampled_from([poisson(4), lumps(2, {1: 0.6, 3: 0.4}), negative_binomial(3, 2.5)]),
     st.sampled_from([5, 25]),

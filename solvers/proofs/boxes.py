@@ -22,7 +22,7 @@ from ...compiled import kernel
 from ...models.laws.pmf import Array
 from ...models.levels.ladder import cheap_levels, level_costing, window
 from ...models.levels.stock import Band, WholeStock
-from ..answer import Answer, Options, cost_to_beat, price
+from ..answer import Answer, Options, cost_to_beat, price, proves
 from ..levels.descent import polish
 from ..levels.intervals import polish_schedule
 from ..methods import serves
@@ -276,6 +276,8 @@ def bounded(problem: Any, options: Options, answer: Answer) -> Answer:
         max(options.remaining() - SHARE_OF_TIME * options.time_limit, 0),
     )
     plain = not (problem.least_fill or problem.room.width.low > 1 or (scheduled and problem.adaptive))
+    # Ever longer intervals come ever closer to not stocking, so no box of them could be closed against it.
+    plain = plain and price(problem, policy) <= cost and not proves(bound, cost, options.gap)
     gap = SHARE_OF_GAP * max(options.gap, 1e-8)
     while plain and stages <= MAX_STAGES and cost < math.inf and problem.prices.on_hand:
         if not (proof := Proof(problem, stages, cost * (1 - gap))).fits:
