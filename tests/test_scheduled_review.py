@@ -3,7 +3,7 @@ import pytest
 from brute_force import System
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from problems import EXAMPLES, lumps, negative_binomial, poisson
+from problems import EXAMPLES, long, lumps, negative_binomial, poisson
 from test_bands import assert_brackets
 
 SLOW = dict(model="scheduled-review", demand=poisson(10), order_cost=60, review_cost=2, holding_cost=2)
@@ -27,7 +27,8 @@ def test_simulation_brackets_the_true_cost_and_not_the_published_one(point, top,
 
 
 @pytest.mark.parametrize(
-    ("intervals", "method", "cost"), [(1, "search", 104.4196374), (2, "search", 95.7880384), (2, "solver", 95.7880384)]
+    ("intervals", "method", "cost"),
+    [(1, "search", 104.4196374), (2, "search", 95.7880384), long(2, "solver", 95.7880384)],
 )
 def test_the_right_one_of_distant_minima_is_found(intervals, method, cost):
     problem = lotwise.load(EXAMPLES / "scheduled_review.toml").replace(intervals=intervals)
@@ -43,7 +44,8 @@ def test_the_best_even_schedule_costs_what_brute_force_says():
     assert system.cost(point, top - point) == pytest.approx(solution.cost)
 
 
-@settings(max_examples=2)
+@pytest.mark.long
+@settings(max_examples=4)
 @given(
     st.sampled_from([poisson(4), lumps(2, {1: 0.6, 3: 0.4}), negative_binomial(3, 2.5)]),
     st.sampled_from([5, 25]),
@@ -83,7 +85,7 @@ def test_levels_for_a_given_schedule_match_a_scan(aim):
 
 
 @pytest.mark.parametrize("method", ["search", "solver", "heuristic"])
-@pytest.mark.parametrize("intervals", [2, "adaptive"])
+@pytest.mark.parametrize("intervals", [2, long("adaptive")])
 def test_every_method_meets_a_fill_rate(method, intervals):
     problem = SLOW | dict(demand=poisson(2), order_cost=10, stockout_cost=0, backorder_cost=0, fill_rate=0.9)
     assert lotwise.solve(problem | {"intervals": intervals}, method).service["fill_rate"] >= 0.9 - 1e-9
