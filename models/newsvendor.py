@@ -135,7 +135,7 @@ class Newsvendor(DirectProblem):
             | {level: "S"}
             | {symbol: letters[symbol.name] for symbol in found if symbol.name in letters},
             revenues={name: -terms[name] for name in ("sales", "salvage") if terms[name] != 0},
-            assumptions=["Stock is raised to S once, before the period's demand X is seen."],
+            assumptions=["Stock is raised to S once, before the period's demand is seen."],
         )
 
     def _variable(self) -> "Expr":

@@ -24,8 +24,9 @@ def export(program: Any, path: Path) -> None:
         raise InputError(f"{path}: this program is not linear, so it can be written only as .nl")
     with writing(path) as scratch:
         if kind != "nl":
-            # GLPK refuses an OBJSENSE section, and minimising needs none.
-            settings = {"symbolic_solver_labels": True} | ({"skip_objective_sense": True} if kind == "mps" else {})
+            # GLPK refuses an OBJSENSE section, and minimising needs none. Rows and columns keep the model's order.
+            mps = {"skip_objective_sense": True, "file_determinism": 0}
+            settings = {"symbolic_solver_labels": True} | (mps if kind == "mps" else {})
             WriterFactory(kind)(program, str(scratch), lambda _: True, settings)
             return
         with ExitStack() as stack:

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, cast
 
 import pyomo.environ as pyo
+from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 
 from ...errors import InputError
 from ...models.laws.pmf import check_size
@@ -80,7 +81,8 @@ def with_decisions(problem: BandProblem, program: Any, unit: float, standing: fl
     point, width, _ = band_at(problem, program.point, program.top - program.point, unit, None)
     name, second = ("quantity", width) if problem.batches else ("order_up_to", point + width)
     for key, value in (("reorder_point", point), (name, second)):
-        model.add_component(key, pyo.Var(domain=domain))
+        # Readers of MPS differ on what a whole variable with no bounds means.
+        model.add_component(key, pyo.Var(domain=domain, bounds=compute_bounds_on_expr(value)))
         model.rows.add(model.component(key) == value)
     model.cost = pyo.Objective(expr=program.cost + standing)
     return model
