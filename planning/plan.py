@@ -73,20 +73,19 @@ def plan(
     source: Any,
     *,
     demand: Any = None,
-    items: Any = None,
-    in_stock: Any = None,
     curve: bool = False,
     progress: Callable[[float], None] | None = None,
     **options: Any,
 ) -> Plan:
     """Plan every item of a catalogue, given as a path or as a pandas or Polars frame.
 
-    `demand` is a second table, with a row per sale, `items` an item master, and `in_stock` marks empty
-    shelves. `options` are those of `lotwise plan`, with underscores; `columns` maps roles to headers, and
-    `only` and `without` map headers to values. `curve` also traces stock value against fill rate,
-    which a backtest always does. `progress` gets the share done of each pass over the items.
+    `demand` is a second table, with a row per sale. `options` are those of `lotwise plan`, with underscores:
+    `items` and `in_stock` are further tables, `columns` maps roles to headers, and `only` and `without` map
+    headers to values. `curve` also traces stock value against fill rate, which a backtest always does.
+    `progress` gets the share done of each pass over the items.
     """
-    settings, sources = Settings.of(options), Sources(source, demand, items, in_stock)
+    sources = Sources(source, demand, options.pop("items", None), options.pop("in_stock", None))
+    settings = Settings.of(options)
     reading = Reading(settings)
     with planner(settings, progress or (lambda share: None)) as plan_items:
         catalogue = read_catalogue(sources, reading)[0].as_wanted()
