@@ -15,12 +15,13 @@ from ...models.levels.ladder import Limits
 from ...models.levels.stock import Band
 from ...models.scheduled_review import cycle
 from ...models.scheduled_review.model import ScheduledReview
-from ..answer import Answer, Options
+from ..answer import Answer, Options, proves
 from ..levels.descent import Priced
 from ..levels.intervals import Levels, levels_for, polish_schedule
 from ..levels.periods import period_grid
 from ..levels.policies import Result, any_cost, not_stocking
 from ..methods import serves
+from ..proofs.watching import floor_under
 from . import adaptive, bands
 from .found import Found
 
@@ -42,6 +43,8 @@ def solve(problem: ScheduledReview, options: Options) -> Answer:
         return even
     starts = [problem.band(even.policy)] if even.policy else []
     known = min(problem.measure(even.policy).cost if even.policy else math.inf, not_stocking(problem))
+    if not starts and proves(floor := floor_under(problem, known), known, options.gap):
+        return Answer(None, "optimal", floor)
     starts += _two_interval_dips(levels_for(problem, known), known, options)
     best: list[Priced] = []
     for length in range(2, problem.length + 1):
