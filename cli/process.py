@@ -10,6 +10,7 @@ import sys
 import threading
 import time
 
+from ..compiled import Kernel
 from ..files import remove_unfinished
 
 # How long an interrupted command may take to unwind by itself.
@@ -24,6 +25,7 @@ def take_over() -> None:
         if isinstance(stream, io.TextIOWrapper):
             # Not every console has Greek letters, and what is piped must not lose an item's code.
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
+    Kernel.python_first = True
     _stop_on_signals()
 
 

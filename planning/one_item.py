@@ -12,6 +12,7 @@ from ..models.levels.renewal import capped_mean, visits
 from ..models.levels.table import SHORTAGE, Table, tabulate, weighted
 from ..solvers.searches.found import Found
 from ..solvers.searches.ladders import best_band, coarser
+from ..vectors import sum_of
 
 STATUSES = ("optimal", "feasible", "feasible", "do-not-stock", "not-planned")
 OPTIMAL, FEASIBLE, CAPPED, DO_NOT_STOCK, TOO_LARGE = range(5)
@@ -89,7 +90,7 @@ def whole_policy(
     if width > MAX_LEVELS or (not batches and float(width) * min(width, len(jump.chances)) > 1e11):
         return TOO_LARGE, 0.0, 0.0, nothing
     weights = np.ones(width) if batches else visits(jump, width)
-    orders = chance / period * (capped_mean(jump, width) / width if batches else 1 / weights.sum())
+    orders = chance / period * (capped_mean(jump, width) / width if batches else 1 / sum_of(weights))
 
     def means_at(point: int) -> Means:
         on_hand, backlog, unserved, _ = weighted(table, point + width, weights)
@@ -128,7 +129,7 @@ def _smooth_means(system: NormalSystem, point: float, width: float, batches: boo
         means = figures(system, np.full(1, point), width)[0]
         return means[0], means[1], means[2], batch_order_rate(system, width)
     levels, weights = cycle_weights(system, point + width, width)
-    rows, reviews = figures(system, levels, 0.0), weights.sum()
+    rows, reviews = figures(system, levels, 0.0), sum_of(weights)
     on_hand = backlog = unserved = 0.0
     for index in range(len(levels)):
         on_hand += weights[index] * rows[index, 0]

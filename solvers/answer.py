@@ -1,11 +1,11 @@
 """What a method is given, and what it hands back before the evaluator prices it."""
 
 import math
-import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
+from ..budget import clock
 from ..errors import InfeasibleError, LotwiseError
 from ..models.core.problem import Policy, Problem
 from ..tables import Table
@@ -25,14 +25,14 @@ class Options:
     solver: str | None = None
     time_limit: float = 60
     gap: float = 1e-6
-    started: float = field(default_factory=time.monotonic)
+    started: float = field(default_factory=clock)
 
     @property
     def deadline(self) -> float:
         return self.started + self.time_limit
 
     def remaining(self) -> float:
-        return self.deadline - time.monotonic()
+        return self.deadline - clock()
 
 
 class Answer(NamedTuple):

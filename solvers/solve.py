@@ -6,10 +6,10 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from ..budget import OutOfTime, within
 from ..errors import InfeasibleError, InputError, LotwiseError, suggestion
 from ..models.core.loading import load
 from ..models.core.problem import Policy, Problem
-from ..symbolic.budget import OutOfTime, within
 from .answer import Answer, Options, SolverFailure, infeasible, price, proves
 from .methods import find, has_own, offers
 from .solution import Frozen, Solution

@@ -10,9 +10,9 @@ import numpy as np
 import sympy
 from sympy.core.function import AppliedUndef
 
+from ..budget import attempt
 from ..errors import InputError
 from .atoms import ATOMS, REWRITES, Atom, foreign, lookup
-from .budget import attempt
 from .expectations import threshold
 from .functions import Coefficient, Expr, Stationary
 from .graph import Graph, Node, ordered

@@ -8,6 +8,7 @@ import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import lotwise
 import pyomo.environ as pyo
@@ -39,13 +40,17 @@ def test_threads_solve_side_by_side_and_leave_streams_and_handlers_alone(capfd):
 
 
 @pytest.mark.parametrize("solver", [bundled.highs, bundled.scip])
-def test_an_interrupt_reaches_the_caller_of_a_solver(solver):
+def test_an_interrupt_reaches_the_caller_of_a_solver(solver, request):
     # A market split, which no solver finishes.
     weights, program = stats.randint(0, 100).rvs((6, 50), 0).tolist(), pyo.ConcreteModel()
     program.x, program.rows = pyo.Var(range(50), domain=pyo.Binary), pyo.ConstraintList()
     for row in weights:
         program.rows.add(sum(weight * program.x[at] for at, weight in enumerate(row)) == sum(row) // 2)
     program.cost = pyo.Objective(expr=program.x[0])
+    # A shell's background job starts with the signal ignored.
+    request.addfinalizer(
+        partial(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, signal.default_int_handler))
+    )
     with pytest.raises(KeyboardInterrupt):
         threading.Timer(1, _thread.interrupt_main).start()
         solver(program, 60, 0)

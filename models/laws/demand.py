@@ -70,7 +70,7 @@ class WholeUnits(Record):
         shortest, longest = law.span()
         return inverted(generating, *self.reach(shortest + extra, longest + extra + spread))
 
-    def draw(self, random: np.random.Generator, horizon: float, step: float) -> tuple[Array, Array]:
+    def draw(self, random: "np.random.Generator", horizon: float, step: float) -> tuple[Array, Array]:
         """The times and sizes of the demands up to `horizon`."""
         arrivals, lump = self.lumps()
         gaps = np.cumsum(random.standard_exponential(random.poisson(arrivals * horizon) + 1))
@@ -197,7 +197,7 @@ class Empirical(Tabulated):
         low, high = super().reach(shortest, longest)
         return low, min(high, longest * self.lumps()[1].stop)
 
-    def draw(self, random: np.random.Generator, horizon: float, step: float) -> tuple[Array, Array]:
+    def draw(self, random: "np.random.Generator", horizon: float, step: float) -> tuple[Array, Array]:
         chances = self.lumps()[1].chances
         times = np.arange(0.5, horizon)
         return times, random.choice(len(chances), len(times), p=chances).astype(float)
@@ -221,7 +221,7 @@ class Normal(RateAndSd):
 
     kind: Literal["normal"] = "normal"
 
-    def draw(self, random: np.random.Generator, horizon: float, step: float) -> tuple[Array, Array]:
+    def draw(self, random: "np.random.Generator", horizon: float, step: float) -> tuple[Array, Array]:
         times = np.arange(step / 2, horizon, step)
         return times, random.normal(self.rate * step, self.sd * math.sqrt(step), len(times))
 

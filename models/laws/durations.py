@@ -35,7 +35,7 @@ class Duration(Record):
         """Times and weights for averaging over the law; exact if it is discrete."""
 
     @abstractmethod
-    def draw(self, random: np.random.Generator, count: int) -> Array: ...
+    def draw(self, random: "np.random.Generator", count: int) -> Array: ...
 
 
 class Constant(Duration):
@@ -56,7 +56,7 @@ class Constant(Duration):
     def nodes(self) -> tuple[Array, Array]:
         return np.array([self.time]), np.ones(1)
 
-    def draw(self, random: np.random.Generator, count: int) -> Array:
+    def draw(self, random: "np.random.Generator", count: int) -> Array:
         return np.full(count, self.time)
 
 
@@ -85,7 +85,7 @@ class GammaFamily(Duration):
         weights = np.exp(-(scores**2) / 2)
         return gammainccinv(self.shape(), ndtr(-scores)) * self.mean / self.shape(), weights / weights.sum()
 
-    def draw(self, random: np.random.Generator, count: int) -> Array:
+    def draw(self, random: "np.random.Generator", count: int) -> Array:
         return random.gamma(self.shape(), self.mean / self.shape(), count)
 
 
@@ -143,7 +143,7 @@ class Uniform(Duration):
         points, weights = np.polynomial.legendre.leggauss(NODES)
         return self.low + (points + 1) / 2 * (self.high - self.low), weights / 2
 
-    def draw(self, random: np.random.Generator, count: int) -> Array:
+    def draw(self, random: "np.random.Generator", count: int) -> Array:
         return random.uniform(self.low, self.high, count)
 
 
@@ -175,7 +175,7 @@ class Discrete(Duration):
         weights = np.array(self.weights)
         return np.array(self.values)[weights > 0], weights[weights > 0] / weights.sum()
 
-    def draw(self, random: np.random.Generator, count: int) -> Array:
+    def draw(self, random: "np.random.Generator", count: int) -> Array:
         times, weights = self.nodes()
         return random.choice(times, count, p=weights)
 
@@ -205,7 +205,7 @@ class WithFailures(Duration):
         times, weights = law_of(self.repair).nodes()
         return self.time + np.append(0, times), np.append(1 - self.probability, self.probability * weights)
 
-    def draw(self, random: np.random.Generator, count: int) -> Array:
+    def draw(self, random: "np.random.Generator", count: int) -> Array:
         return self.time + (random.random(count) < self.probability) * law_of(self.repair).draw(random, count)
 
 

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ...compiled import kernel
 from ...errors import InputError
+from ...vectors import sum_of
 
 Array = NDArray[Any]
 
@@ -128,7 +129,7 @@ def counts(mean: float, variance: float, cap: int) -> Pmf:
             at_mode *= (odds * k + base) / (k + 1)
         chances *= at_mode
         return _with_tail(Pmf(start, chances), mean, TAIL_EXPONENT * variance / mean)
-    chances *= 1 / chances.sum()
+    chances *= 1 / sum_of(chances)
     return Pmf(start, chances)
 
 
@@ -154,5 +155,5 @@ def given_positive(demand: Pmf) -> tuple[Pmf, float]:
         return demand, 1.0
     if len(demand.chances) == 1:
         return Pmf(1, np.ones(1)), 0.0
-    chance = demand.chances[1:].sum()
+    chance = sum_of(demand.chances[1:])
     return Pmf(1, demand.chances[1:] / chance), chance

@@ -104,7 +104,7 @@ def _above(score: float) -> float:
     return math.erfc(score / math.sqrt(2)) / 2
 
 
-def draws(law: Any, random: np.random.Generator, shape: tuple[int, ...], time: float = 1.0) -> Array:
+def draws(law: Any, random: "np.random.Generator", shape: tuple[int, ...], time: float = 1.0) -> Array:
     """Demands over a time, by the law's own mechanism and not from its table."""
     if isinstance(law, int) or not time:
         return np.full(shape, law if time else 0)

@@ -97,9 +97,13 @@ def shortage_at(ladder: Ladder, level: int) -> float:
 
 def window(ladder: Ladder, low: int, high: int) -> tuple[Array, Array]:
     """The cost and the shortage rate of levels `low` … `high`."""
-    index, last = np.arange(low, high + 1) - ladder.first, len(ladder.cost) - 1
-    inside = np.clip(index, 0, last)
-    beyond = ladder.fall * np.maximum(-index, 0) + ladder.rise * np.maximum(index - last, 0)
+    return at_levels(ladder, np.arange(low, high + 1))
+
+
+def at_levels(ladder: Ladder, levels: Array) -> tuple[Array, Array]:
+    index, last = levels - ladder.first, len(ladder.cost) - 1
+    inside = np.minimum(np.maximum(index, 0), last)
+    beyond = np.maximum(ladder.fall * (inside - index), ladder.rise * (index - inside))
     return ladder.cost[inside] + beyond, ladder.shortage[inside]
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...compiled import kernel
+from ...vectors import add_scaled
 from ..laws.pmf import Array, Pmf, check_size, convolve
 
 # Chances below this change no digit, and would slow the processor as they became denormal.
@@ -18,9 +19,7 @@ def visits(jump: Pmf, length: int) -> Array:
     for depth in range(length - jump.start):
         chance = chances[depth]
         if chance > NEGLIGIBLE:
-            later = chances[depth + jump.start :]
-            for size in range(min(len(jump.chances), len(later))):
-                later[size] += chance * jump.chances[size]
+            add_scaled(chances[depth + jump.start :], chance, jump.chances)
     return chances
 
 

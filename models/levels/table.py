@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...compiled import kernel
+from ...vectors import add_scaled
 from ..laws.pmf import Array, Pmf
 
 FIGURES = ("on_hand", "backlog", "shortage_rate", "in_stock")
@@ -19,21 +20,15 @@ class Table(NamedTuple):
 
 
 @kernel
-def _add(dense: Array, first: int, demand: Pmf, weight: float) -> None:
-    for index in range(min(len(demand.chances), first + len(dense) - demand.start)):
-        dense[demand.start - first + index] += weight * demand.chances[index]
-
-
-@kernel
 def tabulate(exposure: Pmf, before: Pmf, after: Pmf, interval: float) -> Table:
     """Net stock is the level less `exposure`. An interval takes total demand from `before` to `after`."""
     first = min(exposure.start, before.start, after.start)
     stop = max(exposure.start + len(exposure.chances), before.start + len(before.chances))
     size = max(stop, after.start + len(after.chances)) - first + 1
     chances, change, figures = np.zeros(size), np.zeros(size), np.zeros((size, 4))
-    _add(chances, first, exposure, 1.0)
-    _add(change, first, after, 1 / interval)
-    _add(change, first, before, -1 / interval)
+    add_scaled(chances[exposure.start - first :], 1.0, exposure.chances)
+    add_scaled(change[after.start - first :], 1 / interval, after.chances)
+    add_scaled(change[before.start - first :], -1 / interval, before.chances)
     # Each figure is summed from the side where it is small, so that it keeps its relative accuracy.
     below = stock = 0.0
     for index in range(1, size):

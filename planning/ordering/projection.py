@@ -10,6 +10,7 @@ import numpy as np
 
 from ...compiled import kernel
 from ...models.laws.pmf import Array
+from ...vectors import sum_of
 
 # Stock is counted in steps large enough to need no more than this many.
 CELLS = 160
@@ -47,7 +48,7 @@ def _between(path: Array, start: float, stop: float) -> float:
     total = 0.0
     for period in range(int(start), min(math.ceil(stop), len(path))):
         total += path[period] * (min(stop, period + 1) - max(start, period))
-    return total + max(stop - max(start, len(path)), 0) * path.mean()
+    return total + max(stop - max(start, len(path)), 0) * sum_of(path) / len(path)
 
 
 @kernel

@@ -1,7 +1,7 @@
 """A history from one row per sale."""
 
 from datetime import date
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from .names import words_of
 from .periods import is_even, label_of
 from .table import SourceTable
 from .wide import History
+
+MAX_NUMBER = 10**9
 
 
 def demand_in_rows(sales: SourceTable, items: Keys | None) -> tuple[History, Array]:
@@ -148,6 +150,8 @@ def _periods(sales: SourceTable) -> tuple[Array, Array, Calendar]:
     if own and (DAYS[period] < DAYS[own] or (not days and period != own)):
         raise InputError(f"--period is {period}, but the sales are totals by {own}")
     if not days:
+        if (largest := max(cast(list[int], stamps), key=abs, default=0)) not in range(-MAX_NUMBER, MAX_NUMBER):
+            raise InputError(f"{largest} is neither a date nor the number of a period; correct or remove its row")
         counts = np.array(stamps, dtype=np.int64)
         check_extent(1, int(np.ptp(counts)))
         names = tuple(map(str, range(counts.min(), counts.max() + 1)))

@@ -2,13 +2,13 @@
 
 import itertools
 import math
-import time
 from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
 from scipy.optimize import minimize
 
+from ...budget import clock
 from ...symbolic.cases import TOLERANCE, NumericCase
 from ...symbolic.domain import Domain
 from ...symbolic.numeric import Array
@@ -35,7 +35,7 @@ class Landscape:
 
     @property
     def late(self) -> bool:
-        return time.monotonic() > self.deadline
+        return clock() > self.deadline
 
     def allowed(self, points: Array) -> Array:
         points, step = np.clip(points.T, self.low, self.high), np.where(self.step > 0, self.step, 1)

@@ -2,12 +2,12 @@
 
 import itertools
 import math
-import time
 from collections.abc import Callable
 from typing import TypeVar
 
 import numpy as np
 
+from ...budget import clock
 from ...models.levels.problem import BandProblem
 from ...models.levels.stock import Band
 from ...symbolic.domain import Domain
@@ -74,7 +74,7 @@ def descend(
         for point, width in moves:
             trial = Band(centre.point + point * stride, centre.width + width * stride * width_step, centre.period)
             trial = within_room(problem, trial)
-            if key(trial) not in seen and time.monotonic() < deadline:
+            if key(trial) not in seen and clock() < deadline:
                 seen.add(key(trial))
                 if (result := settle(trial))[1] < best[1] * (1 - 1e-12):
                     best = result

@@ -1,7 +1,6 @@
 """Any definition as one program per case: bound it, scale it, solve it and polish the point."""
 
 import math
-import time
 from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -9,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
+from ...budget import clock
 from ...errors import InfeasibleError
 from ...models.core.problem import Policy, Problem
 from ...symbolic.cases import NumericCase
@@ -102,7 +102,7 @@ def solve_case(
     seconds: float = math.inf,
 ) -> CaseResult:
     """The best policy of one case among those that cost at most `cutoff`."""
-    deadline, limit = min(time.monotonic() + seconds, options.deadline), problem.unstocked()
+    deadline, limit = min(clock() + seconds, options.deadline), problem.unstocked()
     ceiling = cutoff + HEADROOM * abs(cutoff)
     if limit and ceiling >= limit.cost and not problem.ranges(ceiling, case.name):
         # Policies without end come ever closer to not stocking, so only those that beat it have a range.
@@ -115,7 +115,7 @@ def solve_case(
     fine = [domain._replace(step=0) if domain.low >= MANY * domain.step > 0 else domain for domain in ranges]
     if fine == ranges:
         return within(ranges, deadline)
-    relaxed = within(fine, (time.monotonic() + deadline) / 2)
+    relaxed = within(fine, (clock() + deadline) / 2)
     if relaxed.bound >= ceiling or proves(relaxed.bound, relaxed.cost, options.gap):
         return relaxed
     exact = within(ranges, deadline)
@@ -150,14 +150,14 @@ def _solve_within(
         if ceiling < math.inf and form.total.variables:
             program.cutoff = pyo.Constraint(expr=program.cost.expr <= ceiling / cost_unit)
         run = partial(backend.run, program, options, linear=translation.linear)
-        outcome = run(seconds=deadline - time.monotonic())
+        outcome = run(seconds=deadline - clock())
         bound = min(max(outcome.bound * cost_unit, translation.ends(form.total)[0], best.bound), ceiling)
         best = best._replace(bound=bound, finished=outcome.finished)
         if not outcome.found:
             break
         missed = [(curve, pyo.value(x)) for curve, x, value in translation.traced if _off(curve, x, value)]
         point = _polished(land, translation.point()[:count], translation.linear and not curves)
-        if land.merit(point)[0] and _hold_wholes(program) and run(seconds=deadline - time.monotonic()).found:
+        if land.merit(point)[0] and _hold_wholes(program) and run(seconds=deadline - clock()).found:
             point = land.best([point, _polished(land, translation.point()[:count], translation.linear and not curves)])
         if (cost := price(problem, policy := policy_at(case, point))) < best.cost:
             best = best._replace(policy=policy, cost=cost)

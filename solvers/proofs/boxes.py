@@ -22,6 +22,7 @@ from ...compiled import kernel
 from ...models.laws.pmf import Array
 from ...models.levels.ladder import cheap_levels, level_costing, window
 from ...models.levels.stock import Band, WholeStock
+from ...vectors import add_scaled
 from ..answer import Answer, Options, cost_to_beat, price, proves
 from ..levels.descent import polish
 from ..levels.intervals import polish_schedule
@@ -62,9 +63,7 @@ def _after(chances: Array, values: Array) -> Array:
     result = np.zeros(len(values))
     for used in range(min(len(chances), len(values))):
         if chances[used] > 1e-18:
-            chance, shifted = chances[used], result[used:]
-            for level in range(len(shifted)):
-                shifted[level] += chance * values[level]
+            add_scaled(result[used:], chances[used], values)
     return result
 
 

@@ -11,10 +11,21 @@ import math
 
 import numpy as np
 
-from ...compiled import kernel, summing_kernel
+from ...compiled import kernel, loop_for
 from ...models.laws.pmf import MAX_LEVELS, Array
-from ...models.levels.ladder import FAR, Ladder, Limits, cheap_levels, cost_at, level_costing, shortage_at, turns
+from ...models.levels.ladder import (
+    FAR,
+    Ladder,
+    Limits,
+    at_levels,
+    cheap_levels,
+    cost_at,
+    level_costing,
+    shortage_at,
+    turns,
+)
 from ...models.levels.renewal import NEGLIGIBLE, visits
+from ...vectors import dot
 from .found import Found
 
 # A step of the enumeration costs about this many vectorised multiplications.
@@ -34,7 +45,7 @@ def best_min_max(ladder: Ladder, limits: Limits, ceiling: float, budget: float) 
             return found
         if not found.finished and limits.point_low <= 0 and limits.top_high == FAR:
             return found
-    return _enumerate(ladder, limits, left, ceiling, budget)
+    return _enumerate(ladder, limits, left, left >= right, ceiling, budget)
 
 
 @kernel
@@ -61,19 +72,11 @@ def _visits_work(ladder: Ladder, length: int) -> float:
     return float(max(length - ladder.jump.start, 0)) * min(len(ladder.jump.chances), length)
 
 
-@summing_kernel
-def _dot(weights: Array, costs: Array) -> float:
-    total = 0.0
-    for index in range(len(weights)):
-        total += weights[index] * costs[index]
-    return total
-
-
 @kernel
 def _zheng_federgruen(ladder: Ladder, cheapest: int, ceiling: float, budget: float) -> Found:
     # First the best s for S at the cheapest level. Its cost bounds both ends of every better band.
     # Under steady demand this depth would be about the economic order quantity.
-    mean_jump = ladder.jump.start + _dot(ladder.jump.chances, np.arange(len(ladder.jump.chances)) * 1.0)
+    mean_jump = ladder.jump.start + dot(ladder.jump.chances, np.arange(len(ladder.jump.chances)) * 1.0)
     depth = math.sqrt(2 * ladder.charge * mean_jump / max(ladder.rise, ladder.fall))
     weights = visits(ladder.jump, 1)
     total, weight, width = ladder.charge + cost_at(ladder, cheapest), 1.0, 1
@@ -111,7 +114,7 @@ def _zheng_federgruen(ladder: Ladder, cheapest: int, ceiling: float, budget: flo
         work += max(width - skip, 0)
         if work > budget:
             return Found(0, width, cost, False)
-        total = ladder.charge + costs[start] + _dot(weights[skip:width], costs[start + skip : start + width])
+        total = ladder.charge + costs[start] + dot(weights[skip:width], costs[start + skip : start + width])
         if total < cost * sums[width - 1]:
             while width > 1 and total <= costs[start + width - 1] * sums[width - 1]:
                 width -= 1
@@ -129,20 +132,44 @@ def _landings(ladder: Ladder, length: int) -> tuple[Array, Array]:
     return np.append(depths, length), weights[depths]
 
 
+def _sums_in_numpy(ladder: Ladder, top: int, depths: Array, weights: Array) -> tuple[float, float]:
+    costs, shortages = at_levels(ladder, top - depths)
+    return weights.dot(costs), weights.dot(shortages)
+
+
+@loop_for(_sums_in_numpy, any_order=True)
+def _sums(ladder: Ladder, top: int, depths: Array, weights: Array) -> tuple[float, float]:
+    """The weighted cost and shortage rate of the levels at these depths."""
+    cost = shortage = 0.0
+    for index in range(len(depths)):
+        cost += weights[index] * cost_at(ladder, top - depths[index])
+        shortage += weights[index] * shortage_at(ladder, top - depths[index])
+    return cost, shortage
+
+
 @kernel
-def _enumerate(ladder: Ladder, limits: Limits, turn: int, ceiling: float, budget: float) -> Found:
+def _enumerate(ladder: Ladder, limits: Limits, turn: int, unimodal: bool, ceiling: float, budget: float) -> Found:
     allowed = (1 - limits.fill) * ladder.shortage[0] * (1 + 1e-12) if limits.fill > 0 else math.inf
     # A band below the first turn of G gains by moving up, unless a limit holds it down.
     first = min(turn, limits.top_high, limits.point_high + limits.width_low)
     first = max(first, limits.top_low, limits.point_low + limits.width_low)
     depths, weights = _landings(ladder, 64)
     best, work = Found(0, 0, ceiling, True), 0.0
-    top, last, checked = first, limits.top_high, first
+    top, last, checked, index = first, limits.top_high, first, 0
     while top <= last:
         least, most = max(limits.width_low, top - limits.point_high), top - limits.point_low
-        total, weight, short, index = ladder.charge, 0.0, 0.0, 0
-        # What the band would save, and how much more it would leave short, one level lower.
-        saved = lost = 0.0
+        # `saved` and `lost` are what the band would save, and how much more it would leave short, one level lower.
+        total, weight, short, saved, lost, skip, index = ladder.charge, 0.0, 0.0, 0.0, 0.0, index - 2, 0
+        # If G is unimodal, so is the cost in the width. Where it is still falling near the last top's width, and the
+        # fill rate has room, no narrower band is of use.
+        if unimodal and skip > 4 and depths[skip] < most:
+            head, level = _sums(ladder, top, depths[:skip], weights[:skip]), top - depths[skip]
+            lower = _sums(ladder, top - 1, depths[:skip], weights[:skip]) if limits.sliding else head
+            reviews = weights[:skip].sum()
+            roomy = lower[1] + weights[skip] * shortage_at(ladder, level - 1) <= allowed * (reviews + weights[skip])
+            if roomy and cost_at(ladder, level) * reviews < total + head[0] and cost_at(ladder, level) < best.cost:
+                total, weight, short, index = total + head[0], reviews, head[1], skip
+                saved, lost = head[0] - lower[0], lower[1] - head[1]
         while depths[index] < most:
             level = top - depths[index]
             here = cost_at(ladder, level)

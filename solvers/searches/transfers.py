@@ -1,12 +1,12 @@
 """Batch transfer under random demand: every (q, n) that a known cost leaves open, each with its best r."""
 
 import math
-import time
 from functools import cache
 from typing import Any
 
 import numpy as np
 
+from ...budget import clock
 from ...models.batch_transfer.model import BatchTransfer
 from ...models.batch_transfer.stochastic import MAX_TRANSFERS
 from ...models.core.floors import spread_floor
@@ -72,9 +72,9 @@ def descend(pairs: Pairs) -> None:
 
 @serves("search", "batch-transfer-random")
 def solve(problem: BatchTransfer, options: Options) -> Answer:
-    pairs, started = Pairs(problem, options), time.monotonic()
+    pairs, started = Pairs(problem, options), clock()
     descend(pairs)
-    pace = (time.monotonic() - started) / pairs.cost.cache_info().currsize
+    pace = (clock() - started) / pairs.cost.cache_info().currsize
     open_pairs = None if problem.runs.smooth else _open_pairs(pairs)
     if open_pairs is None or pace * len(open_pairs) > 2 * options.remaining():
         reason = "the sizes are real numbers" if problem.runs.smooth else "too many (q, n) are open to try in the time"

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from time import monotonic
 from typing import Any
 
+from ...budget import clock
 from ...errors import LotwiseError
 from ...models.batch_ordering import BatchOrdering
 from ...models.batch_transfer.model import BatchTransfer
@@ -69,7 +69,7 @@ def _cases(problem: BatchTransfer, solutions: Sequence[Solution], options: Optio
     from ..programs.general import solve_case
 
     trace = [step for solution in solutions for step in solution.trace if "true_cost" in step and "case" in step]
-    options, rows = replace(options, started=monotonic()), []
+    options, rows = replace(options, started=clock()), []
     for case in problem.numeric_cases:
         step = next((step for step in trace if step["case"] == case.name), None)
         policy = {name: step[name] for name in problem.domains} if step else None

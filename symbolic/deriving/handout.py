@@ -7,8 +7,8 @@ import numpy as np
 import sympy
 from sympy.stats.rv import RandomSymbol
 
+from ...budget import OutOfTime, within
 from ...tables import show
-from ..budget import OutOfTime, within
 from ..cases import NumericCase
 from ..checking.verdicts import check
 from ..derivation import Derivation, Section

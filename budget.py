@@ -3,6 +3,7 @@
 import ctypes
 import sys
 import threading
+import time
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -11,6 +12,18 @@ Result = TypeVar("Result")
 
 class OutOfTime(Exception):
     """A step used up its budget."""
+
+
+class Stopwatch:
+    """Seconds that do not count the time spent compiling, so that a first run gets as far as a later one."""
+
+    paused = 0.0
+
+    def __call__(self) -> float:
+        return time.monotonic() - self.paused
+
+
+clock = Stopwatch()
 
 
 def within(seconds: float, step: Callable[[], Result]) -> Result:

@@ -1,0 +1,34 @@
+"""The innermost loops of the kernels. All but `dot` give the same bits in Python as in machine code."""
+
+import numpy as np
+
+from .compiled import loop_for
+
+Array = np.ndarray
+
+
+def _add_scaled(target: Array, factor: float, source: Array) -> None:
+    target[: len(source)] += factor * source[: len(target)]
+
+
+@loop_for(_add_scaled)
+def add_scaled(target: Array, factor: float, source: Array) -> None:
+    """As far as the shorter of the two goes."""
+    for index in range(min(len(target), len(source))):
+        target[index] += factor * source[index]
+
+
+@loop_for(lambda first, second: first.dot(second), any_order=True)
+def dot(first: Array, second: Array) -> float:
+    result = 0.0
+    for index in range(len(first)):
+        result += first[index] * second[index]
+    return result
+
+
+@loop_for(lambda values: np.cumsum(values)[-1] if len(values) else 0.0)
+def sum_of(values: Array) -> float:
+    result = 0.0
+    for value in values:
+        result += value
+    return result
