@@ -25,6 +25,7 @@ def take_over() -> None:
         if isinstance(stream, io.TextIOWrapper):
             # Not every console has Greek letters, and what is piped must not lose an item's code.
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # Finding them reads every package's records.
     Kernel.python_first = True
     _stop_on_signals()
 

@@ -148,6 +148,7 @@ def test_what_a_file_leaves_open_is_asked_for(plan_of, content, message, remedy)
         (text(table()[:1]), "no rows"),
         (b"PK\x03\x04broken", "not a workbook"),
         (b"\1\0\0\2" * 9, "not a table"),
+        ("item,week,quantity\nA,1,5\nA,2,6\nB,1,4\nB," + "9" * 25 + ",3", "number of a period"),
     ],
 )
 def test_an_unusable_file_is_named(plan_of, content, message):

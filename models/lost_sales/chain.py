@@ -11,6 +11,7 @@ import numpy as np
 
 from ...compiled import kernel
 from ..laws.pmf import Array
+from ..levels.ladder import FAR
 
 MAX_SWEEPS = 20_000
 
@@ -18,10 +19,12 @@ MAX_SWEEPS = 20_000
 class Space(NamedTuple):
     """By row: its first state, its open units, the order due next, and the row that follows each new order.
 
-    A row's stock goes up to `top` less its open units. `by_position` lists the states from the highest position down.
+    A row's stock goes up to `top` less its open units. If the space is `unbounded`, it goes up to `top` in every row,
+    and a stock or an order of `top` stands for any larger one too. `by_position` has the states, highest first.
     """
 
     top: int
+    unbounded: bool
     lead_time: int
     first: Array
     open_units: Array
@@ -31,25 +34,38 @@ class Space(NamedTuple):
     by_position: Array
 
 
-def size_of(top: int, cap: int, lead_time: int) -> float:
+class Family(NamedTuple):
+    """The policies between two. Each order may follow any one of them."""
+
+    point_low: int
+    point_high: int
+    top_low: int
+    top_high: int
+    cap_low: int
+    cap_high: int
+
+
+def size_of(top: int, cap: int, lead_time: int, unbounded: bool = False) -> float:
     """At least the number of states."""
     open_orders = max(lead_time - 1, 0)
-    return min((top + 1) * (min(cap, top) + 1) ** open_orders, math.comb(top + open_orders + 1, open_orders + 1))
+    every = (top + 1) * (min(cap, top) + 1) ** open_orders
+    return every if unbounded else min(every, math.comb(top + open_orders + 1, open_orders + 1))
 
 
 @lru_cache(8)
-def space_of(top: int, cap: int, lead_time: int) -> Space:
+def space_of(top: int, cap: int, lead_time: int, unbounded: bool = False) -> Space:
     base, count = min(cap, top) + 1, max(lead_time - 1, 0)
     codes, totals = np.zeros((2, 1), dtype=np.int64)
     for _ in range(count):
-        rows, orders = np.nonzero(totals[:, None] + np.arange(base) <= top)
+        rows, orders = np.nonzero((totals[:, None] + np.arange(base) <= top) | unbounded)
         codes, totals = codes[rows] * base + orders, totals[rows] + orders
     due, later = np.divmod(codes, base ** max(count - 1, 0))
     following = np.searchsorted(codes, (later[:, None] * base + np.arange(base)) * (count > 0))
-    lengths = top + 1 - totals
+    lengths = top + 1 - totals * (not unbounded)
     first, row_of = np.cumsum(lengths) - lengths, np.repeat(np.arange(len(codes)), lengths)
     positions = np.arange(len(row_of)) + (totals - first)[row_of]
-    return Space(top, lead_time, first, totals, due, following, row_of, np.argsort(-positions, kind="stable"))
+    by_position = np.argsort(-positions, kind="stable")
+    return Space(top, unbounded, lead_time, first, totals, due, following, row_of, by_position)
 
 
 @kernel
@@ -92,24 +108,42 @@ def shelf_chances(space: Space, demand: Array, tails: Array, point: int, cap: in
 
 
 @kernel
-def improve(
-    space: Space, demand: Array, tails: Array, costs: Array, order_cost: float, values: Array
-) -> tuple[float, float]:
-    """One step of value iteration, in place. The least and the greatest gain bound the best mean cost."""
-    gains = np.empty(len(values))
+def _orders(family: Family, position: int, highest: int) -> tuple[bool, int, int]:
+    """Whether some policy orders nothing at a position between the two, and the least and most that one orders."""
+    least = min(max(family.top_low - min(highest, family.point_high), 1), family.cap_low)
+    most = min(family.top_high - position, family.cap_high) if position <= family.point_high else 0
+    return highest > family.point_low, least, most
+
+
+@kernel
+def improved(
+    space: Space, family: Family, demand: Array, tails: Array, costs: Array, order_cost: float, values: Array
+) -> tuple[Array, float, float]:
+    """One step of value iteration. The least and the greatest gain bound the best mean cost.
+
+    Where a figure stands for larger ones too, the cheapest that could follow is taken. `costs` must rise past the top.
+    """
+    gains, floors, top = np.empty(len(values)), values.copy(), space.top
+    for state in range(len(values) - 2 if space.unbounded else -1, -1, -1):
+        if space.row_of[state] == space.row_of[state + 1]:
+            floors[state] = min(floors[state], floors[state + 1])
     for state in range(len(values)):
         row, best = space.row_of[state], np.inf
-        held = state - space.first[row]
-        for order in range(space.top - held - space.open_units[row] + 1):
+        held, coming = state - space.first[row], space.open_units[row]
+        unsure = space.unbounded and (held == top or min(coming, family.cap_high) >= top)
+        idle, least, most = _orders(family, held + coming, FAR if unsure else held + coming)
+        for order in range(min(most, top) + 1):
+            if order < min(least, top) and not (idle and order == 0):
+                continue
             stock, emptied = _step(space, row, held, order)
-            total = costs[stock] + order_cost * (order > 0) + tails[min(stock, len(demand))] * values[emptied]
+            stock, end = min(stock, top), space.first[space.row_of[emptied]] + top
+            later = floors if stock == top else values
+            total = costs[stock] + order_cost * (order > 0) + tails[min(stock, len(demand))] * later[emptied]
             for sold in range(min(stock, len(demand))):
-                total += demand[sold] * values[emptied + stock - sold]
+                total += demand[sold] * later[min(emptied + stock - sold, end)]
             best = min(best, total)
         gains[state] = best - values[state]
-    for state in range(len(values)):
-        values[state] += 0.9 * (gains[state] - gains[0])
-    return gains.min(), gains.max()
+    return values + 0.9 * (gains - gains[0]), gains.min(), gains.max()
 
 
 @kernel

@@ -5,8 +5,9 @@ yardstick.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property, reduce
+from itertools import islice
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -69,12 +70,17 @@ class LostSales(DirectProblem):
     def _path(self) -> Array:
         return draws(self.demand, np.random.default_rng(0), (SAMPLED,))
 
+    @property
+    def critical_ratio(self) -> float:
+        return self.stockout_cost / (self.stockout_cost + self.holding_cost)
+
     def decisions(self) -> dict[str, Domain]:
         return {"reorder_point": Domain(0, step=1), "order_up_to": COUNT, "max_order": COUNT}
 
-    def work(self, top: int, cap: int) -> float:
-        coded = (self.lead_time - 1) * math.log2(min(cap, top) + 1) < 62
-        return chain.size_of(top, cap, self.lead_time) * (10 + min(top / 3, self.pmf.stop)) if coded else math.inf
+    def work(self, top: int, cap: int, unbounded: bool = False) -> float:
+        if (self.lead_time - 1) * math.log2(min(cap, top) + 1) >= 62:
+            return math.inf
+        return chain.size_of(top, cap, self.lead_time, unbounded) * (10 + min(top / 3, self.pmf.stop))
 
     def measure(self, policy: Policy, sampled: int = 0) -> Evaluation:
         """`sampled` asks for an estimate from that many periods."""
@@ -115,7 +121,7 @@ class LostSales(DirectProblem):
         chances that demand has not reached it.
         """
         exposure = reduce(Pmf.plus, [self.pmf] * (self.lead_time + 1))
-        level = exposure.quantile(self.stockout_cost / (self.stockout_cost + self.holding_cost)) + 1
+        level = exposure.quantile(self.critical_ratio) + 1
         if not self.order_cost:
             return [(level, True)]
         lot, ratio = (
@@ -126,15 +132,21 @@ class LostSales(DirectProblem):
         sure = math.ceil(self.demand.mean * (ratio + self.lead_time + 1))
         return [(sure, True), (min(level + math.ceil(1.5 * lot), sure), False)]
 
+    def cost_ranges(self, space: chain.Space, family: chain.Family) -> Iterator[tuple[float, float]]:
+        """Ever closer bounds on the least cost that the family's orders can reach, mixed at will."""
+        costs = Curve.kink(self.stockout_cost, self.holding_cost).after(self.pmf).between(0, space.top + 1)
+        values = np.zeros(len(space.row_of))
+        while True:
+            values, low, high = chain.improved(space, family, *self._chances, costs, float(self.order_cost), values)
+            yield low, high
+
     @cached_property
     def yardstick(self) -> Yardstick | None:
         for top, proved in self._tops():
             if (work := self.work(top, top) * top / (self.lead_time + 1.5)) <= STEP_WORK:
-                space, low, high = chain.space_of(top, top, self.lead_time), -math.inf, math.inf
-                costs = Curve.kink(self.stockout_cost, self.holding_cost).after(self.pmf).between(0, top + 1)
-                values = np.zeros(len(space.row_of))
-                for _ in range(min(int(ITERATION_WORK / work), 200_000)):
-                    low, high = chain.improve(space, *self._chances, costs, float(self.order_cost), values)
+                every, low, high = chain.Family(-1, top - 1, 1, top, 1, top), -math.inf, math.inf
+                ranges = self.cost_ranges(chain.space_of(top, top, self.lead_time), every)
+                for low, high in islice(ranges, min(int(ITERATION_WORK / work), 200_000)):
                     if high - low <= 1e-8 * high:
                         break
                 return Yardstick(low, high, top, proved)

@@ -27,7 +27,7 @@ from ..answer import Answer, Options, cost_to_beat, price, proves
 from ..levels.descent import polish
 from ..levels.intervals import polish_schedule
 from ..methods import serves
-from .outcome import SHARE_OF_GAP, SHARE_OF_TIME, with_bound
+from .outcome import Effort, target_of, with_bound
 from .watching import floor_under
 
 MAX_LEVELS, MAX_STAGES, NARROW = 2000, 3, 0.01
@@ -225,7 +225,7 @@ class Proof:
         band = Band(points[0] + self.low, top + first - points[0], times)
         return self.problem.prices.order_rate + onward[corner, top + first], lost[:, top + first], band
 
-    def run(self, options: Options, stop: float) -> tuple[float, Band | None]:
+    def run(self, effort: Effort) -> tuple[float, Band | None]:
         """The bound that is reached, or a band that is cheaper than the target."""
         boxes: list[Any] = []
         waiting, order = [self.first_box()], itertools.count()
@@ -236,7 +236,7 @@ class Proof:
                     # A cycle lasts at least its first interval, and at least until a customer comes.
                     bound = self.target + excess / max(spans[0][0], 1 / self.system.arrivals)
                     heapq.heappush(boxes, (bound, next(order), excess, lost, band, spans, points))
-            if not boxes or options.remaining() < stop:
+            if not boxes or not effort.spend():
                 return float(boxes[0][0] if boxes else self.target), None
             bound, _, excess, lost, band, spans, points = heapq.heappop(boxes)
             # From three stages on, each may want a reorder point of its own, which smaller intervals do not mend.
@@ -270,18 +270,14 @@ def bounded(problem: Any, options: Options, answer: Answer) -> Answer:
     if problem.periods.fixed or not problem.whole or (scheduled and problem.given_schedule):
         return answer
     stages, cost = problem.length if scheduled else 1, cost_to_beat(problem, policy)
-    bound, stop = (
-        floor_under(problem, cost) if scheduled else -math.inf,
-        max(options.remaining() - SHARE_OF_TIME * options.time_limit, 0),
-    )
+    bound = floor_under(problem, cost) if scheduled else -math.inf
     plain = not (problem.least_fill or problem.room.width.low > 1 or (scheduled and problem.adaptive))
     # Ever longer intervals come ever closer to not stocking, so no box of them could be closed against it.
     plain = plain and price(problem, policy) <= cost and not proves(bound, cost, options.gap)
-    gap = SHARE_OF_GAP * max(options.gap, 1e-8)
     while plain and stages <= MAX_STAGES and cost < math.inf and problem.prices.on_hand:
-        if not (proof := Proof(problem, stages, cost * (1 - gap))).fits:
+        if not (proof := Proof(problem, stages, target_of(cost, options))).fits:
             break
-        reached, band = proof.run(options, stop)
+        reached, band = proof.run(Effort(options))
         if band is None:
             bound = max(bound, reached)
             break

@@ -17,7 +17,7 @@ from ..levels.policies import not_stocking
 from ..methods import serves
 from ..searches.bands import BUDGET_PER_PERIOD, convex_at, search_at
 from ..searches.convex import is_convex
-from .outcome import SHARE_OF_GAP, SHARE_OF_TIME, with_bound
+from .outcome import Effort, target_of, with_bound
 
 # Periods are solved up to this multiple of the best cost, as a wide margin lets a wide range be closed.
 MARGIN = 1.6
@@ -77,10 +77,8 @@ def bounded(problem: Any, options: Options, answer: Answer) -> Answer:
         return bound if math.isfinite(bound) else -math.inf, low, high, at_low, at_high
 
     ranges = [entry(worth.low, worth.high, least_at(worth.low), least_at(worth.high))]
-    stop = options.remaining() - SHARE_OF_TIME * options.time_limit
-    while -math.inf < ranges[0][0] < cost * (1 - SHARE_OF_GAP * max(options.gap, 1e-9)) and options.remaining() > max(
-        stop, 0
-    ):
+    effort = Effort(options)
+    while -math.inf < ranges[0][0] < target_of(cost, options) and effort.spend():
         _, low, high, at_low, at_high = ranges[0]
         at_middle = least_at(middle := math.sqrt(low * high))
         heapq.heapreplace(ranges, entry(low, middle, at_low, at_middle))

@@ -96,4 +96,4 @@ def solve(problem: LostSales, options: Options) -> Answer:
     limit = problem.unstocked()
     if proves(best.low, min(price(problem, policy), limit.cost if limit else math.inf), options.gap):
         return Answer(policy, "optimal", best.low)
-    return Answer(policy, "feasible", best.low, (*notes, "The lower bound is the cost of the best of all policies."))
+    return Answer(policy, "feasible", best.low, (*notes, f"The best of all policies costs {best.low:.7g}."))
