@@ -1,5 +1,8 @@
+import itertools
+
 import lotwise
 import pytest
+from lotwise.solvers.proofs import pairs
 from problems import EXAMPLES, TRANSFER_SETS, lumps, negative_binomial, normal, poisson
 from test_bands import assert_brackets
 
@@ -31,7 +34,7 @@ def test_lumps_undershoot_the_reorder_point(demand, decisions):
 def test_the_search_proves_the_optimum_and_the_others_come_close():
     search, solver, heuristic = (lotwise.solve(PLANT, method) for method in ("search", "solver", "heuristic"))
     assert (search.status, search.policy, search.cost) == ("optimal", policy(7, 5, 3), pytest.approx(36.097142))
-    assert (solver.method, solver.status) == ("solver", "feasible") and solver.cost < search.cost * 1.01
+    assert (solver.method, solver.status) == ("solver", "optimal") and solver.cost == search.cost
     assert search.cost <= heuristic.cost < search.cost * 1.2
 
 
@@ -45,5 +48,15 @@ def test_nearly_steady_normal_demand_costs_what_constant_demand_does():
 def test_normal_demand_is_searched_without_a_claim_of_proof():
     problem = PLANT.replace(demand=normal(10, 1))
     solution = lotwise.solve(problem)
-    assert solution.status == "feasible"
+    assert solution.status == "feasible" and solution.cost / 2 < solution.lower_bound < solution.cost
     assert lotwise.simulate(problem, solution.policy, replications=40).mean == pytest.approx(solution.cost, rel=0.02)
+
+
+@pytest.mark.parametrize("demand", [normal(10, 0.3), normal(10, 4), lumps(4, {1: 0.5, 4: 0.5})])
+def test_no_size_and_count_is_under_its_floor(demand):
+    problem = PLANT.replace(demand=demand)
+    priced = pairs.Pairs(problem, pairs.Options())
+    for size, count in itertools.product((2, 7, 30), (1, 2, 5, 20)):
+        standing, ordering = priced.fixed_costs(size)
+        assert standing + ordering / count + pairs.stock_floor(problem, size, count) <= priced.cost(size, count)
+    assert pairs.floor_of_all(priced) <= priced.least

@@ -1,23 +1,17 @@
-"""Batch transfer under random demand: every (q, n) that a known cost leaves open, each with its best r."""
+"""Batch transfer under random demand: a direct search on (q, n), each with its best r."""
 
 import math
 from functools import cache
 from typing import Any
 
-import numpy as np
-
-from ...budget import clock
 from ...models.batch_transfer.model import BatchTransfer
 from ...models.batch_transfer.stochastic import MAX_TRANSFERS
-from ...models.core.floors import spread_floor
 from ...models.generated import batch_transfer as generated
 from ...models.levels.ladder import prices_of
 from ..answer import Answer, Options
 from ..heuristics.batch_transfer import iterate
 from ..levels.descent import direct_search
 from ..methods import serves
-
-MAX_SIZES = 20_000
 
 
 class Pairs:
@@ -42,17 +36,6 @@ class Pairs:
         prices = prices_of(generated, self.problem.values | {"transfer_size": size})
         return prices.standing, prices.order_rate * self.problem.values["demand"] / size
 
-    def floors(self, size: float, counts: np.ndarray) -> np.ndarray:
-        """While producing, the mean level spreads over the run's net rise; while idle, no level lasts long."""
-        problem, load = self.problem, self.problem.values["load"]
-        prices = prices_of(generated, problem.values | {"transfer_size": size})
-        demand, rise = problem.values["demand"], (1 - load) * size
-        idle_span = np.maximum(rise * counts * problem.runs.demand.lumps()[0] / demand - 1, 1e-9)
-        producing = spread_floor(np.maximum(rise * (counts - 1), 1e-9), prices.on_hand, prices.backlog, 0)
-        idle = spread_floor(idle_span, prices.on_hand, prices.backlog, prices.shortage_rate * demand)
-        standing, ordering = self.fixed_costs(size)
-        return standing + ordering / counts + load * producing + (1 - load) * idle
-
 
 def descend(pairs: Pairs) -> None:
     """From the steady-demand answer, a direct search on n with the best q for each."""
@@ -72,35 +55,5 @@ def descend(pairs: Pairs) -> None:
 
 @serves("search", "batch-transfer-random")
 def solve(problem: BatchTransfer, options: Options) -> Answer:
-    pairs, started = Pairs(problem, options), clock()
-    descend(pairs)
-    pace = (clock() - started) / pairs.cost.cache_info().currsize
-    open_pairs = None if problem.runs.smooth else _open_pairs(pairs)
-    if open_pairs is None or pace * len(open_pairs) > 2 * options.remaining():
-        reason = "the sizes are real numbers" if problem.runs.smooth else "too many (q, n) are open to try in the time"
-        return Answer(pairs.best, notes=(f"This is a local optimum and no proof: {reason}.",))
-    for size, count, floor in open_pairs:
-        if floor < pairs.least and pairs.cost(size, count) == math.inf:
-            return Answer(pairs.best, notes=("The time limit left some (q, n) untried.",))
-    return Answer(pairs.best, "optimal")
-
-
-def _open_pairs(pairs: Pairs) -> list[tuple[int, int, float]] | None:
-    """Each (q, n) whose floor is below the best cost, or None if the floors leave no end to them."""
-    sizes, counts = pairs.problem.domains["transfer_size"], pairs.problem.domains["transfers"]
-    numbers = np.arange(counts.low, min(counts.high, MAX_TRANSFERS) + 1)
-    found: list[tuple[int, int, float]] = []
-    for size in range(int(sizes.low), int(min(sizes.high, sizes.low + MAX_SIZES)) + 1):
-        floors = pairs.floors(size, numbers)
-        stock = floors - pairs.fixed_costs(size)[1] / numbers
-        if (stock[-1] < pairs.least and numbers[-1] < counts.high) or len(found) > 1e6:
-            return None
-        # The standing costs are convex in the size, and the stock's floor only rises with it.
-        standing = pairs.fixed_costs(size)[0]
-        if stock[0] - (0 if pairs.fixed_costs(size + 1)[0] >= standing else standing) >= pairs.least:
-            return found
-        numbers_open = floors < pairs.least
-        found += [
-            (size, int(n), float(floor)) for n, floor in zip(numbers[numbers_open], floors[numbers_open], strict=True)
-        ]
-    return found if sizes.high <= sizes.low + MAX_SIZES else None
+    descend(pairs := Pairs(problem, options))
+    return Answer(pairs.best, notes=("The search for q and n is local.",))
