@@ -80,7 +80,7 @@ class BatchOrdering(PeriodicProblem):
             "on the batch above r. The next review orders if the period's demand has used up the distance to r.",
             {demand: "mu", order_cost: "K_o", review_cost: "K_r", backorder_cost: "p"},
             printed=printed,
-            steps=lambda: {"Bounds and the newsboy condition": bounds} | proof_steps(self),
+            steps=lambda: {"Bounds and the newsboy condition": bounds},
         )
 
     def sentence(self, policy: Policy) -> str:
@@ -88,60 +88,6 @@ class BatchOrdering(PeriodicProblem):
         return "Review every {review_period} time units; if the inventory position is at or below " + (
             f"{{reorder_point}}, order {batches}."
         )
-
-
-def curvatures() -> dict[str, dict[str, Any]]:
-    """Bounds on the second derivative in T of one period's cost, for any r and Q and all periods from T up.
-
-    It is the slope of the stock's cost rate at the period's end, plus the curvature of the period's shortage and of
-    its chance of an order. That chance is concave under whole-unit demand.
-    """
-    from sympy import Function, Symbol, exp, pi, sqrt
-
-    from .core.symbols import backorder_cost, demand, holding_cost, lead_time, order_cost, quantity, stockout_cost
-    from .core.symbols import demand_sd as sigma
-    from .core.symbols import review_period as period
-
-    y, peak = Symbol("y", real=True), Symbol("peak", positive=True)
-
-    def density(level: Any, time: Any) -> Any:
-        return exp(-((level - demand * time) ** 2) / (2 * sigma**2 * time)) / (sigma * sqrt(2 * pi * time))
-
-    def in_time(figure: Any) -> Any:
-        """Brownian demand moves the mean of any figure of a level at this rate."""
-        return -demand * figure.diff(y) + sigma**2 / 2 * figure.diff(y, 2)
-
-    # The loss E(D − y)⁺ has the density as its second derivative in y.
-    loss, at = Function("L")(y), density(y, period)
-    twice = in_time(in_time(loss)).doit().subs({loss.diff(y, order): at.diff(y, order - 2) for order in (4, 3, 2)})
-    square, falling = (twice / at).expand().as_independent(demand, y, as_Add=True)[::-1]
-    densest = density(demand * (lead_time + period), lead_time + period)
-    return {
-        "whole_curvature": {"bound": backorder_cost * demand + stockout_cost * demand**2 * peak},
-        "normal_curvature": {
-            "stock": backorder_cost * demand + (holding_cost + backorder_cost) * sigma**2 / 2 * densest,
-            "orders": order_cost / quantity * (square * at).subs(y, 0),
-            "slow_orders": -order_cost / quantity * falling * density(demand * period, period),
-        },
-    }
-
-
-def numeric_code() -> dict[str, Any]:
-    return curvatures()
-
-
-def proof_steps(problem: BatchOrdering) -> dict[str, dict[str, Any]]:
-    if "review_period" in problem.fixed:
-        return {}
-    labels = {
-        "bound": "M, with peak the greatest chance of one demand over L + T",
-        "stock": "M is this from the stock",
-        "orders": "plus this from the orders, at the least Q above 0",
-        "slow_orders": "plus this if μ²T < σ²",
-    }
-    parts = curvatures()["whole_curvature" if problem.whole else "normal_curvature"]
-    title = "Between two periods, the least T·TC is above its chord less M·(T − T₁)(T₂ − T)/2"
-    return {title: {labels[name]: part for name, part in parts.items()}}
 
 
 def newsboy() -> Any:

@@ -10,11 +10,14 @@ FOLDER = Path(__file__).parent
 
 
 def sources() -> Iterator[tuple[Path, str]]:
-    for path in sorted([*FOLDER.glob("*.py"), *FOLDER.glob("*/definition.py")]):
+    for path in sorted([*FOLDER.glob("*.py"), *FOLDER.glob("*/*.py")]):
         if "\ndef numeric_code(" in path.read_text(encoding="utf-8"):
             parts = path.relative_to(FOLDER).with_suffix("").parts
             module = import_module(".".join([str(__package__), *parts]))
-            yield FOLDER / "generated" / f"{parts[0]}.py", module_source(module.numeric_code())
+            yield (
+                FOLDER / "generated" / f"{parts[0] if parts[-1] == 'definition' else parts[-1]}.py",
+                module_source(module.numeric_code()),
+            )
 
 
 def main() -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import sympy
 from sympy.printing.numpy import NumPyPrinter
@@ -27,6 +28,20 @@ class Kernel:
     arrays: bool = False
 
 
+class ArrayTerms(dict[str, Expr]):
+    """Named terms whose symbols may stand for arrays."""
+
+
+class _ArrayPrinter(NumPyPrinter):
+    """SymPy's own way to print these two differs between its versions."""
+
+    def _print_Max(self, expr: Expr) -> str:
+        return reduce("numpy.maximum({}, {})".format, map(self._print, expr.args))
+
+    def _print_Min(self, expr: Expr) -> str:
+        return reduce("numpy.minimum({}, {})".format, map(self._print, expr.args))
+
+
 def module_source(functions: Mapping[str, Kernel | Mapping[str, Expr]]) -> str:
     """One function per entry. A mapping of terms becomes a function of keywords that returns a dict."""
     bodies = [_function(name, body) for name, body in functions.items()]
@@ -35,17 +50,17 @@ def module_source(functions: Mapping[str, Kernel | Mapping[str, Expr]]) -> str:
 
 
 def _function(name: str, body: Kernel | Mapping[str, Expr]) -> str:
-    code = PythonCodePrinter().doprint
+    arrays = body.arrays if isinstance(body, Kernel) else isinstance(body, ArrayTerms)
+    kind, code = ("Any", _ArrayPrinter().doprint) if arrays else ("float", PythonCodePrinter().doprint)
     if isinstance(body, Kernel):
-        kind, code = ("Any", NumPyPrinter().doprint) if body.arrays else ("float", code)
         arguments = ", ".join(f"{symbol}: {kind}" for symbol in body.arguments)
         return f"def {name}({arguments}) -> {kind}:\n    return {code(body.expression)}\n"
     terms = {key: sympy.S(term) for key, term in body.items()}
     symbols = sorted({symbol.name for term in terms.values() for symbol in term.free_symbols})
-    arguments = "".join(f"{symbol}: float, " for symbol in symbols)
+    arguments = "".join(f"{symbol}: {kind}, " for symbol in symbols)
     shared, reduced = sympy.cse(list(terms.values()), symbols=sympy.numbered_symbols("_part"))
     lines = [
-        f"def {name}({arguments}**_: float) -> dict[str, float]:",
+        f"def {name}({arguments}**_: {kind}) -> dict[str, {kind}]:",
         *(f"    {symbol} = {code(value)}" for symbol, value in shared),
         "    return {",
         *(f'        "{key}": {code(term)},' for key, term in zip(terms, reduced, strict=True)),

@@ -16,6 +16,7 @@ from ...symbolic.functions import Coefficient
 from ..core import symbols as shared
 from ..core.symbols import AVERAGES, charged_terms, demand, demand_sd, lead_time, review_period, stock_costs, t
 from ..laws.definition import Demand, duration_steps, mixed, z
+from . import curvature
 
 j, n = Symbol("j", integer=True), Symbol("n", integer=True, positive=True)
 fill_rate, min_order = Symbol("fill_rate", positive=True), Symbol("min_order", nonnegative=True)
@@ -26,16 +27,20 @@ FIGURES = stock, backlog, waiting = Function("I"), Function("B"), Function("W")
 reviews_at = Function("m")
 reviews = Symbol("reviews_per_cycle", positive=True)
 
-LETTERS = shared.LETTERS | {
-    shared.reorder_point: "r",
-    shared.order_up_to: "S",
-    shared.quantity: "Q",
-    lead_time: "L",
-    fill_rate: "beta",
-    cycle_service: "alpha",
-    min_order: "Q_min",
-    reviews: "M",
-}
+LETTERS = (
+    shared.LETTERS
+    | curvature.LETTERS
+    | {
+        shared.reorder_point: "r",
+        shared.order_up_to: "S",
+        shared.quantity: "Q",
+        lead_time: "L",
+        fill_rate: "beta",
+        cycle_service: "alpha",
+        min_order: "Q_min",
+        reviews: "M",
+    }
+)
 
 
 class Levels:
@@ -137,7 +142,7 @@ class Levels:
         def steps() -> dict[str, Any]:
             random = not isinstance(self.lead_time, float)
             lead = duration_steps("lead time L, over which each figure is averaged", self.lead_time) if random else {}
-            return self.demand.steps() | lead | own_steps()
+            return self.demand.steps() | lead | own_steps() | curvature.proof_steps(problem)
 
         meanings = "A position y leads to a mean stock I, a mean backlog B, and W units per unit time that wait."
         return Formulation(

@@ -1,11 +1,11 @@
 """The long-run averages of a band of levels under normal demand, as the papers model it."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...compiled import kernel
+from ...compiled import kernel, shared
 from ..laws.normal import Brownian, losses, losses_at
 from ..laws.pmf import Array, Pmf, check_size, given_positive
 from .ladder import Ladder, Prices, ladder_of
@@ -79,11 +79,20 @@ def batch_order_rate(system: NormalSystem, width: float) -> float:
     return (losses_at(rate, sd, period, 0.0)[2] - losses_at(rate, sd, period, width)[2]) / (width * period)
 
 
+@shared
+def settled_depth(mean: Any, sd: Any) -> Any:
+    """By Poisson's summation formula the renewal density is 1/mean plus waves, which from here on are under 10⁻¹⁶."""
+    return 40 * sd**2 / (((mean**2 + 4j * math.pi * sd**2) ** 0.5).real - mean * (1 - 1e-12))
+
+
 @kernel
 def _renewal_density(mean: float, sd: float, depths: Array) -> Array:
     """The sum over n ≥ 1 of the density of n periods' demand."""
-    result = np.zeros(len(depths))
+    result, settled = np.zeros(len(depths)), settled_depth(mean, sd)
     for index in range(len(depths)):
+        if depths[index] > settled:
+            result[index] = sd * math.sqrt(2 * math.pi) / mean
+            continue
         root = math.sqrt((REACH * sd) ** 2 + 4 * mean * depths[index])
         fewest, most = ((root - REACH * sd) / (2 * mean)) ** 2, ((root + REACH * sd) / (2 * mean)) ** 2
         for count in range(max(math.ceil(fewest), 1), int(most) + 1):
@@ -111,6 +120,16 @@ def cycle_weights(system: NormalSystem, top: float, width: float) -> tuple[Array
     weights = weights[:count] * _renewal_density(mean, sd, depths[:count])
     weights[0] = 1.0
     return (top - depths[:count])[weights > 0], weights[weights > 0]
+
+
+@kernel
+def band_figures(system: NormalSystem, point: float, width: float, batches: bool) -> Array:
+    """The `FIGURES` of a band, and then its order rate."""
+    if batches:
+        return np.append(figures(system, np.array([point]), width)[0], batch_order_rate(system, width))
+    levels, weights = cycle_weights(system, point + width, width)
+    totals = (figures(system, levels, 0.0) * weights.reshape(-1, 1)).sum(axis=0)
+    return np.append(totals, 1 / system.period) / weights.sum()
 
 
 @kernel
@@ -160,14 +179,14 @@ class NormalStock:
         # The quadrature must resolve one period's spread, and sum every period that can reach the band.
         panels = width / (2 * sd * math.sqrt(period)) + 1
         check_size(panels * max(1, (REACH * sd / rate) ** 2 / period / 1000), MAX_PANELS)
-        levels, weights = cycle_weights(self.system, float(point + width), float(width))
-        reviews = float(weights.sum())
-        means = weights @ figures(self.system, levels, 0.0) / reviews
-        return dict(zip(FIGURES, means.tolist(), strict=True), order_rate=1 / (period * reviews))
+        return self._averages(point, width, False)
 
     def in_batches(self, point: float, width: float) -> dict[str, float]:
-        means = figures(self.system, np.array([float(point)]), float(width))[0]
-        return dict(zip(FIGURES, means.tolist(), strict=True), order_rate=batch_order_rate(self.system, float(width)))
+        return self._averages(point, width, True)
+
+    def _averages(self, point: float, width: float, batches: bool) -> dict[str, float]:
+        means = band_figures(self.system, float(point), float(width), batches)
+        return dict(zip((*FIGURES, "order_rate"), means.tolist(), strict=True))
 
     def ladder(self, prices: Prices, unit: float, batches: bool) -> Ladder:
         low, high = level_range(self.system)

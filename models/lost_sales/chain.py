@@ -108,7 +108,7 @@ def shelf_chances(space: Space, demand: Array, tails: Array, point: int, cap: in
 
 
 @kernel
-def _orders(family: Family, position: int, highest: int) -> tuple[bool, int, int]:
+def _orders(family: Family, position: Any, highest: Any) -> tuple[bool, int, int]:
     """Whether some policy orders nothing at a position between the two, and the least and most that one orders."""
     least = min(max(family.top_low - min(highest, family.point_high), 1), family.cap_low)
     most = min(family.top_high - position, family.cap_high) if position <= family.point_high else 0

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import no_finite_optimum
-from ...models.core.floors import spread_floor
+from ...models.core.floors import spread_floor, sublevel
 from ...models.levels.problem import BandProblem
 from ...models.levels.stock import Band
 from ...symbolic.domain import Domain
@@ -31,12 +31,27 @@ REACH = 1e4
 def period_floor(problem: BandProblem, period: Any) -> Any:
     """No policy costs less at these periods: between reviews the stock must span a period's demand."""
     prices, demand = problem.prices, problem.values["demand"]
-    waiting = prices.shortage_rate * demand
-    served = problem.least_fill
-    if not problem.whole:  # Jensen's inequality covers the convex terms only.
-        waiting, served = (0, 0) if prices.backlog else (waiting, served)
-    stock = spread_floor(demand * period, prices.on_hand, prices.backlog, waiting, served)
+    span, waiting, served = demand * period, prices.shortage_rate * demand, problem.least_fill
+    if problem.whole:
+        stock = spread_floor(span, prices.on_hand, prices.backlog, waiting, served)
+    else:  # Jensen's inequality covers the backlog or the shortages, but not both at once.
+        by_backlog = spread_floor(span, prices.on_hand, prices.backlog, 0)
+        stock = np.maximum(by_backlog, spread_floor(span, prices.on_hand, 0, waiting, served))
     return prices.standing + prices.review_rate / period + stock
+
+
+def periods_worth_trying(problem: BandProblem, cost: float) -> Domain | None:
+    """Those at which a policy could cost `cost` or less, or None if they have no end."""
+    periods = problem.periods
+    assert periods
+    if periods.fixed:
+        return periods
+
+    def reviews(period: Any) -> Any:
+        return problem.prices.review_rate / period
+
+    worth, _ = sublevel(reviews, lambda period: period_floor(problem, period) - reviews(period), cost, periods)
+    return worth if worth.empty or 0 < worth.low <= worth.high < math.inf else None
 
 
 def period_grid(problem: BandProblem, ratio: float) -> tuple[list[float], list[float]]:

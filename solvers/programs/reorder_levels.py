@@ -18,7 +18,14 @@ from ..levels.descent import Priced, polish
 from ..levels.periods import over_periods
 from ..levels.policies import Result, any_cost, band_at, conform, level_unit, not_stocking, typical_period
 from ..methods import serves
-from ..searches.bands import from_lattice, none_on_lattice, or_no_batch, settle_convex, with_cheaper_orders
+from ..searches.bands import (
+    from_lattice,
+    needs_margin,
+    none_on_lattice,
+    or_no_batch,
+    settle_convex,
+    with_cheaper_orders,
+)
 from ..searches.convex import is_convex
 from . import backend, tangents
 from .backend import OBJECTIVE_SIZE
@@ -119,7 +126,7 @@ def _solve_at(problem: BandProblem, options: Options, period: float | None, cuto
             break
         unit *= math.ceil(4 * excess)
     program = _program(problem, ladder, unit, low, high)
-    hopeless = not exact and cutoff >= not_stocking(problem)
+    hopeless = not exact and needs_margin(problem, cutoff)
     if program is None:
         return Result(None, cutoff, None) if exact else none_on_lattice(cutoff, clear=hopeless)
     notes: list[str] = []

@@ -1,7 +1,8 @@
 """A fixed batch with a free review period, by branch and bound on the period.
 
 A policy's cost over one period, T·C(T), has a second derivative of at most M, whatever its r and Q. So the least of
-them all lies above its chord between two periods, less M·(T − T₁)(T₂ − T)/2.
+them all lies above its chord between two periods, less M·(T − T₁)(T₂ − T)/2. A policy that meets a fill rate
+between them meets it at T₁, so it is there that both ends judge it.
 """
 
 import heapq
@@ -9,14 +10,14 @@ import math
 from functools import partial
 from typing import Any
 
-from ...models.core.floors import sublevel
-from ...models.generated import batch_ordering as generated
+import numpy as np
+
+from ...models.generated import curvature as generated
 from ..answer import Answer, Options, cost_to_beat
-from ..levels.periods import period_floor
+from ..levels.periods import periods_worth_trying
 from ..levels.policies import not_stocking
-from ..methods import serves
 from ..searches.bands import BUDGET_PER_PERIOD, convex_at, search_at
-from ..searches.convex import is_convex
+from . import bends
 from .outcome import Effort, target_of, with_bound
 
 # Periods are solved up to this multiple of the best cost, as a wide margin lets a wide range be closed.
@@ -26,39 +27,22 @@ MARGIN = 1.6
 def curvature(problem: Any, shortest: float) -> float:
     """M, for all periods from this one up."""
     prices, demand, width = problem.prices, problem.demand, problem.room.width
-    values = {"backorder_cost": prices.backlog, "demand": demand.mean}
+    values = bends.priced_as(prices, 0) | {"demand": demand.mean}
     if problem.whole:
         peak = demand.over(problem.lead_time, shortest).chances.max() if prices.shortage_rate else 0
-        return generated.whole_curvature(**values, stockout_cost=prices.shortage_rate, peak=peak)["bound"]
-    values |= {
-        "holding_cost": prices.on_hand,
-        "order_cost": prices.order_rate * (width.high > 0),
-        "demand_sd": demand.sd,
-    }
-    values |= {
-        "lead_time": problem.brownian.times.min(),
-        "review_period": shortest,
-        "quantity": max(width.low, width.step) or 1,
-    }
-    parts = generated.normal_curvature(**values)
-    return parts["stock"] + parts["orders"] + parts["slow_orders"] * (demand.mean**2 * shortest < demand.variance)
+        return generated.whole_curvature(**values, peak=peak)["period"]
+    # A unit of the batch bends most where the batch is smallest.
+    values["order_cost"] *= (width.high > 0) / (max(width.low, width.step) or 1)
+    box = np.array([[(-1, -1), (1, 1), (shortest, shortest)]], dtype=float)
+    return bends.in_period(values | bends.figures_of(problem, box, True) | {"crest": math.inf}, True).item()
 
 
-@serves("bound", "batch-ordering")
 def bounded(problem: Any, options: Options, answer: Answer) -> Answer:
-    prices, width, periods = problem.prices, problem.room.width, problem.periods
-    exact = problem.whole or (is_convex(problem) and (width.step or width.fixed))
-    if not (answer.policy and exact) or periods.fixed or problem.least_fill:
+    if not answer.policy:
         return answer
     solve_at = partial(search_at, problem, budget=BUDGET_PER_PERIOD) if problem.whole else partial(convex_at, problem)
     policy, cost, unstocked = answer.policy, cost_to_beat(problem, answer.policy), not_stocking(problem)
-    worth, _ = sublevel(
-        lambda time: prices.review_rate / time,
-        lambda time: period_floor(problem, time) - prices.review_rate / time,
-        cost,
-        periods,
-    )
-    if worth.empty or not 0 < worth.low <= worth.high < math.inf:
+    if (worth := periods_worth_trying(problem, cost)) is None or worth.empty:
         return answer
 
     def least_at(period: float) -> float:
@@ -70,6 +54,9 @@ def bounded(problem: Any, options: Options, answer: Answer) -> Answer:
 
     def entry(low: float, high: float, at_low: float, at_high: float) -> tuple[float, ...]:
         """The least of (a + b·T + M·T²/2)/T, first."""
+        if problem.least_fill:
+            result = search_at(problem, high, MARGIN * cost, BUDGET_PER_PERIOD, served_at=low)
+            at_high = high * (result.cost if result.bound is None else result.bound)
         bend = curvature(problem, low) / 2
         slope = (at_high - at_low) / (high - low or 1)
         place = min(max(math.sqrt(max(at_low - slope * low + bend * low * high, 0) / (bend or 1e-300)), low), high)

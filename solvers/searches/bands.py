@@ -5,7 +5,7 @@ from functools import partial
 from typing import cast
 
 from ...models.laws.pmf import MAX_LEVELS, check_size
-from ...models.levels.ladder import Ladder
+from ...models.levels.ladder import Ladder, window
 from ...models.levels.normal_stock import batch_order_rate
 from ...models.levels.ordering import OrderingProblem
 from ...models.levels.problem import BandProblem
@@ -35,16 +35,22 @@ def solve(problem: BandProblem, options: Options) -> Answer:
     return over_periods(problem, or_no_batch(problem, partial(search_at, problem, budget=budget)), options)
 
 
-def search_at(problem: BandProblem, period: float | None, cutoff: float, budget: float = BUDGET) -> Result:
+def search_at(
+    problem: BandProblem, period: float | None, cutoff: float, budget: float = BUDGET, served_at: float | None = None
+) -> Result:
+    """`served_at` is a shorter period, at which the fill rate is to be judged instead."""
     standing, unit = problem.standing_cost(period), level_unit(problem, period, CELLS)
     ladder, limits = problem.stock(period).ladder(problem.prices, unit, problem.batches), problem.limits(unit)
+    if served_at:
+        sooner = problem.stock(served_at).ladder(problem.prices, unit, problem.batches)
+        ladder = ladder._replace(shortage=window(sooner, ladder.first, ladder.first + len(ladder.cost) - 1)[1])
     terms = limits, problem.batches, float(cutoff - standing), budget, COARSE_CELLS, 4 * MAX_LEVELS
     found, factor = best_band(ladder, *terms)
     if not found.finished:
         check_size(found.width * factor, 4 * MAX_LEVELS)
     exact, unit = problem.whole and factor == 1, unit * factor
     if not found.width:
-        if exact or cutoff < not_stocking(problem):
+        if exact or not needs_margin(problem, cutoff):
             return Result(None, cutoff, None if exact else -math.inf)
         again, _ = best_band(with_cheaper_orders(ladder), *terms)
         return none_on_lattice(cutoff, clear=again.finished and not again.width)
@@ -69,6 +75,11 @@ def or_no_batch(problem: BandProblem, solve_at: SolveAt) -> SolveAt:
         return min(found, key=lambda result: result.cost, default=nothing)
 
     return either
+
+
+def needs_margin(problem: BandProblem, cutoff: float) -> bool:
+    """Whether a lattice must speak for not stocking, as no proof will follow."""
+    return cutoff >= not_stocking(problem) and (problem.whole or bool(problem.periods and not problem.periods.fixed))
 
 
 def with_cheaper_orders(ladder: Ladder) -> Ladder:

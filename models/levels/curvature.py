@@ -1,0 +1,162 @@
+"""Bounds on the second derivatives of a cycle's cost, which let a proof pass from a box's corners to its inside.
+
+One period from the level y costs A(y), less what the rate to beat allows for it. A cycle costs its orders, plus A at
+each level times that level's weight: 1 across a batch, or 1 at S and the renewal density m below it.
+"""
+
+from typing import Any
+
+from sympy import Function, Max, Min, Symbol, exp, pi, sqrt, symbols
+
+from ...symbolic.codegen import ArrayTerms
+from ...symbolic.formulation import Expr
+from ..core.symbols import backorder_cost, demand, holding_cost, order_cost, review_cost, stockout_cost
+from ..core.symbols import demand_sd as sigma
+
+y = Symbol("y", real=True)
+# The ends of a box's range of periods, the shortest lead time, and the cost per unit time to beat.
+shortest, longest, lead, rate = symbols("shortest longest lead rate", positive=True)
+# Of the demand over L + T: its greatest density anywhere, from r up, and from S up; the chance that it passes r,
+# and by how much on average. Then the density at S summed over a period, and S less the lead time's demand.
+peak, point_peak, top_peak, tail, loss, stay, above = symbols(
+    "peak point_peak top_peak tail loss stay above", positive=True
+)
+# The weight at S, that of all other levels, and the most per unit of level; m and |m′| at the reorder point;
+# the integrals of |∂m/∂T| and |∂²m/∂T²|; a bound on the chance of negative demand.
+atom, mass, crest, edge, edge_slope, drift, sway, returns = symbols(
+    "atom mass crest edge edge_slope drift sway returns", positive=True
+)
+LETTERS = {shortest: "T_1", longest: "T_2", lead: "L_min", rate: "c"}
+
+
+def _density(level: Expr, time: Expr) -> Expr:
+    return exp(-((level - demand * time) ** 2) / (2 * sigma**2 * time)) / (sigma * sqrt(2 * pi * time))
+
+
+def _loss_in_time(time: Expr) -> tuple[Expr, Expr]:
+    """The second derivative in time of E(D − y)⁺, over the density: a square, and a part that is negative."""
+
+    def moved(figure: Expr) -> Expr:  # Brownian demand moves the mean of any figure of a level at this rate.
+        return -demand * figure.diff(y) + sigma**2 / 2 * figure.diff(y, 2)
+
+    shortfall, density = Function("L")(y), _density(y, time)
+    orders = {shortfall.diff(y, order): density.diff(y, order - 2) for order in (4, 3, 2)}
+    falling, square = (
+        (moved(moved(shortfall)).doit().subs(orders) / density).expand().as_independent(demand, y, as_Add=True)
+    )
+    return square.factor(), falling
+
+
+def whole_period() -> Expr:
+    """Per unit of weight. The chance of an order is concave in T, and `peak` is that of any one demand."""
+    return backorder_cost * demand + stockout_cost * demand**2 * peak
+
+
+def _size() -> tuple[Expr, Expr]:
+    """Bounds on |A| and on |∂A/∂T|."""
+    stock = holding_cost * above + (holding_cost + backorder_cost) * loss
+    short = Min(loss, demand * longest + sigma * sqrt(longest / (2 * pi)))
+    cost = review_cost + longest * stock + stockout_cost * short - rate * shortest
+    growth = stock + stockout_cost * (demand * tail + sigma**2 / 2 * point_peak) - rate
+    return Max(rate * longest, cost), Max(rate, growth)
+
+
+def normal_period() -> dict[str, Expr]:
+    """In T, by its sources. `batches` is for a fixed batch and `cycles` for an order up to a level."""
+    time = lead + shortest
+    # The square grows with the level's score z, but with the root of the density's fall, z = 2 stands for all.
+    square = _loss_in_time(time)[0].subs(y, demand * time + 2 * sigma * sqrt(time))
+    at_zero, falling = _loss_in_time(shortest)
+    size, growth = _size()
+    dense = atom * sqrt(peak * top_peak) + Min(mass * sqrt(peak * point_peak), crest * sqrt(tail))
+    spreading = (holding_cost + backorder_cost) * sigma**2 / 2 + stockout_cost * square.factor()
+    return {
+        "stock": (atom + mass) * backorder_cost * demand + dense * spreading,
+        "batches": order_cost * (at_zero * _density(y, shortest)).subs(y, 0),
+        "slow_batches": -order_cost * falling * _density(demand * shortest, shortest),
+        "cycles": 2 * drift * growth + sway * size,
+    }
+
+
+def normal_levels() -> dict[str, Expr]:
+    """In the band's height and in its width. The first three are for periodic review."""
+    both = holding_cost + backorder_cost
+    occupied = atom * stay + Min(mass * Max(tail / demand, longest * point_peak), crest * longest * tail)
+    return {
+        "height": both * occupied + stockout_cost * (atom * top_peak + Min(mass * point_peak, crest * tail)),
+        "batch": holding_cost * longest + stockout_cost * returns,
+        "width": edge_slope * _size()[0] + edge * (both * longest + stockout_cost) * tail,
+        "watched_height": both * Min(mass * stay, tail) + stockout_cost * demand * point_peak,
+    }
+
+
+def numeric_code() -> dict[str, Any]:
+    return {
+        "whole_curvature": {"period": whole_period()},
+        "period_curvature": ArrayTerms(normal_period()),
+        "level_curvature": ArrayTerms(normal_levels()),
+    }
+
+
+def proof_steps(problem: Any) -> dict[str, dict[str, Expr]]:
+    free, title = (
+        problem.periods and not problem.periods.fixed,
+        ("Over a side Δ of a box, a cycle's cost lies above its chord less M·Δ²/8, where M is at most"),
+    )
+    if problem.whole and not problem.batches:
+        return recursion_steps() if free else {}
+    if problem.whole:
+        label = "in T, for each unit of Q, with peak the greatest chance of one demand over L + T"
+        return {title: {label: whole_period()}} if free else {}
+    levels, period = normal_levels(), normal_period()
+    meanings = (
+        "in r, where levels have the weights atom at S, mass in all and at most crest each; demand passes r with "
+        "chance tail and by loss; the peaks bound its density from each level up, and stay is that at S over time"
+    )
+    steps = {meanings: levels["height" if problem.periods else "watched_height"]}
+    if problem.batches:
+        steps["in Q, where returns is the chance of negative demand"] = (
+            levels["batch"] if problem.periods else holding_cost
+        )
+    else:
+        steps["in S − r, where edge bounds m at r, and above is S less the lead time's demand"] = levels["width"]
+    if free:
+        steps["in T, from the stock"] = period["stock"]
+        if problem.batches:
+            steps |= {"plus, from the orders": period["batches"], "plus, if μ²T < σ²": period["slow_batches"]}
+        else:
+            steps["plus, where drift and sway are the integrals of |∂m/∂T| and |∂²m/∂T²|"] = period["cycles"]
+    return {title: steps}
+
+
+def recursion_steps() -> dict[str, dict[str, Expr]]:
+    """For orders up to a level under whole-unit demand, with one interval or a schedule."""
+    from sympy import Derivative, Eq, Integral, Sum, oo
+
+    time, elapsed, arrivals = symbols("T t lambda", positive=True)
+    used, size = symbols("d k", integer=True)
+    cost, onward, reviewed, chance, lump, figure = (Function(name) for name in ("G", "U", "V", "P", "q", "F"))
+
+    def moved(function: Any) -> Any:
+        return lambda level: arrivals * Sum(lump(size) * (function(level - size) - function(level)), (size, 1, oo))
+
+    def mean(function: Any, duration: Expr) -> Expr:
+        return Sum(chance(used, duration) * function(y - used), (used, 0, oo))
+
+    generator, bend = Function("Lambda"), Function("H")
+    return {
+        "No policy costs under c if the order cost plus U(S) is never negative": {
+            "the rest of a cycle from y, less c for its length; G is a level's cost rate, and V is 0 where a review "
+            "orders and else U": Eq(
+                onward(y, time),
+                review_cost + Integral(mean(cost, elapsed) - rate, (elapsed, 0, time)) + mean(reviewed, time),
+            ),
+            "customers at rate λ, who want k with chance q, move any figure F at the rate": Eq(
+                generator(figure(y)), moved(figure)(y)
+            ),
+            "so, with": Eq(bend(y), generator(cost(y) + generator(reviewed(y)))),
+            "U lies above its chord in T less Δ²/8 times the most of": Eq(
+                Derivative(onward(y, time), time, 2), mean(bend, time)
+            ),
+        }
+    }
