@@ -7,7 +7,7 @@ import numpy as np
 from ..compiled import kernel
 from ..models.laws.pmf import counts, given_positive
 from ..models.levels.ladder import Limits, Prices, ladder_of, level_costing
-from ..models.levels.normal_stock import NormalSystem, batch_order_rate, cycle_weights, figures, normal_ladder
+from ..models.levels.normal_stock import NormalSystem, band_figures, normal_ladder
 from ..models.levels.renewal import capped_mean, visits
 from ..models.levels.table import SHORTAGE, Table, tabulate, weighted
 from ..solvers.searches.found import Found
@@ -125,17 +125,8 @@ def _stepped(point: int, width: int, stride: int, merits: list[float], limits: L
 
 @kernel
 def _smooth_means(system: NormalSystem, point: float, width: float, batches: bool) -> Means:
-    if batches:
-        means = figures(system, np.full(1, point), width)[0]
-        return means[0], means[1], means[2], batch_order_rate(system, width)
-    levels, weights = cycle_weights(system, point + width, width)
-    rows, reviews = figures(system, levels, 0.0), sum_of(weights)
-    on_hand = backlog = unserved = 0.0
-    for index in range(len(levels)):
-        on_hand += weights[index] * rows[index, 0]
-        backlog += weights[index] * rows[index, 1]
-        unserved += weights[index] * rows[index, 2]
-    return on_hand / reviews, backlog / reviews, unserved / reviews, 1 / (system.period * reviews)
+    on_hand, backlog, unserved, _, orders = band_figures(system, point, width, batches)
+    return on_hand, backlog, unserved, orders
 
 
 @kernel

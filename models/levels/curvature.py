@@ -14,19 +14,32 @@ from ..core.symbols import backorder_cost, demand, holding_cost, order_cost, rev
 from ..core.symbols import demand_sd as sigma
 
 y = Symbol("y", real=True)
-# The ends of a box's range of periods, the shortest lead time, and the cost per unit time to beat.
 shortest, longest, lead, rate = symbols("shortest longest lead rate", positive=True)
-# Of the demand over L + T: its greatest density anywhere, from r up, and from S up; the chance that it passes r,
-# and by how much on average. Then the density at S summed over a period, and S less the lead time's demand.
-peak, point_peak, top_peak, tail, loss, stay, above = symbols(
-    "peak point_peak top_peak tail loss stay above", positive=True
-)
-# The weight at S, that of all other levels, and the most per unit of level; m and |m′| at the reorder point;
-# the integrals of |∂m/∂T| and |∂²m/∂T²|; a bound on the chance of negative demand.
-atom, mass, crest, edge, edge_slope, drift, sway, returns = symbols(
-    "atom mass crest edge edge_slope drift sway returns", positive=True
-)
-LETTERS = {shortest: "T_1", longest: "T_2", lead: "L_min", rate: "c"}
+peak, point_peak, top_peak, stay = symbols("peak point_peak top_peak stay", positive=True)
+tail, loss, above, returns = symbols("tail loss above returns", positive=True)
+atom, mass, crest, edge, tilt, drift, sway = symbols("atom mass crest edge tilt drift sway", positive=True)
+LETTERS = {shortest: "T_1", longest: "T_2", lead: "L_min", rate: "c", point_peak: "peak_r", top_peak: "peak_S"}
+MEANINGS = {
+    rate: "the cost per unit time to beat",
+    shortest: "the box's shortest period",
+    longest: "its longest period",
+    lead: "the shortest lead time",
+    peak: "the greatest density, or chance, of one demand over L + T",
+    point_peak: "its greatest density from r up",
+    top_peak: "its greatest density from S up",
+    tail: "the chance that it passes r",
+    loss: "how far it passes r, on average",
+    stay: "the density at S summed over a period, or its peak under continuous review",
+    above: "the top, less the lead time's demand",
+    returns: "the chance that a period's demand is negative",
+    atom: "the weight of S: 1, or 0 for a batch",
+    mass: "the weight of all other levels: Q, or the integral of m",
+    crest: "the most weight per unit of level",
+    edge: "m at r",
+    tilt: "the size of its slope there",
+    drift: "the integral of |∂m/∂T|",
+    sway: "the integral of |∂²m/∂T²|",
+}
 
 
 def _density(level: Expr, time: Expr) -> Expr:
@@ -63,13 +76,13 @@ def _size() -> tuple[Expr, Expr]:
 
 def normal_period() -> dict[str, Expr]:
     """In T, by its sources. `batches` is for a fixed batch and `cycles` for an order up to a level."""
-    time = lead + shortest
     # The square grows with the level's score z, but with the root of the density's fall, z = 2 stands for all.
-    square = _loss_in_time(time)[0].subs(y, demand * time + 2 * sigma * sqrt(time))
+    whole = Symbol("whole", positive=True)
+    speed = sqrt(_loss_in_time(whole)[0].subs(y, demand * whole + 2 * sigma * sqrt(whole)).factor()).expand()
     at_zero, falling = _loss_in_time(shortest)
     size, growth = _size()
     dense = atom * sqrt(peak * top_peak) + Min(mass * sqrt(peak * point_peak), crest * sqrt(tail))
-    spreading = (holding_cost + backorder_cost) * sigma**2 / 2 + stockout_cost * square.factor()
+    spreading = (holding_cost + backorder_cost) * sigma**2 / 2 + stockout_cost * speed.subs(whole, lead + shortest) ** 2
     return {
         "stock": (atom + mass) * backorder_cost * demand + dense * spreading,
         "batches": order_cost * (at_zero * _density(y, shortest)).subs(y, 0),
@@ -85,7 +98,7 @@ def normal_levels() -> dict[str, Expr]:
     return {
         "height": both * occupied + stockout_cost * (atom * top_peak + Min(mass * point_peak, crest * tail)),
         "batch": holding_cost * longest + stockout_cost * returns,
-        "width": edge_slope * _size()[0] + edge * (both * longest + stockout_cost) * tail,
+        "width": tilt * _size()[0] + edge * (both * longest + stockout_cost) * tail,
         "watched_height": both * Min(mass * stay, tail) + stockout_cost * demand * point_peak,
     }
 
@@ -99,34 +112,36 @@ def numeric_code() -> dict[str, Any]:
 
 
 def proof_steps(problem: Any) -> dict[str, dict[str, Expr]]:
-    free, title = (
-        problem.periods and not problem.periods.fixed,
-        ("Over a side Δ of a box, a cycle's cost lies above its chord less M·Δ²/8, where M is at most"),
-    )
-    if problem.whole and not problem.batches:
+    free = problem.periods and not problem.periods.fixed
+    if problem.whole and not (free and problem.batches):
         return recursion_steps() if free else {}
-    if problem.whole:
-        label = "in T, for each unit of Q, with peak the greatest chance of one demand over L + T"
-        return {title: {label: whole_period()}} if free else {}
+    steps = {"in T, for each unit of Q": whole_period()} if problem.whole else _normal_steps(problem, free)
+    unpriced = {
+        price: 0 for price in (backorder_cost, stockout_cost) if not (problem.values[price.name] or problem.least_fill)
+    }
+    steps = {label: step.subs(unpriced) for label, step in steps.items()}
+    used = set().union(*(step.free_symbols for step in steps.values()))
+    return {
+        "The proof: over a side Δ of a box of policies, a cycle's cost is above its chord less M·Δ²/8": {
+            f"M {label}": step for label, step in steps.items()
+        },
+        "Its figures, each at its worst in the box": {text: name for name, text in MEANINGS.items() if name in used},
+    }
+
+
+def _normal_steps(problem: Any, free: bool) -> dict[str, Expr]:
     levels, period = normal_levels(), normal_period()
-    meanings = (
-        "in r, where levels have the weights atom at S, mass in all and at most crest each; demand passes r with "
-        "chance tail and by loss; the peaks bound its density from each level up, and stay is that at S over time"
+    if not problem.periods:
+        return {"in r": levels["watched_height"], "in Q": holding_cost}
+    steps = {"in r": levels["height"], "in Q": levels["batch"]}
+    if not problem.batches:
+        steps = {"in S": levels["height"], "in S − r": levels["width"]}
+    if free and problem.batches:
+        orders = {"in T, from the orders": period["batches"], "in T, further, if μ²T < σ²": period["slow_batches"]}
+        return steps | {"in T, from the stock": period["stock"]} | orders
+    return steps | (
+        {"in T, from the stock": period["stock"], "in T, from the weights": period["cycles"]} if free else {}
     )
-    steps = {meanings: levels["height" if problem.periods else "watched_height"]}
-    if problem.batches:
-        steps["in Q, where returns is the chance of negative demand"] = (
-            levels["batch"] if problem.periods else holding_cost
-        )
-    else:
-        steps["in S − r, where edge bounds m at r, and above is S less the lead time's demand"] = levels["width"]
-    if free:
-        steps["in T, from the stock"] = period["stock"]
-        if problem.batches:
-            steps |= {"plus, from the orders": period["batches"], "plus, if μ²T < σ²": period["slow_batches"]}
-        else:
-            steps["plus, where drift and sway are the integrals of |∂m/∂T| and |∂²m/∂T²|"] = period["cycles"]
-    return {title: steps}
 
 
 def recursion_steps() -> dict[str, dict[str, Expr]]:

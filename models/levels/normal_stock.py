@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...compiled import kernel, shared
+from ...vectors import sum_of
 from ..laws.normal import Brownian, losses, losses_at
 from ..laws.pmf import Array, Pmf, check_size, given_positive
 from .ladder import Ladder, Prices, ladder_of
@@ -128,8 +129,10 @@ def band_figures(system: NormalSystem, point: float, width: float, batches: bool
     if batches:
         return np.append(figures(system, np.array([point]), width)[0], batch_order_rate(system, width))
     levels, weights = cycle_weights(system, point + width, width)
-    totals = (figures(system, levels, 0.0) * weights.reshape(-1, 1)).sum(axis=0)
-    return np.append(totals, 1 / system.period) / weights.sum()
+    rows, totals = figures(system, levels, 0.0), np.full(5, 1 / system.period)
+    for column in range(4):
+        totals[column] = sum_of(rows[:, column] * weights)
+    return totals / sum_of(weights)
 
 
 @kernel

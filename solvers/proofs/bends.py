@@ -34,7 +34,7 @@ def _exposure(demand: Brownian, boxes: Array, levels: Array) -> Array:
 
 @kernel
 def _renewals(rate: float, sd: float, boxes: Array) -> Array:
-    """`mass`, `edge`, `edge_slope`, `drift` and `sway`, summed over the number of periods since the order.
+    """`mass`, `edge`, `tilt`, `drift` and `sway`, summed over the number of periods since the order.
 
     The last two bound each density's derivatives in time by their root mean squares, after Cauchy and Schwarz.
     """
@@ -72,10 +72,10 @@ def figures_of(problem: Any, boxes: Array, batches: bool) -> dict[str, Any]:
     figures |= dict(above=np.maximum(tops - rate * demand.weights @ demand.times, 0))
     figures |= dict(returns=np.exp(-(rate**2) * shortest / (2 * sd**2)) / 2 * periodic)
     if batches:
-        return figures | dict(atom=0, mass=highs[1], crest=1, edge=0, edge_slope=0, drift=0, sway=0)
-    mass, edge, edge_slope, drift, sway = _renewals(rate, sd, boxes)
+        return figures | dict(atom=0, mass=highs[1], crest=1, edge=0, tilt=0, drift=0, sway=0)
+    mass, edge, tilt, drift, sway = _renewals(rate, sd, boxes)
     crest = 1 / (rate * shortest) + 1 / (ROOT_TWO_PI * sd * np.sqrt(shortest))
-    return figures | dict(atom=1, mass=mass, crest=crest, edge=edge, edge_slope=edge_slope, drift=drift, sway=sway)
+    return figures | dict(atom=1, mass=mass, crest=crest, edge=edge, tilt=tilt, drift=drift, sway=sway)
 
 
 def priced_as(prices: Prices, rate: float) -> dict[str, float]:
