@@ -91,7 +91,8 @@ def _for_overall_fill_rate(curve: PriceCurve, target: float, calibration: Calibr
             notes.append(f"No amount of stock reached {target:.1%} in those replays.")
     if (share := np.sort(curve.fit.rate)[-FEW:].sum() / (curve.fit.rate.sum() or 1)) > 0.5:
         notes.append(f"At most {FEW} items make {share:.0%} of demand, so their luck can move the fill rate by points.")
-    policies, prices, met, bounds = for_fill_rate(curve, model_target, start)
+    attained = calibration is not None and curve.fill_rate(start) == model_target
+    policies, prices, met, bounds = for_fill_rate(curve, model_target, start, attained)
     if not met:
         raise InfeasibleError(f"no plan reaches an overall fill rate of {target:g}")
     planned = Planned(curve, policies, prices, promised, {}, notes + _caveat(policies))

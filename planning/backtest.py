@@ -10,7 +10,7 @@ from .aims import Planned, plan_for_aim
 from .catalogue import Catalogue
 from .one_item import DO_NOT_STOCK, TOO_LARGE
 from .policies import Policies
-from .pricing import PriceCurve, bracket
+from .pricing import PriceCurve, bracket, served_beyond
 from .replay import Replay, current_levels, planned_levels, replay, textbook_levels
 from .settings import Settings, per_year
 from .workers import Planner
@@ -52,7 +52,9 @@ def backtest(catalogue: Catalogue, settings: Settings, plan: Planner) -> tuple[T
     rows["plan, promised"] |= {f"fill_rate_{end}": share for end, share in ends.items() if share is not None}
     rows |= replays.policies()
     curve, wanted = replays.curve_table(rows, "Achieved on the held-back periods"), rows["textbook rule"]["fill_rate"]
-    _, price = bracket(lambda price: replays.at(price)["fill_rate"] >= wanted, replays.curve.typical_price(), 1.02)
+    _, price = bracket(
+        lambda price: served_beyond(replays.at(price)["fill_rate"], wanted), replays.curve.typical_price(), 1.02
+    )
     if replays.at(price)["fill_rate"] >= wanted:
         rows["plan at the textbook's fill rate"] = replays.at(price)
     title = f"Backtest: fitted on {first} {catalogue.period}s, scored on the last {settings.backtest}"
@@ -76,7 +78,7 @@ class _Replays:
     def __init__(self, catalogue: Catalogue, planned: Planned, first: int, plan: Planner) -> None:
         assert catalogue.history is not None
         self.catalogue, self.planned, self.first = catalogue, planned, first
-        self.periods, self.curve = catalogue.history.shape[1] - first, by_price_alone(planned.curve, plan)
+        self.periods, self.curve = catalogue.history.shape[1] - first, by_price_alone(planned.curve, plan).rough()
 
     def at(self, price: float) -> dict[str, Any]:
         return score(self.catalogue, self.curve.replayed(price, self.catalogue, self.first), self.periods)

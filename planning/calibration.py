@@ -14,7 +14,7 @@ from ..models.laws.pmf import Array
 from .catalogue import Catalogue
 from .forecasting.lifetimes import SELLING, Lifetimes
 from .forecasting.outlook import Outlook
-from .pricing import PriceCurve, bracket
+from .pricing import PriceCurve, bracket, served_beyond
 from .replay import Replay
 from .settings import Settings
 from .workers import Planner
@@ -93,7 +93,8 @@ class Trials:
             outlook = Outlook(past, settings.review_period)
             fit = outlook.steady()
             if fit.rate.any() and catalogue.history[:, origin:].any():
-                self.curves[origin], self.unsold[origin] = PriceCurve(past, fit, settings, plan), outlook.never_sold
+                self.curves[origin] = PriceCurve(past, fit, settings, plan).rough()
+                self.unsold[origin] = outlook.never_sold
                 # Items that are new or silent surprise the most, and today there may be more or fewer of them.
                 kinds = _kinds(past, outlook.lives)
                 shares = np.bincount(kinds, weights, KINDS) / weights.sum()
@@ -132,11 +133,13 @@ class Trials:
         return Calibration(price, float(fill_rate), float(error), float(np.mean(expected)), self.doubt)
 
     def calibrated(self, target: float) -> Calibration:
-        def enough(price: float) -> bool:
-            result = self.reached(price)
-            return result.fill_rate >= target or result.expected >= max(CEILING, target)
+        reached = cache(self.reached)
 
-        return self.reached(bracket(cache(enough), self.curves[min(self.curves)].typical_price(), 1.05)[1])
+        def margin(price: float) -> float:
+            result = reached(price)
+            return max(served_beyond(result.fill_rate, target), served_beyond(result.expected, max(CEILING, target)))
+
+        return reached(bracket(margin, self.curves[min(self.curves)].typical_price(), 1.05)[1])
 
 
 def _kinds(catalogue: Catalogue, lives: Lifetimes) -> Array:

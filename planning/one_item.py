@@ -1,10 +1,11 @@
 """One item's best policy within a budget of work, by the same kernels that solve a single problem."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from ..compiled import kernel
+from ..compiled import kernel, shared
 from ..models.laws.pmf import counts, given_positive
 from ..models.levels.ladder import Limits, Prices, ladder_of, level_costing
 from ..models.levels.normal_stock import NormalSystem, band_figures, normal_ladder
@@ -41,6 +42,12 @@ def _allowed(point: int, width: int, limits: Limits) -> int:
     return max(min(point, limits.top_high - width), limits.point_low)
 
 
+@shared
+def likely_levels(rate: Any, variance: Any, cover: Any, order_over_holding: Any) -> Any:
+    """A first guess at how far above the mean demand a policy's top can be."""
+    return 4 * np.sqrt(variance * cover) + 3 * np.sqrt(2 * order_over_holding * rate) + 2 * variance / rate
+
+
 @kernel
 def whole_policy(
     rate: float,
@@ -54,8 +61,7 @@ def whole_policy(
 ) -> Outcome:
     nothing, mean = (0.0, 0.0, 0.0, 0.0), rate * (lead + period)
     # Levels are tabulated up to a cap: first a guess, and then whatever the cost found shows to be needed.
-    quantity = math.sqrt(2 * prices.order_rate * rate / prices.on_hand)
-    needed = 4 * math.sqrt(variance * (lead + period)) + 3 * quantity + 2 * variance / rate
+    needed = likely_levels(rate, variance, lead + period, prices.order_rate / prices.on_hand)
     needed = max(mean, limits.point_low) + min(needed, 2 * ceiling / prices.on_hand) + 2 * limits.width_low + 8
     while True:
         if needed - mean + rate * period + 20 * math.sqrt(mean) + 3 * variance / rate > MAX_LEVELS:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from .forecasting.outlook import Fit
 from .one_item import DO_NOT_STOCK, TOO_LARGE
 from .policies import Policies, items_of
 from .replay import Replay, planned_levels, replay
+from .rough import larger_units, roughly
 from .settings import Settings
 from .workers import Planner
 
@@ -45,6 +47,12 @@ class PriceCurve:
             self._solved[price] = policies
         return self._solved[price]
 
+    def rough(self) -> "PriceCurve":
+        """The curve with its heaviest items counted in larger units, which is near enough to look for a price on."""
+        if (larger_units(items_of(self.catalogue, self.fit, self.settings, 0.0)) == 1).all():
+            return self
+        return PriceCurve(self.catalogue, self.fit, self.settings, partial(roughly, self._plan))
+
     def fill_rate(self, price: float) -> float:
         return self.share_served(self.at(price))
 
@@ -73,18 +81,51 @@ def repriced(policies: Policies, change: float) -> Policies:
     return policies._replace(cost=policies.cost + change * policies.unserved)
 
 
+def served_beyond(fill_rate: float, target: float) -> float:
+    """A margin for `bracket`: the share short falls about as a power of the price."""
+    return math.log(max(1 - target, 1e-15) / max(1 - fill_rate, 1e-15))
+
+
 def bracket(
-    enough: Callable[[float], bool], start: float, ratio: float, narrowed: Callable[[float, float], None] | None = None
+    margin: Callable[[float], float],
+    start: float,
+    ratio: float,
+    narrowed: Callable[[float, float], None] | None = None,
+    first_stride: float = STRIDE,
 ) -> tuple[float, float]:
-    """Two prices within `ratio`: the lower not enough and the higher enough, unless that is out of reach."""
-    low = high = start
-    while enough(low) and low > start / REACH:
-        low, high = low / STRIDE, low
-    while not enough(high) and high < start * REACH:
-        low, high = high, high * STRIDE
-    while high > low * ratio and enough(high) and not enough(low):
-        middle = math.sqrt(low * high)
-        low, high = (low, middle) if enough(middle) else (middle, high)
+    """Two prices within `ratio`, with the margin negative at the lower only, unless that is out of reach.
+
+    Each try plans a catalogue, so tries go where a line through the last margins meets zero.
+    """
+    stride = 2 ** math.ceil(math.log2(math.log(STRIDE, ratio)))
+
+    def price(step: float) -> float:
+        return start * STRIDE ** (step / stride)
+
+    def crossing(one: int, other: int) -> float:
+        rise = margins[other] - margins[one]
+        return one - margins[one] * (other - one) / rise if rise * (other - one) > 0 else math.nan
+
+    margins, before, last = {0: margin(start)}, 0, 0
+    way, leap = -1 if margins[0] >= 0 else 1, max(round(stride * math.log(first_stride, STRIDE)), 1)
+    while (margins[last] >= 0) == (margins[0] >= 0):
+        if abs(last) >= stride * math.log(REACH, STRIDE):
+            return (price(last), price(before)) if way < 0 else (price(before), price(last))
+        before, last = last, last + way * leap
+        margins[last] = margin(price(last))
+        ahead = way * (crossing(before, last) - last)
+        # A line that keeps falling short is given up for growing leaps.
+        wanted = max(1.2 * ahead, 1) if ahead >= 0 and len(margins) < 5 else 2 * leap
+        leap = math.ceil(min(wanted, 2 * stride))
+    (low, high), spans = sorted((before, last)), [math.inf] * 3
+    while high - low > 1:
+        guess = crossing(before, last)
+        # Halving takes over where the margins are too rough for a line.
+        guess = guess if low <= guess <= high and high - low <= spans[-3] / 2 else (low + high) / 2
+        spans.append(high - low)
+        before, last = last, min(max(round(guess), low + 1), high - 1)
+        margins[last] = margin(price(last))
+        low, high = (low, last) if margins[last] >= 0 else (last, high)
         if narrowed:
-            narrowed(low, high)
-    return low, high
+            narrowed(price(low), price(high))
+    return price(low), price(high)

@@ -8,8 +8,14 @@ import openpyxl
 import pandas as pd
 import polars as pl
 import pytest
+from lotwise.models.levels.ladder import FAR
 from lotwise.planning import writing
+from lotwise.planning.policies import Items
+from lotwise.planning.pricing import bracket
 from lotwise.planning.replay import Levels, _replay
+from lotwise.planning.rough import larger_units, roughly
+from lotwise.planning.settings import Settings
+from lotwise.planning.workers import planner
 from problems import EXAMPLES, long
 from scipy import stats
 
@@ -232,3 +238,23 @@ def test_a_catalogue_with_no_demand_at_all_stocks_nothing(frame):
     for aim in ({"overall_fill_rate": 0.9}, {"budget": 10}, {"fill_rate": 0.9, "backtest": 5}):
         plan = lotwise.plan(idle, **COSTS, **aim)
         assert plan.summary["not_stocked"] == 5 and math.isfinite(plan.summary["annual_cost"])
+
+
+@pytest.mark.parametrize("shape", [math.log, lambda x: x**3 - 1, lambda x: float(x >= 1) - 0.5, lambda x: 1 - x**-0.01])
+@pytest.mark.parametrize("root", [1e-6, 0.9, 1, 7, 3e5])
+def test_a_bracket_closes_on_any_rising_margin_in_few_tries(shape, root):
+    tries = []
+    low, high = bracket(lambda price: tries.append(price) or shape(price / root), 1.0, 1.002)
+    assert low < root <= high <= low * 1.002 and len(tries) <= (10 if shape is math.log else 45)
+
+
+def test_heavy_items_in_larger_units_get_nearly_their_exact_policies():
+    costs = np.tile([0.02, 0, 3, 25, 0, 0], (3, 1))
+    rate, ones, far = np.array([3.0, 900, 5000]), np.ones(3), np.full(3, FAR)
+    whole = ones.astype(np.int64)
+    items = Items(rate, 1.2 * rate, ones < 0, 3 * ones, ones, ones < 0, whole, whole, 0 * ones, -far, far, costs)
+    with planner(Settings(), lambda share: None) as plan:
+        exact, rough = plan(items), roughly(plan, items)
+    assert (larger_units(items) > 1).tolist() == [False, True, True]
+    for name in ("cost", "point", "unserved"):
+        assert getattr(rough, name) == pytest.approx(getattr(exact, name), rel=0.02)
