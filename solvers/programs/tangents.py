@@ -10,10 +10,12 @@ import math
 import numpy as np
 import pyomo.environ as pyo
 
-from ...models.levels.normal_stock import batch_order_rate, exposed, exposure_moments
+from ...models.levels.ladder import Prices
+from ...models.levels.normal_stock import NormalSystem, batch_order_rate, exposed, exposure_moments
 from ...models.levels.ordering import OrderingProblem
 from ...models.levels.problem import BandProblem
 from ...models.levels.stock import Band
+from ...symbolic.domain import Domain
 from ..answer import Options
 from ..levels.policies import Result, band_cost
 from ..searches.convex import newsboy
@@ -38,6 +40,34 @@ def suits(problem: BandProblem, known: float) -> bool:
     return (min(known / _per_unit(problem), widths.high) - widths.low) / widths.step <= MAX_BINARIES
 
 
+def _tangent(system: NormalSystem, prices: Prices, point: float, width: float) -> tuple[float, float, float]:
+    """The mean of G over a band, and its slopes in the band's middle and width."""
+    (mean, sd), holding, both = exposure_moments(system), prices.on_hand, prices.on_hand + prices.backlog
+
+    def level_cost(level: float) -> float:
+        return holding * (level - mean) + both * exposed(system, level)[2]
+
+    if width <= 1e-5 * sd:
+        return level_cost(point + width / 2), holding - both * exposed(system, point + width / 2)[1], 0.0
+    bottom, top = level_cost(point), level_cost(point + width)
+    backlog = (exposed(system, point)[3] - exposed(system, point + width)[3]) / width
+    value = holding * (point + width / 2 - mean) + both * backlog
+    return value, (top - bottom) / width, ((top + bottom) / 2 - value) / width
+
+
+def _open_widths(system: NormalSystem, prices: Prices, widths: Domain, budget: float) -> Domain:
+    """Those that the first cuts leave under the budget. Each of the others would be a binary, and slow the solver."""
+    sizes = np.arange(widths.low, widths.high + (widths.step or 1) / 2, widths.step or 1)
+    ordering = prices.order_rate * np.array([batch_order_rate(system, float(size)) for size in sizes])
+    stock = np.zeros(len(sizes))
+    for width in np.linspace(widths.low, widths.high, FIRST_CUTS).tolist():
+        point, _ = newsboy(system, prices.on_hand, prices.backlog, width, math.nan)
+        value, _, slope = _tangent(system, prices, point, width)
+        stock = np.maximum(stock, value + slope * (sizes - width))
+    kept = sizes[ordering + stock < budget * (1 + 1e-7)]
+    return widths.within(kept[0], kept[-1]) if len(kept) else Domain(1, 0)
+
+
 def solve_at(problem: OrderingProblem, options: Options, period: float | None, cutoff: float) -> Result:
     prices, system, standing = problem.prices, problem.normal_system(period), problem.standing_cost(period)
     holding, backorder, budget = prices.on_hand, prices.backlog, cutoff - standing
@@ -46,6 +76,8 @@ def solve_at(problem: OrderingProblem, options: Options, period: float | None, c
         widths = widths.within(prices.order_rate * system.demand.rate / budget)
     # Bound (5) rules out most periods before any program is built.
     if widths.empty or newsboy(system, holding, backorder, float(widths.low), math.nan)[1] >= budget:
+        return Result(None, cutoff)
+    if period is not None and (widths := _open_widths(system, prices, widths, budget)).empty:
         return Result(None, cutoff)
     (mean, sd), scale = exposure_moments(system), backend.OBJECTIVE_SIZE / cutoff
     unit = sd + widths.high
@@ -68,18 +100,8 @@ def solve_at(problem: OrderingProblem, options: Options, period: float | None, c
         model.steps = pyo.Var(domain=pyo.Integers)
         model.rows.add(model.width * (unit / widths.step) == model.steps)
 
-    def level_cost(level: float) -> float:
-        return holding * (level - mean) + (holding + backorder) * exposed(system, level)[2]
-
     def cut(point: float, width: float) -> None:
-        if width > 1e-5 * sd:
-            bottom, top = level_cost(point), level_cost(point + width)
-            backlog = (exposed(system, point)[3] - exposed(system, point + width)[3]) / width
-            value = holding * (point + width / 2 - mean) + (holding + backorder) * backlog
-            by_middle, by_width = (top - bottom) / width, ((top + bottom) / 2 - value) / width
-        else:
-            value, by_width = level_cost(point + width / 2), 0.0
-            by_middle = holding - (holding + backorder) * exposed(system, point + width / 2)[1]
+        value, by_middle, by_width = _tangent(system, prices, point, width)
         moved = by_middle * (unit * model.middle + mean - point - width / 2) + by_width * (unit * model.width - width)
         model.rows.add(model.stock >= scale * (value + moved))
         if period is None:
