@@ -1,6 +1,5 @@
 """One problem at a time: against stockpyl, and against the paper's grid."""
 
-import itertools
 import math
 from collections.abc import Callable
 from functools import partial
@@ -8,6 +7,7 @@ from typing import Any
 
 import lotwise
 import numpy as np
+from proofs import paper_table
 from stockpyl import ssm_serial
 from stockpyl.demand_source import DemandSource
 from stockpyl.eoq import joint_replenishment_problem_silver_heuristic
@@ -137,10 +137,7 @@ def main() -> None:
         problem |= dict(holding_cost=holding, backorder_cost=backorder, order_cost=order)
         against_stockpyl(f"(r, Q), {name} mover", [problem], [(r_q_poisson_exact, *MOVERS[name])])
 
-    base = dict(model="batch-ordering", demand={"kind": "normal", "rate": 10, "sd": 3}, lead_time=5)
-    keys = ("review_cost", "order_cost", "holding_cost", "backorder_cost")
-    rows = itertools.product((1, 250), (1, 50, 250), (1, 10, 100), (1, 10, 100))
-    table = [base | dict(zip(keys, row, strict=True)) for row in rows]
+    table = paper_table()
     assert all(ours <= grid * (1 + 1e-12) for ours, grid in zip(costs(table), costs(table, "heuristic"), strict=True))
     report(
         "(r, nQ, T)",

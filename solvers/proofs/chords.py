@@ -7,12 +7,11 @@ between them meets it at T₁, so it is there that both ends judge it.
 
 import heapq
 import math
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
-import numpy as np
-
 from ...models.generated import curvature as generated
+from ...models.laws.normal import ROOT_TWO_PI
 from ..answer import Answer, Options, cost_to_beat
 from ..levels.periods import periods_worth_trying
 from ..levels.policies import not_stocking
@@ -22,6 +21,8 @@ from .outcome import Effort, target_of, with_bound
 
 # Periods are solved up to this multiple of the best cost, as a wide margin lets a wide range be closed.
 MARGIN = 1.6
+# Periods this far apart share one bound on the curvature.
+RATIO = 1.5
 
 
 def curvature(problem: Any, shortest: float) -> float:
@@ -33,8 +34,10 @@ def curvature(problem: Any, shortest: float) -> float:
         return generated.whole_curvature(**values, peak=peak)["period"]
     # A unit of the batch bends most where the batch is smallest.
     values["order_cost"] *= (width.high > 0) / (max(width.low, width.step) or 1)
-    box = np.array([[(-1, -1), (1, 1), (shortest, shortest)]], dtype=float)
-    return bends.in_period(values | bends.figures_of(problem, box, True) | {"crest": math.inf}, True).item()
+    peak = problem.brownian.weights @ (problem.brownian.times + shortest) ** -0.5 / (ROOT_TWO_PI * demand.sd)
+    values |= dict(demand_sd=demand.sd, lead=problem.brownian.times.min(), shortest=shortest, longest=shortest)
+    values |= dict.fromkeys(("atom", "top_peak", "loss", "above", "drift", "sway"), 0.0)
+    return float(bends.in_period(values | dict(peak=peak, point_peak=peak, mass=1, tail=1, crest=math.inf), True))
 
 
 def bounded(problem: Any, options: Options, answer: Answer) -> Answer:
@@ -44,6 +47,8 @@ def bounded(problem: Any, options: Options, answer: Answer) -> Answer:
     policy, cost, unstocked = answer.policy, cost_to_beat(problem, answer.policy), not_stocking(problem)
     if (worth := periods_worth_trying(problem, cost)) is None or worth.empty:
         return answer
+
+    curvature_from = cache(partial(curvature, problem))
 
     def least_at(period: float) -> float:
         nonlocal policy, cost
@@ -57,7 +62,7 @@ def bounded(problem: Any, options: Options, answer: Answer) -> Answer:
         if problem.least_fill:
             result = search_at(problem, high, MARGIN * cost, BUDGET_PER_PERIOD, served_at=low)
             at_high = high * (result.cost if result.bound is None else result.bound)
-        bend = curvature(problem, low) / 2
+        bend = curvature_from(max(RATIO ** math.floor(math.log(low, RATIO)), worth.low)) / 2
         slope = (at_high - at_low) / (high - low or 1)
         place = min(max(math.sqrt(max(at_low - slope * low + bend * low * high, 0) / (bend or 1e-300)), low), high)
         bound = (at_low + (slope - bend * (high - place)) * (place - low)) / place

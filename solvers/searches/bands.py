@@ -13,8 +13,9 @@ from ...models.levels.stock import Band
 from ..answer import Answer, Options
 from ..levels.descent import PERIOD_REACH, Priced, best_period, descend, polish
 from ..levels.periods import SolveAt, over_periods
-from ..levels.policies import Result, band_at, band_cost, conform, level_unit, not_stocking
+from ..levels.policies import Result, band_at, band_cost, conform, level_unit, not_stocking, typical_period
 from ..methods import serves
+from ..proofs import corners
 from .batches import best_point, summed
 from .convex import best_multiple, best_real, is_convex, newsboy
 from .ladders import best_band
@@ -31,8 +32,19 @@ def solve(problem: BandProblem, options: Options) -> Answer:
     if is_convex(problem):
         convex = cast(OrderingProblem, problem)
         return over_periods(problem, partial(convex_at, convex), options, settle=partial(settle_convex, convex))
+    if problem.batches and not problem.whole and problem.periods and not problem.periods.fixed:
+        # The proof finds the best policy itself, far sooner than a grid of refined lattices does.
+        answer = corners.bounded(problem, options, _at_one_dip(problem, options))
+        if answer.status == "optimal":
+            return answer
     budget = BUDGET if problem.periods is None or problem.periods.fixed else BUDGET_PER_PERIOD
     return over_periods(problem, or_no_batch(problem, partial(search_at, problem, budget=budget)), options)
+
+
+def _at_one_dip(problem: BandProblem, options: Options) -> Answer:
+    found = or_no_batch(problem, partial(search_at, problem))(typical_period(problem), not_stocking(problem))
+    band = found.band and polish(problem, found.band, period_free=True, deadline=options.deadline)[0]
+    return Answer(problem.policy(band) if band else None)
 
 
 def search_at(
