@@ -92,7 +92,7 @@ def capped_costs(problem, triples):
     return [problem.measure(dict(zip(names, triple, strict=True))).cost for triple in triples if triple[0] < triple[1]]
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [*range(6), 30, 38])
 def test_no_capped_policy_beats_a_proof_from_a_poor_start(seed):
     problem = lost_sales(seed)
     answer = families.bounded(problem, boxes.Options(), boxes.Answer(dict(reorder_point=0, order_up_to=4, max_order=1)))

@@ -30,12 +30,10 @@ def _tightened(family: Family) -> Family | None:
 
 
 def _halves(family: Family, usual: int) -> list[Family]:
-    """Split where the range is widest for its size. The cap moves the cost most."""
+    """Split where the range is widest for its size. One without end matters less the further out it starts."""
     ends = list(zip(family[::2], family[1::2], strict=True))
     middles = [(low + high) // 2 if high < FAR else max(2 * low, usual) for low, high in ends]
-    shares = [
-        (2 * middle - 2 * low + (high > low)) / (middle + 1) for middle, (low, high) in zip(middles, ends, strict=True)
-    ]
+    shares = [(high - low) / (high + 1) if high < FAR else (usual / (low + usual)) ** 2 * 2 for low, high in ends]
     axis = shares.index(max(shares))
     low, high = Family._fields[2 * axis : 2 * axis + 2]
     parts = family._replace(**{high: middles[axis]}), family._replace(**{low: middles[axis] + 1})
@@ -67,7 +65,8 @@ def bounded(problem: LostSales, options: Options, answer: Answer) -> Answer:
     policy, effort = answer.policy, Effort(options, WORK)
     if not policy or problem.work(policy["order_up_to"], policy["max_order"]) > SWEEP_WORK:
         return answer
-    cost, usual = cost_to_beat(problem, policy), policy["order_up_to"]
+    cost = cost_to_beat(problem, policy)
+    usual = max(policy["order_up_to"], math.ceil(problem.demand.mean * (problem.lead_time + 1)))
     whole = Family(*(int(min(end, FAR)) for domain in problem.domains.values() for end in (domain.low, domain.high)))
     families = [(answer.lower_bound or 0.0, _tightened(whole) or whole)]
     while families and effort.spend(0):
