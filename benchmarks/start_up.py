@@ -3,6 +3,7 @@
 Run it without stockpyl, whose dependencies slow every start.
 """
 
+import compileall
 import os
 import sys
 from pathlib import Path
@@ -15,7 +16,7 @@ PLAN = [*LOTWISE, "plan", EXAMPLES / "synthetic_catalogue.csv", "--order-cost", 
 
 
 def fresh_install() -> None:
-    """The README's plan, from an empty cache of machine code; pip has compiled Python's own."""
+    """The README's plan, from an empty cache of machine code."""
     with TemporaryDirectory() as folder:
         os.environ["NUMBA_CACHE_DIR"] = folder
         command = [*PLAN, "--fill-rate", 0.95, "-o", Path(folder, "plan.xlsx")]
@@ -25,6 +26,7 @@ def fresh_install() -> None:
 
 
 if __name__ == "__main__":
+    compileall.compile_dir(EXAMPLES.parent, quiet=2)  # As pip does, though not for an editable install.
     commands = [sys.executable, "-c", "import numpy"], [*LOTWISE, "--help"], SOLVE
     numpy, help_page, solve = fastest([lambda command=command: process(*command) for command in commands], 20)
     report("lotwise --help", help_page, numpy, "times as long as importing NumPy")

@@ -163,6 +163,8 @@ def _build(fields: Mapping[str, Any]) -> Problem:
 
 
 def _unquoted(value: Any) -> Any:
+    if type(value) in (int, float):  # Most are, and asking whether one is a Mapping is slow.
+        return value
     if isinstance(value, Mapping):
         return {key: entry if key in _NAMES else _unquoted(entry) for key, entry in value.items()}
     if isinstance(value, list):

@@ -37,7 +37,7 @@ class Curve(NamedTuple):
         """The mean of this at a level less the demand."""
         pad = len(demand.chances) - 1
         wide = self.between(self.start - pad, self.stop + pad)
-        return Curve(self.start + demand.start, convolve(wide, demand.chances)[pad : len(wide)])
+        return Curve(self.start + demand.start, convolve(wide, demand.chances, valid=True))
 
 
 def less(level: Pmf, demand: Pmf) -> Pmf:

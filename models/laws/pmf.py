@@ -66,12 +66,13 @@ def check_size(levels: float, limit: int = MAX_LEVELS) -> None:
         )
 
 
-def convolve(first: Array, second: Array) -> Array:
+def convolve(first: Array, second: Array, valid: bool = False) -> Array:
+    """`valid` keeps only the sums that use all of `second`, which a shorter transform gives."""
     if len(first) * len(second) <= DIRECT_WORK or min(len(first), len(second)) < 32:
-        return np.convolve(first, second)
-    length = len(first) + len(second) - 1
-    size = 1 << (length - 1).bit_length()
-    return np.fft.irfft(np.fft.rfft(first, size) * np.fft.rfft(second, size), size)[:length]
+        return np.convolve(first, second, "valid" if valid else "full")
+    start, length = (len(second) - 1, len(first)) if valid else (0, len(first) + len(second) - 1)
+    size = min(factor << ((length - 1) // factor).bit_length() for factor in (1, 3, 5))
+    return np.fft.irfft(np.fft.rfft(first, size) * np.fft.rfft(second, size), size)[start:length]
 
 
 def trimmed(start: int, chances: Array) -> Pmf:

@@ -15,7 +15,6 @@ from ..levels.descent import PERIOD_REACH, Priced, best_period, descend, polish
 from ..levels.periods import SolveAt, over_periods
 from ..levels.policies import Result, band_at, band_cost, conform, level_unit, not_stocking, typical_period
 from ..methods import serves
-from ..proofs import corners
 from .batches import best_point, summed
 from .convex import best_multiple, best_real, is_convex, newsboy
 from .ladders import best_band
@@ -33,6 +32,8 @@ def solve(problem: BandProblem, options: Options) -> Answer:
         convex = cast(OrderingProblem, problem)
         return over_periods(problem, partial(convex_at, convex), options, settle=partial(settle_convex, convex))
     if problem.batches and not problem.whole and problem.periods and not problem.periods.fixed:
+        from ..proofs import corners
+
         # The proof finds the best policy itself, far sooner than a grid of refined lattices does.
         answer = corners.bounded(problem, options, _at_one_dip(problem, options))
         if answer.status == "optimal":
