@@ -182,3 +182,11 @@ def test_a_staircase_can_fall_at_any_step_and_nowhere_between(count):
         assert [step.value for step in steps.values()] == pytest.approx(
             [int(index < wanted) for index in range(count)], abs=1e-6
         )
+
+
+def test_a_solver_does_not_call_a_feasible_fill_rate_infeasible():
+    given = dict(
+        model="batch-ordering", holding_cost=1.62, order_cost=12.8 * 1.62, fill_rate=0.898, review_period=0.141
+    )
+    answer = lotwise.solve(given | {"demand": {"kind": "poisson", "rate": 4.23}}, "solver")
+    assert (answer.method, answer.status, answer.cost) == ("solver", "optimal", pytest.approx(16.0286175))

@@ -74,7 +74,10 @@ def over_periods(
     periods, known = problem.periods, price(problem, start.policy) if start else math.inf
     ceiling = not_stocking(problem)
     if periods is None or periods.fixed:
-        return solve_at(typical_period(problem), min(known * (1 + 1e-6), ceiling)).answer(problem)
+        result = solve_at(typical_period(problem), min(known * (1 + 1e-6), ceiling))
+        if result.band is None and known < ceiling:  # The known policy refutes whatever the program claims.
+            return Answer(None, notes=result.notes)
+        return result.answer(problem)
     grid, floors = period_grid(problem, RATIO)
     best, results, cut_short = known, {}, False
     first = np.ravel(problem.band(start.policy).period)[0] if start and start.policy else typical_period(problem) or 0
