@@ -184,9 +184,25 @@ def test_a_staircase_can_fall_at_any_step_and_nowhere_between(count):
         )
 
 
-def test_a_solver_does_not_call_a_feasible_fill_rate_infeasible():
-    given = dict(
-        model="batch-ordering", holding_cost=1.62, order_cost=12.8 * 1.62, fill_rate=0.898, review_period=0.141
-    )
-    answer = lotwise.solve(given | {"demand": {"kind": "poisson", "rate": 4.23}}, "solver")
-    assert (answer.method, answer.status, answer.cost) == ("solver", "optimal", pytest.approx(16.0286175))
+@pytest.mark.parametrize(
+    ("model", "law", "changes", "cost"),
+    [
+        ("batch-ordering", poisson(4.23), dict(fill_rate=0.898, review_period=0.141), 16.0286175),
+        (
+            "continuous-review",
+            negative_binomial(126, 15.041462694831246),
+            dict(holding_cost=9.48, order_cost=42.8496, fill_rate=0.999579),
+            362.559293,
+        ),
+        (
+            "periodic-review",
+            poisson(7.86),
+            dict(holding_cost=0.279, order_cost=0.95418, lead_time=1.67, fill_rate=0.999537, review_period=0.0571),
+            5.42685909,
+        ),
+    ],
+)
+def test_the_solver_keeps_the_optimum_that_tighter_tolerances_cut_off(model, law, changes, cost):
+    problem = dict(model=model, demand=law, holding_cost=1.62, order_cost=12.8 * 1.62) | changes
+    answer = lotwise.solve(problem, "solver")
+    assert (answer.method, answer.status, answer.cost) == ("solver", "optimal", pytest.approx(cost))

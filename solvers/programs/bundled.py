@@ -25,14 +25,13 @@ from .outcome import Outcome
 # The default tolerances, near 1e-6, would use up the whole gap that counts as a proof.
 HIGHS = {
     "output_flag": False,
-    "mip_feasibility_tolerance": 1e-9,
+    # Any tighter, and HiGHS cuts off the optimum of some programs, or calls them infeasible.
+    "mip_feasibility_tolerance": 1e-8,
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
     "small_matrix_value": 1e-12,
     "mip_abs_gap": 0.0,
 }
-# At those tolerances HiGHS can call a feasible program infeasible, which would count as a proof.
-SECOND_OPINION = {"mip_feasibility_tolerance": 1e-8, "small_matrix_value": 1e-9}
 SCIP = {
     "numerics/feastol": 1e-8,
     "misc/catchctrlc": False,
@@ -96,11 +95,6 @@ def highs(program: Any, seconds: float, gap: float, warm: bool = False) -> Outco
     solver.cbMipInterrupt += lambda event: event.interrupt(bool(stopped))
     _interruptibly(solver.run, lambda: stopped.append(solver.setOptionValue("time_limit", 0.0)))
     statuses = highspy.HighsModelStatus
-    if mixed and solver.getModelStatus() == statuses.kInfeasible:
-        for name, value in (SECOND_OPINION | {"time_limit": max(deadline - time.monotonic(), 1e-3)}).items():
-            solver.setOptionValue(name, value)
-        solver.clearSolver()
-        _interruptibly(solver.run, lambda: stopped.append(solver.setOptionValue("time_limit", 0.0)))
     status, info = solver.getModelStatus(), solver.getInfo()
     if status == statuses.kInfeasible:
         return Outcome(False, math.inf, True)
