@@ -200,9 +200,15 @@ def test_a_staircase_can_fall_at_any_step_and_nowhere_between(count):
             dict(holding_cost=0.279, order_cost=0.95418, lead_time=1.67, fill_rate=0.999537, review_period=0.0571),
             5.42685909,
         ),
+        (
+            "periodic-review",
+            poisson(3.97),
+            dict(holding_cost=0.0373, order_cost=0.83552, lead_time=0.142, fill_rate=0.701, review_period=1.38),
+            0.363239123,
+        ),
     ],
 )
-def test_the_solver_keeps_the_optimum_that_tighter_tolerances_cut_off(model, law, changes, cost):
+def test_the_solver_keeps_the_optimum_among_tiny_probabilities(model, law, changes, cost):
     problem = dict(model=model, demand=law, holding_cost=1.62, order_cost=12.8 * 1.62) | changes
     answer = lotwise.solve(problem, "solver")
     assert (answer.method, answer.status, answer.cost) == ("solver", "optimal", pytest.approx(cost))

@@ -23,13 +23,12 @@ from .muting import muted_cerr
 from .outcome import Outcome
 
 # The default tolerances, near 1e-6, would use up the whole gap that counts as a proof.
+# `small_matrix_value` must stay at its default: below that, HiGHS's branching can cut off the optimum.
 HIGHS = {
     "output_flag": False,
-    # Any tighter, and HiGHS cuts off the optimum of some programs, or calls them infeasible.
-    "mip_feasibility_tolerance": 1e-8,
+    "mip_feasibility_tolerance": 1e-9,
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
-    "small_matrix_value": 1e-12,
     "mip_abs_gap": 0.0,
 }
 SCIP = {
