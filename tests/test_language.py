@@ -101,3 +101,17 @@ def test_a_cost_with_two_valleys_is_not_convex():
     problem = custom([x], {"all": x**4 - 3 * x**2 + x}, bounds={"x": dict(min=-3, max=3)})
     least = optimize.minimize_scalar(lambda x: x**4 - 3 * x**2 + x, bounds=(-3, 0)).fun
     assert lotwise.solve(problem).cost == pytest.approx(least) and lotwise.derive(problem).convexity == "not-convex"
+
+
+@pytest.mark.parametrize("solver", [None, "scip"])
+@pytest.mark.parametrize(("variable", "weight"), [(x, 1e-8), (x, 1e-11), (n, 1e-10)])
+def test_a_tiny_coefficient_counts_over_a_vast_range(solver, variable, weight):
+    scaled, bounds = weight * variable, {variable.name: dict(min=0, max=9 / weight)}
+    far_minimum = sp.Min(sp.Abs(5 - scaled), 2 + scaled) + 1
+    for cost, least in (
+        (far_minimum, 1),
+        (far_minimum + sp.Min(variable, 1), 2),
+        (sp.Abs(sp.floor(scaled) - 5) + 1 + scaled / 100, 1.05),
+    ):
+        solution = lotwise.solve(custom([variable], {"all": cost}, bounds=bounds), solver=solver)
+        assert (solution.status, solution.cost) == ("optimal", pytest.approx(least))

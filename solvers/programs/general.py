@@ -21,6 +21,7 @@ from ..heuristics.local import Landscape
 from ..methods import serves
 from . import backend
 from .curves import Curve
+from .scaling import coarsened, unit_near
 from .translate import Translation
 
 # The cut-off leaves room for the solver to find a known optimum again by itself.
@@ -136,11 +137,14 @@ def _solve_within(
     """Solve over `searched`, which holds `ranges`, with more knots on its curves until the bound is close."""
     form, count = case.reformulated, len(case.domains)
     centre = np.array(case.layout.point(known) if known else [], dtype=float)
-    units = [_unit(domain, centre[place] if place < len(centre) else 0) for place, domain in enumerate(searched)]
+    units = [unit_near(domain, centre[place] if place < len(centre) else 0) for place, domain in enumerate(searched)]
     cost_unit = abs(ceiling) / backend.OBJECTIVE_SIZE if 1e-9 < abs(ceiling) < math.inf else 1
     land, curves = Landscape(case, case.domains, options.deadline), {}
     best = CaseResult(None, math.inf, -math.inf, False)
     translation = Translation(form, searched, curves, units, cost_unit)
+    if (coarse := coarsened(translation)) != (list(searched), units):
+        (searched, units), curves = coarse, {}
+        translation = Translation(form, searched, curves, units, cost_unit)
     if known and _add_knots(curves, centre, 10):
         translation = Translation(form, searched, curves, units, cost_unit)
     for _ in range(MAX_REFINEMENTS):
@@ -192,16 +196,6 @@ def _hold_wholes(program: Any) -> bool:
         if variable.value is not None:
             variable.bounds = (round(variable.value),) * 2
     return bool(wholes)
-
-
-def _unit(domain: Domain, known: float) -> float:
-    if domain.step == 1:
-        return 1
-    if known and domain.low > 0:
-        return min(max(known, domain.low), domain.high)
-    return (
-        max(domain.high / 4, domain.low) if 0 < domain.high < 1e6 * max(abs(known), domain.low, 1) else abs(known) or 1
-    )
 
 
 def _polished(land: Landscape, raw: Sequence[float], linear: bool) -> Any:

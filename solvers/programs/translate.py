@@ -49,6 +49,7 @@ class Translation:
         program.conditions, program.helpers = pyo.ConstraintList(), pyo.VarList()
         self.cutting = units is not None and len(ranges) > MANY
         self.units = units or [1.0] * len(ranges)
+        self.scaled: list[Any] = []
         self.variables = self._add_variables()
         # Each curve in use, with the expressions for its argument and its value.
         self.traced: list[tuple[Curve, Any, Any]] = []
@@ -58,8 +59,8 @@ class Translation:
         for rule, size in zip(case.rules, self._rule_sizes(), strict=True):
             self._require(self.term(rule.excess, 0 if rule.equal else 1) / size, rule.equal)
         program.cost = pyo.Objective(expr=self.term(case.total, 1) / cost_unit)
-        sides = [program.cost.expr, *(condition.body for condition in program.conditions.values())]
-        self.linear = all(isinstance(side, float) or side.polynomial_degree() in (0, 1) for side in sides)
+        self.sides = [program.cost.expr, *(condition.body for condition in program.conditions.values())]
+        self.linear = all(isinstance(side, float) or side.polynomial_degree() in (0, 1) for side in self.sides)
 
     def point(self) -> list[float]:
         """The variables' values in the solution that the program holds."""
@@ -83,6 +84,7 @@ class Translation:
             variable.domain = pyo.Integers if domain.step == 1 else pyo.Reals
             variable.bounds = tuple(end / unit if math.isfinite(end) else None for end in domain[:2])
             variable.set_value(min(max(1, domain.low / unit), domain.high / unit), skip_validation=True)
+            self.scaled.append(variable)
             terms.append(variable if unit == 1 else unit * variable)
             if domain.step not in (0, 1):
                 program.conditions.add(variable * (unit / domain.step) == self._helper(domain=pyo.Integers))
