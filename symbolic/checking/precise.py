@@ -4,6 +4,8 @@ import itertools
 import math
 from collections.abc import Callable, Mapping
 from fractions import Fraction
+from functools import cache, lru_cache
+from operator import eq, ge, gt, le, lt, ne
 from typing import Any
 
 import mpmath
@@ -16,6 +18,8 @@ from ..grounding import thresholds
 Point = Mapping[Expr, Any]
 MAX_TERMS = 3000
 LARGEST = 10**40
+EXACT = {Fraction, bool}
+RELATIONS = {"==": eq, "!=": ne, "<": lt, "<=": le, ">": gt, ">=": ge}
 
 
 class Undefined(ArithmeticError):
@@ -49,23 +53,50 @@ class Evaluator:
         self.seen: set[tuple[Expr, int, int]] = set()
         # Set when terms cancel to rounding error, as in 1 − erf(50). What follows from that is no evidence.
         self.cancelled = False
+        # The variables of the sums and integrals under way, each with its value in a form that hashes quickly.
+        self._running: list[tuple[Expr, Any]] = []
+        self._known: dict[tuple[Any, ...], Any] = {}
+        self._uses, self._thresholds = cache(sympy.Basic.has), cache(thresholds)
+        self._rounding_at = cache(lambda precision: self.context.eps**0.7)
+        self._special_at = lru_cache(20_000)(lambda kind, precision, *args: self._special(kind, args))
+
+    @property
+    def _rounding(self) -> Any:
+        return self._rounding_at(self.context.prec)
 
     def __call__(self, expression: Expr, point: Point) -> Any:
+        self._running, self._known = [], {}
         try:
             return self._value(expression, point)
         except (ZeroDivisionError, OverflowError, ValueError, TypeError, mpmath.libmp.NoConvergence):
             raise Undefined from None
 
     def real(self, value: Any) -> Any:
-        return self.context.mpf(value.numerator) / value.denominator if isinstance(value, Fraction) else value
+        if type(value) is not Fraction:
+            return value
+        top = self.context.mpf(value.numerator)
+        return top if value.denominator == 1 else top / value.denominator
 
     def _value(self, expression: Expr, point: Point) -> Any:
+        """A part that does not change with each running variable is worked out once."""
+        if not self._running or not expression.args:
+            return self._fresh_value(expression, point)
+        used = [entry for entry in self._running if self._uses(expression, entry[0])]
+        if len(used) == len(self._running):
+            return self._fresh_value(expression, point)
+        if (key := (expression, self.context.prec, *used)) not in self._known:
+            self._known[key] = self._fresh_value(expression, point)
+        return self._known[key]
+
+    def _fresh_value(self, expression: Expr, point: Point) -> Any:
         context = self.context
+        if expression.is_Add or expression.is_Mul:
+            return self._combined(expression, self._arguments(expression, point))
         if expression in point:
             return point[expression]
         if expression.is_Rational:
             return Fraction(expression.p, expression.q)
-        if expression in (sympy.true, sympy.false):
+        if expression is sympy.true or expression is sympy.false:
             return bool(expression)
         if isinstance(expression, sympy.Indexed):
             return self.member(expression.base, tuple(self._value(index, point) for index in expression.indices))
@@ -85,19 +116,25 @@ class Evaluator:
             raise NotReal
         if isinstance(expression, sympy.Sum | sympy.Integral):
             return self._accumulated(expression, point)
+        return self._applied(expression, self._arguments(expression, point))
+
+    def _arguments(self, expression: Expr, point: Point) -> list[Any]:
+        """All exact, or none."""
         args = [self._value(arg, point) for arg in expression.args]
-        if not all(isinstance(arg, Fraction | bool) for arg in args):
-            args = [self.real(arg) for arg in args]
-        return self._applied(expression, args)
+        return args if set(map(type, args)) <= EXACT else list(map(self.real, args))
+
+    def _combined(self, expression: Expr, args: list[Any]) -> Any:
+        if expression.is_Mul:
+            return math.prod(args[1:], start=args[0])
+        total = sum(args[1:], args[0])
+        if type(total) is not Fraction:
+            self.cancelled |= abs(total) < self._rounding * max(map(abs, args))
+        return total
 
     def _applied(self, expression: Expr, args: list[Any]) -> Any:
         context, kind = self.context, expression.func
-        if kind is sympy.Add and not isinstance(args[0], Fraction):
-            self.cancelled |= abs(sum(args)) < context.eps**0.7 * max(map(abs, args))
         if kind is sympy.log and not isinstance(args[0], Fraction):
-            self.cancelled |= abs(args[0] - 1) < context.eps**0.7
-        if kind in (sympy.Add, sympy.Mul):
-            return sum(args) if kind is sympy.Add else math.prod(args)
+            self.cancelled |= abs(args[0] - 1) < self._rounding
         if kind in (sympy.And, sympy.Or, sympy.Not, sympy.ITE):
             return {sympy.And: all(args), sympy.Or: any(args), sympy.Not: not args[0]}.get(
                 kind, args[-1 - bool(args[0])] if len(args) > 2 else None
@@ -106,7 +143,7 @@ class Evaluator:
             pairs = itertools.combinations(args, 2)
             signs = [self._side(expression, index, *pair) for index, pair in enumerate(pairs)]
             if isinstance(expression, sympy.Rel):
-                return bool(kind(signs[0], 0))
+                return RELATIONS[expression.rel_op](signs[0], 0)
             return max(args) if kind is sympy.Max else min(args)
         if kind is sympy.Abs:
             return self._side(expression, 0, args[0], 0) * args[0]
@@ -120,7 +157,7 @@ class Evaluator:
             return Fraction(whole)
         if kind is sympy.Pow and isinstance(args[1], Fraction) and args[1].denominator == 1 and abs(args[1]) <= 64:
             return args[0] ** int(args[1])
-        value = self._special(kind, [self.real(arg) for arg in args])
+        value = self._special_at(kind, context.prec, *map(self.real, args))
         if not context.isfinite(value):
             raise Undefined
         if context.im(value):
@@ -128,14 +165,14 @@ class Evaluator:
         return context.re(value)
 
     def _side(self, kink: Expr, index: int, first: Any, second: Any, jumps: bool = False) -> int:
-        close = not isinstance(first, Fraction) and abs(first - second) <= self.context.eps**0.7 * abs(first)
+        close = not isinstance(first, Fraction) and abs(first - second) <= self._rounding * abs(first)
         if close and first != second and (jumps or isinstance(kink, sympy.Rel)):
             raise Undefined  # Rounding would choose the side.
         side = int(first > second) - int(first < second)
         self.seen.add((kink, index, side))
         return side
 
-    def _special(self, kind: Any, args: list[Any]) -> Any:
+    def _special(self, kind: Any, args: tuple[Any, ...]) -> Any:
         context = self.context
         if kind in (GammaBelow, GammaAbove, sympy.lowergamma, sympy.uppergamma):
             ends = (0, args[1]) if kind in (GammaBelow, sympy.lowergamma) else (args[1], context.inf)
@@ -170,10 +207,13 @@ class Evaluator:
         low, high = (self._value(end, point) for end in limit[1:])
 
         def at(place: Any) -> Any:
-            return self.real(self._value(body, {**point, limit[0]: place}))
+            self._running.append((limit[0], getattr(place, "_mpf_", None) or place.as_integer_ratio()))
+            value = self._value(body, {**point, limit[0]: place})
+            self._running.pop()
+            return self.real(value)
 
         if isinstance(expression, sympy.Integral):
-            kinks = [self.real(self._value(place, point)) for place in thresholds(body, limit[0])]
+            kinks = [self.real(self._value(place, point)) for place in self._thresholds(body, limit[0])]
             return self._integral(at, self.real(low), self.real(high), kinks)
         if high == self.context.inf:
             total = self.context.mpf(0)
