@@ -17,6 +17,7 @@ from sympy import (
     cancel,
     collect,
     expand,
+    expand_mul,
     factor,
     floor,
     integrate,
@@ -70,9 +71,10 @@ def opening(index: Expr) -> Expr:
     return transfer_size - max_backlog + (index - 2) * rise
 
 
+@cache
 def falling(top: Expr, bottom: Expr, kind: str) -> Totals:
     """The totals while the level falls from `top` to `bottom`, (9) to (11)."""
-    return Totals(*(total.subs({start: top, finish: bottom}) for total in _falling(start, finish, kind)))
+    return Totals(*(total.xreplace({start: top, finish: bottom}) for total in _falling(start, finish, kind)))
 
 
 @cache
@@ -82,9 +84,15 @@ def _falling(top: Expr, bottom: Expr, kind: str) -> Totals:
     return Totals(integrate(level, (t, 0, turn)), integrate(-level, (t, turn, end)), demand * (end - turn))
 
 
+@cache
 def added(term: Expr, first: Expr, last: Expr) -> Expr:
     """The sum over j, a power at a time, which SymPy does far faster than the whole."""
-    return sum(weight * summation(j**power, (j, first, last)) for (power,), weight in Poly(term, j).terms())
+    return sum(weight * _powers_added(power, first, last) for (power,), weight in Poly(term, j).terms())
+
+
+@cache
+def _powers_added(power: int, first: Expr, last: Expr) -> Expr:
+    return summation(j**power, (j, first, last))
 
 
 @cache
@@ -248,10 +256,12 @@ def formulation(backlog: bool) -> Formulation:
     )
 
 
+@cache
 def in_surplus(expression: Expr) -> Expr:
     """A polynomial in the counts, whose weights have the paper's δ for ψ − λ."""
-    below = demand if expand(expression).has(1 / demand) else 1
-    above = expand(expand(expression * below).subs(demand, production_rate - delta))
+    flat = expand(expression)
+    below = demand if flat.has(1 / demand) else 1
+    above = expand(expand_mul(flat * below, deep=False).xreplace({demand: production_rate - delta}))
     return (
         collect(above, [transfers, last_short, last_empty], factor) / below if above.has(max_backlog) else factor(above)
     )

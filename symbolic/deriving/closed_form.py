@@ -161,9 +161,8 @@ def _roots(equation: Expr, unknown: Expr) -> Iterator[Expr]:
             yield from (root, -root) if power % 2 == 0 else (root,)
         elif terms[0][0] == (2,) and len(terms) == 3:
             a, b, c = (weight for _, weight in terms)
-            yield from (
-                tidy((-b + sign * sympy.sqrt(sympy.factor(b**2 - 4 * a * c))) / (2 * a), []) for sign in (1, -1)
-            )
+            if sympy.count_ops(square := b**2 - 4 * a * c) <= LONGEST:  # Factoring a longer one may never end.
+                yield from (tidy((-b + sign * sympy.sqrt(sympy.factor(square))) / (2 * a), []) for sign in (1, -1))
 
 
 def whole_formula(optimum: Optimum) -> Expr | None:

@@ -157,7 +157,11 @@ class _Curvature:
             for part in expression.atoms(*rough, sympy.sign, sympy.Heaviside, sympy.Mod, sympy.frac, sympy.tan)
         ):
             return False
-        if any(self.moves(part) and part.standard.whole for part in expression.atoms(LawFunction)):
+        laws = [part for part in expression.atoms(LawFunction) if self.moves(part)]
+        if any(part.standard.whole for part in laws):
+            return False
+        # These minors grow too long to factor.
+        if len(variables) > 2 and not all(self.affine(part.args[-1]) for part in laws):
             return False
         # A pole inside the range would break the cost into pieces that are convex only one by one.
         if any(

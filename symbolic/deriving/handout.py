@@ -7,7 +7,7 @@ import numpy as np
 import sympy
 from sympy.stats.rv import RandomSymbol
 
-from ...budget import OutOfTime, within
+from ...budget import OutOfTime, attempt, within
 from ...tables import show
 from ..cases import NumericCase
 from ..checking.verdicts import check
@@ -21,7 +21,7 @@ from .convexity import proved_convex, witness
 from .optimum import Optimum
 from .sensitivity import elasticities
 
-STEP_SECONDS = 5
+STEP_SECONDS, ASIDE_SECONDS = 5, 2
 # Further conditions, cases and values are counted, not listed.
 LISTED = 12
 
@@ -185,10 +185,7 @@ class Handout:
         if held and form.steps:
             yield Formula(f"With {', '.join(f'{self._letter(symbol)} = {wholes[symbol]}' for symbol in held)} held:")
         if optimum.multipliers and len(optimum.reals) <= 3:
-            free = closed_form(optimum, self.slopes, ignore_rules=True)
-            for symbol, _ in free.steps[::-1]:
-                if symbol in free.solved:
-                    yield self._is("if no rule bound, the conditions would give", symbol, free.solved[symbol])
+            yield from self._if_no_rule_bound(optimum)
         for symbol, root in form.steps:
             if symbol in optimum.multipliers and sympy.count_ops(root) > 30:
                 continue
@@ -206,6 +203,16 @@ class Handout:
         decided = (*optimum.reals, *optimum.families, *optimum.wholes)
         if missing := [self._letter(symbol) for symbol in decided if not any(known.has(symbol) for known in solved)]:
             yield Formula(f"No closed form was found for {', '.join(missing)}.")
+
+    def _if_no_rule_bound(self, optimum: Optimum) -> Iterator[Formula]:
+        """An aside, which may not use up the time of the answer itself."""
+        free = attempt(ASIDE_SECONDS, lambda: closed_form(optimum, self.slopes, ignore_rules=True))
+        if free is None:
+            yield Formula(f"What the conditions would give if no rule bound was not found in {ASIDE_SECONDS} s.")
+            return
+        for symbol, _ in free.steps[::-1]:
+            if symbol in free.solved:
+                yield self._is("if no rule bound, the conditions would give", symbol, free.solved[symbol])
 
     def _convexity(self, optimum: Optimum) -> Iterator[Formula]:
         if found := witness(self.cases, optimum.point):
