@@ -144,14 +144,16 @@ class Formulation:
         found = {decision.name: decision for decision in self.decisions}
         for case in self.all_cases():
             for expression in (*case.costs.values(), *case.conditions):
-                for symbol in free_names(case.explicit(expression)):
+                for symbol in sorted(free_names(case.explicit(expression)), key=str):
                     if isinstance(symbol, sympy.Idx):
                         if isinstance(expression, sympy.Expr):
                             raise InputError(f"costs: the index {symbol} is free in {expression}; sum over it")
                     elif found.setdefault(symbol.name, symbol) != symbol and found[symbol.name] in self.decisions:
                         raise InputError(f"two different symbols are named {symbol.name}; make it once and reuse it")
         for decision in self.decisions:
-            found |= {symbol.name: symbol for symbol in free_names(decision) if symbol.name not in found}
+            found |= {
+                symbol.name: symbol for symbol in sorted(free_names(decision), key=str) if symbol.name not in found
+            }
         return found
 
     def parameters(self) -> list[str]:
