@@ -1,10 +1,14 @@
 """Costs from stationary distributions and plain sums. Nothing here comes from lotwise."""
 
+from functools import cache
+
 import numpy as np
 from scipy import special, stats
 
 SIZE = 260
 UNITS = np.arange(SIZE)
+# What is left and what is short, for each level from −SIZE and each demand.
+OVER, UNDER = (np.maximum(sign * (np.arange(-SIZE, 2 * SIZE)[:, None] - UNITS), 0.0) for sign in (1, -1))
 
 
 def demand_over(law, time):
@@ -46,6 +50,7 @@ class System:
         def after(extra):
             return sum(weight * demand_over(law, time + extra) for time, weight in leads)
 
+        self.heights = cache(self._heights)
         self.before = self.exposure = after(0)
         if period is None:
             arrivals, self.step = customers(law)
@@ -57,19 +62,23 @@ class System:
                 nodes = zip(*np.polynomial.legendre.leggauss(16), strict=True)
                 self.exposure = sum(weight / 2 * after((node + 1) * period / 2) for node, weight in nodes)
 
-    def cost(self, point, width):
-        """Infinite if the band breaks the fill rate or an order size."""
-        problem, batches = self.problem, self.problem["model"] in ("continuous-review", "batch-ordering")
-        if width < problem.get("min_order", 0) or width % problem.get("quantity_step", 1):
-            return np.inf
+    def _heights(self, width):
+        """At each height above the reorder point, the chance of an order and the share of time."""
         ordering = np.array([self.step[height:].sum() for height in range(1, width + 1)])
         shares = np.full(width, 1 / width)
-        if not batches:
+        if self.problem["model"] not in ("continuous-review", "batch-ordering"):
             moves = np.array([[self.step[a - b] if a >= b else 0 for b in range(width)] for a in range(width)])
             moves[:, -1] += ordering
             shares = stationary(moves)
-        gaps = np.arange(point + 1, point + width + 1)[:, None] - UNITS
-        over, under = shares @ np.maximum(gaps, 0), shares @ np.maximum(-gaps, 0)
+        return ordering, shares
+
+    def cost(self, point, width):
+        """Infinite if the band breaks the fill rate or an order size."""
+        problem = self.problem
+        if width < problem.get("min_order", 0) or width % problem.get("quantity_step", 1):
+            return np.inf
+        ordering, shares = self.heights(width)
+        over, under = shares @ OVER[SIZE + point + 1 :][:width], shares @ UNDER[SIZE + point + 1 :][:width]
         waiting = under @ (self.after - self.before) / self.period
         if 1 - waiting * self.period / (self.step @ UNITS) < problem.get("fill_rate", -1):
             return np.inf
