@@ -131,3 +131,14 @@ def test_every_aim_of_a_plan_gives_orders(aim):
     orders = lotwise.order(items, order_cost=25, holding_rate=0.25, **aim)
     quantities = orders.columns["order_quantity"]
     assert (quantities >= 0).all() and (quantities % 1 == 0).all() and orders.summary["lines"] > 300
+
+
+def test_a_backtest_needs_no_stock_on_hand():
+    demand = np.random.default_rng(0).poisson(4, (3, len(WEEKS)))
+    without, stocked = (
+        lotwise.order(catalogue(demand, **columns), backtest=4, **LOST) for columns in ({}, {"on_hand": 7})
+    )
+    assert without.backtest == stocked.backtest
+    assert all("taken as zero" in note for note in without.columns["note"])
+    with pytest.raises(lotwise.InputError, match="stock on hand"):
+        lotwise.order(catalogue(demand), **LOST)

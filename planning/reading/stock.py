@@ -38,7 +38,7 @@ def read_position(catalogue: Catalogue, attributes: Attributes, open_orders: Any
         for row in rows.tolist():
             catalogue.remarks[row] = "; ".join(filter(None, [catalogue.remarks.get(row), text]))
 
-    if not attributes.has("on hand"):
+    if not attributes.has("on hand") and not reading.settings.backtest:  # A backtest starts from stock of its own.
         reading.ask(
             "has no column of stock on hand; give --stock FILE, or name it with --column 'on hand=HEADER'",
             "--column",
