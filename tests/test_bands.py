@@ -8,7 +8,7 @@ from brute_force import System
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from lotwise.solvers.programs.rows import staircase
-from problems import lumps, negative_binomial, normal, one_of, poisson
+from problems import long, lumps, negative_binomial, normal, one_of, poisson
 
 PERIODIC = dict(model="periodic-review", review_period=1, order_cost=6, holding_cost=1, backorder_cost=4)
 NO_BACKORDER_COST = PERIODIC | {"backorder_cost": 0}
@@ -52,10 +52,14 @@ def small_problems(draw):
     return problem
 
 
-@settings(max_examples=25)
-@given(small_problems())
-def test_all_routes_agree_on_random_problems(problem):
-    check_all_routes(problem)
+@pytest.mark.parametrize("count", [10, long(40)])
+def test_all_routes_agree_on_random_problems(count):
+    @settings(max_examples=count)
+    @given(small_problems())
+    def check(problem):
+        check_all_routes(problem)
+
+    check()
 
 
 @pytest.mark.parametrize(
@@ -138,7 +142,7 @@ def test_normal_demand_agrees_across_routes_and_nearly_with_simulation(model, ai
 
 
 @pytest.mark.parametrize("model", ["periodic-review", "batch-ordering"])
-@pytest.mark.parametrize("changes", [{}, {"fill_rate": 0.999}, {"order_cost": 5e6}, {"lead_time": 0.1}])
+@pytest.mark.parametrize("changes", [{}, {"fill_rate": 0.999}, long({"order_cost": 5e6}), {"lead_time": 0.1}])
 def test_a_million_units_a_period_cost_what_normal_demand_does(model, changes):
     problem = PERIODIC | dict(model=model, order_cost=64, cost_timing="end") | changes
     whole, smooth = (lotwise.solve(problem | {"demand": law}).cost for law in (poisson(1e6), normal(1e6, 1e3)))

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from lotwise.solvers.answer import Answer, Options, price
 from lotwise.solvers.proofs import bends, corners, extent
-from problems import normal
+from problems import long, normal
 from scipy.optimize import differential_evolution
 
 MODELS = ["continuous-review", "periodic-review", "batch-ordering"]
@@ -64,7 +64,7 @@ def test_nothing_in_a_box_bends_more_or_costs_less_than_its_bounds(model, seed):
 
 
 @pytest.mark.parametrize(("model", "free"), [*((model, False) for model in MODELS), ("batch-ordering", True)])
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, 1, long(2), 3])
 def test_a_proof_from_a_poor_start_ends_where_a_global_search_does(model, free, seed):
     problem = normal_problem(model, seed, free)
     if seed == 3:
