@@ -28,28 +28,28 @@ if TYPE_CHECKING:
     from .models.scheduled_review.model import ScheduledReview as ScheduledReview
     from .models.serial import Serial as Serial
     from .models.unreliable_supply import UnreliableSupply as UnreliableSupply
-    from .planning.ordering.order import Orders as Orders
-    from .planning.ordering.order import order as order
+    from .planning.order import Orders as Orders
+    from .planning.order import order as order
     from .planning.plan import Plan as Plan
     from .planning.plan import plan as plan
     from .reports.figures import plot as plot
     from .reports.html import report as report
+    from .runtime.tables import Table as Table
     from .solvers.compare import Comparison as Comparison
     from .solvers.compare import compare as compare
     from .solvers.derive import derive as derive
-    from .solvers.simulation.simulate import Simulation as Simulation
-    from .solvers.simulation.simulate import simulate as simulate
+    from .solvers.simulate import Simulation as Simulation
+    from .solvers.simulate import simulate as simulate
     from .solvers.solution import Solution as Solution
     from .solvers.solve import evaluate as evaluate
     from .solvers.solve import formulate as formulate
     from .solvers.solve import solve as solve
     from .solvers.sweep import Sweep as Sweep
     from .solvers.sweep import sweep as sweep
-    from .symbolic.derivation import Derivation as Derivation
+    from .symbolic.deriving.derivation import Derivation as Derivation
     from .symbolic.formulation import Case as Case
     from .symbolic.formulation import Formulation as Formulation
     from .symbolic.formulation import Printed as Printed
-    from .tables import Table as Table
 
 __version__ = "0.1.0"
 
@@ -57,19 +57,19 @@ _MODULES = {
     "errors": "InfeasibleError InputError LotwiseError",
     "models.core.loading": "load",
     "models.core.problem": "Problem",
-    "planning.ordering.order": "Orders order",
+    "planning.order": "Orders order",
     "planning.plan": "Plan plan",
     "reports.figures": "plot",
     "reports.html": "report",
     "solvers.compare": "Comparison compare",
-    "solvers.simulation.simulate": "Simulation simulate",
+    "solvers.simulate": "Simulation simulate",
     "solvers.solution": "Solution",
     "solvers.solve": "evaluate formulate solve",
     "solvers.derive": "derive",
     "solvers.sweep": "Sweep sweep",
-    "symbolic.derivation": "Derivation",
+    "symbolic.deriving.derivation": "Derivation",
     "symbolic.formulation": "Case Formulation Printed",
-    "tables": "Table",
+    "runtime.tables": "Table",
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 

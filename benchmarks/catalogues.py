@@ -7,12 +7,12 @@ import tempfile
 from pathlib import Path
 
 import xlsxwriter
+from lotwise.planning.core.settings import Settings
 from lotwise.planning.forecasting.outlook import Outlook
-from lotwise.planning.policies import items_of
+from lotwise.planning.policies.policies import items_of
+from lotwise.planning.policies.workers import planner
 from lotwise.planning.reading.catalogue import Sources, read_catalogue
 from lotwise.planning.reading.questions import Reading
-from lotwise.planning.settings import Settings
-from lotwise.planning.workers import planner
 from timing import EXAMPLES, LOTWISE, fastest, process, report
 
 rows = runpy.run_path(str(EXAMPLES / "make_catalogue.py"))["rows"]

@@ -6,8 +6,8 @@ from functools import partial
 from statistics import median
 
 import lotwise
-from lotwise.solvers.answer import Options
-from lotwise.solvers.methods import find
+from lotwise.solvers.core.answer import Options
+from lotwise.solvers.core.methods import find
 from timing import EXAMPLES, fastest, report
 
 POISSON, NORMAL = {"kind": "poisson", "rate": 10}, {"kind": "normal", "rate": 10, "sd": 3}

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from ..files import check_output
 from ..reports import PLOT_SUFFIXES, REPORT_SUFFIXES
+from ..runtime.files import check_output
 
 if TYPE_CHECKING:
     from ..models.core.problem import Problem

@@ -9,8 +9,8 @@ from typing import Annotated, Any
 from typer import Argument, Context, Option
 
 from ..errors import InputError
-from ..files import check_output
 from ..reports import terminal
+from ..runtime.files import check_output
 from .options import Json, Plot, Report, check_outputs, write_outputs
 
 FILES = ("demand", "items", "in_stock", "stock", "open_orders", "forecast")
@@ -107,8 +107,8 @@ _taking_the_options_of_plan(order)
 
 
 def _run(name: str, given: dict[str, Any], **more: Any) -> None:
-    from ..planning import writing
-    from ..planning.settings import Settings
+    from ..planning.core.settings import Settings
+    from ..planning.output import writing
 
     output, plot, report = (Path(path) if (path := given.get(key)) else None for key in ("output", "plot", "report"))
     files = {key: Path(given[key]) for key in FILES if given.get(key)}

@@ -6,9 +6,9 @@ from typing import Annotated
 from typer import Option
 
 from ..errors import InputError, suggestion
-from ..files import check_output
 from ..reports import terminal
-from ..tables import Table
+from ..runtime.files import check_output
+from ..runtime.tables import Table
 from .options import (
     Chart,
     File,
@@ -101,8 +101,8 @@ def simulate(
 ) -> None:
     """Check a policy's cost by running the system event by event."""
     from ..models.core.loading import parse_setting
-    from ..solvers.methods import offers
-    from ..solvers.simulation.simulate import simulate
+    from ..solvers.core.methods import offers
+    from ..solvers.simulate import simulate
     from ..solvers.solve import evaluate, solve
 
     check_outputs([file], plot)
@@ -126,7 +126,7 @@ def derive(
 ) -> None:
     """Derive the cost, its optimum and its sensitivity, and check the paper's formulas."""
     from ..solvers.derive import derive
-    from ..symbolic.derivation import Derivation
+    from ..symbolic.deriving.derivation import Derivation
 
     formats = {"text": Derivation.__str__, "markdown": Derivation.to_markdown, "latex": Derivation.to_latex}
     if format not in formats:
@@ -146,7 +146,7 @@ def export(
     json: Json = False,
 ) -> None:
     """Write the problem as a program that other solvers read."""
-    from ..solvers.programs.export import SUFFIXES, export
+    from ..solvers.backends.export import SUFFIXES, export
     from ..solvers.solve import formulate
 
     check_output(output, SUFFIXES, [file])

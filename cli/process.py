@@ -10,8 +10,8 @@ import sys
 import threading
 import time
 
-from ..compiled import Kernel
-from ..files import remove_unfinished
+from ..runtime.compiled import Kernel
+from ..runtime.files import remove_unfinished
 
 # How long an interrupted command may take to unwind by itself.
 GRACE_SECONDS = 1.0

@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Argument
 
 from ..reports import terminal
-from ..tables import Table
+from ..runtime.tables import Table
 from .options import Json
 
 

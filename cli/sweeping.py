@@ -6,8 +6,8 @@ from typing import Annotated, Any
 from typer import Option
 
 from ..errors import InputError
-from ..files import check_output, writing
 from ..reports import terminal
+from ..runtime.files import check_output, writing
 from .options import (
     File,
     Gap,

@@ -9,9 +9,9 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from ..symbolic.domain import NON_NEGATIVE, Domain
+from .bands.ordering import PeriodicProblem
 from .core.fields import QuantityStep
 from .core.problem import Policy
-from .levels.ordering import PeriodicProblem
 
 if TYPE_CHECKING:
     from ..symbolic.formulation import Formulation, Printed
@@ -48,9 +48,9 @@ class BatchOrdering(PeriodicProblem):
         from sympy.stats import Expectation
 
         from ..symbolic.averages import Averages
+        from .bands.definition import FIGURES, Levels
         from .core.symbols import backorder_cost, demand, order_cost, review_cost
         from .core.symbols import review_period as period
-        from .levels.definition import FIGURES, Levels
 
         levels = Levels(self)
         quantity = (

@@ -10,11 +10,11 @@ import numpy as np
 from pydantic import Field
 
 from ..symbolic.domain import POSITIVE, Domain
+from .bands.ordering import OrderingProblem
 from .core.fields import QuantityStep
 from .core.problem import Policy
 from .laws.demand import ContinuousTimeDemand, Normal
 from .laws.pmf import convolve
-from .levels.ordering import OrderingProblem
 
 if TYPE_CHECKING:
     from ..symbolic.formulation import Formulation, Printed
@@ -46,7 +46,7 @@ class ContinuousReview(OrderingProblem):
         from sympy.stats import Expectation
 
         from ..symbolic.averages import Averages
-        from .levels.definition import FIGURES, Levels
+        from .bands.definition import FIGURES, Levels
 
         levels = Levels(self)
         quantity = Symbol("quantity", positive=True, integer=self.whole or None)

@@ -13,8 +13,8 @@ import numpy as np
 from pydantic import Discriminator, Field, Tag
 
 from ..errors import InputError, no_finite_optimum
+from ..runtime.tables import Table
 from ..symbolic.domain import WHOLE, Domain
-from ..tables import Table
 from .core.direct import DirectProblem
 from .core.fields import Amount, Whole, checked_number
 from .core.problem import Evaluation, Policy
@@ -136,7 +136,7 @@ class FiniteHorizon(DirectProblem):
         return "In each period, if the inventory position is at or below {reorder_point}, order up to {order_up_to}."
 
     def parameter_values(self) -> Mapping[str, Any]:
-        from .core import in_turn
+        from .laws import in_turn
 
         highest = max(sum(pmf.stop - 1 for pmf in self.pmfs), self.initial_stock)
         return {**super().parameter_values(), **in_turn.values(self.pmfs, self.initial_stock, highest)}
@@ -152,8 +152,8 @@ class FiniteHorizon(DirectProblem):
         from sympy import Eq, Function, IndexedBase, Max, Min, Piecewise, Sum, Symbol
 
         from ..symbolic.formulation import Formulation
-        from .core.in_turn import LETTERS, helpers, k, levels, lowest, over_demand, over_levels, t, turns, x, y
         from .core.symbols import backorder_cost, holding_cost, order_cost
+        from .laws.in_turn import LETTERS, helpers, k, levels, lowest, over_demand, over_levels, t, turns, x, y
 
         point, top = (IndexedBase(name, shape=(turns,), integer=True) for name in self.decisions())
         unit_cost, level, (value, onward) = Symbol("unit_cost", nonnegative=True), Symbol("y"), map(Function, "VH")

@@ -12,8 +12,8 @@ import numpy as np
 from pydantic import Field
 
 from ..errors import no_finite_optimum
+from ..runtime.tables import Table
 from ..symbolic.domain import COUNT, POSITIVE, Domain
-from ..tables import Table
 from .core.direct import DirectProblem
 from .core.fields import Amount, Name, Positive, Record, check_names
 from .core.problem import Evaluation, Policy

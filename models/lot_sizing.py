@@ -12,8 +12,8 @@ import numpy as np
 from pydantic import BeforeValidator, Discriminator, Field, Tag
 
 from ..errors import InfeasibleError, InputError
+from ..runtime.tables import Table
 from ..symbolic.domain import NON_NEGATIVE, Domain
-from ..tables import Table
 from .core.direct import DirectProblem
 from .core.fields import Amount, Name, Record, as_lists, check_names
 from .core.problem import Evaluation, Policy

@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from ..symbolic.domain import Domain
+from .bands.cycles import cycle_figures
+from .bands.ordering import PeriodicProblem
 from .core.problem import Policy
 from .generated import periodic_review as generated
 from .laws.demand import Normal
 from .laws.durations import law_of
 from .laws.normal import losses_at
-from .levels.cycles import cycle_figures
-from .levels.ordering import PeriodicProblem
 
 if TYPE_CHECKING:
     from ..symbolic.formulation import Formulation, Printed
@@ -40,8 +40,8 @@ class PeriodicReview(PeriodicProblem):
         from sympy import Eq, S, symbols
 
         from ..symbolic.averages import Averages
+        from .bands.definition import FIGURES, Levels, reviews, reviews_at
         from .core.symbols import demand, review_period
-        from .levels.definition import FIGURES, Levels, reviews, reviews_at
 
         levels = Levels(self)
 

@@ -15,13 +15,13 @@ from pydantic import Field
 
 from ..errors import InputError
 from ..symbolic.domain import WHOLE, Domain
+from .bands.problem import BandProblem
+from .bands.stock import Stock, WholeStock
 from .core.problem import Policy
 from .generated import production as generated
 from .laws.demand import PoissonDemand
 from .laws.durations import Duration, DurationField, law_of
 from .laws.pmf import Array, Pmf, check_size, inverted, trimmed, unit_circle
-from .levels.problem import BandProblem
-from .levels.stock import Stock, WholeStock
 
 if TYPE_CHECKING:
     from ..symbolic.formulation import Formulation, Printed
@@ -73,9 +73,9 @@ class Production(BandProblem):
         from ..symbolic.formulation import substitute
         from ..symbolic.functions import Coefficient
         from ..symbolic.laws import generated as generated_by
+        from .bands.definition import Levels, backlog, j, reviews, reviews_at, stock
         from .core.symbols import backorder_cost, demand, holding_cost, load, order_cost
         from .laws.definition import duration_steps, number, transform_of, z
-        from .levels.definition import Levels, backlog, j, reviews, reviews_at, stock
 
         levels, moments = Levels(self), queue_symbols()
         law, y, interval = levels.demand, levels.y, Symbol("mean_interval", positive=True)

@@ -14,8 +14,8 @@ import numpy as np
 from pydantic import Field
 
 from ..errors import InfeasibleError, InputError, suggestion
+from ..runtime.tables import Table
 from ..symbolic.domain import Domain
-from ..tables import Table
 from .core.direct import DirectProblem
 from .core.fields import Amount, Name, Positive, Record, Share, Whole, check_names
 from .core.problem import Evaluation, Policy

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from pydantic import Field
 
+from ..runtime.tables import Table
 from ..symbolic.domain import REAL, WHOLE, Domain
-from ..tables import Table
 from .core.direct import DirectProblem
 from .core.fields import Amount, Name, Positive, Record, check_names
 from .core.problem import Evaluation, Policy
@@ -130,7 +130,7 @@ class Serial(DirectProblem):
         return "From the customer upstream, keep the echelon positions at {order_up_to}."
 
     def parameter_values(self) -> Mapping[str, Any]:
-        from .core import in_turn
+        from .laws import in_turn
 
         values = {"backorder_cost": self.backorder_cost, "echelon_cost": self.echelon_costs}
         top = sum(pmf.stop for pmf in self.pmfs) if self.whole else 0
@@ -145,8 +145,8 @@ class Serial(DirectProblem):
         from sympy import Eq, Function, IndexedBase, Max, Min, Sum, Symbol
 
         from ..symbolic.formulation import Formulation
-        from .core.in_turn import LETTERS, helpers, k, opening, over_demand, over_levels, t, turns, x, y
         from .core.symbols import backorder_cost
+        from .laws.in_turn import LETTERS, helpers, k, opening, over_demand, over_levels, t, turns, x, y
 
         top, echelon = (
             IndexedBase("order_up_to", shape=(turns,), integer=True),

@@ -9,21 +9,21 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..files import PathLike
 from ..models.core.loading import load
 from ..models.core.problem import Problem
 from ..models.laws.pmf import Array
+from ..runtime.files import PathLike
+from ..runtime.tables import Table
 from ..solvers.solution import Frozen
-from ..tables import Table
-from .aims import Planned, plan_for_aim
-from .backtest import backtest, curve_without_backtest, expected
-from .catalogue import Catalogue
 from .columns import columns_of
+from .core.catalogue import Catalogue
+from .core.settings import Settings, per_year
+from .output.rows import Rows
+from .policies.aims import Planned, plan_for_aim
+from .policies.backtest import backtest, curve_without_backtest, expected
+from .policies.workers import planner
 from .reading.catalogue import Sources, read_catalogue
 from .reading.questions import Reading
-from .rows import Rows
-from .settings import Settings, per_year
-from .workers import planner
 
 
 @dataclass(frozen=True, eq=False)

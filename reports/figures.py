@@ -9,13 +9,12 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from ..errors import InputError, suggestion
-from ..files import PathLike, check_output, writing
 from ..planning.plan import Plan
+from ..runtime.files import PathLike, check_output, writing
 from ..solvers.compare import Comparison
 from ..solvers.solution import Solution
 from ..solvers.sweep import Sweep
 from . import PLOT_SUFFIXES
-from . import model_charts as model_charts  # Its charts register themselves.
 from .problem_charts import Panel, Solutions, charts_for
 from .table_charts import plan_panels, sweep_panels
 

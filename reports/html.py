@@ -11,13 +11,13 @@ from latex2mathml.converter import convert
 from markupsafe import Markup, escape
 
 from ..errors import InputError
-from ..files import PathLike, check_output, writing
-from ..planning.ordering.order import Orders
+from ..planning.order import Orders
 from ..planning.plan import Plan
+from ..runtime.files import PathLike, check_output, writing
+from ..runtime.tables import Table, show
 from ..solvers.compare import Comparison
 from ..solvers.derive import derivation_of
 from ..symbolic.typeset import Formula
-from ..tables import Table, show
 from . import REPORT_SUFFIXES, outlooks
 from .figures import figure_of, panels
 from .wording import in_words

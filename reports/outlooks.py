@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from ..models.laws.pmf import Array
-from ..planning.catalogue import Catalogue
-from ..planning.ordering.order import Orders
+from ..planning.core.catalogue import Catalogue
+from ..planning.order import Orders
 from ..planning.plan import Plan
 
 # A page holds this many items' charts, of this many periods back and ahead.

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..errors import LotwiseError
+from ..models.bands.problem import BandProblem
 from ..models.core.fields import members
 from ..models.core.problem import Policy
-from ..models.levels.problem import BandProblem
-from ..solvers.methods import offers
-from ..solvers.simulation.simulate import system_of
+from ..solvers.core.methods import offers
+from ..solvers.simulate import system_of
 from ..solvers.solution import Solution
 from ..solvers.solve import solve
 

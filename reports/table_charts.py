@@ -6,8 +6,8 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from ..models.core.fields import members
+from ..runtime.tables import show
 from ..solvers.sweep import Sweep
-from ..tables import show
 from .problem_charts import LINE, Panel
 
 if TYPE_CHECKING:

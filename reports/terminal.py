@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from ..tables import Table, show
+from ..runtime.tables import Table, show
 
 # Control characters in a user's text could otherwise drive the terminal.
 _CONTROLS = dict.fromkeys((*range(10), *range(11, 32), *range(127, 160)), "?")

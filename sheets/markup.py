@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, suggestion
-from ..files import marked_encoding, read_text
+from ..runtime.files import marked_encoding, read_text
 from .grid import Grid, check_extent, grid_of
 from .workbooks import UNCALCULATED
 

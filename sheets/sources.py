@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..files import marked_encoding, reading
+from ..runtime.files import marked_encoding, reading
 from .grid import Grid, check_extent, grid_of
 from .markup import is_markup, markup_sheets
 from .workbooks import is_workbook, workbook_sheets

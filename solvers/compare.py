@@ -7,9 +7,9 @@ from typing import Any
 from ..errors import InputError, LotwiseError
 from ..models.core.loading import load
 from ..models.core.problem import Problem
-from ..tables import Table
-from .methods import find, offers
-from .simulation.simulate import Simulation, simulate
+from ..runtime.tables import Table
+from .core.methods import find, offers
+from .simulate import Simulation, simulate
 from .solution import Frozen, Solution
 from .solve import checked_options, methods_of, solve
 

@@ -4,9 +4,9 @@ from ..errors import LotwiseError
 from ..models.core.fields import members
 from ..models.core.loading import load
 from ..models.core.problem import Problem
-from ..symbolic.derivation import Derivation
+from ..runtime.tables import show
+from ..symbolic.deriving.derivation import Derivation
 from ..symbolic.deriving.handout import Handout
-from ..tables import show
 from .solution import Solution
 from .solve import solve
 

@@ -6,8 +6,8 @@ from functools import cached_property
 from typing import Any, NoReturn
 
 from ..models.core.problem import Problem
-from ..tables import Table, plain
-from .answer import Status
+from ..runtime.tables import Table, plain
+from .core.answer import Status
 
 
 class Frozen(dict[str, Any]):

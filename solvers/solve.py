@@ -6,12 +6,12 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from ..budget import OutOfTime, within
 from ..errors import InfeasibleError, InputError, LotwiseError, suggestion
 from ..models.core.loading import load
 from ..models.core.problem import Policy, Problem
-from .answer import Answer, Options, SolverFailure, infeasible, price, proves
-from .methods import find, has_own, offers
+from ..runtime.budget import OutOfTime, within
+from .core.answer import Answer, Options, SolverFailure, infeasible, price, proves
+from .core.methods import find, has_own, offers
 from .solution import Frozen, Solution
 
 METHODS = ("search", "solver", "heuristic")
@@ -47,7 +47,7 @@ def solve(
     if all(name in problem.fixed or domain.fixed for name, domain in problem.domains.items()):
         answer = _the_only_policy(problem, method)
     elif method == "solver":
-        from .programs.backend import notes_on
+        from .backends.backend import notes_on
 
         method, answer = _by_solver(problem, options)
         answer = answer._replace(notes=(*answer.notes, *notes_on(options)))

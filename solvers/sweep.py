@@ -8,7 +8,7 @@ from typing import Any
 from ..errors import InputError, LotwiseError
 from ..models.core.loading import changed, load
 from ..models.core.problem import Problem
-from ..tables import Table
+from ..runtime.tables import Table
 from .solution import Solution
 from .solve import solve
 

@@ -10,8 +10,8 @@ import numpy as np
 import sympy
 from sympy.core.function import AppliedUndef
 
-from ..budget import attempt
 from ..errors import InputError
+from ..runtime.budget import attempt
 from .atoms import ATOMS, REWRITES, Atom, foreign, lookup
 from .expectations import threshold
 from .functions import Coefficient, Expr, Stationary

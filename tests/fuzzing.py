@@ -5,9 +5,9 @@ import re
 from contextlib import suppress
 
 import lotwise
+from lotwise.planning.core.settings import Settings
 from lotwise.planning.reading.catalogue import Sources, read_catalogue
 from lotwise.planning.reading.questions import Reading
-from lotwise.planning.settings import Settings
 from problems import EXAMPLES, lumps, negative_binomial, normal, poisson
 
 _CELLS = """0 -1 1e308 1e-320 nan inf 1,5 1.234,5 (3) 5- 50% ² ٣ ９ #REF! TRUE Total item date qty store status

@@ -7,7 +7,7 @@ import pytest
 from brute_force import System
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from lotwise.solvers.programs.rows import staircase
+from lotwise.solvers.backends.rows import staircase
 from problems import long, lumps, negative_binomial, normal, one_of, poisson
 
 PERIODIC = dict(model="periodic-review", review_period=1, order_cost=6, holding_cost=1, backorder_cost=4)

@@ -9,7 +9,7 @@ import time
 import lotwise
 import pandas as pd
 import pytest
-from lotwise.planning import workers
+from lotwise.planning.policies import workers
 from problems import EXAMPLES
 
 OPTIONS = dict(order_cost=25, holding_rate=0.25, overall_fill_rate=0.9)

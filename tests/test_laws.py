@@ -1,9 +1,9 @@
 import lotwise
 import numpy as np
 import pytest
+from lotwise.models.bands import renewal
 from lotwise.models.laws.normal import Brownian, losses
 from lotwise.models.laws.pmf import Pmf
-from lotwise.models.levels import renewal
 from problems import lumps, negative_binomial, normal, one_of, poisson
 from scipy import integrate, stats
 

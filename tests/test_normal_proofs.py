@@ -5,8 +5,10 @@ from random import Random
 import lotwise
 import numpy as np
 import pytest
-from lotwise.solvers.answer import Answer, Options, price
-from lotwise.solvers.proofs import bends, corners, extent
+from lotwise.solvers.bands import proof_curvature as bends
+from lotwise.solvers.bands import proof_normal as corners
+from lotwise.solvers.bands import proof_normal_ranges as extent
+from lotwise.solvers.core.answer import Answer, Options, price
 from problems import long, normal
 from scipy.optimize import differential_evolution
 

@@ -11,7 +11,7 @@ import pytest
 from lotwise.models.generate import sources
 from problems import ROOT
 
-LAYERS = ["sheets", "symbolic", "models", "solvers", "planning", "reports", "cli"]
+LAYERS = ["runtime", "sheets", "symbolic", "models", "solvers", "planning", "reports", "cli"]
 FILES = sorted(path for layer in LAYERS for path in (ROOT / layer).rglob("*.*") if "__pycache__" not in path.parts)
 
 

@@ -6,7 +6,7 @@ import pytest
 from brute_force import machine_cost
 from hypothesis import given
 from hypothesis import strategies as st
-from lotwise.solvers.heuristics.lee_srinivasan import Recursions
+from lotwise.solvers.systems.production.heuristic import Recursions
 from problems import EXAMPLES, long, lumps, normal, poisson
 from scipy import stats
 from test_bands import assert_brackets

@@ -8,14 +8,14 @@ import openpyxl
 import pandas as pd
 import polars as pl
 import pytest
-from lotwise.models.levels.ladder import FAR
-from lotwise.planning import writing
-from lotwise.planning.policies import Items
-from lotwise.planning.pricing import bracket
-from lotwise.planning.replay import Levels, _replay
-from lotwise.planning.rough import larger_units, roughly
-from lotwise.planning.settings import Settings
-from lotwise.planning.workers import planner
+from lotwise.models.bands.level_costs import FAR
+from lotwise.planning.core.settings import Settings
+from lotwise.planning.output import writing
+from lotwise.planning.policies.policies import Items
+from lotwise.planning.policies.pricing import bracket
+from lotwise.planning.policies.replay import Levels, _replay
+from lotwise.planning.policies.rough import larger_units, roughly
+from lotwise.planning.policies.workers import planner
 from problems import EXAMPLES, long
 from scipy import stats
 

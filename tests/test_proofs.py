@@ -7,10 +7,12 @@ import lotwise
 import numpy as np
 import pytest
 from fuzzing import random_problem
-from lotwise.models.levels.ladder import FAR
+from lotwise.models.bands.level_costs import FAR
 from lotwise.models.lost_sales.chain import Family
-from lotwise.solvers.proofs import boxes, chords, families
-from lotwise.solvers.proofs.outcome import Effort
+from lotwise.solvers.bands import proof_batch_period as chords
+from lotwise.solvers.bands import proof_ss_period as boxes
+from lotwise.solvers.core.proof import Effort
+from lotwise.solvers.systems.lost_sales import proof as families
 from problems import EXAMPLES, lumps, normal, poisson
 
 

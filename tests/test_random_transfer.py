@@ -2,7 +2,7 @@ import itertools
 
 import lotwise
 import pytest
-from lotwise.solvers.proofs import pairs
+from lotwise.solvers.systems.batch_transfer import proof as pairs
 from problems import EXAMPLES, TRANSFER_SETS, lumps, negative_binomial, normal, poisson
 from test_bands import assert_brackets
 

@@ -13,7 +13,7 @@ from functools import partial
 import lotwise
 import pyomo.environ as pyo
 import pytest
-from lotwise.solvers.programs import bundled, external
+from lotwise.solvers.backends import bundled, external
 from problems import EOQ, EXAMPLES, normal, poisson
 from scipy import stats
 
@@ -61,7 +61,7 @@ def test_an_interrupt_reaches_the_caller_of_a_solver(solver, request):
 def test_a_signal_ends_a_command_that_is_deep_in_compiled_code_and_leaves_no_file(sign, tmp_path):
     script = """
 import hashlib, pathlib, signal
-from lotwise import files
+from lotwise.runtime import files
 from lotwise.cli import process
 signal.signal(signal.SIGINT, signal.default_int_handler)
 process.take_over()
@@ -77,7 +77,7 @@ with files.writing(pathlib.Path("plan.csv")):
 
 
 def test_a_damaged_cache_is_rebuilt_and_an_upgrade_of_a_callee_is_noticed(package_copy):
-    head = "from .compiled import kernel\n"
+    head = "from .runtime.compiled import kernel\n"
     (package_copy.folder / "outer.py").write_text(f"{head}from .inner import f\n@kernel\ndef g(): return f()")
 
     def answer(inner):

@@ -8,8 +8,8 @@ import sys
 import lotwise
 import numpy as np
 import pytest
-from lotwise import compiled
-from lotwise.budget import clock
+from lotwise.runtime import compiled
+from lotwise.runtime.budget import clock
 from problems import EXAMPLES
 
 
@@ -17,7 +17,7 @@ def on_a_fresh_install(folder, *arguments):
     """With no limit on the time in Python, so that a busy machine changes nothing."""
     script = """
 import atexit, sys
-from lotwise import compiled
+from lotwise.runtime import compiled
 from lotwise.cli.main import main
 compiled.BEFORE_NUMBA = 600
 atexit.register(lambda: print("numba" in sys.modules, file=sys.stderr))
@@ -51,6 +51,6 @@ def test_a_kernel_that_outlasts_its_patience_starts_again_compiled_and_off_the_c
         return total
 
     monkeypatch.setattr(compiled.Kernel, "python_first", True)
-    monkeypatch.setattr("lotwise.machine_code._Cache.load_overload", lambda *_: None)
+    monkeypatch.setattr("lotwise.runtime.machine_code._Cache.load_overload", lambda *_: None)
     paused = clock.paused
     assert compiled.kernel(count)(np.array([1, 2])) == 1.5e9 and clock.paused > paused

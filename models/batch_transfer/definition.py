@@ -28,14 +28,7 @@ from sympy import (
 
 from ...symbolic.averages import Averages, priced
 from ...symbolic.formulation import Case, Expr, Formulation, Printed, Reformulation
-from ..core.symbols import (
-    demand,
-    load,
-    max_backlog,
-    production_rate,
-    stock_costs,
-    t,
-)
+from ..core.symbols import demand, load, max_backlog, production_rate, stock_costs, t
 from .printed import constant_demand
 from .symbols import (
     LETTERS,

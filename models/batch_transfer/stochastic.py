@@ -12,15 +12,15 @@ import numpy as np
 
 from ...errors import InputError
 from ...symbolic.domain import Domain
+from ..bands.level_costs import FAR, prices_of
+from ..bands.normal_stock import on_lattice
+from ..bands.renewal import renewal
+from ..bands.table import BACKLOG, FIGURES, IN_STOCK, ON_HAND, SHORTAGE, Table, rows, tabulate
 from ..core.problem import Evaluation, Policy
 from ..core.service import charged, service_figures
 from ..generated import batch_transfer as generated
 from ..laws.demand import ONE_UNIT, Normal
 from ..laws.pmf import Array, Pmf, check_size, convolve
-from ..levels.ladder import FAR, prices_of
-from ..levels.normal_stock import on_lattice
-from ..levels.renewal import renewal
-from ..levels.table import BACKLOG, FIGURES, IN_STOCK, ON_HAND, SHORTAGE, Table, rows, tabulate
 
 # The model's class imports this module, so its type is left open here.
 BatchTransfer = Any

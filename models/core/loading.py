@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import InputError, suggestion
-from ...files import PathLike, read_text
+from ...runtime.files import PathLike, read_text
 from .discovery import checked_name, model_class, model_names
 from .problem import Problem
 from .scripts import problem_in

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, Self
 from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
 from ...errors import InfeasibleError, InputError, suggestion
+from ...runtime.tables import Table
 from ...symbolic.domain import Domain
-from ...tables import Table
 from .discovery import model_class
 from .fields import Amount, Bound, Record, as_lists, checked_number, each, members
 from .messages import explain

@@ -7,7 +7,7 @@ Write L_k(y, t) = E[((D(t) − y)⁺)^k]/k!, with the density as L_−1. Brownia
 import math
 from typing import NamedTuple
 
-from ...compiled import kernel
+from ...runtime.compiled import kernel
 from ..generated import laws as generated
 from .pmf import Array
 

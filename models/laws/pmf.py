@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...compiled import kernel
 from ...errors import InputError
-from ...vectors import sum_of
+from ...runtime.compiled import kernel
+from ...runtime.vectors import sum_of
 
 Array = NDArray[Any]
 

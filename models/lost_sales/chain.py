@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...compiled import kernel
+from ...runtime.compiled import kernel
+from ..bands.level_costs import FAR
 from ..laws.pmf import Array
-from ..levels.ladder import FAR
 
 MAX_SWEEPS = 20_000
 

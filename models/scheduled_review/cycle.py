@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..bands.table import FIGURES, rows
 from ..laws.pmf import Array, convolve
-from ..levels.table import FIGURES, rows
 
 # The model's class imports this module, so its type is left open here.
 ScheduledReview = Any

@@ -12,9 +12,9 @@ from sympy import Eq, Function, IndexedBase, Lambda, S, Symbol, symbols
 from ...symbolic.averages import Averages
 from ...symbolic.formulation import Expr, Formulation
 from ...symbolic.functions import Coefficient
+from ..bands.definition import FIGURES, Levels, j
 from ..core.symbols import demand, order_up_to
 from ..laws.definition import z
-from ..levels.definition import FIGURES, Levels, j
 from .printed import asymptotic_steps, best_width, printed
 
 cycle_mean, cycle_square, backlog = symbols("cycle_mean cycle_square backlog", positive=True)

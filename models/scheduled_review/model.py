@@ -8,14 +8,14 @@ from pydantic import BeforeValidator, Field
 
 from ...errors import InfeasibleError, InputError
 from ...symbolic.domain import POSITIVE, WHOLE, Domain
+from ..bands.problem import BandProblem, FillRate
+from ..bands.stock import Band, Stock, WholeStock
 from ..core.fields import ReviewCost, StockoutCost
 from ..core.problem import Policy
-from ..generated import levels
+from ..generated import bands
 from ..generated import scheduled_review as generated
 from ..laws.demand import ArrivingDemand
 from ..laws.pmf import check_size
-from ..levels.problem import BandProblem, FillRate
-from ..levels.stock import Band, Stock, WholeStock
 from . import cycle
 
 if TYPE_CHECKING:
@@ -121,7 +121,7 @@ class ScheduledReview(BandProblem):
         square = cycle.cycle_square(self, policy["review_intervals"], int(self.band(policy).width))
         moments = {"cycle_mean": 1 / averages["order_rate"], "cycle_square": square}
         averages |= generated.published(**self.values, **averages, **moments, order_up_to=policy["order_up_to"])
-        cost = sum(levels.costs(**self.values, **averages).values())
+        cost = sum(bands.costs(**self.values, **averages).values())
         return cost if math.isfinite(cost) else None
 
     def formulation(self) -> "Formulation":

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...models.laws.pmf import Array
-from ..catalogue import Catalogue
-from ..settings import per_year
+from ..core.catalogue import Catalogue
+from ..core.settings import per_year
 from .blend import Blend
 from .lifetimes import NEVER_SOLD, WITHDRAWN, Lifetimes, lifetimes
 from .long_run import long_run, tallies

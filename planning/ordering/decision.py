@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...models.laws.pmf import Array
-from ..catalogue import Catalogue
+from ..core.catalogue import Catalogue
+from ..core.position import Position, demand_until
+from ..core.settings import Settings
 from ..forecasting.outlook import NORMAL, Fit, Outlook
-from ..one_item import DO_NOT_STOCK, TOO_LARGE
-from ..policies import items_of
-from ..settings import Settings
-from ..workers import Planner
-from .position import Position, demand_until
+from ..policies.one_item import DO_NOT_STOCK, TOO_LARGE
+from ..policies.policies import items_of
+from ..policies.workers import Planner
 from .projection import Need, needs, replayed_costs
 
 # What is left over also crowds out later orders, more so the longer the lead time. So the odds of a shortage are

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...compiled import kernel
 from ...models.laws.pmf import Array
-from ...vectors import sum_of
+from ...runtime.compiled import kernel
+from ...runtime.vectors import sum_of
 
 # Stock is counted in steps large enough to need no more than this many.
 CELLS = 160

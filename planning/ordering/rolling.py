@@ -5,17 +5,17 @@ from typing import Any
 import numpy as np
 
 from ...models.laws.pmf import Array
-from ...tables import Table
-from ..aims import plan_for_aim
-from ..backtest import first_held_back, rules_replayed, score
-from ..catalogue import Catalogue
+from ...runtime.tables import Table
+from ..core.catalogue import Catalogue
+from ..core.position import Position
+from ..core.settings import Settings, per_year
 from ..forecasting.outlook import Outlook
-from ..one_item import TOO_LARGE
-from ..replay import Replay, planned_levels, replay
-from ..settings import Settings, per_year
-from ..workers import Planner
+from ..policies.aims import plan_for_aim
+from ..policies.backtest import first_held_back, rules_replayed, score
+from ..policies.one_item import TOO_LARGE
+from ..policies.replay import Replay, planned_levels, replay
+from ..policies.workers import Planner
 from .decision import decide
-from .position import Position
 
 # The forecast reaches at least this many periods past the cover, but no more than this many in all.
 BEYOND, FURTHEST = 8, 104

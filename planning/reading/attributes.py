@@ -9,7 +9,7 @@ import numpy as np
 from ...models.core.fields import LARGEST
 from ...models.laws.pmf import Array
 from ...sheets.numbers import INVALID, number
-from ..settings import AIMS, DAYS, flag, per_year
+from ..core.settings import AIMS, DAYS, flag, per_year
 from .names import UNIT_WORDS
 from .questions import Reading
 from .table import SourceTable

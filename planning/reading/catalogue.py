@@ -8,9 +8,9 @@ import numpy as np
 
 from ...errors import InputError
 from ...models.laws.pmf import Array
-from ..calendar import Calendar
-from ..catalogue import Catalogue
-from ..settings import DAYS, per_year
+from ..core.calendar import Calendar
+from ..core.catalogue import Catalogue
+from ..core.settings import DAYS, per_year
 from .attributes import Attributes
 from .gaps import excluded, on_the_shelf
 from .keys import Keys

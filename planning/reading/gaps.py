@@ -9,7 +9,7 @@ import numpy as np
 from ...errors import InputError
 from ...models.laws.pmf import Array
 from ...sheets.numbers import truth
-from ..calendar import Calendar
+from ..core.calendar import Calendar
 from .dates import date_of
 from .names import KEY_ROLES
 from .questions import Reading

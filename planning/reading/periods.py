@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 from ...errors import InputError
 from ...sheets.grid import text_of
-from ..calendar import Calendar, period_number, period_start
-from ..settings import Settings
+from ..core.calendar import Calendar, period_number, period_start
+from ..core.settings import Settings
 from .dates import MONTHS, ambiguous, date_of, readings, spacing
 from .questions import Reading
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import InputError, OpenQuestions
-from ..settings import Settings
+from ..core.settings import Settings
 
 
 class Reading:

@@ -9,8 +9,8 @@ from ...errors import InputError
 from ...models.core.fields import LARGEST
 from ...models.laws.pmf import Array
 from ...sheets.grid import check_extent, text_of
-from ..calendar import Calendar, period_number, period_start
-from ..settings import DAYS
+from ..core.calendar import Calendar, period_number, period_start
+from ..core.settings import DAYS
 from .dates import ambiguous, date_of, readings, spacing
 from .keys import Keys
 from .movements import as_demand, ask_about_kinds

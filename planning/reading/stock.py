@@ -10,10 +10,10 @@ from ...errors import InputError
 from ...models.core.fields import LARGEST
 from ...models.laws.pmf import Array
 from ...sheets.grid import text_of
-from ..calendar import Calendar
-from ..catalogue import Catalogue
-from ..ordering.position import Position
-from ..settings import DAYS
+from ..core.calendar import Calendar
+from ..core.catalogue import Catalogue
+from ..core.position import Position
+from ..core.settings import DAYS
 from .attributes import Attributes
 from .dates import date_of
 from .keys import Keys

@@ -8,7 +8,7 @@ import numpy as np
 from ...models.core.fields import LARGEST
 from ...models.laws.pmf import Array
 from ...sheets.numbers import INVALID, number
-from ..calendar import Calendar
+from ..core.calendar import Calendar
 from .headers import TOTAL
 from .keys import Keys
 from .names import names_of

@@ -16,8 +16,8 @@ from typing import Any, Literal
 import sympy
 from sympy.core.function import AppliedUndef
 
-from ...budget import attempt
 from ...errors import InputError
+from ...runtime.budget import attempt
 from ..expectations import without_randomness
 from ..formulation import Expr, Printed, free_names
 from ..laws import written_out

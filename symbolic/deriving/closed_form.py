@@ -7,7 +7,7 @@ from typing import NamedTuple
 import sympy
 from sympy.core.function import AppliedUndef
 
-from ...budget import attempt
+from ...runtime.budget import attempt
 from ..formulation import Expr
 from ..functions import Binder
 from ..laws import Above, LawFunction, written_out

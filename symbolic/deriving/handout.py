@@ -7,17 +7,17 @@ import numpy as np
 import sympy
 from sympy.stats.rv import RandomSymbol
 
-from ...budget import OutOfTime, attempt, within
-from ...tables import show
+from ...runtime.budget import OutOfTime, attempt, within
+from ...runtime.tables import show
 from ..cases import NumericCase
 from ..checking.verdicts import check
-from ..derivation import Derivation, Section
 from ..formulation import Case, Expr, Formulation, free_names
 from ..laws import LawFunction, written_out
 from ..typeset import Formula, typeset
 from .closed_form import closed_form, whole_formula, whole_values
 from .conditions import Condition, Slope, differences, slopes, stationary
 from .convexity import proved_convex, witness
+from .derivation import Derivation, Section
 from .optimum import Optimum
 from .sensitivity import elasticities
 

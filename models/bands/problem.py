@@ -1,0 +1,191 @@
+"""Problems whose policy is a band of stock levels: (s, S) or (r, Q), reviewed continuously or periodically."""
+
+import math
+from abc import abstractmethod
+from functools import cached_property
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple
+
+from pydantic import Field
+
+from ...errors import InfeasibleError, InputError, no_finite_optimum
+from ...symbolic.domain import REAL, WHOLE, Domain
+from ..core.fields import Positive
+from ..core.problem import Evaluation, KernelProblem, Policy
+from ..core.service import NO_SERVICE, charged, service_figures
+from ..generated import bands as generated
+from ..laws.demand import Normal
+from ..laws.durations import DurationField
+from .level_costs import Limits, Prices, prices_of, whole_level
+from .stock import Band, Stock
+
+FillRate = Annotated[
+    Annotated[Positive, Field(lt=1)] | None, Field(description="least share served from stock", examples=[0.95])
+]
+CycleService = Annotated[
+    Annotated[Positive, Field(lt=1)] | None,
+    Field(description="least chance of no shortage before the next order can arrive", examples=[0.9]),
+]
+LeadTime = Annotated[
+    DurationField, Field(description="time from order to delivery: a number or a duration law", examples=[1])
+]
+CostTiming = Annotated[
+    Literal["continuous", "end"], Field(description='"continuous", or "end" to charge stock at the end of a period')
+]
+
+# A fill rate may miss its target by this much, which is rounding.
+FILL_TOLERANCE = 1e-11
+KEPT_STOCKS = 256
+
+
+class Room(NamedTuple):
+    """The values left to a band's reorder point, its top and its width."""
+
+    point: Domain
+    top: Domain
+    width: Domain
+
+
+class BandProblem(KernelProblem):
+    if TYPE_CHECKING:  # Each model narrows the laws that it takes.
+        demand: Any
+
+    # Whether orders are multiples of a quantity, not up to a level.
+    batches: ClassVar[bool] = False
+    period_name: ClassVar[str | None] = None
+    # Zeros for the shared prices that this model has no key for.
+    uncharged: ClassVar[dict[str, float]] = {}
+
+    @abstractmethod
+    def build_stock(self, period: float | None) -> Stock: ...
+
+    def warnings(self, band: Band) -> tuple[str, ...]:
+        return ()
+
+    @cached_property
+    def whole(self) -> bool:
+        return not isinstance(self.demand, Normal)
+
+    @cached_property
+    def prices(self) -> Prices:
+        return prices_of(generated, self.values)
+
+    @property
+    def least_fill(self) -> float:
+        return self.values.get("fill_rate", 0.0)
+
+    @property
+    def levels(self) -> Domain:
+        return WHOLE if self.whole else REAL
+
+    @property
+    def periods(self) -> Domain | None:
+        return self.domains[self.period_name] if self.period_name else None
+
+    def derived_values(self) -> dict[str, float]:
+        spread = {"demand_sd": self.demand.sd} if "sd" in vars(self.demand) else {}
+        return {"demand": self.demand.mean, **spread, **self.uncharged}
+
+    @cached_property
+    def _stocks(self) -> dict[float | None, Stock]:
+        return {}
+
+    def stock(self, period: float | None) -> Stock:
+        if period not in self._stocks:
+            # Tables for large demand are too big to keep many.
+            if len(self._stocks) >= (KEPT_STOCKS if self.values["demand"] * (period or 0) < 1000 else 2):
+                self._stocks.clear()
+            self._stocks[period] = self.build_stock(period)
+        return self._stocks[period]
+
+    @cached_property
+    def room(self) -> Room:
+        point = self.domains["reorder_point"]
+        if self.batches:
+            return Room(point, self.levels, self.domains["quantity"])
+        top = self.domains["order_up_to"]
+        width = self.levels.within(max(self.values.get("min_order", 0), self.levels.step), top.high - point.low)
+        if width.empty:
+            raise InfeasibleError("the problem is infeasible: order_up_to cannot be far enough above reorder_point")
+        return Room(point, top, width.within(top.low - point.high))
+
+    def limits(self, unit: float = 1) -> Limits:
+        """The room in levels of `unit`. It is exact for whole units, and otherwise rounded."""
+        point, top, width = self.room
+        ends = [whole_level(end, unit) for domain in (point, top, width) for end in (domain.low, domain.high)]
+        step = max(round(width.step / unit), 1)
+        ends[4] = max(ends[4], 1) if width.low else step
+        ends[5] = max(ends[4:])
+        ends[3] = max(ends[3], ends[0] + ends[4])
+        return Limits._make((*ends, step, self.least_fill, False))
+
+    def band(self, policy: Policy) -> Band:
+        point = policy["reorder_point"]
+        width = policy["quantity"] if self.batches else policy["order_up_to"] - point
+        return Band(point, width, policy[self.period_name] if self.period_name else None)
+
+    def policy(self, band: Band) -> dict[str, Any]:
+        point, width = self.levels.nearest(band.point), self.levels.nearest(band.width)
+        second = {"quantity": width} if self.batches else {"order_up_to": point + width}
+        return {"reorder_point": point} | second | ({self.period_name: band.period} if self.period_name else {})
+
+    def standing_cost(self, period: float | None) -> float:
+        """The part of the cost that the levels do not change."""
+        return self.prices.standing + (self.prices.review_rate / period if period else 0)
+
+    def averages(self, policy: Policy) -> dict[str, float]:
+        point, width, period = self.band(policy)
+        if width < self.levels.step:
+            raise InfeasibleError("the policy is infeasible: order_up_to must be above reorder_point")
+        stock = self.stock(period)
+        averages = stock.in_batches(point, width) if self.batches else stock.up_to(point, width)
+        return averages | {"review_rate": 1 / period if period else 0.0}
+
+    def measure(self, policy: Policy) -> Evaluation:
+        averages = self.averages(policy)
+        costs = charged(generated.costs(**self.values, **averages))
+        service = service_figures(averages, self.values["demand"])
+        return Evaluation(costs, service, notes=self.warnings(self.band(policy)))
+
+    def breach(self, policy: Policy, evaluation: Evaluation) -> str | None:
+        if evaluation.service["fill_rate"] < self.least_fill - FILL_TOLERANCE:
+            return f"fill_rate must be at least {self.least_fill:g}"
+        if self.band(policy).width < self.values.get("min_order", 0) * (1 - 1e-9):
+            return f"the order must be at least {self.values['min_order']:g}"
+        return super().breach(policy, evaluation)
+
+    def unstocked(self) -> Evaluation | None:
+        # The backlog can grow without end if orders can, or if reviews can be ever further apart.
+        deepens = self.room.point.low == -math.inf and self.room.width.high == math.inf
+        if self.prices.backlog or self.least_fill or not (deepens or (self.periods and self.periods.high == math.inf)):
+            return None
+        averages = {"on_hand": 0, "backlog": 0, "shortage_rate": self.values["demand"], "order_rate": 0}
+        review_rate = 1 / self.periods.high if self.periods else 0
+        costs = generated.costs(**self.values, **averages, review_rate=review_rate)
+        return Evaluation(charged(costs), NO_SERVICE)
+
+    def check_options(self) -> None:
+        super().check_options()
+        if not (
+            self.prices.backlog or self.prices.shortage_rate or self.least_fill or self.values.get("cycle_service")
+        ):
+            keys = [
+                key
+                for key in ("backorder_cost", "stockout_cost", "fill_rate", "cycle_service")
+                if key in type(self).model_fields
+            ]
+            raise InputError(f"random demand will sometimes have to wait, so give {' or '.join(keys)}")
+        if self.whole and not float(self.values.get("quantity_step", 1)).is_integer():
+            raise InputError("quantity_step: must be a whole number, as demand comes in whole units")
+
+    def check_optimum_exists(self) -> None:
+        point, top, width = self.room
+        if not self.prices.on_hand and min(top.high, point.high + width.high) == math.inf:
+            raise no_finite_optimum(
+                "with no holding cost more stock is never dearer", "give holding_cost, or bound the levels"
+            )
+        if width.positive and not (width.low or self.prices.order_rate):
+            raise no_finite_optimum(
+                "with no order cost a smaller quantity is always cheaper", "give order_cost or min_order"
+            )
+        if self.periods and not (self.periods.low or self.prices.review_rate):
+            raise InputError(f"{self.period_name}: is free, so it needs a positive review_cost or a lower bound")

@@ -1,0 +1,70 @@
+"""What each inventory position leads to, one lead time later, under whole-unit demand."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...runtime.compiled import kernel
+from ...runtime.vectors import add_scaled
+from ..laws.pmf import Array, Pmf
+
+FIGURES = ("on_hand", "backlog", "shortage_rate", "in_stock")
+ON_HAND, BACKLOG, SHORTAGE, IN_STOCK = range(4)
+
+
+class Table(NamedTuple):
+    """A row of `FIGURES` for each level from `first`. Beyond either end only stock or backlog grows."""
+
+    first: int
+    figures: Array
+
+
+@kernel
+def tabulate(exposure: Pmf, before: Pmf, after: Pmf, interval: float) -> Table:
+    """Net stock is the level less `exposure`. An interval takes total demand from `before` to `after`."""
+    first = min(exposure.start, before.start, after.start)
+    stop = max(exposure.start + len(exposure.chances), before.start + len(before.chances))
+    size = max(stop, after.start + len(after.chances)) - first + 1
+    chances, change, figures = np.zeros(size), np.zeros(size), np.zeros((size, 4))
+    add_scaled(chances[exposure.start - first :], 1.0, exposure.chances)
+    add_scaled(change[after.start - first :], 1 / interval, after.chances)
+    add_scaled(change[before.start - first :], -1 / interval, before.chances)
+    # Each figure is summed from the side where it is small, so that it keeps its relative accuracy.
+    below = stock = 0.0
+    for index in range(1, size):
+        below += chances[index - 1]
+        stock += below
+        figures[index, IN_STOCK], figures[index, ON_HAND] = below, stock
+    above = backlog = gained = shortage = 0.0
+    for index in range(size - 2, -1, -1):
+        above += chances[index + 1]
+        gained += change[index + 1]
+        backlog += above
+        shortage += gained  # Negative where only one of the tails is gathered, and needed to cancel it.
+        figures[index, BACKLOG], figures[index, SHORTAGE] = backlog, max(shortage, 0.0)
+    return Table(first, figures)
+
+
+@kernel
+def weighted(table: Table, top: int, weights: Array) -> tuple[float, float, float, float]:
+    """The mean `FIGURES` when level top − j has weight `weights[j]`."""
+    last = len(table.figures) - 1
+    on_hand = backlog = shortage = in_stock = total = 0.0
+    for depth in range(len(weights)):
+        index, weight = top - depth - table.first, weights[depth]
+        row = min(max(index, 0), last)
+        on_hand += weight * (table.figures[row, ON_HAND] + max(index - last, 0))
+        backlog += weight * (table.figures[row, BACKLOG] + max(-index, 0))
+        shortage += weight * table.figures[row, SHORTAGE]
+        in_stock += weight * table.figures[row, IN_STOCK]
+        total += weight
+    return on_hand / total, backlog / total, shortage / total, in_stock / total
+
+
+def rows(table: Table, low: int, high: int) -> Array:
+    """The `FIGURES` of levels `low` … `high`."""
+    index, last = np.arange(low, high + 1) - table.first, len(table.figures) - 1
+    figures = table.figures[np.clip(index, 0, last)]
+    figures[:, ON_HAND] += np.maximum(index - last, 0)
+    figures[:, BACKLOG] += np.maximum(-index, 0)
+    return figures

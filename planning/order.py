@@ -1,0 +1,124 @@
+"""From a catalogue and its stock to today's order list."""
+
+import os
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..models.laws.pmf import Array
+from ..runtime.files import PathLike
+from ..runtime.tables import Table
+from ..solvers.solution import Frozen
+from .core.position import Position
+from .core.settings import Settings
+from .forecasting.outlook import Outlook
+from .ordering.decision import decide
+from .ordering.listing import columns_of
+from .ordering.rolling import backtest, outlook_for
+from .output.rows import Rows
+from .policies.aims import plan_for_aim
+from .policies.workers import planner
+from .reading.catalogue import Sources, read_catalogue
+from .reading.questions import Reading
+from .reading.stock import read_forecast, read_position, today_of
+
+
+@dataclass(frozen=True, eq=False)
+class Orders(Rows):
+    """`columns` has an array per output column, so `pandas.DataFrame(orders.columns)` is the list as a frame."""
+
+    title = "Orders"
+
+    columns: Mapping[str, Array] = field(repr=False)
+    summary: Mapping[str, Any]
+    backtest: Table | None
+    suppliers: Table | None
+    notes: tuple[str, ...]
+    # The rows that were worked out, with their forecast and their stock.
+    _rows: Array = field(repr=False)
+    _outlook: Outlook = field(repr=False)
+    _position: Position = field(repr=False)
+    _settings: Settings = field(repr=False)
+    _inputs: tuple[PathLike, ...] = field(repr=False)
+
+    def tables(self) -> list[Table]:
+        return [*super().tables(), *filter(None, [self.suppliers])]
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {"suppliers": self.suppliers.records() if self.suppliers else None}
+
+
+def order(
+    source: Any,
+    *,
+    demand: Any = None,
+    items: Any = None,
+    in_stock: Any = None,
+    stock: Any = None,
+    open_orders: Any = None,
+    forecast: Any = None,
+    progress: Callable[[float], None] | None = None,
+    **options: Any,
+) -> Orders:
+    """What to order today, for every item of a catalogue that is given as for `plan`.
+
+    `stock` is a table of stock on hand, if the catalogue has no such column. `open_orders` lists items with their
+    due dates and quantities, and `forecast` is shaped like the history, for the periods to come.
+    """
+    settings, sources = Settings.of(options), Sources(source, demand, items, in_stock, stock)
+    reading = Reading(settings)
+    with planner(settings, progress or (lambda share: None)) as plan_items:
+        catalogue, attributes = read_catalogue(sources, reading, ordering=True)
+        with reading.of(source):
+            position = read_position(catalogue, attributes, open_orders, reading)
+        given = None if forecast is None else read_forecast(forecast, catalogue, reading)
+        suppliers, wanted = attributes.texts("supplier"), np.flatnonzero(catalogue.wanted)
+        del attributes  # It holds every cell of the files.
+        reading.check_options()
+        reading.close()
+        catalogue, position = catalogue.as_wanted(), position.take(wanted)
+        rows = catalogue.usable_rows()
+        usable, own = catalogue.take(rows), position.take(rows)
+        scores = backtest(usable, settings, plan_items) if settings.backtest else None
+        planned = plan_for_aim(usable, settings, plan_items) if settings.catalogue_wide else None
+        price = float(planned.prices.max()) if planned else settings.stockout_cost or 0.0
+        outlook = outlook_for(
+            usable, settings, bool(planned and planned.stocks_unsold), None if given is None else given[wanted[rows]]
+        )
+        decision = decide(outlook, own, price, settings, plan_items)
+    today = today_of(catalogue.calendar)
+    columns = columns_of(catalogue, rows, outlook, position, decision, today)
+    columns |= {} if suppliers is None else {"supplier": suppliers[wanted]}
+    for column in columns.values():
+        column.flags.writeable = False
+    if planned:
+        reading.notes.append(f"The aim is met as in the plan, by a price of {price:.4g} on each unit short.")
+    if scores and given is not None:
+        reading.notes.append("The backtest uses lotwise's forecasts, as yours is for the future only.")
+    counts = Counter(columns["status"])
+    summary = {"today": str(today), "items": len(catalogue)} | _totals(columns, np.arange(len(catalogue)))
+    summary |= {status.replace("-", "_"): counts[status] for status in ("urgent", "overstocked", "not-planned")}
+    inputs = tuple(path for path in (*sources, open_orders, forecast) if isinstance(path, str | os.PathLike))
+    notes = tuple(reading.notes)
+    return Orders(
+        Frozen(columns), Frozen(summary), scores, _by_supplier(columns), notes, rows, outlook, own, settings, inputs
+    )
+
+
+def _totals(columns: Mapping[str, Array], rows: Array) -> dict[str, Any]:
+    quantities, values = columns["order_quantity"][rows], columns["order_value"][rows]
+    value = None if np.isnan(values).all() else float(np.nansum(values))
+    return {"lines": int(np.count_nonzero(quantities > 0)), "units": float(np.nansum(quantities)), "order_value": value}
+
+
+def _by_supplier(columns: Mapping[str, Array]) -> Table | None:
+    if "supplier" not in columns:
+        return None
+    groups: dict[str, list[int]] = {}
+    for row in np.flatnonzero(columns["order_quantity"] > 0).tolist():
+        groups.setdefault(columns["supplier"][row], []).append(row)
+    records = [{"supplier": name} | _totals(columns, np.array(rows)) for name, rows in sorted(groups.items())]
+    return Table.of("By supplier", records) if records else None

@@ -1,0 +1,1 @@
+"""Plans and orders as rows and as files."""

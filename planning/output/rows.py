@@ -1,0 +1,38 @@
+"""What a plan and an order list share: a row for each item, a summary, and the files that they are written to."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ...models.laws.pmf import Array
+from ...runtime.files import PathLike, check_output
+from ...runtime.tables import Table
+from . import writing
+
+
+class Rows:
+    title = ""
+    columns: Mapping[str, Array]
+    summary: Mapping[str, Any]
+    backtest: Table | None
+    notes: tuple[str, ...]
+    _inputs: tuple[PathLike, ...]
+
+    def write(self, path: PathLike) -> None:
+        """Write a .csv or .xlsx file, whole or not at all."""
+        target = check_output(path, writing.SUFFIXES, self._inputs)
+        if target.suffix.lower() == ".csv":
+            writing.write_csv(self.columns, target)
+        else:
+            writing.write_workbook(self.columns, self.tables(), self.notes, target)
+
+    def tables(self) -> list[Table]:
+        figures = tuple((name.replace("_", " "), value) for name, value in self.summary.items())
+        return [Table(self.title, ("figure", "value"), figures), *filter(None, [self.backtest])]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything but the rows."""
+        scores = self.backtest.records() if self.backtest else None
+        return {"summary": dict(self.summary), "backtest": scores, "notes": list(self.notes)}
+
+    def _repr_html_(self) -> str:
+        return "".join(table._repr_html_() for table in self.tables())

@@ -1,0 +1,1 @@
+"""Each item's min and max, for an aim."""

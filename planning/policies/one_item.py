@@ -1,0 +1,158 @@
+"""One item's best policy within a budget of work, by the same kernels that solve a single problem."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ...models.bands.level_costs import Limits, Prices, ladder_of, level_costing
+from ...models.bands.normal_stock import NormalSystem, band_figures, normal_ladder
+from ...models.bands.renewal import capped_mean, visits
+from ...models.bands.table import SHORTAGE, Table, tabulate, weighted
+from ...models.laws.pmf import counts, given_positive
+from ...runtime.compiled import kernel, shared
+from ...runtime.vectors import sum_of
+from ...solvers.bands.coarsening import best_band, coarser
+from ...solvers.bands.found import Found
+
+STATUSES = ("optimal", "feasible", "feasible", "do-not-stock", "not-planned")
+OPTIMAL, FEASIBLE, CAPPED, DO_NOT_STOCK, TOO_LARGE = range(5)
+# Past this many multiplications an item is searched on a coarser ladder, so that no item sets the running time.
+BUDGET = 3e6
+CELLS = 300
+MAX_LEVELS = 5_000_000
+
+
+# Stock on hand and backlog, then units that wait and orders, per period.
+Means = tuple[float, float, float, float]
+Outcome = tuple[int, float, float, Means]
+
+
+@kernel
+def _in_units(found: Found, unit: int, limits: Limits, batches: bool) -> tuple[int, int]:
+    shift = 0 if batches else unit // 2
+    width = max(round((found.width * unit - shift) / limits.width_step) * limits.width_step, limits.width_low)
+    room = (limits.top_high - limits.point_low) // limits.width_step * limits.width_step
+    width = min(width, room, limits.width_high)
+    return _allowed((found.point + found.width) * unit - width, width, limits), width
+
+
+@kernel
+def _allowed(point: int, width: int, limits: Limits) -> int:
+    return max(min(point, limits.top_high - width), limits.point_low)
+
+
+@shared
+def likely_levels(rate: Any, variance: Any, cover: Any, order_over_holding: Any) -> Any:
+    """A first guess at how far above the mean demand a policy's top can be."""
+    return 4 * np.sqrt(variance * cover) + 3 * np.sqrt(2 * order_over_holding * rate) + 2 * variance / rate
+
+
+@kernel
+def whole_policy(
+    rate: float,
+    variance: float,
+    lead: float,
+    period: float,
+    prices: Prices,
+    limits: Limits,
+    batches: bool,
+    ceiling: float,
+) -> Outcome:
+    nothing, mean = (0.0, 0.0, 0.0, 0.0), rate * (lead + period)
+    # Levels are tabulated up to a cap: first a guess, and then whatever the cost found shows to be needed.
+    needed = likely_levels(rate, variance, lead + period, prices.order_rate / prices.on_hand)
+    needed = max(mean, limits.point_low) + min(needed, 2 * ceiling / prices.on_hand) + 2 * limits.width_low + 8
+    while True:
+        if needed - mean + rate * period + 20 * math.sqrt(mean) + 3 * variance / rate > MAX_LEVELS:
+            return TOO_LARGE, 0.0, 0.0, nothing
+        cap = int(needed) + 1
+        step = counts(rate * period, variance * period, cap)
+        after = counts(mean, variance * (lead + period), cap) if lead > 0 else step
+        whole = tabulate(after, counts(rate * lead, variance * lead, cap), after, period)
+        table = Table(whole.first, whole.figures[: cap - whole.first + 1])
+        complete = len(table.figures) == len(whole.figures)
+        if not complete and table.figures[-1, SHORTAGE] > (1 - limits.fill) * rate:
+            needed = mean + 2 * (cap - mean)
+            continue
+        jump, chance = given_positive(step)
+        ladder = ladder_of(table, prices, jump, chance / period, 1.0)
+        found, unit = best_band(ladder, limits, batches, ceiling, BUDGET, CELLS, CELLS * MAX_LEVELS)
+        if not found.finished:
+            return TOO_LARGE, 0.0, 0.0, nothing
+        if found.width == 0 and ceiling == math.inf and limits.top_high <= cap:
+            break
+        needed = level_costing(ladder, found.cost) + limits.width_low + limits.width_step
+        if limits.fill > 0:
+            needed = 2 * level_costing(ladder, found.cost / limits.fill) - ladder.first
+        needed = max(min(needed, limits.top_high + 1.0), (found.point + found.width + 1.0) * unit, found.width * unit)
+        if needed <= cap or complete:
+            break
+        # Under a dear shortage, a low cap makes the cost found, and so that need, far too high.
+        needed = min(needed, mean + 4 * (cap - mean))
+    if found.width == 0:
+        return DO_NOT_STOCK, 0.0, 0.0, nothing
+    point, width = _in_units(found, unit, limits, batches)
+    if width > MAX_LEVELS or (not batches and float(width) * min(width, len(jump.chances)) > 1e11):
+        return TOO_LARGE, 0.0, 0.0, nothing
+    weights = np.ones(width) if batches else visits(jump, width)
+    orders = chance / period * (capped_mean(jump, width) / width if batches else 1 / sum_of(weights))
+
+    def means_at(point: int) -> Means:
+        on_hand, backlog, unserved, _ = weighted(table, point + width, weights)
+        return on_hand, backlog, unserved, orders
+
+    stride = unit // 2
+    while stride:
+        merits = [_merit(means_at(point + move * stride), prices, limits.fill, rate) for move in (0, -1, 1)]
+        point, stride = _stepped(point, width, stride, merits, limits)
+    return OPTIMAL if unit == 1 else FEASIBLE, float(point), float(width), means_at(point)
+
+
+@kernel
+def _merit(means: Means, prices: Prices, fill: float, rate: float) -> float:
+    """The cost of stock and shortage; if the fill rate is missed, something larger that falls as it is neared."""
+    on_hand, backlog, unserved, _ = means
+    if fill > 0 and unserved > (1 - fill) * rate:
+        return 1e100 * unserved / rate
+    return prices.on_hand * on_hand + prices.backlog * backlog + prices.shortage_rate * unserved
+
+
+@kernel
+def _stepped(point: int, width: int, stride: int, merits: list[float], limits: Limits) -> tuple[int, int]:
+    """One step of a direct search, given the merits here, one stride down and one stride up."""
+    here, down, up = merits[0], merits[1], merits[2]
+    down = down if _allowed(point - stride, width, limits) == point - stride else math.inf
+    up = up if _allowed(point + stride, width, limits) == point + stride else math.inf
+    if min(down, up) < here * (1 - 1e-12):
+        return point - stride if down < up else point + stride, stride
+    return point, stride // 2
+
+
+@kernel
+def _smooth_means(system: NormalSystem, point: float, width: float, batches: bool) -> Means:
+    on_hand, backlog, unserved, _, orders = band_figures(system, point, width, batches)
+    return on_hand, backlog, unserved, orders
+
+
+@kernel
+def smooth_policy(system: NormalSystem, prices: Prices, limits: Limits, batches: bool, ceiling: float) -> Outcome:
+    rate, sd, period = system.demand.rate, system.demand.sd, system.period
+    span = 8 * sd * math.sqrt(system.demand.times[0] + period) + rate * period
+    span += max(math.sqrt(2 * prices.order_rate * rate / prices.on_hand), limits.width_low)
+    # A lattice meets a fill rate unevenly from width to width, and a batch search can afford a finer one.
+    unit = max(int(span / CELLS / (8 if batches and limits.fill > 0 else 1)), 1)
+    ladder = normal_ladder(system, prices, float(unit), batches)
+    found, _ = best_band(ladder, coarser(limits, unit), batches, ceiling, 1e3 * BUDGET, CELLS, 0)
+    point, width = _in_units(found, unit, limits, batches)
+    if not found.finished or width > 2e5 * sd * math.sqrt(period):
+        return TOO_LARGE, 0.0, 0.0, (0.0, 0.0, 0.0, 0.0)
+    if found.width == 0:
+        return DO_NOT_STOCK, 0.0, 0.0, (0.0, 0.0, 0.0, 0.0)
+    stride = unit
+    while stride:
+        trials = [_smooth_means(system, float(point + move * stride), float(width), batches) for move in (0, -1, 1)]
+        point, stride = _stepped(
+            point, width, stride, [_merit(means, prices, limits.fill, rate) for means in trials], limits
+        )
+    return FEASIBLE, float(point), float(width), _smooth_means(system, float(point), float(width), batches)

@@ -1,0 +1,1 @@
+"""Files, tables, deadlines, and how kernels run."""

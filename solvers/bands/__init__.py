@@ -1,0 +1,1 @@
+"""What the methods for (s, S) and (r, Q) policies share."""

@@ -1,0 +1,156 @@
+"""Band policies as linear programs in the share of time spent at each level.
+
+Dividing a cycle's totals by its length is the Charnes–Cooper substitution, which turns the ratio into
+a linear cost. The plain programs range over every policy; `add_form` adds the binaries that hold them
+to one band, for when the plain optimum is not one.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ...models.bands.level_costs import Ladder, Limits, window
+from ...models.bands.renewal import capped_mean, renewal
+from ...models.laws.pmf import Array, Pmf
+from ..backends.rows import Terms, choice_of, linear, staircase, total
+
+
+class Move(NamedTuple):
+    """One way to spend time at a level. It ends `rate` times per unit time, `jump` lower, in stage `then`."""
+
+    cost: Array
+    shortage: Array
+    jump: Pmf
+    rate: float = 1.0
+    stage: int = 0
+    then: int = 0
+
+
+class BandProgram:
+    """`model.share[move, level]` is the share of time spent so, times the number of levels."""
+
+    def __init__(self, moves: Sequence[Move], low: int, high: int, limits: Limits, demand: float) -> None:
+        self.levels, self.limits, self.size = range(low, high + 1), limits, high - low + 1
+        self.model = model = pyo.ConcreteModel(name="lotwise")
+        model.share = pyo.Var(range(len(moves)), self.levels, domain=pyo.NonNegativeReals)
+        self.shares = [[model.share[move, level] for level in self.levels] for move in range(len(moves))]
+        model.rows = pyo.ConstraintList()
+        model.rows.add(total(model.share.values()) == self.size)
+        self.stock_cost = linear(*((move.cost / self.size, row) for move, row in zip(moves, self.shares, strict=True)))
+        if limits.fill:
+            allowed = (1 - limits.fill) * demand
+            short = linear(*((move.shortage / allowed, row) for move, row in zip(moves, self.shares, strict=True)))
+            model.fill_rate = pyo.Constraint(expr=short <= self.size)
+
+    def add_form(self, most_share: float) -> None:
+        """Binaries that mark the levels above the reorder point, and those up to the top."""
+        model, levels, limits = self.model, self.levels, self.limits
+        staircase(model, "above_point", levels[::-1])
+        staircase(model, "up_to_top", levels)
+        for index, level in enumerate(levels):
+            here = total(row[index] for row in self.shares)
+            model.rows.add(here <= most_share * self.size * (model.above_point[level] + model.up_to_top[level] - 1))
+        self.point = levels[-1] - total(model.above_point.values())
+        self.top = levels[0] - 1 + total(model.up_to_top.values())
+        for value, low, high in (
+            (self.point, limits.point_low, limits.point_high),
+            (self.top, limits.top_low, limits.top_high),
+            (self.top - self.point, limits.width_low, limits.width_high),
+        ):
+            reach = max(abs(levels[0]), abs(levels[-1])) + self.size + 1
+            model.rows.add(pyo.inequality(max(low, -reach), value, min(high, reach)))
+
+    def shares_by_level(self) -> Array:
+        return np.array([[variable.value or 0 for variable in row] for row in self.shares])
+
+    def band(self) -> tuple[int, int]:
+        """The reorder point and width in the solution."""
+        if hasattr(self, "point"):
+            point, top = round(pyo.value(self.point)), round(pyo.value(self.top))
+        else:
+            used = np.flatnonzero(self.shares_by_level().sum(axis=0) > 1e-9)
+            point, top = self.levels[used[0]] - 1, self.levels[used[-1]]
+        return point, top - point
+
+
+class UpToProgram(BandProgram):
+    """State-action frequencies: what lands on a level, or is ordered up to it, moves on or reorders."""
+
+    def __init__(
+        self, moves: Sequence[Move], charge: float, low: int, high: int, limits: Limits, demand: float
+    ) -> None:
+        super().__init__(moves, low, high, limits, demand)
+        model, self.fastest = self.model, max(move.rate for move in moves)
+        stages = range(max(move.then for move in moves) + 1)
+        model.order = pyo.Var(self.levels, domain=pyo.NonNegativeReals)
+        model.reorder = pyo.Var(stages, self.levels, domain=pyo.NonNegativeReals)
+        for stage in stages:
+            leaving = [(move, row) for move, row in zip(moves, self.shares, strict=True) if move.stage == stage]
+            landing = [(move, row) for move, row in zip(moves, self.shares, strict=True) if move.then == stage]
+            for index, level in enumerate(self.levels):
+                parts: list[Terms] = [([-move.rate], [row[index]]) for move, row in leaving]
+                parts += [([-1, 0 if stage else 1], [model.reorder[stage, level], model.order[level]])]
+                for move, row in landing:
+                    sources = row[index + move.jump.start : index + move.jump.stop]
+                    parts.append((move.rate * move.jump.chances[: len(sources)], sources))
+                model.rows.add(linear(*parts) == 0)
+        for level in self.levels:
+            if not limits.top_low <= level <= limits.top_high:
+                model.order[level].setub(0)
+        self.cost = self.stock_cost + charge / self.size * total(model.order.values())
+
+    @classmethod
+    def on_ladder(cls, ladder: Ladder, low: int, high: int, limits: Limits) -> "UpToProgram":
+        program = cls(
+            [Move(*window(ladder, low, high), ladder.jump)], ladder.charge, low, high, limits, ladder.shortage[0]
+        )
+        program.single = ladder
+        return program
+
+    single: Ladder | None = None
+
+    def add_band_form(self, ceiling: float) -> None:
+        """`ceiling` bounds the cost, and with it how often a cycle can start."""
+        most = 1.0
+        if ladder := self.single:
+            most = 1 / renewal(ladder.jump, self.limits.width_low).sum()
+            most = min(most, max(ceiling - ladder.cost.min(), 0) / ladder.charge) if ladder.charge else most
+        self.add_form(most)
+        model, flow = self.model, most * self.size * self.fastest
+        for level in self.levels:
+            higher = model.up_to_top[level + 1] if level < self.levels[-1] else 0
+            model.rows.add(model.order[level] <= flow * (model.up_to_top[level] - higher))
+            model.rows.add(total(model.reorder[:, level]) <= flow * (1 - model.above_point[level]))
+
+
+class BatchProgram(BandProgram):
+    """No level holds more than 1/Q of the time. With lumps or steps, binaries choose Q."""
+
+    def __init__(self, ladder: Ladder, low: int, high: int, limits: Limits) -> None:
+        super().__init__([Move(*window(ladder, low, high), ladder.jump)], low, high, limits, ladder.shortage[0])
+        model, self.ladder = self.model, ladder
+        self.widths = np.arange(limits.width_low, min(limits.width_high, self.size) + 1, limits.width_step)
+        model.peak = pyo.Var(bounds=(self.size / self.widths[-1], self.size / self.widths[0]))
+        for share in self.shares[0]:
+            model.rows.add(share <= model.peak)
+        self.cost = self.stock_cost + ladder.charge / self.size * model.peak
+        if ladder.jump.stop > 2 or limits.width_step > 1:
+            self._choose_width()
+
+    def _choose_width(self) -> None:
+        chosen = choice_of(self.model, len(self.widths))
+        self.model.rows.add(self.model.peak == chosen(self.size / self.widths))
+        self.cost, self.width = self.stock_cost + chosen(self._ordering_costs()), chosen(self.widths)
+
+    def _ordering_costs(self) -> Array:
+        used = np.array([capped_mean(self.ladder.jump, int(width)) for width in self.widths])
+        return self.ladder.charge * used / self.widths
+
+    def add_band_form(self, ceiling: float) -> None:
+        if not hasattr(self, "width"):
+            self._choose_width()
+        affordable = self.widths[self._ordering_costs() <= ceiling - self.ladder.cost.min()]
+        self.add_form(1 / (affordable[0] if len(affordable) else self.widths[-1]))
+        self.model.rows.add(self.top - self.point == self.width)

@@ -1,0 +1,172 @@
+"""The solver route for band policies: a linear program at each review period, with binaries if needed."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any, cast
+
+import pyomo.environ as pyo
+from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
+
+from ...errors import InputError
+from ...models.bands.level_costs import Ladder
+from ...models.bands.ordering import OrderingProblem
+from ...models.bands.problem import BandProblem
+from ...models.laws.pmf import check_size
+from ..backends import backend
+from ..backends.backend import OBJECTIVE_SIZE
+from ..core.answer import Answer, Options, SolverFailure, infeasible, price
+from ..core.methods import serves
+from . import cutting_planes as tangents
+from .descent import Priced, polish
+from .frequency_lp import BatchProgram, UpToProgram
+from .level_ranges import needed_levels
+from .normal_rq import is_convex
+from .policies import Result, any_cost, band_at, conform, level_unit, not_stocking, typical_period
+from .review_period_grid import over_periods
+from .search import from_lattice, needs_margin, none_on_lattice, or_no_batch, settle_convex, with_cheaper_orders
+
+# A larger program is built on a coarser ladder, and its answer is then no proof.
+MAX_LEVELS, MAX_COEFFICIENTS = 6000, 1_000_000
+CELLS = 120
+LATTICE_ROOM = 1.01
+# An exported program has room for policies this many times dearer than the heuristic's.
+EXPORT_ROOM = 2
+
+
+@serves("solver", "continuous-review", "periodic-review", "production", "batch-ordering")
+def solve(problem: BandProblem, options: Options, start: Answer | None) -> Answer:
+    known = price(problem, start.policy) if start else math.inf
+    if start and known == 0:  # No cost is negative, and a program cannot be scaled to zero.
+        return Answer(start.policy, "optimal", 0.0)
+    if is_convex(problem) and tangents.suits(problem, known):
+        convex = cast(OrderingProblem, problem)
+        solve_at, settle = partial(tangents.solve_at, convex, options), partial(settle_convex, convex)
+    else:
+        solve_at, settle = or_no_batch(problem, partial(_solve_at, problem, options)), None
+    answer = over_periods(problem, solve_at, options, start, settle)
+    late = options.remaining() < options.time_limit / 5
+    if (
+        answer.policy is None
+        and answer.status == "feasible"
+        and (late or known < not_stocking(problem) or not problem.unstocked())
+    ):
+        raise SolverFailure("the solver found no policy" + (" within the time limit" if late else ""))
+    return answer
+
+
+@serves("formulate", "continuous-review", "periodic-review", "production", "batch-ordering")
+def formulate(problem: BandProblem, start: Answer | None, case: str | None) -> Any:
+    if case is not None:
+        raise InputError("case: this problem has no cases; leave the option out")
+    if problem.periods and not problem.periods.fixed:
+        raise InputError(f"{problem.period_name}: one program needs it fixed; give it under [fix]")
+    period = typical_period(problem)
+    standing = problem.standing_cost(period)
+    known = min(price(problem, start.policy) if start else math.inf, any_cost(problem, period))
+    ceiling = min(EXPORT_ROOM * (known - standing), not_stocking(problem) - standing)
+    unit = level_unit(problem, period, CELLS)
+    ladder = problem.stock(period).ladder(problem.prices, unit, problem.batches)
+    low, high = needed_levels(ladder, problem.limits(unit), ceiling, problem.batches)
+    check_size(max(high - low, _coefficients(problem, ladder, high - low) / 200), 10 * MAX_LEVELS)
+    program = _program(problem, ladder, unit, low, high)
+    if program is None:
+        raise infeasible()
+    return with_decisions(problem, program, unit, standing)
+
+
+def with_decisions(problem: BandProblem, program: Any, unit: float, standing: float) -> Any:
+    """The whole MILP, with a variable for each decision and the true cost as its objective."""
+    program.add_band_form(math.inf)
+    model, domain = program.model, pyo.Integers if problem.whole else pyo.Reals
+    point, width, _ = band_at(problem, program.point, program.top - program.point, unit, None)
+    name, second = ("quantity", width) if problem.batches else ("order_up_to", point + width)
+    for key, value in (("reorder_point", point), (name, second)):
+        # Readers of MPS differ on what a whole variable with no bounds means.
+        model.add_component(key, pyo.Var(domain=domain, bounds=compute_bounds_on_expr(value)))
+        model.rows.add(model.component(key) == value)
+    model.cost = pyo.Objective(expr=program.cost + standing)
+    return model
+
+
+def _coefficients(problem: BandProblem, ladder: Ladder, size: int) -> float:
+    return size if problem.batches else max(size - ladder.jump.start, 1) * min(len(ladder.jump.chances), size)
+
+
+def _program(problem: BandProblem, ladder: Ladder, unit: float, low: int, high: int) -> Any:
+    limits = problem.limits(unit)
+    if high - low + 1 < limits.width_low:
+        return None
+    return (BatchProgram if problem.batches else UpToProgram.on_ladder)(ladder, low, high, limits)
+
+
+def _solve_at(problem: BandProblem, options: Options, period: float | None, cutoff: float) -> Result:
+    standing, unit = problem.standing_cost(period), level_unit(problem, period, CELLS)
+    if cutoff == math.inf:
+        cutoff = any_cost(problem, period) * (1 + 1e-6)
+    while True:
+        ladder = problem.stock(period).ladder(problem.prices, unit, problem.batches)
+        exact = problem.whole and unit == 1
+        ceiling = min(cutoff * (1 if exact else LATTICE_ROOM), not_stocking(problem))
+        low, high = needed_levels(ladder, problem.limits(unit), float(ceiling - standing), problem.batches)
+        if high - low > 1e12:
+            if cutoff == math.inf and problem.least_fill:
+                return Result(None, cutoff, -math.inf)
+            raise SolverFailure("no bound limits the levels that the program would need")
+        excess = max(
+            (high - low) / MAX_LEVELS, math.sqrt(max(_coefficients(problem, ladder, high - low), 0) / MAX_COEFFICIENTS)
+        )
+        if excess <= 1:
+            break
+        unit *= math.ceil(4 * excess)
+    program = _program(problem, ladder, unit, low, high)
+    hopeless = not exact and needs_margin(problem, cutoff)
+    if program is None:
+        return Result(None, cutoff, None) if exact else none_on_lattice(cutoff, clear=hopeless)
+    notes: list[str] = []
+
+    def priced(point: int, width: int) -> Priced:
+        band = band_at(problem, point, width, unit, period)
+        if exact:
+            return polish(problem, conform(problem, band) or band)
+        result = from_lattice(problem, band, unit)
+        notes[:] = result.notes
+        return result.band or band, result.cost
+
+    # A lattice's costs are near the true ones, but its bound is not valid for them.
+    result = tightened(program, options, ceiling, standing, priced, exact)
+    if hopeless and not result.band:
+        again = _program(problem, with_cheaper_orders(ladder), unit, low, high)
+        again.model.cost = pyo.Objective(expr=(again.cost + standing) / ceiling)
+        return none_on_lattice(cutoff, clear=backend.run(again.model, options, linear=True).bound >= 1)
+    return result if exact else result._replace(bound=-math.inf, notes=(*notes, *result.notes))
+
+
+def tightened(
+    program: Any,
+    options: Options,
+    cutoff: float,
+    standing: float,
+    priced: Callable[[int, int], Priced],
+    exact: bool = True,
+) -> Result:
+    """Solve the plain program, and again with the band's binaries if its bound does not prove the answer."""
+    scale = OBJECTIVE_SIZE / cutoff if 0 < cutoff < math.inf else 1
+    program.model.cost = pyo.Objective(expr=scale * (program.cost + standing))
+    if cutoff < math.inf and program.model.component("wider"):  # Lets the branching give up on a poor period.
+        program.model.cutoff = pyo.Constraint(expr=program.model.cost.expr <= scale * cutoff)
+    best, bound = Result(None, cutoff), -math.inf
+    for formed in (False, True):
+        if formed:
+            program.add_band_form(best.cost * (1 + 1e-6) - standing)
+        outcome = backend.run(program.model, options, linear=True)
+        bound = min(max(outcome.bound / scale, bound), cutoff)
+        if outcome.found and bound < cutoff:
+            band, cost = priced(*program.band())
+            best = Result(band, cost) if cost < best.cost else best
+        if best.cost - bound <= options.gap * best.cost < math.inf or bound == math.inf or (best.band and not exact):
+            break
+        if not outcome.finished:
+            notes = ("The time limit ended the solver's proof.",)
+            return best._replace(bound=bound if best.band else -math.inf, notes=notes)
+    return best._replace(bound=bound)

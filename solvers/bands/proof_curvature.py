@@ -1,0 +1,98 @@
+"""The figures of a box of policies under normal demand that the bounds on its curvature call for.
+
+A box has a low and a high end for its anchor, its width and its period. The anchor is r for a batch, and else S.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ...models.bands.level_costs import Prices
+from ...models.bands.normal_stock import REACH
+from ...models.generated import curvature as generated
+from ...models.laws.normal import ROOT_TWO, ROOT_TWO_PI, Brownian, losses
+from ...models.laws.pmf import Array
+from ...runtime.compiled import kernel
+
+
+@kernel
+def _exposure(demand: Brownian, boxes: Array, levels: Array) -> Array:
+    """For any of a box's periods and any level from its own up: the most density, tail and loss of the demand."""
+    result = np.zeros((3, len(boxes)))
+    for index in range(len(boxes)):
+        for node in range(len(demand.times)):
+            soonest, latest = demand.times[node] + boxes[index, 2]
+            if soonest > 0:
+                score = max(levels[index] - demand.rate * latest, 0.0) / (demand.sd * math.sqrt(latest))
+                spread = demand.sd * math.sqrt(soonest)
+                result[0, index] += demand.weights[node] * math.exp(-(score**2) / 2) / (ROOT_TWO_PI * spread)
+        _, tail, loss, _ = losses(demand, levels[index], boxes[index, 2, 1], 0.0)
+        result[1, index], result[2, index] = tail if levels[index] >= 0 else 1.0, loss
+    return result
+
+
+@kernel
+def _renewals(rate: float, sd: float, boxes: Array) -> Array:
+    """`mass`, `edge`, `tilt`, `drift` and `sway`, summed over the number of periods since the order.
+
+    The last two bound each density's derivatives in time by their root mean squares, after Cauchy and Schwarz.
+    """
+    result = np.zeros((5, len(boxes)))
+    for index in range(len(boxes)):
+        (narrowest, widest), (shortest, longest), count = boxes[index, 1], boxes[index, 2], 1
+        while widest > 0:
+            time, spread = count * shortest, sd * math.sqrt(count * shortest)
+            past = (rate * time - widest) / spread
+            if past > REACH:
+                break
+            score = max(past, (narrowest - rate * count * longest) / (sd * math.sqrt(count * longest)), 0.0)
+            steepest, chance, pace = max(score, 1.0), math.erfc(past / ROOT_TWO) / 2, (rate * time / spread) ** 2
+            result[0, index] += chance
+            result[1, index] += math.exp(-(score**2) / 2) / (ROOT_TWO_PI * spread)
+            result[2, index] += steepest * math.exp(-(steepest**2) / 2) / (ROOT_TWO_PI * spread**2)
+            result[3, index] += math.sqrt(chance * (pace + 0.5)) / shortest
+            result[4, index] += math.sqrt(chance * (2 * pace**2 + 6 * pace + 1.5)) / shortest**2
+            count += 1
+    return result
+
+
+def figures_of(problem: Any, boxes: Array, batches: bool) -> dict[str, Any]:
+    demand, (lows, highs) = problem.brownian, boxes.T
+    rate, sd, periodic = demand.rate, demand.sd, problem.periods is not None
+    points, tops = (lows[0], highs[0] + highs[1]) if batches else (lows[0] - highs[1], highs[0])
+    shortest, longest = (lows[2], highs[2]) if periodic else (1.0, 1.0)
+    figures = dict(zip(("point_peak", "tail", "loss"), _exposure(demand, boxes, points.copy()), strict=True))
+    top_peak, top_tail, _ = figures.values() if batches else _exposure(demand, boxes, lows[0].copy())
+    peaks = 1 / (ROOT_TWO_PI * sd * np.sqrt(demand.times + lows[2][:, None] + 1e-100))
+    # Demand stays at a level for at most 1/μ, if it gets there at all.
+    stay = longest * top_peak if problem.at_end else top_tail / rate if periodic else peaks @ demand.weights
+    figures |= dict(demand=rate, demand_sd=sd, lead=demand.times.min(), shortest=shortest, longest=longest)
+    figures |= dict(peak=peaks @ demand.weights, top_peak=top_peak, stay=stay)
+    figures |= dict(above=np.maximum(tops - rate * demand.weights @ demand.times, 0))
+    figures |= dict(returns=np.exp(-(rate**2) * shortest / (2 * sd**2)) / 2 * periodic)
+    if batches:
+        return figures | dict(atom=0, mass=highs[1], crest=1, edge=0, tilt=0, drift=0, sway=0)
+    mass, edge, tilt, drift, sway = _renewals(rate, sd, boxes)
+    crest = 1 / (rate * shortest) + 1 / (ROOT_TWO_PI * sd * np.sqrt(shortest))
+    return figures | dict(atom=1, mass=mass, crest=crest, edge=edge, tilt=tilt, drift=drift, sway=sway)
+
+
+def priced_as(prices: Prices, rate: float) -> dict[str, float]:
+    """The terms of a cost, and the cost per unit time that it is set against."""
+    names = "holding_cost", "backorder_cost", "stockout_cost", "order_cost", "review_cost"
+    return dict(zip(names, prices[:5], strict=True), rate=rate - prices.standing)
+
+
+def in_period(values: dict[str, Any], batches: bool) -> Any:
+    parts = generated.period_curvature(**values)
+    slow = values["demand"] ** 2 * values["shortest"] < values["demand_sd"] ** 2
+    return parts["stock"] + (parts["batches"] + parts["slow_batches"] * slow if batches else parts["cycles"])
+
+
+def curvatures(problem: Any, values: dict[str, Any], batches: bool) -> Array:
+    """For each box, along each of its three sides."""
+    parts = generated.level_curvature(**values)
+    height, width = parts["height" if problem.periods else "watched_height"], parts["batch" if batches else "width"]
+    period = in_period(values, batches) if problem.periods and not problem.periods.fixed else 0.0
+    return np.stack(np.broadcast_arrays(height, width, period), axis=1)

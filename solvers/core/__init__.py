@@ -1,0 +1,1 @@
+"""What a method is given and returns, and how it is found."""

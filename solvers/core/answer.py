@@ -1,0 +1,103 @@
+"""What a method is given, and what it hands back before the evaluator prices it."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+from ...errors import InfeasibleError, LotwiseError
+from ...models.core.problem import Policy, Problem
+from ...runtime.budget import clock
+from ...runtime.tables import Table
+
+if TYPE_CHECKING:
+    from ...symbolic.cases import NumericCase
+
+Status = Literal["optimal", "grid-optimal", "feasible", "do-not-stock"]
+
+
+class SolverFailure(LotwiseError):
+    """The solver is missing, failed, or found nothing in time."""
+
+
+@dataclass(frozen=True)
+class Options:
+    solver: str | None = None
+    time_limit: float = 60
+    gap: float = 1e-6
+    started: float = field(default_factory=clock)
+
+    @property
+    def deadline(self) -> float:
+        return self.started + self.time_limit
+
+    def remaining(self) -> float:
+        return self.deadline - clock()
+
+
+class Answer(NamedTuple):
+    """`policy` is None when the method showed that nothing beats not stocking.
+
+    An "optimal" answer with no `lower_bound` is proved exactly; one with a bound keeps that status
+    only if the bound is within the gap of the true cost.
+    """
+
+    policy: Policy | None
+    status: Status = "feasible"
+    lower_bound: float | None = None
+    notes: tuple[str, ...] = ()
+    trace: Sequence[Mapping[str, Any]] = ()
+
+
+def price(problem: Problem, policy: Policy | None) -> float:
+    """The true cost of a policy, or infinity if it breaks a constraint."""
+    if policy is None:
+        return math.inf
+    try:
+        evaluation = problem.measure(policy)
+    except InfeasibleError:
+        return math.inf
+    return math.inf if problem.breach(policy, evaluation) else evaluation.cost
+
+
+def policy_at(case: "NumericCase", point: Sequence[float]) -> dict[str, Any]:
+    return case.layout.policy([domain.nearest(value) + 0 for domain, value in zip(case.domains, point, strict=True)])
+
+
+def proves(bound: float, cost: float, gap: float) -> bool:
+    """Whether a lower bound is within the gap of a cost. Numbers below 10⁻¹² count as zero."""
+    return cost < math.inf and cost - bound <= max(gap, 1e-12) * abs(cost) + 1e-12
+
+
+def cheapest(problem: Problem, policies: Sequence[Policy | None]) -> tuple[Policy | None, float]:
+    """The first of the cheapest feasible policies, with its cost."""
+    best, least = None, math.inf
+    for policy in policies:
+        cost = price(problem, policy)
+        if cost < least and not math.isclose(cost, least, rel_tol=1e-13):
+            best, least = policy, cost
+    return best, least
+
+
+def beside_the_best(problem: Problem, best: float, rules: Mapping[str, Policy | float]) -> Table:
+    """Other rules, each a policy or a cost, against the best cost."""
+    rows = []
+    for name, rule in rules.items():
+        policy, cost = (rule, price(problem, rule)) if isinstance(rule, Mapping) else (None, rule)
+        if cost < math.inf:
+            rows.append((name, policy, cost, round(100 * (cost - best) / (abs(best) or 1), 4) + 0.0))
+    return Table("Other rules", ("rule", "policy", "cost", "gap_percent"), tuple(rows))
+
+
+def cost_to_beat(problem: Problem, policy: Policy | None) -> float:
+    """The cost of a known policy, or of not stocking if that is less."""
+    limit = problem.unstocked()
+    return min(price(problem, policy), limit.cost if limit else math.inf)
+
+
+def infeasible() -> InfeasibleError:
+    return InfeasibleError("the problem is infeasible: no policy meets all its constraints; loosen [fix] or [bounds]")
+
+
+def no_policy() -> InfeasibleError:
+    return InfeasibleError("the heuristic found no policy that meets the constraints; the problem may be infeasible")

@@ -1,0 +1,27 @@
+"""The penalty method applied to each case of a formulation in turn."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from ...errors import LotwiseError
+from ...models.core.problem import Policy, Problem
+from ..core.answer import Answer, cheapest, price
+from .penalty import Point, penalty_method
+
+
+def by_cases(problem: Problem, start: Callable[[str], Point]) -> Answer:
+    """The cheapest of the cases' answers. `start` gives the first point for a case, by its name."""
+    trace: list[dict[str, Any]] = []
+    policies: list[Policy | None] = []
+    for case in problem.numeric_cases:
+        label = {"case": case.name} if case.name else {}
+        for point, row in penalty_method(case.cost, case.margins, problem.domains, start(case.name)):
+            trace.append(label | row)
+            if row["round"] == "rounded" and (cost := price(problem, point)) < math.inf:
+                policies.append(point)
+                trace[-1]["true_cost"] = cost
+    policy, _ = cheapest(problem, policies)
+    if policy is None:
+        raise LotwiseError("the penalty method found no feasible policy")
+    return Answer(policy, trace=trace)

@@ -1,1 +1,0 @@
-"""Pyomo programs, and the one place that runs a solver on them."""

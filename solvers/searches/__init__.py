@@ -1,1 +1,0 @@
-"""Tuned exact algorithms for the models with random demand."""

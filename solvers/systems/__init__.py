@@ -1,0 +1,1 @@
+"""A folder for each model, whose files are its methods."""

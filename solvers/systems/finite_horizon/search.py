@@ -1,0 +1,69 @@
+"""Dynamic programmes over a stock level: backwards through periods, and upstream through stages."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ....models.finite_horizon import FiniteHorizon
+from ....models.laws.lattice import Curve
+from ....models.serial import Serial
+from ...core.answer import Answer, Options, SolverFailure
+from ...core.methods import serves
+
+
+@serves("search", "finite-horizon")
+def periods(problem: FiniteHorizon, options: Options) -> Answer:
+    """The cost to go is straight below each reorder point. Above, no level is worth ordering up to once one period's
+    cost there passes its least by the order cost, or once it passes all the demand to come."""
+    order, unit, end = problem.order_cost, problem.unit_cost, Curve.kink(problem.backorder_cost, problem.holding_cost)
+    highest = sum(pmf.stop for pmf in problem.pmfs) + 2
+    if problem.holding_cost:
+        highest = min(
+            highest,
+            max((pmf.stop for pmf in problem.exposures), default=0) + math.ceil(order / problem.holding_cost) + 2,
+        )
+    points: list[Any] = [None] * len(problem.demand)
+    tops, value, slope = points.copy(), Curve(-1, np.zeros(2)), 0.0
+    for period in reversed(range(len(problem.exposures))):
+        if options.remaining() < 0:
+            raise SolverFailure("the time limit passed before the recursion reached the first period")
+        charge, later = end.after(problem.exposures[period]), value.after(problem.pmfs[period])
+        low = min(charge.start, later.start, highest - 2)
+        levels = np.arange(low, highest)
+        onward = charge.between(low, highest) + later.between(low, highest) + unit * levels
+        # The slope far down says whether ordering ever pays.
+        slope -= problem.backorder_cost
+        if slope + unit >= -1e-12 * unit:
+            value = Curve(low, onward - unit * levels)
+            continue
+        top, ordered = int(onward.argmin()), onward.min() + order
+        staying = int(np.argmax(onward <= ordered))
+        tops[period], points[period] = low + top, low + staying - 1
+        if not staying:
+            points[period] -= math.floor((ordered - onward[0]) / -(slope + unit))
+        start = points[period] - 1
+        onward = np.append([ordered] * 2, Curve(low, onward).between(start + 2, highest))
+        value, slope = Curve(start, onward - unit * np.arange(start, highest)), -unit
+    return Answer({"reorder_point": points, "order_up_to": tops}, "optimal")
+
+
+@serves("search", "serial")
+def stages(problem: Serial, options: Options) -> Answer:
+    """Chen and Zheng, "Lower Bounds for Multi-Echelon Stochastic Inventory Systems"."""
+    step, error = problem.lattice
+    below, levels, least = Curve.kink(step * (problem.backorder_cost + problem.stages[0].holding_cost), 0), [], 0.0
+    for demand, holding in zip(problem.pmfs, problem.echelon_costs * step, strict=True):
+        cost = Curve(below.start, below.values + holding * below.levels).after(demand)
+        best = int(cost.values.argmin())
+        # Where holding upstream is no cheaper the cost falls for ever, and the stage takes all that it is sent.
+        endless = cost.values[-1] - cost.values[-2] < -1e-9 * abs(holding) and best == len(cost.values) - 1
+        least = cost.values[best]
+        below = cost if endless else Curve(cost.start, np.append(cost.values[: best + 1], least))
+        levels.append(math.inf if endless else cost.start + best)
+    reach = 0 if problem.whole else sum(len(pmf.chances) for pmf in problem.pmfs)
+    for stage in reversed(range(len(levels) - 1)):
+        levels[stage] = min(levels[stage], levels[stage + 1] + reach)
+    if problem.whole:
+        return Answer({"order_up_to": levels}, "optimal")
+    return Answer({"order_up_to": [level * step for level in levels]}, "optimal", float(least - error))

@@ -1,0 +1,120 @@
+"""Lot sizing as a MILP that assigns each period's demand to the period that makes it, and relax-and-fix on that.
+
+This form is much tighter than stock balances with a big M.
+"""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ....models.lot_sizing import MAX_PAIRS, LotSizing
+from ...backends import backend
+from ...backends.rows import linear, total
+from ...core.answer import Answer, Options, SolverFailure, price
+from ...core.methods import serves
+
+# Relax-and-fix keeps this many periods whole, and fixes the first of them.
+WINDOW, STRIDE = 3, 2
+
+
+def _program(problem: LotSizing, due: int | None = None) -> Any:
+    """With `due`, only the demand that cannot wait, up to that period, is to be met."""
+    data, needs, model = problem.data, problem.data.needs, pyo.ConcreteModel()
+    if needs.size * problem.periods > MAX_PAIRS:
+        raise SolverFailure(f"a program takes items × periods² up to {MAX_PAIRS:,}")
+    if due is not None and due < problem.periods - 1:
+        needs[:, due + 1 :], needs[data.may_wait] = 0, 0
+    cells = list(np.ndindex(needs.shape))
+    model.setup, model.share = pyo.Var(cells, domain=pyo.Binary), pyo.VarList(domain=pyo.UnitInterval)
+    model.quantities = pyo.Var(cells if problem.items else range(problem.periods), domain=pyo.NonNegativeReals)
+    model.rows, lots = (
+        pyo.ConstraintList(),
+        np.reshape(np.array(list(model.quantities.values()), dtype=object), needs.shape),
+    )
+    terms: list[Any] = [(data.order_cost.ravel(), list(model.setup.values()))]
+    for item, row in enumerate(needs):
+        costs = data.delivered_costs(item)
+        useful = np.isfinite(costs) & (row > 0)
+        if problem.capacity is None:  # A period is never served for more than its own lot would cost.
+            useful &= np.where(useful, costs - costs.diagonal(), 0) * row <= data.order_cost[item]
+        shares = np.empty(costs.shape, dtype=object)
+        for made, used in np.argwhere(useful).tolist():
+            shares[made, used] = model.share.add()
+            model.rows.add(linear(([1, -1], [shares[made, used], model.setup[item, made]])) <= 0)
+        for period, need in enumerate(row):
+            model.rows.add(lots[item, period] == linear((row[useful[period]], shares[period, useful[period]])))
+            if need:
+                model.rows.add(total(shares[useful[:, period], period]) == 1)
+        terms.append((costs[useful] * row[useful.nonzero()[1]], shares[useful]))
+    for period, time in enumerate(problem.time.tolist()):
+        if time < math.inf and (data.processing_time.any() or data.setup_time.any()):
+            setups = [model.setup[item, period] for item in range(len(needs))]
+            model.rows.add(
+                linear((data.processing_time[:, period], lots[:, period]), (data.setup_time[:, period], setups)) <= time
+            )
+    spare = np.maximum(data.initial_stock - data.demand.cumsum(axis=1), 0)
+    model.cost = pyo.Objective(expr=linear(*terms) + float((data.holding_cost * spare).sum()))
+    return model
+
+
+def _policy(problem: LotSizing, model: Any) -> dict[str, Any]:
+    lots, on = (
+        np.array([variable.value for variable in family.values()]) for family in (model.quantities, model.setup)
+    )
+    lots = np.where((on > 0.5) & (lots > 1e-9), lots, 0)
+    return problem.policy(np.where(abs(lots - lots.round(4)) < 1e-9 * np.maximum(lots, 10), lots.round(4), lots))
+
+
+@serves("formulate", "lot-sizing", "lot-sizing-capacity")
+def formulate(problem: LotSizing, start: Answer | None, case: str | None) -> Any:
+    if case:
+        problem.stated.case(case)  # It says that there are none.
+    return _program(problem)
+
+
+@serves("solver", "lot-sizing", "lot-sizing-capacity")
+def solve(problem: LotSizing, options: Options, start: Answer | None) -> Answer:
+    model = _program(problem)
+    if start and start.policy:
+        for setup, lot in zip(model.setup.values(), np.ravel(start.policy["quantities"]).tolist(), strict=True):
+            setup.value = int(lot > 0)
+    outcome = backend.run(model, options, linear=True, warm=start is not None)
+    if outcome.bound == math.inf:
+        anything = replace(options, gap=4.0)
+        fails = (
+            due
+            for due in range(problem.periods)
+            if backend.run(_program(problem, due), anything, linear=True).bound == math.inf
+        )
+        raise problem.short_of_time(next(fails, problem.periods - 1), " once set-ups are counted")
+    if not outcome.found:
+        raise SolverFailure("the solver found no plan within the time limit")
+    notes = () if outcome.finished else ("The time limit ended the solver's proof.",)
+    return Answer(_policy(problem, model), "optimal", outcome.bound, notes)
+
+
+@serves("heuristic", "lot-sizing-capacity")
+def relax_and_fix(problem: LotSizing, options: Options) -> Answer:
+    """Set-ups are whole in a window that moves forward, and fixed behind it. A dead end widens it backwards."""
+    model, trace, first, stop = _program(problem), [], 0, WINDOW
+    options = replace(options, gap=max(options.gap, 4e-3), time_limit=options.time_limit / 2)
+    while True:
+        for (_, period), setup in model.setup.items():
+            setup.domain = pyo.Binary if period < stop else pyo.UnitInterval
+            setup.bounds = (round(setup.value),) * 2 if period < first else (0, 1)
+        windows = math.ceil(max(problem.periods - stop, 0) / STRIDE) + 1
+        outcome = backend.run(model, options, linear=True, seconds=min(2 / windows, 1) * options.remaining())
+        if not outcome.found and (first == 0 or options.remaining() <= 0):
+            raise SolverFailure("relax-and-fix found no plan; the problem may be infeasible")
+        if not outcome.found:
+            first = max(first - STRIDE, 0)
+            continue
+        trace.append({"periods": f"{first + 1} to {min(stop, problem.periods)}", "cost": pyo.value(model.cost)})
+        if stop >= problem.periods and price(problem, policy := _policy(problem, model)) < math.inf:
+            return Answer(policy, trace=trace)
+        if stop >= problem.periods:
+            raise SolverFailure("rounding spoilt the plan of relax-and-fix")
+        first, stop = stop - WINDOW + STRIDE, stop + STRIDE

@@ -1,0 +1,84 @@
+"""Safety stock in any acyclic network as a MILP.
+
+The square root of a covered time is concave, so its chords lie under it. A binary picks each stage's chord, and a
+knot is added wherever the answer falls between two, until the program's cost is the true one.
+"""
+
+import math
+from collections.abc import Collection, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ....models.safety_stock import SafetyStock
+from ...backends import backend
+from ...backends.rows import linear, total
+from ...core.answer import Answer, Options, SolverFailure, cheapest, proves
+from ...core.methods import serves
+
+
+def _longest_covers(problem: SafetyStock) -> list[int]:
+    network = problem.network
+    return [
+        max(map(problem.longest.__getitem__, up), default=0) + lead
+        for up, lead in zip(network.suppliers, network.lead_time, strict=True)
+    ]
+
+
+def _program(problem: SafetyStock, knots: Sequence[Collection[int]]) -> Any:
+    network, model, stages = problem.network, pyo.ConcreteModel(), range(len(knots))
+    low = problem.domains["service_times"].low
+    model.service_times = pyo.Var(stages, domain=pyo.Integers, bounds=lambda _, stage: (low, problem.longest[stage]))
+    model.covered, model.rows = pyo.Var(stages, domain=pyo.NonNegativeReals), pyo.ConstraintList()
+    model.chord, model.along = pyo.VarList(domain=pyo.Binary), pyo.VarList(domain=pyo.NonNegativeReals)
+    terms = []
+    for stage, weight in enumerate((network.holding_cost * network.spread).tolist()):
+        for inbound in [model.service_times[up] for up in network.suppliers[stage]] or [0]:
+            model.rows.add(model.covered[stage] >= inbound + network.lead_time[stage] - model.service_times[stage])
+        ends = np.array(sorted(knots[stage]))
+        chords, alongs = ([family.add() for _ in ends[1:]] for family in (model.chord, model.along))
+        for chord, along, (start, stop) in zip(chords, alongs, pairwise(ends.tolist()), strict=True):
+            model.rows.add(along <= (stop - start) * chord)
+        model.rows.add(total(chords) == 1)
+        model.rows.add(model.covered[stage] == linear((ends[:-1], chords)) + total(alongs))
+        terms += [(weight * np.sqrt(ends[:-1]), chords), (weight * np.diff(np.sqrt(ends)) / np.diff(ends), alongs)]
+    model.cost = pyo.Objective(expr=linear(*terms))
+    return model
+
+
+@serves("formulate", "safety-stock", "safety-stock-network")
+def formulate(problem: SafetyStock, start: Answer | None, case: str | None) -> Any:
+    if case:
+        problem.stated.case(case)  # It says that there are none.
+    return _program(problem, [range(max(longest, 1) + 1) for longest in _longest_covers(problem)])
+
+
+@serves("solver", "safety-stock", "safety-stock-network")
+def solve(problem: SafetyStock, options: Options, start: Answer | None) -> Answer:
+    best, least = cheapest(problem, [start.policy if start else None])
+    knots, bound = [{0, max(longest, 1)} for longest in _longest_covers(problem)], -math.inf
+    policy = best
+    while True:
+        for known, time in zip(
+            knots, problem.covered_times(policy["service_times"]).tolist() if policy else (), strict=False
+        ):
+            known.add(time)
+        count, model = sum(map(len, knots)), _program(problem, knots)
+        outcome = backend.run(model, options, linear=True)
+        bound = max(bound, outcome.bound)
+        if outcome.found:
+            policy = {"service_times": [round(variable.value) for variable in model.service_times.values()]}
+            best, least = cheapest(problem, [best, policy])
+        if best is None or bound == -math.inf:
+            raise SolverFailure("the solver found no policy within the time limit")
+        times = problem.covered_times(policy["service_times"]).tolist() if policy else []
+        if (
+            proves(bound, least, options.gap)
+            or not outcome.finished
+            or count == sum(len({*known, time}) for known, time in zip(knots, times, strict=True))
+        ):
+            return Answer(
+                best, "optimal", bound, () if outcome.finished else ("The time limit ended the solver's proof.",)
+            )

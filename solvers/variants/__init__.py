@@ -1,1 +1,0 @@
-"""The extra tables that `compare` shows."""
