@@ -37,10 +37,10 @@ if TYPE_CHECKING:
     from .runtime.tables import Table as Table
     from .solvers.compare import Comparison as Comparison
     from .solvers.compare import compare as compare
+    from .solvers.core.solution import Solution as Solution
     from .solvers.derive import derive as derive
     from .solvers.simulate import Simulation as Simulation
     from .solvers.simulate import simulate as simulate
-    from .solvers.solution import Solution as Solution
     from .solvers.solve import evaluate as evaluate
     from .solvers.solve import formulate as formulate
     from .solvers.solve import solve as solve
@@ -63,7 +63,7 @@ _MODULES = {
     "reports.html": "report",
     "solvers.compare": "Comparison compare",
     "solvers.simulate": "Simulation simulate",
-    "solvers.solution": "Solution",
+    "solvers.core.solution": "Solution",
     "solvers.solve": "evaluate formulate solve",
     "solvers.derive": "derive",
     "solvers.sweep": "Sweep sweep",

@@ -7,7 +7,7 @@ from statistics import median
 
 import lotwise
 from lotwise.solvers.core.answer import Options
-from lotwise.solvers.core.methods import find
+from lotwise.solvers.core.methods import own
 from timing import EXAMPLES, fastest, report
 
 POISSON, NORMAL = {"kind": "poisson", "rate": 10}, {"kind": "normal", "rate": 10, "sd": 3}
@@ -30,7 +30,7 @@ def variations(model: str, demand: dict, **timing: float) -> list[dict]:
 
 def searched(given: dict) -> None:
     problem = lotwise.load(given)
-    find(problem.route, "search")(problem, Options())
+    own(problem, "search").solve(problem, Options())
 
 
 def with_proof(name: str, problems: list[dict]) -> None:

@@ -101,8 +101,7 @@ def simulate(
 ) -> None:
     """Check a policy's cost by running the system event by event."""
     from ..models.core.loading import parse_setting
-    from ..solvers.core.methods import offers
-    from ..solvers.simulate import simulate
+    from ..solvers.simulate import has_events, simulate
     from ..solvers.solve import evaluate, solve
 
     check_outputs([file], plot)
@@ -115,7 +114,7 @@ def simulate(
     else:
         terminal.print_table(result.table())
     terminal.print_notes(result.notes)
-    write_outputs(evaluate(problem, result.policy), plot, "path" if offers(problem.route, "simulate") else None)
+    write_outputs(evaluate(problem, result.policy), plot, "path" if has_events(problem) else None)
 
 
 def derive(

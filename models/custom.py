@@ -34,10 +34,6 @@ class Custom(Problem):
         str, Annotated[Any, BeforeValidator(lambda value: each(partial(checked_number, smallest=0), value))]
     ] = Field(default_factory=dict)
 
-    @property
-    def route(self) -> str:
-        return "custom"
-
     def check_options(self) -> None:
         if not isinstance(self.definition, Formulation):
             raise InputError("definition: must be a lotwise.Formulation")

@@ -96,10 +96,6 @@ class LotSizing(DirectProblem, Costs):
     unbounded: ClassVar[tuple[str, ...]] = ("quantities",)
     example: ClassVar[Mapping[str, Any]] = dict(demand=[60, 30, 0, 90, 45, 70], order_cost=100, holding_cost=1)
 
-    @property
-    def route(self) -> str:
-        return self.model if self.capacity is None else "lot-sizing-capacity"
-
     @cached_property
     def periods(self) -> int:
         return len(self.items[0].demand if self.items else self.demand or ())

@@ -142,23 +142,6 @@ class SafetyStock(DirectProblem):
     def _promise(stage: Stage) -> float:
         return stage.max_service_time if stage.max_service_time is not None else 0 if stage.demand else MAX_TIME + 1
 
-    @cached_property
-    def route(self) -> str:  # pyright: ignore[reportIncompatibleMethodOverride]
-        """The search takes networks that have no loop even if the arcs' directions are ignored."""
-        group = list(range(len(self.stages)))
-        for at, suppliers in enumerate(self.network.suppliers):
-            for up in suppliers:
-                roots = []
-                for member in (at, up):
-                    while group[member] != member:
-                        group[member] = group[group[member]]
-                        member = group[member]
-                    roots.append(member)
-                if roots[0] == roots[1]:
-                    return "safety-stock-network"
-                group[roots[0]] = roots[1]
-        return self.model
-
     def check_options(self) -> None:
         check_names("stages", [stage.name for stage in self.stages])
         if not any(stage.demand for stage in self.stages):

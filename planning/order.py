@@ -11,7 +11,7 @@ import numpy as np
 from ..models.laws.pmf import Array
 from ..runtime.files import PathLike
 from ..runtime.tables import Table
-from ..solvers.solution import Frozen
+from ..solvers.core.solution import Frozen
 from .core.position import Position
 from .core.settings import Settings
 from .forecasting.outlook import Outlook

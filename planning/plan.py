@@ -14,7 +14,7 @@ from ..models.core.problem import Problem
 from ..models.laws.pmf import Array
 from ..runtime.files import PathLike
 from ..runtime.tables import Table
-from ..solvers.solution import Frozen
+from ..solvers.core.solution import Frozen
 from .columns import columns_of
 from .core.catalogue import Catalogue
 from .core.settings import Settings, per_year

@@ -12,10 +12,11 @@ from ..errors import InputError, suggestion
 from ..planning.plan import Plan
 from ..runtime.files import PathLike, check_output, writing
 from ..solvers.compare import Comparison
-from ..solvers.solution import Solution
+from ..solvers.core.solution import Solution
 from ..solvers.sweep import Sweep
 from . import PLOT_SUFFIXES
-from .problem_charts import Panel, Solutions, charts_for
+from .drawing import Panel, Solutions
+from .problem_charts import charts_for
 from .table_charts import plan_panels, sweep_panels
 
 STYLE: Any = {

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from ..models.core.fields import members
 from ..runtime.tables import show
 from ..solvers.sweep import Sweep
-from .problem_charts import LINE, Panel
+from .drawing import LINE, Panel
 
 if TYPE_CHECKING:
     from ..planning.plan import Plan

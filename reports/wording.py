@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..models.core.fields import members
-from ..solvers.solution import Solution
+from ..solvers.core.solution import Solution
 
 CLAIMS = {
     "optimal": "and no policy of this kind costs less",

@@ -8,9 +8,9 @@ from ..errors import InputError, LotwiseError
 from ..models.core.loading import load
 from ..models.core.problem import Problem
 from ..runtime.tables import Table
-from .core.methods import find, offers
+from .core.methods import own
+from .core.solution import Frozen, Solution
 from .simulate import Simulation, simulate
-from .solution import Frozen, Solution
 from .solve import checked_options, methods_of, solve
 
 
@@ -83,12 +83,11 @@ def compare(
     notes += [f"{method}: no answer; {error}." for method, error in failures.items()]
     simulations = {}
     for method, solution in solutions.items():
-        if solution.policy and (offers(problem.route, "simulate") or offers(problem.route, "replicate")):
+        if solution.policy and own(problem, "simulation"):
             try:
                 simulations[method] = simulate(problem, solution.policy, seed=seed)
             except InputError as error:
                 notes.append(f"{method}: not simulated; {error}.")
-    tables = {}
-    if offers(problem.route, "tables"):
-        tables = find(problem.route, "tables")(problem, list(solutions.values()), options)
+    extra = own(problem, "tables")
+    tables = extra.tables(problem, list(solutions.values()), options, solve) if extra else {}
     return Comparison(Frozen(solutions), Frozen(simulations), Frozen(tables), tuple(notes))

@@ -7,7 +7,7 @@ from ..models.core.problem import Problem
 from ..runtime.tables import show
 from ..symbolic.deriving.derivation import Derivation
 from ..symbolic.deriving.handout import Handout
-from .solution import Solution
+from .core.solution import Solution
 from .solve import solve
 
 SOLVING_SECONDS = 10

@@ -12,10 +12,10 @@ from ..models.core.loading import load
 from ..models.core.problem import Policy, Problem
 from ..models.laws.pmf import Array
 from ..runtime.tables import Table, plain
-from .bands.simulation import System
-from .core.methods import find, offers
+from .core.methods import own
+from .core.simulation import System
 from .core.simulation_events import TOTALS
-from .solution import Frozen
+from .core.solution import Frozen
 from .solve import evaluate
 
 CONFIDENCE = 0.95
@@ -88,18 +88,18 @@ def simulate(
         raise InputError("seed must be at least 0, replications from 2 to 1,000,000, and horizon above 0")
     exact = evaluate(problem, policy)
     random, notes = np.random.default_rng(seed), ()
-    if offers(problem.route, "replicate") and exact.policy:
+    if hasattr(own(problem, "simulation"), "replicate") and exact.policy:
         horizon = math.ceil(horizon or PERIODS)
         if horizon * replications > MAX_EVENTS_PER_RUN:
             raise InputError(f"replications × horizon is past the limit of {MAX_EVENTS_PER_RUN:g}")
-        costs, service = find(problem.route, "replicate")(problem, exact.policy, random, replications, horizon)
+        costs, service = own(problem, "simulation").replicate(problem, exact.policy, random, replications, horizon)
     else:
         costs, service, horizon = _by_events(problem, exact.policy, random, replications, horizon, progress)
     total = np.sum(list(costs.values()), axis=0)
     mean = float(total.mean())
     margin = float(stdtrit(replications - 1, (1 + CONFIDENCE) / 2) * total.std(ddof=1)) / math.sqrt(replications)
     margin = max(margin, 1e-12 * abs(mean))
-    if getattr(getattr(problem, "demand", None), "kind", "") == "normal" and offers(problem.route, "simulate"):
+    if getattr(getattr(problem, "demand", None), "kind", "") == "normal" and has_events(problem):
         notes = (
             f"The exact cost ignores negative normal demand; the simulation is {mean / exact.cost - 1:+.2%} from it.",
         )
@@ -141,12 +141,17 @@ def _by_events(
     return _costs(problem, policy, rate), service | {"order_rate": rate["orders"].mean()}, horizon
 
 
+def has_events(problem: Problem) -> bool:
+    """Whether the model is simulated event by event, and so has a stock path."""
+    return hasattr(own(problem, "simulation"), "system")
+
+
 def system_of(problem: Problem, policy: Policy) -> System:
     if not policy:
         raise InputError("the answer is not to stock, so there is no policy to simulate")
-    if not offers(problem.route, "simulate"):
+    if not has_events(problem):
         raise InputError("this model gives a cost but no rules of operation, so it cannot be simulated")
-    return find(problem.route, "simulate")(problem, policy)
+    return own(problem, "simulation").system(problem, policy)
 
 
 def _lengths(system: System, replications: int, horizon: float | None) -> tuple[float, float]:

@@ -11,10 +11,11 @@ from ..models.core.loading import load
 from ..models.core.problem import Policy, Problem
 from ..runtime.budget import OutOfTime, within
 from .core.answer import Answer, Options, SolverFailure, infeasible, price, proves
-from .core.methods import find, has_own, offers
-from .solution import Frozen, Solution
+from .core.methods import Job, own, own_or_general
+from .core.solution import Frozen, Solution
 
-METHODS = ("search", "solver", "heuristic")
+# Each method, with the file that holds it in a system's folder.
+JOBS: dict[str, Job] = {"search": "search", "solver": "program", "heuristic": "heuristic"}
 # With more decisions than this, the general heuristic is too weak to be worth running before the solver.
 MANY_DECISIONS = 60
 GRACE_SECONDS = 1.0
@@ -52,9 +53,9 @@ def solve(
         method, answer = _by_solver(problem, options)
         answer = answer._replace(notes=(*answer.notes, *notes_on(options)))
     else:
-        answer = find(problem.route, method)(problem, options)
-    if method != "heuristic" and answer.status not in ("optimal", "do-not-stock") and has_own(problem.route, "bound"):
-        answer = find(problem.route, "bound")(problem, options, answer)
+        answer = own_or_general(problem, JOBS[method]).solve(problem, options)
+    if method != "heuristic" and answer.status not in ("optimal", "do-not-stock") and (proof := own(problem, "proof")):
+        answer = proof.prove(problem, options, answer)
     return _priced(problem, method, _against_not_stocking(problem, answer, gap), gap, started)
 
 
@@ -78,7 +79,7 @@ def formulate(problem: Problem, case: str | None = None) -> Any:
     problem.check_optimum_exists()
     if not problem.has_program:
         raise InputError(f"{problem.model} is solved by a recursion, and has no program")
-    return find(problem.route, "formulate")(
+    return own_or_general(problem, "program").formulate(
         problem, _heuristic_start(problem, Options()) if _starts_warm(problem) else None, case
     )
 
@@ -92,27 +93,28 @@ def checked_options(solver: str | None, time_limit: float, gap: float) -> Option
 
 
 def methods_of(problem: Problem) -> list[str]:
-    return [name for name in METHODS if offers(problem.route, name) and (name != "solver" or problem.has_program)]
+    return [method for method, job in JOBS.items() if own_or_general(problem, job)]
 
 
 def _resolved(problem: Problem, method: str) -> str:
     if method == "auto":
-        return "search" if offers(problem.route, "search") else "solver"
-    if method not in METHODS:
-        raise InputError(f"method: '{method}' is not a method; {suggestion(method, ('auto', *METHODS))}")
-    if method not in (methods := methods_of(problem)):
+        return "search" if own(problem, "search") else "solver"
+    if method not in JOBS:
+        raise InputError(f"method: '{method}' is not a method; {suggestion(method, ('auto', *JOBS))}")
+    if not own_or_general(problem, JOBS[method]):
+        methods = methods_of(problem)
         raise InputError(f"method: {problem.model} has no {method} for this problem; choose {' or '.join(methods)}")
     return method
 
 
 def _starts_warm(problem: Problem) -> bool:
-    return has_own(problem.route, "heuristic") or len(problem.layout.places) <= MANY_DECISIONS
+    return bool(own(problem, "heuristic")) or len(problem.layout.places) <= MANY_DECISIONS
 
 
 def _heuristic_start(problem: Problem, options: Options) -> Answer | None:
     """The heuristic's answer. Its failure to find one proves nothing, so it is not an error here."""
     try:
-        return find(problem.route, "heuristic")(problem, options)
+        return own_or_general(problem, "heuristic").solve(problem, options)
     except InputError:
         raise
     except LotwiseError:
@@ -136,7 +138,7 @@ def _the_only_policy(problem: Problem, method: str) -> Answer:
 def _by_solver(problem: Problem, options: Options) -> tuple[str, Answer]:
     start = _heuristic_start(problem, options) if _starts_warm(problem) else None
     try:
-        answer = _in_time(partial(find(problem.route, "solver"), problem, options, start), options)
+        answer = _in_time(partial(own_or_general(problem, "program").solve, problem, options, start), options)
     except SolverFailure as failure:
         if not _starts_warm(problem):
             start = _heuristic_start(problem, Options(time_limit=2 * max(options.remaining(), 1)))

@@ -9,7 +9,7 @@ from ..errors import InputError, LotwiseError
 from ..models.core.loading import changed, load
 from ..models.core.problem import Problem
 from ..runtime.tables import Table
-from .solution import Solution
+from .core.solution import Solution
 from .solve import solve
 
 MAX_POINTS = 10_000

@@ -82,7 +82,7 @@ def test_a_proof_from_a_poor_start_ends_where_a_global_search_does(model, free, 
         lambda at: min(price(problem, policy(*at)), 1e9), ranges, seed=seed, popsize=8, maxiter=60, polish=False, tol=0
     )
     assert best.status == "optimal" and best.lower_bound <= found.fun <= best.cost * 1.01
-    proved = corners.bounded(problem, Options(), Answer(policy(reach / 2, reach / 4, 0.5)))
+    proved = corners.prove(problem, Options(), Answer(policy(reach / 2, reach / 4, 0.5)))
     assert proved.status == "optimal" and price(problem, proved.policy) == pytest.approx(best.cost, rel=2e-6)
 
 

@@ -78,7 +78,7 @@ def test_no_schedule_in_a_box_is_under_its_bound(stages, seed):
 def test_a_proof_replaces_a_schedule_that_is_not_the_best():
     problem = lotwise.load(EXAMPLES / "scheduled_review.toml")
     poor = boxes.Answer({"reorder_point": 5, "order_up_to": 50, "review_intervals": (0.5, 0.3)})
-    answer = boxes.bounded(problem, boxes.Options(time_limit=600), poor)
+    answer = boxes.prove(problem, boxes.Options(time_limit=600), poor)
     assert answer.status == "optimal" and lotwise.evaluate(problem, answer.policy).cost == pytest.approx(95.788038)
 
 
@@ -97,7 +97,7 @@ def capped_costs(problem, triples):
 @pytest.mark.parametrize("seed", [*range(6), 30, 38])
 def test_no_capped_policy_beats_a_proof_from_a_poor_start(seed):
     problem = lost_sales(seed)
-    answer = families.bounded(problem, boxes.Options(), boxes.Answer(dict(reorder_point=0, order_up_to=4, max_order=1)))
+    answer = families.prove(problem, boxes.Options(), boxes.Answer(dict(reorder_point=0, order_up_to=4, max_order=1)))
     least = min(capped_costs(problem, itertools.product(range(14), range(1, 17), range(1, 9))))
     assert answer.status == "optimal" and answer.lower_bound <= least
     assert boxes.cost_to_beat(problem, answer.policy) <= least * (1 + 1e-6)

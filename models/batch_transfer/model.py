@@ -50,10 +50,6 @@ class BatchTransfer(KernelProblem):
     def random(self) -> bool:
         return not isinstance(self.demand, float)
 
-    @property
-    def route(self) -> str:
-        return "batch-transfer-random" if self.random else self.model
-
     @cached_property
     def runs(self) -> stochastic.Runs:
         return stochastic.Runs(self)

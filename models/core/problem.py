@@ -142,11 +142,6 @@ class Problem(Record):
         """The policy as an instruction, with its entries' names in braces."""
         return None
 
-    @property
-    def route(self) -> str:
-        """The name under which this problem's methods are registered."""
-        return self.model
-
     def restricted(self, domains: dict[str, Domain]) -> dict[str, Domain]:
         """The decisions' domains under the model's own options, such as a minimum order."""
         return domains

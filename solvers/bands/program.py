@@ -16,7 +16,6 @@ from ...models.laws.pmf import check_size
 from ..backends import backend
 from ..backends.backend import OBJECTIVE_SIZE
 from ..core.answer import Answer, Options, SolverFailure, infeasible, price
-from ..core.methods import serves
 from . import cutting_planes as tangents
 from .descent import Priced, polish
 from .frequency_lp import BatchProgram, UpToProgram
@@ -34,7 +33,6 @@ LATTICE_ROOM = 1.01
 EXPORT_ROOM = 2
 
 
-@serves("solver", "continuous-review", "periodic-review", "production", "batch-ordering")
 def solve(problem: BandProblem, options: Options, start: Answer | None) -> Answer:
     known = price(problem, start.policy) if start else math.inf
     if start and known == 0:  # No cost is negative, and a program cannot be scaled to zero.
@@ -55,7 +53,6 @@ def solve(problem: BandProblem, options: Options, start: Answer | None) -> Answe
     return answer
 
 
-@serves("formulate", "continuous-review", "periodic-review", "production", "batch-ordering")
 def formulate(problem: BandProblem, start: Answer | None, case: str | None) -> Any:
     if case is not None:
         raise InputError("case: this problem has no cases; leave the option out")

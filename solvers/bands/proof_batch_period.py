@@ -40,7 +40,7 @@ def curvature(problem: Any, shortest: float) -> float:
     return float(bends.in_period(values | dict(peak=peak, point_peak=peak, mass=1, tail=1, crest=math.inf), True))
 
 
-def bounded(problem: Any, options: Options, answer: Answer) -> Answer:
+def prove(problem: Any, options: Options, answer: Answer) -> Answer:
     if not answer.policy:
         return answer
     solve_at = partial(search_at, problem, budget=BUDGET_PER_PERIOD) if problem.whole else partial(convex_at, problem)

@@ -143,7 +143,7 @@ class Proof:
         return np.concatenate([lower, upper])
 
 
-def bounded(problem: Any, options: Options, answer: Answer) -> Answer:
+def prove(problem: Any, options: Options, answer: Answer) -> Answer:
     cost = cost_to_beat(problem, answer.policy)
     if not problem.prices.standing < cost < math.inf:
         return answer

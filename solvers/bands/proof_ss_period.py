@@ -3,6 +3,7 @@
 import heapq
 import itertools
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -13,13 +14,13 @@ from ...models.bands.stock import Band, WholeStock
 from ...models.laws.pmf import Array
 from ..core.answer import Answer, Options, cost_to_beat, price, proves
 from ..core.proof import Effort, target_of, with_bound
-from ..systems.scheduled_review.schedules import polish_schedule
-from .continuous_review_bound import floor_under
-from .descent import polish
+from .descent import Priced, polish
 from .lagrangian import SHORTAGES, allowed_shortage, least_excess
 from .proof_recursion import Recursion, Span
 
-MAX_LEVELS, MAX_STAGES, NARROW = 2000, 3, 0.01
+MAX_LEVELS = 2000
+# A box whose intervals lose under this share of the cost is split by its levels instead.
+NARROW = 0.01
 Spans = tuple[Span, ...]
 Points = tuple[int, int]
 
@@ -77,7 +78,7 @@ class Proof:
         corner, top = int(excess[least.argmin()].argmin()), int(least.argmin()) + first
         sides = [corner * 2 ** (stage + 1) // len(onward) % 2 for stage in range(len(spans))]
         times = tuple(span[side] or span[1] / 2 for span, side in zip(spans, sides, strict=True))
-        period = times if self.problem.route == "scheduled-review" else times[0]
+        period = times if self.problem.period_name == "review_intervals" else times[0]
         return least.min(), lost[:, top], Band(points[0] + self.low, top - points[0], period)
 
     def _blames_levels(self, excess: float, lost: Array, spans: Spans, points: Points) -> bool:
@@ -121,24 +122,29 @@ class Proof:
                 ]
 
 
-def bounded(problem: Any, options: Options, answer: Answer) -> Answer:
-    scheduled, policy = problem.route == "scheduled-review", answer.policy
-    if scheduled and problem.given_schedule:
-        return answer
-    stages, cost = problem.length if scheduled else 1, cost_to_beat(problem, policy)
-    bound = floor_under(problem, cost) if scheduled else -math.inf
-    suited = stages <= (1 if problem.least_fill else MAX_STAGES) and not (scheduled and problem.adaptive)
+def prove(problem: Any, options: Options, answer: Answer) -> Answer:
+    polished = partial(polish, problem, period_free=True, deadline=options.deadline)
+    return prove_intervals(problem, options, answer, 1, polished)
+
+
+def prove_intervals(
+    problem: Any,
+    options: Options,
+    answer: Answer,
+    stages: int,
+    polished: Callable[[Band], Priced],
+    bound: float = -math.inf,
+) -> Answer:
+    """Bound all policies with `stages` intervals. A cheaper one that turns up is polished, and the proof restarts."""
+    policy, cost = answer.policy, cost_to_beat(problem, answer.policy)
     # Ever longer intervals come ever closer to not stocking, so no box of them could be closed against it.
-    suited = suited and price(problem, policy) <= cost < math.inf and not proves(bound, cost, options.gap)
-    while suited and problem.prices.on_hand and (proof := Proof(problem, stages, target_of(cost, options))).fits:
-        reached, band = proof.run(Effort(options))
-        if band is None:
+    beats_not_stocking = price(problem, policy) <= cost < math.inf
+    suited = beats_not_stocking and problem.prices.on_hand and not proves(bound, cost, options.gap)
+    while suited and (proof := Proof(problem, stages, target_of(cost, options))).fits:
+        reached, cheaper = proof.run(Effort(options))
+        if cheaper is None:
             bound = max(bound, reached)
             break
-        band, cost = (
-            polish_schedule(problem, band, options)
-            if scheduled
-            else polish(problem, band, period_free=True, deadline=options.deadline)
-        )
+        band, cost = polished(cheaper)
         policy = problem.policy(band)
     return with_bound(problem, answer._replace(policy=policy), bound, options)

@@ -11,7 +11,6 @@ from ...models.bands.problem import BandProblem
 from ...models.bands.stock import Band
 from ...models.laws.pmf import MAX_LEVELS, check_size
 from ..core.answer import Answer, Options
-from ..core.methods import serves
 from .coarsening import best_band
 from .descent import PERIOD_REACH, Priced, best_period, descend, polish
 from .federgruen_zheng import best_point, summed
@@ -26,7 +25,6 @@ CELLS, COARSE_CELLS = 600, 2000
 MARGIN = 0.05
 
 
-@serves("search", "continuous-review", "periodic-review", "production", "batch-ordering")
 def solve(problem: BandProblem, options: Options) -> Answer:
     if is_convex(problem):
         convex = cast(OrderingProblem, problem)
@@ -35,7 +33,7 @@ def solve(problem: BandProblem, options: Options) -> Answer:
         from . import proof_normal as corners
 
         # The proof finds the best policy itself, far sooner than a grid of refined lattices does.
-        answer = corners.bounded(problem, options, _at_one_dip(problem, options))
+        answer = corners.prove(problem, options, _at_one_dip(problem, options))
         if answer.status == "optimal":
             return answer
     budget = BUDGET if problem.periods is None or problem.periods.fixed else BUDGET_PER_PERIOD

@@ -1,57 +1,52 @@
-"""Which method does which job for which model. Each says so itself, with `@serves` beside its own code.
+"""Finding a model's methods. The path is the registration: `systems/lot_sizing/search.py` is lot sizing's search.
 
-Importing every method would load Pyomo and SymPy. So the decorators are first read as text, and only the
-module that is needed is imported.
+| File | Gives |
+|---|---|
+| search.py, heuristic.py | `solve(problem, options)` |
+| program.py | `solve(problem, options, start)` and `formulate(problem, start, case)` |
+| proof.py | `prove(problem, options, answer)` |
+| simulation.py | `system` or `replicate`, as `simulation.py` here describes |
+| tables.py | `tables(problem, solutions, options, solve)`, for `compare` |
+
+A file that serves only some problems of its model says which with `suits(problem)`. Only the file in use is imported.
 """
 
-import re
-from collections.abc import Callable
 from functools import cache
 from importlib import import_module
-from pathlib import Path
-from typing import Any, TypeVar
+from importlib.util import find_spec
+from typing import Any, Literal
 
-Method = TypeVar("Method", bound=Callable[..., Any])
+from ...models.core.problem import Problem
 
-ANY_MODEL = ""
-_served: dict[tuple[str, str], Callable[..., Any]] = {}
-
-
-def serves(job: str, *routes: str) -> Callable[[Method], Method]:
-    """The jobs are search, solver, heuristic, bound, formulate, simulate, replicate and tables.
-
-    Give plain strings. A route is a model's name, unless its problem says otherwise. With none, the
-    method serves every model that has no other.
-    """
-
-    def register(method: Method) -> Method:
-        _served.update({(job, route): method for route in routes or (ANY_MODEL,)})
-        return method
-
-    return register
+Job = Literal["search", "program", "heuristic", "proof", "simulation", "tables"]
+SOLVERS = str(__package__).rpartition(".")[0]
 
 
-@cache
-def _homes() -> dict[tuple[str, str], str]:
-    folder, homes = Path(__file__).parent.parent, {}
-    for path in folder.rglob("*.py"):
-        for arguments in re.findall(r"\n@serves\(([^)]*)\)", path.read_text(encoding="utf-8")):
-            job, *routes = re.findall(r'"([^"]*)"', arguments)
-            module = ".." + ".".join(path.relative_to(folder).with_suffix("").parts)
-            homes |= {(job, route): module for route in routes or (ANY_MODEL,)}
-    return homes
+def system_name(problem: Problem) -> str:
+    """The name of a model's folders."""
+    return str(type(problem).model_fields["model"].default).replace("-", "_")
 
 
-def has_own(route: str, job: str) -> bool:
-    return (job, route) in _homes()
+def own(problem: Problem, job: Job) -> Any:
+    """The model's own module for a job, or None if it has none for this problem."""
+    module = _module(system_name(problem), job)
+    if module is None or (hasattr(module, "suits") and not module.suits(problem)):
+        return None
+    return module
 
 
-def offers(route: str, job: str) -> bool:
-    return has_own(route, job) or has_own(ANY_MODEL, job)
+def own_or_general(problem: Problem, job: Job) -> Any:
+    """The same, but a program and a heuristic fall back on those that serve any definition."""
+    if module := own(problem, job):
+        return module
+    if job == "heuristic" or (job == "program" and problem.has_program):
+        return import_module(f"{SOLVERS}.general.{job}")
+    return None
 
 
 @cache
-def find(route: str, job: str) -> Callable[..., Any]:
-    key = (job, route if has_own(route, job) else ANY_MODEL)
-    import_module(_homes()[key], __package__)
-    return _served[key]
+def _module(system: str, job: Job) -> Any:
+    folder = f"{SOLVERS}.systems.{system}"
+    if system.isidentifier() and find_spec(folder) and find_spec(f"{folder}.{job}"):
+        return import_module(f"{folder}.{job}")
+    return None

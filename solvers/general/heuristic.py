@@ -11,7 +11,6 @@ from ...models.core.problem import Problem
 from ...symbolic.cases import NumericCase
 from ...symbolic.numeric import Array
 from ..core.answer import Answer, Options, cheapest, policy_at, price
-from ..core.methods import serves
 from .local import NEARLY_ZERO, Landscape
 from .penalty import penalty_method
 
@@ -24,7 +23,6 @@ RUNAWAY = 1e13
 WINDOW = 1500
 
 
-@serves("heuristic")
 def solve(problem: Problem, options: Options) -> Answer:
     trace: list[dict[str, Any]] = []
     found, late = [], False

@@ -18,7 +18,6 @@ from ...symbolic.numeric import values_of
 from ...symbolic.ranges import narrowed
 from ..backends import backend
 from ..core.answer import Answer, Options, SolverFailure, cost_to_beat, infeasible, policy_at, price, proves
-from ..core.methods import serves
 from .curves import Curve
 from .local import Landscape
 from .scaling import coarsened, unit_near
@@ -40,7 +39,6 @@ class CaseResult(NamedTuple):
     finished: bool
 
 
-@serves("formulate")
 def formulate(problem: Problem, start: Answer | None, case: str | None) -> Any:
     name = problem.stated.case(case).name
     form = next(entry for entry in problem.numeric_cases if entry.name == name).reformulated
@@ -63,7 +61,6 @@ def cost_in_case(start: Answer | None, case: str) -> float:
     return min((step["true_cost"] for step in steps), default=math.inf)
 
 
-@serves("solver")
 def solve(problem: Problem, options: Options, start: Answer | None) -> Answer:
     known = start.policy if start else None
     cutoff = cost_to_beat(problem, known)

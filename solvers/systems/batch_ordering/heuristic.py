@@ -15,7 +15,6 @@ from ...bands.normal_rq import is_convex, newsboy
 from ...bands.policies import band_cost, conform, economic_quantity, level_unit, not_stocking, typical_period
 from ...bands.review_period_grid import period_floor
 from ...core.answer import Answer, Options, no_policy
-from ...core.methods import serves
 
 PERIOD_STEP = 0.1
 # A problem in other units than the paper's would need an endless or an empty grid.
@@ -27,7 +26,6 @@ CELLS = 400
 Pricing = Callable[[float, float], tuple[float, float, float]]
 
 
-@serves("heuristic", "batch-ordering")
 def solve(problem: BatchOrdering, options: Options) -> Answer:
     widths, periods, cycle = problem.room.width, problem.periods, typical_period(problem)
     assert periods and cycle

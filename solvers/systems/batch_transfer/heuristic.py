@@ -7,7 +7,6 @@ from ....models.batch_transfer.constant import highest_backlog
 from ....models.batch_transfer.model import BatchTransfer
 from ....symbolic.domain import Domain
 from ...core.answer import Answer, Options, cheapest, price
-from ...core.methods import serves
 from ...general.cases import by_cases
 from ...general.penalty import Point, penalty_method
 
@@ -16,8 +15,11 @@ MAX_ITERATIONS = 10_000
 RUNAWAY = 20
 
 
-@serves("heuristic", "batch-transfer")
 def solve(problem: BatchTransfer, options: Options) -> Answer:
+    return _random(problem, options) if problem.random else _steady(problem)
+
+
+def _steady(problem: BatchTransfer) -> Answer:
     trace = iterate(problem, problem.domains["transfer_size"])
     size, count = trace[-1]["transfer_size"], trace[-1]["transfers"]
     backlogs = problem.domains["max_backlog"]
@@ -42,8 +44,7 @@ def solve(problem: BatchTransfer, options: Options) -> Answer:
     return answer._replace(policy=cheapest(problem, [least, answer.policy])[0])
 
 
-@serves("heuristic", "batch-transfer-random")
-def solve_random(problem: BatchTransfer, options: Options) -> Answer:
+def _random(problem: BatchTransfer, options: Options) -> Answer:
     """The penalty method on the published cost, interpolated between whole sizes and numbers of transfers."""
     domains = dict(problem.domains)
     points = domains["reorder_point"]

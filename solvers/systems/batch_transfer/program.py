@@ -14,7 +14,6 @@ from ....models.batch_transfer.model import BatchTransfer
 from ...backends import backend
 from ...backends.rows import linear, total
 from ...core.answer import Answer, Options, SolverFailure
-from ...core.methods import serves
 from .heuristic import iterate
 from .search import Pairs
 
@@ -24,7 +23,6 @@ MAX_ROUNDS = 12
 NAMES = ("transfer_size", "transfers")
 
 
-@serves("solver", "batch-transfer-random")
 def solve(problem: BatchTransfer, options: Options, start: Answer | None) -> Answer:
     pairs = Pairs(problem, options)
     knots = _first_knots(problem, start)
@@ -47,7 +45,6 @@ def solve(problem: BatchTransfer, options: Options, start: Answer | None) -> Ans
     return Answer(pairs.best, notes=(note,))
 
 
-@serves("formulate", "batch-transfer-random")
 def formulate(problem: BatchTransfer, start: Answer | None, case: str | None) -> Any:
     if case is not None:
         raise InputError("case: this problem has no cases; leave the option out")
@@ -92,3 +89,8 @@ def _program(pairs: Pairs, knots: list[set[float]]) -> Any:
             model.rows.add(model.fixed_cost >= fixed(size, count) + plane)
     model.cost = pyo.Objective(expr=model.fixed_cost + linear((stock.ravel(), weights.ravel())))
     return model
+
+
+def suits(problem: BatchTransfer) -> bool:
+    """Under constant demand the general program serves."""
+    return problem.random

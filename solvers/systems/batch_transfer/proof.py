@@ -13,7 +13,6 @@ from ....models.generated import batch_transfer as generated
 from ....models.laws.pmf import Array
 from ....runtime.budget import clock
 from ...core.answer import Answer, Options
-from ...core.methods import serves
 from ...core.proof import with_bound
 from .search import Pairs
 
@@ -71,8 +70,7 @@ def _open_pairs(pairs: Pairs) -> list[tuple[int, int, float]] | None:
     return found if sizes.high <= sizes.low + MAX_SIZES else None
 
 
-@serves("bound", "batch-transfer-random")
-def bounded(problem: BatchTransfer, options: Options, answer: Answer) -> Answer:
+def prove(problem: BatchTransfer, options: Options, answer: Answer) -> Answer:
     if not answer.policy:
         return answer
     pairs, started = Pairs(problem, options), clock()
@@ -88,3 +86,8 @@ def bounded(problem: BatchTransfer, options: Options, answer: Answer) -> Answer:
             notes = (*answer.notes, "Too many (q, n) are open to try in the time.")
             return with_bound(problem, answer._replace(policy=pairs.best, notes=notes), bound, options)
     return Answer(pairs.best, "optimal")
+
+
+def suits(problem: BatchTransfer) -> bool:
+    """Under constant demand the solver gives the bound."""
+    return problem.random

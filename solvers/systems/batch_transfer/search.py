@@ -10,7 +10,6 @@ from ....models.batch_transfer.stochastic import MAX_TRANSFERS
 from ....models.generated import batch_transfer as generated
 from ...bands.descent import direct_search
 from ...core.answer import Answer, Options
-from ...core.methods import serves
 from .heuristic import iterate
 
 
@@ -53,7 +52,11 @@ def descend(pairs: Pairs) -> None:
     )
 
 
-@serves("search", "batch-transfer-random")
 def solve(problem: BatchTransfer, options: Options) -> Answer:
     descend(pairs := Pairs(problem, options))
     return Answer(pairs.best, notes=("The search for q and n is local.",))
+
+
+def suits(problem: BatchTransfer) -> bool:
+    """Under constant demand the general program is exact, and there is no search."""
+    return problem.random

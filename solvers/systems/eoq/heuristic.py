@@ -4,7 +4,6 @@ import math
 
 from ....models.eoq import EOQ
 from ...core.answer import Answer, Options, cheapest, infeasible, price
-from ...core.methods import serves
 
 
 def ebq_rule(demand: float, order: float, holding: float, backorder: float, stockout: float, load: float) -> float:
@@ -24,7 +23,6 @@ def ebq_backlog(
     return max((1 - load) * (holding * quantity - demand * stockout) / (holding + backorder), 0.0)
 
 
-@serves("heuristic", "eoq")
 def solve(problem: EOQ, options: Options) -> Answer:
     load, backlogs = problem.values["load"], problem.domains["max_backlog"]
     policies, trace = [], []

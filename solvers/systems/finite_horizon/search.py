@@ -1,4 +1,4 @@
-"""Dynamic programmes over a stock level: backwards through periods, and upstream through stages."""
+"""The dynamic program over the inventory position, backwards through the periods."""
 
 import math
 from typing import Any
@@ -7,13 +7,10 @@ import numpy as np
 
 from ....models.finite_horizon import FiniteHorizon
 from ....models.laws.lattice import Curve
-from ....models.serial import Serial
 from ...core.answer import Answer, Options, SolverFailure
-from ...core.methods import serves
 
 
-@serves("search", "finite-horizon")
-def periods(problem: FiniteHorizon, options: Options) -> Answer:
+def solve(problem: FiniteHorizon, options: Options) -> Answer:
     """The cost to go is straight below each reorder point. Above, no level is worth ordering up to once one period's
     cost there passes its least by the order cost, or once it passes all the demand to come."""
     order, unit, end = problem.order_cost, problem.unit_cost, Curve.kink(problem.backorder_cost, problem.holding_cost)
@@ -46,24 +43,3 @@ def periods(problem: FiniteHorizon, options: Options) -> Answer:
         onward = np.append([ordered] * 2, Curve(low, onward).between(start + 2, highest))
         value, slope = Curve(start, onward - unit * np.arange(start, highest)), -unit
     return Answer({"reorder_point": points, "order_up_to": tops}, "optimal")
-
-
-@serves("search", "serial")
-def stages(problem: Serial, options: Options) -> Answer:
-    """Chen and Zheng, "Lower Bounds for Multi-Echelon Stochastic Inventory Systems"."""
-    step, error = problem.lattice
-    below, levels, least = Curve.kink(step * (problem.backorder_cost + problem.stages[0].holding_cost), 0), [], 0.0
-    for demand, holding in zip(problem.pmfs, problem.echelon_costs * step, strict=True):
-        cost = Curve(below.start, below.values + holding * below.levels).after(demand)
-        best = int(cost.values.argmin())
-        # Where holding upstream is no cheaper the cost falls for ever, and the stage takes all that it is sent.
-        endless = cost.values[-1] - cost.values[-2] < -1e-9 * abs(holding) and best == len(cost.values) - 1
-        least = cost.values[best]
-        below = cost if endless else Curve(cost.start, np.append(cost.values[: best + 1], least))
-        levels.append(math.inf if endless else cost.start + best)
-    reach = 0 if problem.whole else sum(len(pmf.chances) for pmf in problem.pmfs)
-    for stage in reversed(range(len(levels) - 1)):
-        levels[stage] = min(levels[stage], levels[stage + 1] + reach)
-    if problem.whole:
-        return Answer({"order_up_to": levels}, "optimal")
-    return Answer({"order_up_to": [level * step for level in levels]}, "optimal", float(least - error))

@@ -14,7 +14,6 @@ from ....models.joint_replenishment import JointReplenishment
 from ...backends import backend
 from ...backends.rows import linear, total
 from ...core.answer import Answer, Options, SolverFailure, cheapest, price, proves
-from ...core.methods import serves
 from .search import alone, best_multiples, with_best_cycle
 
 MAX_CHOICES, TANGENTS = 100_000, 30
@@ -81,7 +80,6 @@ def _add_tangent(model: Any, cycle: float) -> None:
     model.rows.add(model.inverse >= model.cycle.ub * (2 / cycle - model.cycle / cycle**2))
 
 
-@serves("formulate", "joint-replenishment")
 def formulate(problem: JointReplenishment, start: Answer | None, case: str | None) -> Any:
     if case:
         problem.stated.case(case)  # It says that there are none.
@@ -91,7 +89,6 @@ def formulate(problem: JointReplenishment, start: Answer | None, case: str | Non
     return model
 
 
-@serves("solver", "joint-replenishment")
 def solve(problem: JointReplenishment, options: Options, start: Answer | None) -> Answer:
     best, least = cheapest(problem, [start.policy if start else None, with_best_cycle(problem, 1)])
     high, bound = _cycles(problem, least)[1], math.inf

@@ -7,7 +7,6 @@ import numpy as np
 
 from ....models.joint_replenishment import JointReplenishment
 from ...core.answer import Answer, Options, price
-from ...core.methods import serves
 
 Array = Any
 BATCH = 200_000
@@ -32,7 +31,6 @@ def alone(problem: JointReplenishment) -> float:
     return float(2 * np.sqrt(np.multiply(*problem.weights)).sum())
 
 
-@serves("search", "joint-replenishment")
 def solve(problem: JointReplenishment, options: Options) -> Answer:
     (joining, holding), cycles, floor = problem.weights, problem.domains["cycle"], alone(problem)
     best = with_best_cycle(problem, 1)

@@ -12,7 +12,6 @@ from ....models.lost_sales import chain
 from ....models.lost_sales.chain import Family
 from ....models.lost_sales.model import SWEEP_WORK, LostSales
 from ...core.answer import Answer, Options, cost_to_beat, price
-from ...core.methods import serves
 from ...core.proof import Effort, target_of, with_bound
 
 # Multiplications: in one step of value iteration, and in the whole proof. A family gets this many steps.
@@ -60,8 +59,7 @@ def floor_of(problem: LostSales, family: Family, target: float, effort: Effort) 
     return floor
 
 
-@serves("bound", "lost-sales")
-def bounded(problem: LostSales, options: Options, answer: Answer) -> Answer:
+def prove(problem: LostSales, options: Options, answer: Answer) -> Answer:
     policy, effort = answer.policy, Effort(options, WORK)
     if not policy or problem.work(policy["order_up_to"], policy["max_order"]) > SWEEP_WORK:
         return answer

@@ -1,52 +1,20 @@
-"""Lost sales: a direct search over the capped (s, S) policies, and the policy for backorders to compare with."""
+"""Lost sales: a direct search over the capped (s, S) policies."""
 
 import itertools
 import math
 from functools import cache
-from typing import Any
 
 from ....errors import InfeasibleError
 from ....models.lost_sales.model import LostSales
-from ....models.periodic_review import PeriodicReview
-from ...bands import search as bands
-from ...core.answer import Answer, Options, infeasible, price, proves
-from ...core.methods import serves
+from ...core.answer import Answer, Options, price, proves
+from .heuristic import Triple, for_backorders, nearest_allowed
 
-Triple = tuple[int, int, int]
 # With more work than this in a sweep, policies are compared on one simulated path.
 EXACT_WORK, SAMPLED = 3e6, 400_000
 
 
-def _allowed(problem: LostSales, point: float, top: float, cap: float) -> Triple:
-    points, tops, caps = problem.domains.values()
-    top = tops.within(points.low + 1).nearest(top)
-    if (below := points.within(high=top - 1)).empty:
-        raise infeasible()
-    return int(below.nearest(point)), int(top), int(caps.nearest(min(cap, top)))
-
-
-def _for_backorders(problem: LostSales, options: Options) -> Triple:
-    costs: dict[str, Any] = {
-        "holding_cost": problem.holding_cost,
-        "backorder_cost": problem.stockout_cost,
-        "order_cost": problem.order_cost,
-    }
-    waiting = PeriodicReview(
-        demand=problem.demand, lead_time=problem.lead_time, review_period=1, cost_timing="end", **costs
-    )
-    policy = bands.solve(waiting, options).policy or {}
-    return _allowed(problem, policy["reorder_point"], policy["order_up_to"], math.inf)
-
-
-@serves("heuristic", "lost-sales")
-def as_if_backordered(problem: LostSales, options: Options) -> Answer:
-    policy = dict(zip(problem.decisions(), _for_backorders(problem, options), strict=True))
-    return Answer(policy, trace=[policy])
-
-
-@serves("search", "lost-sales")
 def solve(problem: LostSales, options: Options) -> Answer:
-    point, top, _ = _for_backorders(problem, options)
+    point, top, _ = for_backorders(problem, options)
     mean, sd = problem.demand.mean, math.sqrt(problem.demand.variance)
     lot = math.sqrt(2 * problem.order_cost * mean / problem.holding_cost)
     starts = [(top - 1, top, mean + sd / 2), (point, top + lot / 2, max(lot, mean + sd)), (point, top, top)]
@@ -72,12 +40,12 @@ def solve(problem: LostSales, options: Options) -> Answer:
     def descend(best: Triple, stride: int) -> Triple:
         while stride:
             moves = itertools.product((0, -stride, stride), repeat=3)
-            near = min((_allowed(problem, *map(sum, zip(best, move, strict=True))) for move in moves), key=cost)
+            near = min((nearest_allowed(problem, *map(sum, zip(best, move, strict=True))) for move in moves), key=cost)
             best, stride = (near, stride) if cost(near) < cost(best) * (1 - 1e-10) else (best, stride // 2)
         return best
 
     stride = 1 << max(int(sd + lot / 4).bit_length() - 1, 1)
-    firsts = sorted({_allowed(problem, *start) for start in starts}, key=cost)
+    firsts = sorted({nearest_allowed(problem, *start) for start in starts}, key=cost)
     # The chain with no cap is the largest by far, so it is a start only where it promises.
     firsts = [first for first in firsts if first[2] < first[1] or first == firsts[0] or problem.work(top, top) < 1e5]
     policy = dict(zip(problem.decisions(), min((descend(first, stride) for first in firsts), key=cost), strict=True))

@@ -1,4 +1,4 @@
-"""Lot sizing as a MILP that assigns each period's demand to the period that makes it, and relax-and-fix on that.
+"""Lot sizing as a MILP that assigns each period's demand to the period that makes it.
 
 This form is much tighter than stock balances with a big M.
 """
@@ -13,14 +13,10 @@ import pyomo.environ as pyo
 from ....models.lot_sizing import MAX_PAIRS, LotSizing
 from ...backends import backend
 from ...backends.rows import linear, total
-from ...core.answer import Answer, Options, SolverFailure, price
-from ...core.methods import serves
-
-# Relax-and-fix keeps this many periods whole, and fixes the first of them.
-WINDOW, STRIDE = 3, 2
+from ...core.answer import Answer, Options, SolverFailure
 
 
-def _program(problem: LotSizing, due: int | None = None) -> Any:
+def assignment_program(problem: LotSizing, due: int | None = None) -> Any:
     """With `due`, only the demand that cannot wait, up to that period, is to be met."""
     data, needs, model = problem.data, problem.data.needs, pyo.ConcreteModel()
     if needs.size * problem.periods > MAX_PAIRS:
@@ -60,7 +56,7 @@ def _program(problem: LotSizing, due: int | None = None) -> Any:
     return model
 
 
-def _policy(problem: LotSizing, model: Any) -> dict[str, Any]:
+def policy_in(problem: LotSizing, model: Any) -> dict[str, Any]:
     lots, on = (
         np.array([variable.value for variable in family.values()]) for family in (model.quantities, model.setup)
     )
@@ -68,16 +64,14 @@ def _policy(problem: LotSizing, model: Any) -> dict[str, Any]:
     return problem.policy(np.where(abs(lots - lots.round(4)) < 1e-9 * np.maximum(lots, 10), lots.round(4), lots))
 
 
-@serves("formulate", "lot-sizing", "lot-sizing-capacity")
 def formulate(problem: LotSizing, start: Answer | None, case: str | None) -> Any:
     if case:
         problem.stated.case(case)  # It says that there are none.
-    return _program(problem)
+    return assignment_program(problem)
 
 
-@serves("solver", "lot-sizing", "lot-sizing-capacity")
 def solve(problem: LotSizing, options: Options, start: Answer | None) -> Answer:
-    model = _program(problem)
+    model = assignment_program(problem)
     if start and start.policy:
         for setup, lot in zip(model.setup.values(), np.ravel(start.policy["quantities"]).tolist(), strict=True):
             setup.value = int(lot > 0)
@@ -87,34 +81,10 @@ def solve(problem: LotSizing, options: Options, start: Answer | None) -> Answer:
         fails = (
             due
             for due in range(problem.periods)
-            if backend.run(_program(problem, due), anything, linear=True).bound == math.inf
+            if backend.run(assignment_program(problem, due), anything, linear=True).bound == math.inf
         )
         raise problem.short_of_time(next(fails, problem.periods - 1), " once set-ups are counted")
     if not outcome.found:
         raise SolverFailure("the solver found no plan within the time limit")
     notes = () if outcome.finished else ("The time limit ended the solver's proof.",)
-    return Answer(_policy(problem, model), "optimal", outcome.bound, notes)
-
-
-@serves("heuristic", "lot-sizing-capacity")
-def relax_and_fix(problem: LotSizing, options: Options) -> Answer:
-    """Set-ups are whole in a window that moves forward, and fixed behind it. A dead end widens it backwards."""
-    model, trace, first, stop = _program(problem), [], 0, WINDOW
-    options = replace(options, gap=max(options.gap, 4e-3), time_limit=options.time_limit / 2)
-    while True:
-        for (_, period), setup in model.setup.items():
-            setup.domain = pyo.Binary if period < stop else pyo.UnitInterval
-            setup.bounds = (round(setup.value),) * 2 if period < first else (0, 1)
-        windows = math.ceil(max(problem.periods - stop, 0) / STRIDE) + 1
-        outcome = backend.run(model, options, linear=True, seconds=min(2 / windows, 1) * options.remaining())
-        if not outcome.found and (first == 0 or options.remaining() <= 0):
-            raise SolverFailure("relax-and-fix found no plan; the problem may be infeasible")
-        if not outcome.found:
-            first = max(first - STRIDE, 0)
-            continue
-        trace.append({"periods": f"{first + 1} to {min(stop, problem.periods)}", "cost": pyo.value(model.cost)})
-        if stop >= problem.periods and price(problem, policy := _policy(problem, model)) < math.inf:
-            return Answer(policy, trace=trace)
-        if stop >= problem.periods:
-            raise SolverFailure("rounding spoilt the plan of relax-and-fix")
-        first, stop = stop - WINDOW + STRIDE, stop + STRIDE
+    return Answer(policy_in(problem, model), "optimal", outcome.bound, notes)

@@ -6,12 +6,10 @@ import numpy as np
 
 from ....models.lot_sizing import Data, LotSizing
 from ...core.answer import Answer, Options
-from ...core.methods import serves
 
 Array = Any
 
 
-@serves("search", "lot-sizing")
 def solve(problem: LotSizing, options: Options) -> Answer:
     data, needs = problem.data, problem.data.needs
     return Answer(problem.policy([best_lots(data, item, row) for item, row in enumerate(needs)]), "optimal")
@@ -43,3 +41,7 @@ def best_lots(data: Data, item: int, needs: Array) -> Array:
             lots[made], period = needs[first[made] : period + 1].sum(), first[made]
         period -= 1
     return lots
+
+
+def suits(problem: LotSizing) -> bool:
+    return problem.capacity is None

@@ -1,53 +1,19 @@
-"""The procedures of Jones's thesis: alternating r and Q, and the (N, S) iteration."""
+"""Jones's iteration for periodic review, on the periods per cycle N and the safety stock S."""
 
 import math
 from collections.abc import Callable
 from typing import Any
 
-from ....models.bands.problem import BandProblem
 from ....models.bands.stock import Band
-from ....models.continuous_review import ContinuousReview
-from ....models.laws.durations import law_of
 from ....models.periodic_review import PeriodicReview
-from ....symbolic.domain import Domain
-from ...bands.descent import direct_search
-from ...bands.policies import band_cost, conform, economic_quantity, not_stocking, typical_period
+from ...bands.policies import band_cost, conform, economic_quantity, typical_period
 from ...bands.review_period_grid import period_grid
 from ...core.answer import Answer, Options, no_policy
-from ...core.methods import serves
 
 MAX_ROUNDS = 50
 
 
-@serves("heuristic", "continuous-review")
-def alternate(problem: ContinuousReview, options: Options) -> Answer:
-    """From the EOQ, find the best r for Q and the best Q for r, until neither moves."""
-    lead = problem.values["demand"] * law_of(problem.lead_time).moments()["mean"]
-    band = conform(problem, Band(lead, economic_quantity(problem)))
-    if band is None:
-        raise no_policy()
-    trace: list[dict[str, Any]] = []
-    for number in range(1, MAX_ROUNDS + 1):
-        before = band
-        band = _best_along(problem, band, "point", problem.room.point)
-        band = _best_along(problem, band, "width", problem.room.width)
-        trace.append({"round": number, **problem.policy(band), "cost": band_cost(problem, band)})
-        settled = abs(band.point - before.point) + abs(band.width - before.width) <= 1e-7 * band.width
-        # Without a backorder cost the levels can sink for ever, towards not stocking.
-        if settled or (band.point < 0 and trace[-1]["cost"] > not_stocking(problem)):
-            break
-    return Answer(problem.policy(band), trace=trace)
-
-
-def _best_along(problem: BandProblem, band: Band, field: str, domain: Domain) -> Band:
-    start = getattr(band, field)
-    nearby = domain.within(start - 8 * band.width, start + 8 * band.width)
-    value, _ = direct_search(lambda x: band_cost(problem, band._replace(**{field: x})), start, nearby, band.width / 4)
-    return band._replace(**{field: value})
-
-
-@serves("heuristic", "periodic-review")
-def periodic(problem: PeriodicReview, options: Options) -> Answer:
+def solve(problem: PeriodicReview, options: Options) -> Answer:
     notes = []
     if problem.backorder_cost:
         notes.append("Jones has no backorder cost; it is added to B for the time that lead-time shortages wait.")

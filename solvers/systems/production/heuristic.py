@@ -15,7 +15,6 @@ from ....models.laws.pmf import Array, Pmf, convolve, given_positive
 from ....models.production import Production
 from ...bands.policies import conform
 from ...core.answer import Answer, Options, no_policy
-from ...core.methods import serves
 
 # The recursions take time quadratic in the stock level.
 MAX_LEVEL = 20_000
@@ -111,7 +110,6 @@ class Recursions:
         return (self.cycle_cost(width, top) + self.problem.prices.order_rate) / self._lengths[width - 1]
 
 
-@serves("heuristic", "production")
 def solve(problem: Production, options: Options) -> Answer:
     recursions = Recursions(problem)
     points, tops, widths = problem.room

@@ -4,10 +4,8 @@ import numpy as np
 
 from ....models.safety_stock import SafetyStock
 from ...core.answer import Answer, Options
-from ...core.methods import serves
 
 
-@serves("heuristic", "safety-stock", "safety-stock-network")
 def solve(problem: SafetyStock, options: Options) -> Answer:
     """From stock everywhere and from stock nowhere, switch the stage that saves most, until none saves."""
     network, count, shortest = problem.network, len(problem.stages), int(problem.domains["service_times"].low)

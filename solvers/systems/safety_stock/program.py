@@ -16,7 +16,6 @@ from ....models.safety_stock import SafetyStock
 from ...backends import backend
 from ...backends.rows import linear, total
 from ...core.answer import Answer, Options, SolverFailure, cheapest, proves
-from ...core.methods import serves
 
 
 def _longest_covers(problem: SafetyStock) -> list[int]:
@@ -48,14 +47,12 @@ def _program(problem: SafetyStock, knots: Sequence[Collection[int]]) -> Any:
     return model
 
 
-@serves("formulate", "safety-stock", "safety-stock-network")
 def formulate(problem: SafetyStock, start: Answer | None, case: str | None) -> Any:
     if case:
         problem.stated.case(case)  # It says that there are none.
     return _program(problem, [range(max(longest, 1) + 1) for longest in _longest_covers(problem)])
 
 
-@serves("solver", "safety-stock", "safety-stock-network")
 def solve(problem: SafetyStock, options: Options, start: Answer | None) -> Answer:
     best, least = cheapest(problem, [start.policy if start else None])
     knots, bound = [{0, max(longest, 1)} for longest in _longest_covers(problem)], -math.inf

@@ -4,10 +4,8 @@ import numpy as np
 
 from ....models.safety_stock import SafetyStock
 from ...core.answer import Answer, Options
-from ...core.methods import serves
 
 
-@serves("search", "safety-stock")
 def solve(problem: SafetyStock, options: Options) -> Answer:
     """Each stage has a table of costs by its inbound time (rows) and its own (columns), with its branches added."""
     network, longest, shortest = problem.network, problem.longest, int(problem.domains["service_times"].low)
@@ -46,3 +44,21 @@ def solve(problem: SafetyStock, options: Options) -> Answer:
             quoted[stage] = int(costs[: inbound[parent] + 1 if parent >= 0 else None].argmin())
             inbound[stage] = int(other[quoted[stage]])
     return Answer({"service_times": quoted}, "optimal")
+
+
+def suits(problem: SafetyStock) -> bool:
+    """Whether the network has no loop, even if the arcs' directions are ignored."""
+    joined = list(range(len(problem.stages)))
+
+    def root(stage: int) -> int:
+        while joined[stage] != stage:
+            joined[stage] = joined[joined[stage]]
+            stage = joined[stage]
+        return stage
+
+    for stage, suppliers in enumerate(problem.network.suppliers):
+        for supplier in suppliers:
+            if root(stage) == root(supplier):
+                return False
+            joined[root(stage)] = root(supplier)
+    return True

@@ -13,7 +13,6 @@ from ....symbolic.domain import Domain
 from ...bands.descent import direct_search
 from ...bands.policies import band_cost, conform, economic_quantity, typical_period
 from ...core.answer import Answer, Options, no_policy
-from ...core.methods import serves
 
 MAX_ROUNDS = 30
 # A range of more levels than this is sampled, and the best sample refined.
@@ -21,7 +20,6 @@ SCAN = 150
 ACCURACY = 1e-3
 
 
-@serves("heuristic", "scheduled-review")
 def solve(problem: ScheduledReview, options: Options) -> Answer:
     if problem.adaptive and not problem.given_schedule:
         answer = solve(problem.replace(intervals=2), options)

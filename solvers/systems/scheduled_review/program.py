@@ -22,7 +22,6 @@ from ...bands import program as reorder_levels
 from ...bands.frequency_lp import Move, UpToProgram
 from ...bands.policies import Result, any_cost, band_cost, conform, not_stocking, typical_period
 from ...core.answer import Answer, Options, SolverFailure, cheapest, price
-from ...core.methods import serves
 from . import adaptive
 from . import search as schedules
 from .schedules import Levels, levels_for, polish_schedule
@@ -33,7 +32,6 @@ TIME_STEPS = 36
 MAX_ROUNDS = 4
 
 
-@serves("solver", "scheduled-review")
 def solve(problem: ScheduledReview, options: Options, start: Answer | None) -> Answer:
     given, even = problem.given_schedule, problem.periods and problem.periods.fixed
     if not problem.adaptive and (problem.length == 1 or even):
@@ -59,7 +57,6 @@ def solve(problem: ScheduledReview, options: Options, start: Answer | None) -> A
     return Answer(policy, notes=("Levels and schedule were solved in turn and then refined, which is no proof.",))
 
 
-@serves("formulate", "scheduled-review")
 def formulate(problem: ScheduledReview, start: Answer | None, case: str | None) -> Any:
     given = problem.given_schedule
     if case is not None or not given or len(set(given)) == 1:

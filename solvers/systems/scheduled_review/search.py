@@ -16,14 +16,13 @@ from ....models.scheduled_review import cycle
 from ....models.scheduled_review.model import ScheduledReview
 from ....runtime.compiled import kernel
 from ...bands import search as bands
-from ...bands.continuous_review_bound import floor_under
 from ...bands.descent import Priced
 from ...bands.found import Found
 from ...bands.policies import Result, any_cost, not_stocking
 from ...bands.review_period_grid import period_grid
 from ...core.answer import Answer, Options, proves
-from ...core.methods import serves
 from . import adaptive
+from .continuous_bound import floor_under
 from .schedules import Levels, levels_for, polish_schedule
 
 RATIO = 1.2
@@ -33,7 +32,6 @@ NEARLY = 1.02
 GRID_WORK = 2e9
 
 
-@serves("search", "scheduled-review")
 def solve(problem: ScheduledReview, options: Options) -> Answer:
     if problem.given_schedule:
         return _for_given_schedule(problem, problem.given_schedule).answer(problem)

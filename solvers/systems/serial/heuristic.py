@@ -5,10 +5,8 @@ import itertools
 from ....models.laws.pmf import Pmf
 from ....models.serial import Serial
 from ...core.answer import Answer, Options
-from ...core.methods import serves
 
 
-@serves("heuristic", "serial")
 def solve(problem: Serial, options: Options) -> Answer:
     """Each level is the mean of two newsvendors', who hold all stock below at the dearest and the cheapest rate."""
     costs, short, trace = [*(stage.holding_cost for stage in problem.stages), 0], problem.backorder_cost, []

@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from ...models.bands.level_costs import FAR, Limits
-from ...models.bands.stock import WholeStock
-from ...models.scheduled_review.model import ScheduledReview
-from .zheng_federgruen import best_min_max
+from ....models.bands.level_costs import FAR, Limits
+from ....models.bands.stock import WholeStock
+from ....models.scheduled_review.model import ScheduledReview
+from ...bands.zheng_federgruen import best_min_max
 
 WORK = 3e8
 UNLIMITED = Limits(-FAR, FAR, -FAR, FAR, 1, FAR, 1, 0.0, False)

@@ -1,0 +1,36 @@
+"""The chart of the batch-transfer model."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ...solvers.core.solution import Solution
+from ..drawing import Panel, Solutions, best_of, mark_solutions
+
+
+def cases(solutions: Solutions) -> Iterator[Panel]:
+    """The conditions depend on the backlog only through its ratio to the transfer size."""
+    problem: Any = best_of(solutions).problem
+
+    def place(solution: Solution) -> tuple[float, float]:
+        return solution.policy["transfers"], solution.policy["max_backlog"] / solution.policy["transfer_size"]
+
+    def draw(axes: Any) -> None:
+        kept = 1 - problem.values["load"]
+        most = max(1.3 * place(best_of(solutions))[0], 1 + 2.2 / kept)
+        counts, ratios = np.linspace(1, most, 150), np.linspace(0, 1 + (most - 1) * kept, 150)
+        for case, colour in zip(problem.numeric_cases, ("#cfe3f3", "#d5ecd4", "#fde5c8", "#e6dcf0"), strict=True):
+            margin = np.array([[min(case.margins([1, count, ratio + 1e-9])) for count in counts] for ratio in ratios])
+            axes.contourf(counts, ratios, margin, levels=[0, 2], colors=[colour])
+            rows, columns = np.nonzero(margin >= 0)
+            axes.text(counts[columns].mean(), ratios[rows].mean(), case.name, fontsize=15, ha="center", va="center")
+        mark_solutions(axes, solutions, place)
+        axes.grid(False)
+        axes.set(title="The regions of cases a to d", xlabel="transfers", ylabel="peak backlog / transfer size")
+
+    if problem.may_wait and not problem.random:
+        yield draw
+
+
+CHARTS = {"cases": cases}

@@ -1,0 +1,24 @@
+"""The chart of the joint-replenishment model."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..drawing import LINE, Panel, Solutions, best_of, label_rows
+
+
+def orders(solutions: Solutions) -> Iterator[Panel]:
+    problem: Any = best_of(solutions).problem
+    cycle, multiples = best_of(solutions).policy["cycle"], np.array(best_of(solutions).policy["multiples"])
+
+    def draw(axes: Any) -> None:
+        items, counts = np.nonzero(np.arange(min(2 * multiples.max() + 3, 40)) % multiples[:, None] == 0)
+        axes.scatter(counts * cycle, items, min(40, 600 / len(multiples)), LINE, marker="s")
+        axes.set(title="The orders that each item joins", xlabel="time")
+        label_rows(axes, [item.name for item in problem.items])
+
+    yield draw
+
+
+CHARTS = {"orders": orders}

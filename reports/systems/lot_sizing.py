@@ -1,0 +1,44 @@
+"""The chart of the lot-sizing model."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..drawing import ACCENT, FAINT, LINE, Panel, Solutions, best_of, label_rows, whole_ticks
+
+
+def lots(solutions: Solutions) -> Iterator[Panel]:
+    problem: Any = best_of(solutions).problem
+    (made, stock), periods = problem.lots_and_stock(best_of(solutions).policy), np.arange(1, problem.periods + 1)
+
+    def one(axes: Any) -> None:
+        axes.bar(periods, made[0], color=LINE, label="lot")
+        axes.plot(periods, problem.data.demand[0], "o", color=ACCENT, markersize=4, label="demand")
+        axes.step(periods, stock[0], where="mid", color=FAINT, label="closing stock")
+        axes.legend(fontsize="small")
+        axes.set(title="The lots", xlabel="period", ylabel="units")
+        whole_ticks(axes)
+
+    def many(axes: Any) -> None:
+        items, times = made.nonzero()
+        axes.scatter(times + 1, items, 5 + 140 * made[items, times] / (made.max() or 1), LINE)
+        axes.set(title="The lots", xlabel="period; a dot's area is its lot")
+        label_rows(axes, problem.names)
+        whole_ticks(axes)
+
+    def load(axes: Any) -> None:
+        making = (problem.data.processing_time * made).sum(axis=0)
+        axes.bar(periods, making, color=LINE, label="making")
+        axes.bar(periods, problem.time_used(made) - making, bottom=making, color=ACCENT, label="set-ups")
+        axes.stairs(problem.time, np.arange(problem.periods + 1) + 0.5, baseline=None, color="black", label="capacity")
+        axes.legend(fontsize="small", loc="lower right")
+        axes.set(title="The time used", xlabel="period", ylabel="time")
+        whole_ticks(axes)
+
+    yield many if len(made) > 1 else one
+    if problem.capacity is not None:
+        yield load
+
+
+CHARTS = {"lots": lots}

@@ -1,0 +1,3 @@
+"""Branch and bound on real levels, or on the review period."""
+
+from ...bands.proof import prove as prove

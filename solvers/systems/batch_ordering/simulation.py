@@ -1,0 +1,3 @@
+"""Orders and deliveries, event by event."""
+
+from ...bands.simulation import system as system

@@ -1,0 +1,19 @@
+"""The simpler policies that the paper sets beside (r, nQ, T)."""
+
+from collections.abc import Sequence
+
+from ....models.batch_ordering import BatchOrdering
+from ....runtime.tables import Table
+from ...core.answer import Options
+from ...core.solution import Solution
+from ...core.variants import Solve, variants_table
+
+
+def tables(problem: BatchOrdering, solutions: Sequence[Solution], options: Options, solve: Solve) -> dict[str, Table]:
+    """The two simpler policies of the paper's Table 1."""
+    fixed = {**problem.fixed}
+    variants = {
+        "(R, T)": {"fix": fixed | {"quantity": 1 if problem.whole else 0}, "review_period": None},
+        "(r, nQ) with T = 1": {"fix": fixed | {"review_period": 1}, "review_period": None},
+    }
+    return {"policies": variants_table("Simpler policies", problem, variants, solutions, options, solve)}

@@ -1,0 +1,33 @@
+"""Askin's rule: Silver and Meal's least cost per period, applied to expected costs."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+
+from ....models.finite_horizon import FiniteHorizon
+from ....models.laws.lattice import Curve
+from ...core.answer import Answer, Options
+
+
+def solve(problem: FiniteHorizon, options: Options) -> Answer:
+    """A period orders at the levels from which no cover, without an order, is as cheap per period."""
+    points: list[Any] = [None] * len(problem.demand)
+    tops, trace, end = points.copy(), [], Curve.kink(problem.backorder_cost, problem.holding_cost)
+    for period, exposure in enumerate(problem.exposures):
+        covers, best, total = [], np.inf, Curve(-1 - int(problem.order_cost / problem.backorder_cost), np.zeros(2))
+        for demand in itertools.accumulate(
+            problem.pmfs[period + problem.lead_time + 1 :], type(exposure).plus, initial=exposure
+        ):
+            stop = demand.stop + 2
+            total = Curve(total.start, total.between(total.start, stop) + end.after(demand).between(total.start, stop))
+            if (mean := (problem.order_cost + total.values.min()) / (len(covers) + 1)) > best or (
+                covers and options.remaining() < 0
+            ):
+                break
+            covers, best = [*covers, total], mean
+        tops[period] = top = total.start + int(covers[-1].values.argmin())
+        without = np.min([cover.between(total.start, top + 1) / count for count, cover in enumerate(covers, 1)], axis=0)
+        points[period] = min(total.start + int(np.argmax(without <= best * (1 + 1e-12))), top) - 1
+        trace.append({"period": period + 1, "covers": len(covers), "cost_per_period": float(best)})
+    return Answer({"reorder_point": points, "order_up_to": tops}, trace=trace)

@@ -1,0 +1,33 @@
+"""Lost sales, played period by period."""
+
+from typing import Any
+
+import numpy as np
+
+from ....models.core.problem import Policy
+from ....models.laws.single_period import draws
+from ...core.simulation import Random, Runs
+
+
+def replicate(problem: Any, policy: Policy, random: Random, runs: int, length: int) -> Runs:
+    stock, open_orders, totals = np.zeros(runs), [np.zeros(runs)] * problem.lead_time, np.zeros((4, runs))
+    warm_up = min(int(20 * (policy["order_up_to"] / problem.demand.mean + problem.lead_time)), 5 * length)
+    for period, demand in enumerate(draws(problem.demand, random, (warm_up + length, runs))):
+        position = stock + sum(open_orders)
+        order = np.minimum(policy["order_up_to"] - position, policy["max_order"]) * (
+            position <= policy["reorder_point"]
+        )
+        arriving, *open_orders = *open_orders, order
+        lost, stock = np.maximum(demand - stock - arriving, 0), np.maximum(stock + arriving - demand, 0)
+        totals += np.array([order > 0, stock, lost, demand]) * (period >= warm_up)
+    orders, left, lost, demand = totals / length
+    costs = {
+        "ordering": problem.order_cost * orders,
+        "holding": problem.holding_cost * left,
+        "stockout": problem.stockout_cost * lost,
+    }
+    return costs, {
+        "fill_rate": 1 - lost.sum() / (demand.sum() or 1),
+        "on_hand": left.mean(),
+        "order_rate": orders.mean(),
+    }

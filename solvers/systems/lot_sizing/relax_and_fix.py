@@ -1,0 +1,37 @@
+"""Relax-and-fix for lot sizing under a capacity."""
+
+import math
+from dataclasses import replace
+
+import pyomo.environ as pyo
+
+from ....models.lot_sizing import LotSizing
+from ...backends import backend
+from ...core.answer import Answer, Options, SolverFailure, price
+from .program import assignment_program, policy_in
+
+# Relax-and-fix keeps this many periods whole, and fixes the first of them.
+WINDOW, STRIDE = 3, 2
+
+
+def relax_and_fix(problem: LotSizing, options: Options) -> Answer:
+    """Set-ups are whole in a window that moves forward, and fixed behind it. A dead end widens it backwards."""
+    model, trace, first, stop = assignment_program(problem), [], 0, WINDOW
+    options = replace(options, gap=max(options.gap, 4e-3), time_limit=options.time_limit / 2)
+    while True:
+        for (_, period), setup in model.setup.items():
+            setup.domain = pyo.Binary if period < stop else pyo.UnitInterval
+            setup.bounds = (round(setup.value),) * 2 if period < first else (0, 1)
+        windows = math.ceil(max(problem.periods - stop, 0) / STRIDE) + 1
+        outcome = backend.run(model, options, linear=True, seconds=min(2 / windows, 1) * options.remaining())
+        if not outcome.found and (first == 0 or options.remaining() <= 0):
+            raise SolverFailure("relax-and-fix found no plan; the problem may be infeasible")
+        if not outcome.found:
+            first = max(first - STRIDE, 0)
+            continue
+        trace.append({"periods": f"{first + 1} to {min(stop, problem.periods)}", "cost": pyo.value(model.cost)})
+        if stop >= problem.periods and price(problem, policy := policy_in(problem, model)) < math.inf:
+            return Answer(policy, trace=trace)
+        if stop >= problem.periods:
+            raise SolverFailure("rounding spoilt the plan of relax-and-fix")
+        first, stop = stop - WINDOW + STRIDE, stop + STRIDE

@@ -1,0 +1,3 @@
+"""Zheng and Federgruen's search for (s, S)."""
+
+from ...bands.search import solve as solve

@@ -1,0 +1,29 @@
+"""The recursion over echelon base-stock levels, from the customer upstream."""
+
+import math
+
+import numpy as np
+
+from ....models.laws.lattice import Curve
+from ....models.serial import Serial
+from ...core.answer import Answer, Options
+
+
+def solve(problem: Serial, options: Options) -> Answer:
+    """Chen and Zheng, "Lower Bounds for Multi-Echelon Stochastic Inventory Systems"."""
+    step, error = problem.lattice
+    below, levels, least = Curve.kink(step * (problem.backorder_cost + problem.stages[0].holding_cost), 0), [], 0.0
+    for demand, holding in zip(problem.pmfs, problem.echelon_costs * step, strict=True):
+        cost = Curve(below.start, below.values + holding * below.levels).after(demand)
+        best = int(cost.values.argmin())
+        # Where holding upstream is no cheaper the cost falls for ever, and the stage takes all that it is sent.
+        endless = cost.values[-1] - cost.values[-2] < -1e-9 * abs(holding) and best == len(cost.values) - 1
+        least = cost.values[best]
+        below = cost if endless else Curve(cost.start, np.append(cost.values[: best + 1], least))
+        levels.append(math.inf if endless else cost.start + best)
+    reach = 0 if problem.whole else sum(len(pmf.chances) for pmf in problem.pmfs)
+    for stage in reversed(range(len(levels) - 1)):
+        levels[stage] = min(levels[stage], levels[stage + 1] + reach)
+    if problem.whole:
+        return Answer({"order_up_to": levels}, "optimal")
+    return Answer({"order_up_to": [level * step for level in levels]}, "optimal", float(least - error))

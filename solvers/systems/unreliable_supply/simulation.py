@@ -1,0 +1,28 @@
+"""The order cycles, with the supplier's failures drawn."""
+
+from typing import Any
+
+import numpy as np
+
+from ....models.core.problem import Policy
+from ...core.simulation import Random, Runs
+
+
+def replicate(problem: Any, policy: Policy, random: Random, runs: int, length: int) -> Runs:
+    """The supplier's up and down times are drawn in turn, until one covers the moment that stock runs out."""
+    lasts = policy["quantity"] / problem.demand
+    clock, waits, going = (
+        np.zeros((runs, length)),
+        np.zeros((runs, length)),
+        np.full((runs, length), problem.disruption_rate > 0),
+    )
+    while going.any():
+        clock[going] += random.exponential(1 / problem.disruption_rate, going.sum())
+        going &= clock < lasts
+        clock[going] += random.exponential(1 / problem.recovery_rate, going.sum())
+        waits[going] = np.maximum(clock[going] - lasts, 0)
+        going &= clock < lasts
+    idle = waits.mean(axis=1)
+    costs = {"ordering": problem.order_cost, "holding": problem.holding_cost * policy["quantity"] / 2 * lasts}
+    costs |= {"stockout": problem.stockout_cost * problem.demand * idle}
+    return {name: cost / (lasts + idle) for name, cost in costs.items()}, {"fill_rate": lasts / (lasts + idle.mean())}
