@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from .models.core.loading import load as load
     from .models.core.problem import Problem as Problem
     from .models.custom import Custom as Custom
-    from .models.eoq import EOQ as EOQ
+    from .models.eoq.model import EOQ as EOQ
     from .models.finite_horizon import FiniteHorizon as FiniteHorizon
     from .models.joint_replenishment import JointReplenishment as JointReplenishment
     from .models.lost_sales.model import LostSales as LostSales

@@ -14,7 +14,7 @@ from ..symbolic.domain import Domain
 from ..symbolic.formulation import Expr, Formulation
 from ..symbolic.intervals import enclosure
 from .core.fields import checked_number, each
-from .core.problem import Problem, Terms
+from .core.problem import Evaluation, Policy, Problem, Terms
 
 
 class Custom(Problem):
@@ -79,6 +79,7 @@ class Custom(Problem):
         """`problem`'s definition with more terms and rules. A term takes the place of one of the same name."""
         if problem.beyond_definition:
             raise InputError(f"this problem cannot be extended: {problem.beyond_definition}")
+        problem = problem.as_defined()
         before = problem.stated
         replaced = any(name in case.costs for case in before.all_cases() for name in costs)
         cases = []
@@ -98,11 +99,27 @@ class Custom(Problem):
             definition=definition, parameters=values, fix=problem.fixed, bounds=problem.bounds, base=problem
         )
 
+    @staticmethod
+    def standing_for(problem: Problem) -> "Custom":
+        """A built-in problem whose cost has changed form, without all that rested on the old one."""
+        change = f"the cost of {problem.model} has changed form, as {problem.changed_form}"
+        if problem.beyond_definition:
+            raise InputError(f"{change}; only the general methods could serve it, but {problem.beyond_definition}")
+        definition = replace(problem.stated, cases=[replace(case, reformulation=None) for case in problem.stated.cases])
+        note = f"The model's own methods gave way to the general ones: {change}."
+        values = {name: problem.parameter_values()[name] for name in definition.parameters()}
+        shared = {"fix": problem.fixed, "bounds": problem.bounds, "model": problem.model}
+        return Extended(definition=definition, parameters=values, base=problem, note=note, **shared)
+
 
 class Extended(Custom):
     """A built-in model's definition with a user's additions. `base` gives the decisions' domains."""
 
     base: Any
+    note: str | None = None
+
+    def measure(self, policy: Policy) -> Evaluation:
+        return super().measure(policy)._replace(notes=(self.note,) if self.note else ())
 
     @cached_property
     def _origin(self) -> Problem:
@@ -123,6 +140,8 @@ class Extended(Custom):
 
     def ranges(self, cost: float, case: str) -> dict[str, Domain]:
         """The built-in model's own bounds still hold, for the cost less the least that was added to it."""
+        if self.base.changed_form:
+            return {}
         origin, own = self._origin, next(entry for entry in self.numeric_cases if entry.name == case)
         terms, values = origin.stated.case(case or None).costs, origin.parameter_values()
         same = all(own.case.costs[name] == term for name, term in terms.items()) and self.domains == origin.domains

@@ -7,6 +7,7 @@ each period are the best of all policies.
 import math
 from collections.abc import Mapping
 from functools import cached_property, reduce
+from types import ModuleType
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 import numpy as np
@@ -15,10 +16,12 @@ from pydantic import Discriminator, Field, Tag
 from ..errors import InputError, no_finite_optimum
 from ..runtime.tables import Table
 from ..symbolic.domain import WHOLE, Domain
-from .core.direct import DirectProblem
+from .core.built_in import BuiltInProblem
 from .core.fields import Amount, Whole, checked_number
 from .core.problem import Evaluation, Policy
 from .core.service import charged
+from .generated import finite_horizon as generated
+from .generated.finite_horizon import Prices
 from .laws.demand import Normal
 from .laws.durations import tag_of
 from .laws.lattice import less, moved, short_and_left
@@ -44,7 +47,7 @@ def rounded(law: Any) -> Pmf:
     return Pmf(start, -np.diff([1, *above, 0]))
 
 
-class FiniteHorizon(DirectProblem):
+class FiniteHorizon(BuiltInProblem):
     """Random demand that changes by period, with an (s, S) for each."""
 
     model: str = "finite-horizon"
@@ -61,6 +64,7 @@ class FiniteHorizon(DirectProblem):
     initial_stock: Whole = Field(default=0, description="units on hand at the start", examples=[30])
     lead_time: Whole = Field(default=0, description="whole periods from order to delivery", examples=[1])
 
+    generated: ClassVar[ModuleType] = generated
     cost_basis: ClassVar[str] = "in all, on average"
     has_program: ClassVar[bool] = False
     unbounded: ClassVar[tuple[str, ...]] = ("reorder_point", "order_up_to")
@@ -69,6 +73,10 @@ class FiniteHorizon(DirectProblem):
     @cached_property
     def pmfs(self) -> list[Pmf]:
         return list(map(rounded, self.demand))
+
+    @cached_property
+    def prices(self) -> Prices:
+        return generated.prices(**vars(self))
 
     @cached_property
     def exposures(self) -> list[Pmf]:
@@ -119,8 +127,7 @@ class FiniteHorizon(DirectProblem):
                 ends.append(short_and_left(less(position, self.exposures[period]) if self.lead_time else after))
             position = after
         owed, left = np.sum(ends, axis=0).tolist()
-        costs = {"ordering": self.order_cost * orders, "purchases": self.unit_cost * bought}
-        costs |= {"holding": self.holding_cost * left, "backorder": self.backorder_cost * owed}
+        costs = generated.costs(**vars(self), orders=orders, bought=bought, on_hand=left, backlog=owed)
         service = {"on_hand": left / len(ends), "backlog": owed / len(ends), "order_rate": float(orders) / len(ends)}
         smooth = any(isinstance(law, Normal) for law in self.demand)
         return Evaluation(
@@ -157,12 +164,12 @@ class FiniteHorizon(DirectProblem):
 
         point, top = (IndexedBase(name, shape=(turns,), integer=True) for name in self.decisions())
         unit_cost, level, (value, onward) = Symbol("unit_cost", nonnegative=True), Symbol("y"), map(Function, "VH")
-        figures = {
-            "ordering": order_cost * Piecewise((1, y(t, x) > x), (0, True)),
-            "purchases": unit_cost * (y(t, x) - x),
-            "holding": holding_cost * over_demand(t, Max(y(t, x) - k, 0)),
-            "backorder": backorder_cost * over_demand(t, Max(k - y(t, x), 0)),
-        }
+        figures = (
+            Piecewise((1, y(t, x) > x), (0, True)),
+            y(t, x) - x,
+            over_demand(t, Max(y(t, x) - k, 0)),
+            over_demand(t, Max(k - y(t, x), 0)),
+        )
         end = holding_cost * Max(level - k, 0) + backorder_cost * Max(k - level, 0) + value(t + 1, level - k)
         recursion = {
             "from a level y, with the price of its units": Eq(
@@ -177,7 +184,7 @@ class FiniteHorizon(DirectProblem):
         letters = {point: "s", top: "S", order_cost: "K", unit_cost: "c", holding_cost: "h", backorder_cost: "p"}
         return Formulation(
             [point, top],
-            {name: Sum(over_levels(t, figure), (t, 0, turns - 1)) for name, figure in figures.items()},
+            _terms(*(Sum(over_levels(t, figure), (t, 0, turns - 1)) for figure in figures)),
             [top[t] <= lowest + levels - 1],
             letters=LETTERS | letters,
             steps={"The optimality equation, for the least cost V from period t on": recursion},
@@ -187,3 +194,26 @@ class FiniteHorizon(DirectProblem):
                 "With a lead time, x is the inventory position, and stock is charged when the order has arrived.",
             ],
         )
+
+
+def _terms(orders: Any, bought: Any, on_hand: Any, backlog: Any) -> dict[str, Any]:
+    """The cost, in the expected totals over all periods."""
+    from sympy import Symbol
+
+    from .core.symbols import backorder_cost, holding_cost, order_cost
+
+    return {
+        "ordering": order_cost * orders,
+        "purchases": Symbol("unit_cost", nonnegative=True) * bought,
+        "holding": holding_cost * on_hand,
+        "backorder": backorder_cost * backlog,
+    }
+
+
+def numeric_code() -> dict[str, Any]:
+    from sympy import symbols
+
+    from ..symbolic.averages import priced
+
+    figures = symbols("orders bought on_hand backlog", nonnegative=True)
+    return priced(_terms(*figures), figures, FiniteHorizon.model_fields)

@@ -6,6 +6,7 @@ An order goes out every cycle T, and item i joins every mᵢ-th.
 
 from collections.abc import Mapping
 from functools import cached_property
+from types import ModuleType
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -14,13 +15,15 @@ from pydantic import Field
 from ..errors import no_finite_optimum
 from ..runtime.tables import Table
 from ..symbolic.domain import COUNT, POSITIVE, Domain
-from .core.direct import DirectProblem
+from .core.built_in import BuiltInProblem
 from .core.fields import Amount, Name, Positive, Record, check_names
 from .core.problem import Evaluation, Policy
 from .core.service import charged
+from .generated import joint_replenishment as generated
+from .generated.joint_replenishment import Prices
 
 if TYPE_CHECKING:
-    from ..symbolic.formulation import Formulation
+    from ..symbolic.formulation import Expr, Formulation
 
 
 class Item(Record):
@@ -30,7 +33,7 @@ class Item(Record):
     order_cost: Amount = 0
 
 
-class JointReplenishment(DirectProblem):
+class JointReplenishment(BuiltInProblem):
     """Items with constant demand that share the cost of an order."""
 
     model: str = "joint-replenishment"
@@ -47,6 +50,7 @@ class JointReplenishment(DirectProblem):
     )
     order_cost: Amount = Field(default=0, description="cost per order, whichever items join it")
 
+    generated: ClassVar[ModuleType] = generated
     example: ClassVar[Mapping[str, Any]] = dict(order_cost=10)
 
     @cached_property
@@ -55,9 +59,13 @@ class JointReplenishment(DirectProblem):
         return {name: np.array([getattr(item, key) for item in self.items], dtype=float) for name, key in keys.items()}
 
     @cached_property
+    def prices(self) -> Prices:
+        return generated.prices(**self.parameter_values())
+
+    @cached_property
     def weights(self) -> tuple[Any, Any]:
         """An item that is ordered every t costs the first over t, plus the second times t."""
-        return self.columns["item_order_cost"], self.columns["holding_cost"] * self.columns["demand"] / 2
+        return self.prices.join_rate, self.prices.on_hand * self.columns["demand"] / 2
 
     def check_options(self) -> None:
         check_names("items", [item.name for item in self.items])
@@ -81,13 +89,10 @@ class JointReplenishment(DirectProblem):
         return self.columns | {"order_cost": self.order_cost, "item_count": len(self.items)}
 
     def measure(self, policy: Policy) -> Evaluation:
-        times, (joining, holding) = policy["cycle"] * np.array(policy["multiples"]), self.weights
-        costs = {
-            "ordering": self.order_cost / policy["cycle"],
-            "joining": joining @ (1 / times),
-            "holding": holding @ times,
-        }
-        return Evaluation(charged(costs), {"order_rate": 1 / policy["cycle"]})
+        order_rate, times = 1 / policy["cycle"], policy["cycle"] * np.array(policy["multiples"])
+        figures = {"order_rate": order_rate, "join_rate": 1 / times, "on_hand": self.columns["demand"] * times / 2}
+        costs = generated.costs(**self.parameter_values(), **figures)
+        return Evaluation(charged({name: np.sum(cost) for name, cost in costs.items()}), {"order_rate": order_rate})
 
     def breakdown(self, policy: Policy) -> Table:
         rows = [
@@ -100,23 +105,43 @@ class JointReplenishment(DirectProblem):
         return "Order every {cycle}; the items join every {multiples} orders."
 
     def formulation(self) -> "Formulation":
-        from sympy import Idx, IndexedBase, Sum, Symbol, integrate
+        from sympy import Idx, IndexedBase, Symbol, integrate
 
         from ..symbolic.formulation import Formulation
-        from .core.symbols import order_cost, t
+        from .core.symbols import order_cost, summed, t
 
         count, cycle = Symbol("item_count", integer=True, positive=True), Symbol("cycle", positive=True)
         i, multiples = Idx("i", count), IndexedBase("multiples", shape=(count,), integer=True, positive=True)
         demand, holding, joining = (IndexedBase(name, shape=(count,), nonnegative=True) for name in self.columns)
         every = Symbol("every", positive=True)
         mean_stock = (integrate(every - t, (t, 0, every)) / every).subs(every, multiples[i] * cycle) * demand[i]
+        shared, *by_item = _terms(1 / cycle, 1 / (multiples[i] * cycle), mean_stock, joining[i], holding[i]).items()
         return Formulation(
             [cycle, multiples],
-            {
-                "ordering": order_cost / cycle,
-                "joining": Sum(joining[i] / multiples[i], (i, 0, count - 1)) / cycle,
-                "holding": cycle * Sum(holding[i] * mean_stock / cycle, (i, 0, count - 1)),
-            },
+            dict([shared]) | {name: summed(term, (i, 0, count - 1)) for name, term in by_item},
             letters={cycle: "T", multiples: "m", order_cost: "K", joining: "k", holding: "h", demand: "d", count: "n"},
             assumptions=["Demand is constant and never waits. K is paid every cycle, even if no item joins."],
         )
+
+
+def _terms(
+    order_rate: "Expr", join_rate: "Expr", on_hand: "Expr", item_order_cost: "Expr", holding_cost: "Expr"
+) -> "dict[str, Expr]":
+    """The shared term, and then those of one item."""
+    from .core.symbols import order_cost
+
+    return {
+        "ordering": order_cost * order_rate,
+        "joining": item_order_cost * join_rate,
+        "holding": holding_cost * on_hand,
+    }
+
+
+def numeric_code() -> dict[str, Any]:
+    from sympy import symbols
+
+    from ..symbolic.averages import priced
+
+    figures = symbols("order_rate join_rate on_hand", nonnegative=True)
+    terms = _terms(*figures, *symbols("item_order_cost holding_cost", nonnegative=True))
+    return priced(terms, figures, {"order_cost", "item_order_cost", "holding_cost"}, arrays=True)

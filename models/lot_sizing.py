@@ -4,8 +4,9 @@ Items may share a capacity, of which a set-up takes a part (Trigeiro, Thomas and
 with Setup Times").
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
+from types import ModuleType
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -14,10 +15,12 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag
 from ..errors import InfeasibleError, InputError
 from ..runtime.tables import Table
 from ..symbolic.domain import NON_NEGATIVE, Domain
-from .core.direct import DirectProblem
+from .core.built_in import BuiltInProblem
 from .core.fields import Amount, Name, Record, as_lists, check_names
 from .core.problem import Evaluation, Policy
 from .core.service import charged
+from .generated import lot_sizing as generated
+from .generated.lot_sizing import Prices
 
 if TYPE_CHECKING:
     from ..symbolic.formulation import Formulation
@@ -74,15 +77,8 @@ class Data(NamedTuple):
         uncovered = self.demand.cumsum(axis=1) - self.initial_stock
         return np.clip(np.where(uncovered > ROUNDING / 100 * self.initial_stock, uncovered, 0), 0, self.demand)
 
-    def delivered_costs(self, item: int) -> Array:
-        """The cost of a unit that is made in one period (row) for another (column)."""
-        held, late = (np.cumsum(costs[item]) - costs[item] for costs in (self.holding_cost, self.backorder_cost))
-        waiting = late[:, None] - late if self.may_wait[item] else np.inf
-        early = np.arange(len(held))[:, None] <= np.arange(len(held))
-        return self.unit_cost[item][:, None] + np.where(early, held - held[:, None], waiting)
 
-
-class LotSizing(DirectProblem, Costs):
+class LotSizing(BuiltInProblem, Costs):
     """Known demand by period, for one item or for many that share a capacity."""
 
     model: str = "lot-sizing"
@@ -92,6 +88,7 @@ class LotSizing(DirectProblem, Costs):
     )
     capacity: ByPeriod | None = Field(default=None, description="time in a period; a number or a list", examples=[150])
 
+    generated: ClassVar[ModuleType] = generated
     cost_basis: ClassVar[str] = "in all"
     unbounded: ClassVar[tuple[str, ...]] = ("quantities",)
     example: ClassVar[Mapping[str, Any]] = dict(demand=[60, 30, 0, 90, 45, 70], order_cost=100, holding_cost=1)
@@ -115,6 +112,10 @@ class LotSizing(DirectProblem, Costs):
             return self._by_period(getattr(self, key), key)
 
         return Data(*(np.array([row(item, key) for item in self.items or [None]]) for key in Data._fields))
+
+    @cached_property
+    def prices(self) -> Prices:
+        return generated.prices(**self.data._asdict())
 
     @cached_property
     def time(self) -> Array:
@@ -170,14 +171,22 @@ class LotSizing(DirectProblem, Costs):
     def time_used(self, lots: Array) -> Array:
         return (self.data.processing_time * lots + self.data.setup_time * (lots > 0)).sum(axis=0)
 
+    def delivered_costs(self, item: int) -> Array:
+        """The cost of a unit that is made in one period (row) for another (column)."""
+        holding, backorder = self.prices.on_hand[item], self.prices.backlog[item]
+        early = np.arange(self.periods)[:, None] <= np.arange(self.periods)
+        # Each row is added up from its own period, so that a vast cost in one period leaves the others their digits.
+        held = np.cumsum(np.where(early, holding, 0), axis=1)
+        held = np.hstack([np.zeros((self.periods, 1)), held[:, :-1]])
+        late = (
+            np.cumsum(np.where(early, 0, backorder)[:, ::-1], axis=1)[:, ::-1] if self.data.may_wait[item] else np.inf
+        )
+        return self.prices.lot[item][:, None] + np.where(early, held, late)
+
     def measure(self, policy: Policy) -> Evaluation:
         (lots, stock), data = self.lots_and_stock(policy), self.data
-        costs = {
-            "ordering": data.order_cost * (lots > 0),
-            "purchases": data.unit_cost * lots,
-            "holding": data.holding_cost * np.maximum(stock, 0),
-            "backorder": data.backorder_cost * np.maximum(-stock, 0),
-        }
+        figures = {"setup": lots > 0, "lot": lots, "on_hand": np.maximum(stock, 0), "backlog": np.maximum(-stock, 0)}
+        costs = generated.costs(**data._asdict(), **figures)
         late = np.minimum(np.maximum(-stock, 0), data.demand).sum()
         service = {"fill_rate": float(1 - late / (data.demand.sum() or 1))}
         return Evaluation(charged({name: cost.sum() for name, cost in costs.items()}), service)
@@ -234,12 +243,10 @@ class LotSizing(DirectProblem, Costs):
         demand, order, holding, unit, late, initial, processing, setup, waits, lots = families
         capacity, stock, orders = IndexedBase("capacity", shape=(periods,)), Function("I"), Function("y")
         at, everywhere = (*item, t), [(t, 0, periods - 1), *items]
-        terms = {
-            "ordering": order[at] * orders(*at),
-            "purchases": unit[at] * lots[at] * int(self.data.unit_cost.any()),
-            "holding": holding[at] * (Max(stock(*at), 0) if self.data.may_wait.any() else stock(*at)),
-            "backorder": late[at] * Max(-stock(*at), 0) * int(self.data.may_wait.any()),
-        }
+        late_at_all, bought_at_all = self.data.may_wait.any(), self.data.unit_cost.any()
+        on_hand, backlog = (Max(stock(*at), 0), Max(-stock(*at), 0)) if late_at_all else (stock(*at), 0)
+        keys = order[at], unit[at] * int(bought_at_all), holding[at], late[at]
+        terms = _terms((orders(*at), lots[at], on_hand, backlog), keys)
         rules = [((1 - waits[at]) if self.data.may_wait.any() else 1) * stock(*at) >= 0]
         if self.capacity is not None:
             used = processing[at] * lots[at] + setup[at] * orders(*at)
@@ -261,3 +268,25 @@ class LotSizing(DirectProblem, Costs):
                 "Without a capacity the cost is concave, so some best plan meets each period from a single lot.",
             ],
         )
+
+
+def _terms(figures: Sequence[Any], keys: Sequence[Any]) -> dict[str, Any]:
+    """The cost of one item in one period."""
+    setup, lot, on_hand, backlog = figures
+    order_cost, unit_cost, holding_cost, backorder_cost = keys
+    return {
+        "ordering": order_cost * setup,
+        "purchases": unit_cost * lot,
+        "holding": holding_cost * on_hand,
+        "backorder": backorder_cost * backlog,
+    }
+
+
+def numeric_code() -> dict[str, Any]:
+    from sympy import symbols
+
+    from ..symbolic.averages import priced
+
+    figures = symbols("setup lot on_hand backlog", nonnegative=True)
+    keys = symbols("order_cost unit_cost holding_cost backorder_cost", nonnegative=True)
+    return priced(_terms(figures, keys), figures, Data._fields, arrays=True)

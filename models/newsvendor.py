@@ -6,17 +6,19 @@ A unit too many costs c_o and one too few c_u, so the best level has the chance 
 import math
 from collections.abc import Mapping
 from functools import cached_property
+from types import ModuleType
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from pydantic import Field
 
 from ..errors import InputError, no_finite_optimum
 from ..symbolic.domain import Domain
-from .core.direct import DirectProblem
+from .core.built_in import BuiltInProblem
 from .core.fields import Amount, Number, Positive, Share
 from .core.problem import Evaluation, Policy
 from .core.service import charged
 from .generated import newsvendor as generated
+from .generated.newsvendor import Prices
 from .laws.single_period import OnePeriod, PeriodDemand
 
 if TYPE_CHECKING:
@@ -25,7 +27,7 @@ if TYPE_CHECKING:
 ROUNDING = 1e-9
 
 
-class Newsvendor(DirectProblem):
+class Newsvendor(BuiltInProblem):
     """One order for one period of random demand."""
 
     model: str = "newsvendor"
@@ -42,6 +44,7 @@ class Newsvendor(DirectProblem):
     fill_rate: Share | None = Field(default=None, description="least share of demand that is met", examples=[0.95])
     cycle_service: Share | None = Field(default=None, description="least chance of no shortage", examples=[0.9])
 
+    generated: ClassVar[ModuleType] = generated
     cost_basis: ClassVar[str] = "on average"
     example: ClassVar[Mapping[str, Any]] = dict(holding_cost=1, stockout_cost=4)
 
@@ -49,17 +52,21 @@ class Newsvendor(DirectProblem):
     def law(self) -> OnePeriod:
         return OnePeriod(self.demand)
 
+    @cached_property
+    def prices(self) -> Prices:
+        return generated.prices(**self.parameter_values())
+
     @property
     def earns(self) -> bool:
         return self.selling_price is not None
 
     @property
     def overage(self) -> float:
-        return self.holding_cost + self.unit_cost - self.salvage_value
+        return self.prices.left + self.prices.bought
 
     @property
     def underage(self) -> float:
-        return self.stockout_cost + (self.selling_price or 0) - self.unit_cost
+        return self.prices.short - self.prices.sold - self.prices.bought
 
     @cached_property
     def serving(self) -> Domain:
@@ -95,7 +102,8 @@ class Newsvendor(DirectProblem):
         level, mean = policy["order_up_to"], self.law.mean
         above, short = self.law.tail(level)
         figures = {"short": short, "left": level - mean + short, "ordered": level > self.initial_stock}
-        costs = generated.costs(**self.parameter_values(), **figures, order_up_to=level)
+        figures |= {"bought": level - self.initial_stock, "sold": mean - short}
+        costs = generated.costs(**self.parameter_values(), **figures)
         service = {"fill_rate": 1 - short / mean, "cycle_service": 1 - above, "on_hand": figures["left"]}
         return Evaluation(charged(costs), service)
 
@@ -118,10 +126,11 @@ class Newsvendor(DirectProblem):
         level, wanted = Symbol("order_up_to", nonnegative=True, integer=self.law.whole or None), self._variable()
         short, left = Expectation(Max(wanted - level, 0)), Expectation(Max(level - wanted, 0))
         values, (fill_rate, cycle_service) = self.parameter_values(), symbols("fill_rate cycle_service", positive=True)
-        ordered = Piecewise((1, level > Symbol("initial_stock", positive=True)), (0, True))
+        initial = Symbol("initial_stock", positive=True)
+        ordered = Piecewise((1, level > initial), (0, True))
         terms = {
             name: term.xreplace({symbol: 0 for symbol in term.free_symbols if values.get(symbol.name) == 0})
-            for name, term in _terms(level, left, short, ordered).items()
+            for name, term in _terms(ordered, level - initial, left, short, demand - short).items()
         }
         rules = [short <= (1 - fill_rate) * demand] * bool(self.fill_rate)
         rules += [Probability(wanted > level) <= 1 - cycle_service] * bool(self.cycle_service)
@@ -161,20 +170,18 @@ class Newsvendor(DirectProblem):
         return Demand(self.demand).over(1, "1")
 
 
-def _terms(level: "Expr", left: "Expr", short: "Expr", ordered: "Expr") -> "dict[str, Expr]":
+def _terms(ordered: "Expr", bought: "Expr", left: "Expr", short: "Expr", sold: "Expr") -> "dict[str, Expr]":
     from sympy import Symbol, symbols
 
-    from .core.symbols import demand, holding_cost, order_cost
+    from .core.symbols import holding_cost, order_cost
 
-    stockout_cost, price, unit_cost, initial = symbols(
-        "stockout_cost selling_price unit_cost initial_stock", positive=True
-    )
+    stockout_cost, price, unit_cost = symbols("stockout_cost selling_price unit_cost", positive=True)
     return {
         "ordering": order_cost * ordered,
-        "purchases": unit_cost * (level - initial),
+        "purchases": unit_cost * bought,
         "holding": holding_cost * left,
         "stockout": stockout_cost * short,
-        "sales": -price * (demand - short),
+        "sales": -price * sold,
         "salvage": -Symbol("salvage_value", real=True) * left,
     }
 
@@ -182,4 +189,7 @@ def _terms(level: "Expr", left: "Expr", short: "Expr", ordered: "Expr") -> "dict
 def numeric_code() -> dict[str, Any]:
     from sympy import symbols
 
-    return {"costs": _terms(*symbols("order_up_to left short ordered"))}
+    from ..symbolic.averages import priced
+
+    figures = _, _, left, _, sold = symbols("ordered bought left short sold", nonnegative=True)
+    return priced(_terms(*figures), figures, Newsvendor.model_fields, signed=(left, sold))

@@ -91,7 +91,7 @@ class PeriodicReview(PeriodicProblem):
     def cycle_shortage(self, safety: float) -> float:
         """Jones's B. A backorder cost is added for the time that the lead time's shortages wait."""
         short, area = self.lead_time_losses(safety)
-        return self.stockout_cost * short + self.backorder_cost * area / self.values["demand"]
+        return self.prices.shortage_rate * short + self.prices.backlog * area / self.values["demand"]
 
     def published_cost(self, policy: Policy) -> float | None:
         per_period = self.values["demand"] * policy["review_period"]

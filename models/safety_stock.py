@@ -8,6 +8,7 @@ import graphlib
 from collections.abc import Mapping
 from functools import cached_property
 from statistics import NormalDist
+from types import ModuleType
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -16,9 +17,11 @@ from pydantic import Field
 from ..errors import InfeasibleError, InputError, suggestion
 from ..runtime.tables import Table
 from ..symbolic.domain import Domain
-from .core.direct import DirectProblem
+from .core.built_in import BuiltInProblem
 from .core.fields import Amount, Name, Positive, Record, Share, Whole, check_names
 from .core.problem import Evaluation, Policy
+from .generated import safety_stock as generated
+from .generated.safety_stock import Prices
 from .laws.demand import Normal
 
 if TYPE_CHECKING:
@@ -55,7 +58,7 @@ class Network(NamedTuple):
     spread: Array
 
 
-class SafetyStock(DirectProblem):
+class SafetyStock(BuiltInProblem):
     """Safety stock across a supply network, under guaranteed service times."""
 
     model: str = "safety-stock"
@@ -77,6 +80,7 @@ class SafetyStock(DirectProblem):
     safety_factor: Amount | None = Field(default=None, description="z, for stages that give none", examples=[1.645])
     cycle_service: Share | None = Field(default=None, description="in place of z: the chance that demand is covered")
 
+    generated: ClassVar[ModuleType] = generated
     example: ClassVar[Mapping[str, Any]] = dict(arcs=[{"from": "plant", "to": "shop"}], cycle_service=0.95)
 
     @cached_property
@@ -110,6 +114,10 @@ class SafetyStock(DirectProblem):
         return Network(
             order, suppliers, [stage.lead_time for stage in self.stages], holding, np.linalg.norm(margins, axis=1)
         )
+
+    @cached_property
+    def prices(self) -> Prices:
+        return generated.prices(holding_cost=self.network.holding_cost)
 
     def _holding_cost(self, stage: Stage, value: float) -> float:
         if stage.holding_cost is None and self.holding_rate is None:
@@ -172,7 +180,9 @@ class SafetyStock(DirectProblem):
         return {"covered_times": times.tolist(), "safety_stock": (self.network.spread * np.sqrt(times)).tolist()}
 
     def measure(self, policy: Policy) -> Evaluation:
-        return Evaluation({"holding": float(self.network.holding_cost @ self.details(policy)["safety_stock"])}, {})
+        on_hand = np.array(self.details(policy)["safety_stock"])
+        costs = generated.costs(holding_cost=self.network.holding_cost, on_hand=on_hand)
+        return Evaluation({name: float(cost.sum()) for name, cost in costs.items()}, {})
 
     def breach(self, policy: Policy, evaluation: Evaluation) -> str | None:
         for stage, quoted in zip(self.stages, policy["service_times"], strict=True):
@@ -182,7 +192,7 @@ class SafetyStock(DirectProblem):
 
     def breakdown(self, policy: Policy) -> Table:
         times, stocks = self.details(policy).values()
-        costs = (self.network.holding_cost * stocks).tolist()
+        costs = (self.prices.on_hand * stocks).tolist()
         rows = zip((stage.name for stage in self.stages), policy["service_times"], times, stocks, costs, strict=True)
         return Table("By stage", ("stage", "service_time", "covered_time", "safety_stock", "cost"), tuple(rows))
 
@@ -211,7 +221,7 @@ class SafetyStock(DirectProblem):
             where[Symbol(f"tau_{at}", nonnegative=True)] = Max(inbound + lead[at] - quoted[at], 0, evaluate=False)
         return Formulation(
             [quoted],
-            {"holding": Add(*(holding[at] * spread[at] * sqrt(time) for at, time in enumerate(where)))},
+            {"holding": Add(*(_holding(holding[at], spread[at] * sqrt(time)) for at, time in enumerate(where)))},
             [
                 quoted[at] <= self._promise(stage)
                 for at, stage in enumerate(self.stages)
@@ -225,3 +235,17 @@ class SafetyStock(DirectProblem):
                 "Each stage delivers within its service time S, and takes T once all its suppliers have delivered.",
             ],
         )
+
+
+def _holding(holding_cost: Any, on_hand: Any) -> Any:
+    """The cost of one stage's safety stock."""
+    return holding_cost * on_hand
+
+
+def numeric_code() -> dict[str, Any]:
+    from sympy import symbols
+
+    from ..symbolic.averages import priced
+
+    holding_cost, on_hand = symbols("holding_cost on_hand", nonnegative=True)
+    return priced({"holding": _holding(holding_cost, on_hand)}, [on_hand], {"holding_cost"}, arrays=True)

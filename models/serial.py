@@ -7,6 +7,7 @@ above if that is less, and a lead time's demand later that is its own echelon st
 import math
 from collections.abc import Mapping
 from functools import cached_property
+from types import ModuleType
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -14,10 +15,12 @@ from pydantic import Field
 
 from ..runtime.tables import Table
 from ..symbolic.domain import REAL, WHOLE, Domain
-from .core.direct import DirectProblem
+from .core.built_in import BuiltInProblem
 from .core.fields import Amount, Name, Positive, Record, check_names
 from .core.problem import Evaluation, Policy
 from .core.service import charged
+from .generated import serial as generated
+from .generated.serial import Prices
 from .laws.demand import ContinuousTimeDemand, Normal
 from .laws.lattice import less, moved, short_and_left
 from .laws.pmf import Array, Pmf
@@ -36,7 +39,7 @@ class Stage(Record):
     lead_time: Amount = 0
 
 
-class Serial(DirectProblem):
+class Serial(BuiltInProblem):
     """A chain of stages that each supply the next, with base-stock levels."""
 
     model: str = "serial"
@@ -56,6 +59,7 @@ class Serial(DirectProblem):
         ],
     )
 
+    generated: ClassVar[ModuleType] = generated
     has_program: ClassVar[bool] = False
     unbounded: ClassVar[tuple[str, ...]] = ("order_up_to",)
 
@@ -64,8 +68,19 @@ class Serial(DirectProblem):
         return not isinstance(self.demand, Normal)
 
     @cached_property
+    def keys(self) -> dict[str, Any]:
+        return {
+            "holding_cost": np.array([stage.holding_cost for stage in self.stages]),
+            "backorder_cost": self.backorder_cost,
+        }
+
+    @cached_property
+    def prices(self) -> Prices:
+        return generated.prices(**self.keys)
+
+    @cached_property
     def echelon_costs(self) -> Array:
-        return -np.diff([stage.holding_cost for stage in self.stages], append=0)
+        return -np.diff(self.prices.on_hand, append=0)
 
     @cached_property
     def lattice(self) -> tuple[float, float]:
@@ -77,7 +92,7 @@ class Serial(DirectProblem):
         sds = [math.sqrt(self.demand.variance * stage.lead_time) for stage in self.stages]
         if self.whole or not any(sds):
             return 1.0, 0.0
-        slopes = self.backorder_cost + 2 * max(stage.holding_cost for stage in self.stages)
+        slopes = self.prices.backlog + 2 * float(self.prices.on_hand.max())
         error = (len(sds) + 1) * slopes / min(filter(None, sds)) / math.sqrt(2 * math.pi) / 4
         rough = min(self.backorder_cost, *(stage.holding_cost for stage in self.stages)) * math.hypot(*sds) * 0.7
         rough += self.demand.mean * sum(
@@ -111,12 +126,13 @@ class Serial(DirectProblem):
 
     def measure(self, policy: Policy) -> Evaluation:
         step, levels = self.lattice[0], policy["order_up_to"]
-        stock, holding = Pmf(math.ceil(levels[-1] / step) + 1, np.ones(1)), 0.0
-        for level, demand, cost in zip(levels[::-1], self.pmfs[::-1], self.echelon_costs[::-1], strict=True):
+        stock, echelons = Pmf(math.ceil(levels[-1] / step) + 1, np.ones(1)), []
+        for level, demand in zip(levels[::-1], self.pmfs[::-1], strict=True):
             stock = less(moved(stock, np.arange(stock.start, stock.stop) > level / step, level / step), demand)
-            holding += cost * step * stock.mean()
+            echelons.insert(0, step * stock.mean())
         owed, left = (step * mean for mean in short_and_left(stock))
-        costs = {"holding": holding + self.stages[0].holding_cost * owed, "backorder": self.backorder_cost * owed}
+        terms = generated.costs(**self.keys, on_hand=np.diff(echelons, prepend=-owed), backlog=owed)
+        costs = {name: np.sum(term) for name, term in terms.items()}
         service = {"in_stock": float(stock.chances[max(1 - stock.start, 0) :].sum()), "on_hand": left, "backlog": owed}
         notes = (f"Normal demand is put on a lattice, which moves the cost by under {self.lattice[1]:.1g}.",)
         return Evaluation(charged(costs), service, notes=() if self.whole else notes)
@@ -132,7 +148,7 @@ class Serial(DirectProblem):
     def parameter_values(self) -> Mapping[str, Any]:
         from .laws import in_turn
 
-        values = {"backorder_cost": self.backorder_cost, "echelon_cost": self.echelon_costs}
+        values = {"backorder_cost": self.backorder_cost, "echelon_cost": -np.diff(self.keys["holding_cost"], append=0)}
         top = sum(pmf.stop for pmf in self.pmfs) if self.whole else 0
         return values | (in_turn.values(self.pmfs[::-1], top, top) if self.whole else {})
 
@@ -142,7 +158,7 @@ class Serial(DirectProblem):
         return None if small else "its chain has too many states to write out"
 
     def formulation(self) -> "Formulation":
-        from sympy import Eq, Function, IndexedBase, Max, Min, Sum, Symbol
+        from sympy import Eq, Function, Idx, IndexedBase, Lambda, Max, Min, Sum, Symbol
 
         from ..symbolic.formulation import Formulation
         from .core.symbols import backorder_cost
@@ -161,14 +177,20 @@ class Serial(DirectProblem):
             ),
             "C is convex, so S is its minimum, and": Eq(below(j + 1, x), cost(j, Min(top[j], x))),
         }
-        stock = Sum(echelon[last - t] * over_levels(t, over_demand(t, y(t, x) - k)), (t, 0, last))
+        net, stage = Function("IL"), Idx("l", turns)
+        # A stage holds its echelon's stock less that of the stage below; the first, what it does not owe.
+        first = _terms(net(0) + owed, owed, first_cost)
+        above = _terms(net(stage) - net(stage - 1), 0, Sum(echelon[t], (t, stage, last)))["holding"]
         return Formulation(
             [top],
-            {"holding": stock + first_cost * owed, "backorder": backorder_cost * owed},
+            first | {"holding": first["holding"] + Sum(above, (stage, 1, last))},
             [top[t] <= opening, top[t] >= 0],
             letters=LETTERS | {top: "S", echelon: "e", backorder_cost: "p", owed: "B"},
             steps={"The recursion of Chen and Zheng, from the customer upstream": recursion},
-            where={owed: over_levels(last, over_demand(last, Max(k - y(last, x), 0)))}
+            where={
+                owed: over_levels(last, over_demand(last, Max(k - y(last, x), 0))),
+                net: Lambda(j, over_levels(last - j, over_demand(last - j, y(last - j, x) - k))),
+            }
             | helpers(lambda turn, found: Min(top[last - turn], found)),
             assumptions=[
                 "e is a stage's holding cost less that of the stage above. Stock in transit costs its sender's rate.",
@@ -176,3 +198,20 @@ class Serial(DirectProblem):
                 "k with chance f.",
             ],
         )
+
+
+def _terms(on_hand: Any, backlog: Any, holding_cost: Any) -> dict[str, Any]:
+    """The cost of the stock at one stage or on its way from there, and of the customers' backlog."""
+    from .core.symbols import backorder_cost
+
+    return {"holding": holding_cost * on_hand, "backorder": backorder_cost * backlog}
+
+
+def numeric_code() -> dict[str, Any]:
+    from sympy import symbols
+
+    from ..symbolic.averages import priced
+    from .core.symbols import holding_cost
+
+    figures = symbols("on_hand backlog", nonnegative=True)
+    return priced(_terms(*figures, holding_cost), figures, {"holding_cost", "backorder_cost"}, arrays=True)

@@ -6,23 +6,25 @@ is the mean cost of a cycle over its mean length.
 """
 
 from collections.abc import Mapping
-from functools import cache
+from functools import cache, cached_property
+from types import ModuleType
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from pydantic import Field
 
 from ..symbolic.domain import POSITIVE, Domain
-from .core.direct import DirectProblem
+from .core.built_in import BuiltInProblem
 from .core.fields import Amount, Positive
 from .core.problem import Evaluation, Policy
 from .core.service import charged, service_figures
 from .generated import unreliable_supply as generated
+from .generated.unreliable_supply import Prices
 
 if TYPE_CHECKING:
     from ..symbolic.formulation import Formulation
 
 
-class UnreliableSupply(DirectProblem):
+class UnreliableSupply(BuiltInProblem):
     """Constant demand, from a supplier who is sometimes down."""
 
     model: str = "unreliable-supply"
@@ -33,6 +35,7 @@ class UnreliableSupply(DirectProblem):
     order_cost: Amount = Field(default=0, description="cost per order")
     stockout_cost: Amount = Field(default=0, description="cost per sale lost")
 
+    generated: ClassVar[ModuleType] = generated
     example: ClassVar[Mapping[str, Any]] = dict(order_cost=8, stockout_cost=5)
 
     def decisions(self) -> dict[str, Domain]:
@@ -41,15 +44,20 @@ class UnreliableSupply(DirectProblem):
     def parameter_values(self) -> Mapping[str, Any]:
         return {name: value for name, value in vars(self).items() if type(value) in (int, float)}
 
+    @cached_property
+    def prices(self) -> Prices:
+        return generated.prices(**self.parameter_values())
+
     def measure(self, policy: Policy) -> Evaluation:
         values = {**self.parameter_values(), **policy}
-        service = service_figures(generated.averages(**values) | {"backlog": 0.0}, self.demand)
-        return Evaluation(charged(generated.costs(**values)), service)
+        averages = generated.averages(**values)
+        service = service_figures(averages | {"backlog": 0.0}, self.demand)
+        return Evaluation(charged(generated.costs(**values, **averages)), service)
 
     def ranges(self, cost: float, case: str) -> dict[str, Domain]:
         """A cycle lasts at most 1 + λ/μ times as long as its stock does, and at most 1/μ longer."""
-        least = self.order_cost * self.demand / cost / (1 + self.disruption_rate / self.recovery_rate)
-        most = max(4 * cost / self.holding_cost, self.demand / self.recovery_rate)
+        least = self.prices.order_rate * self.demand / cost / (1 + self.disruption_rate / self.recovery_rate)
+        most = max(4 * cost / self.prices.on_hand, self.demand / self.recovery_rate)
         return {"quantity": self.domains["quantity"].within(least, most)}
 
     def sentence(self, policy: Policy) -> str:
@@ -64,7 +72,7 @@ def _stated() -> "tuple[Formulation, dict[str, Any]]":
     from sympy import Eq, Function, Symbol, dsolve, factor, integrate, symbols
 
     from ..symbolic.formulation import Formulation
-    from .core.symbols import LETTERS, demand, holding_cost, order_cost, quantity, stockout_cost, t
+    from .core.symbols import AVERAGES, LETTERS, demand, lost_sales_costs, quantity, stockout_cost, t
 
     fails, recovers = Symbol("disruption_rate", nonnegative=True), Symbol("recovery_rate", positive=True)
     psi, cycle = symbols("chance_down cycle_length", positive=True)
@@ -80,11 +88,11 @@ def _stated() -> "tuple[Formulation, dict[str, Any]]":
         "on_hand": integrate(quantity - demand * t, (t, 0, quantity / demand)) / cycle,
         "shortage_rate": demand * psi / recovers / cycle,
     }
-    prices = {"ordering": order_cost, "holding": holding_cost, "stockout": stockout_cost}
+    figures = {getattr(AVERAGES, name): average for name, average in averages.items()}
     letters = {demand: "d", quantity: "Q", fails: "lambda", recovers: "mu", psi: "psi", cycle: "T", stockout_cost: "p"}
     definition = Formulation(
         [quantity],
-        {name: price * average for (name, price), average in zip(prices.items(), averages.values(), strict=True)},
+        {name: term.xreplace(figures) for name, term in lost_sales_costs().items()},
         letters=LETTERS | letters,
         steps={
             "The chance q(t) that the supplier is down a time t after a delivery": {
@@ -101,9 +109,8 @@ def _stated() -> "tuple[Formulation, dict[str, Any]]":
 def numeric_code() -> dict[str, Any]:
     from sympy.codegen.rewriting import expm1_opt
 
+    from .core.symbols import LOST_SALES_FIGURES, lost_sales_costs, stock_code
+
     definition, averages = _stated()
-    tables = {"costs": definition.costs, "averages": averages}
-    return {
-        table: {name: expm1_opt(definition.case(None).explicit(term)) for name, term in terms.items()}
-        for table, terms in tables.items()
-    }
+    explicit = {name: expm1_opt(definition.case(None).explicit(average)) for name, average in averages.items()}
+    return {"averages": explicit, **stock_code(lost_sales_costs(), LOST_SALES_FIGURES)}

@@ -68,7 +68,7 @@ def compare(
     problem: Problem, *, solver: str | None = None, time_limit: float = 60, gap: float = 1e-6, seed: int = 0
 ) -> Comparison:
     """Solve a problem by each of its methods, with the options of `solve`, and simulate each answer."""
-    problem = load(problem)
+    problem = load(problem).as_defined()
     options = checked_options(solver, time_limit, gap)
     solutions: dict[str, Solution] = {}
     failures: dict[str, LotwiseError] = {}

@@ -22,7 +22,7 @@ def derive(problem: Problem) -> Derivation:
     >>> derive(problem).optimum["quantity"] ** 2
     2*demand*order_cost/holding_cost
     """
-    problem = load(problem)
+    problem = load(problem).as_defined()
     try:
         return derivation_of(problem, solve(problem, time_limit=SOLVING_SECONDS))
     except LotwiseError as error:

@@ -22,6 +22,8 @@ CONFIDENCE = 0.95
 # By default a replication runs for this many events, but for no fewer and no more cycles than these.
 EVENTS, FEWEST_CYCLES, MOST_CYCLES = 30_000, 8, 2000
 PERIODS = 2000
+# A simulation that misses the exact cost by this many margins has not done so by chance.
+CLEAR_MARGINS = 3
 MAX_EVENTS_PER_RUN, MAX_EVENTS = 3e7, 1e9
 
 
@@ -83,7 +85,7 @@ def simulate(
     """
     from scipy.special import stdtrit
 
-    problem = load(problem)
+    problem = load(problem).as_defined()
     if seed < 0 or not 2 <= replications <= 1_000_000 or not (horizon is None or 0 < horizon < math.inf):
         raise InputError("seed must be at least 0, replications from 2 to 1,000,000, and horizon above 0")
     exact = evaluate(problem, policy)
@@ -103,6 +105,8 @@ def simulate(
         notes = (
             f"The exact cost ignores negative normal demand; the simulation is {mean / exact.cost - 1:+.2%} from it.",
         )
+    elif abs(mean - exact.cost) > CLEAR_MARGINS * margin + 1e-6 * abs(exact.cost):
+        notes = (f"The simulation, which charges the problem's keys by its own rules, is far from {exact.cost:.7g}.",)
     return Simulation(
         problem.model,
         exact.policy,

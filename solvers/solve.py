@@ -41,9 +41,13 @@ def solve(
     ('optimal', 304.05)
     """
     started = time.perf_counter()
-    problem = load(problem)
+    given = load(problem)
+    problem = given.as_defined()
+    gave_way = problem is not given
     options = checked_options(solver, time_limit, gap)
-    method = _resolved(problem, "solver" if solver and method == "auto" else method)
+    method = _resolved(
+        problem, "solver" if (solver and method == "auto") or (gave_way and method == "search") else method
+    )
     problem.check_optimum_exists()
     if all(name in problem.fixed or domain.fixed for name, domain in problem.domains.items()):
         answer = _the_only_policy(problem, method)
@@ -67,7 +71,7 @@ def evaluate(problem: Problem, policy: Policy) -> Solution:
     41.0
     """
     started = time.perf_counter()
-    problem = load(problem)
+    problem = load(problem).as_defined()
     if not policy and problem.unstocked():
         return _priced(problem, "evaluate", Answer(None, "do-not-stock"), 0, started)
     return _priced(problem, "evaluate", Answer(problem.checked(policy)), 0, started)
@@ -75,7 +79,7 @@ def evaluate(problem: Problem, policy: Policy) -> Solution:
 
 def formulate(problem: Problem, case: str | None = None) -> Any:
     """The problem as a Pyomo model, to extend or export. Each decision is a variable of its own name."""
-    problem = load(problem)
+    problem = load(problem).as_defined()
     problem.check_optimum_exists()
     if not problem.has_program:
         raise InputError(f"{problem.model} is solved by a recursion, and has no program")

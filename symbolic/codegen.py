@@ -16,6 +16,7 @@ HEADER = '''\
 # ruff: noqa
 # fmt: off
 import math
+from typing import Any, NamedTuple
 {imports}'''
 
 
@@ -32,6 +33,18 @@ class ArrayTerms(dict[str, Expr]):
     """Named terms whose symbols may stand for arrays."""
 
 
+@dataclass(frozen=True)
+class Record:
+    """Named terms that are returned as a `NamedTuple` of this name."""
+
+    name: str
+    terms: Mapping[str, Expr]
+    arrays: bool = False
+
+
+Entry = Kernel | Record | Mapping[str, Expr] | str | None
+
+
 class _ArrayPrinter(NumPyPrinter):
     """SymPy's own way to print these two differs between its versions."""
 
@@ -42,28 +55,37 @@ class _ArrayPrinter(NumPyPrinter):
         return reduce("numpy.minimum({}, {})".format, map(self._print, expr.args))
 
 
-def module_source(functions: Mapping[str, Kernel | Mapping[str, Expr]]) -> str:
-    """One function per entry. A mapping of terms becomes a function of keywords that returns a dict."""
-    bodies = [_function(name, body) for name, body in functions.items()]
-    imports = "from typing import Any\n\nimport numpy\n" if any("Any" in body for body in bodies) else ""
-    return "\n\n".join([HEADER.format(imports=imports), *bodies])
+def module_source(entries: Mapping[str, Entry]) -> str:
+    """A function for each entry, or a constant for text. Named terms become a function of keywords."""
+    parts = [_source(name, entry) for name, entry in entries.items()]
+    imports = "\nimport numpy\n" if any("numpy." in part for part in parts) else ""
+    return "\n\n".join([HEADER.format(imports=imports), *parts])
 
 
-def _function(name: str, body: Kernel | Mapping[str, Expr]) -> str:
-    arrays = body.arrays if isinstance(body, Kernel) else isinstance(body, ArrayTerms)
+def _source(name: str, entry: Entry) -> str:
+    if entry is None or isinstance(entry, str):
+        return f"{name}: str | None = {entry!r}\n"
+    arrays = entry.arrays if isinstance(entry, Kernel | Record) else isinstance(entry, ArrayTerms)
     kind, code = ("Any", _ArrayPrinter().doprint) if arrays else ("float", PythonCodePrinter().doprint)
-    if isinstance(body, Kernel):
-        arguments = ", ".join(f"{symbol}: {kind}" for symbol in body.arguments)
-        return f"def {name}({arguments}) -> {kind}:\n    return {code(body.expression)}\n"
-    terms = {key: sympy.S(term) for key, term in body.items()}
-    symbols = sorted({symbol.name for term in terms.values() for symbol in term.free_symbols})
-    arguments = "".join(f"{symbol}: {kind}, " for symbol in symbols)
-    shared, reduced = sympy.cse(list(terms.values()), symbols=sympy.numbered_symbols("_part"))
+    if isinstance(entry, Kernel):
+        arguments = ", ".join(f"{symbol}: {kind}" for symbol in entry.arguments)
+        return f"def {name}({arguments}) -> {kind}:\n    return {code(entry.expression)}\n"
+    if isinstance(entry, Record):
+        fields = "".join(f"    {key}: {kind}\n" for key in entry.terms)
+        values = "".join(f"        {key}={code(sympy.S(term))},\n" for key, term in entry.terms.items())
+        head = f"def {name}({_keywords(entry.terms, kind)}) -> {entry.name}:"
+        return f"class {entry.name}(NamedTuple):\n{fields}\n\n{head}\n    return {entry.name}(\n{values}    )\n"
+    shared, reduced = sympy.cse(list(map(sympy.S, entry.values())), symbols=sympy.numbered_symbols("_part"))
     lines = [
-        f"def {name}({arguments}**_: {kind}) -> dict[str, {kind}]:",
+        f"def {name}({_keywords(entry, kind)}) -> dict[str, {kind}]:",
         *(f"    {symbol} = {code(value)}" for symbol, value in shared),
         "    return {",
-        *(f'        "{key}": {code(term)},' for key, term in zip(terms, reduced, strict=True)),
+        *(f'        "{key}": {code(term)},' for key, term in zip(entry, reduced, strict=True)),
         "    }\n",
     ]
     return "\n".join(lines)
+
+
+def _keywords(terms: Mapping[str, Expr], kind: str) -> str:
+    names = sorted({symbol.name for term in terms.values() for symbol in sympy.S(term).free_symbols})
+    return "".join(f"{name}: {kind}, " for name in names) + f"**_: {kind}"

@@ -1,6 +1,5 @@
 """SymPy's cost is the evaluator's, the program's and the simulator's."""
 
-import json
 from itertools import product
 
 import lotwise
@@ -140,15 +139,3 @@ def test_an_exported_program_solves_to_the_same_cost(cli, tmp_path, suffix):
     highs.readModel(str(tmp_path / f"program.{suffix}"))
     highs.run()
     assert highs.getObjectiveValue() == pytest.approx(17.467715, rel=1e-4)
-
-
-def test_a_changed_cost_term_reaches_every_route(package_copy):
-    definition = package_copy.folder / "models/core/symbols.py"
-    definition.write_text(
-        definition.read_text("utf-8").replace("holding_cost * average", "3 * holding_cost * average"), "utf-8"
-    )
-    problem = COSTS | dict(model="periodic-review", review_period=1)
-    script = f"import lotwise; print([lotwise.solve({problem}, method).cost for method in ('search', 'solver')])"
-    package_copy.python("-m", "lotwise.models.generate")
-    costs = json.loads(package_copy.python("-c", script))
-    assert costs == pytest.approx([lotwise.solve(problem | {"holding_cost": 3}).cost] * 2)

@@ -10,11 +10,21 @@ from typing import Any
 from sympy import Function, Integral, Lambda, Max, Piecewise, S, Sum, Symbol, exp, oo, pi, sqrt
 from sympy.stats import Expectation, Probability
 
-from ...symbolic.averages import Averages, priced
+from ...symbolic.averages import Averages
 from ...symbolic.formulation import Expr, Formulation
 from ...symbolic.functions import Coefficient
 from ..core import symbols as shared
-from ..core.symbols import AVERAGES, charged_terms, demand, demand_sd, lead_time, review_period, stock_costs, t
+from ..core.symbols import (
+    AVERAGES,
+    charged_terms,
+    demand,
+    demand_sd,
+    lead_time,
+    review_period,
+    stock_code,
+    stock_costs,
+    t,
+)
 from ..laws.definition import Demand, duration_steps, mixed, z
 from . import curvature
 
@@ -162,4 +172,4 @@ def at_or_below_zero(level: Expr) -> Expr:
 
 
 def numeric_code() -> dict[str, Any]:
-    return priced(stock_costs)
+    return stock_code(stock_costs(AVERAGES), AVERAGES)

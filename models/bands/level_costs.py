@@ -8,8 +8,6 @@ A policy keeps the position in a band of levels s + 1 … S. With `jump` the dem
 """
 
 import math
-from collections.abc import Mapping
-from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
@@ -32,7 +30,7 @@ class Prices(NamedTuple):
     shortage_rate: float
     order_rate: float
     review_rate: float
-    standing: float
+    standing: float = 0.0
 
 
 class Ladder(NamedTuple):
@@ -161,10 +159,6 @@ def coarsened(ladder: Ladder, factor: int) -> Ladder:
     jump, moves = given_positive(Pmf(start, chances))
     fall, rise = ladder.fall * factor, ladder.rise * factor
     return Ladder(first, cost, shortage, fall, rise, ladder.centre / factor, jump, ladder.charge * moves)
-
-
-def prices_of(generated: ModuleType, values: Mapping[str, float]) -> Prices:
-    return Prices(*map(float, generated.prices(**values).values()))
 
 
 def whole_level(value: float, unit: float) -> int:

@@ -8,8 +8,8 @@ from pydantic import Field
 
 from ...errors import InputError
 from ...symbolic.domain import COUNT, POSITIVE, Domain
+from ..core.built_in import with_review_period
 from ..core.fields import MinOrder, ReviewCost, ReviewPeriod, StockoutCost
-from ..core.problem import with_review_period
 from ..laws.demand import AnyDemand, Empirical
 from ..laws.durations import Discrete, law_of
 from ..laws.normal import Brownian

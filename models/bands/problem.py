@@ -3,19 +3,21 @@
 import math
 from abc import abstractmethod
 from functools import cached_property
+from types import ModuleType
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple
 
 from pydantic import Field
 
 from ...errors import InfeasibleError, InputError, no_finite_optimum
 from ...symbolic.domain import REAL, WHOLE, Domain
+from ..core.built_in import StockProblem
 from ..core.fields import Positive
-from ..core.problem import Evaluation, KernelProblem, Policy
+from ..core.problem import Evaluation, Policy
 from ..core.service import NO_SERVICE, charged, service_figures
 from ..generated import bands as generated
 from ..laws.demand import Normal
 from ..laws.durations import DurationField
-from .level_costs import Limits, Prices, prices_of, whole_level
+from .level_costs import Limits, Prices, whole_level
 from .stock import Band, Stock
 
 FillRate = Annotated[
@@ -45,10 +47,11 @@ class Room(NamedTuple):
     width: Domain
 
 
-class BandProblem(KernelProblem):
+class BandProblem(StockProblem):
     if TYPE_CHECKING:  # Each model narrows the laws that it takes.
         demand: Any
 
+    generated: ClassVar[ModuleType] = generated
     # Whether orders are multiples of a quantity, not up to a level.
     batches: ClassVar[bool] = False
     period_name: ClassVar[str | None] = None
@@ -67,7 +70,7 @@ class BandProblem(KernelProblem):
 
     @cached_property
     def prices(self) -> Prices:
-        return prices_of(generated, self.values)
+        return Prices(*map(float, generated.prices(**self.values)))
 
     @property
     def least_fill(self) -> float:

@@ -33,7 +33,7 @@ def measure(problem: BatchTransfer, policy: Policy) -> Evaluation:
         averages |= {"backlog": 0.0, "shortage_rate": 0.0}
     case = "abcd"[(empty > 1) + 2 * (short == transfers)]
     return Evaluation(
-        charged(generated.costs(**point, **averages)),
+        charged(problem.costs_of(policy["transfer_size"], averages)),
         service_figures(averages, point["demand"]),
         case if problem.may_wait else None,
     )
@@ -41,15 +41,15 @@ def measure(problem: BatchTransfer, policy: Policy) -> Evaluation:
 
 def ranges(problem: BatchTransfer, cost: float) -> dict[str, Domain]:
     """Bounds from a known cost. The level is at least as spread as q, and as a run's net rise."""
-    values = problem.values
+    values, prices = problem.values, problem.prices
     size, count, backlog = problem.domains.values()
-    demand, holding, kept = values["demand"], values["holding_cost"], 1 - values["load"]
-    per_transfer, per_run = values["transfer_cost"] * demand, values["order_cost"] * demand
-    at_plant, waiting = values["plant_holding_cost"] * values["load"] / 2, values["stockout_cost"] * demand
+    demand, holding, kept = values["demand"], prices.on_hand, 1 - values["load"]
+    per_transfer, per_run = prices.transfer_rate * demand, prices.order_rate * demand
+    at_plant, waiting = prices.at_plant * values["load"] / 2, prices.shortage_rate * demand
 
     def stock_floor(span: Any, crowding: float = 1) -> Any:
         # Time in shortage is not convex in the level, so it needs a span that also bounds the density.
-        costs = holding, values["backorder_cost"]
+        costs = holding, prices.backlog
         convex = spread_floor(span, *costs, 0, 1 - backlog.high / span)
         return np.maximum(convex, spread_floor(span / crowding, *costs, waiting))
 
@@ -78,7 +78,7 @@ def ranges(problem: BatchTransfer, cost: float) -> dict[str, Domain]:
         return {**problem.domains, "transfer_size": Domain(1, 0)}
     count = count.within(run.low / size.high, run.high / size.low if size.low else math.inf)
     height = NON_NEGATIVE.within(high=kept * run.high + size.high)
-    deepest = height.within(high=deepest_backlog(run.high, values["backorder_cost"], waiting, cost))
+    deepest = height.within(high=deepest_backlog(run.high, prices.backlog, waiting, cost))
     counts = Domain(0, step=1).within(high=count.high - 1)
     return {
         "transfer_size": size,

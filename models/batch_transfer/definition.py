@@ -26,9 +26,8 @@ from sympy import (
     symbols,
 )
 
-from ...symbolic.averages import Averages, priced
 from ...symbolic.formulation import Case, Expr, Formulation, Printed, Reformulation
-from ..core.symbols import demand, load, max_backlog, production_rate, stock_costs, t
+from ..core.symbols import AVERAGES, demand, load, max_backlog, production_rate, stock_code, stock_costs, t
 from .printed import constant_demand
 from .symbols import (
     LETTERS,
@@ -47,6 +46,7 @@ from .symbols import (
 
 j = Symbol("j", integer=True)
 start, finish = symbols("start finish")
+transfer_rate, at_plant = symbols("transfer_rate at_plant", nonnegative=True)
 drop = demand * period
 rise = transfer_size - drop
 
@@ -64,20 +64,18 @@ def opening(index: Expr) -> Expr:
     return transfer_size - max_backlog + (index - 2) * rise
 
 
-@cache
 def falling(top: Expr, bottom: Expr, kind: str) -> Totals:
     """The totals while the level falls from `top` to `bottom`, (9) to (11)."""
-    return Totals(*(total.xreplace({start: top, finish: bottom}) for total in _falling(start, finish, kind)))
+    return Totals(*(total.xreplace({start: top, finish: bottom}) for total in _from_start_to_finish(kind)))
 
 
 @cache
-def _falling(top: Expr, bottom: Expr, kind: str) -> Totals:
-    level, end, empty_at = top - demand * t, (top - bottom) / demand, top / demand
+def _from_start_to_finish(kind: str) -> Totals:
+    level, end, empty_at = start - demand * t, (start - finish) / demand, start / demand
     turn = {"short": 0, "mixed": empty_at, "stocked": end}[kind]
     return Totals(integrate(level, (t, 0, turn)), integrate(-level, (t, turn, end)), demand * (end - turn))
 
 
-@cache
 def added(term: Expr, first: Expr, last: Expr) -> Expr:
     """The sum over j, a power at a time, which SymPy does far faster than the whole."""
     return sum(weight * _powers_added(power, first, last) for (power,), weight in Poly(term, j).terms())
@@ -112,16 +110,25 @@ def averages(totals: Totals) -> dict[str, Expr]:
     }
 
 
-def costs(average: Mapping[str, Expr]) -> dict[str, Expr]:
-    """(5)."""
-    at_plant = transfers * integrate(production_rate * t, (t, 0, period))
-    terms = stock_costs(Averages(*(average[name] for name in Averages._fields[:4])))
+def terms() -> dict[str, Expr]:
+    """(5), in the averages, the rate of transfers and the mean stock at the plant."""
+    stock = stock_costs(AVERAGES._replace(review_rate=0))
     return {
-        "ordering": terms["ordering"],
-        "transfer": transfer_cost * transfers / cycle,
-        "plant_holding": plant_holding_cost * at_plant / cycle,
-        **{name: terms[name] for name in ("holding", "backorder", "stockout")},
+        "ordering": stock["ordering"],
+        "transfer": transfer_cost * transfer_rate,
+        "plant_holding": plant_holding_cost * at_plant,
+        **{name: stock[name] for name in ("holding", "backorder", "stockout")},
     }
+
+
+def costs(average: Mapping[str, Expr]) -> dict[str, Expr]:
+    figures = {getattr(AVERAGES, name): S(value) for name, value in average.items()} | plant_figures()
+    return {name: term.xreplace(figures) for name, term in terms().items()}
+
+
+def plant_figures() -> dict[Expr, Expr]:
+    in_a_cycle = transfers * integrate(production_rate * t, (t, 0, period))
+    return {transfer_rate: transfers / cycle, at_plant: in_a_cycle / cycle}
 
 
 # The last period that opens at or below zero, and the last that closes there.
@@ -273,5 +280,6 @@ def numeric_code() -> dict[str, Any]:
     return {
         "period_counts": {symbol.name: count for symbol, count in PERIOD_COUNTS.items()},
         "measures": averages(cycle_totals(last_empty, last_short)),
-        **priced(lambda average: costs(average._asdict())),
+        "plant_figures": {figure.name: value for figure, value in plant_figures().items()},
+        **stock_code(terms(), [*AVERAGES[:4], transfer_rate, at_plant], "transfer_cost", "plant_holding_cost"),
     }

@@ -3,15 +3,20 @@
 import math
 from collections.abc import Mapping
 from functools import cached_property
+from types import ModuleType
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from pydantic import Field
 
 from ...errors import InputError, no_finite_optimum
 from ...symbolic.domain import COUNT, NON_NEGATIVE, POSITIVE, REAL, WHOLE, Domain
+from ..bands.level_costs import Prices as BandPrices
+from ..core.built_in import StockProblem
 from ..core.fields import Amount, Positive, StockoutCost, check_production_rate
-from ..core.problem import Evaluation, KernelProblem, Policy
+from ..core.problem import Evaluation, Policy
 from ..core.service import NO_SERVICE, charged
+from ..generated import batch_transfer as generated
+from ..generated.batch_transfer import Prices
 from ..laws.demand import Normal, SteadyOrRandomDemand
 from . import constant, stochastic
 
@@ -19,7 +24,7 @@ if TYPE_CHECKING:
     from ...symbolic.formulation import Formulation
 
 
-class BatchTransfer(KernelProblem):
+class BatchTransfer(StockProblem):
     """Production runs that reach the warehouse in equal transfers."""
 
     model: str = "batch-transfer"
@@ -29,6 +34,7 @@ class BatchTransfer(KernelProblem):
     plant_holding_cost: Amount = Field(default=0, description="cost per unit at the plant per unit time")
     stockout_cost: StockoutCost = 0
 
+    generated: ClassVar[ModuleType] = generated
     example: ClassVar[Mapping[str, Any]] = dict(
         demand=40,
         production_rate=45,
@@ -102,19 +108,28 @@ class BatchTransfer(KernelProblem):
     def ranges(self, cost: float, case: str) -> dict[str, Domain]:
         return constant.ranges(self, cost)
 
+    @cached_property
+    def prices(self) -> Prices:
+        return generated.prices(**self.values)
+
+    def band_prices(self, size: float) -> BandPrices:
+        """The prices on the warehouse's averages, with the plant's costs at this size as the standing cost."""
+        return BandPrices(*map(float, self.prices[:4]), 0.0, sum(self.transfer_costs(size).values()))
+
+    def costs_of(self, size: float, averages: Mapping[str, float]) -> dict[str, float]:
+        plant = generated.plant_figures(**self.values, transfer_size=size)
+        return generated.costs(**self.values, **averages, **plant)
+
     def transfer_costs(self, size: float) -> dict[str, float]:
         """The terms that depend on the transfer size alone, with their limits at an infinite size."""
-        values = self.values
-        at_plant = self.plant_holding_cost * values["load"] / 2
-        return {
-            "transfer": self.transfer_cost and self.transfer_cost * values["demand"] / size,
-            "plant_holding": at_plant and at_plant * size,
-        }
+        per_transfer = self.prices.transfer_rate * self.values["demand"]
+        at_plant = self.prices.at_plant * self.values["load"] / 2
+        return {"transfer": per_transfer and per_transfer / size, "plant_holding": at_plant and at_plant * size}
 
     def cheapest_size(self, sizes: Domain) -> float:
         """The size in `sizes` at which `transfer_costs` are least."""
-        if self.plant_holding_cost:
-            ideal = math.sqrt(2 * self.transfer_cost * self.production_rate / self.plant_holding_cost)
+        if self.prices.at_plant:
+            ideal = math.sqrt(2 * self.prices.transfer_rate * self.production_rate / self.prices.at_plant)
             return min(sizes.around(ideal), key=lambda size: sum(self.transfer_costs(size).values()))
         return sizes.high if self.transfer_cost else sizes.low
 
@@ -127,7 +142,7 @@ class BatchTransfer(KernelProblem):
         if self.backorder_cost or backlog.high < math.inf or not grows:
             return None
         costs = self.transfer_costs(self.cheapest_size(size))
-        return Evaluation(charged(costs | {"stockout": self.stockout_cost * self.values["demand"]}), NO_SERVICE)
+        return Evaluation(charged(costs | {"stockout": self.prices.shortage_rate * self.values["demand"]}), NO_SERVICE)
 
     def check_optimum_exists(self) -> None:
         size, count, backlog = self.domains["transfer_size"], self.domains["transfers"], self.backlogs

@@ -12,13 +12,12 @@ import numpy as np
 
 from ...errors import InputError
 from ...symbolic.domain import Domain
-from ..bands.level_costs import FAR, prices_of
+from ..bands.level_costs import FAR
 from ..bands.normal_stock import on_lattice
 from ..bands.renewal import renewal
 from ..bands.table import BACKLOG, FIGURES, IN_STOCK, ON_HAND, SHORTAGE, Table, rows, tabulate
 from ..core.problem import Evaluation, Policy
 from ..core.service import charged, service_figures
-from ..generated import batch_transfer as generated
 from ..laws.demand import ONE_UNIT, Normal
 from ..laws.pmf import Array, Pmf, check_size, convolve
 
@@ -81,7 +80,7 @@ class Runs:
 
     def best_point(self, size: float, count: int, points: Domain) -> tuple[float, float]:
         """The best reorder point and its cost."""
-        curve, prices = self.curve(size, count), prices_of(generated, self.values | {"transfer_size": size})
+        curve, prices = self.curve(size, count), self.problem.prices
         weights = np.array([prices.on_hand, prices.backlog, prices.shortage_rate, 0])
         costs = curve.table.figures @ (weights * [curve.unit, curve.unit, 1, 0])
         levels = (curve.table.first + np.arange(len(costs))) * curve.unit
@@ -105,7 +104,7 @@ class Runs:
         return dict(zip(FIGURES, figures.tolist(), strict=True), order_rate=self.demand.mean / (size * count))
 
     def _costs(self, size: float, averages: dict[str, float]) -> dict[str, float]:
-        return generated.costs(**self.values, **averages, transfer_size=size)
+        return self.problem.costs_of(size, averages)
 
     def _unit(self, size: float, count: int, coarseness: int = 1) -> float:
         if not self.smooth:

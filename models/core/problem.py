@@ -12,7 +12,7 @@ from ...errors import InfeasibleError, InputError, suggestion
 from ...runtime.tables import Table
 from ...symbolic.domain import Domain
 from .discovery import model_class
-from .fields import Amount, Bound, Record, as_lists, checked_number, each, members
+from .fields import Bound, Record, as_lists, checked_number, each, members
 from .messages import explain
 
 if TYPE_CHECKING:
@@ -74,6 +74,15 @@ class Problem(Record):
     def beyond_definition(self) -> str | None:
         """Why the definition does not give this problem's cost, if it does not."""
         return None
+
+    @property
+    def changed_form(self) -> str | None:
+        """How the definition differs from the form that the model's own methods rest on, if it does."""
+        return None
+
+    def as_defined(self) -> "Problem":
+        """This problem; or, if its cost has changed form, its bare definition for the general methods."""
+        return model_class("custom").standing_for(self) if self.changed_form else self
 
     def parameter_values(self) -> Mapping[str, Any]:
         """A number, or an array of them, for each parameter of the formulation."""
@@ -279,56 +288,3 @@ class Problem(Record):
     def replace(self, **changes: Any) -> Self:
         """A copy with some keys changed, checked like a new problem."""
         return type(self)(**{name: getattr(self, name) for name in self.model_fields_set} | changes)
-
-
-class StockProblem(Problem):
-    """The costs of ordering, holding and waiting."""
-
-    order_cost: Amount = Field(default=0, description="cost per order or production set-up")
-    holding_cost: Amount | None = Field(default=None, description="cost per unit on hand per unit time")
-    unit_cost: Amount | None = Field(default=None, description="value of a unit; goes with holding_rate", examples=[5])
-    holding_rate: Amount | None = Field(
-        default=None,
-        description="holding cost per unit of value per unit time, in place of holding_cost",
-        examples=[0.2],
-    )
-    backorder_cost: Amount = Field(default=0, description="cost per unit short per unit time", examples=[5])
-
-    def check_options(self) -> None:
-        if self.holding_cost is not None and (self.unit_cost, self.holding_rate) != (None, None):
-            raise InputError("holding_cost: give either it, or unit_cost with holding_rate, not both")
-        if (self.unit_cost is None) != (self.holding_rate is None):
-            raise InputError("unit_cost and holding_rate go together; give both, or holding_cost alone")
-
-    @cached_property
-    def values(self) -> dict[str, float]:
-        """The numeric parameters, by the names of their symbols."""
-        numbers = {name: value for name, value in vars(self).items() if type(value) in (int, float)}
-        holding = self.holding_cost or (self.unit_cost or 0) * (self.holding_rate or 0)
-        return numbers | {"holding_cost": holding} | self.derived_values()
-
-    def derived_values(self) -> dict[str, float]:
-        return {}
-
-    def parameter_values(self) -> Mapping[str, Any]:
-        return self.values
-
-
-class KernelProblem(StockProblem):
-    """A model with numeric code of its own, which answers without loading SymPy."""
-
-    @property
-    def earns(self) -> bool:
-        return False
-
-    def shape_of(self, name: str) -> tuple[int, ...]:
-        return ()
-
-
-def with_review_period(fix: dict[str, Any], review_period: float | None) -> dict[str, Any]:
-    """`[fix]`, with a review period that was given at the top level."""
-    if review_period is None:
-        return fix
-    if fix.get("review_period", review_period) != review_period:
-        raise InputError("review_period: has one value at the top level and another under [fix]; keep one")
-    return {**fix, "review_period": review_period}

@@ -3,6 +3,10 @@
 # ruff: noqa
 # fmt: off
 import math
+from typing import Any, NamedTuple
+
+
+CHANGED_FORM: str | None = None
 
 
 def costs(backlog: float, backorder_cost: float, holding_cost: float, on_hand: float, order_cost: float, order_rate: float, review_cost: float, review_rate: float, shortage_rate: float, stockout_cost: float, **_: float) -> dict[str, float]:
@@ -15,12 +19,19 @@ def costs(backlog: float, backorder_cost: float, holding_cost: float, on_hand: f
     }
 
 
-def prices(backorder_cost: float, holding_cost: float, order_cost: float, review_cost: float, stockout_cost: float, **_: float) -> dict[str, float]:
-    return {
-        "on_hand": holding_cost,
-        "backlog": backorder_cost,
-        "shortage_rate": stockout_cost,
-        "order_rate": order_cost,
-        "review_rate": review_cost,
-        "standing": 0,
-    }
+class Prices(NamedTuple):
+    on_hand: float
+    backlog: float
+    shortage_rate: float
+    order_rate: float
+    review_rate: float
+
+
+def prices(backorder_cost: float, holding_cost: float, order_cost: float, review_cost: float, stockout_cost: float, **_: float) -> Prices:
+    return Prices(
+        on_hand=holding_cost,
+        backlog=backorder_cost,
+        shortage_rate=stockout_cost,
+        order_rate=order_cost,
+        review_rate=review_cost,
+    )

@@ -3,6 +3,7 @@
 # ruff: noqa
 # fmt: off
 import math
+from typing import Any, NamedTuple
 
 
 def period_counts(demand: float, max_backlog: float, production_rate: float, transfer_size: float, **_: float) -> dict[str, float]:
@@ -50,23 +51,42 @@ def measures(demand: float, last_empty: float, last_short: float, max_backlog: f
     }
 
 
-def costs(backlog: float, backorder_cost: float, demand: float, holding_cost: float, on_hand: float, order_cost: float, order_rate: float, plant_holding_cost: float, production_rate: float, shortage_rate: float, stockout_cost: float, transfer_cost: float, transfer_size: float, **_: float) -> dict[str, float]:
+def plant_figures(demand: float, production_rate: float, transfer_size: float, **_: float) -> dict[str, float]:
+    return {
+        "transfer_rate": demand/transfer_size,
+        "at_plant": (1/2)*demand*transfer_size/production_rate,
+    }
+
+
+CHANGED_FORM: str | None = None
+
+
+def costs(at_plant: float, backlog: float, backorder_cost: float, holding_cost: float, on_hand: float, order_cost: float, order_rate: float, plant_holding_cost: float, shortage_rate: float, stockout_cost: float, transfer_cost: float, transfer_rate: float, **_: float) -> dict[str, float]:
     return {
         "ordering": order_cost*order_rate,
-        "transfer": demand*transfer_cost/transfer_size,
-        "plant_holding": (1/2)*demand*plant_holding_cost*transfer_size/production_rate,
+        "transfer": transfer_cost*transfer_rate,
+        "plant_holding": at_plant*plant_holding_cost,
         "holding": holding_cost*on_hand,
         "backorder": backlog*backorder_cost,
         "stockout": shortage_rate*stockout_cost,
     }
 
 
-def prices(backorder_cost: float, demand: float, holding_cost: float, order_cost: float, plant_holding_cost: float, production_rate: float, stockout_cost: float, transfer_cost: float, transfer_size: float, **_: float) -> dict[str, float]:
-    return {
-        "on_hand": holding_cost,
-        "backlog": backorder_cost,
-        "shortage_rate": stockout_cost,
-        "order_rate": order_cost,
-        "review_rate": 0,
-        "standing": (1/2)*demand*plant_holding_cost*transfer_size/production_rate + demand*transfer_cost/transfer_size,
-    }
+class Prices(NamedTuple):
+    on_hand: float
+    backlog: float
+    shortage_rate: float
+    order_rate: float
+    transfer_rate: float
+    at_plant: float
+
+
+def prices(backorder_cost: float, holding_cost: float, order_cost: float, plant_holding_cost: float, stockout_cost: float, transfer_cost: float, **_: float) -> Prices:
+    return Prices(
+        on_hand=holding_cost,
+        backlog=backorder_cost,
+        shortage_rate=stockout_cost,
+        order_rate=order_cost,
+        transfer_rate=transfer_cost,
+        at_plant=plant_holding_cost,
+    )

@@ -3,6 +3,7 @@
 # ruff: noqa
 # fmt: off
 import math
+from typing import Any, NamedTuple
 
 
 def measures(demand: float, load: float, max_backlog: float, quantity: float, **_: float) -> dict[str, float]:
@@ -18,17 +19,35 @@ def measures(demand: float, load: float, max_backlog: float, quantity: float, **
     }
 
 
-def costs(backorder_cost: float, demand: float, holding_cost: float, holding_rate: float, load: float, max_backlog: float, order_cost: float, price: float, quantity: float, review_cost: float, review_rate: float, stockout_cost: float, surcharge: float, **_: float) -> dict[str, float]:
-    _part0 = 1/quantity
-    _part1 = _part0*demand
-    _part2 = _part0*surcharge + price
-    _part3 = 1/(load - 1)
-    _part4 = (1/2)*_part0*_part3
+CHANGED_FORM: str | None = None
+
+
+def costs(backlog: float, backorder_cost: float, holding_cost: float, on_hand: float, order_cost: float, order_rate: float, review_cost: float, review_rate: float, shortage_rate: float, spending: float, stockout_cost: float, **_: float) -> dict[str, float]:
     return {
-        "ordering": _part1*order_cost,
+        "ordering": order_cost*order_rate,
         "review": review_cost*review_rate,
-        "holding": -_part4*(_part2*holding_rate + holding_cost)*(load*quantity + max_backlog - quantity)**2,
-        "backorder": -_part4*backorder_cost*max_backlog**2,
-        "stockout": -_part1*_part3*max_backlog*stockout_cost,
-        "purchases": _part2*demand,
+        "holding": holding_cost*on_hand,
+        "backorder": backlog*backorder_cost,
+        "stockout": shortage_rate*stockout_cost,
+        "purchases": spending,
     }
+
+
+class Prices(NamedTuple):
+    on_hand: float
+    backlog: float
+    shortage_rate: float
+    order_rate: float
+    review_rate: float
+    spending: float
+
+
+def prices(backorder_cost: float, holding_cost: float, order_cost: float, review_cost: float, stockout_cost: float, **_: float) -> Prices:
+    return Prices(
+        on_hand=holding_cost,
+        backlog=backorder_cost,
+        shortage_rate=stockout_cost,
+        order_rate=order_cost,
+        review_rate=review_cost,
+        spending=1,
+    )

@@ -3,7 +3,7 @@
 # ruff: noqa
 # fmt: off
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy
 

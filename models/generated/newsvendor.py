@@ -3,14 +3,36 @@
 # ruff: noqa
 # fmt: off
 import math
+from typing import Any, NamedTuple
 
 
-def costs(demand: float, holding_cost: float, initial_stock: float, left: float, order_cost: float, order_up_to: float, ordered: float, salvage_value: float, selling_price: float, short: float, stockout_cost: float, unit_cost: float, **_: float) -> dict[str, float]:
+CHANGED_FORM: str | None = None
+
+
+def costs(bought: float, holding_cost: float, left: float, order_cost: float, ordered: float, salvage_value: float, selling_price: float, short: float, sold: float, stockout_cost: float, unit_cost: float, **_: float) -> dict[str, float]:
     return {
         "ordering": order_cost*ordered,
-        "purchases": unit_cost*(-initial_stock + order_up_to),
+        "purchases": bought*unit_cost,
         "holding": holding_cost*left,
         "stockout": short*stockout_cost,
-        "sales": -selling_price*(demand - short),
+        "sales": -selling_price*sold,
         "salvage": -left*salvage_value,
     }
+
+
+class Prices(NamedTuple):
+    ordered: float
+    bought: float
+    left: float
+    short: float
+    sold: float
+
+
+def prices(holding_cost: float, order_cost: float, salvage_value: float, selling_price: float, stockout_cost: float, unit_cost: float, **_: float) -> Prices:
+    return Prices(
+        ordered=order_cost,
+        bought=unit_cost,
+        left=holding_cost - salvage_value,
+        short=stockout_cost,
+        sold=-selling_price,
+    )

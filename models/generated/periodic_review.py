@@ -3,6 +3,7 @@
 # ruff: noqa
 # fmt: off
 import math
+from typing import Any, NamedTuple
 
 
 def published(cycle_shortage: float, demand: float, holding_cost: float, order_cost: float, periods: float, review_cost: float, review_period: float, safety: float, **_: float) -> dict[str, float]:

@@ -3,6 +3,7 @@
 # ruff: noqa
 # fmt: off
 import math
+from typing import Any, NamedTuple
 
 
 def queue(arrival_rate: float, lump_mean: float, lump_pairs: float, time_mean: float, time_square: float, **_: float) -> dict[str, float]:

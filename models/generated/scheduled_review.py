@@ -3,6 +3,7 @@
 # ruff: noqa
 # fmt: off
 import math
+from typing import Any, NamedTuple
 
 
 def published(backlog: float, cycle_mean: float, cycle_square: float, demand: float, order_up_to: float, **_: float) -> dict[str, float]:

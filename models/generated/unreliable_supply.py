@@ -3,18 +3,7 @@
 # ruff: noqa
 # fmt: off
 import math
-
-
-def costs(demand: float, disruption_rate: float, holding_cost: float, order_cost: float, quantity: float, recovery_rate: float, stockout_cost: float, **_: float) -> dict[str, float]:
-    _part0 = 1/demand
-    _part1 = _part0*quantity
-    _part2 = disruption_rate*(1 - math.exp(-_part1*disruption_rate)*math.exp(-_part1*recovery_rate))/(recovery_rate*(disruption_rate + recovery_rate))
-    _part3 = 1/(_part1 + _part2)
-    return {
-        "ordering": _part3*order_cost,
-        "holding": (1/2)*_part0*_part3*holding_cost*quantity**2,
-        "stockout": _part2*_part3*demand*stockout_cost,
-    }
+from typing import Any, NamedTuple
 
 
 def averages(demand: float, disruption_rate: float, quantity: float, recovery_rate: float, **_: float) -> dict[str, float]:
@@ -27,3 +16,28 @@ def averages(demand: float, disruption_rate: float, quantity: float, recovery_ra
         "on_hand": (1/2)*_part0*_part3*quantity**2,
         "shortage_rate": _part2*_part3*demand,
     }
+
+
+CHANGED_FORM: str | None = None
+
+
+def costs(holding_cost: float, on_hand: float, order_cost: float, order_rate: float, shortage_rate: float, stockout_cost: float, **_: float) -> dict[str, float]:
+    return {
+        "ordering": order_cost*order_rate,
+        "holding": holding_cost*on_hand,
+        "stockout": shortage_rate*stockout_cost,
+    }
+
+
+class Prices(NamedTuple):
+    on_hand: float
+    shortage_rate: float
+    order_rate: float
+
+
+def prices(holding_cost: float, order_cost: float, stockout_cost: float, **_: float) -> Prices:
+    return Prices(
+        on_hand=holding_cost,
+        shortage_rate=stockout_cost,
+        order_rate=order_cost,
+    )

@@ -1,10 +1,20 @@
 """The lost-sales chain in SymPy. A state's digits are the stock on hand and then the open orders, oldest first."""
 
+from typing import Any
+
 from sympy import Abs, Function, IndexedBase, Lambda, Max, Min, Piecewise, Sum, floor, symbols
 
 from ...symbolic.formulation import Expr, Formulation
 from ...symbolic.functions import Stationary
-from ..core.symbols import holding_cost, order_cost, stockout_cost
+from ..core.symbols import (
+    AVERAGES,
+    LOST_SALES_FIGURES,
+    holding_cost,
+    lost_sales_costs,
+    order_cost,
+    stock_code,
+    stockout_cost,
+)
 
 point = symbols("reorder_point", integer=True, nonnegative=True)
 top, cap, levels, largest = symbols("order_up_to max_order levels largest", integer=True, positive=True)
@@ -26,15 +36,16 @@ def formulation(lead_time: int) -> Formulation:
     # The sum has an index of its own, as SymPy would lift a case distinction on i out of the chain.
     stock = shelf(m, order(m))
     figures = {
-        "ordering": order_cost * Piecewise((1, order(m) > 0), (0, True)),
-        "holding": holding_cost * over_demand(Max(stock - k, 0)),
-        "stockout": stockout_cost * over_demand(Max(k - stock, 0)),
+        AVERAGES.order_rate: Piecewise((1, order(m) > 0), (0, True)),
+        AVERAGES.on_hand: over_demand(Max(stock - k, 0)),
+        AVERAGES.shortage_rate: over_demand(Max(k - stock, 0)),
     }
+    averages = {name: Sum(share(m) * figure, (m, 0, states - 1)) for name, figure in figures.items()}
     period = holding_cost * Max(shelf(i, q) - k, 0) + stockout_cost * Max(k - shelf(i, q), 0)
     best = order_cost * Min(q, 1) + over_demand(period + value(following(i, q, k)))
     return Formulation(
         [point, top, cap],
-        {name: Sum(share(m) * figure, (m, 0, states - 1)) for name, figure in figures.items()},
+        {name: term.xreplace(averages) for name, term in lost_sales_costs().items()},
         [point < top, top < levels],
         letters={point: "s", top: "S", cap: "M", levels: "n", largest: "D", chance: "f"}
         | {order_cost: "K", holding_cost: "h", stockout_cost: "p"},
@@ -56,3 +67,7 @@ def formulation(lead_time: int) -> Formulation:
             "The digits z of a state i, to the base n, are the stock x and the open orders. P is its long-run chance.",
         ],
     )
+
+
+def numeric_code() -> dict[str, Any]:
+    return stock_code(lost_sales_costs(), LOST_SALES_FIGURES)

@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterator, Mapping
 from functools import cached_property, reduce
 from itertools import islice
+from types import ModuleType
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -15,10 +16,12 @@ from pydantic import Field
 
 from ...errors import InfeasibleError
 from ...symbolic.domain import COUNT, Domain
-from ..core.direct import DirectProblem
+from ..core.built_in import BuiltInProblem
 from ..core.fields import Amount, Positive, Whole
 from ..core.problem import Evaluation, Policy
 from ..core.service import NO_SERVICE, charged
+from ..generated import lost_sales as generated
+from ..generated.lost_sales import Prices
 from ..laws.lattice import Curve
 from ..laws.pmf import Array, Pmf, check_size
 from ..laws.single_period import OnePeriod, WholeDemand, draws
@@ -41,7 +44,7 @@ class Yardstick(NamedTuple):
     proved: bool
 
 
-class LostSales(DirectProblem):
+class LostSales(BuiltInProblem):
     """Review every period; demand that finds no stock is lost."""
 
     model: str = "lost-sales"
@@ -51,6 +54,7 @@ class LostSales(DirectProblem):
     lead_time: Annotated[Whole, Field(le=200)] = Field(default=0, description="whole periods from order to delivery")
     order_cost: Amount = Field(default=0, description="cost per order", examples=[5])
 
+    generated: ClassVar[ModuleType] = generated
     cost_basis: ClassVar[str] = "a period"
     has_program: ClassVar[bool] = False
     example: ClassVar[Mapping[str, Any]] = dict(lead_time=2)
@@ -59,6 +63,10 @@ class LostSales(DirectProblem):
     def pmf(self) -> Pmf:
         check_size(self.demand.mean * (self.lead_time + 1), MAX_LEVEL)
         return OnePeriod(self.demand).pmf
+
+    @cached_property
+    def prices(self) -> Prices:
+        return generated.prices(**vars(self))
 
     @cached_property
     def _chances(self) -> tuple[Array, Array]:
@@ -72,7 +80,7 @@ class LostSales(DirectProblem):
 
     @property
     def critical_ratio(self) -> float:
-        return self.stockout_cost / (self.stockout_cost + self.holding_cost)
+        return self.prices.shortage_rate / (self.prices.shortage_rate + self.prices.on_hand)
 
     def decisions(self) -> dict[str, Domain]:
         return {"reorder_point": Domain(0, step=1), "order_up_to": COUNT, "max_order": COUNT}
@@ -97,11 +105,7 @@ class LostSales(DirectProblem):
         lost, left = (
             float(shelf @ Curve.kink(*sides).after(self.pmf).between(0, top + 1)) for sides in ((1, 0), (0, 1))
         )
-        costs = {
-            "ordering": self.order_cost * orders,
-            "holding": self.holding_cost * left,
-            "stockout": self.stockout_cost * lost,
-        }
+        costs = generated.costs(**vars(self), order_rate=orders, on_hand=left, shortage_rate=lost)
         service = {"fill_rate": 1 - lost / self.demand.mean, "on_hand": left, "order_rate": float(orders)}
         note = f"The chain has too many states, so the cost is an estimate from {sampled:,} simulated periods."
         return Evaluation(charged(costs), service, notes=(note,) if sampled else ())
@@ -110,7 +114,7 @@ class LostSales(DirectProblem):
         return (
             None
             if self.fix or self.bounds
-            else Evaluation({"stockout": self.stockout_cost * self.demand.mean}, NO_SERVICE)
+            else Evaluation({"stockout": self.prices.shortage_rate * self.demand.mean}, NO_SERVICE)
         )
 
     def _tops(self) -> list[tuple[int, bool]]:
@@ -122,11 +126,11 @@ class LostSales(DirectProblem):
         """
         exposure = reduce(Pmf.plus, [self.pmf] * (self.lead_time + 1))
         level = exposure.quantile(self.critical_ratio) + 1
-        if not self.order_cost:
+        if not self.prices.order_rate:
             return [(level, True)]
         lot, ratio = (
-            math.sqrt(2 * self.order_cost * self.demand.mean / self.holding_cost),
-            self.stockout_cost / self.holding_cost,
+            math.sqrt(2 * self.prices.order_rate * self.demand.mean / self.prices.on_hand),
+            self.prices.shortage_rate / self.prices.on_hand,
         )
         # By Wald's identity, demand takes at least y/mean periods to reach y.
         sure = math.ceil(self.demand.mean * (ratio + self.lead_time + 1))
@@ -134,10 +138,12 @@ class LostSales(DirectProblem):
 
     def cost_ranges(self, space: chain.Space, family: chain.Family) -> Iterator[tuple[float, float]]:
         """Ever closer bounds on the least cost that the family's orders can reach, mixed at will."""
-        costs = Curve.kink(self.stockout_cost, self.holding_cost).after(self.pmf).between(0, space.top + 1)
+        costs = Curve.kink(self.prices.shortage_rate, self.prices.on_hand).after(self.pmf).between(0, space.top + 1)
         values = np.zeros(len(space.row_of))
         while True:
-            values, low, high = chain.improved(space, family, *self._chances, costs, float(self.order_cost), values)
+            values, low, high = chain.improved(
+                space, family, *self._chances, costs, float(self.prices.order_rate), values
+            )
             yield low, high
 
     @cached_property

@@ -80,15 +80,14 @@ def _corners(value: float, domain: Domain) -> list[tuple[float, float]]:
 
 def iterate(problem: BatchTransfer, sizes: Domain) -> list[Point]:
     """(20) and (19) in turn, from n = 1, until the size repeats."""
-    values, counts = problem.values, problem.domains["transfers"]
-    demand, rate, order, holding = (
-        values[name] for name in ("demand", "production_rate", "order_cost", "holding_cost")
-    )
+    prices, counts = problem.prices, problem.domains["transfers"]
+    demand, rate = problem.values["demand"], problem.production_rate
+    order, holding = prices.order_rate, prices.on_hand
     count, trace = counts.nearest(1), []
     while len(trace) < MAX_ITERATIONS:
-        carrying = count * (holding * (count * (rate - demand) + demand) + problem.plant_holding_cost * demand)
+        carrying = count * (holding * (count * (rate - demand) + demand) + prices.at_plant * demand)
         ideal = (
-            math.sqrt(2 * demand * rate * (count * problem.transfer_cost + order) / carrying) if carrying else math.inf
+            math.sqrt(2 * demand * rate * (count * prices.transfer_rate + order) / carrying) if carrying else math.inf
         )
         size = sizes.nearest(ideal) or 1.0
         threshold = 2 * demand * rate * order / (holding * (rate - demand) * size**2) if holding else 1e30

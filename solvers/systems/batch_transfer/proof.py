@@ -5,11 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from ....models.bands.level_costs import prices_of
 from ....models.batch_transfer.model import BatchTransfer
 from ....models.batch_transfer.stochastic import MAX_TRANSFERS
 from ....models.core.floors import spread_floor
-from ....models.generated import batch_transfer as generated
 from ....models.laws.pmf import Array
 from ....runtime.budget import clock
 from ...core.answer import Answer, Options
@@ -21,7 +19,7 @@ MAX_SIZES, REACH, CELLS = 20_000, 1e3, 1000
 
 def stock_floor(problem: BatchTransfer, size: float, counts: Array) -> Array:
     """While producing, the mean level spreads over the run's net rise; while idle, no level lasts long."""
-    prices, load = prices_of(generated, problem.values | {"transfer_size": size}), problem.values["load"]
+    prices, load = problem.prices, problem.values["load"]
     demand, rise = problem.values["demand"], (1 - load) * size
     if problem.runs.smooth:  # A level of its lattice is at most half a transfer.
         idle_span, waiting = rise * counts - size / 2, 0.0

@@ -4,10 +4,8 @@ import math
 from functools import cache
 from typing import Any
 
-from ....models.bands.level_costs import prices_of
 from ....models.batch_transfer.model import BatchTransfer
 from ....models.batch_transfer.stochastic import MAX_TRANSFERS
-from ....models.generated import batch_transfer as generated
 from ...bands.descent import direct_search
 from ...core.answer import Answer, Options
 from .heuristic import iterate
@@ -32,7 +30,7 @@ class Pairs:
 
     def fixed_costs(self, size: float) -> tuple[float, float]:
         """The costs of transfers and of the plant at this size, and the ordering cost if n is one."""
-        prices = prices_of(generated, self.problem.values | {"transfer_size": size})
+        prices = self.problem.band_prices(size)
         return prices.standing, prices.order_rate * self.problem.values["demand"] / size
 
 

@@ -63,9 +63,9 @@ def _cases(problem: BatchTransfer, solutions: Sequence[Solution], options: Optio
 
 
 def _ebq_losses(problem: BatchTransfer, best: float) -> Table:
-    values = problem.values
-    costs = values["holding_cost"], problem.backorder_cost, problem.stockout_cost, values["load"]
-    quantity = ebq_rule(values["demand"], problem.order_cost, *costs)
+    values, prices = problem.values, problem.prices
+    costs = prices.on_hand, prices.backlog, prices.shortage_rate, values["load"]
+    quantity = ebq_rule(values["demand"], prices.order_rate, *costs)
     backlog = ebq_backlog(quantity, values["demand"], *costs)
     rows = []
     for count in EBQ_TRANSFERS:

@@ -2,7 +2,7 @@
 
 import math
 
-from ....models.eoq import EOQ
+from ....models.eoq.model import EOQ
 from ...core.answer import Answer, Options, cheapest, infeasible, price
 
 
@@ -30,9 +30,9 @@ def solve(problem: EOQ, options: Options) -> Answer:
         allowed = problem.domains["quantity"].within(max(tier.low, backlogs.low / (1 - load)), tier.high)
         if allowed.empty:
             continue
-        holding = problem.holding_in(tier)
-        shortage = (problem.backorder_cost, problem.stockout_cost) if backlogs.high else (0, 0)
-        order = problem.order_cost + tier.surcharge
+        prices = problem.prices_in(tier)
+        holding, order = prices.on_hand, prices.order_rate + prices.spending * tier.surcharge
+        shortage = (prices.backlog, prices.shortage_rate) if backlogs.high else (0, 0)
         ideal = ebq_rule(problem.demand, order, holding, *shortage, load) if holding else math.inf
         for quantity in allowed.around(ideal):
             backlog = backlogs.nearest(ebq_backlog(quantity, problem.demand, holding, *shortage, load))

@@ -13,15 +13,15 @@ from ...core.answer import Answer, Options
 def solve(problem: FiniteHorizon, options: Options) -> Answer:
     """A period orders at the levels from which no cover, without an order, is as cheap per period."""
     points: list[Any] = [None] * len(problem.demand)
-    tops, trace, end = points.copy(), [], Curve.kink(problem.backorder_cost, problem.holding_cost)
+    tops, trace, end = points.copy(), [], Curve.kink(problem.prices.backlog, problem.prices.on_hand)
     for period, exposure in enumerate(problem.exposures):
-        covers, best, total = [], np.inf, Curve(-1 - int(problem.order_cost / problem.backorder_cost), np.zeros(2))
+        covers, best, total = [], np.inf, Curve(-1 - int(problem.prices.orders / problem.prices.backlog), np.zeros(2))
         for demand in itertools.accumulate(
             problem.pmfs[period + problem.lead_time + 1 :], type(exposure).plus, initial=exposure
         ):
             stop = demand.stop + 2
             total = Curve(total.start, total.between(total.start, stop) + end.after(demand).between(total.start, stop))
-            if (mean := (problem.order_cost + total.values.min()) / (len(covers) + 1)) > best or (
+            if (mean := (problem.prices.orders + total.values.min()) / (len(covers) + 1)) > best or (
                 covers and options.remaining() < 0
             ):
                 break

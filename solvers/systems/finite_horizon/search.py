@@ -13,12 +13,16 @@ from ...core.answer import Answer, Options, SolverFailure
 def solve(problem: FiniteHorizon, options: Options) -> Answer:
     """The cost to go is straight below each reorder point. Above, no level is worth ordering up to once one period's
     cost there passes its least by the order cost, or once it passes all the demand to come."""
-    order, unit, end = problem.order_cost, problem.unit_cost, Curve.kink(problem.backorder_cost, problem.holding_cost)
+    order, unit, end = (
+        problem.prices.orders,
+        problem.prices.bought,
+        Curve.kink(problem.prices.backlog, problem.prices.on_hand),
+    )
     highest = sum(pmf.stop for pmf in problem.pmfs) + 2
-    if problem.holding_cost:
+    if problem.prices.on_hand:
         highest = min(
             highest,
-            max((pmf.stop for pmf in problem.exposures), default=0) + math.ceil(order / problem.holding_cost) + 2,
+            max((pmf.stop for pmf in problem.exposures), default=0) + math.ceil(order / problem.prices.on_hand) + 2,
         )
     points: list[Any] = [None] * len(problem.demand)
     tops, value, slope = points.copy(), Curve(-1, np.zeros(2)), 0.0
@@ -30,7 +34,7 @@ def solve(problem: FiniteHorizon, options: Options) -> Answer:
         levels = np.arange(low, highest)
         onward = charge.between(low, highest) + later.between(low, highest) + unit * levels
         # The slope far down says whether ordering ever pays.
-        slope -= problem.backorder_cost
+        slope -= problem.prices.backlog
         if slope + unit >= -1e-12 * unit:
             value = Curve(low, onward - unit * levels)
             continue

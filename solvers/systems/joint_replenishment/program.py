@@ -26,7 +26,7 @@ REACH = 50
 def _cycles(problem: JointReplenishment, known: float) -> tuple[float, float]:
     """The shortest and the longest cycle of any policy that is cheaper than a known one."""
     longest = with_best_cycle(problem, 1)["cycle"]
-    shortest = max(problem.order_cost / max(known - alone(problem), 1e-300), problem.domains["cycle"].low)
+    shortest = max(problem.prices.order_rate / max(known - alone(problem), 1e-300), problem.domains["cycle"].low)
     return min(shortest, longest), longest
 
 
@@ -46,7 +46,7 @@ def _program(problem: JointReplenishment, shortest: float, longest: float) -> An
     model.cycle, model.inverse = pyo.Var(bounds=(shortest, longest)), pyo.Var(bounds=(1, longest / shortest))
     model.multiples, model.chosen = pyo.Var(range(len(holding))), pyo.Var(choices, domain=pyo.Binary)
     model.own_cycle, model.own_inverse = (pyo.Var(choices, domain=pyo.NonNegativeReals) for _ in range(2))
-    model.rows, terms = pyo.ConstraintList(), [([problem.order_cost / longest], [model.inverse])]
+    model.rows, terms = pyo.ConstraintList(), [([problem.prices.order_rate / longest], [model.inverse])]
     for i, square in enumerate(joining / holding):
         range_ = np.arange(int(fewest[i]), int(most[i]) + 1)
         chosen, cycles, inverses = (
@@ -95,13 +95,13 @@ def solve(problem: JointReplenishment, options: Options, start: Answer | None) -
     while True:
         shortest, longest = _cycles(problem, least)
         if high < max(shortest, longest / REACH) or options.remaining() < options.time_limit / 20:
-            return Answer(best, "optimal", min(bound, least, problem.order_cost / high + alone(problem)))
+            return Answer(best, "optimal", min(bound, least, problem.prices.order_rate / high + alone(problem)))
         found, floor = _best_within(
             problem, _program(problem, low := max(high / SLICE, shortest), high), least, options
         )
         (best, least), bound = (
             cheapest(problem, [best, found]),
-            min(bound, max(floor, problem.order_cost / high + alone(problem))),
+            min(bound, max(floor, problem.prices.order_rate / high + alone(problem))),
         )
         if low <= shortest:
             return Answer(best, "optimal", min(bound, least))

@@ -16,7 +16,7 @@ def with_best_cycle(problem: JointReplenishment, multiples: Array) -> dict[str, 
     joining, holding = problem.weights
     multiples = np.clip(multiples, *problem.domains["multiples"][:2])
     multiples = np.zeros(len(joining)) + problem.fix.get("multiples", multiples)
-    cycle = math.sqrt((problem.order_cost + joining @ (1 / multiples)) / (holding @ multiples))
+    cycle = math.sqrt((problem.prices.order_rate + joining @ (1 / multiples)) / (holding @ multiples))
     return {"cycle": problem.domains["cycle"].nearest(cycle), "multiples": multiples.astype(int).tolist()}
 
 
@@ -46,7 +46,7 @@ def solve(problem: JointReplenishment, options: Options) -> Answer:
         before = multiples[items] + np.arange(len(items)) - np.repeat(np.cumsum(steps) - steps, steps)
         saved = joining[items] / (before * (before + 1))
         order = np.argsort(-saved / holding[items], kind="stable")
-        fixed = problem.order_cost + joining @ (1 / multiples) - np.cumsum(np.append(0, saved[order]))
+        fixed = problem.prices.order_rate + joining @ (1 / multiples) - np.cumsum(np.append(0, saved[order]))
         running = holding @ multiples + np.cumsum(np.append(0, holding[items[order]]))
         times = np.clip(np.sqrt(np.maximum(fixed, 1e-300) / running), cycles.low, cycles.high)
         taken = order[: np.argmin(fixed / times + running * times)]
@@ -54,7 +54,7 @@ def solve(problem: JointReplenishment, options: Options) -> Answer:
         if (cost := price(problem, policy)) < least:
             best, least = policy, cost
         cycle, multiples = shorter, multiples + steps
-        bound = problem.order_cost / cycle + floor
+        bound = problem.prices.order_rate / cycle + floor
         if bound >= least or cycle <= cycles.low or (multiples[joining > 0] >= problem.domains["multiples"].high).all():
             return Answer(best, "optimal")
         if bound >= least * (1 - max(options.gap, 1e-9)) or options.remaining() <= 0:

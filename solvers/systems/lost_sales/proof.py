@@ -43,7 +43,7 @@ def floor_of(problem: LostSales, family: Family, target: float, effort: Effort) 
     """A bound on the family's costs, worked on until it is clear whether it reaches the target."""
     # Holding this much costs twice the target, so little is lost by not telling larger stocks apart.
     plenty = max(
-        problem.pmf.quantile(problem.critical_ratio) + 1, problem.demand.mean + 2 * target / problem.holding_cost
+        problem.pmf.quantile(problem.critical_ratio) + 1, problem.demand.mean + 2 * target / problem.prices.on_hand
     )
     top = min(family.top_high, max(math.ceil(plenty), family.point_low + 1))
     if problem.work(family.top_high, family.cap_high) < 3 * problem.work(top, family.cap_high, True):

@@ -16,7 +16,7 @@ EXACT_WORK, SAMPLED = 3e6, 400_000
 def solve(problem: LostSales, options: Options) -> Answer:
     point, top, _ = for_backorders(problem, options)
     mean, sd = problem.demand.mean, math.sqrt(problem.demand.variance)
-    lot = math.sqrt(2 * problem.order_cost * mean / problem.holding_cost)
+    lot = math.sqrt(2 * problem.prices.order_rate * mean / problem.prices.on_hand)
     starts = [(top - 1, top, mean + sd / 2), (point, top + lot / 2, max(lot, mean + sd)), (point, top, top)]
     # A lot may last a whole number of periods, and each such number can have a dip of its own.
     starts += [

@@ -30,12 +30,12 @@ def assignment_program(problem: LotSizing, due: int | None = None) -> Any:
         pyo.ConstraintList(),
         np.reshape(np.array(list(model.quantities.values()), dtype=object), needs.shape),
     )
-    terms: list[Any] = [(data.order_cost.ravel(), list(model.setup.values()))]
+    terms: list[Any] = [(problem.prices.setup.ravel(), list(model.setup.values()))]
     for item, row in enumerate(needs):
-        costs = data.delivered_costs(item)
+        costs = problem.delivered_costs(item)
         useful = np.isfinite(costs) & (row > 0)
         if problem.capacity is None:  # A period is never served for more than its own lot would cost.
-            useful &= np.where(useful, costs - costs.diagonal(), 0) * row <= data.order_cost[item]
+            useful &= np.where(useful, costs - costs.diagonal(), 0) * row <= problem.prices.setup[item]
         shares = np.empty(costs.shape, dtype=object)
         for made, used in np.argwhere(useful).tolist():
             shares[made, used] = model.share.add()
@@ -52,7 +52,7 @@ def assignment_program(problem: LotSizing, due: int | None = None) -> Any:
                 linear((data.processing_time[:, period], lots[:, period]), (data.setup_time[:, period], setups)) <= time
             )
     spare = np.maximum(data.initial_stock - data.demand.cumsum(axis=1), 0)
-    model.cost = pyo.Objective(expr=linear(*terms) + float((data.holding_cost * spare).sum()))
+    model.cost = pyo.Objective(expr=linear(*terms) + float((problem.prices.on_hand * spare).sum()))
     return model
 
 

@@ -4,21 +4,21 @@ from typing import Any
 
 import numpy as np
 
-from ....models.lot_sizing import Data, LotSizing
+from ....models.lot_sizing import LotSizing
 from ...core.answer import Answer, Options
 
 Array = Any
 
 
 def solve(problem: LotSizing, options: Options) -> Answer:
-    data, needs = problem.data, problem.data.needs
-    return Answer(problem.policy([best_lots(data, item, row) for item, row in enumerate(needs)]), "optimal")
+    needs = problem.data.needs
+    return Answer(problem.policy([best_lots(problem, item, row) for item, row in enumerate(needs)]), "optimal")
 
 
-def best_lots(data: Data, item: int, needs: Array) -> Array:
+def best_lots(problem: LotSizing, item: int, needs: Array) -> Array:
     """`cleared[t]` is the least cost before period t, and `open_lots[j]` the cost so far if j made the last lot."""
-    count, unit, may_wait = len(needs), data.unit_cost[item], data.may_wait[item]
-    held, late = (np.cumsum(costs[item]) - costs[item] for costs in (data.holding_cost, data.backorder_cost))
+    count, unit, may_wait = len(needs), problem.prices.lot[item], problem.data.may_wait[item]
+    held, late = (np.cumsum(costs[item]) - costs[item] for costs in (problem.prices.on_hand, problem.prices.backlog))
     total, weighted = (np.append(0, np.cumsum(part)) for part in (needs, needs * late))
     cleared, open_lots, net = np.zeros(count + 1), np.zeros(count), unit - held
     maker, first = np.full(count, -1), np.arange(count)
@@ -29,7 +29,7 @@ def best_lots(data: Data, item: int, needs: Array) -> Array:
             owed += (unit[period] + late[period]) * (total[period] - total[: period + 1])
             first[period] = owed.argmin()
             open_lots[period] = owed[first[period]]
-        open_lots[period] += data.order_cost[item, period]
+        open_lots[period] += problem.prices.setup[item, period]
         choices = open_lots[: period + 1]
         choices += need * (net[: period + 1] + held[period])
         best = choices.argmin()

@@ -10,7 +10,7 @@ def newsvendor_policy(problem: Newsvendor, level: float) -> dict[str, float]:
     """The nearest level that meets the aims, or no order if that is cheaper. But for that, the cost is convex."""
     if problem.serving.empty:
         raise infeasible()
-    levels = [problem.serving.nearest(level), *[problem.serving.nearest(0)] * bool(problem.order_cost)]
+    levels = [problem.serving.nearest(level), *[problem.serving.nearest(0)] * bool(problem.prices.ordered)]
     return dict(cheapest(problem, [{"order_up_to": level} for level in levels])[0] or {})
 
 

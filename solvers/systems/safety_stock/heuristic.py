@@ -16,7 +16,9 @@ def solve(problem: SafetyStock, options: Options) -> Answer:
         for stage in network.order:
             ready = quoted[list(network.suppliers[stage])].max(axis=0, initial=0) + network.lead_time[stage]
             quoted[stage] = np.clip(ready * passing[stage], shortest, problem.longest[stage])
-            costs += network.holding_cost[stage] * network.spread[stage] * np.sqrt(np.maximum(ready - quoted[stage], 0))
+            costs += (
+                problem.prices.on_hand[stage] * network.spread[stage] * np.sqrt(np.maximum(ready - quoted[stage], 0))
+            )
         return quoted, costs
 
     found, trace = [], []

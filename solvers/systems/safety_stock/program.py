@@ -33,7 +33,7 @@ def _program(problem: SafetyStock, knots: Sequence[Collection[int]]) -> Any:
     model.covered, model.rows = pyo.Var(stages, domain=pyo.NonNegativeReals), pyo.ConstraintList()
     model.chord, model.along = pyo.VarList(domain=pyo.Binary), pyo.VarList(domain=pyo.NonNegativeReals)
     terms = []
-    for stage, weight in enumerate((network.holding_cost * network.spread).tolist()):
+    for stage, weight in enumerate((problem.prices.on_hand * network.spread).tolist()):
         for inbound in [model.service_times[up] for up in network.suppliers[stage]] or [0]:
             model.rows.add(model.covered[stage] >= inbound + network.lead_time[stage] - model.service_times[stage])
         ends = np.array(sorted(knots[stage]))

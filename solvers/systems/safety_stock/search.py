@@ -21,7 +21,7 @@ def solve(problem: SafetyStock, options: Options) -> Answer:
             waiting += [(other, stage) for other in neighbours[stage] if other != parent]
     by_inbound = [np.zeros(max(map(longest.__getitem__, suppliers), default=0) + 1) for suppliers in network.suppliers]
     by_own = [np.where(np.arange(most + 1) < shortest, np.inf, 0) for most in longest]
-    weights, best = network.holding_cost * network.spread, {}
+    weights, best = problem.prices.on_hand * network.spread, {}
     for stage, parent in reversed(parents.items()):
         rows, columns = by_inbound[stage], by_own[stage]
         times = np.arange(len(rows))[:, None] + (network.lead_time[stage] - np.arange(len(columns)))

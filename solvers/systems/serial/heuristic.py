@@ -9,7 +9,7 @@ from ...core.answer import Answer, Options
 
 def solve(problem: Serial, options: Options) -> Answer:
     """Each level is the mean of two newsvendors', who hold all stock below at the dearest and the cheapest rate."""
-    costs, short, trace = [*(stage.holding_cost for stage in problem.stages), 0], problem.backorder_cost, []
+    costs, short, trace = [*problem.prices.on_hand.tolist(), 0], problem.prices.backlog, []
     for at, demand in enumerate(itertools.accumulate(problem.pmfs, Pmf.plus)):
         low, high = (
             problem.lattice[0] * demand.quantile(min((short + costs[at + 1]) / (short + rate), 1))

@@ -12,7 +12,7 @@ from ...core.answer import Answer, Options
 def solve(problem: Serial, options: Options) -> Answer:
     """Chen and Zheng, "Lower Bounds for Multi-Echelon Stochastic Inventory Systems"."""
     step, error = problem.lattice
-    below, levels, least = Curve.kink(step * (problem.backorder_cost + problem.stages[0].holding_cost), 0), [], 0.0
+    below, levels, least = Curve.kink(step * (problem.prices.backlog + problem.prices.on_hand[0]), 0), [], 0.0
     for demand, holding in zip(problem.pmfs, problem.echelon_costs * step, strict=True):
         cost = Curve(below.start, below.values + holding * below.levels).after(demand)
         best = int(cost.values.argmin())

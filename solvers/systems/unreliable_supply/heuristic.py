@@ -9,10 +9,13 @@ from ...core.answer import Answer, Options
 
 def solve(problem: UnreliableSupply, options: Options) -> Answer:
     """Snyder, "A Tight Approximation for an EOQ Model with Supply Disruptions", which drops the exponential."""
-    demand, holding, recovery = problem.demand, problem.holding_cost, problem.recovery_rate
+    demand, holding, recovery = problem.demand, problem.prices.on_hand, problem.recovery_rate
     down = problem.disruption_rate / (problem.disruption_rate + recovery)
     lost = down * demand / recovery
-    size = math.sqrt(lost**2 + 2 * demand * (problem.order_cost + problem.stockout_cost * lost) / holding) - lost
+    size = (
+        math.sqrt(lost**2 + 2 * demand * (problem.prices.order_rate + problem.prices.shortage_rate * lost) / holding)
+        - lost
+    )
     if not (size := problem.domains["quantity"].nearest(size)):
         raise LotwiseError("with no order cost and no lost sales, Snyder's quantity is zero")
     return Answer({"quantity": size}, trace=[{"chance_down": down, "quantity": size}])

@@ -17,7 +17,7 @@ def solve(problem: UnreliableSupply, options: Options) -> Answer:
     """
     domain = problem.domains["quantity"]
     scale = (
-        math.sqrt(2 * problem.order_cost * problem.demand / problem.holding_cost)
+        math.sqrt(2 * problem.prices.order_rate * problem.demand / problem.prices.on_hand)
         + problem.demand / problem.recovery_rate
     )
     scale = domain.nearest(scale)
@@ -29,6 +29,6 @@ def solve(problem: UnreliableSupply, options: Options) -> Answer:
         costs = [problem.measure({"quantity": math.exp(place)}).cost for place in (left, right)]
         low, high = (low, right) if costs[0] <= costs[1] else (left, high)
     policy, _ = cheapest(problem, [{"quantity": size} for size in (least, most, domain.nearest(math.exp(low)))])
-    if policy and policy["quantity"] < 2 * least and not (domain.low or problem.order_cost):
+    if policy and policy["quantity"] < 2 * least and not (domain.low or problem.prices.order_rate):
         raise no_finite_optimum("with no order cost a smaller quantity is always cheaper", "give order_cost")
     return Answer(policy, "optimal")

@@ -1,0 +1,158 @@
+"""Economic order quantity, with backlog, a finite production rate and price tiers.
+
+Net stock climbs from `-max_backlog` while a batch is made, then falls at the demand rate. The cost
+rate is the cost of one cycle over its length. `load` is demand over production rate: zero when a
+batch arrives at once.
+"""
+
+import math
+from functools import cache
+from typing import Any
+
+from sympy import Eq, S, Symbol, diff, factor, integrate, solve, sqrt, symbols
+
+from ...symbolic.formulation import Case, Formulation, Printed, Reformulation, substitute
+from ..core import symbols as shared
+from ..core.symbols import (
+    AVERAGES,
+    LETTERS,
+    charged_terms,
+    demand,
+    holding_cost,
+    load,
+    max_backlog,
+    production_rate,
+    quantity,
+    review_period,
+    stock_code,
+    stock_costs,
+    t,
+)
+from ..laws.definition import number
+
+
+def formulation(problem: Any) -> Formulation:
+    price, surcharge, rate, review_rate = symbols("price surcharge holding_rate review_rate", nonnegative=True)
+    may_wait, served = problem.backorder_cost or problem.stockout_cost, Symbol("served", nonnegative=True)
+    setting = {review_rate: 1 / review_period if problem.period else S.Zero}
+    absent = [holding_cost] if problem.discounts else [price, surcharge]
+    absent += [load] * (not problem.production_rate) + [max_backlog] * (not may_wait)
+    absent += [surcharge] * (not problem.tiers[-1].surcharge)
+    setting |= dict.fromkeys(absent, S.Zero)
+    terms = charged_terms({name: term.xreplace(setting) for name, term in costs().items()}, problem.values)
+    rise = (quantity * (1 - load)).xreplace(setting)
+    # In the share of demand that is served from stock, each term is a product that intervals bound well.
+    waits = rise * (1 - served)
+    by_share = {name: factor(term.xreplace({max_backlog: waits})) for name, term in terms.items()}
+    form = Reformulation([served], by_share, [Eq(max_backlog, waits), served <= 1]) if may_wait else None
+    cases = [
+        Case(
+            tier.name,
+            [quantity >= number(tier.low), *([quantity <= number(tier.high)] if tier.high < math.inf else [])],
+            where={price: number(tier.price), surcharge: number(tier.surcharge)} if problem.discounts else {},
+            reformulation=form,
+        )
+        for tier in problem.tiers
+    ]
+    averages = {name: value.xreplace(setting) for name, value in measures().items()}
+    return Formulation(
+        decisions=[quantity, max_backlog],
+        costs=terms,
+        constraints=[max_backlog <= rise] if may_wait else [],
+        cases=cases,
+        letters=LETTERS
+        | {quantity: "Q", max_backlog: "b", production_rate: "psi", rate: "I", price: "C", surcharge: "F"},
+        printed=printed,
+        steps=lambda: (
+            {"Averages over a cycle": {name: value for name, value in averages.items() if value != 0}}
+            | (plain_case() if may_wait or problem.discounts or problem.production_rate else {})
+        ),
+        where={load: demand / production_rate} if problem.production_rate else {},
+        assumptions=[
+            "Demand is constant, so every cycle is the same and the cost rate is one cycle's cost over its length.",
+            "A batch is made at a finite rate." if problem.production_rate else "A batch arrives all at once.",
+            "Demand that finds no stock waits, up to a backlog of b." if may_wait else "No demand has to wait.",
+        ],
+    )
+
+
+@cache
+def measures() -> dict[str, Any]:
+    cycle, peak = quantity / demand, quantity * (1 - load) - max_backlog
+    # Time per unit of level, on the way up and on the way down.
+    pace = load / (demand * (1 - load)) + 1 / demand
+
+    def triangle(height: Any) -> Any:
+        return integrate(height - t / pace, (t, 0, height * pace))
+
+    return {
+        "on_hand": factor(triangle(peak) / cycle),
+        "backlog": factor(triangle(max_backlog) / cycle),
+        "shortage_rate": factor(demand * max_backlog * pace / cycle),
+        "order_rate": 1 / cycle,
+    }
+
+
+def terms() -> dict[str, Any]:
+    """The cost, in the averages over a cycle and the rate of spending on goods."""
+    return stock_costs(AVERAGES) | {"purchases": Symbol("spending", nonnegative=True)}
+
+
+def costs() -> dict[str, Any]:
+    """An order of Q units costs surcharge + price·Q. The surcharge is what incremental tiers keep of dearer units."""
+    price, surcharge, holding_rate, spending = symbols("price surcharge holding_rate spending", nonnegative=True)
+    value = price + surcharge / quantity
+    figures = {getattr(AVERAGES, name): average for name, average in measures().items()}
+    figures |= {holding_cost: holding_cost + holding_rate * value, spending: value * demand}
+    return {name: term.xreplace(figures) for name, term in terms().items()}
+
+
+def plain_case() -> dict[str, dict[str, Any]]:
+    cost = substitute(
+        sum(costs().values()), dict.fromkeys(("price", "surcharge", "review_cost", "load", "max_backlog"), 0)
+    )
+    best = solve(cost.diff(quantity), quantity)[-1]
+    steps = {"cost": cost, "its slope is zero": Eq(cost.diff(quantity), 0), "so": Eq(quantity, best)}
+    return {
+        "The plain case: no backlog, no discounts, and a batch that arrives at once": steps
+        | {"at a cost of": cost.subs(quantity, best)}
+    }
+
+
+def printed() -> list[Printed]:
+    """Jones's chapter 1, and the EBQ rule that Salehi Fathabadi quotes."""
+    lam, a, h, load = shared.demand, shared.order_cost, shared.holding_cost, shared.load
+    q, s, pi, pihat = shared.quantity, shared.max_backlog, shared.stockout_cost, shared.backorder_cost
+    true = substitute(sum(costs().values()), {"price": 0, "surcharge": 0, "review_cost": 0})
+    instant = true.subs(load, 0)
+    best_backlog = factor(solve(diff(true, s), s)[0])
+    square = Symbol("square", positive=True)
+    slope = factor(diff(true, q).subs(s, best_backlog)).subs(q, sqrt(square))
+    best_quantity = sqrt(factor(solve(slope, square)[0]))
+    at: dict[Any, Any] = {lam: 90, a: 60, h: 7, pi: 0.5, load: 0.8}
+    jones_cost = lam * a / q + h * (q - s) ** 2 / (2 * q) + pi * lam * s / q + pihat * s**2 / 2
+    ebq = sqrt((2 * lam * a / (h * (1 - load)) - (lam * pi) ** 2 / (h * (h + pihat))) * (h + pihat) / pihat)
+    jones_backlog = -pi * lam * sqrt(2 * lam * a * h * (1 - h / pi) - h * pi * lam**2) / (pihat + h)
+    return [
+        Printed("Q*", sqrt(2 * lam * a / h), solve(diff(instant.subs(s, 0), q), q)[-1], "Jones: the lot size."),
+        Printed("kappa", jones_cost, instant, "Jones: the cost with backlog."),
+        Printed(
+            "s*",
+            jones_backlog,
+            best_backlog.subs(q, best_quantity).subs(load, 0),
+            "Jones: the best backlog.",
+            {lam: 10, a: 200, h: 1, pi: 2},
+        ),
+        Printed("EBQ Q*", ebq, best_quantity, "Salehi Fathabadi: the batch at a finite production rate.", at),
+        Printed(
+            "EBQ b*",
+            (1 - load) * (h * q - lam * pi) / (h + pihat),
+            best_backlog,
+            "Its backlog.",
+            at | {q: 120},
+        ),
+    ]
+
+
+def numeric_code() -> dict[str, Any]:
+    return {"measures": measures(), **stock_code(terms(), [*AVERAGES, Symbol("spending", nonnegative=True)])}

@@ -1,0 +1,198 @@
+"""The keys and decisions of the `eoq` model."""
+
+import math
+from collections.abc import Mapping
+from fractions import Fraction
+from functools import cached_property
+from itertools import pairwise
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Self
+
+from pydantic import Field, model_validator
+
+from ...errors import InfeasibleError, InputError, no_finite_optimum
+from ...symbolic.domain import NON_NEGATIVE, POSITIVE, ROUNDING, Domain
+from ..core.built_in import StockProblem, with_review_period
+from ..core.fields import (
+    Amount,
+    MinOrder,
+    Positive,
+    QuantityStep,
+    Record,
+    ReviewCost,
+    ReviewPeriod,
+    StockoutCost,
+    check_production_rate,
+)
+from ..core.problem import Evaluation, Policy
+from ..core.service import NO_SERVICE, charged, service_figures
+from ..generated import eoq as generated
+from ..generated.eoq import Prices
+
+if TYPE_CHECKING:
+    from ...symbolic.formulation import Formulation
+
+
+class Tier(NamedTuple):
+    name: str = ""
+    low: float = 0
+    high: float = math.inf
+    price: float = 0
+    surcharge: float = 0
+
+
+class Discounts(Record):
+    kind: Literal["all-units", "incremental"]
+    breaks: tuple[Amount, ...] = Field(min_length=1, max_length=100)
+    prices: tuple[Positive, ...]
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if len(self.breaks) != len(self.prices):
+            raise ValueError("needs one price for each break")
+        if self.breaks[0] != 0 or any(low >= high for low, high in pairwise(self.breaks)):
+            raise ValueError("breaks must start at 0 and rise")
+        if any(before < after for before, after in pairwise(self.prices)):
+            raise ValueError("prices must not rise with the quantity")
+        return self
+
+    def tiers(self) -> list[Tier]:
+        tiers: list[Tier] = []
+        surcharge = 0.0
+        for low, high, price in zip(self.breaks, (*self.breaks[1:], math.inf), self.prices, strict=True):
+            if tiers and self.kind == "incremental":
+                surcharge += (tiers[-1].price - price) * low
+            tiers.append(Tier(f"tier-{len(tiers) + 1}", low, high, price, surcharge))
+        return tiers
+
+
+class EOQ(StockProblem):
+    """Constant demand, ordered or made in equal batches."""
+
+    model: str = "eoq"
+    demand: Positive = Field(description="units per unit time", examples=[1300])
+    stockout_cost: StockoutCost = 0
+    lead_time: Amount = Field(default=0, description="time from order to first delivery", examples=[0.1])
+    production_rate: Positive | None = Field(default=None, description="units made per unit time", examples=[1700])
+    discounts: Discounts | None = Field(
+        default=None,
+        description="price tiers: kind, breaks and prices; goes with holding_rate alone",
+        examples=[{"kind": "all-units", "breaks": [0, 400], "prices": [0.75, 0.72]}],
+    )
+    review_period: ReviewPeriod = None
+    review_cost: ReviewCost = 0
+    min_order: MinOrder = 0
+    quantity_step: QuantityStep = None
+
+    generated: ClassVar[ModuleType] = generated
+    implied: ClassVar[tuple[str, ...]] = ("reorder_point", "review_period")
+    example: ClassVar[Mapping[str, Any]] = dict(order_cost=8, holding_cost=0.225)
+
+    def check_options(self) -> None:
+        if self.discounts is None:
+            super().check_options()
+        elif self.holding_rate is None or (self.holding_cost, self.unit_cost) != (None, None):
+            raise InputError("discounts: the prices set the holding cost; give holding_rate and no other")
+        if self.production_rate is not None:
+            check_production_rate(self.production_rate, self.demand)
+        if self.period is not None:
+            try:
+                self.checked_value("review_period", self.period, POSITIVE)
+            except ValueError as error:
+                raise InputError(f"review_period: {error}") from None
+        elif self.review_cost:
+            raise InputError("review_cost: needs a review_period; for one review per order, add it to order_cost")
+
+    @property
+    def period(self) -> float | None:
+        return with_review_period(self.fix, self.review_period).get("review_period")
+
+    @property
+    def fixed(self) -> dict[str, Any]:
+        return {name: value for name, value in self.fix.items() if name != "review_period"}
+
+    @cached_property
+    def tiers(self) -> list[Tier]:
+        return self.discounts.tiers() if self.discounts else [Tier()]
+
+    def derived_values(self) -> dict[str, float]:
+        return {
+            "load": self.demand / (self.production_rate or math.inf),
+            "holding_rate": (self.holding_rate or 0) if self.discounts else 0,
+            "review_period": self.period or 0,
+            "review_rate": 1 / (self.period or math.inf),
+        }
+
+    def decisions(self) -> dict[str, Domain]:
+        may_wait = self.backorder_cost or self.stockout_cost
+        return {"quantity": POSITIVE, "max_backlog": NON_NEGATIVE if may_wait else Domain(0, 0)}
+
+    def restricted(self, domains: dict[str, Domain]) -> dict[str, Domain]:
+        steps = [step for step in (self.quantity_step, self.demand * (self.period or 0)) if step]
+        step = _common_multiple(*steps) if len(steps) == 2 else sum(steps)
+        return domains | {"quantity": Domain(0, math.inf, step, positive=True).within(self.min_order)}
+
+    def formulation(self) -> "Formulation":
+        from .definition import formulation
+
+        return formulation(self)
+
+    def sentence(self, policy: Policy) -> str:
+        return "Order {quantity} units whenever the inventory position falls to {reorder_point}."
+
+    def measure(self, policy: Policy) -> Evaluation:
+        quantity, backlog = policy["quantity"], policy["max_backlog"]
+        if backlog > quantity * (1 - self.values["load"]) * (1 + ROUNDING):
+            raise InfeasibleError("the policy is infeasible: one quantity does not clear max_backlog")
+        tier = [tier for tier in self.tiers if quantity >= tier.low * (1 - 1e-12)][-1]
+        point = {**self.values, **policy}
+        implied = {"reorder_point": self._reorder_point(backlog)}
+        averages, value = generated.measures(**point), tier.price + tier.surcharge / quantity
+        return Evaluation(
+            charged(generated.costs(**self._keys_at(value), **averages, spending=value * self.demand)),
+            service_figures(averages, self.demand),
+            tier.name or None,
+            implied | ({"review_period": self.period} if self.period else {}),
+        )
+
+    def _reorder_point(self, backlog: float) -> float:
+        """The inventory position, on-order units included, one lead time before the lowest stock."""
+        return self.demand * self.lead_time - backlog
+
+    def _keys_at(self, value: float) -> dict[str, float]:
+        """The parameters when a unit in stock is worth `value`."""
+        return self.values | {"holding_cost": self.values["holding_cost"] + self.values["holding_rate"] * value}
+
+    def prices_in(self, tier: Tier) -> Prices:
+        return generated.prices(**self._keys_at(tier.price))
+
+    def unstocked(self) -> Evaluation | None:
+        if self.backorder_cost or any(domain.high < math.inf for domain in self.domains.values()):
+            return None
+        price = self.tiers[-1].price
+        averages = {"on_hand": 0, "backlog": 0, "shortage_rate": self.demand, "order_rate": 0}
+        costs = generated.costs(**self._keys_at(price), **averages, spending=price * self.demand)
+        return Evaluation(charged(costs), NO_SERVICE)
+
+    def check_optimum_exists(self) -> None:
+        quantity, backlog = self.domains["quantity"], self.domains["max_backlog"]
+        if not self.prices_in(self.tiers[-1]).on_hand and quantity.high == math.inf:
+            raise no_finite_optimum(
+                "with no holding cost a larger quantity is never dearer",
+                "give holding_cost or bound the quantity",
+            )
+        if not (self.order_cost or quantity.low or backlog.low):
+            raise no_finite_optimum(
+                "with no order cost a smaller quantity is always cheaper", "give order_cost or min_order"
+            )
+
+
+def _common_multiple(*steps: float) -> float:
+    exact = max(steps) / min(steps)
+    ratio = Fraction(exact).limit_denominator(10_000)
+    if not math.isclose(ratio, exact, rel_tol=ROUNDING):
+        raise InputError(
+            "quantity_step: it and a period's demand have no common multiple within 10,000 times the larger; "
+            "round one of them"
+        )
+    return max(steps) * ratio.denominator

@@ -1,0 +1,34 @@
+"""Generated from the SymPy definition by `python -m lotwise.models.generate`. Do not edit."""
+
+# ruff: noqa
+# fmt: off
+import math
+from typing import Any, NamedTuple
+
+
+CHANGED_FORM: str | None = None
+
+
+def costs(backlog: Any, backorder_cost: Any, holding_cost: Any, lot: Any, on_hand: Any, order_cost: Any, setup: Any, unit_cost: Any, **_: Any) -> dict[str, Any]:
+    return {
+        "ordering": order_cost*setup,
+        "purchases": lot*unit_cost,
+        "holding": holding_cost*on_hand,
+        "backorder": backlog*backorder_cost,
+    }
+
+
+class Prices(NamedTuple):
+    setup: Any
+    lot: Any
+    on_hand: Any
+    backlog: Any
+
+
+def prices(backorder_cost: Any, holding_cost: Any, order_cost: Any, unit_cost: Any, **_: Any) -> Prices:
+    return Prices(
+        setup=order_cost,
+        lot=unit_cost,
+        on_hand=holding_cost,
+        backlog=backorder_cost,
+    )

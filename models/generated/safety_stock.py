@@ -1,0 +1,25 @@
+"""Generated from the SymPy definition by `python -m lotwise.models.generate`. Do not edit."""
+
+# ruff: noqa
+# fmt: off
+import math
+from typing import Any, NamedTuple
+
+
+CHANGED_FORM: str | None = None
+
+
+def costs(holding_cost: Any, on_hand: Any, **_: Any) -> dict[str, Any]:
+    return {
+        "holding": holding_cost*on_hand,
+    }
+
+
+class Prices(NamedTuple):
+    on_hand: Any
+
+
+def prices(holding_cost: Any, **_: Any) -> Prices:
+    return Prices(
+        on_hand=holding_cost,
+    )
