@@ -1,12 +1,15 @@
 """The commands that work on one problem file."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
 from ..errors import InputError, suggestion
 from ..reports import terminal
+from ..runtime.compiled import interpreted
 from ..runtime.files import check_output
 from ..runtime.tables import Table
 from .options import (
@@ -44,7 +47,9 @@ def solve(
     from ..solvers.solve import solve
 
     check_outputs([file], plot)
-    solution = solve(read_problem(file, settings), method, solver=solver, time_limit=time_limit, gap=gap)
+    problem = read_problem(file, settings)
+    solving = partial(solve, problem, method, solver=solver, time_limit=time_limit, gap=gap)
+    solution = _without_numba(solving) if problem.is_small and method in ("auto", "search") else solving()
     if json:
         terminal.print_json(solution.to_dict())
     else:
@@ -55,6 +60,16 @@ def solve(
         terminal.print_text(in_words(solution))
     terminal.print_notes(solution.notes)
     write_outputs(solution, plot, chart)
+
+
+def _without_numba(solving: Callable[[], Any]) -> Any:
+    try:
+        with interpreted():
+            solution = solving()
+            solution.to_dict()  # Its figures are worked out when first asked for.
+            return solution
+    except (ArithmeticError, ValueError):  # Machine code goes on with an infinity or a NaN.
+        return solving()
 
 
 def compare(

@@ -10,7 +10,6 @@ import sys
 import threading
 import time
 
-from ..runtime.compiled import Kernel
 from ..runtime.files import remove_unfinished
 
 # How long an interrupted command may take to unwind by itself.
@@ -26,7 +25,6 @@ def take_over() -> None:
             # Not every console has Greek letters, and what is piped must not lose an item's code.
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # Finding them reads every package's records.
-    Kernel.python_first = True
     _stop_on_signals()
 
 

@@ -25,7 +25,7 @@ from .generated.finite_horizon import Prices
 from .laws.demand import Normal
 from .laws.durations import tag_of
 from .laws.lattice import less, moved, short_and_left
-from .laws.pmf import Pmf, check_size
+from .laws.pmf import SMALL_SD, Pmf, check_size
 from .laws.single_period import NORMAL, WHOLE_UNITS, OnePeriod
 
 if TYPE_CHECKING:
@@ -73,6 +73,10 @@ class FiniteHorizon(BuiltInProblem):
     @cached_property
     def pmfs(self) -> list[Pmf]:
         return list(map(rounded, self.demand))
+
+    @property
+    def is_small(self) -> bool:
+        return sum(math.sqrt(getattr(law, "variance", 0)) for law in self.demand) < SMALL_SD
 
     @cached_property
     def prices(self) -> Prices:

@@ -19,6 +19,7 @@ from .core.problem import Evaluation, Policy
 from .core.service import charged
 from .generated import newsvendor as generated
 from .generated.newsvendor import Prices
+from .laws.pmf import SMALL_SD
 from .laws.single_period import OnePeriod, PeriodDemand
 
 if TYPE_CHECKING:
@@ -51,6 +52,10 @@ class Newsvendor(BuiltInProblem):
     @cached_property
     def law(self) -> OnePeriod:
         return OnePeriod(self.demand)
+
+    @property
+    def is_small(self) -> bool:
+        return self.law.sd < SMALL_SD
 
     @cached_property
     def prices(self) -> Prices:

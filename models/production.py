@@ -52,6 +52,11 @@ class Production(BandProblem):
     def load(self) -> float:
         return self.demand.mean * law_of(self.processing_time).moments()["mean"]
 
+    @property
+    def is_small(self) -> bool:
+        """Near a full load the queue is long."""
+        return self.load < 0.95 and super().is_small
+
     def check_options(self) -> None:
         super().check_options()
         if self.load >= 1:

@@ -23,7 +23,7 @@ from .generated import serial as generated
 from .generated.serial import Prices
 from .laws.demand import ContinuousTimeDemand, Normal
 from .laws.lattice import less, moved, short_and_left
-from .laws.pmf import Array, Pmf
+from .laws.pmf import SMALL_SD, Array, Pmf
 
 if TYPE_CHECKING:
     from ..symbolic.formulation import Formulation
@@ -66,6 +66,13 @@ class Serial(BuiltInProblem):
     @property
     def whole(self) -> bool:
         return not isinstance(self.demand, Normal)
+
+    @property
+    def is_small(self) -> bool:
+        return (
+            math.sqrt(self.demand.variance * sum(stage.lead_time for stage in self.stages)) * len(self.stages)
+            < SMALL_SD
+        )
 
     @cached_property
     def keys(self) -> dict[str, Any]:

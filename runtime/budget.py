@@ -1,13 +1,19 @@
-"""A time budget for steps of algebra or of a method, any of which may otherwise never end."""
+"""Time limits. A long loop calls `check_time`, which ends it once the nearest `deadline` has passed.
 
-import ctypes
-import sys
+Work that cannot look at the clock, such as SymPy's or SCIP's, runs in `worker.py` instead.
+"""
+
+import math
 import threading
 import time
-from collections.abc import Callable
-from typing import TypeVar
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, TypeVar
 
 Result = TypeVar("Result")
+# How often a waiting caller wakes to take an interrupt, and how long work gets to stop after one.
+POLL_SECONDS, STOP_SECONDS = 0.05, 0.5
 
 
 class OutOfTime(Exception):
@@ -24,49 +30,53 @@ class Stopwatch:
 
 
 clock = Stopwatch()
+_deadline: ContextVar[float] = ContextVar("deadline", default=math.inf)
 
 
-def within(seconds: float, step: Callable[[], Result]) -> Result:
-    """Run `step`, or raise `OutOfTime`. Unlike an alarm signal, this works in any thread and on any system."""
-
-    class Stop(BaseException):
-        """Its own class, so that nested budgets do not take each other's."""
-
-    thread, done, lock = ctypes.c_ulong(threading.get_ident()), threading.Event(), threading.Lock()
-
-    def watch() -> None:
-        wait = max(seconds, 0)
-        while not done.wait(wait):
-            with lock:
-                if not done.is_set() and not _delicate(thread.value):
-                    ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(Stop))
-            wait = 0.25  # A finaliser can swallow the exception.
-
+@contextmanager
+def deadline(seconds: float) -> Iterator[None]:
+    """Limit the block to so many seconds, or to what is left of an outer limit. Each thread has its own."""
+    token = _deadline.set(min(_deadline.get(), clock() + seconds))
     try:
+        yield
+    finally:
+        _deadline.reset(token)
+
+
+def time_left() -> float:
+    return _deadline.get() - clock()
+
+
+def check_time() -> None:
+    if time_left() < 0:
+        raise OutOfTime
+
+
+def interruptibly(work: Callable[[], Result], stop: Callable[[], Any]) -> Result:
+    """Do `work` in a thread of its own, while the caller waits where Ctrl-C can reach it and then calls `stop`."""
+    results: list[Result] = []
+    errors: list[Exception] = []
+    done = threading.Event()
+
+    def run() -> None:
         try:
-            threading.Thread(target=watch, daemon=True).start()
-            return step()
+            results.append(work())
+        except Exception as error:
+            errors.append(error)
         finally:
-            with lock:
-                done.set()
-    except Stop:
-        done.set()
-        raise OutOfTime from None
+            done.set()
 
-
-def _delicate(thread: int) -> bool:
-    """An import or a compilation that is cut short would leave things broken for later calls."""
-    frame = sys._current_frames().get(thread)
-    while frame and frame.f_code is not within.__code__:
-        if frame.f_globals.get("__name__", "").startswith(("importlib", "numba.")):
-            return True
-        frame = frame.f_back
-    return False
-
-
-def attempt(seconds: float, step: Callable[[], Result]) -> Result | None:
-    """The result of a step that SymPy may not manage, or None."""
     try:
-        return within(seconds, step)
-    except Exception:  # SymPy gives up with errors of every kind.
-        return None
+        threading.Thread(target=run, name="lotwise", daemon=True).start()
+    except RuntimeError:  # Some releases of Python start no thread once the main one has ended.
+        return work()
+    try:
+        while not done.wait(POLL_SECONDS):
+            pass
+    except BaseException:
+        stop()
+        done.wait(STOP_SECONDS)
+        raise
+    if errors:
+        raise errors[0]
+    return results[0]

@@ -1,15 +1,13 @@
-"""Solving, evaluating and formulating a problem, whatever its model."""
+"""Solving, evaluating and formulating a problem, whatever its model. `solve` names its steps, which follow in order."""
 
 import math
 import time
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 from ..errors import InfeasibleError, InputError, LotwiseError, suggestion
 from ..models.core.loading import load
 from ..models.core.problem import Policy, Problem
-from ..runtime.budget import OutOfTime, within
+from ..runtime.budget import OutOfTime, deadline
 from .core.answer import Answer, Options, SolverFailure, infeasible, price, proves
 from .core.methods import Job, own, own_or_general
 from .core.solution import Frozen, Solution
@@ -18,7 +16,12 @@ from .core.solution import Frozen, Solution
 JOBS: dict[str, Job] = {"search": "search", "solver": "program", "heuristic": "heuristic"}
 # With more decisions than this, the general heuristic is too weak to be worth running before the solver.
 MANY_DECISIONS = 60
+# How long past the time limit a program may go on being built or read.
 GRACE_SECONDS = 1.0
+# Costs that differ by less than this share are the same but for rounding.
+SAME_COST = 1e-9
+# A bound that passes the cost by more than this share is not just a solver's tolerance.
+SPOILT_BOUND = 1e-5
 
 
 def solve(
@@ -41,26 +44,149 @@ def solve(
     ('optimal', 304.05)
     """
     started = time.perf_counter()
+    options = checked_options(solver, time_limit, gap)
     given = load(problem)
     problem = given.as_defined()
-    gave_way = problem is not given
-    options = checked_options(solver, time_limit, gap)
-    method = _resolved(
-        problem, "solver" if (solver and method == "auto") or (gave_way and method == "search") else method
-    )
+    method = _chosen_method(problem, method, options, gave_way=problem is not given)
     problem.check_optimum_exists()
-    if all(name in problem.fixed or domain.fixed for name, domain in problem.domains.items()):
-        answer = _the_only_policy(problem, method)
-    elif method == "solver":
-        from .backends.backend import notes_on
+    method, answer = _first_answer(problem, method, options)
+    answer = _with_proof(problem, method, answer, options)
+    answer = _against_not_stocking(problem, answer, gap)
+    return _priced(problem, method, answer, gap, started)
 
-        method, answer = _by_solver(problem, options)
-        answer = answer._replace(notes=(*answer.notes, *notes_on(options)))
+
+def checked_options(solver: str | None, time_limit: float, gap: float) -> Options:
+    if not time_limit > 0:
+        raise InputError(f"time_limit: must be above 0 seconds, not {time_limit}")
+    if not 0 <= gap < 1:
+        raise InputError(f"gap: must be at least 0 and below 1, not {gap}")
+    return Options(solver, min(time_limit, 1e9), gap)
+
+
+def methods_of(problem: Problem) -> list[str]:
+    return [method for method, job in JOBS.items() if own_or_general(problem, job)]
+
+
+def _chosen_method(problem: Problem, method: str, options: Options, gave_way: bool) -> str:
+    if method == "auto":
+        return "search" if not options.solver and own(problem, "search") else "solver"
+    if method not in JOBS:
+        raise InputError(f"method: '{method}' is not a method; {suggestion(method, ('auto', *JOBS))}")
+    if own_or_general(problem, JOBS[method]):
+        return method
+    if gave_way:
+        return "solver"
+    methods = " or ".join(methods_of(problem))
+    raise InputError(f"method: {problem.model} has no {method} for this problem; choose {methods}")
+
+
+def _first_answer(problem: Problem, method: str, options: Options) -> tuple[str, Answer]:
+    """With the method that gave it, which is the heuristic if the solver could not."""
+    if all(name in problem.fixed or domain.fixed for name, domain in problem.domains.items()):
+        return method, _the_only_policy(problem, method)
+    if method != "solver":
+        return method, own_or_general(problem, JOBS[method]).solve(problem, options)
+    from .backends.backend import notes_on
+
+    method, answer = _by_solver(problem, options)
+    return method, answer.noting(*notes_on(options))
+
+
+def _the_only_policy(problem: Problem, method: str) -> Answer:
+    if price(problem, policy := problem.checked({})) == math.inf:
+        raise infeasible()
+    return Answer(policy, "feasible" if method == "heuristic" else "optimal")
+
+
+def _by_solver(problem: Problem, options: Options) -> tuple[str, Answer]:
+    start = _heuristic_start(problem, options) if _starts_warm(problem) else None
+    try:
+        with deadline(max(options.remaining(), 0) + GRACE_SECONDS):
+            answer = own_or_general(problem, "program").solve(problem, options, start)
+    except (SolverFailure, OutOfTime) as error:
+        failure = str(error) or "the time limit passed before the solver had an answer"
+        if not _starts_warm(problem):
+            start = _heuristic_start(problem, Options(time_limit=2 * max(options.remaining(), 1)))
+        if start is None:
+            raise SolverFailure(f"{failure}, and the heuristic found no policy") from None
+        return "heuristic", start._replace(notes=(f"Answered by the heuristic: {failure}.", *start.notes))
+    if start and answer.policy and not proves(price(problem, start.policy), price(problem, answer.policy), SAME_COST):
+        status = "feasible" if answer.lower_bound is None else answer.status
+        answer = answer._replace(policy=start.policy, status=status)
+        answer = answer.noting("The solver's policy was dearer than the heuristic's, which is kept.")
+    return "solver", answer
+
+
+def _starts_warm(problem: Problem) -> bool:
+    return bool(own(problem, "heuristic")) or len(problem.layout.places) <= MANY_DECISIONS
+
+
+def _heuristic_start(problem: Problem, options: Options) -> Answer | None:
+    """The heuristic's answer. Its failure to find one proves nothing, so it is not an error here."""
+    try:
+        return own_or_general(problem, "heuristic").solve(problem, options)
+    except InputError:
+        raise
+    except LotwiseError:
+        return None
+
+
+def _with_proof(problem: Problem, method: str, answer: Answer, options: Options) -> Answer:
+    """An answer that its method did not prove goes to the model's own proof, which may also improve it."""
+    if method == "heuristic" or answer.status in ("optimal", "do-not-stock"):
+        return answer
+    proof = own(problem, "proof")
+    return proof.prove(problem, options, answer) if proof else answer
+
+
+def _against_not_stocking(problem: Problem, answer: Answer, gap: float) -> Answer:
+    """Claim `do-not-stock` only where a proof says that no policy is cheaper."""
+    limit = problem.unstocked()
+    if limit is None or price(problem, answer.policy) < limit.cost * (1 - 1e-12):
+        return answer
+    bound = math.inf if answer.lower_bound is None else answer.lower_bound
+    if answer.status == "do-not-stock" or (answer.status != "feasible" and bound >= limit.cost * (1 - gap)):
+        return answer._replace(policy=None, status="do-not-stock", lower_bound=min(bound, limit.cost))
+    if answer.policy is None:
+        note = "No policy was found that beats not stocking, but none is ruled out."
     else:
-        answer = own_or_general(problem, JOBS[method]).solve(problem, options)
-    if method != "heuristic" and answer.status not in ("optimal", "do-not-stock") and (proof := own(problem, "proof")):
-        answer = proof.prove(problem, options, answer)
-    return _priced(problem, method, _against_not_stocking(problem, answer, gap), gap, started)
+        note = f"Not stocking at all would cost {limit.cost:.7g}, which this policy does not beat."
+    return answer._replace(status="feasible").noting(note)
+
+
+def _priced(problem: Problem, method: str, answer: Answer, gap: float, started: float) -> Solution:
+    """The evaluator has the last word on the cost, and a claim stands only if its bound supports it."""
+    evaluation = problem.unstocked() if answer.policy is None else problem.measure(answer.policy)
+    if evaluation is None:
+        raise InfeasibleError("no policy was found that meets all the constraints")
+    cost, status, bound = evaluation.cost, answer.status, answer.lower_bound
+    notes = (*answer.notes, *evaluation.notes)
+    if answer.policy is not None and (breach := problem.breach(answer.policy, evaluation)):
+        if method != "evaluate":
+            raise InfeasibleError(f"the {method} found no feasible policy: {breach}")
+        notes += (f"This policy breaks a constraint of the problem: {breach}.",)
+    if bound is not None and bound > cost * (1 + math.copysign(SPOILT_BOUND, cost)) + 1e-12:
+        status, bound = "feasible", None
+        notes += ("The solver's bound is above the true cost, so rounding has spoilt it and it is dropped.",)
+    elif status == "optimal" and bound is None:
+        bound = cost
+    elif status == "optimal" and bound is not None and not proves(bound, cost, gap):
+        status = "feasible"
+        notes = notes or (f"The solver's bound is {cost - bound:.2g} below the cost, which is outside the gap.",)
+    return Solution(
+        problem,
+        method,
+        status,
+        Frozen({**(answer.policy or {}), **evaluation.implied}),
+        cost,
+        None if bound is None or bound == -math.inf else min(bound, cost),
+        Frozen(evaluation.costs),
+        Frozen(evaluation.service),
+        evaluation.case,
+        notes,
+        tuple(map(Frozen, answer.trace)),
+        time.perf_counter() - started,
+    )
 
 
 def evaluate(problem: Problem, policy: Policy) -> Solution:
@@ -85,122 +211,4 @@ def formulate(problem: Problem, case: str | None = None) -> Any:
         raise InputError(f"{problem.model} is solved by a recursion, and has no program")
     return own_or_general(problem, "program").formulate(
         problem, _heuristic_start(problem, Options()) if _starts_warm(problem) else None, case
-    )
-
-
-def checked_options(solver: str | None, time_limit: float, gap: float) -> Options:
-    if not time_limit > 0:
-        raise InputError(f"time_limit: must be above 0 seconds, not {time_limit}")
-    if not 0 <= gap < 1:
-        raise InputError(f"gap: must be at least 0 and below 1, not {gap}")
-    return Options(solver, min(time_limit, 1e9), gap)
-
-
-def methods_of(problem: Problem) -> list[str]:
-    return [method for method, job in JOBS.items() if own_or_general(problem, job)]
-
-
-def _resolved(problem: Problem, method: str) -> str:
-    if method == "auto":
-        return "search" if own(problem, "search") else "solver"
-    if method not in JOBS:
-        raise InputError(f"method: '{method}' is not a method; {suggestion(method, ('auto', *JOBS))}")
-    if not own_or_general(problem, JOBS[method]):
-        methods = methods_of(problem)
-        raise InputError(f"method: {problem.model} has no {method} for this problem; choose {' or '.join(methods)}")
-    return method
-
-
-def _starts_warm(problem: Problem) -> bool:
-    return bool(own(problem, "heuristic")) or len(problem.layout.places) <= MANY_DECISIONS
-
-
-def _heuristic_start(problem: Problem, options: Options) -> Answer | None:
-    """The heuristic's answer. Its failure to find one proves nothing, so it is not an error here."""
-    try:
-        return own_or_general(problem, "heuristic").solve(problem, options)
-    except InputError:
-        raise
-    except LotwiseError:
-        return None
-
-
-def _in_time(method: Callable[[], Answer], options: Options) -> Answer:
-    """A method watches the clock between its steps, but one step, such as building a program, may be long."""
-    try:
-        return within(max(options.remaining(), 0) + GRACE_SECONDS, method)
-    except OutOfTime:
-        raise SolverFailure("the time limit passed before the solver had an answer") from None
-
-
-def _the_only_policy(problem: Problem, method: str) -> Answer:
-    if price(problem, policy := problem.checked({})) == math.inf:
-        raise infeasible()
-    return Answer(policy, "feasible" if method == "heuristic" else "optimal")
-
-
-def _by_solver(problem: Problem, options: Options) -> tuple[str, Answer]:
-    start = _heuristic_start(problem, options) if _starts_warm(problem) else None
-    try:
-        answer = _in_time(partial(own_or_general(problem, "program").solve, problem, options, start), options)
-    except SolverFailure as failure:
-        if not _starts_warm(problem):
-            start = _heuristic_start(problem, Options(time_limit=2 * max(options.remaining(), 1)))
-        if start is None:
-            raise SolverFailure(f"{failure}, and the heuristic found no policy") from None
-        return "heuristic", start._replace(notes=(f"Answered by the heuristic: {failure}.", *start.notes))
-    if start and answer.policy and not proves(price(problem, start.policy), price(problem, answer.policy), 1e-9):
-        note = "The solver's policy was dearer than the heuristic's, which is kept."
-        proved = answer.lower_bound is not None
-        answer = answer._replace(policy=start.policy, notes=(*answer.notes, note))
-        answer = answer if proved else answer._replace(status="feasible")
-    return "solver", answer
-
-
-def _against_not_stocking(problem: Problem, answer: Answer, gap: float) -> Answer:
-    """Claim `do-not-stock` only where a proof says that no policy is cheaper."""
-    limit = problem.unstocked()
-    if limit is None or price(problem, answer.policy) < limit.cost * (1 - 1e-12):
-        return answer
-    bound = math.inf if answer.lower_bound is None else answer.lower_bound
-    if answer.status == "do-not-stock" or (answer.status != "feasible" and bound >= limit.cost * (1 - gap)):
-        return answer._replace(policy=None, status="do-not-stock", lower_bound=min(bound, limit.cost))
-    if answer.policy is None:
-        note = "No policy was found that beats not stocking, but none is ruled out."
-    else:
-        note = f"Not stocking at all would cost {limit.cost:.7g}, which this policy does not beat."
-    return answer._replace(status="feasible", notes=(*answer.notes, note))
-
-
-def _priced(problem: Problem, method: str, answer: Answer, gap: float, started: float) -> Solution:
-    evaluation = problem.unstocked() if answer.policy is None else problem.measure(answer.policy)
-    if evaluation is None:
-        raise InfeasibleError("no policy was found that meets all the constraints")
-    cost, status, bound = evaluation.cost, answer.status, answer.lower_bound
-    notes = (*answer.notes, *evaluation.notes)
-    if answer.policy is not None and (breach := problem.breach(answer.policy, evaluation)):
-        if method != "evaluate":
-            raise InfeasibleError(f"the {method} found no feasible policy: {breach}")
-        notes += (f"This policy breaks a constraint of the problem: {breach}.",)
-    if bound is not None and bound > cost * (1 + math.copysign(1e-5, cost)) + 1e-12:
-        status, bound = "feasible", None
-        notes += ("The solver's bound is above the true cost, so rounding has spoilt it and it is dropped.",)
-    elif status == "optimal" and bound is None:
-        bound = cost
-    elif status == "optimal" and bound is not None and not proves(bound, cost, gap):
-        status = "feasible"
-        notes = notes or (f"The solver's bound is {cost - bound:.2g} below the cost, which is outside the gap.",)
-    return Solution(
-        problem,
-        method,
-        status,
-        Frozen({**(answer.policy or {}), **evaluation.implied}),
-        cost,
-        None if bound is None or bound == -math.inf else min(bound, cost),
-        Frozen(evaluation.costs),
-        Frozen(evaluation.service),
-        evaluation.case,
-        notes,
-        tuple(map(Frozen, answer.trace)),
-        time.perf_counter() - started,
     )

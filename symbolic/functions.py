@@ -25,7 +25,8 @@ class _Special(sympy.Function):
         if not all(argument.is_number for argument in self.args):
             return None
         with mpmath.workprec(prec):
-            return sympy.Expr._from_mpmath(self.value(*(part._to_mpmath(prec) for part in self.args)), prec)
+            arguments = (mpmath.mpf(sympy.Float(part.evalf(mpmath.mp.dps), precision=prec)) for part in self.args)
+            return sympy.Float(self.value(*arguments), precision=prec)
 
 
 class GammaBelow(_Special):

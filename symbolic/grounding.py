@@ -11,7 +11,8 @@ import sympy
 from sympy.core.function import AppliedUndef
 
 from ..errors import InputError
-from ..runtime.budget import attempt
+from ..runtime.budget import check_time
+from .algebra import attempt, evaluated
 from .atoms import ATOMS, REWRITES, Atom, foreign, lookup
 from .expectations import threshold
 from .functions import Coefficient, Expr, Stationary
@@ -43,6 +44,7 @@ class Grounding:
         expression, scope = sympy.S(expression), scope or {}
         key = (expression, *scope.items())
         if key not in self._known:
+            check_time()
             self._known[key] = self._folded(self._ground(expression, scope))
         return self._known[key]
 
@@ -313,7 +315,7 @@ def thresholds(body: Expr, symbol: Expr) -> list[Expr]:
 def _closed_form(expression: Expr) -> Expr | None:
     if expression.has(LawFunction, Coefficient, Stationary, sympy.Indexed, sympy.Dummy):
         return None
-    form = attempt(CLOSING_SECONDS, expression.doit)
+    form = attempt(evaluated, expression, seconds=CLOSING_SECONDS)
     if form is None:
         return None
     # A branch that SymPy could not do is kept as it was, which must not be closed again.

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..runtime.budget import check_time
 from .graph import Node, ordered
 from .numeric import ROUNDING
 
@@ -18,6 +19,7 @@ LARGEST = 1e300
 
 def enclosures(roots: Iterable[Node], box: Callable[[int], Interval]) -> dict[Node, Interval]:
     """An interval for every node. `box` gives each variable's ends, which may be arrays of one length."""
+    check_time()
     found: dict[Node, Interval] = {}
     with np.errstate(all="ignore"):
         for node in ordered(roots):

@@ -4,6 +4,7 @@ Each law is its standard form, moved and scaled. The partial moments E[Xⁿ; X >
 expectation of anything that is a polynomial between thresholds.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
 
@@ -116,7 +117,7 @@ class LawFunction(sympy.Function):
         return self.slope() * self.args[-1].diff(symbol)
 
     def _eval_evalf(self, prec: int) -> Expr:
-        return self.explicit()._eval_evalf(prec)
+        return self.explicit().evalf(math.ceil(prec * math.log10(2)))
 
 
 class Above(LawFunction):

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..runtime.budget import check_time
 from .graph import LOOPS, Node, ordered
 
 Array = Any
@@ -75,6 +76,7 @@ def _loop(node: Node) -> Callable[..., Array]:
     run = {"sum": _sums, "integral": _integrals, "coefficient": _coefficients, "stationary": _stationary}[node.op]
 
     def body(*point: Array) -> Array:
+        check_time()
         return np.broadcast_arrays(inner(point)[0], *point)[0]
 
     return partial(_on_rows, partial(run, body))

@@ -1,4 +1,7 @@
-"""Expressions as one line of text and as LaTeX, in the papers' letters and as one would write them."""
+"""Expressions as one line of text and as LaTeX, in the papers' letters and as one would write them.
+
+The `_print_…` methods are SymPy's documented way to extend a printer.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,7 +11,6 @@ import sympy
 from sympy.printing.latex import LatexPrinter
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.pretty.pretty_symbology import pretty_symbol
-from sympy.printing.printer import Printer
 from sympy.printing.str import StrPrinter
 
 from .formulation import Expr
@@ -41,18 +43,20 @@ def _plain(expression: Expr) -> Expr:
     return sympy.Function(letter)(*expression.args[1:])
 
 
-class _PositiveFirst(Printer):
-    def _as_ordered_terms(self, expr: Expr, order: Any = None) -> list[Expr]:
-        """ψ − λ, not −λ + ψ."""
-        terms = list(super()._as_ordered_terms(expr, order))
-        first = next((term for term in terms if not term.could_extract_minus_sign()), terms[0])
-        return [first, *(term for term in terms if term is not first)]
+def _positive_first(total: Expr) -> Expr:
+    """ψ − λ, not −λ + ψ: the same sum, to be printed in the order of its terms."""
+    terms = total.as_ordered_terms()
+    first = next((term for term in terms if not term.could_extract_minus_sign()), terms[0])
+    return sympy.Add(first, *(term for term in terms if term is not first), evaluate=False)
 
 
-class _LinePrinter(_PositiveFirst, StrPrinter):
+class _LinePrinter(StrPrinter):
     def __init__(self, letters: Mapping[str, str]) -> None:
         super().__init__()
         self.letters = letters
+
+    def _print_Add(self, expr: Expr, order: Any = None) -> str:
+        return super()._print_Add(_positive_first(expr), "none")
 
     def _print_Symbol(self, expr: Expr) -> str:
         return pretty_symbol(self.letters.get(expr.name, expr.name))
@@ -121,18 +125,21 @@ class _LinePrinter(_PositiveFirst, StrPrinter):
         return f"the long-run chance of {self._print(expr.args[2])} under {self._print(expr.args[0].expr)}"
 
 
-class _LatexPrinter(_PositiveFirst, LatexPrinter):
+class _LatexPrinter(LatexPrinter):
     def __init__(self, letters: Mapping[str, str]) -> None:
         super().__init__({"ln_notation": True})
         self.letters = letters
 
+    def _print_Add(self, expr: Expr, order: Any = None) -> str:
+        return super()._print_Add(_positive_first(expr), "none")
+
     def _print_Symbol(self, expr: Expr, style: str = "plain") -> str:
-        return self._deal_with_super_sub(self.letters.get(expr.name, expr.name), style)
+        return sympy.latex(sympy.Symbol(self.letters.get(expr.name, expr.name)))
 
     _print_Dummy = _print_Symbol
 
     def _print_RandomSymbol(self, expr: Expr) -> str:
-        return self._deal_with_super_sub(expr.symbol.name.replace("ψ", r"\psi "))
+        return sympy.latex(sympy.Symbol(expr.symbol.name.replace("ψ", r"\psi ")))
 
     def _print_Float(self, expr: Expr) -> str:
         return super()._print_Float(sympy.Float(expr, 7))

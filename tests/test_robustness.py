@@ -13,7 +13,7 @@ from functools import partial
 import lotwise
 import pyomo.environ as pyo
 import pytest
-from lotwise.solvers.backends import bundled, external
+from lotwise.solvers.backends import external, highs, scip
 from problems import EOQ, EXAMPLES, normal, poisson
 from scipy import stats
 
@@ -39,7 +39,7 @@ def test_threads_solve_side_by_side_and_leave_streams_and_handlers_alone(capfd):
     assert capfd.readouterr().out == "." * ticks and before == (sys.stdout, signal.getsignal(signal.SIGINT))
 
 
-@pytest.mark.parametrize("solver", [bundled.highs, bundled.scip])
+@pytest.mark.parametrize("solver", [highs.run, scip.run])
 def test_an_interrupt_reaches_the_caller_of_a_solver(solver, request):
     # A market split, which no solver finishes.
     weights, program = stats.randint(0, 100).rvs((6, 50), 0).tolist(), pyo.ConcreteModel()
@@ -86,7 +86,7 @@ def test_a_damaged_cache_is_rebuilt_and_an_upgrade_of_a_callee_is_noticed(packag
         return int(subprocess.run(command, cwd=package_copy.folder.parent, capture_output=True, check=True).stdout)
 
     assert (answer(1), answer(2)) == (1, 2)
-    cached = list(package_copy.folder.glob("__pycache__/*.nb?"))
+    cached = list(package_copy.folder.rglob("*.nb?"))
     for path in cached:
         path.write_bytes(path.read_bytes()[:20])
     assert cached and answer(2) == 2
@@ -113,7 +113,6 @@ def test_limits_reach_the_solvers_whose_options_are_known(name, monkeypatch):
         assert list(recorder.options.values()) == [0.01, pytest.approx(470, abs=30)]
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere SCIP's warnings show")
 @pytest.mark.long
 def test_scip_prints_nothing(capfd):
     assert lotwise.solve(EXAMPLES / "batch_transfer.toml").status == "optimal"

@@ -37,6 +37,8 @@ CostTiming = Annotated[
 # A fill rate may miss its target by this much, which is rounding.
 FILL_TOLERANCE = 1e-11
 KEPT_STOCKS = 256
+# A search over this many levels takes under half a second in plain Python, which starting Numba passes.
+SMALL_LEVELS = 2000
 
 
 class Room(NamedTuple):
@@ -67,6 +69,16 @@ class BandProblem(StockProblem):
     @cached_property
     def whole(self) -> bool:
         return not isinstance(self.demand, Normal)
+
+    @property
+    def is_small(self) -> bool:
+        lead_time, cheaper = getattr(self, "lead_time", 0.0), min(self.prices.on_hand, self.prices.backlog or math.inf)
+        if not (self.whole and cheaper and isinstance(lead_time, float)) or (self.periods and not self.periods.fixed):
+            return False
+        time = lead_time + (self.periods.low if self.periods else 0)
+        lot = math.sqrt(2 * self.prices.order_rate * self.demand.mean / cheaper) + self.values.get("min_order", 0)
+        spread = 10 * math.sqrt(self.demand.variance * time) + 30 * self.demand.variance / self.demand.mean
+        return lot + spread < (SMALL_LEVELS if self.prices.backlog and not self.least_fill else SMALL_LEVELS / 4)
 
     @cached_property
     def prices(self) -> Prices:

@@ -76,6 +76,11 @@ class Problem(Record):
         return None
 
     @property
+    def is_small(self) -> bool:
+        """Whether its search takes less time in plain Python than starting Numba would."""
+        return False
+
+    @property
     def changed_form(self) -> str | None:
         """How the definition differs from the form that the model's own methods rest on, if it does."""
         return None

@@ -20,6 +20,8 @@ Array = NDArray[Any]
 TAIL = 1e-16
 TAIL_EXPONENT = -math.log(TAIL)
 MAX_LEVELS = 10_000_000
+# Up to this sd, a law is tabulated sooner in plain Python than Numba starts.
+SMALL_SD = 3000
 NO_CAP = 1 << 58
 FAINT = 1e-4
 # Up to this many multiplications, a direct convolution is quicker than Fourier transforms.

@@ -4,12 +4,13 @@ import math
 from importlib import import_module
 from typing import Any
 
+from ...runtime.budget import OutOfTime
 from ..core.answer import Options, SolverFailure
-from . import bundled, external
+from . import external
 from .outcome import Outcome
 
-# Each with its title, its package and the function that runs it.
-BUNDLED = {"scip": ("SCIP", "pyscipopt", bundled.scip), "highs": ("HiGHS", "highspy", bundled.highs)}
+# Each has a module of its name here. With its title and its package.
+BUNDLED = {"scip": ("SCIP", "pyscipopt"), "highs": ("HiGHS", "highspy")}
 # Solvers' tolerances are absolute, so an objective is scaled to about this size.
 OBJECTIVE_SIZE = 100
 # Others may stop at a local optimum of a nonconvex program, so their bound proves nothing there.
@@ -27,7 +28,7 @@ def run(program: Any, options: Options, *, linear: bool, seconds: float = math.i
             outcome = _installed(name)(program, seconds, options.gap / 4, warm)
         else:
             outcome = external.run(program, name, seconds, options.gap / 4)
-    except SolverFailure:
+    except (SolverFailure, OutOfTime):
         raise
     except Exception as error:  # Each solver's interface raises its own kinds.
         reason = " ".join(str(error).split())[:200]
@@ -41,9 +42,9 @@ def notes_on(options: Options) -> tuple[str, ...]:
 
 
 def _installed(name: str) -> Any:
-    title, package, function = BUNDLED[name]
+    title, package = BUNDLED[name]
     try:
         import_module(package)
     except ImportError:
         raise SolverFailure(f"{title} is not installed (pip install {package})") from None
-    return function
+    return import_module(f".{name}", __package__).run

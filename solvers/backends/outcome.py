@@ -1,6 +1,9 @@
 """What a solver made of a program."""
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
+
+import pyomo.environ as pyo
 
 
 class Outcome(NamedTuple):
@@ -9,3 +12,16 @@ class Outcome(NamedTuple):
     found: bool
     bound: float
     finished: bool
+
+
+def ends_of(variable: Any) -> tuple[float, float]:
+    low, high = variable.bounds
+    return -math.inf if low is None else low, math.inf if high is None else high
+
+
+def give_values(program: Any) -> None:
+    """A variable that is in no row gets no value from a solver."""
+    for variable in program.component_data_objects(pyo.Var):
+        if variable.value is None:
+            low, high = ends_of(variable)
+            variable.set_value(min(max(0, low), high), skip_validation=True)

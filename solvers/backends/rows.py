@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from ...models.laws.pmf import Array
+from ...runtime.budget import check_time
 
 # Smaller chances are below the solver's tolerance, and only slow it down.
 SMALLEST = 1e-12
@@ -20,6 +21,7 @@ Terms = tuple[Array | Sequence[float], Array | Sequence[Any]]
 
 def linear(*parts: Terms) -> Any:
     """The sum of coefficients times variables over all the parts."""
+    check_time()
     return LinearExpression(
         [
             MonomialTermExpression((coefficient, variable))

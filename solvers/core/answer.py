@@ -48,6 +48,9 @@ class Answer(NamedTuple):
     notes: tuple[str, ...] = ()
     trace: Sequence[Mapping[str, Any]] = ()
 
+    def noting(self, *notes: str) -> "Answer":
+        return self._replace(notes=(*self.notes, *notes))
+
 
 def price(problem: Problem, policy: Policy | None) -> float:
     """The true cost of a policy, or infinity if it breaks a constraint."""

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from ...runtime.budget import check_time
 from ...symbolic.cases import NumericCase
 from ...symbolic.domain import Domain
 from ...symbolic.graph import Node
@@ -126,6 +127,7 @@ class Translation:
             return node.data if math.isfinite(node.data) else 0.0
         key = (node, 0 if node.op in ("var", "step", "floor") else want, guard)
         if key not in self._terms:
+            check_time()
             self._terms[key] = getattr(self, f"_{node.op}", self._curve)(*key)
         return self._terms[key]
 

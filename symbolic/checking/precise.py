@@ -11,6 +11,7 @@ from typing import Any
 import mpmath
 import sympy
 
+from ...runtime.budget import check_time
 from ..atoms import REWRITES
 from ..functions import BetaBelow, Expr, GammaAbove, GammaBelow
 from ..grounding import thresholds
@@ -53,7 +54,7 @@ class Evaluator:
         self.seen: set[tuple[Expr, int, int]] = set()
         # Set when terms cancel to rounding error, as in 1 − erf(50). What follows from that is no evidence.
         self.cancelled = False
-        # The variables of the sums and integrals under way, each with its value in a form that hashes quickly.
+        # The variables of the sums and integrals under way, each with its value.
         self._running: list[tuple[Expr, Any]] = []
         self._known: dict[tuple[Any, ...], Any] = {}
         self._uses, self._thresholds = cache(sympy.Basic.has), cache(thresholds)
@@ -104,7 +105,7 @@ class Evaluator:
             if not expression.is_extended_real:
                 raise NotReal if expression is sympy.I else Undefined
             return (
-                context.mpf(expression.evalf(context.dps)._mpf_)
+                context.mpf(expression.evalf(context.dps))
                 if expression.is_finite
                 else context.inf * int(sympy.sign(expression))
             )
@@ -197,7 +198,7 @@ class Evaluator:
         value = kind(*numbers).evalf(context.dps)
         if not value.is_Number:
             raise NotReal if value.has(sympy.I) else Undefined
-        return context.mpf(sympy.Float(value, context.dps)._mpf_)
+        return context.mpf(sympy.Float(value, context.dps))
 
     def _accumulated(self, expression: Expr, point: Point) -> Any:
         *inner, limit = expression.limits
@@ -207,7 +208,8 @@ class Evaluator:
         low, high = (self._value(end, point) for end in limit[1:])
 
         def at(place: Any) -> Any:
-            self._running.append((limit[0], getattr(place, "_mpf_", None) or place.as_integer_ratio()))
+            check_time()
+            self._running.append((limit[0], place))
             value = self._value(body, {**point, limit[0]: place})
             self._running.pop()
             return self.real(value)

@@ -10,14 +10,15 @@ import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import partial
-from typing import Any, Literal
+from types import MappingProxyType
+from typing import Any, Literal, NamedTuple
 
 import sympy
 from sympy.core.function import AppliedUndef
 
 from ...errors import InputError
-from ...runtime.budget import attempt
+from ...runtime.budget import OutOfTime, deadline
+from ..algebra import attempt
 from ..expectations import without_randomness
 from ..formulation import Expr, Printed, free_names
 from ..laws import written_out
@@ -65,21 +66,23 @@ def check(claim: Printed, letters: Mapping[Expr, str]) -> Check:
         sides = [_prepared(side) for side in given]
     except InputError as error:
         return verdict("undecided", str(error))
-    if attempt(ALGEBRA_SECONDS, lambda: sympy.expand(sides[0] - sides[1]) == 0):
+    if attempt(sympy.expand, sides[0] - sides[1], seconds=ALGEBRA_SECONDS) == 0:
         return verdict("holds", basis="algebra")
     # A sum or an integral in closed form is far quicker to evaluate than by quadrature.
-    sides = [attempt(ALGEBRA_SECONDS, partial(_closed, side)) or side for side in sides]
+    sides = [attempt(_closed, side, seconds=ALGEBRA_SECONDS) or side for side in sides]
     rounded = any(len(str(float(number)).strip("-0.")) > 11 for side in given for number in side.atoms(sympy.Float))
-    trial = _Trial(sides, rounded)
-    doubt = attempt(SAMPLING_SECONDS + 2, lambda: trial.run(claim.at))
+    trial = attempt(_sampled, sides, rounded, dict(claim.at), seconds=SAMPLING_SECONDS + 2) or Samples(
+        "the time ran out"
+    )
+    doubt = trial.doubt
     if trial.counterexample:
         return verdict("differs", counterexample=trial.counterexample)
-    if attempt(ALGEBRA_SECONDS if doubt != "" else ALGEBRA_SECONDS / 4, lambda: _proved(sides[0] - sides[1])):
+    if attempt(_proved, sides[0] - sides[1], seconds=ALGEBRA_SECONDS if doubt else ALGEBRA_SECONDS / 4):
         return verdict("holds", basis="algebra")
     if doubt == "":
         held = ", ".join(f"{symbol} = {float(value):g}" for symbol, value in trial.held.items())
         return verdict("holds", f"at all {trial.agreed} points evaluated" + (f", with {held}" if held else ""))
-    return verdict("undecided", doubt or "the time ran out")
+    return verdict("undecided", doubt)
 
 
 def _prepared(side: Expr) -> Expr:
@@ -103,6 +106,25 @@ def _closed(side: Expr) -> Expr:
 
 def _proved(difference: Expr) -> bool:
     return sympy.simplify(difference.doit().rewrite(sympy.erfc, sympy.erf)) == 0
+
+
+class Samples(NamedTuple):
+    """`doubt` says why agreement at the points is not enough, and is empty if it is."""
+
+    doubt: str
+    counterexample: Mapping[str, float | None] | None = None
+    agreed: int = 0
+    held: Point = MappingProxyType({})
+
+
+def _sampled(sides: list[Expr], rounded: bool, at: Mapping[Expr, Any]) -> Samples:
+    trial = _Trial(sides, rounded)
+    try:
+        with deadline(SAMPLING_SECONDS + 1):
+            doubt = trial.run(at)
+    except OutOfTime:
+        doubt = "the time ran out"
+    return Samples(doubt, trial.counterexample, trial.agreed, trial.held)
 
 
 class _Trial:

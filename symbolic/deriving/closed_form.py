@@ -7,7 +7,7 @@ from typing import NamedTuple
 import sympy
 from sympy.core.function import AppliedUndef
 
-from ...runtime.budget import attempt
+from ..algebra import attempt, factored
 from ..formulation import Expr
 from ..functions import Binder
 from ..laws import Above, LawFunction, written_out
@@ -19,7 +19,6 @@ LONGEST = 220
 # More whole decisions than this go in by value, as clearing their denominators would never end.
 FEW_WHOLES = 4
 MAX_UNKNOWNS = 12
-SOLVING_SECONDS = 1.5
 
 
 class ClosedForm(NamedTuple):
@@ -81,11 +80,11 @@ def _exact(expression: Expr) -> Expr:
 
 
 def _simplest(expression: Expr) -> Expr:
-    forms = [expression, attempt(SOLVING_SECONDS, lambda: sympy.factor(sympy.expand(expression)))]
+    forms = [expression, factored(expression, expand=True)]
     if sympy.count_ops(expression) < 120 and any(
         power.exp.is_Rational and power.exp.q == 2 for power in expression.atoms(sympy.Pow)
     ):
-        forms.append(attempt(SOLVING_SECONDS, lambda: sympy.simplify(expression)))
+        forms.append(attempt(sympy.simplify, expression))
     return min((form for form in forms if form is not None), key=sympy.count_ops)
 
 
@@ -137,32 +136,28 @@ def _roots(equation: Expr, unknown: Expr) -> Iterator[Expr]:
     if chances:
         # The critical fractile: first the chance, then the level that has it.
         chance, (above,) = chances[0], sympy.symbols("above,", cls=sympy.Dummy)
-        linear = sympy.factor(equation.xreplace({chance: above})).as_independent(above, as_Add=False)[1]
+        linear = factored(equation.xreplace({chance: above})).as_independent(above, as_Add=False)[1]
         if len(chances) == 1 and isinstance(chance, Above) and chance.standard.level and not linear.has(unknown):
             for share in _roots(linear, above):
                 yield from _roots(chance.args[-1] - chance.standard.level(share, *chance.args[1:-1]), unknown)
         return
     x = sympy.Dummy("x", **getattr(unknown, "base", unknown).assumptions0)
-    for part in sympy.Mul.make_args(sympy.factor(sympy.numer(sympy.together(equation.xreplace({unknown: x}))))):
+    for part in sympy.Mul.make_args(factored(sympy.numer(sympy.together(equation.xreplace({unknown: x}))))):
         part = part.base if part.is_Pow and part.exp.is_Integer else part
         if not part.has(x):
             continue
         if not part.is_polynomial(x):
-            yield from (
-                root
-                for root in attempt(SOLVING_SECONDS, lambda part=part: sympy.solve(part, x)) or ()
-                if not root.has(sympy.I)
-            )
+            yield from (root for root in attempt(sympy.solve, part, x) or () if not root.has(sympy.I))
             continue
         terms = sympy.Poly(part, x).terms()
         if len(terms) == 2 and terms[1][0] == (0,):
-            (power,), ratio = terms[0][0], sympy.factor(-terms[1][1] / terms[0][1])
+            (power,), ratio = terms[0][0], factored(-terms[1][1] / terms[0][1])
             root = ratio ** sympy.Rational(1, power)
             yield from (root, -root) if power % 2 == 0 else (root,)
         elif terms[0][0] == (2,) and len(terms) == 3:
             a, b, c = (weight for _, weight in terms)
-            if sympy.count_ops(square := b**2 - 4 * a * c) <= LONGEST:  # Factoring a longer one may never end.
-                yield from (tidy((-b + sign * sympy.sqrt(sympy.factor(square))) / (2 * a), []) for sign in (1, -1))
+            root = sympy.sqrt(factored(b**2 - 4 * a * c))
+            yield from (tidy((-b + sign * root) / (2 * a), []) for sign in (1, -1))
 
 
 def whole_formula(optimum: Optimum) -> Expr | None:

@@ -8,6 +8,7 @@ import numpy as np
 import sympy
 from sympy.printing.pretty.pretty_symbology import pretty_symbol
 
+from ..algebra import attempt
 from ..formulation import Expr, free_names
 from ..laws import written_out
 from .optimum import Optimum
@@ -41,9 +42,13 @@ def tidy(expression: Expr, around: list[Expr]) -> Expr:
         flat = sympy.expand_mul(expression)
         forms += [flat, sympy.factor_terms(flat)]
         if not expression.has(sympy.Sum, sympy.Integral) and len(expression.free_symbols) < 20:
-            forms += [sympy.factor(expression), sympy.collect(sympy.expand(expression), around, sympy.factor)]
+            forms += attempt(_in_factors, expression, around) or []
     # Term by term is how it was derived, so another form must be much shorter to be worth it.
     return min(forms, key=lambda form: sympy.count_ops(form) * (1 if form is expression else 1.4))
+
+
+def _in_factors(expression: Expr, around: list[Expr]) -> list[Expr]:
+    return [sympy.factor(expression), sympy.collect(sympy.expand(expression), around, sympy.factor)]
 
 
 def slopes(optimum: Optimum) -> tuple[list[Slope], list[str]]:

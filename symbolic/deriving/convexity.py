@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import sympy
 
+from ..algebra import attempt
 from ..cases import TOLERANCE, NumericCase
 from ..formulation import Expr, free_names
 from ..laws import LawFunction
@@ -160,21 +161,22 @@ class _Curvature:
         laws = [part for part in expression.atoms(LawFunction) if self.moves(part)]
         if any(part.standard.whole for part in laws):
             return False
-        # These minors grow too long to factor.
-        if len(variables) > 2 and not all(self.affine(part.args[-1]) for part in laws):
-            return False
         # A pole inside the range would break the cost into pieces that are convex only one by one.
         if any(
             self.moves(part.base) and part.exp.is_negative and not (part.base.is_positive or part.base.is_negative)
             for part in expression.atoms(sympy.Pow)
         ):
             return False
-        hessian = sympy.hessian(expression, variables).applyfunc(lambda entry: sympy.factor(sympy.expand(entry)))
-        subsets = (
-            list(rows)
-            for size in range(1, len(variables) + 1)
-            for rows in itertools.combinations(range(len(variables)), size)
-        )
-        return all(
-            sympy.factor(sympy.expand(hessian[rows, rows].det(method="berkowitz"))).is_nonnegative for rows in subsets
-        )
+        return bool(attempt(_minors_are_nonnegative, expression, variables))
+
+
+def _minors_are_nonnegative(expression: Expr, variables: list[Expr]) -> bool:
+    hessian = sympy.hessian(expression, variables).applyfunc(lambda entry: sympy.factor(sympy.expand(entry)))
+    subsets = (
+        list(rows)
+        for size in range(1, len(variables) + 1)
+        for rows in itertools.combinations(range(len(variables)), size)
+    )
+    return all(
+        sympy.factor(sympy.expand(hessian[rows, rows].det(method="berkowitz"))).is_nonnegative for rows in subsets
+    )

@@ -7,7 +7,7 @@ import numpy as np
 import sympy
 from sympy.stats.rv import RandomSymbol
 
-from ...runtime.budget import OutOfTime, attempt, within
+from ...runtime.budget import OutOfTime, check_time, deadline
 from ...runtime.tables import show
 from ..cases import NumericCase
 from ..checking.verdicts import check
@@ -206,8 +206,10 @@ class Handout:
 
     def _if_no_rule_bound(self, optimum: Optimum) -> Iterator[Formula]:
         """An aside, which may not use up the time of the answer itself."""
-        free = attempt(ASIDE_SECONDS, lambda: closed_form(optimum, self.slopes, ignore_rules=True))
-        if free is None:
+        try:
+            with deadline(ASIDE_SECONDS):
+                free = closed_form(optimum, self.slopes, ignore_rules=True)
+        except OutOfTime:
             yield Formula(f"What the conditions would give if no rule bound was not found in {ASIDE_SECONDS} s.")
             return
         for symbol, _ in free.steps[::-1]:
@@ -258,12 +260,11 @@ def _in_time(step: Callable[[Optimum], Iterator[Formula]], optimum: Optimum) -> 
     """The lines that a step gave before it ended, for whatever reason."""
     lines: list[Formula] = []
 
-    def gather() -> None:
-        for line in step(optimum):
-            lines.append(line)
-
     try:
-        within(STEP_SECONDS, gather)
+        with deadline(STEP_SECONDS):
+            for line in step(optimum):
+                lines.append(line)
+                check_time()
     except OutOfTime:
         lines.append(Formula(f"This step stopped here, as its {STEP_SECONDS} s ran out."))
     except Exception as error:  # SymPy gives up with errors of every kind, and the other steps still stand.
