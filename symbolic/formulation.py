@@ -148,7 +148,10 @@ class Formulation:
                     if isinstance(symbol, sympy.Idx):
                         if isinstance(expression, sympy.Expr):
                             raise InputError(f"costs: the index {symbol} is free in {expression}; sum over it")
-                    elif found.setdefault(symbol.name, symbol) != symbol and found[symbol.name] in self.decisions:
+                        continue
+                    first = found.setdefault(symbol.name, symbol)
+                    # Two parameters of one name simply share a value, but a decision's assumptions are its domain.
+                    if first != symbol and first in self.decisions:
                         raise InputError(f"two different symbols are named {symbol.name}; make it once and reuse it")
         for decision in self.decisions:
             found |= {

@@ -9,7 +9,7 @@ from ...runtime.compiled import kernel, shared
 from ...runtime.vectors import sum_of
 from ..laws.normal import Brownian, losses, losses_at
 from ..laws.pmf import Array, Pmf, check_size, given_positive
-from .level_costs import Ladder, Prices, ladder_of
+from .level_costs import BaseStockCosts, Prices, base_stock_costs_of
 from .table import FIGURES, Table
 
 # Standard deviations beyond which a normal tail is dropped: it holds less than 1e-15.
@@ -162,15 +162,15 @@ def level_range(system: NormalSystem) -> tuple[float, float]:
 
 
 @kernel
-def normal_ladder(system: NormalSystem, prices: Prices, unit: float, batches: bool) -> Ladder:
+def normal_base_stock_costs(system: NormalSystem, prices: Prices, unit: float, batches: bool) -> BaseStockCosts:
     """Level i stands for i·unit or, for batches, for the range of one unit below it."""
     low, high = level_range(system)
     first, width = math.floor(low / unit), unit if batches else 0.0
     table = Table(first, figures(system, np.arange(first, math.ceil(high / unit) + 2) * unit - width, width))
     if system.period == 0:
-        return ladder_of(table, prices, Pmf(1, np.ones(1)), system.demand.rate / unit, unit)
+        return base_stock_costs_of(table, prices, Pmf(1, np.ones(1)), system.demand.rate / unit, unit)
     jump, chance = given_positive(on_lattice(system.demand.rate, system.demand.sd, system.period, 0.0, unit, 0))
-    return ladder_of(table, prices, jump, chance / system.period, unit)
+    return base_stock_costs_of(table, prices, jump, chance / system.period, unit)
 
 
 class NormalStock:
@@ -191,7 +191,7 @@ class NormalStock:
         means = band_figures(self.system, float(point), float(width), batches)
         return dict(zip((*FIGURES, "order_rate"), means.tolist(), strict=True))
 
-    def ladder(self, prices: Prices, unit: float, batches: bool) -> Ladder:
+    def base_stock_costs(self, prices: Prices, unit: float, batches: bool) -> BaseStockCosts:
         low, high = level_range(self.system)
         check_size((high - low) / unit)
-        return normal_ladder(self.system, prices, float(unit), batches)
+        return normal_base_stock_costs(self.system, prices, float(unit), batches)

@@ -126,12 +126,19 @@ class BandProblem(StockProblem):
     def limits(self, unit: float = 1) -> Limits:
         """The room in levels of `unit`. It is exact for whole units, and otherwise rounded."""
         point, top, width = self.room
-        ends = [whole_level(end, unit) for domain in (point, top, width) for end in (domain.low, domain.high)]
-        step = max(round(width.step / unit), 1)
-        ends[4] = max(ends[4], 1) if width.low else step
-        ends[5] = max(ends[4:])
-        ends[3] = max(ends[3], ends[0] + ends[4])
-        return Limits._make((*ends, step, self.least_fill, False))
+        point_low = whole_level(point.low, unit)
+        width_step = max(round(width.step / unit), 1)
+        width_low = max(whole_level(width.low, unit), 1) if width.low else width_step
+        return Limits(
+            point_low=point_low,
+            point_high=whole_level(point.high, unit),
+            top_low=whole_level(top.low, unit),
+            top_high=max(whole_level(top.high, unit), point_low + width_low),
+            width_low=width_low,
+            width_high=max(whole_level(width.high, unit), width_low),
+            width_step=width_step,
+            fill=self.least_fill,
+        )
 
     def band(self, policy: Policy) -> Band:
         point = policy["reorder_point"]

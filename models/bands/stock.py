@@ -7,7 +7,7 @@ import numpy as np
 from ..laws.demand import WholeUnits
 from ..laws.durations import Duration
 from ..laws.pmf import Pmf, check_size, given_positive
-from .level_costs import Ladder, Prices, coarsened, ladder_of
+from .level_costs import BaseStockCosts, Prices, base_stock_costs_of, coarsened
 from .renewal import capped_mean, renewal
 from .table import FIGURES, tabulate, weighted
 
@@ -34,7 +34,7 @@ class Stock(Protocol):
         """The averages when each order is a multiple of `width`."""
         ...
 
-    def ladder(self, prices: Prices, unit: float, batches: bool) -> Ladder:
+    def base_stock_costs(self, prices: Prices, unit: float, batches: bool) -> BaseStockCosts:
         """The levels at every multiple of `unit`."""
         ...
 
@@ -78,9 +78,9 @@ class WholeStock:
         order_rate = self.move_rate * capped_mean(self.jump, int(width)) / width
         return self._averages(int(point + width), np.ones(int(width)), order_rate)
 
-    def ladder(self, prices: Prices, unit: float, batches: bool) -> Ladder:
-        ladder = ladder_of(self.table, prices, self.jump, self.move_rate, 1.0)
-        return ladder if unit == 1 else coarsened(ladder, int(unit))
+    def base_stock_costs(self, prices: Prices, unit: float, batches: bool) -> BaseStockCosts:
+        G = base_stock_costs_of(self.table, prices, self.jump, self.move_rate, 1.0)
+        return G if unit == 1 else coarsened(G, int(unit))
 
     def _averages(self, top: int, weights: np.ndarray, order_rate: float) -> dict[str, float]:
         return dict(zip(FIGURES, weighted(self.table, top, weights), strict=True), order_rate=order_rate)

@@ -1,8 +1,14 @@
 """The forecast of items that sell often: their recent levels and seasons, blended as replays suggest.
 
-At many past dates, what was known then is regressed on what came next, over the whole catalogue. The mean
-is log-linear in levels of several memories, whose differences carry a trend, and in the signals of
-`seasons.py`. Near and far periods get weights of their own, which is what damps a trend.
+At many past dates, what was known then is regressed on what came next, over the whole catalogue:
+
+    mean = level · season · exp(weights · signals),    variance = dispersion · mean + drift · mean².
+
+A level is an exponentially weighted mean. The signals are the logs of levels with other memories, whose differences
+carry a trend, and those of `seasons.py`. The weights are fitted by quasi-likelihood with a ridge (McCullagh and Nelder,
+"Generalized Linear Models"). Near and far periods get weights of their own, which is what damps a trend.
+
+The constants were set by replays of weekly retail sales and of monthly spare parts.
 """
 
 from typing import NamedTuple
@@ -23,6 +29,12 @@ ORIGINS = 78
 FURTHEST = 2.5
 # The catalogue's noise counts as at most this many of an item's own periods.
 POOLED = 500
+# The fit takes this many Newton steps from this drift. It trusts no item as if its noise were below this.
+FIT_STEPS, FIRST_DRIFT, MOST_DRIFT, LEAST_DISPERSION = 4, 0.05, 2, 0.3
+# A wild period counts as no more than this many standard deviations.
+WILD_SDS = 5
+# A level is half clear of its noise at this many times the dispersion.
+HALF_CLEAR = 3
 
 
 class Known(NamedTuple):
@@ -87,7 +99,7 @@ class Blend:
         level = levels[::-1][REFERENCE]
         spreads = [log - logs[REFERENCE] for place, log in enumerate(logs) if place != REFERENCE]
         # Short memories are worth more where an item's noise is small beside its level.
-        clear = level / (level + 3 * self.dispersion(block)[:, None])
+        clear = level / (level + HALF_CLEAR * self.dispersion(block)[:, None])
         signals = [*spreads, *(spread * clear for spread in spreads), *self.seasons.surges(block, origins)]
         seasons, weights = self.seasons.signals(block), fading(periods, origins, LONG)
         lately = [(signal[:, :periods] * block.known) @ weights / (block.known @ weights + LEAN) for signal in seasons]
@@ -111,18 +123,18 @@ class Blend:
         dispersion, weights = np.broadcast_to(dispersion, used.shape)[used], np.zeros(signals.shape[1])
         if not used.any():
             return weights, 0.0
-        mean, drift = base, 0.05
-        for _ in range(4):
+        mean, drift = base, FIRST_DRIFT
+        for _ in range(FIT_STEPS):
             # Far forecasts from neighbouring dates overlap, so together they tell less.
-            precision = 1 / (np.maximum(dispersion, 0.3) + drift * mean) / np.sqrt(horizon)
-            # A wild period counts as no more than five standard deviations.
-            surprise = np.minimum(actual - mean, 5 * np.sqrt(mean * (dispersion + drift * mean)) + 2 * dispersion)
+            precision = 1 / (np.maximum(dispersion, LEAST_DISPERSION) + drift * mean) / np.sqrt(horizon)
+            sd = np.sqrt(mean * (dispersion + drift * mean))
+            surprise = np.minimum(actual - mean, WILD_SDS * sd + 2 * dispersion)
             curvature = (signals * (precision * mean)[:, None]).T @ signals + RIDGE * np.eye(len(weights))
             weights += np.linalg.solve(curvature, signals.T @ (precision * surprise) - RIDGE * weights)
             mean = base * np.exp(np.clip(signals @ weights, -FURTHEST, FURTHEST))
             shares = (mean / (dispersion + drift * mean)) ** 2
             excess = (surprise**2 - dispersion * mean) / mean**2
-            drift = float(np.clip(shares @ excess / shares.sum(), 0, 2))
+            drift = float(np.clip(shares @ excess / shares.sum(), 0, MOST_DRIFT))
         return weights, drift
 
     def paths(self, block: Block, origins: Array, ahead: int) -> Array:

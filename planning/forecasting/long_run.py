@@ -1,8 +1,8 @@
 """Each item's long-run demand per period, estimated with the help of the whole catalogue.
 
-Demand is split into how often a period has any, and how large it then is. Both are shrunk towards
-what the catalogue suggests, by as much as the item's own history leaves them uncertain. Recent periods
-count for more.
+As in Croston, "Forecasting and Stock Control for Intermittent Demands", demand is split into how often a period has
+any, and how large it then is. Both are shrunk towards what the catalogue suggests, by as much as the
+item's own history leaves them uncertain (empirical Bayes). Recent periods count for more.
 """
 
 from typing import NamedTuple
@@ -27,20 +27,36 @@ class LongRun(NamedTuple):
     error: Array
 
 
-def tallies(history: Array, known: Array) -> Array:
-    """Per item: the weight of its known periods and of those with demand, weighted demand, its square, and counts."""
+class Tallies(NamedTuple):
+    """By item. The weighted sums are scaled to the number of equal periods that would tell as much."""
+
+    weight: Array
+    weight_with_demand: Array
+    demand: Array
+    squared_demand: Array
+    periods_with_demand: Array
+    periods: Array
+
+
+def tallies(history: Array, known: Array) -> Tallies:
     periods = history.shape[1]
     weights = 0.5 ** (np.arange(periods)[::-1] / (HALF_LIFE * periods))
     demand, counted = history * known, known.astype(float)
-    sold, weight = (demand > 0).astype(float), counted @ weights
-    # Scaled so that they add up to the number of equal periods that would tell as much.
+    sold = (demand > 0).astype(float)
+    weight = counted @ weights
     scale = weight / np.maximum(counted @ weights**2, 1e-300)
-    sums = [scale * column for column in (weight, sold @ weights, demand @ weights, (demand * demand) @ weights)]
-    return np.column_stack([*sums, sold.sum(axis=1), counted.sum(axis=1)])
+    return Tallies(
+        weight=scale * weight,
+        weight_with_demand=scale * (sold @ weights),
+        demand=scale * (demand @ weights),
+        squared_demand=scale * ((demand * demand) @ weights),
+        periods_with_demand=sold.sum(axis=1),
+        periods=counted.sum(axis=1),
+    )
 
 
-def long_run(tallied: Array, price: Array) -> LongRun:
-    weight, seen, total, squares, count, periods = tallied.T
+def long_run(tallied: Tallies, price: Array) -> LongRun:
+    weight, seen, total, squares, count, periods = tallied
     if not count.any():
         return LongRun(*np.zeros((3, len(price))))
     # A steady seller is unlike the lumpy items that make up most of a catalogue, so it borrows little.

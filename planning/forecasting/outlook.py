@@ -10,7 +10,7 @@ from ..core.catalogue import Catalogue
 from ..core.settings import per_year
 from .blend import Blend
 from .lifetimes import NEVER_SOLD, WITHDRAWN, Lifetimes, lifetimes
-from .long_run import long_run, tallies
+from .long_run import Tallies, long_run, tallies
 from .seasons import Block, Seasons
 
 DISTRIBUTIONS = ("poisson", "negative-binomial", "normal")
@@ -25,7 +25,10 @@ BUSY, FEWEST_DEMANDS = 0.3, 6
 MEMORY, SAMPLE = {"day": 364, "week": 208}, 1500
 # With fewer busy items than this, replays cannot tell whether their groups matter.
 GROUPED = 100
+# An item that wanders this many times less than the catalogue drifts is trusted to stay where it is.
 STEADIER = 20
+# A plan is meant to last a third as long as the history, but at most a year, or a quarter if that is in days.
+LONGEST_LIFE = 91
 MAX_GROUPS, CELLS_AT_ONCE = 20_000, 500_000
 
 
@@ -54,13 +57,8 @@ class _Blocks:
 
     def __init__(self, catalogue: Catalogue, launch: Array, rows: Array, memory: int) -> None:
         assert catalogue.history is not None
-        self.catalogue, self.history, self.launch, self.rows, self.memory = (
-            catalogue,
-            catalogue.history,
-            launch,
-            rows,
-            memory,
-        )
+        self.catalogue, self.history = catalogue, catalogue.history
+        self.launch, self.rows, self.memory = launch, rows, memory
         self.groups = catalogue.groups[
             :, (catalogue.groups.max(axis=0, initial=0) < MAX_GROUPS) & (len(rows) >= GROUPED)
         ]
@@ -106,20 +104,20 @@ class Outlook:
             self.dispersion, self.near, self.far = variance / np.where(rate > 0, rate, 1), *np.zeros((2, count))
             return
         periods, year = catalogue.history.shape[1], int(per_year(catalogue.period))
-        # A plan is meant to last a third as long as the history, and at most a year.
-        self.life = max(min(periods // 3, year, 91), 1)
+        self.life = max(min(periods // 3, year, LONGEST_LIFE), 1)
         tallied = self._survey(catalogue.history, max(3, year // 4))
         rate, noise, error = long_run(tallied, catalogue.price)
         divisor = np.where(rate > 0, rate, 1)
         self.dispersion, self.near = noise / divisor, error / divisor**2
         self.far = self.near.copy()
         self.mean = np.repeat(rate[:, None].astype(np.float32), max(ahead, self.life), axis=1)
-        self.busy = np.flatnonzero((tallied[:, 1] >= BUSY * tallied[:, 0]) & (tallied[:, 4] >= FEWEST_DEMANDS))
+        often = tallied.weight_with_demand >= BUSY * tallied.weight
+        self.busy = np.flatnonzero(often & (tallied.periods_with_demand >= FEWEST_DEMANDS))
         if len(self.busy):
             self._follow(min(periods, MEMORY.get(catalogue.period, 60)))
         self.mean[self.lives.state == WITHDRAWN] = 0
 
-    def _survey(self, history: Array, shortest_silence: int) -> Array:
+    def _survey(self, history: Array, shortest_silence: int) -> Tallies:
         lives, tallied, size = [], [], CELLS_AT_ONCE // history.shape[1] + 1
         for rows in (slice(start, start + size) for start in range(0, len(history), size)):
             known = (
@@ -128,7 +126,7 @@ class Outlook:
             lives.append(lifetimes(history[rows], known, shortest_silence))
             tallied.append(tallies(history[rows], known & (np.arange(history.shape[1]) >= lives[-1].launch[:, None])))
         self.lives = Lifetimes(*map(np.concatenate, zip(*lives, strict=True)))
-        return np.concatenate(tallied)
+        return Tallies(*map(np.concatenate, zip(*tallied, strict=True)))
 
     def _follow(self, memory: int) -> None:
         self.blocks = blocks = _Blocks(self.catalogue, self.lives.launch, self.busy, memory)

@@ -16,13 +16,13 @@ from ..forecasting.outlook import NORMAL, Fit, Outlook
 from ..policies.one_item import DO_NOT_STOCK, TOO_LARGE
 from ..policies.policies import items_of
 from ..policies.workers import Planner
-from .projection import Need, needs, replayed_costs
+from .newsvendor import chances_of_lasting, favoured_factor, projected
+from .projection import Need
 
-# What is left over also crowds out later orders, more so the longer the lead time. So the odds of a shortage are
-# first scaled by 1/(1 + this times the lead time), and then by whichever of the factors replays favour.
-CROWDING, FACTORS = 0.2, 1.5 ** np.arange(-2, 3)
-REPLAYED_ITEMS, REPLAYED_PERIODS, LONGEST_LEAD = 600, 52, 26
-BATCH = 20_000
+# Keeps a quantity that is whole but for rounding from being rounded up.
+ROUNDING = 1e-9
+# Stands for no cap, in arithmetic that infinity would spoil.
+NO_CAP = 1e18
 
 
 class Decision(NamedTuple):
@@ -42,61 +42,101 @@ def decide(
     outlook: Outlook, position: Position, price: float, settings: Settings, plan: Planner, factor: float = 0
 ) -> Decision:
     """`price` is the charge on a unit short. `factor` is one on the odds from an earlier decision, to save replays."""
-    catalogue, cover = outlook.catalogue, outlook.cover
-    forecast = demand_until(outlook.mean, cover)
+    catalogue = outlook.catalogue
+    forecast = demand_until(outlook.mean, outlook.cover)
+    # The demand that today's order is the first to serve, and the open orders that arrive in that time.
     served = forecast - demand_until(outlook.mean, catalogue.lead_time)
-    packs, smallest = catalogue.whole_packs, np.maximum(catalogue.min_order, 1)
-    # Such an item orders at nearly every review, so no lot has to be weighed.
-    direct = (catalogue.order_cost == 0) & (np.maximum(packs, smallest) <= np.maximum(served, 1))
-    direct &= settings.lost_sales and price > 0 and settings.policy == "min-max"
-    fit = outlook.over(forecast / cover).without(direct)
+    due_in_cover = position.due_before(np.maximum(outlook.cover, ROUNDING))
+    due_meanwhile = due_in_cover - position.due_before(catalogue.lead_time)
+
+    newsvendors = _orders_every_review(catalogue, served, price, settings)
+    fit = outlook.over(forecast / outlook.cover).without(newsvendors)
     items = items_of(catalogue, fit, settings, price)
     policies = plan(items)
-    stocked, due = policies.status < DO_NOT_STOCK, position.due_before(np.maximum(cover, 1e-9))
-    level = position.net + due
-    factor = factor or _favoured(outlook, direct, price, settings)
+    stocked, too_large = policies.status < DO_NOT_STOCK, policies.status == TOO_LARGE
+    factor = factor or favoured_factor(outlook, newsvendors, price, settings)
+
+    level = position.net + due_in_cover
     if settings.lost_sales:
-        wanted, left = _projected(outlook, position, _chances(catalogue, price, settings, factor))
+        need = projected(outlook, position, chances_of_lasting(catalogue, price, settings, factor))
         # As if the sales that will be lost before the delivery had been met.
-        level = np.maximum(level, left + forecast - served + due - position.due_before(catalogue.lead_time))
+        level = np.maximum(level, need.left + forecast - served + due_meanwhile)
     else:
-        wanted = left = np.zeros(len(catalogue))
-    lot = (
-        policies.width
-        if items.batches.all()
-        else np.where(items.batches, policies.width, _lot_in_season(outlook, policies.width, fit))
+        need = Need(*np.zeros((2, len(catalogue))))
+
+    lot = policies.width if items.batches.all() else _lot_in_season(outlook, policies.width, fit)
+    lot = np.where(items.batches, policies.width, lot)
+    due_later = position.due_before(np.inf) - due_in_cover
+    by_levels = np.where(
+        items.batches, _in_batches(policies.point, lot, level), _up_to_max(policies.point, lot, level, due_later)
     )
-    # An order that is due later helps with the lot, but not with the periods before it.
-    topped = np.maximum(policies.point + lot - level - (position.due_before(np.inf) - due), policies.point + 1 - level)
-    batched = lot * (np.floor((policies.point - level) / np.maximum(lot, 1e-9)) + 1)
     # A reorder point stands for whole levels, so a projected level counts as its nearest.
-    ordering = stocked & (level <= policies.point + 0.5 * settings.lost_sales)
-    quantity = np.where(items.batches, np.maximum(batched, lot), np.rint(topped)) * ordering
-    quantity = np.where(direct, np.rint(np.maximum(wanted, 0) / packs) * packs, quantity)
-    owed = np.maximum(np.ceil(-position.net - position.due_before(np.inf) - 1e-9), 0)
-    quantity = np.where((stocked | direct) & (owed > 0) & (policies.point < 0), quantity, np.maximum(quantity, owed))
-    quantity = np.ceil(np.where(quantity > 0, np.maximum(quantity, smallest), 0) / packs - 1e-9) * packs
-    room = np.floor(np.minimum(catalogue.max_stock - position.net - position.due_before(np.inf), 1e18) / packs) * packs
-    capped = (quantity > room) & (quantity > 0)
-    quantity = np.where(capped, room * (room >= smallest), quantity) * (policies.status != TOO_LARGE)
-    safety = np.where(
-        direct,
-        left + wanted - served + due - position.due_before(catalogue.lead_time),
-        policies.point + (fit.distribution != NORMAL) - forecast,
-    )
-    stocked |= direct & (forecast > 0) & (safety + served > 0.5)
-    most = np.where(direct, forecast + safety, policies.point + lot) * stocked
-    quantity = catalogue.in_packs(quantity) if (catalogue.pack_size % 1).any() else quantity
+    below_min = stocked & (level <= policies.point + 0.5 * settings.lost_sales)
+
+    quantity = np.where(newsvendors, _nearest_packs(need.units, catalogue), by_levels * below_min)
+    quantity = _at_least_the_backlog(quantity, position, (stocked | newsvendors) & (policies.point < 0))
+    quantity = _in_whole_packs(quantity, catalogue)
+    quantity, capped = _within_shelf_capacity(quantity, position, catalogue)
+    quantity = quantity * ~too_large
+    if (catalogue.pack_size % 1).any():
+        quantity = catalogue.in_packs(quantity)
+
+    # In whole units an order is placed at the reorder point, so the last level that does not order is one higher.
+    above_forecast = policies.point + (fit.distribution != NORMAL) - forecast
+    safety_stock = np.where(newsvendors, need.left + need.units - served + due_meanwhile, above_forecast)
+    stocked |= newsvendors & (forecast > 0) & (safety_stock + served > 0.5)
     return Decision(
-        quantity + 0.0,
-        forecast,
-        np.where(stocked, safety, 0),
-        most,
-        stocked,
-        policies.status == TOO_LARGE,
-        capped,
-        factor,
+        quantity=quantity + 0.0,
+        forecast=forecast,
+        safety_stock=np.where(stocked, safety_stock, 0),
+        most=np.where(newsvendors, forecast + safety_stock, policies.point + lot) * stocked,
+        stocked=stocked,
+        too_large=too_large,
+        capped=capped,
+        factor=factor,
     )
+
+
+def _orders_every_review(catalogue: Catalogue, served: Array, price: float, settings: Settings) -> Array:
+    """Such an item has no lot to weigh: orders are free, and a review period uses up the smallest one."""
+    if not (settings.lost_sales and price > 0 and settings.policy == "min-max"):
+        return np.zeros(len(catalogue), dtype=bool)
+    smallest = np.maximum(catalogue.whole_packs, catalogue.min_order)
+    return (catalogue.order_cost == 0) & (smallest <= np.maximum(served, 1))
+
+
+def _in_batches(point: Array, lot: Array, level: Array) -> Array:
+    """Enough batches to lift the level above the reorder point."""
+    batches = np.floor((point - level) / np.maximum(lot, ROUNDING)) + 1
+    return np.maximum(lot * batches, lot)
+
+
+def _up_to_max(point: Array, lot: Array, level: Array, due_later: Array) -> Array:
+    """An order that is due later helps with the lot, but not with the periods before it."""
+    return np.rint(np.maximum(point + lot - level - due_later, point + 1 - level))
+
+
+def _nearest_packs(units: Array, catalogue: Catalogue) -> Array:
+    return np.rint(np.maximum(units, 0) / catalogue.whole_packs) * catalogue.whole_packs
+
+
+def _at_least_the_backlog(quantity: Array, position: Position, plans_a_backlog: Array) -> Array:
+    owed = np.maximum(np.ceil(-position.net - position.due_before(np.inf) - ROUNDING), 0)
+    return np.where(plans_a_backlog & (owed > 0), quantity, np.maximum(quantity, owed))
+
+
+def _in_whole_packs(quantity: Array, catalogue: Catalogue) -> Array:
+    """Raised to the minimum order, if there is an order at all, and then to whole packs."""
+    raised = np.where(quantity > 0, np.maximum(quantity, np.maximum(catalogue.min_order, 1)), 0)
+    return np.ceil(raised / catalogue.whole_packs - ROUNDING) * catalogue.whole_packs
+
+
+def _within_shelf_capacity(quantity: Array, position: Position, catalogue: Catalogue) -> tuple[Array, Array]:
+    """The quantity, and whether it was cut. Room for less than the minimum order is no room."""
+    free = np.minimum(catalogue.max_stock - position.net - position.due_before(np.inf), NO_CAP)
+    room = np.floor(free / catalogue.whole_packs) * catalogue.whole_packs
+    capped = (quantity > room) & (quantity > 0)
+    return np.where(capped, room * (room >= np.maximum(catalogue.min_order, 1)), quantity), capped
 
 
 def _lot_in_season(outlook: Outlook, lot: Array, fit: Fit) -> Array:
@@ -114,61 +154,3 @@ def _lot_in_season(outlook: Outlook, lot: Array, fit: Fit) -> Array:
     lots = lot.copy()
     lots[rows] = np.maximum(result, 1)
     return lots
-
-
-def _chances(catalogue: Catalogue, price: float, settings: Settings, factor: float) -> Array:
-    review = settings.review_period
-    odds = (
-        factor
-        * price
-        / (catalogue.holding_cost * review)
-        / (1 + CROWDING * np.minimum(catalogue.lead_time / review, 5))
-    )
-    return np.clip(odds / (1 + odds), 1e-6, 1 - 1e-6)
-
-
-def _noise(outlook: Outlook) -> Array:
-    return np.column_stack([outlook.dispersion, outlook.near]).astype(float)
-
-
-def _projected(outlook: Outlook, position: Position, chances: Array) -> Need:
-    """In parts, so that an interrupt need not wait."""
-    found, noise, windows = [], _noise(outlook), np.column_stack([outlook.catalogue.lead_time, outlook.cover])
-    for start in range(0, len(chances), BATCH):
-        part, due = slice(start, start + BATCH), slice(*np.searchsorted(position.rows, [start, start + BATCH]))
-        orders = position.rows[due] - start, position.times[due], position.units[due]
-        found.append(
-            needs(
-                outlook.mean[part].astype(float), noise[part], position.net[part], *orders, windows[part], chances[part]
-            )
-        )
-    return Need(*np.hstack(found))
-
-
-def _favoured(outlook: Outlook, direct: Array, price: float, settings: Settings) -> float:
-    """The factor on the odds that would have cost least of late, by a parabola; nearer one if that is unsure."""
-    catalogue, rows = outlook.catalogue, outlook.busy[(direct & (outlook.cover <= LONGEST_LEAD))[outlook.busy]]
-    if not outlook.blend or len(rows) < 20 or outlook.blocks.memory < 20:
-        return 1.0
-    rows, memory = rows[:: len(rows) // REPLAYED_ITEMS + 1], outlook.blocks.memory
-    block, first = outlook.blocks.of(rows), max(memory - REPLAYED_PERIODS, memory // 2)
-    paths = outlook.blend.paths(
-        block, np.arange(first - 1, memory - 1), min(int(outlook.cover[rows].max()) + 1, outlook.mean.shape[1])
-    )
-    given = (
-        np.ascontiguousarray(paths),
-        _noise(outlook)[rows],
-        block.demand[:, first:].copy(),
-        block.known[:, first:] > 0,
-    )
-    leads, costs = np.rint(catalogue.lead_time[rows]).astype(np.int64), []
-    for factor in FACTORS:
-        left, lost = replayed_costs(
-            *given, leads, settings.review_period, _chances(catalogue, price, settings, factor)[rows]
-        )
-        costs.append(catalogue.holding_cost[rows] * left + price * lost)
-    bends, slopes, _ = np.polyfit(np.log(FACTORS), costs, 2)
-    if bends.sum() <= 0:
-        return 1.0
-    best, error = -slopes.sum() / (2 * bends.sum()), slopes.std() * len(rows) ** 0.5 / (2 * bends.sum())
-    return float(np.clip(np.exp(best / (1 + (error / np.log(FACTORS[-1]) * 4) ** 2)), FACTORS[0], FACTORS[-1]))

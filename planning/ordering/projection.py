@@ -1,6 +1,8 @@
 """Lost sales: the law of the stock on the day that an order arrives, and the order that suits it.
 
-What is lost before that day needs no cover, so the stock is projected delivery by delivery, and never below zero.
+What is lost before that day needs no cover, so the stock is projected delivery by delivery, I ← max(I + due − D, 0).
+The order is the least q for which P(I + q ≥ demand until the next order arrives) reaches a given chance. This is the
+myopic policy of Morton, "The Near-Myopic Nature of the Lagged-Proportional-Cost Inventory Problem with Lost Sales".
 """
 
 import math
@@ -14,6 +16,8 @@ from ...runtime.vectors import sum_of
 
 # Stock is counted in steps large enough to need no more than this many.
 CELLS = 160
+# Demand before the delivery never passes its mean by this many sds, plus this many typical customers.
+SDS_BEYOND, CUSTOMERS_BEYOND = 8, 5
 
 
 class Need(NamedTuple):
@@ -52,6 +56,47 @@ def _between(path: Array, start: float, stop: float) -> float:
 
 
 @kernel
+def _variance(noise: tuple[float, float], mean: float) -> float:
+    """Of the demand over a stretch: the noise from period to period, and the error in the level."""
+    dispersion, level_error = noise
+    return dispersion * mean + level_error * mean**2
+
+
+@kernel
+def _deliver(shelf: Array, top: int, steps: int) -> None:
+    for level in range(top + steps, -1, -1):
+        shelf[level] = shelf[level - steps] if level >= steps else 0.0
+
+
+@kernel
+def _sell(shelf: Array, top: int, demand: Array) -> None:
+    kept = 0.0
+    for level in range(1, top + 1):
+        chance = 0.0
+        for sold in range(top - level + 1):
+            chance += shelf[level + sold] * demand[sold]
+        shelf[level] = chance
+        kept += chance
+    shelf[0] = 1 - kept
+
+
+@kernel
+def _least_order(shelf: Array, top: int, covered: Array, chance: float, whole: bool) -> float:
+    """By bisection. `covered` is the chance that each stock is enough. Coarse steps are interpolated."""
+    low, at_low = -top - 1, 0.0
+    high, at_high = len(covered), 1.0
+    while high - low > 1:
+        middle, lasting = (low + high) // 2, 0.0
+        for level in range(max(-middle, 0), top + 1):
+            lasting += shelf[level] * (covered[level + middle] if level + middle < len(covered) else 1.0)
+        if lasting >= chance:
+            high, at_high = middle, lasting
+        else:
+            low, at_low = middle, lasting
+    return float(high) if whole else low + 0.5 + (chance - at_low) / (at_high - at_low)
+
+
+@kernel
 def need(
     path: Array,
     noise: tuple[float, float],
@@ -61,53 +106,47 @@ def need(
     window: tuple[float, float],
     chance: float,
 ) -> tuple[float, float]:
-    """The order that lasts through `window` with this chance. Over a stretch with the mean demand m, the variance is
-    the first of `noise` times m, plus the second times m²."""
-    (lead, end), later, earlier = window, 0.0, 0.0
+    """The order that lasts through `window` with this chance, and the mean stock that it finds."""
+    lead, end = window
+    due_before = due_within = 0.0
     for index in range(len(times)):
-        later += units[index] * (lead <= times[index] < end)
-        earlier += units[index] * (times[index] < lead)
-    mean = _between(path, lead, end)
-    variance = noise[0] * mean + noise[1] * mean**2
-    before, reach = (
-        _between(path, 0.0, lead),
-        mean + (2 + math.log(1 / (1 - chance))) * (math.sqrt(variance) + noise[0] / 2),
-    )
+        due_before += units[index] * (times[index] < lead)
+        due_within += units[index] * (lead <= times[index] < end)
+    mean, mean_before = _between(path, lead, end), _between(path, 0.0, lead)
+    variance = _variance(noise, mean)
+    most_demand = mean + (2 + math.log(1 / (1 - chance))) * (math.sqrt(variance) + noise[0] / 2)
     # Stock beyond what could be sold changes nothing but what is left.
-    spare = max(stock - before - 8 * math.sqrt(noise[0] * before + noise[1] * before**2) - 5 * noise[0], 0.0)
-    unit = max(np.ceil(max(stock - spare + earlier, reach) / CELLS), 1.0)
-    shelf, top, now, index, pending = np.zeros(2 * CELLS + 2 * len(times) + 4), 0, 0.0, 0, stock - spare
+    beyond = SDS_BEYOND * math.sqrt(_variance(noise, mean_before))
+    spare = max(stock - mean_before - beyond - CUSTOMERS_BEYOND * noise[0], 0.0)
+    unit = max(np.ceil(max(stock - spare + due_before, most_demand) / CELLS), 1.0)
+
+    # `shelf` has the chance of each stock up to `top`, in steps of `unit`. `pending` is what is not on it yet.
+    shelf = np.zeros(2 * CELLS + 2 * len(times) + 4)
     shelf[0] = 1
+    top = index = 0
+    now, pending = 0.0, stock - spare
     while True:
         while index < len(times) and times[index] <= now and times[index] < lead:
-            pending, index = pending + units[index], index + 1
+            pending += units[index]
+            index += 1
         steps = int(max(pending / unit + 0.5, 0.0))
         if steps:
-            for level in range(top + steps, -1, -1):
-                shelf[level] = shelf[level - steps] if level >= steps else 0.0
-            top, pending = top + steps, pending - steps * unit
+            _deliver(shelf, top, steps)
+            top += steps
+            pending -= steps * unit
         if now >= lead:
             break
         until = min(times[index], lead) if index < len(times) else lead
         used = _between(path, now, until) / unit
-        chances, kept = _chances(used, noise[0] * used / unit + noise[1] * used**2, top + 1), 0.0
-        for level in range(1, top + 1):
-            total = 0.0
-            for sold in range(top - level + 1):
-                total += shelf[level + sold] * chances[sold]
-            shelf[level], kept = total, kept + total
-        shelf[0], now = 1 - kept, until
-    covered = np.cumsum(_chances(mean / unit, variance / unit**2, int(reach / unit) + 2))
-    low, high, at_low, at_high, left = -top - 1, len(covered), 0.0, 1.0, 0.0
-    while high - low > 1:
-        middle, total = (low + high) // 2, 0.0
-        for level in range(max(-middle, 0), top + 1):
-            total += shelf[level] * (covered[level + middle] if level + middle < len(covered) else 1.0)
-        low, at_low, high, at_high = (low, at_low, middle, total) if total >= chance else (middle, total, high, at_high)
+        _sell(shelf, top, _chances(used, _variance((noise[0] / unit, noise[1]), used), top + 1))
+        now = until
+
+    covered = np.cumsum(_chances(mean / unit, variance / unit**2, int(most_demand / unit) + 2))
+    wanted = _least_order(shelf, top, covered, chance, unit == 1)
+    left = 0.0
     for level in range(top + 1):
         left += level * shelf[level]
-    wanted = float(high) if unit == 1 else low + 0.5 + (chance - at_low) / (at_high - at_low)
-    return wanted * unit - pending - spare - later, left * unit + pending + spare
+    return wanted * unit - pending - spare - due_within, left * unit + pending + spare
 
 
 @kernel

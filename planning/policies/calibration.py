@@ -27,7 +27,10 @@ MOST_DOUBT, USUAL_POWER = 0.75, 0.78
 # Doubt is full at this squared drift, or when this share of demand comes in rare lumps. It counts in full
 # when the replays' standard error is this share of their shortfall.
 FULL_DRIFT, FULL_LUMPS, FULL_LUCK = 0.1, 0.5, 0.12
-KINDS = 5
+# The log of the factor, either way, on the share short that a promise's range allows.
+NARROWEST_RANGE, WIDEST_RANGE = 0.1, 0.7
+# The kinds of item, after the three states of a lifetime.
+NEW, QUIET, KINDS = 3, 4, 5
 FEWEST_PERIODS = 12
 # A larger catalogue is represented by about this many items, the busiest among them.
 SAMPLE = 8000
@@ -62,17 +65,22 @@ class Calibration(NamedTuple):
 
     @property
     def fill_rate(self) -> float:
-        """Drift can flatter or wrong a replay. Lumps that it did not meet can only have flattered it."""
-        short, usual = max(1 - self.replayed, 0), max(1 - self.expected, 0) ** USUAL_POWER
-        luck = min(self.error / (short or 1) / FULL_LUCK, 1)
-        short += min(self.error, short)
-        weight = MOST_DOUBT * luck * (max(self.doubt) if usual > short else self.doubt.drift)
-        return max(1 - short ** (1 - weight) * usual**weight, 0)
+        """A geometric mean of the share short in the replays, made one standard error worse, and the usual share."""
+        replayed_short = max(1 - self.replayed, 0)
+        usual_short = max(1 - self.expected, 0) ** USUAL_POWER
+        luck = min(self.error / (replayed_short or 1) / FULL_LUCK, 1)
+        cautious_short = replayed_short + min(self.error, replayed_short)
+        # Drift can flatter or wrong a replay. Lumps that it did not meet can only have flattered it.
+        doubt = max(self.doubt) if usual_short > cautious_short else self.doubt.drift
+        weight_of_usual = MOST_DOUBT * luck * doubt
+        return max(1 - cautious_short ** (1 - weight_of_usual) * usual_short**weight_of_usual, 0)
 
     def range_about(self, promised: float) -> tuple[float, float]:
         """Two standard errors of the replays' luck and of the future's, and wider where there is doubt."""
         short = 1 - promised
-        factor = math.exp(min(max(2 * 2**0.5 * self.error / short, max(self.doubt) / 2, 0.1), 0.7))
+        by_luck = 2 * 2**0.5 * self.error / short
+        by_doubt = max(self.doubt) / 2
+        factor = math.exp(min(max(by_luck, by_doubt, NARROWEST_RANGE), WIDEST_RANGE))
         return max(1 - short * factor, 0), 1 - short / factor
 
 
@@ -143,12 +151,13 @@ class Trials:
 
 
 def _kinds(catalogue: Catalogue, lives: Lifetimes) -> Array:
-    """Each item's state, or 3 if it is new, or 4 if it has lately sold far less than it used to."""
+    """Each item's state, or that it is new, or that it has lately sold far less than it used to."""
     assert catalogue.history is not None
     periods = catalogue.history.shape[1]
     usual = catalogue.history.sum(axis=1) / (periods - lives.launch)
     quiet = catalogue.history[:, -max(periods // 8, 1) :].mean(axis=1) < usual / 2
-    return np.where(lives.state != SELLING, lives.state, np.where(lives.launch > 2 * periods / 3, 3, 4 * quiet))
+    new = lives.launch > 2 * periods / 3
+    return np.select([lives.state != SELLING, new, quiet], [lives.state, NEW, QUIET], SELLING)
 
 
 def _sample(volumes: Array) -> tuple[Array, Array]:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...models.bands.level_costs import Limits, Prices, ladder_of, level_costing
-from ...models.bands.normal_stock import NormalSystem, band_figures, normal_ladder
+from ...models.bands.level_costs import Limits, Prices, base_stock_costs_of, level_costing
+from ...models.bands.normal_stock import NormalSystem, band_figures, normal_base_stock_costs
 from ...models.bands.renewal import capped_mean, visits
 from ...models.bands.table import SHORTAGE, Table, tabulate, weighted
 from ...models.laws.pmf import counts, given_positive
@@ -17,7 +17,7 @@ from ...solvers.bands.found import Found
 
 STATUSES = ("optimal", "feasible", "feasible", "do-not-stock", "not-planned")
 OPTIMAL, FEASIBLE, CAPPED, DO_NOT_STOCK, TOO_LARGE = range(5)
-# Past this many multiplications an item is searched on a coarser ladder, so that no item sets the running time.
+# Past this many multiplications an item is searched on a coarser lattice, so that no item sets the running time.
 BUDGET = 3e6
 CELLS = 300
 MAX_LEVELS = 5_000_000
@@ -76,15 +76,15 @@ def whole_policy(
             needed = mean + 2 * (cap - mean)
             continue
         jump, chance = given_positive(step)
-        ladder = ladder_of(table, prices, jump, chance / period, 1.0)
-        found, unit = best_band(ladder, limits, batches, ceiling, BUDGET, CELLS, CELLS * MAX_LEVELS)
+        G = base_stock_costs_of(table, prices, jump, chance / period, 1.0)
+        found, unit = best_band(G, limits, batches, ceiling, BUDGET, CELLS, CELLS * MAX_LEVELS)
         if not found.finished:
             return TOO_LARGE, 0.0, 0.0, nothing
         if found.width == 0 and ceiling == math.inf and limits.top_high <= cap:
             break
-        needed = level_costing(ladder, found.cost) + limits.width_low + limits.width_step
+        needed = level_costing(G, found.cost) + limits.width_low + limits.width_step
         if limits.fill > 0:
-            needed = 2 * level_costing(ladder, found.cost / limits.fill) - ladder.first
+            needed = 2 * level_costing(G, found.cost / limits.fill) - G.first
         needed = max(min(needed, limits.top_high + 1.0), (found.point + found.width + 1.0) * unit, found.width * unit)
         if needed <= cap or complete:
             break
@@ -142,8 +142,8 @@ def smooth_policy(system: NormalSystem, prices: Prices, limits: Limits, batches:
     span += max(math.sqrt(2 * prices.order_rate * rate / prices.on_hand), limits.width_low)
     # A lattice meets a fill rate unevenly from width to width, and a batch search can afford a finer one.
     unit = max(int(span / CELLS / (8 if batches and limits.fill > 0 else 1)), 1)
-    ladder = normal_ladder(system, prices, float(unit), batches)
-    found, _ = best_band(ladder, coarser(limits, unit), batches, ceiling, 1e3 * BUDGET, CELLS, 0)
+    G = normal_base_stock_costs(system, prices, float(unit), batches)
+    found, _ = best_band(G, coarser(limits, unit), batches, ceiling, 1e3 * BUDGET, CELLS, 0)
     point, width = _in_units(found, unit, limits, batches)
     if not found.finished or width > 2e5 * sd * math.sqrt(period):
         return TOO_LARGE, 0.0, 0.0, (0.0, 0.0, 0.0, 0.0)

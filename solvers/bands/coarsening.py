@@ -1,6 +1,6 @@
-"""The search of one ladder, on coarser levels if it is too slow. A single problem and a plan both use it."""
+"""The search for one band, on coarser levels if it is too slow. A single problem and a plan both use it."""
 
-from ...models.bands.level_costs import FAR, Ladder, Limits, coarsened
+from ...models.bands.level_costs import FAR, BaseStockCosts, Limits, coarsened
 from ...runtime.compiled import shared
 from .federgruen_zheng import best_batch
 from .found import Found
@@ -9,13 +9,13 @@ from .zheng_federgruen import best_min_max
 
 @shared
 def best_band(
-    ladder: Ladder, limits: Limits, batches: bool, ceiling: float, budget: float, cells: int, most: int
+    G: BaseStockCosts, limits: Limits, batches: bool, ceiling: float, budget: float, cells: int, most: int
 ) -> tuple[Found, int]:
-    """The band, and how many of the ladder's levels each of its own stands for.
+    """The band, and how many of G's levels each of its own stands for.
 
     A coarser try aims at `cells` levels across the band. The search stays unfinished if that passes `most`.
     """
-    factor, coarse, scaled = 1, ladder, limits
+    factor, coarse, scaled = 1, G, limits
     while True:
         found = (
             best_batch(coarse, scaled, ceiling, budget) if batches else best_min_max(coarse, scaled, ceiling, budget)
@@ -23,7 +23,7 @@ def best_band(
         if found.finished or found.width * float(factor) > most:
             return found, factor
         factor *= max(4, found.width // cells)
-        coarse, scaled = coarsened(ladder, factor), coarser(limits, factor)
+        coarse, scaled = coarsened(G, factor), coarser(limits, factor)
 
 
 @shared

@@ -1,7 +1,9 @@
-"""The best (r, Q) band on a ladder, after Federgruen and Zheng (1992) and Zheng and Chen (1992).
+"""The best (r, Q) (Federgruen and Zheng, "An Efficient Algorithm for Computing an Optimal (r, Q) Policy in Continuous
+Review Stochastic Inventory Systems"), with Zheng and Chen's ordering cost for periodic review.
 
-The position is uniform, so a band's cost is a difference of running sums. For each Q the best r comes
-from bisection if G is unimodal, and otherwise from a scan between G's first and last turn.
+The position is uniform on r + 1 … r + Q, so with G the base-stock cost, c(r, Q) = (charge·E min(jump, Q) + Σ G(y)) / Q.
+In the code r is `point` and Q is `width`, and Σ G is a difference of running sums. For each Q the best r comes from
+bisection if G is unimodal, and otherwise from a scan between G's first and last turn.
 """
 
 import math
@@ -9,18 +11,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...models.bands.level_costs import FAR, Ladder, Limits, cheap_levels, cost_at, level_costing, turns
+from ...models.bands.level_costs import (
+    FAR,
+    WITH_ROUNDING,
+    BaseStockCosts,
+    Limits,
+    cheap_levels,
+    cost_at,
+    level_costing,
+    turns,
+)
 from ...models.laws.pmf import Array
 from ...runtime.compiled import kernel
 from .found import Found
 
-STEP_WORK = 16
+# A step costs about this many vectorised multiplications, and a bisection about this many steps.
+STEP_WORK, BISECTION_STEPS = 16, 16
 
 
 class Sums(NamedTuple):
-    """A ladder with the running sums of its cost and shortage rate, and the first and last turn of G."""
+    """G with the running sums of its cost and shortage rate, and the first and last turn of G."""
 
-    ladder: Ladder
+    G: BaseStockCosts
     cost: Array
     shortage: Array
     left: int
@@ -28,9 +40,9 @@ class Sums(NamedTuple):
 
 
 @kernel
-def summed(ladder: Ladder) -> Sums:
-    left, right = turns(ladder)
-    return Sums(ladder, np.cumsum(ladder.cost), np.cumsum(ladder.shortage), left, right)
+def summed(G: BaseStockCosts) -> Sums:
+    left, right = turns(G)
+    return Sums(G, np.cumsum(G.cost), np.cumsum(G.shortage), left, right)
 
 
 @kernel
@@ -51,44 +63,44 @@ def _band_mean(values: Array, sums: Array, index: int, width: int, fall: float, 
 @kernel
 def best_point(sums: Sums, limits: Limits, width: int) -> tuple[int, float]:
     """The best reorder point for one width, and the mean of G over that band: infinite if there is none."""
-    ladder = sums.ladder
+    G = sums.G
     low, high = limits.point_low, limits.point_high
     if limits.fill > 0:
-        allowed = (1 - limits.fill) * ladder.shortage[0] * (1 + 1e-12)
-        failing, meeting = -width, len(ladder.cost)
+        allowed = (1 - limits.fill) * G.shortage[0] * WITH_ROUNDING
+        failing, meeting = -width, len(G.cost)
         while meeting - failing > 1:
             middle = (failing + meeting) // 2
-            if _band_mean(ladder.shortage, sums.shortage, middle, width, 0.0, 0.0) <= allowed:
+            if _band_mean(G.shortage, sums.shortage, middle, width, 0.0, 0.0) <= allowed:
                 meeting = middle
             else:
                 failing = middle
-        low = max(low, ladder.first + meeting)
+        low = max(low, G.first + meeting)
     if low > high:
         return 0, math.inf
     start, stop = min(sums.left, sums.right) - width, max(sums.left, sums.right) - 1
     if sums.left >= sums.right:
         while start < stop:
             middle = (start + stop) // 2
-            if cost_at(ladder, middle + width + 1) <= cost_at(ladder, middle + 1):
+            if cost_at(G, middle + width + 1) <= cost_at(G, middle + 1):
                 start = middle + 1
             else:
                 stop = middle
     best, least = 0, math.inf
     for point in range(min(max(start, low), high), min(max(stop, low), high) + 1):
-        mean = _band_mean(ladder.cost, sums.cost, point - ladder.first, width, ladder.fall, ladder.rise)
+        mean = _band_mean(G.cost, sums.cost, point - G.first, width, G.fall, G.rise)
         if mean < least:
             best, least = point, mean
     return best, least
 
 
 @kernel
-def widest(ladder: Ladder, limits: Limits, cost: float) -> int:
+def widest(G: BaseStockCosts, limits: Limits, cost: float) -> int:
     """No wider band is needed to reach `cost` or less."""
-    low, high = cheap_levels(ladder, cost)
+    low, high = cheap_levels(G, cost)
     if low > high:
         return 0
     if limits.fill > 0:  # That share of the band must lie above the levels that serve nobody.
-        reach = 2 * (level_costing(ladder, cost / limits.fill) - ladder.first) / limits.fill
+        reach = 2 * (level_costing(G, cost / limits.fill) - G.first) / limits.fill
         return min(int(min(reach, FAR)) + 1, limits.width_high)
     # Past this width, one end holds a whole step of levels that cost more than the mean.
     reach = max(high, limits.point_low) - min(max(low, limits.point_low), limits.point_high) + 2 * limits.width_step
@@ -96,9 +108,9 @@ def widest(ladder: Ladder, limits: Limits, cost: float) -> int:
 
 
 @kernel
-def best_batch(ladder: Ladder, limits: Limits, ceiling: float, budget: float) -> Found:
+def best_batch(G: BaseStockCosts, limits: Limits, ceiling: float, budget: float) -> Found:
     """The cheapest band within `limits` that costs less than `ceiling`."""
-    sums, jump = summed(ladder), ladder.jump
+    sums, jump = summed(G), G.jump
     best, work = Found(0, 0, ceiling, True), 0.0
     width, last, checked = limits.width_low, limits.width_high, limits.width_low
     # E min(jump, width) is the mean of the jumps below the width, plus the width times the chance of the rest.
@@ -109,13 +121,13 @@ def best_batch(ladder: Ladder, limits: Limits, ceiling: float, budget: float) ->
             chance_above -= jump.chances[index]
             index += 1
         point, mean = best_point(sums, limits, width)
-        cost = mean + ladder.charge * (mean_below / width + (chance_above if index < len(jump.chances) else 0.0))
+        cost = mean + G.charge * (mean_below / width + (chance_above if index < len(jump.chances) else 0.0))
         if cost < best.cost:
             best = Found(point, width, cost, True)
-        work += STEP_WORK * (16 if sums.left >= sums.right else sums.right - sums.left + width)
+        work += STEP_WORK * (BISECTION_STEPS if sums.left >= sums.right else sums.right - sums.left + width)
         if work > budget:
             return Found(0, width, best.cost, False)
         if width >= checked:
-            last, checked = min(last, widest(ladder, limits, best.cost)), width + 1 + width // 4
+            last, checked = min(last, widest(G, limits, best.cost)), width + 1 + width // 4
         width += limits.width_step
     return best

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
-from ...models.bands.level_costs import Ladder, Limits, window
+from ...models.bands.level_costs import BaseStockCosts, Limits, window
 from ...models.bands.renewal import capped_mean, renewal
 from ...models.laws.pmf import Array, Pmf
 from ..backends.rows import Terms, choice_of, linear, staircase, total
@@ -102,21 +102,19 @@ class UpToProgram(BandProgram):
         self.cost = self.stock_cost + charge / self.size * total(model.order.values())
 
     @classmethod
-    def on_ladder(cls, ladder: Ladder, low: int, high: int, limits: Limits) -> "UpToProgram":
-        program = cls(
-            [Move(*window(ladder, low, high), ladder.jump)], ladder.charge, low, high, limits, ladder.shortage[0]
-        )
-        program.single = ladder
+    def on_lattice(cls, G: BaseStockCosts, low: int, high: int, limits: Limits) -> "UpToProgram":
+        program = cls([Move(*window(G, low, high), G.jump)], G.charge, low, high, limits, G.shortage[0])
+        program.single = G
         return program
 
-    single: Ladder | None = None
+    single: BaseStockCosts | None = None
 
     def add_band_form(self, ceiling: float) -> None:
         """`ceiling` bounds the cost, and with it how often a cycle can start."""
         most = 1.0
-        if ladder := self.single:
-            most = 1 / renewal(ladder.jump, self.limits.width_low).sum()
-            most = min(most, max(ceiling - ladder.cost.min(), 0) / ladder.charge) if ladder.charge else most
+        if G := self.single:
+            most = 1 / renewal(G.jump, self.limits.width_low).sum()
+            most = min(most, max(ceiling - G.cost.min(), 0) / G.charge) if G.charge else most
         self.add_form(most)
         model, flow = self.model, most * self.size * self.fastest
         for level in self.levels:
@@ -128,15 +126,15 @@ class UpToProgram(BandProgram):
 class BatchProgram(BandProgram):
     """No level holds more than 1/Q of the time. With lumps or steps, binaries choose Q."""
 
-    def __init__(self, ladder: Ladder, low: int, high: int, limits: Limits) -> None:
-        super().__init__([Move(*window(ladder, low, high), ladder.jump)], low, high, limits, ladder.shortage[0])
-        model, self.ladder = self.model, ladder
+    def __init__(self, G: BaseStockCosts, low: int, high: int, limits: Limits) -> None:
+        super().__init__([Move(*window(G, low, high), G.jump)], low, high, limits, G.shortage[0])
+        model, self.G = self.model, G
         self.widths = np.arange(limits.width_low, min(limits.width_high, self.size) + 1, limits.width_step)
         model.peak = pyo.Var(bounds=(self.size / self.widths[-1], self.size / self.widths[0]))
         for share in self.shares[0]:
             model.rows.add(share <= model.peak)
-        self.cost = self.stock_cost + ladder.charge / self.size * model.peak
-        if ladder.jump.stop > 2 or limits.width_step > 1:
+        self.cost = self.stock_cost + G.charge / self.size * model.peak
+        if G.jump.stop > 2 or limits.width_step > 1:
             self._choose_width()
 
     def _choose_width(self) -> None:
@@ -145,12 +143,12 @@ class BatchProgram(BandProgram):
         self.cost, self.width = self.stock_cost + chosen(self._ordering_costs()), chosen(self.widths)
 
     def _ordering_costs(self) -> Array:
-        used = np.array([capped_mean(self.ladder.jump, int(width)) for width in self.widths])
-        return self.ladder.charge * used / self.widths
+        used = np.array([capped_mean(self.G.jump, int(width)) for width in self.widths])
+        return self.G.charge * used / self.widths
 
     def add_band_form(self, ceiling: float) -> None:
         if not hasattr(self, "width"):
             self._choose_width()
-        affordable = self.widths[self._ordering_costs() <= ceiling - self.ladder.cost.min()]
+        affordable = self.widths[self._ordering_costs() <= ceiling - self.G.cost.min()]
         self.add_form(1 / (affordable[0] if len(affordable) else self.widths[-1]))
         self.model.rows.add(self.top - self.point == self.width)

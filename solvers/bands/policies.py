@@ -118,7 +118,7 @@ def _least(enough: Callable[[float], bool], levels: Domain, reach: float) -> flo
 
 
 def level_unit(problem: BandProblem, period: float | None, cells: int) -> float:
-    """The stock that one level of a ladder stands for. Under normal demand, about `cells` span the choices."""
+    """The stock that one level of the lattice stands for. Under normal demand, about `cells` span the choices."""
     if problem.whole:
         return 1
     low, high = level_range(cast(NormalStock, problem.stock(period)).system)
@@ -131,7 +131,7 @@ def level_unit(problem: BandProblem, period: float | None, cells: int) -> float:
 
 
 def band_at(problem: BandProblem, point: int, width: int, unit: float, period: float | None) -> Band:
-    """The band that a ladder's levels stand for."""
+    """The band that the lattice's levels stand for."""
     if problem.batches or (problem.whole and unit == 1):
         return Band(point * unit, width * unit, period)
     return Band((point + 0.5) * unit, (width - 0.5) * unit, period)

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 
 from ...errors import InputError
-from ...models.bands.level_costs import Ladder
+from ...models.bands.level_costs import BaseStockCosts
 from ...models.bands.ordering import OrderingProblem
 from ...models.bands.problem import BandProblem
 from ...models.laws.pmf import check_size
@@ -25,7 +25,7 @@ from .policies import Result, any_cost, band_at, conform, level_unit, not_stocki
 from .review_period_grid import over_periods
 from .search import from_lattice, needs_margin, none_on_lattice, or_no_batch, settle_convex, with_cheaper_orders
 
-# A larger program is built on a coarser ladder, and its answer is then no proof.
+# A larger program is built on a coarser lattice, and its answer is then no proof.
 MAX_LEVELS, MAX_COEFFICIENTS = 6000, 1_000_000
 CELLS = 120
 LATTICE_ROOM = 1.01
@@ -63,10 +63,10 @@ def formulate(problem: BandProblem, start: Answer | None, case: str | None) -> A
     known = min(price(problem, start.policy) if start else math.inf, any_cost(problem, period))
     ceiling = min(EXPORT_ROOM * (known - standing), not_stocking(problem) - standing)
     unit = level_unit(problem, period, CELLS)
-    ladder = problem.stock(period).ladder(problem.prices, unit, problem.batches)
-    low, high = needed_levels(ladder, problem.limits(unit), ceiling, problem.batches)
-    check_size(max(high - low, _coefficients(problem, ladder, high - low) / 200), 10 * MAX_LEVELS)
-    program = _program(problem, ladder, unit, low, high)
+    G = problem.stock(period).base_stock_costs(problem.prices, unit, problem.batches)
+    low, high = needed_levels(G, problem.limits(unit), ceiling, problem.batches)
+    check_size(max(high - low, _coefficients(problem, G, high - low) / 200), 10 * MAX_LEVELS)
+    program = _program(problem, G, unit, low, high)
     if program is None:
         raise infeasible()
     return with_decisions(problem, program, unit, standing)
@@ -86,15 +86,15 @@ def with_decisions(problem: BandProblem, program: Any, unit: float, standing: fl
     return model
 
 
-def _coefficients(problem: BandProblem, ladder: Ladder, size: int) -> float:
-    return size if problem.batches else max(size - ladder.jump.start, 1) * min(len(ladder.jump.chances), size)
+def _coefficients(problem: BandProblem, G: BaseStockCosts, size: int) -> float:
+    return size if problem.batches else max(size - G.jump.start, 1) * min(len(G.jump.chances), size)
 
 
-def _program(problem: BandProblem, ladder: Ladder, unit: float, low: int, high: int) -> Any:
+def _program(problem: BandProblem, G: BaseStockCosts, unit: float, low: int, high: int) -> Any:
     limits = problem.limits(unit)
     if high - low + 1 < limits.width_low:
         return None
-    return (BatchProgram if problem.batches else UpToProgram.on_ladder)(ladder, low, high, limits)
+    return (BatchProgram if problem.batches else UpToProgram.on_lattice)(G, low, high, limits)
 
 
 def _solve_at(problem: BandProblem, options: Options, period: float | None, cutoff: float) -> Result:
@@ -102,21 +102,21 @@ def _solve_at(problem: BandProblem, options: Options, period: float | None, cuto
     if cutoff == math.inf:
         cutoff = any_cost(problem, period) * (1 + 1e-6)
     while True:
-        ladder = problem.stock(period).ladder(problem.prices, unit, problem.batches)
+        G = problem.stock(period).base_stock_costs(problem.prices, unit, problem.batches)
         exact = problem.whole and unit == 1
         ceiling = min(cutoff * (1 if exact else LATTICE_ROOM), not_stocking(problem))
-        low, high = needed_levels(ladder, problem.limits(unit), float(ceiling - standing), problem.batches)
+        low, high = needed_levels(G, problem.limits(unit), float(ceiling - standing), problem.batches)
         if high - low > 1e12:
             if cutoff == math.inf and problem.least_fill:
                 return Result(None, cutoff, -math.inf)
             raise SolverFailure("no bound limits the levels that the program would need")
         excess = max(
-            (high - low) / MAX_LEVELS, math.sqrt(max(_coefficients(problem, ladder, high - low), 0) / MAX_COEFFICIENTS)
+            (high - low) / MAX_LEVELS, math.sqrt(max(_coefficients(problem, G, high - low), 0) / MAX_COEFFICIENTS)
         )
         if excess <= 1:
             break
         unit *= math.ceil(4 * excess)
-    program = _program(problem, ladder, unit, low, high)
+    program = _program(problem, G, unit, low, high)
     hopeless = not exact and needs_margin(problem, cutoff)
     if program is None:
         return Result(None, cutoff, None) if exact else none_on_lattice(cutoff, clear=hopeless)
@@ -133,7 +133,7 @@ def _solve_at(problem: BandProblem, options: Options, period: float | None, cuto
     # A lattice's costs are near the true ones, but its bound is not valid for them.
     result = tightened(program, options, ceiling, standing, priced, exact)
     if hopeless and not result.band:
-        again = _program(problem, with_cheaper_orders(ladder), unit, low, high)
+        again = _program(problem, with_cheaper_orders(G), unit, low, high)
         again.model.cost = pyo.Objective(expr=(again.cost + standing) / ceiling)
         return none_on_lattice(cutoff, clear=backend.run(again.model, options, linear=True).bound >= 1)
     return result if exact else result._replace(bound=-math.inf, notes=(*notes, *result.notes))

@@ -15,6 +15,9 @@ from ...models.laws.normal import ROOT_TWO, ROOT_TWO_PI, Brownian, losses
 from ...models.laws.pmf import Array
 from ...runtime.compiled import kernel
 
+# Stands in for a time of zero, over which the density has no bound.
+NO_TIME = 1e-100
+
 
 @kernel
 def _exposure(demand: Brownian, boxes: Array, levels: Array) -> Array:
@@ -58,21 +61,37 @@ def _renewals(rate: float, sd: float, boxes: Array) -> Array:
 
 
 def figures_of(problem: Any, boxes: Array, batches: bool) -> dict[str, Any]:
-    demand, (lows, highs) = problem.brownian, boxes.T
-    rate, sd, periodic = demand.rate, demand.sd, problem.periods is not None
-    points, tops = (lows[0], highs[0] + highs[1]) if batches else (lows[0] - highs[1], highs[0])
-    shortest, longest = (lows[2], highs[2]) if periodic else (1.0, 1.0)
-    figures = dict(zip(("point_peak", "tail", "loss"), _exposure(demand, boxes, points.copy()), strict=True))
-    top_peak, top_tail, _ = figures.values() if batches else _exposure(demand, boxes, lows[0].copy())
-    peaks = 1 / (ROOT_TWO_PI * sd * np.sqrt(demand.times + lows[2][:, None] + 1e-100))
+    """By the names of their symbols in `models/bands/curvature.py`, which says what each bounds."""
+    demand, periodic = problem.brownian, problem.periods is not None
+    rate, sd = demand.rate, demand.sd
+    (lowest_anchor, _, soonest_review), (highest_anchor, widest, latest_review) = boxes.T
+    lowest_point = lowest_anchor if batches else lowest_anchor - widest
+    highest_top = highest_anchor + widest if batches else highest_anchor
+    shortest, longest = (soonest_review, latest_review) if periodic else (1.0, 1.0)
+
+    at_point = _exposure(demand, boxes, lowest_point.copy())
+    point_peak, tail, loss = at_point
+    top_peak, top_tail, _ = at_point if batches else _exposure(demand, boxes, lowest_anchor.copy())
+    peak = 1 / (ROOT_TWO_PI * sd * np.sqrt(demand.times + soonest_review[:, None] + NO_TIME)) @ demand.weights
     # Demand stays at a level for at most 1/μ, if it gets there at all.
-    stay = longest * top_peak if problem.at_end else top_tail / rate if periodic else peaks @ demand.weights
-    figures |= dict(demand=rate, demand_sd=sd, lead=demand.times.min(), shortest=shortest, longest=longest)
-    figures |= dict(peak=peaks @ demand.weights, top_peak=top_peak, stay=stay)
-    figures |= dict(above=np.maximum(tops - rate * demand.weights @ demand.times, 0))
-    figures |= dict(returns=np.exp(-(rate**2) * shortest / (2 * sd**2)) / 2 * periodic)
+    stay = longest * top_peak if problem.at_end else top_tail / rate if periodic else peak
+    figures = {
+        "demand": rate,
+        "demand_sd": sd,
+        "lead": demand.times.min(),
+        "shortest": shortest,
+        "longest": longest,
+        "point_peak": point_peak,
+        "tail": tail,
+        "loss": loss,
+        "peak": peak,
+        "top_peak": top_peak,
+        "stay": stay,
+        "above": np.maximum(highest_top - rate * demand.weights @ demand.times, 0),
+        "returns": np.exp(-(rate**2) * shortest / (2 * sd**2)) / 2 * periodic,
+    }
     if batches:
-        return figures | dict(atom=0, mass=highs[1], crest=1, edge=0, tilt=0, drift=0, sway=0)
+        return figures | dict(atom=0, mass=widest, crest=1, edge=0, tilt=0, drift=0, sway=0)
     mass, edge, tilt, drift, sway = _renewals(rate, sd, boxes)
     crest = 1 / (rate * shortest) + 1 / (ROOT_TWO_PI * sd * np.sqrt(shortest))
     return figures | dict(atom=1, mass=mass, crest=crest, edge=edge, tilt=tilt, drift=drift, sway=sway)

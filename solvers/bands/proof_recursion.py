@@ -156,7 +156,7 @@ class Recursion:
 
     def __init__(self, demand: WholeUnits, stock: WholeStock, prices: Prices, rate: float, levels: range) -> None:
         self.demand, self.review_cost, self.rate, self.size = demand, prices.review_rate, rate, len(levels)
-        cost = window(stock.ladder(prices, 1, False), levels[0], levels[-1])[0]
+        cost = window(stock.base_stock_costs(prices, 1, False), levels[0], levels[-1])[0]
         jump, drift = stock.jump.head(min(stock.jump.stop, self.size)), prices.backlog * demand.mean
         self.watched = _repeated(jump, (cost - rate) / stock.move_rate, (0, self.size))
         self.line = cost[0] - prices.backlog * np.arange(self.size)

@@ -31,15 +31,15 @@ class Proof:
     def __init__(self, problem: Any, stages: int, target: float) -> None:
         self.problem, self.stages, self.target, prices, demand = problem, stages, target, problem.prices, problem.demand
         stock = WholeStock.continuous(demand, demand.over(getattr(problem, "lead_time", 0.0)))
-        ladder, rate, fill = stock.ladder(prices, 1, False), target - prices.standing, problem.least_fill
+        G, rate, fill = stock.base_stock_costs(prices, 1, False), target - prices.standing, problem.least_fill
         # Levels below this one cost more than the rate and serve nobody, so a cycle is better without them.
-        low = min(cheap_levels(ladder, rate)[0], ladder.first) - 1
+        low = min(cheap_levels(G, rate)[0], G.first) - 1
         # The mean position is at least halfway up a band, so holding alone rules out higher tops.
-        high, self.narrowest = 2 * level_costing(ladder, rate) - low + 2, int(problem.room.width.low)
+        high, self.narrowest = 2 * level_costing(G, rate) - low + 2, int(problem.room.width.low)
         low -= self.narrowest - 1
         if fill:  # That share of a cycle is spent at levels that serve somebody.
-            high = min(high, 2 * level_costing(ladder, rate / fill) - ladder.first + 3)
-            low = max(low, math.floor(ladder.first - (high - ladder.first) * (1 - fill) / fill) - 1)
+            high = min(high, 2 * level_costing(G, rate / fill) - G.first + 3)
+            low = max(low, math.floor(G.first - (high - G.first) * (1 - fill) / fill) - 1)
         self.low, self.fits = low, 0 < high - low <= 2 * MAX_LEVELS
         if not self.fits:
             return

@@ -1,10 +1,10 @@
-"""The search for any band policy: choose the kernel, and fall back to a coarser ladder if it is too slow."""
+"""The search for any band policy: choose the kernel, and fall back to a coarser lattice if it is too slow."""
 
 import math
 from functools import partial
 from typing import cast
 
-from ...models.bands.level_costs import Ladder, window
+from ...models.bands.level_costs import BaseStockCosts, window
 from ...models.bands.normal_stock import batch_order_rate
 from ...models.bands.ordering import OrderingProblem
 from ...models.bands.problem import BandProblem
@@ -51,35 +51,35 @@ def search_at(
 ) -> Result:
     """`served_at` is a shorter period, at which the fill rate is to be judged instead."""
     standing, unit = problem.standing_cost(period), level_unit(problem, period, CELLS)
-    ladder, limits = problem.stock(period).ladder(problem.prices, unit, problem.batches), problem.limits(unit)
+    G, limits = problem.stock(period).base_stock_costs(problem.prices, unit, problem.batches), problem.limits(unit)
     if served_at:
-        sooner = problem.stock(served_at).ladder(problem.prices, unit, problem.batches)
-        ladder = ladder._replace(shortage=window(sooner, ladder.first, ladder.first + len(ladder.cost) - 1)[1])
+        sooner = problem.stock(served_at).base_stock_costs(problem.prices, unit, problem.batches)
+        G = G._replace(shortage=window(sooner, G.first, G.first + len(G.cost) - 1)[1])
     terms = limits, problem.batches, float(cutoff - standing), budget, COARSE_CELLS, 4 * MAX_LEVELS
-    found, factor = best_band(ladder, *terms)
+    found, factor = best_band(G, *terms)
     if not found.finished:
         check_size(found.width * factor, 4 * MAX_LEVELS)
     exact, unit = problem.whole and factor == 1, unit * factor
     if not found.width:
         if exact or not needs_margin(problem, cutoff):
             return Result(None, cutoff, None if exact else -math.inf)
-        again, _ = best_band(with_cheaper_orders(ladder), *terms)
+        again, _ = best_band(with_cheaper_orders(G), *terms)
         return none_on_lattice(cutoff, clear=again.finished and not again.width)
     band = band_at(problem, found.point, found.width, unit, period)
     return Result(band, found.cost + standing) if exact else from_lattice(problem, band, unit)
 
 
 def or_no_batch(problem: BandProblem, solve_at: SolveAt) -> SolveAt:
-    """Under normal demand a batch of zero is a policy too, but no band of a ladder stands for it."""
+    """Under normal demand a batch of zero is a policy too, but no band of the lattice stands for it."""
     if not (problem.batches and problem.room.width.allows(0)):
         return solve_at
 
     def either(period: float | None, cutoff: float) -> Result:
         unit = level_unit(problem, period, CELLS)
-        ladder = problem.stock(period).ladder(problem.prices, unit, True)
-        point, mean = best_point(summed(ladder), problem.limits(unit), 1)
+        G = problem.stock(period).base_stock_costs(problem.prices, unit, True)
+        point, mean = best_point(summed(G), problem.limits(unit), 1)
         results = [] if problem.room.width.fixed else [solve_at(period, cutoff)]
-        if mean - 2 * ladder.rise + problem.standing_cost(period) < cutoff:  # The lattice may overshoot a level.
+        if mean - 2 * G.rise + problem.standing_cost(period) < cutoff:  # The lattice may overshoot a level.
             results.append(from_lattice(problem, Band((point + 0.5) * unit, 0, period), unit))
         found = [result for result in results if result.band and result.cost < cutoff]
         nothing = results[0] if results and not results[0].band else Result(None, cutoff, -math.inf)
@@ -93,8 +93,8 @@ def needs_margin(problem: BandProblem, cutoff: float) -> bool:
     return cutoff >= not_stocking(problem) and (problem.whole or bool(problem.periods and not problem.periods.fixed))
 
 
-def with_cheaper_orders(ladder: Ladder) -> Ladder:
-    return ladder._replace(charge=ladder.charge * (1 - MARGIN))
+def with_cheaper_orders(G: BaseStockCosts) -> BaseStockCosts:
+    return G._replace(charge=G.charge * (1 - MARGIN))
 
 
 def none_on_lattice(cutoff: float, clear: bool) -> Result:

@@ -1,7 +1,12 @@
-"""The best (s, S) band on a ladder.
+"""The best (s, S) (Zheng and Federgruen, "Finding Optimal (s, S) Policies Is About as Simple as Evaluating a Single
+Policy").
 
-Zheng and Federgruen's algorithm (1991) applies when G is unimodal and nothing else binds. Otherwise
-every band is enumerated within these bounds, where c is the best cost so far:
+With G the base-stock cost and u the renewal density, c(s, S) = (charge + Σ u(j)·G(S − j)) / Σ u(j), over j < S − s.
+In the code s is `point`, S is `top` and S − s is `width`.
+
+Their algorithm starts S at the least of G, and lowers s while G(s) < c. It then raises S while G(S) ≤ c, and after
+each gain raises s while G(s + 1) ≥ c. It applies when G is unimodal and nothing else binds. Otherwise every band is
+enumerated within these bounds, where c is the best cost so far:
 
 - Dropping a bottom level with G > c lowers the cost and raises the fill rate.
 - The renewal function is subadditive, so the mean level is at least the band's midpoint.
@@ -13,7 +18,8 @@ import numpy as np
 
 from ...models.bands.level_costs import (
     FAR,
-    Ladder,
+    WITH_ROUNDING,
+    BaseStockCosts,
     Limits,
     at_levels,
     cheap_levels,
@@ -33,88 +39,88 @@ STEP_WORK = 16
 
 
 @kernel
-def best_min_max(ladder: Ladder, limits: Limits, ceiling: float, budget: float) -> Found:
+def best_min_max(G: BaseStockCosts, limits: Limits, ceiling: float, budget: float) -> Found:
     """The cheapest band within `limits` that costs less than `ceiling`."""
-    left, right = turns(ladder)
-    bounded = ladder.rise > 0 and (ladder.fall > 0 or ceiling < ladder.cost[0])
+    left, right = turns(G)
+    bounded = G.rise > 0 and (G.fall > 0 or ceiling < G.cost[0])
     if left >= right and bounded and limits.fill == 0:
-        found = _zheng_federgruen(ladder, left, ceiling, budget)
+        found = _zheng_federgruen(G, left, ceiling, budget)
         point, top = found.point, found.point + found.width
         inside = limits.point_low <= point <= limits.point_high and limits.top_low <= top <= limits.top_high
         if found.finished and (found.width == 0 or (inside and limits.width_low <= found.width)):
             return found
         if not found.finished and limits.point_low <= 0 and limits.top_high == FAR:
             return found
-    return _enumerate(ladder, limits, left, left >= right, ceiling, budget)
+    return _enumerate(G, limits, left, left >= right, ceiling, budget)
 
 
 @kernel
-def highest_top(ladder: Ladder, limits: Limits, cost: float) -> int:
+def highest_top(G: BaseStockCosts, limits: Limits, cost: float) -> int:
     """No band with a higher S is needed to reach `cost` or less."""
-    low, high = cheap_levels(ladder, cost)
+    low, high = cheap_levels(G, cost)
     if low > high:
         return -FAR
     plain = limits.width_low <= 1 and limits.fill == 0 and limits.point_high == FAR
     if plain and limits.top_low == -FAR and limits.point_low == -FAR:
         return min(high, limits.top_high)
-    ends = 2 * level_costing(ladder, cost)
+    ends = 2 * level_costing(G, cost)
     lowest = max(limits.point_low, min(low - 1, limits.point_high))
     top = max(ends - lowest, (ends + limits.width_low) / 2)
     if limits.fill > 0:  # That share of the time must be spent above the levels that serve nobody.
-        top = min(top, 2 * level_costing(ladder, cost / limits.fill) - ladder.first)
+        top = min(top, 2 * level_costing(G, cost / limits.fill) - G.first)
     return min(int(min(top, FAR)) + 1, limits.top_high)
 
 
 @kernel
-def _visits_work(ladder: Ladder, length: int) -> float:
+def _visits_work(G: BaseStockCosts, length: int) -> float:
     if length > MAX_LEVELS:
         return math.inf
-    return float(max(length - ladder.jump.start, 0)) * min(len(ladder.jump.chances), length)
+    return float(max(length - G.jump.start, 0)) * min(len(G.jump.chances), length)
 
 
 @kernel
-def _zheng_federgruen(ladder: Ladder, cheapest: int, ceiling: float, budget: float) -> Found:
+def _zheng_federgruen(G: BaseStockCosts, cheapest: int, ceiling: float, budget: float) -> Found:
     # First the best s for S at the cheapest level. Its cost bounds both ends of every better band.
     # Under steady demand this depth would be about the economic order quantity.
-    mean_jump = ladder.jump.start + dot(ladder.jump.chances, np.arange(len(ladder.jump.chances)) * 1.0)
-    depth = math.sqrt(2 * ladder.charge * mean_jump / max(ladder.rise, ladder.fall))
-    weights = visits(ladder.jump, 1)
-    total, weight, width = ladder.charge + cost_at(ladder, cheapest), 1.0, 1
-    while cost_at(ladder, cheapest - width) < min(total / weight, ceiling):
+    mean_jump = G.jump.start + dot(G.jump.chances, np.arange(len(G.jump.chances)) * 1.0)
+    depth = math.sqrt(2 * G.charge * mean_jump / max(G.rise, G.fall))
+    weights = visits(G.jump, 1)
+    total, weight, width = G.charge + cost_at(G, cheapest), 1.0, 1
+    while cost_at(G, cheapest - width) < min(total / weight, ceiling):
         if width == len(weights):
             length = max(2 * width, int(min(depth, FAR)) + 8)
-            if _visits_work(ladder, length) > budget:
+            if _visits_work(G, length) > budget:
                 return Found(0, length, ceiling, False)
-            weights = visits(ladder.jump, length)
-        total += weights[width] * cost_at(ladder, cheapest - width)
+            weights = visits(G.jump, length)
+        total += weights[width] * cost_at(G, cheapest - width)
         weight += weights[width]
         width += 1
     point, cost = cheapest - width, min(total / weight, ceiling)
     best = Found(point, width if cost < ceiling else 0, cost, True)
-    highest = cheap_levels(ladder, cost)[1]
+    highest = cheap_levels(G, cost)[1]
     span = highest - point
     if span > MAX_LEVELS:
         return Found(0, span, cost, False)
     # Costs run downward, so that each band is a dot product of two forward slices.
     costs = np.empty(max(span, 0))
     for index in range(span):
-        costs[index] = cost_at(ladder, highest - index)
-    sums, skip, work = np.cumsum(weights), ladder.jump.start, 0.0
+        costs[index] = cost_at(G, highest - index)
+    sums, skip, work = np.cumsum(weights), G.jump.start, 0.0
     for top in range(cheapest + 1, highest + 1):
         start, width = highest - top, top - point
         if costs[start] > cost:
             break
         if width > len(weights):
             length = min(2 * width, span)
-            work += _visits_work(ladder, length)
+            work += _visits_work(G, length)
             if work > budget:
                 return Found(0, length, cost, False)
-            weights = visits(ladder.jump, length)
+            weights = visits(G.jump, length)
             sums = np.cumsum(weights)
         work += max(width - skip, 0)
         if work > budget:
             return Found(0, width, cost, False)
-        total = ladder.charge + costs[start] + dot(weights[skip:width], costs[start + skip : start + width])
+        total = G.charge + costs[start] + dot(weights[skip:width], costs[start + skip : start + width])
         if total < cost * sums[width - 1]:
             while width > 1 and total <= costs[start + width - 1] * sums[width - 1]:
                 width -= 1
@@ -125,72 +131,77 @@ def _zheng_federgruen(ladder: Ladder, cheapest: int, ceiling: float, budget: flo
 
 
 @kernel
-def _landings(ladder: Ladder, length: int) -> tuple[Array, Array]:
+def _landings(G: BaseStockCosts, length: int) -> tuple[Array, Array]:
     """The depths that can be reached, ending with `length` itself, and their chances."""
-    weights = visits(ladder.jump, length)
+    weights = visits(G.jump, length)
     depths = np.flatnonzero(weights > NEGLIGIBLE)
     return np.append(depths, length), weights[depths]
 
 
-def _sums_in_numpy(ladder: Ladder, top: int, depths: Array, weights: Array) -> tuple[float, float]:
-    costs, shortages = at_levels(ladder, top - depths)
+def _sums_in_numpy(G: BaseStockCosts, top: int, depths: Array, weights: Array) -> tuple[float, float]:
+    costs, shortages = at_levels(G, top - depths)
     return weights.dot(costs), weights.dot(shortages)
 
 
 @loop_for(_sums_in_numpy, any_order=True)
-def _sums(ladder: Ladder, top: int, depths: Array, weights: Array) -> tuple[float, float]:
+def _sums(G: BaseStockCosts, top: int, depths: Array, weights: Array) -> tuple[float, float]:
     """The weighted cost and shortage rate of the levels at these depths."""
     cost = shortage = 0.0
     for index in range(len(depths)):
-        cost += weights[index] * cost_at(ladder, top - depths[index])
-        shortage += weights[index] * shortage_at(ladder, top - depths[index])
+        cost += weights[index] * cost_at(G, top - depths[index])
+        shortage += weights[index] * shortage_at(G, top - depths[index])
     return cost, shortage
 
 
 @kernel
-def _enumerate(ladder: Ladder, limits: Limits, turn: int, unimodal: bool, ceiling: float, budget: float) -> Found:
-    allowed = (1 - limits.fill) * ladder.shortage[0] * (1 + 1e-12) if limits.fill > 0 else math.inf
+def _enumerate(G: BaseStockCosts, limits: Limits, turn: int, unimodal: bool, ceiling: float, budget: float) -> Found:
+    allowed = (1 - limits.fill) * G.shortage[0] * WITH_ROUNDING if limits.fill > 0 else math.inf
     # A band below the first turn of G gains by moving up, unless a limit holds it down.
     first = min(turn, limits.top_high, limits.point_high + limits.width_low)
     first = max(first, limits.top_low, limits.point_low + limits.width_low)
-    depths, weights = _landings(ladder, 64)
+    depths, weights = _landings(G, 64)
     best, work = Found(0, 0, ceiling, True), 0.0
-    top, last, checked, index = first, limits.top_high, first, 0
+    top = checked = first
+    last, index = limits.top_high, 0
     while top <= last:
-        least, most = max(limits.width_low, top - limits.point_high), top - limits.point_low
+        least = max(limits.width_low, top - limits.point_high)
+        most = top - limits.point_low
         # `saved` and `lost` are what the band would save, and how much more it would leave short, one level lower.
-        total, weight, short, saved, lost, skip, index = ladder.charge, 0.0, 0.0, 0.0, 0.0, index - 2, 0
+        total, weight = G.charge, 0.0
+        short = saved = lost = 0.0
+        skip, index = index - 2, 0
         # If G is unimodal, so is the cost in the width. Where it is still falling near the last top's width, and the
         # fill rate has room, no narrower band is of use.
         if unimodal and skip > 4 and depths[skip] < most:
-            head, level = _sums(ladder, top, depths[:skip], weights[:skip]), top - depths[skip]
-            lower = _sums(ladder, top - 1, depths[:skip], weights[:skip]) if limits.sliding else head
+            head, level = _sums(G, top, depths[:skip], weights[:skip]), top - depths[skip]
+            lower = _sums(G, top - 1, depths[:skip], weights[:skip]) if limits.sliding else head
             reviews = weights[:skip].sum()
-            roomy = lower[1] + weights[skip] * shortage_at(ladder, level - 1) <= allowed * (reviews + weights[skip])
-            if roomy and cost_at(ladder, level) * reviews < total + head[0] and cost_at(ladder, level) < best.cost:
-                total, weight, short, index = total + head[0], reviews, head[1], skip
+            roomy = lower[1] + weights[skip] * shortage_at(G, level - 1) <= allowed * (reviews + weights[skip])
+            if roomy and cost_at(G, level) * reviews < total + head[0] and cost_at(G, level) < best.cost:
+                total += head[0]
+                weight, short, index = reviews, head[1], skip
                 saved, lost = head[0] - lower[0], lower[1] - head[1]
         while depths[index] < most:
             level = top - depths[index]
-            here = cost_at(ladder, level)
+            here = cost_at(G, level)
             if depths[index] >= least and level <= turn and here >= best.cost:
                 break
             if index == len(weights) or depths[-1] <= least:
                 length = 2 * max(depths[-1], least)
-                work += _visits_work(ladder, length)
+                work += _visits_work(G, length)
                 if work > budget:
                     return Found(0, length, best.cost, False)
-                depths, weights = _landings(ladder, length)
+                depths, weights = _landings(G, length)
                 continue
             total += weights[index] * here
             weight += weights[index]
-            short += weights[index] * shortage_at(ladder, level)
+            short += weights[index] * shortage_at(G, level)
             if short > allowed * weight:
                 break
             cost = total
             if limits.sliding:
-                saved += weights[index] * (here - cost_at(ladder, level - 1))
-                lost += weights[index] * (shortage_at(ladder, level - 1) - shortage_at(ladder, level))
+                saved += weights[index] * (here - cost_at(G, level - 1))
+                lost += weights[index] * (shortage_at(G, level - 1) - shortage_at(G, level))
                 if saved > 0 and short + lost > allowed * weight:
                     cost -= saved * (allowed * weight - short) / lost
             # Any width up to the next depth that can be reached gives the same band.
@@ -202,6 +213,6 @@ def _enumerate(ladder: Ladder, limits: Limits, turn: int, unimodal: bool, ceilin
         if work > budget:
             return Found(0, max(depths[index], top - first), best.cost, False)
         if top == checked:
-            last, checked = min(last, highest_top(ladder, limits, best.cost)), top + 1 + (top - first) // 4
+            last, checked = min(last, highest_top(G, limits, best.cost)), top + 1 + (top - first) // 4
         top += 1
     return best

@@ -6,7 +6,7 @@ above its tangents. Knots are added where the solver's answer shows that they ar
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -95,6 +95,11 @@ class Curve:
             if all(abs(knot - other) > 1e-7 * (1 + abs(knot)) for other in self.knots):
                 self.knots.add(knot)
         return len(self.knots) > count
+
+    def add_at(self, point: Sequence[float], depth: int) -> None:
+        """Knots around the argument's value at a point, if the point settles it."""
+        if max(self.argument.variables) < len(point) and math.isfinite(place := float(values_of(self.argument, point))):
+            self.add_around(place, depth)
 
     def _spread(self) -> list[float]:
         low, high, *_ = self.domain

@@ -13,8 +13,7 @@ from ...models.core.problem import Policy, Problem
 from ...runtime.budget import clock
 from ...symbolic.cases import NumericCase
 from ...symbolic.domain import Domain
-from ...symbolic.graph import Node, ordered
-from ...symbolic.numeric import values_of
+from ...symbolic.graph import ordered
 from ...symbolic.ranges import narrowed
 from ..backends import backend
 from ..core.answer import Answer, Options, SolverFailure, cost_to_beat, infeasible, policy_at, price, proves
@@ -48,11 +47,7 @@ def formulate(problem: Problem, start: Answer | None, case: str | None) -> Any:
     ranges = _ranges(problem, form, known + 9 * abs(known))
     if any(domain.empty for domain in ranges):
         raise InfeasibleError(f"case {name} holds no policy within [fix] and [bounds] worth having")
-    curves: dict[Node, Curve] = {}
-    translation = Translation(form, ranges, curves)
-    for curve in curves.values():
-        curve.start(EXPORTED_SEGMENTS)
-    return (Translation(form, ranges, curves) if curves else translation).program
+    return Translation(form, ranges, {}, segments=EXPORTED_SEGMENTS).program
 
 
 def cost_in_case(start: Answer | None, case: str) -> float:
@@ -138,13 +133,9 @@ def _solve_within(
     cost_unit = abs(ceiling) / backend.OBJECTIVE_SIZE if 1e-9 < abs(ceiling) < math.inf else 1
     land, curves = Landscape(case, case.domains, options.deadline), {}
     best = CaseResult(None, math.inf, -math.inf, False)
-    translation = Translation(form, searched, curves, units, cost_unit)
-    if (coarse := coarsened(translation)) != (list(searched), units):
-        (searched, units), curves = coarse, {}
-        translation = Translation(form, searched, curves, units, cost_unit)
-    if known and _add_knots(curves, centre, 10):
-        translation = Translation(form, searched, curves, units, cost_unit)
+    searched, units = coarsened(form, searched, units, cost_unit)
     for _ in range(MAX_REFINEMENTS):
+        translation = Translation(form, searched, curves, units, cost_unit, around=centre if known else None)
         if translation.contradictory:
             return CaseResult(None, math.inf, math.inf, True)
         program = translation.program
@@ -167,23 +158,14 @@ def _solve_within(
         depth = 3 if len(curves) <= MANY else 0
         if not any([curve.add_around(place, depth) for curve, place in missed]):
             break
-        _add_knots(curves, point, depth)
-        translation = Translation(form, searched, curves, units, cost_unit)
+        for curve in curves.values():
+            curve.add_at(point, depth)
     return best
 
 
 def _off(curve: Curve, x: Any, value: Any) -> bool:
     true = float(curve.values(curve.domain.nearest(pyo.value(x))))
     return abs(true - pyo.value(value)) > 1e-10 * abs(true) + 1e-12
-
-
-def _add_knots(curves: dict[Node, Curve], point: Any, depth: int) -> bool:
-    places = [
-        (curve, values_of(curve.argument, point))
-        for curve in curves.values()
-        if max(curve.argument.variables) < len(point)
-    ]
-    return any([curve.add_around(float(place), depth) for curve, place in places if math.isfinite(place)])
 
 
 def _hold_wholes(program: Any) -> bool:

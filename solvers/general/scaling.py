@@ -1,14 +1,15 @@
 """Units for a program's variables, since a solver's tolerances are absolute."""
 
+import math
 from collections import defaultdict
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Sequence
 
-from pyomo.core.expr import MonomialTermExpression
-from pyomo.repn import generate_standard_repn
+import numpy as np
 
+from ...symbolic.cases import NumericCase
 from ...symbolic.domain import Domain
-from .translate import Translation
+from ...symbolic.graph import ordered
+from ...symbolic.numeric import compiled
 
 # Over more units than this, a coefficient that a solver overlooks can add up to a real error.
 WIDE = 1e3
@@ -27,39 +28,47 @@ def unit_near(domain: Domain, known: float) -> float:
     )
 
 
-def coarsened(translation: Translation) -> tuple[list[Domain], list[float]]:
+def coarsened(
+    case: NumericCase, ranges: Sequence[Domain], units: Sequence[float], cost_unit: float
+) -> tuple[list[Domain], list[float]]:
     """Ranges and units in which the solver overlooks no variable.
 
     A whole variable that needs a larger unit becomes real, which leaves the program's bound valid.
     """
-    ranges, units = list(translation.ranges), list(translation.units)
+    ranges, units = list(ranges), list(units)
     widths = [(domain.high - domain.low) / unit for domain, unit in zip(ranges, units, strict=True)]
     if max(widths, default=0) <= WIDE:
         return ranges, units
-    sizes = defaultdict(list)
-    for side in translation.sides:
-        for variable, coefficient in _coefficients(side):
-            sizes[id(variable)].append(abs(coefficient))
-    for place, (variable, width) in enumerate(zip(translation.scaled, widths, strict=True)):
-        felt = [size for size in sizes[id(variable)] if size and size * width > NEGLIGIBLE]
+    sizes = _coefficient_sizes(case, units, cost_unit)
+    for place, width in enumerate(widths):
+        felt = [size for size in sizes[place] if size and size * width > NEGLIGIBLE]
         if width > WIDE and felt and (min(felt) < DROPPED or max(felt) < FAINT):
             ranges[place] = ranges[place]._replace(step=0)
             units[place] *= min(AUDIBLE / min(felt), width)
     return ranges, units
 
 
-def _coefficients(side: Any) -> Iterator[tuple[Any, float]]:
-    form: Any = generate_standard_repn(side, quadratic=False)
-    yield from zip(form.linear_vars, form.linear_coefs, strict=True)
-    waiting, seen = [form.nonlinear_expr], set()
-    while waiting:
-        node = waiting.pop()
-        if id(node) in seen or not hasattr(node, "is_expression_type"):
-            continue
-        seen.add(id(node))
-        if isinstance(node, MonomialTermExpression):
-            yield node.args[1], node.args[0]
-        elif node.is_variable_type():
-            yield node, 1.0
-        elif node.is_expression_type():
-            waiting += node.args
+def _coefficient_sizes(case: NumericCase, units: Sequence[float], cost_unit: float) -> dict[int, list[float]]:
+    """By variable, the size of its coefficient in each sum of the program."""
+    row_sizes = dict(zip((rule.excess for rule in case.rules), rule_sizes(case, units), strict=True))
+    row_sizes[case.total] = cost_unit
+    sizes = defaultdict(list)
+    for node in ordered(row_sizes):
+        linear = node.op == "add" or node in row_sizes
+        for weight, term in node.terms()[1] if linear else [(1.0, argument) for argument in node.args]:
+            if term.op == "var":
+                place = term.data[0]
+                sizes[place].append(abs(weight) * units[place] / row_sizes.get(node, 1))
+    return sizes
+
+
+def rule_sizes(case: NumericCase, units: Sequence[float]) -> list[float]:
+    """Each rule's largest term at a typical point, since solvers' tolerances are absolute."""
+    parts = [rule.excess.terms() for rule in case.rules]
+    with np.errstate(all="ignore"):
+        values = iter(compiled([term for _, terms in parts for _, term in terms])(np.array(units, dtype=float)))
+    sizes = [[abs(constant), *(abs(weight * next(values)) for weight, _ in terms)] for constant, terms in parts]
+    return [
+        min(float(max(filter(math.isfinite, size), default=0)), 1e6 * min(filter(None, size), default=1)) or 1
+        for size in sizes
+    ]

@@ -19,13 +19,15 @@ from ...symbolic.cases import NumericCase
 from ...symbolic.domain import Domain
 from ...symbolic.graph import Node
 from ...symbolic.intervals import enclosures
-from ...symbolic.numeric import compiled
-from .curves import Curve, cannot_hold
+from .curves import FIRST_SEGMENTS, Curve, cannot_hold
+from .scaling import rule_sizes
 
 NATIVE = {"exp": pyo.exp, "log": pyo.log, "sin": pyo.sin, "cos": pyo.cos}
 # A larger multiple of a binary would turn the solver's tolerance into a real error.
 BIG = 1e8
 MAX_EXPONENTS = 64
+# Ten halvings bring the knots within a thousandth of a segment of a known point.
+KNOTS_AROUND = 10
 # With more variables than this, tangents in a linear program close the gap far sooner than SCIP does.
 MANY = 60
 
@@ -34,7 +36,7 @@ class Translation:
     """`program` minimises the case's cost, in `cost_unit`s, over variables measured in `units`.
 
     Without units the variables and the objective are the decisions and the cost themselves. `curves`
-    keeps the knots from one translation to the next.
+    keeps the knots from one translation to the next. A new curve has `segments`, and more `around` a known point.
     """
 
     def __init__(
@@ -44,20 +46,22 @@ class Translation:
         curves: dict[Node, Curve],
         units: Sequence[float] | None = None,
         cost_unit: float = 1,
+        around: Any = None,
+        segments: int = FIRST_SEGMENTS,
     ) -> None:
+        self.around, self.segments = around, segments
         self.case, self.graph, self.ranges, self.curves = case, case.graph, ranges, curves
         self.program = program = pyo.ConcreteModel(name=case.name or "lotwise")
         program.conditions, program.helpers = pyo.ConstraintList(), pyo.VarList()
         self.cutting = units is not None and len(ranges) > MANY
         self.units = units or [1.0] * len(ranges)
-        self.scaled: list[Any] = []
         self.variables = self._add_variables()
         # Each curve in use, with the expressions for its argument and its value.
         self.traced: list[tuple[Curve, Any, Any]] = []
         self._terms: dict[tuple[Any, ...], Any] = {}
         self._ends = enclosures([case.total, *(rule.excess for rule in case.rules)], lambda place: ranges[place][:2])
         self.contradictory = False
-        for rule, size in zip(case.rules, self._rule_sizes(), strict=True):
+        for rule, size in zip(case.rules, rule_sizes(case, self.units), strict=True):
             self._require(self.term(rule.excess, 0 if rule.equal else 1) / size, rule.equal)
         program.cost = pyo.Objective(expr=self.term(case.total, 1) / cost_unit)
         self.sides = [program.cost.expr, *(condition.body for condition in program.conditions.values())]
@@ -85,24 +89,10 @@ class Translation:
             variable.domain = pyo.Integers if domain.step == 1 else pyo.Reals
             variable.bounds = tuple(end / unit if math.isfinite(end) else None for end in domain[:2])
             variable.set_value(min(max(1, domain.low / unit), domain.high / unit), skip_validation=True)
-            self.scaled.append(variable)
             terms.append(variable if unit == 1 else unit * variable)
             if domain.step not in (0, 1):
                 program.conditions.add(variable * (unit / domain.step) == self._helper(domain=pyo.Integers))
         return terms
-
-    def _rule_sizes(self) -> list[float]:
-        """Each rule's largest term at a typical point, since solvers' tolerances are absolute."""
-        parts = [rule.excess.terms() for rule in self.case.rules]
-        with np.errstate(all="ignore"):
-            values = iter(
-                compiled([term for _, terms in parts for _, term in terms])(np.array(self.units, dtype=float))
-            )
-        sizes = [[abs(constant), *(abs(weight * next(values)) for weight, _ in terms)] for constant, terms in parts]
-        return [
-            min(float(max(filter(math.isfinite, size), default=0)), 1e6 * min(filter(None, size), default=1)) or 1
-            for size in sizes
-        ]
 
     def _helper(self, low: float = -math.inf, high: float = math.inf, domain: Any = pyo.Reals) -> Any:
         helper = self.program.helpers.add()
@@ -297,7 +287,9 @@ class Translation:
         curve = Curve(node, argument, Domain(step=float(argument.grain or 0)).within(*self.ends(argument)))
         if curve.direction and node.data.domain == (-math.inf, math.inf):
             curve.domain = curve.level_beyond()
-        curve.start()
+        curve.start(self.segments)
+        if self.around is not None:
+            curve.add_at(self.around, KNOTS_AROUND)
         self.curves[node] = curve
         return curve
 

@@ -92,15 +92,15 @@ def _pricing(problem: BatchOrdering, period: float) -> Pricing:
 
         return by_newsboy
     unit = level_unit(problem, period, CELLS)
-    ladder, limits = problem.stock(period).ladder(prices, unit, True), problem.limits(unit)
-    sums = summed(ladder)
+    G, limits = problem.stock(period).base_stock_costs(prices, unit, True), problem.limits(unit)
+    sums = summed(G)
 
-    def on_ladder(width: float, ceiling: float) -> tuple[float, float, float]:
+    def on_lattice(width: float, ceiling: float) -> tuple[float, float, float]:
         levels = max(round(width / unit), 1)
         # With a flat cost below zero the bound (5) alone never ends the row.
-        if not ladder.fall and levels > max(widest(ladder, limits, float(ceiling)), limits.width_low):
+        if not G.fall and levels > max(widest(G, limits, float(ceiling)), limits.width_low):
             return 0, math.inf, 0
         point, stock = best_point(sums, limits, levels)
-        return point * unit, stock, ladder.charge * capped_mean(ladder.jump, levels) / levels
+        return point * unit, stock, G.charge * capped_mean(G.jump, levels) / levels
 
-    return on_ladder
+    return on_lattice

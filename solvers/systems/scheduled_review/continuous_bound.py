@@ -31,7 +31,7 @@ def floor_under(problem: ScheduledReview, cost: float) -> float:
         ceiling = min(
             cost - prices.standing + allowance, math.inf if prices.backlog else watched.shortage_rate * demand
         )
-        found = best_min_max(stock.ladder(watched, 1, False), UNLIMITED, ceiling * (1 - 1e-9), WORK)
+        found = best_min_max(stock.base_stock_costs(watched, 1, False), UNLIMITED, ceiling * (1 - 1e-9), WORK)
         if found.finished:
             bound = max(bound, (found.cost if found.width else ceiling) + prices.standing - allowance)
     return bound

@@ -29,8 +29,8 @@ class Levels(NamedTuple):
 
     def rates(self, length: float) -> tuple[Array, Array]:
         """The cost per unit time, review included, and the shortage rate of an interval from each level."""
-        ladder = self.problem.interval(length).ladder(self.problem.prices, 1, False)
-        cost, shortage = window(ladder, self.low, self.high)
+        G = self.problem.interval(length).base_stock_costs(self.problem.prices, 1, False)
+        cost, shortage = window(G, self.low, self.high)
         return cost + self.problem.standing_cost(length), shortage
 
 
