@@ -5,11 +5,22 @@ from difflib import get_close_matches
 
 
 class LotwiseError(Exception):
-    """A failure with a message meant for the user."""
+    """A failure with a message meant for the user.
+
+    >>> issubclass(lotwise.InputError, lotwise.LotwiseError)
+    True
+    """
 
 
 class InputError(LotwiseError, ValueError):
-    """A problem, file or option cannot be used as given."""
+    """A problem, file or option cannot be used as given.
+
+    >>> try:
+    ...     lotwise.EOQ(demand=100, holding_cots=1)
+    ... except lotwise.InputError as error:
+    ...     print(error)
+    holding_cots: is not a key of eoq; did you mean 'holding_cost'?
+    """
 
 
 class OpenQuestions(InputError):
@@ -26,7 +37,15 @@ class OpenQuestions(InputError):
 
 
 class InfeasibleError(LotwiseError):
-    """No policy meets all the constraints."""
+    """No policy meets all the constraints.
+
+    >>> problem = lotwise.EOQ(demand=100, holding_cost=1, min_order=60, bounds={"quantity": {"max": 50}})
+    >>> try:
+    ...     lotwise.solve(problem)
+    ... except lotwise.InfeasibleError as error:
+    ...     print(error)
+    the problem is infeasible: no quantity meets [fix], [bounds] and the model's options together
+    """
 
 
 def no_finite_optimum(reason: str, remedy: str) -> InputError:

@@ -10,7 +10,7 @@ from random import Random
 
 from lotwise.models.core.discovery import model_names
 
-sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
+sys.path.insert(0, str(Path(__file__).parent.parent / "tests" / "support"))
 import fuzzing
 
 SLOW = {"files": 2, "problems": 20}

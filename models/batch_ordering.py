@@ -18,7 +18,14 @@ if TYPE_CHECKING:
 
 
 class BatchOrdering(PeriodicProblem):
-    """Whole batches, ordered at periodic reviews whose period is a decision too: (r, nQ, T)."""
+    """Whole batches, ordered at periodic reviews whose period is a decision too: (r, nQ, T).
+
+    >>> demand = {"kind": "poisson", "rate": 10}
+    >>> costs = dict(order_cost=64, holding_cost=1, backorder_cost=9)
+    >>> solution = lotwise.solve(lotwise.BatchOrdering(demand=demand, review_period=1, **costs))
+    >>> solution.policy, round(solution.cost, 2)
+    ({'reorder_point': 1, 'quantity': 39, 'review_period': 1.0}, 35.63)
+    """
 
     model: str = "batch-ordering"
     quantity_step: QuantityStep = 1

@@ -23,7 +23,14 @@ MAX_LISTED = 100_000
 
 
 class ContinuousReview(OrderingProblem):
-    """A fixed batch, ordered the moment that the position reaches a reorder point: (r, Q)."""
+    """A fixed batch, ordered the moment that the position reaches a reorder point: (r, Q).
+
+    >>> demand = {"kind": "poisson", "rate": 10}
+    >>> costs = dict(order_cost=64, holding_cost=1, backorder_cost=9)
+    >>> solution = lotwise.solve(lotwise.ContinuousReview(demand=demand, lead_time=1, **costs))
+    >>> solution.policy, round(solution.cost, 2)
+    ({'reorder_point': 6, 'quantity': 39}, 35.19)
+    """
 
     model: str = "continuous-review"
     demand: ContinuousTimeDemand = Field(

@@ -20,7 +20,7 @@ from .core.problem import Evaluation, Policy, Problem, Terms
 class Custom(Problem):
     """A problem in a model of your own.
 
-    >>> import lotwise, sympy
+    >>> import sympy
     >>> quantity, demand = sympy.symbols("quantity demand", positive=True)
     >>> definition = lotwise.Formulation([quantity], {"ordering": 8 * demand / quantity, "holding": quantity})
     >>> problem = lotwise.Custom(definition=definition, parameters={"demand": 50})

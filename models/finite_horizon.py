@@ -48,7 +48,14 @@ def rounded(law: Any) -> Pmf:
 
 
 class FiniteHorizon(BuiltInProblem):
-    """Random demand that changes by period, with an (s, S) for each."""
+    """Random demand that changes by period, with an (s, S) for each.
+
+    >>> demand = {"kind": "poisson", "rate": 10}
+    >>> costs = dict(order_cost=64, holding_cost=1, backorder_cost=9)
+    >>> solution = lotwise.solve(lotwise.FiniteHorizon(demand=[demand] * 3, **costs))
+    >>> solution.policy, round(solution.cost, 2)
+    ({'reorder_point': [7, 8, 2], 'order_up_to': [33, 24, 14]}, 113.17)
+    """
 
     model: str = "finite-horizon"
     demand: tuple[OneDemand, ...] = Field(

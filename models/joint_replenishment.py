@@ -34,7 +34,14 @@ class Item(Record):
 
 
 class JointReplenishment(BuiltInProblem):
-    """Items with constant demand that share the cost of an order."""
+    """Items with constant demand that share the cost of an order.
+
+    >>> bolts = {"name": "bolts", "demand": 1700, "holding_cost": 0.2, "order_cost": 2}
+    >>> nuts = {"name": "nuts", "demand": 140, "holding_cost": 0.2, "order_cost": 9}
+    >>> solution = lotwise.solve(lotwise.JointReplenishment(items=[bolts, nuts], order_cost=10))
+    >>> solution.policy["multiples"], round(solution.cost, 2)
+    ([1, 3], 112.78)
+    """
 
     model: str = "joint-replenishment"
     items: tuple[Item, ...] = Field(

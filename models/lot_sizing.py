@@ -79,7 +79,12 @@ class Data(NamedTuple):
 
 
 class LotSizing(BuiltInProblem, Costs):
-    """Known demand by period, for one item or for many that share a capacity."""
+    """Known demand by period, for one item or for many that share a capacity.
+
+    >>> solution = lotwise.solve(lotwise.LotSizing(demand=[60, 30, 0, 90], order_cost=100, holding_cost=1))
+    >>> solution.policy, round(solution.cost, 2)
+    ({'quantities': [90.0, 0.0, 0.0, 90.0]}, 230.0)
+    """
 
     model: str = "lot-sizing"
     demand: Series | None = Field(default=None, description="units in each period")

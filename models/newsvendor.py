@@ -29,7 +29,13 @@ ROUNDING = 1e-9
 
 
 class Newsvendor(BuiltInProblem):
-    """One order for one period of random demand."""
+    """One order for one period of random demand.
+
+    >>> demand = {"kind": "poisson", "rate": 10}
+    >>> solution = lotwise.solve(lotwise.Newsvendor(demand=demand, holding_cost=1, stockout_cost=4))
+    >>> solution.policy, round(solution.cost, 2)
+    ({'order_up_to': 13}, 4.61)
+    """
 
     model: str = "newsvendor"
     demand: PeriodDemand = Field(

@@ -25,7 +25,14 @@ if TYPE_CHECKING:
 
 
 class PeriodicReview(PeriodicProblem):
-    """Order up to a level whenever a periodic review finds the position low: (s, S)."""
+    """Order up to a level whenever a periodic review finds the position low: (s, S).
+
+    >>> demand = {"kind": "poisson", "rate": 10}
+    >>> costs = dict(order_cost=64, holding_cost=1, backorder_cost=9)
+    >>> solution = lotwise.solve(lotwise.PeriodicReview(demand=demand, review_period=1, **costs))
+    >>> solution.policy, round(solution.cost, 2)
+    ({'reorder_point': 1, 'order_up_to': 35, 'review_period': 1.0}, 35.47)
+    """
 
     model: str = "periodic-review"
 

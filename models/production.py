@@ -31,7 +31,14 @@ MEAN_TOLERANCE = 1e-7
 
 
 class Production(BandProblem):
-    """One machine that makes units one at a time: it starts at or below s and stops at S."""
+    """One machine that makes units one at a time: it starts at or below s and stops at S.
+
+    >>> demand = {"kind": "poisson", "rate": 10}
+    >>> costs = dict(order_cost=64, holding_cost=1, backorder_cost=9)
+    >>> solution = lotwise.solve(lotwise.Production(demand=demand, processing_time=0.05, **costs))
+    >>> solution.policy, round(solution.cost, 2)
+    ({'reorder_point': -2, 'order_up_to': 24}, 24.16)
+    """
 
     model: str = "production"
     demand: PoissonDemand = Field(

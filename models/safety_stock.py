@@ -59,7 +59,17 @@ class Network(NamedTuple):
 
 
 class SafetyStock(BuiltInProblem):
-    """Safety stock across a supply network, under guaranteed service times."""
+    """Safety stock across a supply network, under guaranteed service times.
+
+    >>> plant = {"name": "plant", "lead_time": 9, "holding_cost": 1}
+    >>> shop = {"name": "shop", "lead_time": 4, "holding_cost": 3, "demand": {"kind": "normal", "rate": 50, "sd": 10}}
+    >>> problem = lotwise.SafetyStock(
+    ...     stages=[plant, shop], arcs=[{"from": "plant", "to": "shop"}], safety_factor=2
+    ... )
+    >>> solution = lotwise.solve(problem)
+    >>> solution.policy, round(solution.cost, 2)
+    ({'service_times': [0, 0]}, 180.0)
+    """
 
     model: str = "safety-stock"
     stages: tuple[Stage, ...] = Field(

@@ -40,7 +40,15 @@ class Stage(Record):
 
 
 class Serial(BuiltInProblem):
-    """A chain of stages that each supply the next, with base-stock levels."""
+    """A chain of stages that each supply the next, with base-stock levels.
+
+    >>> demand = {"kind": "poisson", "rate": 10}
+    >>> shop = {"name": "shop", "holding_cost": 1, "lead_time": 0.25}
+    >>> depot = {"name": "depot", "holding_cost": 0.5, "lead_time": 1}
+    >>> solution = lotwise.solve(lotwise.Serial(demand=demand, stages=[shop, depot], backorder_cost=9))
+    >>> solution.policy, round(solution.cost, 2)
+    ({'order_up_to': [5, 18]}, 6.74)
+    """
 
     model: str = "serial"
     demand: ContinuousTimeDemand = Field(

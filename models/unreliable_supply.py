@@ -25,7 +25,15 @@ if TYPE_CHECKING:
 
 
 class UnreliableSupply(BuiltInProblem):
-    """Constant demand, from a supplier who is sometimes down."""
+    """Constant demand, from a supplier who is sometimes down.
+
+    >>> problem = lotwise.UnreliableSupply(
+    ...     demand=1300, order_cost=8, holding_cost=0.225, stockout_cost=5, disruption_rate=1.5, recovery_rate=14
+    ... )
+    >>> solution = lotwise.solve(problem)
+    >>> round(solution.policy["quantity"]), round(solution.cost, 2)
+    (773, 173.95)
+    """
 
     model: str = "unreliable-supply"
     demand: Positive = Field(description="units per unit time", examples=[1300])

@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,7 +17,8 @@ from .core.settings import Settings
 from .forecasting.outlook import Outlook
 from .ordering.decision import decide
 from .ordering.listing import columns_of
-from .ordering.rolling import backtest, outlook_for
+from .ordering.rolling import backtest as backtested
+from .ordering.rolling import outlook_for
 from .output.rows import Rows
 from .policies.aims import plan_for_aim
 from .policies.workers import planner
@@ -28,7 +29,12 @@ from .reading.stock import read_forecast, read_position, today_of
 
 @dataclass(frozen=True, eq=False)
 class Orders(Rows):
-    """`columns` has an array per output column, so `pandas.DataFrame(orders.columns)` is the list as a frame."""
+    """`columns` has an array per output column, so `pandas.DataFrame(orders.columns)` is the list as a frame.
+
+    >>> orders = lotwise.order("examples/shop_sales.csv", order_cost=25, holding_rate=0.25, fill_rate=0.95)
+    >>> {"item", "order_quantity", "reason"} <= orders.columns.keys()
+    True
+    """
 
     title = "Orders"
 
@@ -61,14 +67,48 @@ def order(
     open_orders: Any = None,
     forecast: Any = None,
     progress: Callable[[float], None] | None = None,
-    **options: Any,
+    fill_rate: float | None = None,
+    cycle_service: float | None = None,
+    overall_fill_rate: float | None = None,
+    stockout_cost: float | None = None,
+    backorder_cost: float | None = None,
+    budget: float | None = None,
+    policy: str | None = None,
+    review_period: int | None = None,
+    lost_sales: bool = False,
+    backtest: int | None = None,
+    price: float | None = None,
+    lead_time: float | None = None,
+    order_cost: float | None = None,
+    holding_rate: float | None = None,
+    holding_cost: float | None = None,
+    min_order: float | None = None,
+    pack_size: float | None = None,
+    sheet: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    only: Mapping[str, Any] | None = None,
+    without: Mapping[str, Any] | None = None,
+    exclude: Sequence[str] | None = None,
+    period: str | None = None,
+    lead_time_unit: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    encoding: str | None = None,
+    threads: int | None = None,
+    scheduler: str | None = None,
+    **unknown: Any,
 ) -> Orders:
     """What to order today, for every item of a catalogue that is given as for `plan`.
 
     `stock` is a table of stock on hand, if the catalogue has no such column. `open_orders` lists items with their
     due dates and quantities, and `forecast` is shaped like the history, for the periods to come.
+
+    >>> orders = lotwise.order("examples/shop_sales.csv", order_cost=25, holding_rate=0.25, fill_rate=0.95)
+    >>> orders.summary["items"]
+    60
     """
-    settings, sources = Settings.of(options), Sources(source, demand, items, in_stock, stock)
+    settings = Settings.among(locals(), unknown)
+    sources = Sources(source, demand, items, in_stock, stock)
     reading = Reading(settings)
     with planner(settings, progress or (lambda share: None)) as plan_items:
         catalogue, attributes = read_catalogue(sources, reading, ordering=True)
@@ -82,29 +122,29 @@ def order(
         catalogue, position = catalogue.as_wanted(), position.take(wanted)
         rows = catalogue.usable_rows()
         usable, own = catalogue.take(rows), position.take(rows)
-        scores = backtest(usable, settings, plan_items) if settings.backtest else None
+        scores = backtested(usable, settings, plan_items) if settings.backtest else None
         planned = plan_for_aim(usable, settings, plan_items) if settings.catalogue_wide else None
-        price = float(planned.prices.max()) if planned else settings.stockout_cost or 0.0
+        shortage_price = float(planned.prices.max()) if planned else settings.stockout_cost or 0.0
         outlook = outlook_for(
             usable, settings, bool(planned and planned.stocks_unsold), None if given is None else given[wanted[rows]]
         )
-        decision = decide(outlook, own, price, settings, plan_items)
+        decision = decide(outlook, own, shortage_price, settings, plan_items)
     today = today_of(catalogue.calendar)
-    columns = columns_of(catalogue, rows, outlook, position, decision, today)
-    columns |= {} if suppliers is None else {"supplier": suppliers[wanted]}
-    for column in columns.values():
+    table = columns_of(catalogue, rows, outlook, position, decision, today)
+    table |= {} if suppliers is None else {"supplier": suppliers[wanted]}
+    for column in table.values():
         column.flags.writeable = False
     if planned:
-        reading.notes.append(f"The aim is met as in the plan, by a price of {price:.4g} on each unit short.")
+        reading.notes.append(f"The aim is met as in the plan, by a price of {shortage_price:.4g} on each unit short.")
     if scores and given is not None:
         reading.notes.append("The backtest uses lotwise's forecasts, as yours is for the future only.")
-    counts = Counter(columns["status"])
-    summary = {"today": str(today), "items": len(catalogue)} | _totals(columns, np.arange(len(catalogue)))
+    counts = Counter(table["status"])
+    summary = {"today": str(today), "items": len(catalogue)} | _totals(table, np.arange(len(catalogue)))
     summary |= {status.replace("-", "_"): counts[status] for status in ("urgent", "overstocked", "not-planned")}
     inputs = tuple(path for path in (*sources, open_orders, forecast) if isinstance(path, str | os.PathLike))
     notes = tuple(reading.notes)
     return Orders(
-        Frozen(columns), Frozen(summary), scores, _by_supplier(columns), notes, rows, outlook, own, settings, inputs
+        Frozen(table), Frozen(summary), scores, _by_supplier(table), notes, rows, outlook, own, settings, inputs
     )
 
 

@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,12 +15,13 @@ from ..models.laws.pmf import Array
 from ..runtime.files import PathLike
 from ..runtime.tables import Table
 from ..solvers.core.solution import Frozen
-from .columns import columns_of
 from .core.catalogue import Catalogue
 from .core.settings import Settings, per_year
 from .output.rows import Rows
 from .policies.aims import Planned, plan_for_aim
-from .policies.backtest import backtest, curve_without_backtest, expected
+from .policies.backtest import backtest as backtested
+from .policies.backtest import curve_without_backtest, expected
+from .policies.columns import columns_of
 from .policies.workers import planner
 from .reading.catalogue import Sources, read_catalogue
 from .reading.questions import Reading
@@ -28,7 +29,13 @@ from .reading.questions import Reading
 
 @dataclass(frozen=True, eq=False)
 class Plan(Rows):
-    """`columns` has an array per output column, so `pandas.DataFrame(plan.columns)` is the plan as a frame."""
+    """`columns` has an array per output column, so `pandas.DataFrame(plan.columns)` is the plan as a frame.
+
+    >>> plan = lotwise.plan("examples/shop_sales.csv", order_cost=25, holding_rate=0.25, fill_rate=0.95)
+    >>> plan.write("plan.csv")
+    >>> plan.problem(0).model
+    'periodic-review'
+    """
 
     title = "Plan"
 
@@ -73,19 +80,63 @@ def plan(
     source: Any,
     *,
     demand: Any = None,
+    items: Any = None,
+    in_stock: Any = None,
     curve: bool = False,
     progress: Callable[[float], None] | None = None,
-    **options: Any,
+    fill_rate: float | None = None,
+    cycle_service: float | None = None,
+    overall_fill_rate: float | None = None,
+    stockout_cost: float | None = None,
+    backorder_cost: float | None = None,
+    budget: float | None = None,
+    policy: str | None = None,
+    review_period: int | None = None,
+    lost_sales: bool = False,
+    backtest: int | None = None,
+    price: float | None = None,
+    lead_time: float | None = None,
+    order_cost: float | None = None,
+    holding_rate: float | None = None,
+    holding_cost: float | None = None,
+    min_order: float | None = None,
+    pack_size: float | None = None,
+    sheet: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    only: Mapping[str, Any] | None = None,
+    without: Mapping[str, Any] | None = None,
+    exclude: Sequence[str] | None = None,
+    period: str | None = None,
+    lead_time_unit: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    encoding: str | None = None,
+    threads: int | None = None,
+    scheduler: str | None = None,
+    **unknown: Any,
 ) -> Plan:
     """Plan every item of a catalogue, given as a path or as a pandas or Polars frame.
 
-    `demand` is a second table, with a row per sale. `options` are those of `lotwise plan`, with underscores:
-    `items` and `in_stock` are further tables, `columns` maps roles to headers, and `only` and `without` map
-    headers to values. `curve` also traces stock value against fill rate, which a backtest always does.
-    `progress` gets the share done of each pass over the items.
+    Tables: `demand` has a row per sale, `items` is an item master, and `in_stock` is false where the shelf was empty.
+    Give one aim: `fill_rate` or `cycle_service` for each item, `overall_fill_rate` or a `budget` for all, or a
+    `stockout_cost` per unit or a `backorder_cost` per unit and year.
+
+    `policy` is "min-max" or "fixed-batch". `review_period` and `backtest` count periods of the history. `price`,
+    `lead_time`, `order_cost`, `holding_rate` or `holding_cost` (a year), `min_order` and `pack_size` serve the items
+    that have none of their own.
+
+    `columns` maps roles to headers, `only` and `without` map headers to values, and `exclude` has ranges of dates. With
+    `sheet`, `period`, `lead_time_unit`, `decimal`, `date_order` and `encoding` they settle how the files are read.
+
+    `curve` also traces stock value against fill rate, which a backtest always does. `progress` gets the share done of
+    each pass over the items, which runs on `threads`, or on the Dask cluster at `scheduler`.
+
+    >>> plan = lotwise.plan("examples/shop_sales.csv", order_cost=25, holding_rate=0.25, fill_rate=0.95)
+    >>> plan.summary["items"]
+    60
     """
-    sources = Sources(source, demand, options.pop("items", None), options.pop("in_stock", None))
-    settings = Settings.of(options)
+    settings = Settings.among(locals(), unknown)
+    sources = Sources(source, demand, items, in_stock)
     reading = Reading(settings)
     with planner(settings, progress or (lambda share: None)) as plan_items:
         catalogue = read_catalogue(sources, reading)[0].as_wanted()
@@ -93,19 +144,19 @@ def plan(
         reading.close()
         rows = catalogue.usable_rows()
         usable = catalogue.take(rows)
-        scores, points = backtest(usable, settings, plan_items) if settings.backtest else (None, None)
+        scores, points = backtested(usable, settings, plan_items) if settings.backtest else (None, None)
         planned = plan_for_aim(usable, settings, plan_items)
         points = points or (curve_without_backtest(usable, planned, plan_items) if curve else None)
-    columns = columns_of(catalogue, rows, planned, settings)
-    for column in columns.values():
+    table = columns_of(catalogue, rows, planned, settings)
+    for column in table.values():
         column.flags.writeable = False
     inputs = tuple(path for path in sources if isinstance(path, str | os.PathLike))
     if settings.lost_sales:
         reading.notes.append(
             "Levels and figures are those for customers who wait, which are near; replays lose the sales."
         )
-    summary = Frozen(_summary(columns, planned))
-    return Plan(Frozen(columns), summary, scores, points, (*reading.notes, *planned.notes), catalogue, settings, inputs)
+    summary = Frozen(_summary(table, planned))
+    return Plan(Frozen(table), summary, scores, points, (*reading.notes, *planned.notes), catalogue, settings, inputs)
 
 
 def _summary(columns: Mapping[str, Array], planned: Planned) -> dict[str, Any]:

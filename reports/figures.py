@@ -37,6 +37,10 @@ def plot(
     """Draw every chart that suits a result, or only the one named, and save it if `path` is given.
 
     A problem's charts are "path", "cost", and those of its own model.
+
+    >>> solution = lotwise.solve(lotwise.load("examples/newsvendor.toml"))
+    >>> [axes.get_title("left") for axes in lotwise.plot(solution, "newsvendor.png").axes]
+    ['Cost against order up to', 'Demand and the level']
     """
     target = None if path is None else check_output(path, PLOT_SUFFIXES)
     drawn = panels(result, chart)

@@ -39,7 +39,13 @@ ITEM_COLUMNS = ("item", "status", "reorder_point", "order_up_to", "fill_rate", "
 
 
 def report(result: Comparison | Plan | Orders, path: PathLike) -> None:
-    """Write the report of a comparison, a plan or an order list."""
+    """Write the report of a comparison, a plan or an order list.
+
+    >>> from pathlib import Path
+    >>> lotwise.report(lotwise.compare(lotwise.load("examples/newsvendor.toml")), "report.html")
+    >>> Path("report.html").exists()
+    True
+    """
     target = check_output(path, REPORT_SUFFIXES)
     pages = {Comparison: ("problem.html", _problem), Plan: ("plan.html", _plan), Orders: ("orders.html", _orders)}
     if type(result) not in pages:

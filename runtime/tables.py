@@ -41,6 +41,13 @@ def plain(value: Any) -> Any:
 
 @dataclass(frozen=True)
 class Table:
+    """Rows under a title, as the terminal, a notebook and the reports show them.
+
+    >>> table = lotwise.Table("Stock", ("item", "units"), (("bolts", 12),))
+    >>> table.records()
+    [{'item': 'bolts', 'units': 12}]
+    """
+
     title: str
     columns: tuple[str, ...]
     rows: tuple[tuple[Any, ...], ...]

@@ -16,7 +16,12 @@ from .solve import checked_options, methods_of, solve
 
 @dataclass(frozen=True)
 class Comparison:
-    """`solutions` are by the method asked for; one that fell back says so in its own `method`."""
+    """`solutions` are by the method asked for; one that fell back says so in its own `method`.
+
+    >>> problem = lotwise.EOQ(demand=100, order_cost=8, holding_cost=1)
+    >>> round(lotwise.compare(problem).gap("heuristic"), 6)
+    0.0
+    """
 
     solutions: Mapping[str, Solution]
     simulations: Mapping[str, Simulation]
@@ -67,7 +72,12 @@ class Comparison:
 def compare(
     problem: Problem, *, solver: str | None = None, time_limit: float = 60, gap: float = 1e-6, seed: int = 0
 ) -> Comparison:
-    """Solve a problem by each of its methods, with the options of `solve`, and simulate each answer."""
+    """Solve a problem by each of its methods, with the options of `solve`, and simulate each answer.
+
+    >>> problem = lotwise.EOQ(demand=100, order_cost=8, holding_cost=1)
+    >>> list(lotwise.compare(problem).solutions)
+    ['solver', 'heuristic']
+    """
     problem = load(problem).as_defined()
     options = checked_options(solver, time_limit, gap)
     solutions: dict[str, Solution] = {}

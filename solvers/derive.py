@@ -18,8 +18,8 @@ def derive(problem: Problem) -> Derivation:
 
     It also checks each formula that the paper prints.
 
-    >>> problem = load({"model": "eoq", "demand": 1300, "order_cost": 8, "holding_cost": 0.225})
-    >>> derive(problem).optimum["quantity"] ** 2
+    >>> problem = lotwise.load({"model": "eoq", "demand": 1300, "order_cost": 8, "holding_cost": 0.225})
+    >>> lotwise.derive(problem).optimum["quantity"] ** 2
     2*demand*order_cost/holding_cost
     """
     problem = load(problem).as_defined()

@@ -29,7 +29,13 @@ MAX_EVENTS_PER_RUN, MAX_EVENTS = 3e7, 1e9
 
 @dataclass(frozen=True)
 class Simulation:
-    """`low` and `high` bound the long-run cost with 95% confidence. `exact_cost` is the evaluator's."""
+    """`low` and `high` bound the long-run cost with 95% confidence. `exact_cost` is the evaluator's.
+
+    >>> problem = lotwise.EOQ(demand=100, order_cost=8, holding_cost=1)
+    >>> simulation = lotwise.simulate(problem, {"quantity": 50})
+    >>> simulation.low <= simulation.exact_cost <= simulation.high
+    True
+    """
 
     model: str
     policy: Mapping[str, Any]
@@ -79,8 +85,8 @@ def simulate(
 ) -> Simulation:
     """Run a policy event by event. `horizon` is each replication's length; `progress` gets the share done.
 
-    >>> problem = load({"model": "eoq", "demand": 100, "order_cost": 8, "holding_cost": 1})
-    >>> round(simulate(problem, {"quantity": 50}).mean, 6)
+    >>> problem = lotwise.load({"model": "eoq", "demand": 100, "order_cost": 8, "holding_cost": 1})
+    >>> round(lotwise.simulate(problem, {"quantity": 50}).mean, 6)
     41.0
     """
     from scipy.special import stdtrit

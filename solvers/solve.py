@@ -38,8 +38,8 @@ def solve(
     `solver` names any solver that Pyomo knows. `time_limit` is in seconds, and `gap` is the relative
     distance between cost and lower bound that counts as a proof.
 
-    >>> problem = load({"model": "eoq", "demand": 1300, "order_cost": 8, "holding_cost": 0.225})
-    >>> solution = solve(problem)
+    >>> problem = lotwise.load({"model": "eoq", "demand": 1300, "order_cost": 8, "holding_cost": 0.225})
+    >>> solution = lotwise.solve(problem)
     >>> solution.status, round(solution.policy["quantity"], 2)
     ('optimal', 304.05)
     """
@@ -192,8 +192,8 @@ def _priced(problem: Problem, method: str, answer: Answer, gap: float, started: 
 def evaluate(problem: Problem, policy: Policy) -> Solution:
     """The true cost and service of a policy. Decisions that the problem fixes may be left out.
 
-    >>> problem = load({"model": "eoq", "demand": 100, "order_cost": 8, "holding_cost": 1})
-    >>> evaluate(problem, {"quantity": 50}).cost
+    >>> problem = lotwise.load({"model": "eoq", "demand": 100, "order_cost": 8, "holding_cost": 1})
+    >>> lotwise.evaluate(problem, {"quantity": 50}).cost
     41.0
     """
     started = time.perf_counter()
@@ -204,7 +204,12 @@ def evaluate(problem: Problem, policy: Policy) -> Solution:
 
 
 def formulate(problem: Problem, case: str | None = None) -> Any:
-    """The problem as a Pyomo model, to extend or export. Each decision is a variable of its own name."""
+    """The problem as a Pyomo model, to extend or export. Each decision is a variable of its own name.
+
+    >>> program = lotwise.formulate(lotwise.load("examples/production.toml"))
+    >>> program.order_up_to.name, program.cost.name
+    ('order_up_to', 'cost')
+    """
     problem = load(problem).as_defined()
     problem.check_optimum_exists()
     if not problem.has_program:

@@ -17,7 +17,12 @@ MAX_POINTS = 10_000
 
 @dataclass(frozen=True)
 class Sweep:
-    """A row per point. A point that cannot be solved keeps its row, with the reason in `note`."""
+    """A row per point. A point that cannot be solved keeps its row, with the reason in `note`.
+
+    >>> problem = lotwise.EOQ(demand=100, order_cost=8, holding_cost=1)
+    >>> lotwise.sweep(problem, {"demand": [25, 100]}).table.columns
+    ('demand', 'status', 'quantity', 'max_backlog', 'reorder_point', 'cost', 'heuristic_cost', 'gap_percent')
+    """
 
     model: str
     keys: tuple[str, ...]
@@ -42,8 +47,8 @@ def sweep(
 ) -> Sweep:
     """Solve at every combination of the values in `vary`, whose keys may be dotted, as in `demand.rate`.
 
-    >>> problem = load({"model": "eoq", "demand": 100, "holding_cost": 1})
-    >>> [round(row["cost"]) for row in sweep(problem, {"order_cost": [2, 8]}).table.records()]
+    >>> problem = lotwise.load({"model": "eoq", "demand": 100, "holding_cost": 1})
+    >>> [round(row["cost"]) for row in lotwise.sweep(problem, {"order_cost": [2, 8]}).table.records()]
     [20, 40]
     """
     problem = load(problem)

@@ -25,6 +25,13 @@ class Printed:
     """A formula as a paper prints it, beside the one that the model derives.
 
     `at` gives values for symbols that cannot be drawn freely when looking for a counterexample.
+
+    >>> import sympy
+    >>> quantity, demand = sympy.symbols("quantity demand", positive=True)
+    >>> claim = lotwise.Printed("1", quantity / 3, quantity / 2, "The mean stock.")
+    >>> definition = lotwise.Formulation([quantity], {"stock": 8 / quantity + quantity / 2}, printed=[claim])
+    >>> lotwise.derive(lotwise.Custom(definition=definition)).checks[0].verdict
+    'differs'
     """
 
     formula: str
@@ -49,6 +56,13 @@ class Case:
 
     `costs` add to the formulation's terms, or replace those of the same name. `where` defines helper
     symbols from the decisions and parameters, and helper functions by a `Lambda`.
+
+    >>> import sympy
+    >>> quantity, demand = sympy.symbols("quantity demand", positive=True)
+    >>> cases = [lotwise.Case("van", [quantity <= 50]), lotwise.Case("truck", [quantity >= 50], {"hire": 9})]
+    >>> definition = lotwise.Formulation([quantity], {"stock": 8 * demand / quantity + quantity / 2}, cases=cases)
+    >>> lotwise.solve(lotwise.Custom(definition=definition, parameters={"demand": 200})).case
+    'van'
     """
 
     name: str
@@ -70,6 +84,11 @@ class Formulation:
     `steps` are titled groups of named expressions that the derivation shows before the cost.
     Either it or `printed` may be a function, which is called only for a derivation. `revenues` count against the
     costs, `where` names sub-expressions as a case's does, and `assumptions` are sentences.
+
+    >>> import sympy
+    >>> quantity, demand = sympy.symbols("quantity demand", positive=True)
+    >>> lotwise.Formulation([quantity], {"ordering": 8 * demand / quantity, "holding": quantity / 2}).parameters()
+    ['demand']
     """
 
     decisions: Sequence[Expr]

@@ -1,7 +1,6 @@
 """The commands and code in the README, the manual and the docstrings."""
 
 import doctest
-import importlib
 import re
 import runpy
 import shlex
@@ -21,7 +20,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 ELSEWHERE = {
     r'pip install -e "\.\[test\]"|pytest -n 2': (".ci/run", 'pip install -e ".[test]" && pytest -n 2'),
     r"pip install \.": ("tests/test_package.py", "build_wheel"),
-    r'pip install "\.\[dask\]"|dask .*|.* --scheduler .*': ("tests/test_cluster.py", "scheduler=address"),
+    r'pip install "\.\[dask\]"|dask .*|.* --scheduler .*': ("tests/planning/test_cluster.py", "scheduler=address"),
     r'pip install "\.\[benchmark\]"|python benchmarks/\w+\.py': ("pyproject.toml", "benchmark = "),
 }
 
@@ -58,15 +57,15 @@ def test_every_block_of_a_page_runs(page, cli, tmp_path, monkeypatch):
     for folder in ("examples", "docs"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     monkeypatch.chdir(tmp_path)
-    text, printed = page.read_text(encoding="utf-8"), ""
+    text, printed, names = page.read_text(encoding="utf-8"), "", {}
     for language, block in re.findall(r"(?ms)^```(\w*)\n(.*?)^```", text):
         if language == "sh":
             printed += "".join(run_command(line, cli, monkeypatch) for line in re.split(r"\n| && ", block.strip()))
         elif language == "python":
-            exec(block, {})
+            exec(block, names if page.stem.startswith("tutorial") else {})
         elif language == "toml":
             assert lotwise.solve(tomllib.loads(block)).policy
-        else:
+        elif language != "pycon":  # Those are the docstrings' examples.
             assert language == "text"
             assert set(re.findall(r"\d+\.\d{4,}", block)) <= set(re.findall(r"\d+\.\d+", printed))
     if page.stem == "papers":  # Simulated figures may move with NumPy's generators; four-decimal ones may not.
@@ -76,10 +75,18 @@ def test_every_block_of_a_page_runs(page, cli, tmp_path, monkeypatch):
         assert (page.parent / link).exists(), link
 
 
-@pytest.mark.parametrize("name", ["load", "solve", "simulate", "sweep", "derive", "Custom"])
-def test_the_docstring_examples_hold(name):
-    result = doctest.testmod(importlib.import_module(getattr(lotwise, name).__module__))
+@pytest.mark.parametrize("name", lotwise.__all__)
+def test_each_public_name_has_an_example_that_holds(name, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    example = doctest.DocTestParser().get_doctest(getattr(lotwise, name).__doc__, {"lotwise": lotwise}, name, None, 0)
+    result = doctest.DocTestRunner().run(example)
     assert result.attempted and not result.failed
+
+
+def test_the_reference_is_that_of_the_docstrings():
+    written = runpy.run_path(str(ROOT / "docs/api.py"))["page"]()
+    assert (ROOT / "docs/api.md").read_text(encoding="utf-8") == written, "run python docs/api.py"
 
 
 def test_help_explains_every_option():

@@ -8,6 +8,7 @@ import zipfile
 
 import lotwise
 import pytest
+from lotwise.models.core.discovery import model_names
 from lotwise.models.generate import sources
 from problems import ROOT
 
@@ -39,6 +40,26 @@ def test_imports_form_no_circle():
     graphlib.TopologicalSorter({path: set(imported(path)) for path in FILES if path.suffix == ".py"}).prepare()
 
 
+@pytest.mark.parametrize(
+    ("layer", "order"),
+    [
+        ("solvers", ["core", "backends", "general", "bands", "systems"]),
+        ("planning", ["core", "reading", "forecasting", "policies", "ordering", "output"]),
+    ],
+)
+def test_within_a_layer_imports_point_only_at_earlier_folders(layer, order):
+    for place, folder in enumerate(order):
+        for path in (ROOT / layer / folder).rglob("*.py"):
+            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+                if isinstance(node, ast.ImportFrom) and node.level and path.parents[node.level - 1] == ROOT / layer:
+                    assert node.module.split(".")[0] in order[: place + 1], path
+
+
+def test_every_model_has_a_folder_of_methods():
+    folders = {path.parent.name for path in ROOT.glob("solvers/systems/*/heuristic.py")}
+    assert folders == {name.replace("-", "_") for name in model_names()}
+
+
 def test_generated_code_is_not_stale():
     for path, source in sources():
         assert path.read_text(encoding="utf-8") == source, "run python -m lotwise.models.generate"
@@ -59,7 +80,9 @@ def unpacked_wheel(tmp_path_factory):
 
 
 def test_the_wheel_holds_every_source_file(unpacked_wheel):
-    expected = {path.relative_to(ROOT) for path in (*FILES, *ROOT.glob("*.py"), ROOT / "py.typed")}
+    expected = {
+        path.relative_to(ROOT) for path in (*FILES, *ROOT.glob("*.py"), ROOT / "py.typed") if path.name != "setup.py"
+    }
     package = unpacked_wheel / "lotwise"
     assert {path.relative_to(package) for path in package.rglob("*.*") if path.suffix != ".pyc"} - {
         path.relative_to(package) for path in package.rglob("__pycache__/*")
@@ -84,8 +107,8 @@ def test_help_and_the_search_load_no_slow_library(command):
 @pytest.mark.long
 def test_compiled_code_is_cached_even_if_the_package_cannot_be_written(unpacked_wheel, tmp_path):
     # A file in the cache folder's place stops even the administrator from writing there.
-    shutil.rmtree(unpacked_wheel / "lotwise/models/laws/__pycache__", ignore_errors=True)
-    (unpacked_wheel / "lotwise/models/laws/__pycache__").touch()
+    shutil.rmtree(unpacked_wheel / "lotwise/__pycache__", ignore_errors=True)
+    (unpacked_wheel / "lotwise/__pycache__").touch()
     script = "from lotwise.models.laws.pmf import counts; counts(1.0, 1.0, 99)"
     settings = dict(cwd=unpacked_wheel, env=os.environ | {"XDG_CACHE_HOME": str(tmp_path), "HOME": str(tmp_path)})
     first, second = (subprocess.run([sys.executable, "-c", script], **settings, capture_output=True) for _ in range(2))

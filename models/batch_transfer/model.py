@@ -25,7 +25,15 @@ if TYPE_CHECKING:
 
 
 class BatchTransfer(StockProblem):
-    """Production runs that reach the warehouse in equal transfers."""
+    """Production runs that reach the warehouse in equal transfers.
+
+    >>> problem = lotwise.BatchTransfer(
+    ...     demand=40, production_rate=60, order_cost=25, transfer_cost=7, holding_cost=6, plant_holding_cost=5
+    ... )
+    >>> solution = lotwise.solve(problem)
+    >>> solution.policy["transfers"], round(solution.cost, 2)
+    (4, 127.49)
+    """
 
     model: str = "batch-transfer"
     demand: SteadyOrRandomDemand = Field(description="units per unit time, or a demand law other than empirical")

@@ -35,7 +35,7 @@ def load(source: PathLike | Mapping[str, Any] | Problem) -> Problem:
 
     A path that ends in `.py` is run, and must define `problem`.
 
-    >>> load({"model": "eoq", "demand": 1300, "order_cost": 8, "holding_cost": 0.225}).demand
+    >>> lotwise.load({"model": "eoq", "demand": 1300, "order_cost": 8, "holding_cost": 0.225}).demand
     1300.0
     """
     if isinstance(source, Problem):

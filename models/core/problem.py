@@ -38,7 +38,14 @@ class Evaluation(NamedTuple):
 
 
 class Problem(Record):
-    """A model needs only its fields and `formulation`. The rest follows from those, unless it has a quicker way."""
+    """The base of every model. `replace` changes keys, and `extend` adds terms and rules in its `symbols`.
+
+    A new model needs only its fields and `formulation`. The rest follows from those, unless it has a quicker way.
+
+    >>> problem = lotwise.EOQ(demand=100, order_cost=8, holding_cost=1)
+    >>> lotwise.evaluate(problem.replace(order_cost=18), {"quantity": 60}).cost
+    60.0
+    """
 
     model: str
     fix: dict[str, Annotated[Any, BeforeValidator(as_lists)]] = Field(

@@ -67,7 +67,12 @@ class Discounts(Record):
 
 
 class EOQ(StockProblem):
-    """Constant demand, ordered or made in equal batches."""
+    """Constant demand, ordered or made in equal batches.
+
+    >>> solution = lotwise.solve(lotwise.EOQ(demand=100, order_cost=8, holding_cost=1))
+    >>> round(solution.policy["quantity"], 2), round(solution.cost, 2)
+    (40.0, 40.0)
+    """
 
     model: str = "eoq"
     demand: Positive = Field(description="units per unit time", examples=[1300])

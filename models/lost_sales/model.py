@@ -45,7 +45,13 @@ class Yardstick(NamedTuple):
 
 
 class LostSales(BuiltInProblem):
-    """Review every period; demand that finds no stock is lost."""
+    """Review every period; demand that finds no stock is lost.
+
+    >>> demand = {"kind": "poisson", "rate": 10}
+    >>> solution = lotwise.solve(lotwise.LostSales(demand=demand, lead_time=1, holding_cost=1, stockout_cost=9))
+    >>> solution.policy, round(solution.cost, 2)
+    ({'reorder_point': 24, 'order_up_to': 25, 'max_order': 12}, 7.61)
+    """
 
     model: str = "lost-sales"
     demand: WholeDemand = Field(description="a whole-unit law, per period", examples=[{"kind": "poisson", "rate": 5}])

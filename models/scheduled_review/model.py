@@ -33,7 +33,17 @@ def _count_or_adaptive(value: Any) -> Any:
 
 
 class ScheduledReview(BandProblem):
-    """An (s, S) policy whose reviews follow a schedule that starts again at each order."""
+    """An (s, S) policy whose reviews follow a schedule that starts again at each order.
+
+    >>> demand = {"kind": "poisson", "rate": 10}
+    >>> costs = dict(order_cost=64, holding_cost=1, backorder_cost=9)
+    >>> problem = lotwise.ScheduledReview(
+    ...     demand=demand, fix={"review_intervals": [2, 0.5]}, **costs
+    ... )
+    >>> solution = lotwise.solve(problem)
+    >>> solution.policy, round(solution.cost, 2)
+    ({'reorder_point': -2, 'order_up_to': 34, 'review_intervals': (2.0, 0.5)}, 34.45)
+    """
 
     model: str = "scheduled-review"
     demand: ArrivingDemand = Field(description="a poisson, compound-poisson or negative-binomial law")

@@ -67,6 +67,11 @@ class Settings(Record):
             name, colon, reason = str(explain(error, cls, "plan")).partition(":")
             raise InputError(f"{flag(name)}:{reason}" if colon and " " not in name else name + colon + reason) from None
 
+    @classmethod
+    def among(cls, arguments: dict[str, Any], unknown: dict[str, Any]) -> Self:
+        """From a function's arguments. One that is `unknown` is refused, with the nearest name that is known."""
+        return cls.of({name: value for name, value in arguments.items() if name in cls.model_fields} | unknown)
+
     @model_validator(mode="after")
     def _one_aim(self) -> Self:
         if len(aims := [flag(aim) for aim in AIMS if getattr(self, aim) is not None]) > 1:

@@ -6,11 +6,11 @@ from datetime import date
 import numpy as np
 
 from ...models.laws.pmf import Array
-from ..columns import history_remarks, notes_of
 from ..core.catalogue import Catalogue
 from ..core.position import Position, time_to_run_out
 from ..core.settings import DAYS, per_year
 from ..forecasting.outlook import Outlook
+from ..policies.columns import history_remarks, notes_of
 from .decision import Decision
 
 # Stock is an overstock if what is above the wanted level would last this share of a year.

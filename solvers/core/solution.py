@@ -24,7 +24,13 @@ class Frozen(dict[str, Any]):
 
 @dataclass(frozen=True)
 class Solution:
-    """A policy with its true long-run cost per unit time, and what is proved about it."""
+    """A policy with its true long-run cost per unit time, and what is proved about it.
+
+    >>> problem = lotwise.EOQ(demand=100, order_cost=8, holding_cost=1)
+    >>> solution = lotwise.solve(problem)
+    >>> solution.status, {name: round(cost, 2) for name, cost in solution.costs.items()}
+    ('optimal', {'ordering': 20.0, 'holding': 20.0})
+    """
 
     problem: Problem = field(repr=False)
     method: str

@@ -21,7 +21,13 @@ class Section:
 @dataclass(frozen=True)
 class Derivation:
     """`optimum` and `optimal_cost` are formulas in the parameters, for the case, the binding rules and the whole
-    decisions of this problem's optimum. `elasticities` are by parameter, then by decision or "cost"."""
+    decisions of this problem's optimum. `elasticities` are by parameter, then by decision or "cost".
+
+    >>> problem = lotwise.EOQ(demand=100, order_cost=8, holding_cost=1)
+    >>> derivation = lotwise.derive(problem)
+    >>> derivation.convexity, round(derivation.elasticities["demand"]["cost"], 3)
+    ('convex', 0.5)
+    """
 
     model: str
     sections: tuple[Section, ...]

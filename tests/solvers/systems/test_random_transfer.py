@@ -3,8 +3,7 @@ import itertools
 import lotwise
 import pytest
 from lotwise.solvers.systems.batch_transfer import proof as pairs
-from problems import EXAMPLES, TRANSFER_SETS, lumps, negative_binomial, normal, poisson
-from test_bands import assert_brackets
+from problems import EXAMPLES, TRANSFER_SETS, assert_brackets, lumps, negative_binomial, normal, poisson
 
 PLANT = lotwise.load(EXAMPLES / "batch_transfer_random.toml")
 

@@ -7,8 +7,7 @@ import pyomo.environ as pyo
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from problems import EOQ, EXAMPLES, TRANSFER_SETS, lumps, negative_binomial, normal, one_of, poisson
-from test_bands import assert_brackets
+from problems import EOQ, EXAMPLES, TRANSFER_SETS, assert_brackets, lumps, negative_binomial, normal, one_of, poisson
 
 PERIOD = 0.7
 COSTS = dict(demand=poisson(2), order_cost=9, holding_cost=1, backorder_cost=4, stockout_cost=3)

@@ -2,9 +2,10 @@
 
 from pathlib import Path
 
+import lotwise
 import pytest
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 EXAMPLES = ROOT / "examples"
 
 EOQ = dict(model="eoq", demand=1300, order_cost=8, holding_cost=0.225)
@@ -46,3 +47,21 @@ def one_of(values, weights):
 def long(*values):
     """A case of a test that is left to the long checks."""
     return pytest.param(*values, marks=pytest.mark.long)
+
+
+def assert_brackets(simulation):
+    """Twice the 95% interval, so that a hundred seeded cases can all pass by right."""
+    assert abs(simulation.mean - simulation.exact_cost) <= 2 * (simulation.high - simulation.mean)
+
+
+COIN = {"kind": "empirical", "pmf": [0.3, 0.5, 0.2]}
+NEWS = dict(model="newsvendor", holding_cost=2, stockout_cost=9)
+STAGES = [{"name": "a", "holding_cost": 3, "lead_time": 1}, {"name": "b", "holding_cost": 1, "lead_time": 2}]
+SERIAL = dict(model="serial", demand=poisson(0.2), backorder_cost=20, stages=STAGES)
+HORIZON = dict(model="finite-horizon", demand=[COIN] * 3, order_cost=2, holding_cost=1, backorder_cost=6, unit_cost=1)
+LOST = dict(model="lost-sales", demand=COIN, holding_cost=1, stockout_cost=9, order_cost=1)
+
+
+def least(problem, policies):
+    answers = (lotwise.evaluate(problem, policy) for policy in policies)
+    return min(answer.cost for answer in answers if not any("breaks" in note for note in answer.notes))

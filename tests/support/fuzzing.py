@@ -2,7 +2,6 @@
 
 import math
 import re
-from contextlib import suppress
 
 import lotwise
 from lotwise.planning.core.settings import Settings
@@ -36,16 +35,21 @@ def damaged(text, random):
 
 
 def read_damaged_files(random, folder):
-    """Each is read or refused; anything else is raised."""
+    """What each is read as, or its refusal; anything else is raised."""
     problem = random.choice(sorted(EXAMPLES.glob("*.toml"))).read_text(encoding="utf-8")
     (folder / "problem.toml").write_text(damaged(problem, random), encoding="utf-8")
     (folder / "table.csv").write_text(damaged(random.choice(TABLES), random), encoding="utf-8")
-    read = 0
-    with suppress(lotwise.LotwiseError):
-        read += bool(lotwise.load(folder / "problem.toml"))
-    with suppress(lotwise.LotwiseError):
-        read += bool(read_catalogue(Sources(folder / "table.csv"), Reading(Settings.of(OPTIONS))))
-    return read
+    return [
+        _or_refusal(lotwise.load, folder / "problem.toml"),
+        _or_refusal(read_catalogue, Sources(folder / "table.csv"), Reading(Settings.of(OPTIONS))),
+    ]
+
+
+def _or_refusal(read, *arguments):
+    try:
+        return read(*arguments)
+    except lotwise.LotwiseError as error:
+        return error
 
 
 def random_problem(model, random):

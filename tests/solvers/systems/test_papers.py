@@ -7,9 +7,8 @@ from brute_force import machine_cost
 from hypothesis import given
 from hypothesis import strategies as st
 from lotwise.solvers.systems.production.heuristic import Recursions
-from problems import EXAMPLES, long, lumps, normal, poisson
+from problems import EXAMPLES, assert_brackets, long, lumps, normal, poisson
 from scipy import stats
-from test_bands import assert_brackets
 
 
 def example(name):

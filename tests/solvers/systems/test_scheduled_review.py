@@ -3,8 +3,7 @@ import pytest
 from brute_force import System
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from problems import EXAMPLES, long, lumps, negative_binomial, poisson
-from test_bands import assert_brackets
+from problems import EXAMPLES, assert_brackets, long, lumps, negative_binomial, poisson
 
 SLOW = dict(model="scheduled-review", demand=poisson(10), order_cost=60, review_cost=2, holding_cost=2)
 SLOW |= dict(backorder_cost=1.5, stockout_cost=9)

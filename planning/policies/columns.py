@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from ..models.laws.pmf import Array
-from .core.catalogue import Catalogue
-from .core.settings import Settings, per_year
-from .forecasting.lifetimes import NEVER_SOLD, SELLING, WITHDRAWN, Lifetimes
-from .forecasting.outlook import DISTRIBUTIONS, NORMAL
-from .policies.aims import Planned
-from .policies.one_item import CAPPED, DO_NOT_STOCK, FEASIBLE, STATUSES, TOO_LARGE
+from ...models.laws.pmf import Array
+from ..core.catalogue import Catalogue
+from ..core.settings import Settings, per_year
+from ..forecasting.lifetimes import NEVER_SOLD, SELLING, WITHDRAWN, Lifetimes
+from ..forecasting.outlook import DISTRIBUTIONS, NORMAL
+from .aims import Planned
+from .one_item import CAPPED, DO_NOT_STOCK, FEASIBLE, STATUSES, TOO_LARGE
 
 
 def columns_of(catalogue: Catalogue, rows: Array, planned: Planned, settings: Settings) -> dict[str, Array]:

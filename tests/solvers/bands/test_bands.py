@@ -8,7 +8,7 @@ from brute_force import System
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from lotwise.solvers.backends.rows import staircase
-from problems import long, lumps, negative_binomial, normal, one_of, poisson
+from problems import assert_brackets, long, lumps, negative_binomial, normal, one_of, poisson
 
 PERIODIC = dict(model="periodic-review", review_period=1, order_cost=6, holding_cost=1, backorder_cost=4)
 NO_BACKORDER_COST = PERIODIC | {"backorder_cost": 0}
@@ -28,11 +28,6 @@ def check_all_routes(problem):
     if search.policy:
         assert_brackets(lotwise.simulate(problem, search.policy, replications=100))
     return search
-
-
-def assert_brackets(simulation):
-    """Twice the 95% interval, so that a hundred seeded cases can all pass by right."""
-    assert abs(simulation.mean - simulation.exact_cost) <= 2 * (simulation.high - simulation.mean)
 
 
 @st.composite

@@ -1,0 +1,30 @@
+import math
+
+import lotwise
+import numpy as np
+import pytest
+from problems import NEWS, normal, poisson
+from scipy import stats
+
+
+@pytest.mark.parametrize(
+    ("law", "twin"),
+    [
+        (normal(50, 8), stats.norm(50, 8)),
+        ({"kind": "gamma", "rate": 40, "sd": 20}, stats.gamma(4, scale=10)),
+        ({"kind": "lognormal", "rate": math.exp(0.5), "sd": (math.e**2 - math.e) ** 0.5}, stats.lognorm(1)),
+        ({"kind": "uniform", "low": 20, "high": 90}, stats.uniform(20, 70)),
+        (poisson(7), stats.poisson(7)),
+    ],
+)
+def test_the_newsvendor_orders_the_critical_fractile(law, twin):
+    answer, level = lotwise.solve(NEWS | {"demand": law}), twin.ppf(9 / 11)
+    assert answer.policy["order_up_to"] == pytest.approx(level)
+    assert answer.cost == pytest.approx(twin.expect(lambda x: np.maximum(2 * (level - x), 9 * (x - level))), rel=1e-6)
+
+
+def test_the_newsvendors_fractile_is_derived():
+    problem = lotwise.load(NEWS | {"demand": normal(50, 8)})
+    form = lotwise.derive(problem).optimum["order_up_to"]
+    values = {symbol: problem.parameter_values()[symbol.name] for symbol in form.free_symbols}
+    assert float(form.subs(values)) == pytest.approx(stats.norm(50, 8).ppf(9 / 11))

@@ -1,0 +1,42 @@
+import itertools
+from random import Random
+
+import lotwise
+import pytest
+from fuzzing import random_problem
+from problems import EXAMPLES, least
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_service_times_against_every_choice(seed):
+    given = random_problem("safety-stock", Random(seed))
+    given["stages"] = [
+        stage | {"lead_time": stage["lead_time"] % 2 + (at == 0)} for at, stage in enumerate(given["stages"])
+    ]
+    problem = lotwise.load(given)
+    choices = (
+        {"service_times": times} for times in itertools.product(*(range(at + 3) for at in range(len(problem.stages))))
+    )
+    costs = [lotwise.solve(problem, method).cost for method in ("auto", "solver")]
+    assert costs == pytest.approx([least(problem, choices)] * 2)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"arcs": [{"from": "web", "to": "shops"}, {"from": "shops", "to": "web"}]}, "cycle, shops → web → shops"),
+        ({"arcs": [{"from": "frame", "to": "web"}]}, "'frame' is not a stage; did you mean 'frames'"),
+    ],
+)
+def test_a_faulty_network_is_named(change, message):
+    with pytest.raises(lotwise.InputError, match=message):
+        lotwise.load(EXAMPLES / "safety_stock.toml").replace(**change)
+
+
+def test_a_table_beside_the_file_reads_like_inline_entries(cli, tmp_path):
+    rows = "Network\n\nStage;Lead time;Holding cost;Demand;SD\n007;4;1,5;;\nshop;2;3;50;12,5\n"
+    (tmp_path / "stages.csv").write_text(rows, encoding="utf-16")
+    text = 'model = "safety-stock"\nstages = "stages.csv"\nsafety_factor = 2\narcs = [{from = "007", to = "shop"}]'
+    (tmp_path / "net.toml").write_text(text)
+    answer = cli("solve", tmp_path / "net.toml", "--set", "stages.shop.lead_time=5", "--json").json
+    assert answer["cost"] == pytest.approx(3 * 25 * 9**0.5)
