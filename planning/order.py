@@ -96,7 +96,7 @@ def order(
     encoding: str | None = None,
     threads: int | None = None,
     scheduler: str | None = None,
-    **unknown: Any,
+    **options: Any,
 ) -> Orders:
     """What to order today, for every item of a catalogue that is given as for `plan`.
 
@@ -107,7 +107,7 @@ def order(
     >>> orders.summary["items"]
     60
     """
-    settings = Settings.among(locals(), unknown)
+    settings = Settings.among(locals(), options)
     sources = Sources(source, demand, items, in_stock, stock)
     reading = Reading(settings)
     with planner(settings, progress or (lambda share: None)) as plan_items:

@@ -113,7 +113,7 @@ def plan(
     encoding: str | None = None,
     threads: int | None = None,
     scheduler: str | None = None,
-    **unknown: Any,
+    **options: Any,
 ) -> Plan:
     """Plan every item of a catalogue, given as a path or as a pandas or Polars frame.
 
@@ -135,7 +135,7 @@ def plan(
     >>> plan.summary["items"]
     60
     """
-    settings = Settings.among(locals(), unknown)
+    settings = Settings.among(locals(), options)
     sources = Sources(source, demand, items, in_stock)
     reading = Reading(settings)
     with planner(settings, progress or (lambda share: None)) as plan_items:
