@@ -3,7 +3,7 @@
 import inspect
 import re
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import lotwise
 
@@ -21,11 +21,13 @@ def signature(thing: Any) -> str:
     if inspect.isclass(thing):
         fields = [name for name in getattr(thing, "__dataclass_fields__", ()) if not name.startswith("_")]
         return f"{thing.__name__}({', '.join(fields)})" if fields else thing.__name__
-    bare = [
-        parameter.replace(annotation=parameter.empty)
-        for parameter in inspect.signature(thing).parameters.values()
-        if parameter.kind != parameter.VAR_KEYWORD
-    ]
+    bare = []
+    for parameter in inspect.signature(thing).parameters.values():
+        if parameter.kind == parameter.VAR_KEYWORD:
+            (options,) = get_args(parameter.annotation)
+            bare += [inspect.Parameter(name, parameter.KEYWORD_ONLY, default=None) for name in options.__annotations__]
+        else:
+            bare.append(parameter.replace(annotation=parameter.empty))
     return f"{thing.__name__}{inspect.Signature(bare)}"
 
 

@@ -2,9 +2,9 @@
 
 import os
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ..models.laws.pmf import Array
 from ..runtime.files import PathLike
 from ..runtime.tables import Table
 from ..solvers.core.solution import Frozen
+from .core.options import Options
 from .core.position import Position
 from .core.settings import Settings
 from .forecasting.outlook import Outlook
@@ -67,36 +68,7 @@ def order(
     open_orders: Any = None,
     forecast: Any = None,
     progress: Callable[[float], None] | None = None,
-    fill_rate: float | None = None,
-    cycle_service: float | None = None,
-    overall_fill_rate: float | None = None,
-    stockout_cost: float | None = None,
-    backorder_cost: float | None = None,
-    budget: float | None = None,
-    policy: str | None = None,
-    review_period: int | None = None,
-    lost_sales: bool = False,
-    backtest: int | None = None,
-    price: float | None = None,
-    lead_time: float | None = None,
-    order_cost: float | None = None,
-    holding_rate: float | None = None,
-    holding_cost: float | None = None,
-    min_order: float | None = None,
-    pack_size: float | None = None,
-    sheet: str | None = None,
-    columns: Mapping[str, str] | None = None,
-    only: Mapping[str, Any] | None = None,
-    without: Mapping[str, Any] | None = None,
-    exclude: Sequence[str] | None = None,
-    period: str | None = None,
-    lead_time_unit: str | None = None,
-    decimal: str | None = None,
-    date_order: str | None = None,
-    encoding: str | None = None,
-    threads: int | None = None,
-    scheduler: str | None = None,
-    **options: Any,
+    **options: Unpack[Options],
 ) -> Orders:
     """What to order today, for every item of a catalogue that is given as for `plan`.
 
@@ -107,7 +79,7 @@ def order(
     >>> orders.summary["items"]
     60
     """
-    settings = Settings.among(locals(), options)
+    settings = Settings.of(options)
     sources = Sources(source, demand, items, in_stock, stock)
     reading = Reading(settings)
     with planner(settings, progress or (lambda share: None)) as plan_items:

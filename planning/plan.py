@@ -2,9 +2,9 @@
 
 import os
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from ..runtime.files import PathLike
 from ..runtime.tables import Table
 from ..solvers.core.solution import Frozen
 from .core.catalogue import Catalogue
+from .core.options import PlanOptions
 from .core.settings import Settings, per_year
 from .output.rows import Rows
 from .policies.aims import Planned, plan_for_aim
@@ -80,40 +81,9 @@ def plan(
     source: Any,
     *,
     demand: Any = None,
-    items: Any = None,
-    in_stock: Any = None,
     curve: bool = False,
     progress: Callable[[float], None] | None = None,
-    fill_rate: float | None = None,
-    cycle_service: float | None = None,
-    overall_fill_rate: float | None = None,
-    stockout_cost: float | None = None,
-    backorder_cost: float | None = None,
-    budget: float | None = None,
-    policy: str | None = None,
-    review_period: int | None = None,
-    lost_sales: bool = False,
-    backtest: int | None = None,
-    price: float | None = None,
-    lead_time: float | None = None,
-    order_cost: float | None = None,
-    holding_rate: float | None = None,
-    holding_cost: float | None = None,
-    min_order: float | None = None,
-    pack_size: float | None = None,
-    sheet: str | None = None,
-    columns: Mapping[str, str] | None = None,
-    only: Mapping[str, Any] | None = None,
-    without: Mapping[str, Any] | None = None,
-    exclude: Sequence[str] | None = None,
-    period: str | None = None,
-    lead_time_unit: str | None = None,
-    decimal: str | None = None,
-    date_order: str | None = None,
-    encoding: str | None = None,
-    threads: int | None = None,
-    scheduler: str | None = None,
-    **options: Any,
+    **options: Unpack[PlanOptions],
 ) -> Plan:
     """Plan every item of a catalogue, given as a path or as a pandas or Polars frame.
 
@@ -135,8 +105,8 @@ def plan(
     >>> plan.summary["items"]
     60
     """
-    settings = Settings.among(locals(), options)
-    sources = Sources(source, demand, items, in_stock)
+    sources = Sources(source, demand, options.pop("items", None), options.pop("in_stock", None))
+    settings = Settings.of(options)
     reading = Reading(settings)
     with planner(settings, progress or (lambda share: None)) as plan_items:
         catalogue = read_catalogue(sources, reading)[0].as_wanted()

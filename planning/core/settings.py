@@ -1,5 +1,6 @@
 """The options of a plan."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationError, model_validator
@@ -56,7 +57,7 @@ class Settings(Record):
     scheduler: str | None = None
 
     @classmethod
-    def of(cls, options: dict[str, Any]) -> Self:
+    def of(cls, options: Mapping[str, Any]) -> Self:
         given = {name: value for name, value in options.items() if value is not None}
         for name in ("period", "lead_time_unit"):
             if isinstance(given.get(name), str):
@@ -66,11 +67,6 @@ class Settings(Record):
         except ValidationError as error:
             name, colon, reason = str(explain(error, cls, "plan")).partition(":")
             raise InputError(f"{flag(name)}:{reason}" if colon and " " not in name else name + colon + reason) from None
-
-    @classmethod
-    def among(cls, arguments: dict[str, Any], unknown: dict[str, Any]) -> Self:
-        """From a function's arguments. One that is `unknown` is refused, with the nearest name that is known."""
-        return cls.of({name: value for name, value in arguments.items() if name in cls.model_fields} | unknown)
 
     @model_validator(mode="after")
     def _one_aim(self) -> Self:

@@ -1,0 +1,41 @@
+"""The keyword arguments that `plan` and `order` share. `Settings` checks their values."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypedDict
+
+
+class Options(TypedDict, total=False):
+    fill_rate: float | None
+    cycle_service: float | None
+    overall_fill_rate: float | None
+    stockout_cost: float | None
+    backorder_cost: float | None
+    budget: float | None
+    policy: str | None
+    review_period: int | None
+    lost_sales: bool = (False,)
+    backtest: int | None
+    price: float | None
+    lead_time: float | None
+    order_cost: float | None
+    holding_rate: float | None
+    holding_cost: float | None
+    min_order: float | None
+    pack_size: float | None
+    sheet: str | None
+    columns: Mapping[str, str] | None
+    only: Mapping[str, Any] | None
+    without: Mapping[str, Any] | None
+    exclude: Sequence[str] | None
+    period: str | None
+    lead_time_unit: str | None
+    decimal: str | None
+    date_order: str | None
+    encoding: str | None
+    threads: int | None
+    scheduler: str | None
+
+
+class PlanOptions(Options, total=False):
+    items: Any
+    in_stock: Any
