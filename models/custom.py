@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from ..errors import InputError, suggestion
-from ..symbolic.cases import Layout
+from ..symbolic.cases import Layout, NumericCase
 from ..symbolic.domain import Domain
 from ..symbolic.formulation import Expr, Formulation
 from ..symbolic.intervals import enclosure
@@ -39,7 +39,7 @@ class Custom(Problem):
             raise InputError("definition: must be a lotwise.Formulation")
         needed = self.definition.parameters()
         for name in self.parameters:
-            if name not in needed:
+            if name not in needed and name not in self.definition.written_names:
                 raise InputError(f"parameters.{name}: is not in the formulation; {suggestion(name, needed)}")
         for name in needed:
             if name not in self.parameters:
@@ -120,6 +120,15 @@ class Extended(Custom):
 
     def measure(self, policy: Policy) -> Evaluation:
         return super().measure(policy)._replace(notes=(self.note,) if self.note else ())
+
+    @cached_property
+    def numeric_cases(self) -> list[NumericCase]:
+        """The sums and integrals of a built-in model are held equal to its kernels by tests, and are slow to prove."""
+        cases = super().numeric_cases
+        for case in (case for case in cases if case.has_loops):
+            built_in = self.base.stated.case(case.name or None).costs
+            case.in_doubles = [name for name, term in case.case.costs.items() if built_in.get(name) == term]
+        return cases
 
     @cached_property
     def _origin(self) -> Problem:

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..errors import InfeasibleError, InputError, LotwiseError, suggestion
 from ..models.core.loading import load
-from ..models.core.problem import Policy, Problem
+from ..models.core.problem import MANY_DECISIONS, Policy, Problem
 from ..runtime.budget import OutOfTime, deadline
 from .core.answer import Answer, Options, SolverFailure, infeasible, price, proves
 from .core.methods import Job, own, own_or_general
@@ -14,8 +14,6 @@ from .core.solution import Frozen, Solution
 
 # Each method, with the file that holds it in a system's folder.
 JOBS: dict[str, Job] = {"search": "search", "solver": "program", "heuristic": "heuristic"}
-# With more decisions than this, the general heuristic is too weak to be worth running before the solver.
-MANY_DECISIONS = 60
 # How long past the time limit a program may go on being built or read.
 GRACE_SECONDS = 1.0
 # Costs that differ by less than this share are the same but for rounding.

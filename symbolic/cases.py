@@ -1,22 +1,34 @@
 """One case of a formulation at given parameter values, as graphs and as functions of a point."""
 
 import math
-from collections.abc import Mapping, Sequence
-from functools import cached_property
+from collections.abc import Collection, Mapping, Sequence
+from functools import cached_property, lru_cache, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
 
+from ..errors import InputError
+from .balls import exact
 from .domain import Domain
+from .exact import Inexact, exact_values
 from .formulation import Case, Expr, free_names
+from .functions import Binder
 from .graph import LOOPS, Graph, Node, ordered
 from .grounding import Grounding, check_members
-from .numeric import Array, Function, compiled
+from .interval_arithmetic import outward
+from .intervals import enclosure, enclosures
+from .numeric import Array, Function, compiled, values_of
+from .steady import steadied, with_real_logarithms, without_poles
 
 Point = Sequence[float] | Array
 # A constraint may be missed by this share of its terms' size, which is rounding.
 TOLERANCE = 1e-9
+SAMPLES = 24
+# Double precision may be off by this share of the terms, and a cautious cost by this share of its loops.
+FAITHFUL, CAUTIOUS_TOLERANCE = 1e-8, 1e-8
+# Branch and bound is tried on at most this many decisions.
+FEW_DECISIONS = 12
 
 
 class Layout:
@@ -53,7 +65,10 @@ class Rule(NamedTuple):
 
 
 class NumericCase:
-    """`domains` has an entry for each place of the layout. A parameter's value may be a node, made by `graph`."""
+    """`domains` has an entry for each place of the layout. A parameter's value may be a node, made by `graph`.
+
+    The terms are put in forms that keep their digits, unless they are wanted `as_written`, as a program wants them.
+    """
 
     def __init__(
         self,
@@ -62,26 +77,73 @@ class NumericCase:
         domains: Sequence[Domain],
         values: Mapping[str, Any],
         graph: Graph | None = None,
+        as_written: bool = False,
     ) -> None:
+        self.as_written, self.rewritten = as_written, False
+        # The terms that need no proof of their digits.
+        self.in_doubles: Collection[str] = ()
         self.case, self.name, self.layout, self.domains, self.values = case, case.name, layout, list(domains), values
         self.graph = graph = graph or Graph()
         variables = layout.policy([graph.var(place, domain.step) for place, domain in enumerate(domains)])
         names = {name: np.array(nodes) if layout.shapes[name] else nodes for name, nodes in variables.items()}
-        moving = any(
-            isinstance(value, Node) or getattr(value, "dtype", 0) is np.dtype(object) for value in values.values()
+        moving = any(map(_moves, values.values()))
+        self._numbers = {name: value for name, value in values.items() if not _moves(value)}
+        self._samples, self._exact_costs = _samples(domains), lru_cache(64)(self._worked_out)
+        self.ground = Grounding(
+            graph, {**values, **names}, None if moving else self._samples, self._prepared, self._constant
         )
-        self.ground = Grounding(graph, {**values, **names}, None if moving else _samples(domains))
-        self.terms = {name: self.ground(case.explicit(term)) for name, term in case.costs.items()}
+        self.rules: list[Rule] = []
+        for condition in case.conditions:
+            self.rules += self._rules(condition)
+        self.terms = {name: self.ground(self._prepared(case.explicit(term))) for name, term in case.costs.items()}
         self.total = graph.add((1, term) for term in self.terms.values())
-        self.rules = [rule for condition in case.conditions for rule in self._rules(condition)]
+
+    def _prepared(self, expression: Expr) -> Expr:
+        if expression.has(sympy.log) and len(self.domains) <= FEW_DECISIONS:
+            expression = with_real_logarithms(expression, self._is_negative)
+        form = expression if self.as_written else steadied(expression, self._numbers)
+        self.rewritten |= form is not expression
+        return without_poles(form, self._numbers)
+
+    def _is_negative(self, expression: Expr) -> bool:
+        """At most of some points that meet the rules."""
+        try:
+            values, *excesses = (
+                values_of(node, self._samples)
+                for node in (self.ground(expression), *(rule.excess for rule in self.rules if not rule.equal))
+            )
+        except (InputError, IndexError):  # It involves the variable of a loop, or a parameter that moves.
+            return False
+        allowed = reduce(np.logical_and, (excess <= 0 for excess in excesses), np.ones(SAMPLES, dtype=bool))
+        return bool(np.median(np.broadcast_to(values, SAMPLES)[allowed if allowed.any() else slice(None)]) < 0)
+
+    def _constant(self, expression: Expr, scope: Mapping[Expr, Node]) -> float | None:
+        """The exact value of what depends on the parameters alone."""
+        known = {
+            symbol: exact(node.data)
+            for symbol, node in scope.items()
+            if node.op == "const" and math.isfinite(node.data)
+        }
+        names = self._numbers.keys() | {symbol.name for symbol in known}
+        used = free_names(expression)
+        if expression.has(Binder, sympy.Derivative) or any(
+            name.name not in names or (name in scope and name not in known) for name in used
+        ):
+            return None
+        return exact_values([expression], self._numbers, known)[0]
 
     def _rules(self, source: Expr) -> list[Rule]:
         graph, condition, rules = self.graph, self.case.explicit(source), []
         indices = sorted((name for name in free_names(condition) if isinstance(name, sympy.Idx)), key=str)
+        sides = (
+            (condition.lts, condition.gts)
+            if isinstance(condition, sympy.Rel) and condition.rel_op != "=="
+            else condition.args
+        )
+        prepared = list(map(self._prepared, sides)) if isinstance(condition, sympy.Rel) else []
         for scope in self.ground.scopes(indices):
             if isinstance(condition, sympy.Rel):
-                sides = condition.args if isinstance(condition, sympy.Eq) else (condition.lts, condition.gts)
-                excess = graph.less(*(self.ground(side, scope) for side in sides))
+                excess = graph.less(*(self.ground(side, scope) for side in prepared))
                 # Between real numbers a strict inequality holds with its boundary, as no optimum could be short of it.
                 if condition.rel_op in ("<", ">") and excess.grain:
                     excess = graph.add([(1, excess)], float(excess.grain))
@@ -107,8 +169,39 @@ class NumericCase:
         return compiled([node for rule in self.rules for node in (rule.excess, self.graph.size(rule.excess))])
 
     def costs(self, point: Point) -> dict[str, float]:
+        """Each term with a proved error, from the definition itself; NaN if the cost is not defined."""
+        return dict(self._exact_costs(tuple(np.asarray(point, dtype=float).tolist())))
+
+    def _worked_out(self, point: tuple[float, ...]) -> dict[str, float]:
+        terms = {
+            name: self.case.explicit(term) for name, term in self.case.costs.items() if name not in self.in_doubles
+        }
+        terms = {name: term for name, term in terms.items() if not term.has(Binder, sympy.Derivative)}
+        policy = {
+            name: np.array(value) if isinstance(value, list) else value
+            for name, value in self.layout.policy(point).items()
+        }
+        values = exact_values(list(terms.values()), {**self.values, **policy}) if terms else []
+        rough = self.rough_costs(point) if len(terms) < len(self.terms) else {}
+        return rough | dict(zip(terms, values, strict=True))
+
+    def rough_costs(self, point: Point) -> dict[str, float]:
+        """In double precision, which is all that the chains and power series of the built-in definitions have."""
         with np.errstate(all="ignore"):
             return dict(zip(self.terms, map(float, self._terms(np.array(point, dtype=float))), strict=True))
+
+    def is_faithful_at(self, point: Point) -> bool:
+        """Whether plain double precision gives the true cost there. Cancelling terms or a narrow peak may spoil it."""
+        try:
+            terms = list(self.costs(point).values())
+        except Inexact:
+            return True  # Nothing better is known.
+        return not abs(self.cost(point) - sum(terms)) > FAITHFUL * sum(map(abs, terms))
+
+    def cautious_cost(self, points: Array) -> Array:
+        """A ceiling on each column's cost, which is slower than `cost` but never too low."""
+        ceiling = enclosure(self.total, lambda place: (points[place],) * 2, CAUTIOUS_TOLERANCE)[1]
+        return ceiling + np.zeros(points.shape[1])
 
     def cost(self, point: Point) -> Any:
         """The total, or infinity where it is not defined. Points given as columns get a total each."""
@@ -138,30 +231,56 @@ class NumericCase:
             margins = -excess / np.where(size > abs(excess), size, 1 + size)
         return np.fmax(margins, -1)
 
+    @cached_property
+    def has_poles(self) -> bool:
+        """Whether a divisor in the cost may change its sign, so that the cost may leap just beyond a rule."""
+        divisors = [
+            node.args[0]
+            for node in ordered([self.total])
+            if node.op == "power" and node.data < 0 and node.args[0].op != "var"
+        ]
+        found = enclosures(divisors if self.rules else [], lambda place: self.domains[place][:2])
+        return bool(self.rules) and any(found[divisor][0] < 0 < found[divisor][1] for divisor in divisors)
+
     def holds(self, point: Point) -> bool:
-        return bool((self.margins(point) >= -TOLERANCE).all())
+        margins = self.margins(point)
+        if not (margins >= -TOLERANCE).all():
+            return False
+        if (margins[~self.equalities] >= 0).all() or not self.has_poles:
+            return True
+        # The allowance for rounding may not be used to cross a pole.
+        nearby = enclosure(self.total, lambda place: outward((point[place],) * 2, 10 * TOLERANCE))
+        return bool(np.isfinite(nearby).all())
 
     @cached_property
     def reformulated(self) -> "NumericCase":
         """The case in the form that it offers to solvers, whose extra variables follow the decisions."""
         form = self.case.reformulation
         if form is None:
-            return self
+            return (
+                NumericCase(self.case, self.layout, self.domains, self.values, as_written=True)
+                if self.rewritten
+                else self
+            )
         layout = Layout(form.variables, self.values)
         extra = {symbol.name: Domain.of(symbol) for symbol in form.variables}
         domains = [*self.domains, *(extra[name] for name, _ in layout.places)]
         layout.shapes, layout.places = self.layout.shapes | layout.shapes, self.layout.places + layout.places
         layout.labels = self.layout.labels + layout.labels
         case = Case(self.name, [*self.case.conditions, *form.constraints], form.costs, self.case.where)
-        return NumericCase(case, layout, domains, self.values)
+        return NumericCase(case, layout, domains, self.values, as_written=True)
+
+
+def _moves(value: Any) -> bool:
+    return isinstance(value, Node) or getattr(value, "dtype", 0) is np.dtype(object)
 
 
 def _samples(domains: Sequence[Domain]) -> Array:
     random, rows = np.random.default_rng(0), []
     for low, high, step, _ in domains:
-        sizes = 10 ** random.uniform(-1, 2, 12)
+        sizes = 10 ** random.uniform(-1, 2, SAMPLES)
         if high - low < 300:
-            row = random.uniform(low, high, 12)
+            row = random.uniform(low, high, SAMPLES)
         else:
             row = low + sizes if low > -100 else min(high, 100) - 2 * sizes
         rows.append(np.round(row / step) * step if step else row)

@@ -10,7 +10,7 @@ from sympy.stats.rv import RandomSymbol
 
 from ..errors import InputError
 from .functions import Expr
-from .laws import Law, law_in_table
+from .laws import Law, law_in_table, location_and_scale
 
 KINKS = (Max, Min, Abs, Piecewise)
 
@@ -69,7 +69,7 @@ def _expectation(figure: Expr) -> Expr:
     x = sympy.Dummy("x", integer=True) if law and law.whole else sympy.Dummy("x", real=True)
     outside, inside = figure.xreplace({variable: x}).as_independent(x, as_Add=False)
     inner = _from_table(inside, x, law) if law else None
-    return _expectation(outside * (_by_density(inside, x, distribution, law) if inner is None else inner))
+    return _expectation(outside * (_by_density(inside, x, distribution) if inner is None else inner))
 
 
 def _merged(figure: Expr) -> Expr:
@@ -142,17 +142,33 @@ def _between(figure: Expr, x: Expr, law: Law, low: Expr, high: Expr) -> Expr | N
         if isinstance(kink, sympy.Eq | sympy.Ne):
             equal = sympy.And(kink.lhs <= kink.rhs, kink.lhs >= kink.rhs) if law.whole else S.false
             return _between(figure.xreplace({kink: equal if kink.rel_op == "==" else ~equal}), x, law, low, high)
-        difference, if_above, if_below, strict = _sides(kink, x)
-        if not (line := threshold(difference, x)):
-            return None
-        slope, level = line
-        if slope.is_negative:
-            if_above, if_below, strict = if_below, if_above, not strict
-        level = sympy.ceiling(level) - 1 if law.whole and not strict else level
+        return _across(figure, kink, x, law, low, high)
+    return None
+
+
+def _across(figure: Expr, kink: Expr, x: Expr, law: Law, low: Expr, high: Expr) -> Expr | None:
+    """The same on both sides of one kink, whose difference must be linear in x."""
+    difference, if_positive, if_negative, strict = _sides(kink, x)
+    if not difference.is_polynomial(x) or (slope := sympy.expand(difference.diff(x))).has(x):
+        return None
+    offset = difference.xreplace({x: S.Zero})
+
+    def split(if_above: Expr, if_below: Expr, level_is_below: bool) -> Expr | None:
+        level = sympy.expand_mul(-offset / slope)
+        level = sympy.ceiling(level) - 1 if law.whole and not level_is_below else level
         upper = _between(figure.xreplace({kink: if_above}), x, law, Max(low, level), high)
         lower = _between(figure.xreplace({kink: if_below}), x, law, low, Min(high, level))
         return None if upper is None or lower is None else upper + lower
-    return None
+
+    branches = []
+    if not slope.is_nonpositive:
+        branches.append((split(if_positive, if_negative, strict), slope > 0))
+    if not slope.is_nonnegative:
+        branches.append((split(if_negative, if_positive, not strict), slope < 0))
+    if not (slope.is_positive or slope.is_negative):
+        for form, when in ((if_positive, offset > 0 if strict else offset >= 0), (if_negative, True)):
+            branches.append((_between(figure.xreplace({kink: form}), x, law, low, high), when))
+    return None if any(value is None for value, _ in branches) else Piecewise(*branches)
 
 
 def _sides(kink: Expr, x: Expr) -> tuple[Expr, Expr, Expr, bool]:
@@ -166,7 +182,7 @@ def _sides(kink: Expr, x: Expr) -> tuple[Expr, Expr, Expr, bool]:
     return (first - second if isinstance(kink, Max) else second - first), *forms, True
 
 
-def _by_density(figure: Expr, x: Expr, distribution: Any, law: Law | None) -> Expr:
+def _by_density(figure: Expr, x: Expr, distribution: Any) -> Expr:
     if hasattr(distribution, "pmf"):
         if not isinstance(distribution.set, sympy.FiniteSet | set):
             raise InputError(f"the values of the law {distribution} must be known numbers")
@@ -176,7 +192,7 @@ def _by_density(figure: Expr, x: Expr, distribution: Any, law: Law | None) -> Ex
         count = sympy.Dummy("k", integer=True)
         return sympy.Sum(figure.xreplace({x: count}) * distribution.pdf(count), (count, low, high))
     # In standard units the quadrature finds the mass, however far out or narrow the law is.
-    scale, shift, z = getattr(law, "scale", S.One), getattr(law, "shift", S.Zero), sympy.Dummy("z", real=True)
+    (shift, scale), z = location_and_scale(distribution), sympy.Dummy("z", real=True)
     density = distribution.pdf(x)
     # The limits state the support already, and an outer Sum would lift such a Piecewise out of this integral.
     if isinstance(density, Piecewise) and len(density.args) == 2 and density.args[1].expr == 0:

@@ -12,6 +12,7 @@ from typing import Any
 
 import sympy
 from sympy.core.function import AppliedUndef
+from sympy.stats.rv import RandomSymbol
 
 from ..errors import InputError, suggestion
 from .expectations import without_randomness
@@ -180,6 +181,19 @@ class Formulation:
 
     def parameters(self) -> list[str]:
         return sorted(self.symbols.keys() - {decision.name for decision in self.decisions})
+
+    @cached_property
+    def written_names(self) -> set[str]:
+        """Every name in the definition as it was written, with those that cancel once it is worked out."""
+        parts = [
+            sympy.S(part)
+            for case in self.all_cases()
+            for part in (*case.costs.values(), *case.conditions, *case.where.values())
+        ]
+        parts += [variable.pspace for part in parts for variable in part.atoms(RandomSymbol)]
+        return {symbol.name for part in parts for symbol in part.atoms(sympy.Symbol)} - {
+            each.name for each in self.decisions
+        }
 
 
 def free_names(expression: Expr) -> set[Expr]:

@@ -1,5 +1,6 @@
 """Functions that the language needs and SymPy lacks."""
 
+from collections.abc import Callable
 from typing import Any
 
 import mpmath
@@ -64,6 +65,39 @@ class BetaBelow(_Special):
         return mpmath.betainc(a, b, 0, x, regularized=True) if a and b else mpmath.mpf(not a)
 
 
+class ExpRest(_Special):
+    """₁F₁(a; b; z), which is positive and rises. With a = 1 it is (eᶻ less its first b − 1 terms) over the next."""
+
+    def slope(self) -> Expr:
+        a, b, z = self.args
+        return a / b * ExpRest(a + 1, b + 1, z)
+
+    def value(self, *arguments: Any) -> Any:
+        return mpmath.hyp1f1(*arguments)
+
+
+class LogRest(_Special):
+    """₂F₁(a, b; b + 1; −z), which is positive and falls. With a = 1 it does the same for log(1 + z)."""
+
+    def slope(self) -> Expr:
+        a, b, z = self.args
+        return -a * b / (b + 1) * LogRest(a + 1, b + 1, z)
+
+    def value(self, *arguments: Any) -> Any:
+        a, b, z = arguments
+        return mpmath.hyp2f1(a, b, b + 1, -z)
+
+
+class LowerLambert(_Special):
+    """The branch of Lambert's W that is at most −1."""
+
+    def slope(self) -> Expr:
+        return self / (self.args[0] * (1 + self))
+
+    def value(self, *arguments: Any) -> Any:
+        return mpmath.lambertw(arguments[0], -1)
+
+
 class Binder(sympy.Expr):
     """A number made from a `Lambda` and further arguments."""
 
@@ -82,3 +116,14 @@ class Coefficient(Binder):
 class Stationary(Binder):
     """`Stationary(Lambda((i, j), p), n, k)` is the long-run chance of state k, in a Markov chain on 0 … n − 1
     that starts at 0 and moves from i to j with chance p."""
+
+
+# Kinks and jumps that are stated through others.
+KINK_REWRITES: dict[Any, Callable[..., Expr]] = {
+    sympy.Mod: lambda x, m: x - m * sympy.floor(x / m),
+    sympy.frac: lambda x: x - sympy.floor(x),
+    sympy.sign: lambda x: sympy.Piecewise((1, x > 0), (-1, x < 0), (0, True)),
+    sympy.Heaviside: lambda x, middle: sympy.Piecewise((1, x > 0), (0, x < 0), (middle, True)),
+    sympy.DiracDelta: lambda x: sympy.S.Zero,
+    sympy.KroneckerDelta: lambda a, b, *_: sympy.Piecewise((1, sympy.Eq(a, b)), (0, True)),
+}

@@ -11,13 +11,14 @@ Equal parts are one node, so each is computed once. A condition is a number that
 | step | d, and its size | whether the test is d < 0, not d ≤ 0 |
 | select | condition, then, else | |
 | call | arguments | an `Atom` |
+| jump, loose | what may jump; a central difference | only in derivatives, as `slopes.py` describes |
 | sum, integral, coefficient, stationary | two limits or places, then the body's inputs | the body |
 
 A body is a graph of its own, whose first variables are the bound ones and whose others are its inputs.
 """
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -30,6 +31,8 @@ class Node:
     def __init__(self, op: str, args: tuple["Node", ...], data: Any) -> None:
         self.op, self.args, self.data = op, args, data
         own = (data[0],) if op == "var" else ()
+        # A loop's body keeps its derivatives here, by their order.
+        self.derivatives: dict[int, Node] = {}
         self.variables: frozenset[int] = frozenset(own).union(*(arg.variables for arg in args))
 
     @cached_property
@@ -174,6 +177,18 @@ class Graph:
         """The sum of the terms' sizes, against which rounding is judged."""
         constant, terms = node.terms()
         return self.add([(abs(weight), self.node("abs", [term])) for weight, term in terms], abs(constant))
+
+    def replaced(self, root: Node, changes: Mapping[Node, Node]) -> Node:
+        made: dict[Node, Node] = {}
+        for node in ordered([root]):
+            args = [made[arg] for arg in node.args]
+            if node in changes:
+                made[node] = changes[node]
+            elif node.op == "add":
+                made[node] = self.add(zip(node.data[1], args, strict=True), node.data[0])
+            else:
+                made[node] = self.node(node.op, args, node.data)
+        return made[root]
 
 
 def _scaled(node: Node) -> tuple[float, Node | None]:

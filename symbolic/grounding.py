@@ -3,19 +3,18 @@
 import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any
 
 import numpy as np
 import sympy
-from sympy.core.function import AppliedUndef
 
 from ..errors import InputError
 from ..runtime.budget import check_time
-from .algebra import attempt, evaluated
-from .atoms import ATOMS, REWRITES, Atom, foreign, lookup
-from .expectations import threshold
-from .functions import Coefficient, Expr, Stationary
+from .atoms import ATOMS, REWRITES, Atom, by_balls, lookup
+from .ball_functions import FUNCTIONS
+from .closing import closed_form, thresholds
+from .functions import Coefficient, Expr, LowerLambert, Stationary
 from .graph import Graph, Node, ordered
 from .laws import LawFunction
 from .numeric import compiled, values_of
@@ -25,17 +24,28 @@ Scope = Mapping[Expr, Node]
 # A sum over decisions is written out up to this length, which lets a program hold its terms.
 UNROLLED = 2000
 MAX_MEMBERS = 1_000_000
-CLOSING_SECONDS = 2
+# Constants that add up to less than this share of the largest have lost digits.
+CANCELLED = 1e-3
+STEPS = (sympy.Abs, sympy.floor, sympy.ceiling, sympy.Max, sympy.Min, sympy.And, sympy.Or, sympy.Not, sympy.ITE)
 _FACTORIALS = (sympy.gamma, sympy.factorial, sympy.binomial)
 
 
 class Grounding:
     """`names` gives each symbol's number or node, and each family's array of them.
 
-    `samples` are points, one to a column, at which a closed form must agree with its sum or integral.
+    `samples` are points, one to a column, at which a closed form must agree with its sum or integral. `prepared`
+    rewrites such a form. `exactly` gives the value of a constant that doubles would get wrong.
     """
 
-    def __init__(self, graph: Graph, names: Mapping[str, Any], samples: Any = None) -> None:
+    def __init__(
+        self,
+        graph: Graph,
+        names: Mapping[str, Any],
+        samples: Any = None,
+        prepared: Callable[[Expr], Expr] = lambda form: form,
+        exactly: Callable[[Expr, Scope], float | None] = lambda *_: None,
+    ) -> None:
+        self.prepared, self.exactly = prepared, exactly
         self.graph, self.names, self.samples = graph, names, samples
         self._bound = itertools.count(-1, -1)
         self._known: dict[tuple[Any, ...], Node] = {}
@@ -87,7 +97,20 @@ class Grounding:
         if isinstance(expression, sympy.Piecewise):
             return self._piecewise(expression.args, scope)
         if isinstance(expression, sympy.Sum | sympy.Integral):
-            return self._accumulated(expression, scope)
+            return self._constant_loop(expression, scope) or self._accumulated(expression, scope)
+        if (
+            expression.has(sympy.I)
+            and not expression.has(sympy.Sum, sympy.Integral, sympy.Indexed)
+            and isinstance(expression, sympy.Expr)
+        ):
+            symbols = tuple(sorted(expression.free_symbols, key=sympy.default_sort_key))
+            return (
+                graph.node("call", [self(symbol, scope) for symbol in symbols], by_balls(expression, symbols))
+                if symbols
+                else graph.const(self.exactly(expression, {}) or math.nan)
+            )
+        if isinstance(expression, sympy.LambertW) and expression.args[1:] == (-1,):
+            return self(LowerLambert(expression.args[0]), scope)
         if isinstance(expression, Coefficient | Stationary):
             (bound, body), *places = expression.args[0].args, *expression.args[1:]
             limits = [self(place, scope) for place in (*places, 0)[:2]]
@@ -95,13 +118,42 @@ class Grounding:
         if isinstance(expression, sympy.Derivative | sympy.Subs):
             return self._derivative(expression, scope)
         if isinstance(expression, LawFunction):
-            atom = _law_atom(expression.func, expression.args[0], len(expression.args) - 1)
-            return graph.node("call", [self(arg, scope) for arg in expression.args[1:]], atom)
+            args = [self(arg, scope) for arg in expression.args[1:]]
+            if not expression.standard.grows and any(arg.variables for arg in args[:-1]):
+                return self(expression.explicit(), scope)
+            return graph.node("call", args, _law_atom(expression.func, expression.args[0], len(args)))
         if expression.func in REWRITES:
             return self(REWRITES[expression.func](*expression.args), scope)
         if expression.is_Mul and (product := self._in_logarithms(expression, scope)):
             return product
-        return self._applied(expression, [self(arg, scope) for arg in expression.args])
+        if expression.is_Function and expression.func not in (*ATOMS, *STEPS):
+            return self._foreign(expression, scope)
+        args = [self(arg, scope) for arg in expression.args]
+        if expression.is_Add and _cancel(
+            constants := [
+                (part, arg.data) for part, arg in zip(expression.args, args, strict=True) if arg.op == "const"
+            ]
+        ):
+            value = self.exactly(sympy.Add(*(part for part, _ in constants)), scope)
+            args = args if value is None else [graph.const(value), *(arg for arg in args if arg.op != "const")]
+        return self._applied(expression, args)
+
+    def _constant_loop(self, expression: Expr, scope: Scope) -> Node | None:
+        """Plain quadrature may miss a narrow peak, so an integral or an endless sum of parameters is not left to it."""
+        if isinstance(expression, sympy.Sum) and not expression.has(sympy.oo, -sympy.oo, sympy.Integral):
+            return None
+        value = self.exactly(expression, scope)
+        return None if value is None else self.graph.const(value)
+
+    def _foreign(self, expression: Expr, scope: Scope) -> Node:
+        if expression.func not in FUNCTIONS and expression.func is not sympy.hyper:
+            raise InputError(f"{expression.func.__name__} is not a function that can be evaluated; state it by others")
+        parts = list(dict.fromkeys(part for part in sympy.flatten(expression.args) if not part.is_Number))
+        symbols = tuple(sympy.Symbol(f"a{place}", real=True) for place in range(len(parts)))
+        if not parts:
+            return self.graph.const(float(expression))
+        atom = by_balls(expression.xreplace(dict(zip(parts, symbols, strict=True))), symbols)
+        return self.graph.node("call", [self(part, scope) for part in parts], atom)
 
     def _applied(self, expression: Expr, args: list[Node]) -> Node:
         graph, kind = self.graph, expression.func
@@ -123,7 +175,7 @@ class Grounding:
             return graph.node("select", args)
         if isinstance(expression, sympy.Rel):
             return self._relation(expression.rel_op, *args)
-        atom = ATOMS.get(kind) or (None if isinstance(expression, AppliedUndef) else foreign(expression))
+        atom = ATOMS.get(kind)
         if atom is None:
             raise InputError(f"{kind.__name__} is not a function that can be evaluated; state it by others")
         return graph.node("call", args, atom)
@@ -256,11 +308,14 @@ class Grounding:
         """SymPy's closed form, which is not always right, so it must agree with the numbers."""
         if self.samples is None or min(node.variables, default=0) < 0:
             return None
-        if (node.op == "const" and math.isfinite(node.data)) or (form := _closed_form(expression)) is None:
+        if (node.op == "const" and math.isfinite(node.data)) or (form := closed_form(expression)) is None:
             return None
         try:
-            closed = self(form, scope)
+            closed = self(self.prepared(form), scope)
         except InputError:
+            return None
+        # Such a form has a pole beside the branch that mends it, and the loop is the easier to bound.
+        if form.has(sympy.Eq, sympy.Ne) and any(part.op == "select" for part in ordered([closed])):
             return None
         expected, found = np.broadcast_arrays(
             *(np.atleast_1d(values_of(side, self.samples)) for side in (node, closed))
@@ -297,31 +352,14 @@ class Grounding:
         return self._folded(graph.node(op, [*limits, *inputs], closed))
 
 
+def _cancel(constants: list[tuple[Expr, float]]) -> bool:
+    values = [value for _, value in constants]
+    return any(value % 1 for value in values) and abs(sum(values)) < CANCELLED * max(map(abs, values))
+
+
 def check_members(count: float) -> None:
     if count > MAX_MEMBERS:
         raise InputError(f"a family or a sum has {count:,} members, past the limit of {MAX_MEMBERS:,}")
-
-
-@lru_cache(256)
-def thresholds(body: Expr, symbol: Expr) -> list[Expr]:
-    differences = [kink.args[0] for kink in body.atoms(sympy.Abs, sympy.sign, sympy.Heaviside)]
-    for kink in body.atoms(sympy.Max, sympy.Min, sympy.Rel):
-        differences += [first - second for first, second in itertools.combinations(kink.args, 2)]
-    lines = (threshold(part, symbol) for part in differences if part.free_symbols <= body.free_symbols | {symbol})
-    return sorted({line[1] for line in lines if line}, key=sympy.default_sort_key)
-
-
-@lru_cache(256)
-def _closed_form(expression: Expr) -> Expr | None:
-    if expression.has(LawFunction, Coefficient, Stationary, sympy.Indexed, sympy.Dummy):
-        return None
-    form = attempt(evaluated, expression, seconds=CLOSING_SECONDS)
-    if form is None:
-        return None
-    # A branch that SymPy could not do is kept as it was, which must not be closed again.
-    known = (sympy.Piecewise, sympy.Abs, sympy.floor, sympy.ceiling, *ATOMS, *REWRITES)
-    unknown = any(not isinstance(part, known) for part in form.atoms(sympy.Function))
-    return None if unknown or form.has(sympy.Sum, sympy.Integral, sympy.I) else form
 
 
 @cache
@@ -341,6 +379,7 @@ def _law_atom(kind: Any, law: Expr, count: int) -> Atom:
         (0, math.inf if kind.convex else 1),
         convex=kind.convex,
         continuous=kind.convex or not sample.standard.whole,
+        shape_directions=tuple(way * (-1 if kind.rising else 1) for way in sample.standard.grows),
     )
 
 

@@ -19,12 +19,17 @@ from .functions import BetaBelow, Coefficient, Expr, GammaAbove, GammaBelow
 
 
 class Standard(NamedTuple):
-    """`above(y, n, *shape)` is E[Xⁿ; X > y], `moment(n, *shape)` is E Xⁿ, and `level(a, *shape)` has a above it."""
+    """`above(y, n, *shape)` is E[Xⁿ; X > y], `moment(n, *shape)` is E Xⁿ, and `level(a, *shape)` has a above it.
+
+    `grows` says for each part of the shape whether X rises or falls with it, and is empty if some part does neither.
+    """
 
     above: Callable[..., Expr]
     moment: Callable[..., Expr]
     level: Callable[..., Expr] | None = None
     whole: bool = False
+    positive: bool = True
+    grows: tuple[int, ...] = ()
 
 
 def _normal_above(y: Expr, order: int) -> Expr:
@@ -48,7 +53,7 @@ def _lognormal_above(y: Expr, order: int, sigma: Expr) -> Expr:
     return exp((order * sigma) ** 2 / 2) * tail
 
 
-def _counting(falling: Callable[..., Expr], tail: Callable[..., Expr]) -> Standard:
+def _counting(falling: Callable[..., Expr], tail: Callable[..., Expr], *grows: int) -> Standard:
     """A law on 0, 1, 2 …, from E X(X − 1)…(X − k + 1) and the chance of at least m under its k-th shifted law."""
 
     def moment(order: int, *shape: Expr) -> Expr:
@@ -60,16 +65,18 @@ def _counting(falling: Callable[..., Expr], tail: Callable[..., Expr]) -> Standa
             for k in range(min(order, 1), order + 1)
         )
 
-    return Standard(above, moment, whole=True)
+    return Standard(above, moment, whole=True, positive=False, grows=grows)
 
 
 STANDARDS = {
-    "normal": Standard(_normal_above, lambda n: S.Zero if n % 2 else sympy.factorial2(n - 1), _normal_level),
+    "normal": Standard(
+        _normal_above, lambda n: S.Zero if n % 2 else sympy.factorial2(n - 1), _normal_level, positive=False
+    ),
     "exponential": Standard(_exponential_above, sympy.factorial, lambda chance: log(1 / chance)),
     "uniform": Standard(
         lambda y, n: (1 - Min(Max(y, 0), 1) ** (n + 1)) / (n + 1), lambda n: S.One / (n + 1), lambda chance: 1 - chance
     ),
-    "gamma": Standard(lambda y, n, k: rf(k, n) * GammaAbove(k + n, Max(y, 0)), lambda n, k: rf(k, n)),
+    "gamma": Standard(lambda y, n, k: rf(k, n) * GammaAbove(k + n, Max(y, 0)), lambda n, k: rf(k, n), grows=(1,)),
     "lognormal": Standard(
         _lognormal_above, lambda n, sigma: exp((n * sigma) ** 2 / 2), lambda chance, s: exp(s * _normal_level(chance))
     ),
@@ -78,12 +85,12 @@ STANDARDS = {
         lambda n, k: gamma(1 + n / k),
         lambda chance, k: log(1 / chance) ** (1 / k),
     ),
-    "poisson": _counting(lambda k, mean: mean**k, lambda m, k, mean: GammaBelow(m, mean)),
+    "poisson": _counting(lambda k, mean: mean**k, lambda m, k, mean: GammaBelow(m, mean), 1),
     "negative-binomial": _counting(
-        lambda k, r, p: rf(r, k) * ((1 - p) / p) ** k, lambda m, k, r, p: BetaBelow(m, r + k, 1 - p)
+        lambda k, r, p: rf(r, k) * ((1 - p) / p) ** k, lambda m, k, r, p: BetaBelow(m, r + k, 1 - p), 1, -1
     ),
     "binomial": _counting(
-        lambda k, n, p: sympy.ff(n, k) * p**k, lambda m, k, n, p: BetaBelow(m, Max(n - k - m + 1, 0), p)
+        lambda k, n, p: sympy.ff(n, k) * p**k, lambda m, k, n, p: BetaBelow(m, Max(n - k - m + 1, 0), p), 1, 1
     ),
 }
 
@@ -103,18 +110,28 @@ class LawFunction(sympy.Function):
 
     def explicit(self) -> Expr: ...
 
+    def below_support(self) -> Expr:
+        """Its value where X is sure to be above the level."""
+        _, *shape, y = self.args
+        return S.Zero if self.rising else self.standard.moment(1, *shape) - y if self.convex else S.One
+
     def slope(self) -> Expr:
         return int(self.rising) - Above(*self.args)
 
     def fdiff(self, argindex: int = 1) -> Expr:
-        if argindex != len(self.args):
+        if argindex == len(self.args):
+            return self.slope()
+        if self.args[0].name != "poisson":
             raise ArgumentIndexError(self, argindex)
-        return self.slope()
+        # A little more mean is a small chance of one more unit.
+        return self.func(*self.args[:-1], self.args[-1] - 1) - self
 
     def _eval_derivative(self, symbol: Expr) -> Expr:
-        if any(part.has(symbol) for part in self.args[1:-1]):
+        try:
+            moving = [(index, part) for index, part in enumerate(self.args, 1) if part.has(symbol)]
+            return sympy.Add(*(self.fdiff(index) * part.diff(symbol) for index, part in moving))
+        except ArgumentIndexError:
             return None
-        return self.slope() * self.args[-1].diff(symbol)
 
     def _eval_evalf(self, prec: int) -> Expr:
         return self.explicit().evalf(math.ceil(prec * math.log10(2)))
@@ -256,3 +273,29 @@ _LAWS: dict[str, Callable[..., Law | None]] = {
 def law_in_table(distribution: Any) -> Law | None:
     make = _LAWS.get(type(distribution).__name__.removesuffix("Distribution"))
     return make(*distribution.args) if make else None
+
+
+# The names of the location and the scale in other laws of SymPy's.
+_PLACED = {
+    "Logistic": ("mu", "s"),
+    "Laplace": ("mu", "b"),
+    "Cauchy": ("x0", "gamma"),
+    "Gumbel": ("mu", "beta"),
+    "Moyal": ("mu", "sigma"),
+    "Frechet": ("m", "s"),
+    "RaisedCosine": ("mu", "s"),
+    "ExGaussian": ("mean", "std"),
+    "Rayleigh": (None, "sigma"),
+    "Maxwell": (None, "a"),
+    "Pareto": (None, "xm"),
+    "Lomax": (None, "lamda"),
+    "LogLogistic": (None, "alpha"),
+    "GammaInverse": (None, "b"),
+}
+
+
+def location_and_scale(distribution: Any) -> tuple[Expr, Expr]:
+    if isinstance(law := law_in_table(distribution), TableLaw):
+        return law.shift, law.scale
+    location, scale = _PLACED.get(type(distribution).__name__.removesuffix("Distribution"), (None, None))
+    return getattr(distribution, location) if location else S.Zero, getattr(distribution, scale) if scale else S.One

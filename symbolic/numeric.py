@@ -63,6 +63,8 @@ def _statements(node: Node, name: str, args: list[str]) -> Iterator[str]:
             "mul": lambda: " * ".join(args),
             "power": lambda: f"{args[0]} ** {int(node.data) if node.data % 1 == 0 else float(node.data)!r}",
             "pow": lambda: "{} ** {}".format(*args),
+            "jump": lambda: "0.0",
+            "loose": lambda: args[0],
             "abs": lambda: f"abs({args[0]})",
             "floor": lambda: f"np.floor({args[0]} + np.minimum(ROUNDING * {args[1]}, 1e-3))",
             "step": lambda: f"({args[0]} {'< -' if node.data else '<= '}ROUNDING * {args[1]}) + 0 * np.sign({args[0]})",

@@ -8,7 +8,8 @@ import numpy as np
 from .cases import TOLERANCE, NumericCase
 from .domain import Domain
 from .graph import Node
-from .intervals import enclosures, scaled
+from .interval_arithmetic import scaled
+from .intervals import enclosures
 from .numeric import Array
 
 # Solvers take anything larger as infinite, so no proof speaks of it.

@@ -18,9 +18,12 @@ from .messages import explain
 if TYPE_CHECKING:
     from ...symbolic.cases import Layout, NumericCase
     from ...symbolic.formulation import Formulation
+    from ...symbolic.linear import LinearCase
 
 Policy = Mapping[str, Any]
 Terms = Mapping[str, Any]
+# With more decisions than this, the general heuristic is too weak to be worth running before the solver.
+MANY_DECISIONS = 60
 
 
 class Evaluation(NamedTuple):
@@ -137,6 +140,21 @@ class Problem(Record):
                 domains[place] = domains[place].within(*[next(held[name])] * 2)
         return [NumericCase(case, self.layout, domains, self.parameter_values()) for case in self.stated.all_cases()]
 
+    @cached_property
+    def linear_case(self) -> "LinearCase | None":
+        """The definition as matrices, if it is large, linear and of one case."""
+        from ...symbolic.linear import LinearCase, NotLinear
+
+        plain_steps = all(
+            domain.step in (0, 1) and not (domain.positive and not domain.low) for domain in self.domains.values()
+        )
+        if len(self.layout.places) <= MANY_DECISIONS or self.stated.cases or not plain_steps:
+            return None
+        try:
+            return LinearCase(self.stated.case(None), self.layout, self.parameter_values())
+        except NotLinear:
+            return None
+
     def decisions(self) -> dict[str, Domain]:
         """Each decision, with the values for which the cost is defined."""
         return {symbol.name: Domain.of(symbol) for symbol in self.stated.decisions}
@@ -144,11 +162,14 @@ class Problem(Record):
     def measure(self, policy: Policy) -> Evaluation:
         """The one evaluator. `policy` has passed `checked`."""
         point = self.layout.point(policy)
-        costs = [case.cost(point) if case.holds(point) else math.inf for case in self.numeric_cases]
-        if min(costs) == math.inf:
+        if self.linear_case and self.linear_case.holds(point):
+            return Evaluation(self.linear_case.costs(point), {})
+        cases = [] if self.linear_case else self.numeric_cases
+        found = [Evaluation(case.costs(point), {}, case.name or None) for case in cases if case.holds(point)]
+        defined = [evaluation for evaluation in found if math.isfinite(evaluation.cost)]
+        if not defined:
             raise InfeasibleError("the policy is infeasible: it breaks a constraint, or its cost is not defined")
-        best = self.numeric_cases[costs.index(min(costs))]
-        return Evaluation(best.costs(point), {}, best.name or None)
+        return min(defined, key=lambda evaluation: evaluation.cost)
 
     @property
     def earns(self) -> bool:

@@ -15,7 +15,8 @@ import sympy
 from ...symbolic.domain import Domain
 from ...symbolic.graph import LOOPS, Graph, Node
 from ...symbolic.grounding import open_graph
-from ...symbolic.intervals import Interval, enclosure, scaled
+from ...symbolic.interval_arithmetic import Interval, scaled
+from ...symbolic.intervals import enclosure
 from ...symbolic.numeric import Array, compiled, values_of
 from ..core.answer import SolverFailure
 

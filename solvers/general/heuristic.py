@@ -6,20 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import LotwiseError, no_finite_optimum
+from ...errors import LotwiseError
 from ...models.core.problem import Problem
-from ...symbolic.cases import NumericCase
 from ...symbolic.numeric import Array
 from ..core.answer import Answer, Options, cheapest, policy_at, price
-from .local import NEARLY_ZERO, Landscape
+from . import branching
+from .local import Landscape
 from .penalty import penalty_method
+from .runaway import check_finite
 
 SCAN = 60
 STARTS = 3
 # The penalty method's simplex is lost among more decisions than this.
 FEW = 8
-# A descent that ends beyond this has run away, not converged.
-RUNAWAY = 1e13
 WINDOW = 1500
 
 
@@ -40,6 +39,9 @@ def solve(problem: Problem, options: Options) -> Answer:
             trace += [label | row for _, row in rounds]
             starts = [land.allowed(np.array(list(point.values()))) for point, _ in rounds[-1:]] + starts
         point = _searched(land, starts)
+        if not (case.cost(point) < math.inf and case.is_faithful_at(point)) and branching.suits(case):
+            land = Landscape(case, case.domains, land.deadline, cautious=True)
+            point = land.descend(_scanned(land)[0], 0.3, 1e-6)
         policy, late = policy_at(case, point), late or land.late
         if (cost := price(problem, policy)) < math.inf:
             found.append((policy, land, point))
@@ -47,7 +49,7 @@ def solve(problem: Problem, options: Options) -> Answer:
     best, _ = cheapest(problem, [policy for policy, _, _ in found])
     if best is None:
         raise LotwiseError("the heuristic found no feasible policy" + (" within the time limit" if late else ""))
-    _check_finite(*next((land.case, point) for policy, land, point in found if policy is best))
+    check_finite(*next((land.case, point) for policy, land, point in found if policy is best))
     return Answer(best, notes=("The time limit stopped the descent.",) if late else (), trace=trace)
 
 
@@ -106,15 +108,3 @@ def _shaken(land: Landscape, point: Array, finest: float) -> Array:
         return point
     spread = land.random.normal(0, 0.5, (len(point), SCAN)) * (land.random.random((len(point), SCAN)) < 0.7)
     return land.descend(land.ranked(point[:, None] * np.exp(spread) + spread * land.step[:, None])[:, 0], 0.1, finest)
-
-
-def _check_finite(case: NumericCase, point: Array) -> None:
-    cost = case.cost(point)
-    for place, (label, domain) in enumerate(zip(case.layout.labels, case.domains, strict=True)):
-        away = abs(point[place]) > RUNAWAY
-        if domain.positive and not domain.low and point[place] <= NEARLY_ZERO:
-            nearby = point.copy()
-            nearby[place] = 1e3 * NEARLY_ZERO
-            away = case.cost(nearby) - cost > 1e-6 * abs(cost)
-        if away:
-            raise no_finite_optimum(f"the cost keeps falling as {label} runs to {point[place]:.3g}", f"bound {label}")

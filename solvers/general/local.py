@@ -17,14 +17,22 @@ from ...symbolic.numeric import Array
 NEARLY_ZERO = 1e-15
 # The gradient method takes time cubic in the number of real decisions.
 MAX_SMOOTH, MAX_SEPARABLE = 250, 3000
+# No descent goes further out than this.
+FARTHEST = 1e30
 MAX_BATCH = 600
 MAX_MOVES = 400
 
 
 class Landscape:
-    """A point's merit is how far it breaks the rules, then its cost. Points are columns."""
+    """A point's merit is how far it breaks the rules, then its cost. Points are columns.
 
-    def __init__(self, case: NumericCase, domains: Sequence[Domain], deadline: float = math.inf) -> None:
+    A `cautious` one ranks them by a ceiling on the cost, where plain arithmetic has been seen to mislead.
+    """
+
+    def __init__(
+        self, case: NumericCase, domains: Sequence[Domain], deadline: float = math.inf, cautious: bool = False
+    ) -> None:
+        self.costs_of = case.cautious_cost if cautious else case.cost
         self.case, self.domains, self.deadline = case, domains, deadline
         self.low, self.high, self.step, positive = np.array(domains, dtype=float).T
         self.low = np.where((positive > 0) & (self.low <= 0), np.minimum(NEARLY_ZERO, self.high), self.low)
@@ -38,13 +46,17 @@ class Landscape:
         return clock() > self.deadline
 
     def allowed(self, points: Array) -> Array:
-        points, step = np.clip(points.T, self.low, self.high), np.where(self.step > 0, self.step, 1)
+        points, step = (
+            np.clip(np.clip(points.T, self.low, self.high), -FARTHEST, FARTHEST),
+            np.where(self.step > 0, self.step, 1),
+        )
         return np.where(self.step > 0, np.round(points / step) * step, points).T
 
     def merits(self, points: Array) -> tuple[Array, Array]:
-        costs = self.case.cost(points)
+        costs = self.costs_of(points)
         # Far less than the evaluator's allowance, so that a descent does not spend it.
-        missed = np.maximum(-self.case.margins(points) - np.where(self.case.equalities, TOLERANCE, 1e-13)[:, None], 0)
+        allowance = np.where(self.case.equalities, TOLERANCE, 0 if self.case.has_poles else 1e-13)
+        missed = np.maximum(-self.case.margins(points) - allowance[:, None], 0)
         return missed.sum(axis=0) + 1e6 * np.isinf(costs), costs
 
     def merit(self, point: Array) -> tuple[float, float]:

@@ -1,45 +1,39 @@
-"""Any definition as one program per case: bound it, scale it, solve it and polish the point."""
+"""The solver for any definition, case by case: a Pyomo program, and branch and bound on the definition itself.
+
+The program goes first, unless the cost has terms that a solver would only approximate, or would get wrong by rounding.
+Whichever goes second starts from the other's policy, and runs only if that is not yet proved.
+"""
 
 import math
-from collections.abc import Sequence
-from functools import partial
-from typing import Any, NamedTuple
-
-import numpy as np
-import pyomo.environ as pyo
+from collections.abc import Callable
+from typing import Any
 
 from ...errors import InfeasibleError
 from ...models.core.problem import Policy, Problem
 from ...runtime.budget import clock
 from ...symbolic.cases import NumericCase
 from ...symbolic.domain import Domain
-from ...symbolic.graph import ordered
+from ...symbolic.graph import LOOPS, ordered
 from ...symbolic.ranges import narrowed
-from ..backends import backend
-from ..core.answer import Answer, Options, SolverFailure, cost_to_beat, infeasible, policy_at, price, proves
-from .curves import Curve
-from .local import Landscape
-from .scaling import coarsened, unit_near
-from .translate import Translation
+from ..core.answer import Answer, Options, SolverFailure, cost_to_beat, infeasible, proves
+from . import branching, linear, pyomo_case
+from .branching import CaseResult
+from .translate import NATIVE, Translation
 
 # The cut-off leaves room for the solver to find a known optimum again by itself.
 HEADROOM = 1e-4
-# A decision that is at least this many of its steps is first solved for as a real number.
-MANY = 100
-MAX_REFINEMENTS = 40
+# Of the time that is left, the share for a solver's first try, which mostly needs far less, and for branching.
+FIRST_TRY, BRANCHING_SHARE = 0.08, 0.7
+OUT_OF_TIME = "The time limit ended the solver's proof."
+UNFINISHED = "The proof stalled; narrower [bounds] may let it finish."
 # An exported program cannot be refined, so its curves start with this many segments.
 EXPORTED_SEGMENTS = 400
 
 
-class CaseResult(NamedTuple):
-    policy: Policy | None
-    cost: float
-    bound: float
-    finished: bool
-
-
 def formulate(problem: Problem, start: Answer | None, case: str | None) -> Any:
     name = problem.stated.case(case).name
+    if problem.linear_case:
+        return linear.program_of(problem)
     form = next(entry for entry in problem.numeric_cases if entry.name == name).reformulated
     known = cost_to_beat(problem, start.policy if start else None)
     known = max(known, known if (own := cost_in_case(start, name)) == math.inf else own)
@@ -57,6 +51,8 @@ def cost_in_case(start: Answer | None, case: str) -> float:
 
 
 def solve(problem: Problem, options: Options, start: Answer | None) -> Answer:
+    if problem.linear_case:
+        return linear.solve(problem, options)
     known = start.policy if start else None
     cutoff = cost_to_beat(problem, known)
     cases = sorted(problem.numeric_cases, key=lambda case: cost_in_case(start, case.name))
@@ -75,7 +71,10 @@ def solve(problem: Problem, options: Options, start: Answer | None) -> Answer:
         if known is None or bound == -math.inf or (finished and bound > cutoff):
             raise SolverFailure("the solver found no policy" + ("" if finished else " within the time limit"))
         best = best._replace(policy=known)
-    notes = () if finished else ("The time limit ended the solver's proof.",)
+    notes = (
+        *best.notes,
+        *[UNFINISHED if options.remaining() > options.time_limit / 20 else OUT_OF_TIME] * (not finished),
+    )
     return Answer(best.policy, "optimal", bound, notes)
 
 
@@ -100,91 +99,71 @@ def solve_case(
     if limit and ceiling >= limit.cost and not problem.ranges(ceiling, case.name):
         # Policies without end come ever closer to not stocking, so only those that beat it have a range.
         ceiling = limit.cost * (1 - options.gap / 2)
-    ranges = _ranges(problem, case.reformulated, ceiling)
-    if any(domain.empty for domain in ranges):
-        return CaseResult(None, math.inf, ceiling, True)
-    within = partial(_solve_within, problem, case, options, ceiling, known, ranges)
-    # Branching among very many steps is slow, and rounding there usually costs less than the gap.
-    fine = [domain._replace(step=0) if domain.low >= MANY * domain.step > 0 else domain for domain in ranges]
-    if fine == ranges:
-        return within(ranges, deadline)
-    relaxed = within(fine, (clock() + deadline) / 2)
-    if relaxed.bound >= ceiling or proves(relaxed.bound, relaxed.cost, options.gap):
-        return relaxed
-    exact = within(ranges, deadline)
-    best = min(exact, relaxed, key=lambda result: result.cost)
-    return CaseResult(best.policy, best.cost, max(exact.bound, relaxed.bound), exact.finished)
+    best, ways = CaseResult(None, math.inf, -math.inf, False), _ways(case, options)
+    for way, share in ways:
+        stop = clock() + share * (deadline - clock())
+        try:
+            best = _joined(best, way(problem, case, options, ceiling, cutoff, best.policy or known, stop))
+        except SolverFailure:
+            if len(ways) == 1 or options.solver:
+                raise
+        # A solver's word that there is no policy at all is confirmed where that can be done.
+        if proves(best.bound, min(best.cost, cutoff), options.gap) or (best.bound == math.inf and way is _by_branching):
+            return best._replace(finished=True)
+    return best
 
 
-def _solve_within(
+def _joined(first: CaseResult, second: CaseResult) -> CaseResult:
+    """A bound that the other's policy goes under was spoilt by rounding, and is dropped."""
+    cheaper = min(first, second, key=lambda result: result.cost)
+    sound = [result for result in (second, first) if result.bound <= cheaper.cost + HEADROOM / 10 * abs(cheaper.cost)]
+    highest = max(sound, key=lambda result: result.bound, default=cheaper._replace(bound=-math.inf))
+    return highest._replace(policy=cheaper.policy, cost=cheaper.cost)
+
+
+def _ways(case: NumericCase, options: Options) -> list[tuple[Callable[..., CaseResult], float]]:
+    """Each with its share of the time that is left."""
+    if case.case.reformulation or not branching.suits(case):
+        return [(_by_program, 1)]
+    nodes = list(ordered([case.total, *(rule.excess for rule in case.rules)]))
+    approximated = any(node.op in LOOPS or (node.op == "call" and node.data.name not in NATIVE) for node in nodes)
+    if options.solver:
+        return [(_by_program, BRANCHING_SHARE), (_by_branching, 1)]
+    if case.has_loops and len(case.total.variables) > 1:  # A program holds a loop of one decision at most.
+        return [(_by_branching, 1), (_by_program, 1)]
+    first_try = [] if approximated or case.has_poles else [(_by_program, FIRST_TRY)]
+    return [*first_try, (_by_branching, BRANCHING_SHARE), (_by_program, 1)]
+
+
+def _by_branching(
     problem: Problem,
     case: NumericCase,
     options: Options,
     ceiling: float,
+    cutoff: float,
     known: Policy | None,
-    ranges: Sequence[Domain],
-    searched: Sequence[Domain],
-    deadline: float,
+    stop: float,
 ) -> CaseResult:
-    """Solve over `searched`, which holds `ranges`, with more knots on its curves until the bound is close."""
-    form, count = case.reformulated, len(case.domains)
-    centre = np.array(case.layout.point(known) if known else [], dtype=float)
-    units = [unit_near(domain, centre[place] if place < len(centre) else 0) for place, domain in enumerate(searched)]
-    cost_unit = abs(ceiling) / backend.OBJECTIVE_SIZE if 1e-9 < abs(ceiling) < math.inf else 1
-    land, curves = Landscape(case, case.domains, options.deadline), {}
-    best = CaseResult(None, math.inf, -math.inf, False)
-    searched, units = coarsened(form, searched, units, cost_unit)
-    for _ in range(MAX_REFINEMENTS):
-        translation = Translation(form, searched, curves, units, cost_unit, around=centre if known else None)
-        if translation.contradictory:
-            return CaseResult(None, math.inf, math.inf, True)
-        program = translation.program
-        if ceiling < math.inf and form.total.variables:
-            program.cutoff = pyo.Constraint(expr=program.cost.expr <= ceiling / cost_unit)
-        run = partial(backend.run, program, options, linear=translation.linear)
-        outcome = run(seconds=deadline - clock())
-        bound = min(max(outcome.bound * cost_unit, translation.ends(form.total)[0], best.bound), ceiling)
-        best = best._replace(bound=bound, finished=outcome.finished)
-        if not outcome.found:
-            break
-        missed = [(curve, pyo.value(x)) for curve, x, value in translation.traced if _off(curve, x, value)]
-        point = _polished(land, translation.point()[:count], translation.linear and not curves)
-        if land.merit(point)[0] and _hold_wholes(program) and run(seconds=deadline - clock()).found:
-            point = land.best([point, _polished(land, translation.point()[:count], translation.linear and not curves)])
-        if (cost := price(problem, policy := policy_at(case, point))) < best.cost:
-            best = best._replace(policy=policy, cost=cost)
-        if proves(best.bound, min(best.cost, price(problem, known)), options.gap) or not outcome.finished:
-            break
-        depth = 3 if len(curves) <= MANY else 0
-        if not any([curve.add_around(place, depth) for curve, place in missed]):
-            break
-        for curve in curves.values():
-            curve.add_at(point, depth)
-    return best
+    ranges = _ranges(problem, case, ceiling)
+    if any(domain.empty for domain in ranges):
+        return CaseResult(None, math.inf, ceiling, True)
+    result = branching.solve_case(problem, case, ranges, options, min(cutoff, ceiling), known, stop - clock())
+    return result._replace(bound=min(result.bound, ceiling))
 
 
-def _off(curve: Curve, x: Any, value: Any) -> bool:
-    true = float(curve.values(curve.domain.nearest(pyo.value(x))))
-    return abs(true - pyo.value(value)) > 1e-10 * abs(true) + 1e-12
-
-
-def _hold_wholes(program: Any) -> bool:
-    """A whole variable may be off by the solver's tolerance, and let a real one be off by much more."""
-    wholes = [variable for variable in program.component_data_objects(pyo.Var) if variable.is_integer()]
-    for variable in wholes:
-        if variable.value is not None:
-            variable.bounds = (round(variable.value),) * 2
-    return bool(wholes)
-
-
-def _polished(land: Landscape, raw: Sequence[float], linear: bool) -> Any:
-    """The solver's point is right only to its tolerance, which may leave it on the wrong side of a rule or a jump."""
-    point = land.allowed(np.array(raw, dtype=float))
-    point = land.finished(point, settle=not linear)
-    roots = [land.case.total, *(rule.excess for rule in land.case.rules)]
-    if any(node.op in ("floor", "step") or (node.op == "call" and not node.data.continuous) for node in ordered(roots)):
-        nearby = land.descend(land.allowed(np.array(raw, dtype=float)), 1e-6, 1e-13)
-        # A step may be a single point wide, and such points tend to be round numbers.
-        rounded = [land.allowed(np.round(raw, digits)) for digits in range(4)]
-        point = land.best([point, land.finished(nearby, settle=False), *rounded])
-    return point
+def _by_program(
+    problem: Problem,
+    case: NumericCase,
+    options: Options,
+    ceiling: float,
+    cutoff: float,
+    known: Policy | None,
+    stop: float,
+) -> CaseResult:
+    form = case.reformulated
+    if known and not case.case.reformulation and not form.is_faithful_at(case.layout.point(known)):
+        raise SolverFailure("the cost as written loses its digits in a solver's arithmetic")
+    ranges = _ranges(problem, form, ceiling)
+    if any(domain.empty for domain in ranges):
+        return CaseResult(None, math.inf, ceiling, True)
+    return pyomo_case.solve_case(problem, case, ranges, options, ceiling, known, stop)

@@ -80,10 +80,7 @@ class Translation:
         layout, program, holders, terms = self.case.layout, self.program, {}, []
         for name, shape in layout.shapes.items():
             holders[name] = pyo.Var(*map(range, shape))
-            # A user's symbol may share its name with an attribute of the program, such as `name`.
-            program.add_component(
-                f"{name}_" if hasattr(program, name) or name in ("cost", "cutoff") else name, holders[name]
-            )
+            program.add_component(component_name(program, name), holders[name])
         for (name, index), domain, unit in zip(layout.places, self.ranges, self.units, strict=True):
             variable, unit = holders[name][index or None], 1 if domain.step == 1 else unit
             variable.domain = pyo.Integers if domain.step == 1 else pyo.Reals
@@ -312,3 +309,8 @@ class Translation:
         self._require(x - float(knots[0]) - weighted(np.diff(knots), filled), equal=True)
         self._require(off - weighted(above, here))
         self._require(weighted(below, here) - off)
+
+
+def component_name(program: Any, name: str) -> str:
+    """A user's symbol may share its name with an attribute of the program, such as `name`."""
+    return f"{name}_" if hasattr(program, name) or name in ("cost", "cutoff", "conditions") else name

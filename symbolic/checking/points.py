@@ -9,7 +9,7 @@ from fractions import Fraction
 import sympy
 
 from ..functions import Expr
-from .precise import Evaluator, Point, switches
+from .precise import Point, PointEvaluator, switches
 
 KINKS = (sympy.Max, sympy.Min, sympy.Abs, sympy.floor, sympy.ceiling, sympy.Rel)
 SCANNED = sorted(sign * Fraction(10) ** power for sign in (-1, 1) for power in range(-30, 31, 2))
@@ -26,7 +26,7 @@ _FACTS = ("integer", "positive", "negative", "zero", "even", "odd", "prime")
 
 
 class Sampler:
-    def __init__(self, sides: Sequence[Expr], symbols: Sequence[Expr], evaluate: Evaluator) -> None:
+    def __init__(self, sides: Sequence[Expr], symbols: Sequence[Expr], evaluate: PointEvaluator) -> None:
         self.symbols, self.evaluate, self.random = symbols, evaluate, random.Random(0)
         both = sympy.Tuple(*sides)
         self.short = {
@@ -111,11 +111,11 @@ class Sampler:
     def _roots(self, line: Expr, steps: bool, symbol: Expr, point: Point) -> Iterator[Fraction]:
         def height(place: Fraction) -> float | None:
             try:
-                return self.evaluate(line, {**point, symbol: place})
+                return self.evaluate.roughly(line, {**point, symbol: place})
             except ArithmeticError:
                 return None
 
-        targets = {0, 1, 2, -1, math.floor(float(height(point[symbol]) or 0))} if steps else {0}
+        targets = {0, 1, 2, -1, math.floor(max(min(height(point[symbol]) or 0, 1e40), -1e40))} if steps else {0}
         others = {
             other: sympy.Rational(value.numerator, value.denominator)
             for other, value in point.items()

@@ -55,8 +55,13 @@ class Handout:
             later |= {"Convexity": self._convexity, "Elasticities": self._elasticities}
             sections += [Section(title, _in_time(step, self.optimum)) for title, step in later.items()]
         claims = formulation.printed() if callable(formulation.printed) else formulation.printed
-        checks = tuple(check(claim, formulation.letters) for claim in claims)
+        checks = tuple(check(claim, formulation.letters, self._rules()) for claim in claims)
         return Derivation(model, tuple(section for section in sections if section.formulas), checks, **self.results)
+
+    def _rules(self) -> list[Expr]:
+        """The constraints that every case has."""
+        common = Case("", where=self.formulation.where)
+        return [common.explicit(rule) for rule in self.formulation.constraints if rule is not sympy.true]
 
     def _line(self, label: str, expression: Expr) -> Formula:
         return typeset(label, expression, self.formulation.letters)

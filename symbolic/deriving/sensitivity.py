@@ -1,69 +1,74 @@
-"""Elasticities of the optimum, by the implicit function theorem on its binding conditions.
+"""Elasticities of the optimum.
 
-Whole decisions, and those at a bound, do not move for a small change. The derivatives are central differences.
+By the envelope theorem the cost moves with a parameter as the Lagrangian does: its own slope, plus each binding rule's
+times that rule's multiplier. The decisions move so that the Lagrangian stays level and those rules stay bound. Whole
+decisions, and those at a bound, do not move for a small change.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from ..cases import NumericCase
-from ..graph import Graph
-from ..numeric import Array
+from ..graph import Graph, Node
+from ..numeric import Array, compiled
+from ..slopes import Slopes
 from .optimum import BINDING, Optimum
 
-STEP = 1e-3
+# Second derivatives are differences of exact slopes over this share of each size, or of differences over the next.
+STEP, ROUGH_STEP = 1e-6, 1e-4
 # With more real decisions than this, only the cost's elasticities are found.
 MAX_DECISIONS = 30
+# Slopes that differ by this much across a step, and not much less across a tenth of it, lie on a kink.
+KINK = 1e-4
+# For points as columns: the slopes, by figure, direction and point.
+Gradients = Callable[[Array], Array]
 
 
 def elasticities(optimum: Optimum) -> dict[str, dict[str, float]]:
     """By parameter, where a family's members all change together. One at a corner, where there is none, is left out."""
     numeric, formulation, count = optimum.numeric, optimum.formulation, len(optimum.point)
     names = [name for name in formulation.parameters() if not formulation.symbols[name].is_integer]
-    graph = Graph()
-    values = dict(numeric.values)
-    for place, name in enumerate(names, count):
-        scaled = np.frompyfunc(lambda value, place=place: graph.add([(float(value), graph.var(place))]), 1, 1)
-        values[name] = scaled(values[name])
-    rules = [type(rule)(*map(optimum.smooth, rule.args), evaluate=False) for rule in optimum.tight_sources]
-    costs = {"cost": optimum.smooth_cost}
-    local = replace(optimum.case, costs=costs, conditions=[*rules, *optimum.ties])
-    case = NumericCase(local, numeric.layout, numeric.domains, values, graph)
-    centre = np.append(optimum.point, np.ones(len(names)))
+    case, centre = _with_factors(optimum, names), np.append(optimum.point, np.ones(len(names)))
     free = [place for place, domain in enumerate(numeric.domains) if not domain.step and not optimum.bound_at(place)]
     tight = np.flatnonzero(case.margins(centre) < BINDING)
-    weights = np.append(abs(case.cost(centre)), case.excesses(centre)[1][tight])[:, None] + 1e-300
+    places, detailed = [*free, *range(count, len(centre))], len(free) <= MAX_DECISIONS
+
+    # Each figure is a share of its own size, and each direction a share of its decision or parameter.
+    figures = [case.total, *(case.rules[row].excess for row in tight)]
+    weights = np.append(abs(case.cost(centre)), case.excesses(centre)[1][tight]) + 1e-300
     sizes = np.maximum(abs(centre), np.where(np.arange(len(centre)) < count, 1e-3 * abs(optimum.point).max(), 0))
-    moves = (np.eye(len(centre)) * sizes)[:, [*free, *range(count, len(centre))]]
+    moves = (np.eye(len(centre)) * sizes)[:, places]
+    unscaled = _exact_slopes(case, figures, places) if detailed else _differences(figures, moves, sizes[places])
 
-    def figures(offsets: Array) -> Array:
-        points = centre[:, None] + offsets
-        return np.vstack([case.cost(points), case.excesses(points)[0][tight]]) / weights
+    def gradients(offsets: Array) -> Array:
+        return unscaled(centre[:, None] + offsets) * sizes[places, None] / weights[:, None, None]
 
-    here, up, down = (figures(sign * STEP / 100 * moves) for sign in (0, 1, -1))
-    slopes, kinked = (up - down) / (STEP / 50), (abs(up + down - 2 * here) > 1e-3 * STEP / 100).any(axis=0)
+    slopes = gradients(np.zeros((len(centre), 1)))[:, :, 0]
     by_decision, by_parameter = slopes[:, : len(free)], slopes[:, len(free) :]
-    if kinked[: len(free)].any() or not np.isfinite(by_decision).all():
+    if not np.isfinite(by_decision).all():
         return {}
     prices = np.append(1, np.linalg.lstsq(by_decision[1:].T, -by_decision[0])[0])
     system, right = by_decision[1:], -np.nan_to_num(by_parameter[1:])
-    if detailed := len(free) <= MAX_DECISIONS:
-        pairs = [
-            (first * moves[:, : len(free), None] + second * moves[:, None, :]).reshape(len(centre), -1)
-            for first in (1, -1)
-            for second in (1, -1)
-        ]
-        corners = [prices @ figures(STEP * pair) for pair in pairs]
-        bends = ((corners[0] - corners[1] - corners[2] + corners[3]) / (4 * STEP**2)).reshape(len(free), moves.shape[1])
+    kinked = np.zeros(len(places), dtype=bool)
+    if detailed:
+        step = ROUGH_STEP if case.has_loops else STEP
+        across, closer = (
+            np.tensordot(prices, gradients(near * moves) - gradients(-near * moves), 1) for near in (step, step / 10)
+        )
+        kinked = (abs(closer.diagonal()) > KINK) & (abs(closer.diagonal()) > abs(across.diagonal()) / 2)
+        bends = np.nan_to_num(across[: len(free)] / (2 * step))
         system = np.block([[bends[:, : len(free)], system.T], [system, np.zeros((len(tight), len(tight)))]])
-        right = np.vstack([-np.nan_to_num(bends[:, len(free) :]), right])
+        right = np.vstack([-bends[:, len(free) :], right])
+    if kinked[: len(free)].any():
+        return {}
     changes = np.linalg.lstsq(system, right, rcond=1e-9)[0]
-    solvable = (abs(system @ changes - right) < 1e-4).all(axis=0) & ~kinked[len(free) :]
+    solvable = (abs(system @ changes - right) < 1e-4 * (1 + abs(right))).all(axis=0) & ~kinked[len(free) :]
     found = {}
     for index, name in enumerate(names):
-        cost = float(prices @ by_parameter[:, index]) * math.copysign(1, here[0, 0])
+        cost = float(prices @ by_parameter[:, index]) * math.copysign(1, case.cost(centre))
         if solvable[index] and math.isfinite(cost):
             moved = dict(zip(free, changes[:, index].tolist(), strict=False))
             decisions = {
@@ -73,3 +78,35 @@ def elasticities(optimum: Optimum) -> dict[str, dict[str, float]]:
             }
             found[name] = {key: round(float(value), 5) + 0.0 for key, value in (decisions | {"cost": cost}).items()}
     return found
+
+
+def _with_factors(optimum: Optimum, names: list[str]) -> NumericCase:
+    """The smooth form around the optimum, with a factor on each parameter as a further variable."""
+    numeric, graph = optimum.numeric, Graph()
+    values = dict(numeric.values)
+    for place, name in enumerate(names, len(optimum.point)):
+        scaled = np.frompyfunc(lambda value, place=place: graph.add([(float(value), graph.var(place))]), 1, 1)
+        values[name] = scaled(values[name])
+    rules = [type(rule)(*map(optimum.smooth, rule.args), evaluate=False) for rule in optimum.tight_sources]
+    costs = {"cost": optimum.smooth_cost}
+    local = replace(optimum.case, costs=costs, conditions=[*rules, *optimum.ties])
+    return NumericCase(local, numeric.layout, numeric.domains, values, graph)
+
+
+def _table(nodes: list[Node]) -> Callable[[Array], Array]:
+    function = compiled(nodes)
+    return np.errstate(all="ignore")(
+        lambda points: np.array([value + np.zeros(points.shape[1]) for value in function(points)])
+    )
+
+
+def _exact_slopes(case: NumericCase, figures: list[Node], places: list[int]) -> Gradients:
+    slopes = Slopes(case.graph)
+    table = _table([slopes.of(figure, place) for figure in figures for place in places])
+    return lambda points: table(points).reshape(len(figures), len(places), points.shape[1])
+
+
+def _differences(figures: list[Node], moves: Array, sizes: Array) -> Gradients:
+    """At one point only."""
+    table = _table(figures)
+    return lambda point: ((table(point + STEP * moves) - table(point - STEP * moves)) / (2 * STEP * sizes))[:, :, None]

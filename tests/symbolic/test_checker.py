@@ -1,11 +1,10 @@
 import math
-from fractions import Fraction
 
 import pytest
 import sympy as sp
 from lotwise import Printed
-from lotwise.symbolic.checking.precise import Evaluator
 from lotwise.symbolic.checking.verdicts import check
+from lotwise.symbolic.exact import exact_values
 from sympy import Abs, Integral, Max, Min, Piecewise, Sum, ceiling, erf, erfc, exp, floor, log, oo, sqrt
 from sympy.stats import Expectation, Exponential
 
@@ -66,7 +65,7 @@ def test_what_cannot_be_evaluated_is_undecided(sides):
     assert check(Printed("", *sides), {}).verdict == "undecided"
 
 
-def test_parts_of_nested_sums_are_reused_only_where_they_are_the_same():
+def test_nested_sums_may_share_an_index():
     i, j, top = sp.symbols("i j top", integer=True, positive=True)
     nested = sp.Sum(sp.sqrt(i) * sp.exp(-j) * sp.Sum(sp.log(i + top), (i, 1, j)), (i, 1, j), (j, 1, top))
     plain = sum(
@@ -74,6 +73,4 @@ def test_parts_of_nested_sums_are_reused_only_where_they_are_the_same():
         for b in range(1, 6)
         for a in range(1, b + 1)
     )
-    evaluate = Evaluator(30, None)
-    evaluate(nested, {top: Fraction(4)})
-    assert float(evaluate(nested, {top: Fraction(5)})) == pytest.approx(plain, rel=1e-12)
+    assert exact_values([nested], {"top": 5}) == pytest.approx([plain], rel=1e-12)

@@ -1,0 +1,38 @@
+"""A large linear definition against hand-written Pyomo, and the README's first command against its imports."""
+
+import runpy
+import sys
+from typing import Any
+
+import lotwise
+import pyomo.environ as pyo
+from timing import EXAMPLES, LOTWISE, fastest, process, report
+
+SCENARIOS = 5000
+
+
+def by_hand(values: dict[str, Any]) -> Any:
+    model, sites, scenarios = pyo.ConcreteModel(), range(3), range(SCENARIOS)
+    model.stock = pyo.Var(sites, domain=pyo.NonNegativeReals)
+    model.sent = pyo.Var(scenarios, sites, sites, domain=pyo.NonNegativeReals)
+    model.supply = pyo.Constraint(
+        scenarios, sites, rule=lambda m, w, i: sum(m.sent[w, i, j] for j in sites) <= m.stock[i]
+    )
+    model.sales = pyo.Constraint(
+        scenarios, sites, rule=lambda m, w, j: sum(m.sent[w, i, j] for i in sites) <= values["demand"][w][j]
+    )
+    moves = sum((values["freight"][i][j] - values["selling_price"]) * sent for (_, i, j), sent in model.sent.items())
+    model.cost = pyo.Objective(expr=values["unit_cost"] * sum(model.stock.values()) + moves / SCENARIOS)
+    return model
+
+
+if __name__ == "__main__":
+    problem = runpy.run_path(str(EXAMPLES / "scenarios.py"))["transshipment"](SCENARIOS)
+    jobs = [lambda: lotwise.formulate(problem.replace()), lambda: by_hand(problem.parameters)]
+    report("a program of 5,000 scenarios", *fastest(jobs, 5), "times as long to build as by hand")
+    commands = (
+        [*LOTWISE, "compare", EXAMPLES / "batch_transfer.toml"],
+        [sys.executable, "-c", "import sympy, pyomo.environ"],
+    )
+    seconds = fastest([lambda command=command: process(*command) for command in commands], 5)
+    report("the README's first command", *seconds, "times as long as importing SymPy and Pyomo")

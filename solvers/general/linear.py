@@ -1,0 +1,77 @@
+"""A large linear definition as a program, built row by row from its matrices."""
+
+import math
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr import LinearExpression, MonomialTermExpression
+
+from ...models.core.problem import Problem
+from ...runtime.budget import check_time
+from ..backends import backend
+from ..core.answer import Answer, Options, SolverFailure, infeasible, price
+from .pyomo_case import hold_wholes
+from .translate import component_name
+
+
+def program_of(problem: Problem) -> Any:
+    return _built(problem)[0]
+
+
+def _built(problem: Problem) -> tuple[Any, list[Any]]:
+    """With its variables, in the order of the layout."""
+    case, program, variables = problem.linear_case, pyo.ConcreteModel(name="lotwise"), []
+    assert case
+    for name, shape in problem.layout.shapes.items():
+        domain = problem.domains[name]
+        bounds = tuple(end if math.isfinite(end) else None for end in domain[:2])
+        family = pyo.Var(*map(range, shape), domain=pyo.Integers if domain.step else pyo.Reals, bounds=bounds)
+        program.add_component(component_name(program, name), family)
+        variables += family.values()
+        if name in problem.fix:
+            for variable, value in zip(
+                family.values(), np.ravel(problem.checked_value(name, problem.fix[name], domain)).tolist(), strict=True
+            ):
+                variable.bounds = value, value
+    program.conditions = pyo.ConstraintList()
+    for (matrix, constant), equal in case.rules:
+        for body, side in zip(_bodies(matrix, variables), (-constant).tolist(), strict=True):
+            if body.nargs():
+                program.conditions.add((side if equal else None, body, side))
+            elif side < 0 or (equal and side):
+                raise infeasible()
+    (cost,) = _bodies(sum(term.matrix for term in case.terms.values()), variables)
+    program.cost = pyo.Objective(expr=cost + float(sum(term.constant[0] for term in case.terms.values())))
+    return program, variables
+
+
+def _bodies(matrix: Any, variables: list[Any]) -> list[Any]:
+    check_time()
+    columns = map(variables.__getitem__, matrix.indices.tolist())
+    terms = [
+        variable if weight == 1 else MonomialTermExpression((weight, variable))
+        for weight, variable in zip(matrix.data.tolist(), columns, strict=True)
+    ]
+    return [LinearExpression(terms[start:stop]) for start, stop in pairwise(matrix.indptr.tolist())]
+
+
+def solve(problem: Problem, options: Options) -> Answer:
+    program, variables = _built(problem)
+    domains = [problem.domains[name] for name, _ in problem.layout.places]
+
+    def policy() -> dict[str, Any]:
+        return problem.layout.policy(
+            [domain.nearest(each.value or 0) + 0 for domain, each in zip(domains, variables, strict=True)]
+        )
+
+    outcome = backend.run(program, options, linear=True)
+    if outcome.bound == math.inf:
+        raise infeasible()
+    if not outcome.found:
+        raise SolverFailure("the solver found no policy within the time limit")
+    if price(problem, policy()) == math.inf and hold_wholes(program):
+        backend.run(program, options, linear=True)
+    notes = () if outcome.finished else ("The time limit ended the solver's proof.",)
+    return Answer(policy(), "optimal", outcome.bound, notes)
