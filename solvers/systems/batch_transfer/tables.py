@@ -2,14 +2,19 @@
 
 import math
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 from ....models.batch_transfer.model import BatchTransfer
 from ....runtime.budget import clock
+from ....runtime.cores import usable_cores
 from ....runtime.tables import Table
-from ...core.answer import Options, SolverFailure, price
+from ...core.answer import Options, SolverFailure, price, proves
 from ...core.solution import Solution
 from ...core.variants import Solve
+from ...general.program import solve_case
 from ..eoq.heuristic import ebq_backlog, ebq_rule
 
 # The numbers of transfers in the paper's Table 3.
@@ -29,37 +34,33 @@ def tables(problem: BatchTransfer, solutions: Sequence[Solution], options: Optio
 
 
 def _cases(problem: BatchTransfer, solutions: Sequence[Solution], options: Options) -> Table:
-    from ...general.program import solve_case
-
-    trace = [step for solution in solutions for step in solution.trace if "true_cost" in step and "case" in step]
-    options, rows = replace(options, started=clock()), []
-    for case in problem.numeric_cases:
-        step = next((step for step in trace if step["case"] == case.name), None)
-        policy = {name: step[name] for name in problem.domains} if step else None
-        cost = price(problem, policy)
-        row = {
-            "case": case.name,
-            "status": "feasible" if step else "none found",
-            "policy": policy,
-            "cost": None,
-        }
-        row |= {"cost": cost, "heuristic_cost": cost} if step else {}
-        try:
-            result = solve_case(problem, case, options, cost, policy, options.time_limit / 4)
-        except SolverFailure:
-            result = None
-        if result and result.policy:
-            # Without a backorder cost the bounds hold for the best case only.
-            proved = result.cost - result.bound <= options.gap * result.cost and not problem.unstocked()
-            row |= {
-                "status": "optimal" if proved else "feasible",
-                "policy": result.policy,
-                "cost": result.cost,
-            }
-        elif result and result.bound == math.inf:
-            row["status"] = "infeasible"
-        rows.append(row)
+    """Each case's program runs in a process of its own, so they go side by side."""
+    row_of = partial(_case_row, problem, solutions, replace(options, started=clock()))
+    with ThreadPoolExecutor(usable_cores()) as pool:
+        # The later cases take longest.
+        rows = list(pool.map(row_of, problem.numeric_cases[::-1]))[::-1]
     return Table.of("The best policy in each case", rows)
+
+
+def _case_row(problem: BatchTransfer, solutions: Sequence[Solution], options: Options, case: Any) -> dict[str, Any]:
+    steps = (step for solution in solutions for step in solution.trace if "true_cost" in step)
+    step = next((step for step in steps if step.get("case") == case.name), None)
+    policy = {name: step[name] for name in problem.domains} if step else None
+    cost = price(problem, policy)
+    row = {"case": case.name, "status": "none found", "policy": policy, "cost": None}
+    row |= {"status": "feasible", "cost": cost, "heuristic_cost": cost} if step else {}
+    for best in solutions:
+        if (best.status, best.case) == ("optimal", case.name):
+            return row | {"status": "optimal", "policy": dict(best.policy), "cost": best.cost}
+    try:
+        result = solve_case(problem, case, options, cost, policy, options.time_limit / 4)
+    except SolverFailure:
+        return row
+    if not result.policy:
+        return row | ({"status": "infeasible"} if result.bound == math.inf else {})
+    # Without a backorder cost the bounds hold for the best case only.
+    proved = proves(result.bound, result.cost, options.gap) and not problem.unstocked()
+    return row | {"status": "optimal" if proved else "feasible", "policy": result.policy, "cost": result.cost}
 
 
 def _ebq_losses(problem: BatchTransfer, best: float) -> Table:
