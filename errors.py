@@ -36,6 +36,10 @@ class OpenQuestions(InputError):
         return "\n  - ".join([f"{len(self.questions)} things must be settled:", *self.questions])
 
 
+class Inexact(InputError):
+    """A cost could not be had to the digits that are shown."""
+
+
 class InfeasibleError(LotwiseError):
     """No policy meets all the constraints.
 

@@ -2,6 +2,7 @@
 
 import os
 import shlex
+import subprocess
 import sys
 from typing import Annotated
 
@@ -43,6 +44,10 @@ def lotwise(
     """When to order or produce stock, and how much."""
 
 
+def _for_the_shell(words: list[str]) -> str:
+    return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 for an answer, 2 for bad input and 1 for anything else."""
     if arguments is None:
@@ -54,7 +59,7 @@ def main(arguments: list[str] | None = None) -> None:
         if isinstance(error, OpenQuestions) and error.options:
             words = ["lotwise", *(sys.argv[1:] if arguments is None else arguments), *error.options]
             blanks = any(word.rpartition("=")[2] in PLACEHOLDERS for word in error.options)
-            terminal.warn(f"Try{', with your values for the words in capitals' * blanks}:\n  {shlex.join(words)}")
+            terminal.warn(f"Try{', with your values for the words in capitals' * blanks}:\n  {_for_the_shell(words)}")
         sys.exit(2 if isinstance(error, InputError) else 1)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

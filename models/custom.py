@@ -121,6 +121,10 @@ class Extended(Custom):
     def measure(self, policy: Policy) -> Evaluation:
         return super().measure(policy)._replace(notes=(self.note,) if self.note else ())
 
+    @property
+    def cut_off(self) -> str | None:
+        return self.base.definition_stops_at
+
     @cached_property
     def numeric_cases(self) -> list[NumericCase]:
         """The sums and integrals of a built-in model are held equal to its kernels by tests, and are slow to prove."""
@@ -154,7 +158,8 @@ class Extended(Custom):
         origin, own = self._origin, next(entry for entry in self.numeric_cases if entry.name == case)
         terms, values = origin.stated.case(case or None).costs, origin.parameter_values()
         same = all(own.case.costs[name] == term for name, term in terms.items()) and self.domains == origin.domains
-        if not same or origin.unstocked() or any(values.get(name, at) != at for name, at in self.parameters.items()):
+        unchanged = all(np.array_equal(values.get(name, at), at) for name, at in self.parameters.items())
+        if not same or origin.unstocked() or not unchanged:
             return {}
         added = own.graph.add((1, node) for name, node in own.terms.items() if name not in terms)
         least = enclosure(added, lambda place: own.domains[place][:2])[0]

@@ -6,7 +6,7 @@ each period are the best of all policies.
 
 import math
 from collections.abc import Mapping
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from types import ModuleType
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
@@ -25,13 +25,15 @@ from .generated.finite_horizon import Prices
 from .laws.demand import Normal
 from .laws.durations import tag_of
 from .laws.lattice import less, moved, short_and_left
-from .laws.pmf import SMALL_SD, Pmf, check_size
+from .laws.pmf import SMALL_SD, STEEP, Pmf, check_size
 from .laws.single_period import NORMAL, WHOLE_UNITS, OnePeriod
 
 if TYPE_CHECKING:
     from ..symbolic.formulation import Formulation
 
 MAX_PERIODS, MAX_STATES = 2000, 300
+# A law's table spans about this many sds, and all the tables together may have this many entries.
+SDS_KEPT, MAX_TABLES = 17, 30_000_000
 OneDemand = Annotated[WHOLE_UNITS | NORMAL | Annotated[Whole, Tag("<number>")], Discriminator(tag_of)]
 
 
@@ -41,7 +43,7 @@ def rounded(law: Any) -> Pmf:
         return Pmf(law, np.ones(1))
     if not isinstance(law, Normal):
         return OnePeriod(law).pmf
-    check_size(17 * law.sd)
+    check_size(SDS_KEPT * law.sd)
     start, stop = max(math.floor(law.rate - 8.3 * law.sd), 0), math.ceil(law.rate + 8.3 * law.sd)
     above = [math.erfc((level + 0.5 - law.rate) / law.sd / math.sqrt(2)) / 2 for level in range(start, stop)]
     return Pmf(start, -np.diff([1, *above, 0]))
@@ -89,16 +91,25 @@ class FiniteHorizon(BuiltInProblem):
     def prices(self) -> Prices:
         return generated.prices(**vars(self))
 
+    @property
+    def steep(self) -> bool:
+        return self.prices.backlog > STEEP * (self.prices.on_hand or self.prices.bought)
+
     @cached_property
     def exposures(self) -> list[Pmf]:
         """For each period whose order can still arrive, the demand from then until the period of its arrival ends."""
         span = self.lead_time + 1
-        return [reduce(Pmf.plus, self.pmfs[first : first + span]) for first in range(len(self.pmfs) - self.lead_time)]
+        return [
+            reduce(partial(Pmf.plus, steep=self.steep), self.pmfs[first : first + span])
+            for first in range(len(self.pmfs) - self.lead_time)
+        ]
 
     def check_options(self) -> None:
         super().check_options()
         if not self.backorder_cost:
             raise InputError("random demand will sometimes have to wait, so give backorder_cost")
+        spread = sum(SDS_KEPT * math.sqrt(getattr(law, "variance", 0)) for law in self.demand)
+        check_size(spread * (self.lead_time + 1), MAX_TABLES)
 
     def check_optimum_exists(self) -> None:
         if not (self.holding_cost or self.unit_cost):
@@ -122,7 +133,7 @@ class FiniteHorizon(BuiltInProblem):
         position = net = Pmf(self.initial_stock, np.ones(1))
         orders, ends = 0.0, []
         for demand in self.pmfs[: self.lead_time]:
-            ends.append(short_and_left(net := less(net, demand)))
+            ends.append(short_and_left(net := less(net, demand, self.steep)))
         bought = 0.0
         for period, (point, top) in enumerate(zip(policy["reorder_point"], policy["order_up_to"], strict=True)):
             if point is not None and top is not None:
@@ -133,9 +144,11 @@ class FiniteHorizon(BuiltInProblem):
                     bought + position.chances @ (ordering * (top - levels)),
                 )
                 position = moved(position, ordering, top)
-            after = less(position, self.pmfs[period])
+            after = less(position, self.pmfs[period], self.steep)
             if period < len(self.exposures):
-                ends.append(short_and_left(less(position, self.exposures[period]) if self.lead_time else after))
+                ends.append(
+                    short_and_left(less(position, self.exposures[period], self.steep) if self.lead_time else after)
+                )
             position = after
         owed, left = np.sum(ends, axis=0).tolist()
         costs = generated.costs(**vars(self), orders=orders, bought=bought, on_hand=left, backlog=owed)
@@ -165,6 +178,11 @@ class FiniteHorizon(BuiltInProblem):
             return "the definition is for immediate delivery"
         states = len(self.pmfs) * (2 * sum(pmf.stop for pmf in self.pmfs) + self.initial_stock)
         return "its chain has too many states to write out" if states > MAX_STATES else None
+
+    @property
+    def definition_stops_at(self) -> str:
+        values = self.parameter_values()
+        return f"order_up_to below {values['lowest'] + values['levels']}"
 
     def formulation(self) -> "Formulation":
         from sympy import Eq, Function, IndexedBase, Max, Min, Piecewise, Sum, Symbol

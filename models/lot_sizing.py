@@ -29,7 +29,8 @@ Array = Any
 MAX_PERIODS, MAX_CELLS = 5000, 500_000
 # The definition writes out each period's stock as a sum, and a program each pair of periods.
 MAX_DEFINED, MAX_PAIRS = 20_000, 1_000_000
-ROUNDING = 1e-8
+# What adding up may be off by, as a share of the demand so far; and what a solver may, as a share of a capacity.
+ROUNDING, OVER_CAPACITY = 2e-14, 1e-8
 
 Series = Annotated[tuple[Amount, ...], BeforeValidator(as_lists), Field(min_length=1, max_length=MAX_PERIODS)]
 ByPeriod = Annotated[
@@ -75,7 +76,7 @@ class Data(NamedTuple):
     def needs(self) -> Array:
         """The demand that the initial stock does not cover."""
         uncovered = self.demand.cumsum(axis=1) - self.initial_stock
-        return np.clip(np.where(uncovered > ROUNDING / 100 * self.initial_stock, uncovered, 0), 0, self.demand)
+        return np.clip(np.where(uncovered > ROUNDING * self.initial_stock, uncovered, 0), 0, self.demand)
 
 
 class LotSizing(BuiltInProblem, Costs):
@@ -151,7 +152,7 @@ class LotSizing(BuiltInProblem, Costs):
         data, due = self.data, self.data.needs.cumsum(axis=1)
         due[data.may_wait, :-1] = 0
         needed = (data.processing_time * due + data.setup_time * (due > 0)).sum(axis=0)
-        for period in np.flatnonzero(needed > self.time.cumsum() * (1 + ROUNDING))[:1]:
+        for period in np.flatnonzero(needed > self.time.cumsum() * (1 + OVER_CAPACITY))[:1]:
             raise self.short_of_time(
                 period, f": {needed[period]:g} is needed by then, and there is {self.time.cumsum()[period]:g}"
             )
@@ -171,7 +172,9 @@ class LotSizing(BuiltInProblem, Costs):
     def lots_and_stock(self, policy: Policy) -> tuple[Array, Array]:
         lots, data = np.reshape(np.array(policy["quantities"], dtype=float), (-1, self.periods)), self.data
         stock = data.initial_stock + (lots - data.demand).cumsum(axis=1)
-        return lots, np.where(abs(stock) <= ROUNDING * data.demand.sum(axis=1, keepdims=True), 0, stock)
+        return lots, np.where(
+            abs(stock) <= ROUNDING * np.maximum(lots.cumsum(axis=1), data.demand.cumsum(axis=1)), 0, stock
+        )
 
     def time_used(self, lots: Array) -> Array:
         return (self.data.processing_time * lots + self.data.setup_time * (lots > 0)).sum(axis=0)
@@ -201,7 +204,7 @@ class LotSizing(BuiltInProblem, Costs):
         stock[self.data.may_wait, :-1] = 0
         for period in np.flatnonzero((stock < 0).any(axis=0))[:1]:
             return f"the demand of period {period + 1} must be met"
-        for period in np.flatnonzero(self.time_used(lots) > self.time * (1 + ROUNDING) + ROUNDING)[:1]:
+        for period in np.flatnonzero(self.time_used(lots) > self.time * (1 + OVER_CAPACITY))[:1]:
             return f"period {period + 1} must keep to its capacity"
         return super().breach(policy, evaluation) if self.fix else None
 

@@ -73,11 +73,18 @@ class Newsvendor(BuiltInProblem):
 
     @property
     def overage(self) -> float:
-        return self.prices.left + self.prices.bought
+        return _net(self.prices.left, self.prices.bought)
 
     @property
     def underage(self) -> float:
-        return self.prices.short - self.prices.sold - self.prices.bought
+        return _net(self.prices.short - self.prices.sold, -self.prices.bought)
+
+    @property
+    def level_at_an_end(self) -> float | None:
+        """The best level, if a unit too many or one too few costs nothing."""
+        if self.underage <= 0 <= self.overage:
+            return 0
+        return None if self.overage > 0 else self.law.largest if self.overage == 0 else math.inf
 
     @cached_property
     def serving(self) -> Domain:
@@ -95,7 +102,8 @@ class Newsvendor(BuiltInProblem):
             raise InputError("initial_stock: must be a whole number, as demand comes in whole units")
 
     def check_optimum_exists(self) -> None:
-        if self.overage <= 0 and self.domains["order_up_to"].high == math.inf:
+        harmless = self.overage == 0 and (self.law.largest < math.inf or self.underage <= 0)
+        if self.overage <= 0 and not harmless and self.domains["order_up_to"].high == math.inf:
             raise no_finite_optimum(
                 "a unit left over costs nothing", "give holding_cost, or a unit_cost above salvage_value"
             )
@@ -179,6 +187,11 @@ class Newsvendor(BuiltInProblem):
             }
             return SingleFinitePSpace(symbols("X"), FiniteDistributionHandmade(chances)).value
         return Demand(self.demand).over(1, "1")
+
+
+def _net(first: float, second: float) -> float:
+    """Prices that cancel as decimals leave nothing."""
+    return 0.0 if math.isclose(first, -second, rel_tol=1e-14) else first + second
 
 
 def _terms(ordered: "Expr", bought: "Expr", left: "Expr", short: "Expr", sold: "Expr") -> "dict[str, Expr]":

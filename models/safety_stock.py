@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from ..symbolic.formulation import Formulation
 
 Array = Any
+LARGEST_STOCK_COST = 1e100
 MAX_STAGES, MAX_ARCS, MAX_TIME, MAX_DEFINED = 3000, 30_000, 5000, 40
 
 
@@ -156,6 +157,12 @@ class SafetyStock(BuiltInProblem):
             longest[at] = int(min(max(passed, domain.low), domain.high, self._promise(self.stages[at])))
         return longest
 
+    @cached_property
+    def longest_covers(self) -> list[int]:
+        """The most time that each stage may have to hold stock for."""
+        inbound = (max(map(self.longest.__getitem__, suppliers), default=0) for suppliers in self.network.suppliers)
+        return [time + lead_time for time, lead_time in zip(inbound, self.network.lead_time, strict=True)]
+
     @staticmethod
     def _promise(stage: Stage) -> float:
         return stage.max_service_time if stage.max_service_time is not None else 0 if stage.demand else MAX_TIME + 1
@@ -167,10 +174,12 @@ class SafetyStock(BuiltInProblem):
         for stage in self.stages:
             if not stage.demand and (stage.safety_factor is not None or stage.cycle_service):
                 raise InputError(f"stages.{stage.name}: has no demand, so it takes no safety_factor or cycle_service")
-        _ = self.network
+        with np.errstate(over="ignore", invalid="ignore"):
+            if not (self.network.holding_cost * self.network.spread < LARGEST_STOCK_COST).all():
+                raise InputError("arcs: their units multiply to more than can be counted; use larger units upstream")
 
     def check_optimum_exists(self) -> None:
-        if max(self.longest) > MAX_TIME:
+        if max(self.longest_covers) > MAX_TIME:
             raise InputError(f"a path takes more than the limit of {MAX_TIME:,} periods; count time in larger units")
         if min(self.longest) < self.domains["service_times"].low:
             raise InfeasibleError("the problem is infeasible: a max_service_time is below the least service time")

@@ -23,7 +23,7 @@ from .generated import serial as generated
 from .generated.serial import Prices
 from .laws.demand import ContinuousTimeDemand, Normal
 from .laws.lattice import less, moved, short_and_left
-from .laws.pmf import SMALL_SD, Array, Pmf
+from .laws.pmf import SMALL_SD, STEEP, Array, Pmf
 
 if TYPE_CHECKING:
     from ..symbolic.formulation import Formulation
@@ -31,6 +31,8 @@ if TYPE_CHECKING:
 MAX_STATES = 300
 # Normal demand goes on a lattice fine enough for this share of error in the cost, but with no more points than these.
 ACCURACY, MOST_POINTS, SDS = 2e-7, 2_000_000, 7.5
+# Under a steep cost the sums are direct, and so must be shorter.
+STEEP_POINTS = 20_000
 
 
 class Stage(Record):
@@ -93,6 +95,10 @@ class Serial(BuiltInProblem):
     def prices(self) -> Prices:
         return generated.prices(**self.keys)
 
+    @property
+    def steep(self) -> bool:
+        return self.prices.backlog > STEEP * self.prices.on_hand.max()
+
     @cached_property
     def echelon_costs(self) -> Array:
         return -np.diff(self.prices.on_hand, append=0)
@@ -114,7 +120,7 @@ class Serial(BuiltInProblem):
             above.holding_cost * stage.lead_time for stage, above in zip(self.stages, self.stages[1:], strict=False)
         )
         step = min(math.sqrt(ACCURACY * rough / error), min(filter(None, sds)) / 4)
-        step = max(step, 2 * SDS * sum(sds) / MOST_POINTS)
+        step = max(step, 2 * SDS * sum(sds) / (STEEP_POINTS if self.steep else MOST_POINTS))
         return step, error * step**2
 
     @cached_property
@@ -143,7 +149,9 @@ class Serial(BuiltInProblem):
         step, levels = self.lattice[0], policy["order_up_to"]
         stock, echelons = Pmf(math.ceil(levels[-1] / step) + 1, np.ones(1)), []
         for level, demand in zip(levels[::-1], self.pmfs[::-1], strict=True):
-            stock = less(moved(stock, np.arange(stock.start, stock.stop) > level / step, level / step), demand)
+            stock = less(
+                moved(stock, np.arange(stock.start, stock.stop) > level / step, level / step), demand, self.steep
+            )
             echelons.insert(0, step * stock.mean())
         owed, left = (step * mean for mean in short_and_left(stock))
         terms = generated.costs(**self.keys, on_hand=np.diff(echelons, prepend=-owed), backlog=owed)
@@ -171,6 +179,10 @@ class Serial(BuiltInProblem):
     def beyond_definition(self) -> str | None:
         small = self.whole and 2 * len(self.stages) * sum(pmf.stop for pmf in self.pmfs) <= MAX_STATES
         return None if small else "its chain has too many states to write out"
+
+    @property
+    def definition_stops_at(self) -> str:
+        return f"order_up_to from 0 to {self.parameter_values()['opening']}"
 
     def formulation(self) -> "Formulation":
         from sympy import Eq, Function, Idx, IndexedBase, Lambda, Max, Min, Sum, Symbol

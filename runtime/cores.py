@@ -3,7 +3,7 @@
 import math
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -43,3 +43,17 @@ def one_blas_thread() -> Iterator[None]:
             limit = _limits.pop()
             if not _limits:
                 limit.restore_original_limits()
+
+
+def mapped(function: Callable[[Any], Any], entries: Sequence[Any], threads: int | None = None) -> Iterator[Any]:
+    """In order, on a thread for each core. What has not begun is dropped if the caller stops early."""
+    if not threading.main_thread().is_alive():  # Python's pools take no work once the main thread has ended.
+        yield from map(function, entries)
+        return
+    from concurrent.futures import ThreadPoolExecutor
+
+    pool = ThreadPoolExecutor(threads or usable_cores())
+    try:
+        yield from pool.map(function, entries)
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)

@@ -13,7 +13,7 @@ from ..models.core.problem import Policy, Problem
 from ..models.laws.pmf import Array
 from ..runtime.tables import Table, plain
 from .core.methods import own
-from .core.simulation import System
+from .core.simulation import MAX_EVENTS, MAX_EVENTS_PER_RUN, System
 from .core.simulation_events import TOTALS
 from .core.solution import Frozen
 from .solve import evaluate
@@ -24,7 +24,6 @@ EVENTS, FEWEST_CYCLES, MOST_CYCLES = 30_000, 8, 2000
 PERIODS = 2000
 # A simulation that misses the exact cost by this many margins has not done so by chance.
 CLEAR_MARGINS = 3
-MAX_EVENTS_PER_RUN, MAX_EVENTS = 3e7, 1e9
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ GRACE_SECONDS = 1.0
 # Costs that differ by less than this share are the same but for rounding.
 SAME_COST = 1e-9
 # A bound that passes the cost by more than this share is not just a solver's tolerance.
-SPOILT_BOUND = 1e-5
+SPOILT_BOUND = 1e-6
 
 
 def solve(
@@ -47,7 +47,7 @@ def solve(
     problem = given.as_defined()
     method = _chosen_method(problem, method, options, gave_way=problem is not given)
     problem.check_optimum_exists()
-    method, answer = _first_answer(problem, method, options)
+    method, answer = _within_any_cut_off(problem, method, options)
     answer = _with_proof(problem, method, answer, options)
     answer = _against_not_stocking(problem, answer, gap)
     return _priced(problem, method, answer, gap, started)
@@ -78,10 +78,26 @@ def _chosen_method(problem: Problem, method: str, options: Options, gave_way: bo
     raise InputError(f"method: {problem.model} has no {method} for this problem; choose {methods}")
 
 
+def _within_any_cut_off(problem: Problem, method: str, options: Options) -> tuple[str, Answer]:
+    """A definition that is written out over a range proves nothing beyond it."""
+    if not problem.cut_off:
+        return _first_answer(problem, method, options)
+    searched = f"the definition's chain is written out only for {problem.cut_off}"
+    try:
+        method, answer = _first_answer(problem, method, options)
+    except InputError:
+        raise
+    except LotwiseError:
+        raise LotwiseError(f"no policy was found, and none is ruled out: {searched}") from None
+    return method, answer._replace(status="feasible", lower_bound=None).noting(f"Nothing is proved, as {searched}.")
+
+
 def _first_answer(problem: Problem, method: str, options: Options) -> tuple[str, Answer]:
     """With the method that gave it, which is the heuristic if the solver could not."""
-    if all(name in problem.fixed or domain.fixed for name, domain in problem.domains.items()):
-        return method, _the_only_policy(problem, method)
+    if only := _the_only_policy(problem):
+        if problem.breach(only, problem.measure(only)):
+            raise infeasible()
+        return method, Answer(only, "feasible" if method == "heuristic" else "optimal")
     if method != "solver":
         return method, own_or_general(problem, JOBS[method]).solve(problem, options)
     from .backends.backend import notes_on
@@ -90,10 +106,15 @@ def _first_answer(problem: Problem, method: str, options: Options) -> tuple[str,
     return method, answer.noting(*notes_on(options))
 
 
-def _the_only_policy(problem: Problem, method: str) -> Answer:
-    if price(problem, policy := problem.checked({})) == math.inf:
-        raise infeasible()
-    return Answer(policy, "feasible" if method == "heuristic" else "optimal")
+def _the_only_policy(problem: Problem) -> Policy | None:
+    """If `[fix]` and `[bounds]` leave nothing to decide."""
+    held = {name: domain for name, domain in problem.domains.items() if name not in problem.fixed}
+    if not all(domain.fixed for domain in held.values()):
+        return None
+    try:
+        return problem.checked({name: domain.low for name, domain in held.items()})
+    except InputError:  # A schedule is a list, whose length its methods know.
+        return None
 
 
 def _by_solver(problem: Problem, options: Options) -> tuple[str, Answer]:
@@ -101,6 +122,12 @@ def _by_solver(problem: Problem, options: Options) -> tuple[str, Answer]:
     try:
         with deadline(max(options.remaining(), 0) + GRACE_SECONDS):
             answer = own_or_general(problem, "program").solve(problem, options, start)
+        if answer.policy and price(problem, answer.policy) == math.inf:
+            raise SolverFailure("the solver's policy breaks a constraint once it is put in the problem's own units")
+    except InfeasibleError:
+        if not start or price(problem, start.policy) == math.inf:
+            raise
+        return "heuristic", start.noting("The solver's claim that there is no policy is wrong, as this one shows.")
     except (SolverFailure, OutOfTime) as error:
         failure = str(error) or "the time limit passed before the solver had an answer"
         if not _starts_warm(problem):
@@ -163,7 +190,9 @@ def _priced(problem: Problem, method: str, answer: Answer, gap: float, started: 
         if method != "evaluate":
             raise InfeasibleError(f"the {method} found no feasible policy: {breach}")
         notes += (f"This policy breaks a constraint of the problem: {breach}.",)
-    if bound is not None and bound > cost * (1 + math.copysign(SPOILT_BOUND, cost)) + 1e-12:
+    if not evaluation.exact and answer.policy is not None:
+        status = "feasible"
+    elif bound is not None and not proves(cost, bound, SPOILT_BOUND):
         status, bound = "feasible", None
         notes += ("The solver's bound is above the true cost, so rounding has spoilt it and it is dropped.",)
     elif status == "optimal" and bound is None:

@@ -13,7 +13,7 @@ from typing import Any
 import sympy
 from flint import acb, arb, ctx, fmpq
 
-from ..errors import InputError
+from ..errors import Inexact
 from ..runtime.budget import OutOfTime, check_time, deadline
 from .balls import (
     FIRST_BITS,
@@ -48,10 +48,6 @@ MOST_SECONDS = 30
 MOST_TERMS, LARGEST_SHAPE = 3000, 1e4
 # A limit is taken from these distances, in bits, on both sides.
 LIMIT_STEPS = (100, 200)
-
-
-class Inexact(InputError):
-    """The digits could not be had."""
 
 
 class Evaluator(Balls):

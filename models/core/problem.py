@@ -27,13 +27,17 @@ MANY_DECISIONS = 60
 
 
 class Evaluation(NamedTuple):
-    """The true long-run figures of one policy. `implied` holds policy entries that follow from the rest."""
+    """The true long-run figures of one policy. `implied` holds policy entries that follow from the rest.
+
+    They are not `exact` if they come from a simulation, or from an iteration that had not converged.
+    """
 
     costs: Mapping[str, float]
     service: Mapping[str, float]
     case: str | None = None
     implied: Mapping[str, float] = {}
     notes: tuple[str, ...] = ()
+    exact: bool = True
 
     @property
     def cost(self) -> float:
@@ -83,6 +87,16 @@ class Problem(Record):
     @property
     def beyond_definition(self) -> str | None:
         """Why the definition does not give this problem's cost, if it does not."""
+        return None
+
+    @property
+    def definition_stops_at(self) -> str | None:
+        """The range to which the definition keeps a decision, where the model itself has none."""
+        return None
+
+    @property
+    def cut_off(self) -> str | None:
+        """The same, if this problem is solved from that definition."""
         return None
 
     @property

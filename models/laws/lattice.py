@@ -18,6 +18,14 @@ class Curve(NamedTuple):
         """`below` for each level under zero, and `above` for each over it."""
         return cls(-1, np.array([below, 0.0, above]))
 
+    @classmethod
+    def expected(cls, below: float, above: float, demand: Pmf) -> "Curve":
+        """The mean of a kink at a level less the demand. Each side is summed from its own tail, for its digits."""
+        chances = np.concatenate([[0], demand.chances, [0]])
+        short = np.cumsum(np.append(0, np.cumsum(chances[::-1])[:-1]))[::-1]
+        left = np.cumsum(np.append(0, np.cumsum(chances)[:-1]))
+        return cls(demand.start - 1, below * short + above * left)
+
     @property
     def stop(self) -> int:
         return self.start + len(self.values)
@@ -33,15 +41,15 @@ class Curve(NamedTuple):
         beyond = places - inside
         return values[inside] + beyond * np.where(beyond < 0, values[1] - values[0], values[-1] - values[-2])
 
-    def after(self, demand: Pmf) -> "Curve":
+    def after(self, demand: Pmf, steep: bool = False) -> "Curve":
         """The mean of this at a level less the demand."""
         pad = len(demand.chances) - 1
         wide = self.between(self.start - pad, self.stop + pad)
-        return Curve(self.start + demand.start, convolve(wide, demand.chances, valid=True))
+        return Curve(self.start + demand.start, convolve(wide, demand.chances, valid=True, steep=steep))
 
 
-def less(level: Pmf, demand: Pmf) -> Pmf:
-    return level.plus(Pmf(1 - demand.stop, demand.chances[::-1]))
+def less(level: Pmf, demand: Pmf, steep: bool = False) -> Pmf:
+    return Pmf(level.start + 1 - demand.stop, convolve(level.chances, demand.chances[::-1], steep=steep))
 
 
 def short_and_left(level: Pmf) -> tuple[float, float]:

@@ -26,6 +26,8 @@ NO_CAP = 1 << 58
 FAINT = 1e-4
 # Up to this many multiplications, a direct convolution is quicker than Fourier transforms.
 DIRECT_WORK = 2_000_000
+# A shortage that is this many times dearer than holding needs direct sums, of which this many take a second or two.
+STEEP, STEEP_WORK = 1e5, 1e10
 
 
 class Pmf(NamedTuple):
@@ -56,8 +58,8 @@ class Pmf(NamedTuple):
         """The greatest factor that `number` shares with every possible value."""
         return 1 if self.start == 1 else math.gcd(number, *(self.start + self.chances.nonzero()[0]).tolist())
 
-    def plus(self, other: "Pmf") -> "Pmf":
-        return Pmf(self.start + other.start, convolve(self.chances, other.chances))
+    def plus(self, other: "Pmf", steep: bool = False) -> "Pmf":
+        return Pmf(self.start + other.start, convolve(self.chances, other.chances, steep=steep))
 
 
 def check_size(levels: float, limit: int = MAX_LEVELS) -> None:
@@ -68,9 +70,17 @@ def check_size(levels: float, limit: int = MAX_LEVELS) -> None:
         )
 
 
-def convolve(first: Array, second: Array, valid: bool = False) -> Array:
-    """`valid` keeps only the sums that use all of `second`, which a shorter transform gives."""
-    if len(first) * len(second) <= DIRECT_WORK or min(len(first), len(second)) < 32:
+def convolve(first: Array, second: Array, valid: bool = False, steep: bool = False) -> Array:
+    """`valid` keeps only the sums that use all of `second`, which a shorter transform gives.
+
+    A transform leaves every sum an error of the largest one's size. That will not do under a `steep` cost.
+    """
+    if steep and len(first) * len(second) > STEEP_WORK:
+        raise InputError(
+            f"backorder_cost: over {STEEP:g} times the holding cost, it can be priced only for less demand than this; "
+            "lower it, or count demand in larger units"
+        )
+    if steep or len(first) * len(second) <= DIRECT_WORK or min(len(first), len(second)) < 32:
         return np.convolve(first, second, "valid" if valid else "full")
     start, length = (len(second) - 1, len(first)) if valid else (0, len(first) + len(second) - 1)
     size = min(factor << ((length - 1) // factor).bit_length() for factor in (1, 3, 5))

@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from statistics import NormalDist
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -55,6 +56,11 @@ WholeDemand = Annotated[WHOLE_UNITS, Discriminator(tag_of)]
 PeriodDemand = Annotated[WHOLE_UNITS | NORMAL | _OTHER, Discriminator(tag_of)]
 
 
+# The formulas of a gamma or lognormal law cancel if its sd is below this share of its mean. Edgeworth's series then
+# serves, whose error is about the square of that share. Each skewness is in units of it.
+NARROW, SKEWS = 2e-5, {"normal": 0, "gamma": 2, "lognormal": 3}
+
+
 class OnePeriod:
     def __init__(self, law: Any) -> None:
         self.law, self.whole, self.mean, self.sd = law, isinstance(law, WholeUnits), law.mean, math.sqrt(law.variance)
@@ -62,6 +68,10 @@ class OnePeriod:
     @cached_property
     def pmf(self) -> Pmf:
         return self.law.lumps()[1] if isinstance(self.law, Empirical) else self.law.at(1.0)
+
+    @property
+    def largest(self) -> float:
+        return self.pmf.stop - 1 if self.law.kind == "empirical" else getattr(self.law, "high", math.inf)
 
     def tail(self, level: float) -> tuple[float, float]:
         """P(X > level), and E(X − level)⁺."""
@@ -71,9 +81,11 @@ class OnePeriod:
             return float(chances.sum()), float(
                 chances @ (np.arange(self.pmf.stop - len(chances), self.pmf.stop) - level)
             )
-        if law.kind == "normal":
-            score = (level - mean) / sd
-            return _above(score), sd * (math.exp(-(score**2) / 2) / math.sqrt(2 * math.pi) - score * _above(score))
+        if law.kind == "normal" or (law.kind != "uniform" and sd < NARROW * mean):
+            score, skew = (level - mean) / sd, SKEWS[law.kind] * sd / mean
+            above, density = _above(score), math.exp(-(score**2) / 2) / math.sqrt(2 * math.pi)
+            loss = density - score * above + skew / 6 * score * density
+            return above + skew / 6 * (score**2 - 1) * density, sd * loss
         if level <= getattr(law, "low", 0):
             return 1.0, mean - level
         if law.kind == "uniform":
@@ -93,6 +105,8 @@ class OnePeriod:
         low, high = 0.0, float(math.ceil(self.mean + self.sd))
         if self.tail(0)[figure] <= most:
             return 0
+        if self.law.kind == "normal" and figure == 0 and most > 0:
+            return self.mean - self.sd * NormalDist().inv_cdf(most)
         while self.tail(high)[figure] > most:
             low, high = high, 2 * high
         while low < (middle := (low + high) // 2 if self.whole else (low + high) / 2) < high:

@@ -13,7 +13,11 @@ from ...runtime.compiled import kernel
 from ..bands.level_costs import FAR
 from ..laws.pmf import Array
 
-MAX_SWEEPS = 20_000
+# Sweeps have converged when one changes the chances by less than this. They shrink the error by a factor, so a chain
+# that gets there within the most sweeps is then off by at most about a thousand times as much.
+CONVERGED, MAX_SWEEPS = 1e-11, 20_000
+# A chain of at most this many states can be solved outright, in under a second.
+MAX_SOLVED = 3000
 
 
 class Space(NamedTuple):
@@ -77,15 +81,17 @@ def _step(space: Space, row: Any, stock: Any, order: Any) -> tuple[Any, Any]:
 
 
 @kernel
-def shelf_chances(space: Space, demand: Array, tails: Array, point: int, cap: int) -> tuple[Array, float]:
-    """The long-run chance of each stock that meets demand, and of an order, from an empty start.
+def shelf_chances(
+    space: Space, demand: Array, tails: Array, point: int, cap: int, sweeps: int
+) -> tuple[Array, float, bool]:
+    """The long-run chance of each stock that meets demand and of an order, from an empty start, and if they converged.
 
     Chance is pushed on from the highest position down, so one sweep covers a whole order cycle. A tenth of it
     stays behind, which keeps a periodic chain from swinging.
     """
     waiting, seen = np.zeros(len(space.row_of)), np.zeros(len(space.row_of))
     waiting[0], shelf, orders = 1.0, np.zeros(space.top + 1), 0.0
-    for _ in range(MAX_SWEEPS):
+    for _ in range(sweeps):
         shelf[:], orders, change = 0.0, 0.0, 0.0
         for state in space.by_position:
             mass, row = 0.9 * waiting[state], space.row_of[state]
@@ -102,9 +108,35 @@ def shelf_chances(space: Space, demand: Array, tails: Array, point: int, cap: in
             for sold in range(int(idle), min(stock, len(demand))):
                 waiting[emptied + stock - sold] += mass * demand[sold]
             waiting[emptied] += mass * tails[min(stock, len(demand))]
-        if change < 1e-11 * seen.sum():
-            break
-    return shelf / shelf.sum(), orders / shelf.sum()
+        if change < CONVERGED * seen.sum():
+            return shelf / shelf.sum(), orders / shelf.sum(), True
+    return shelf / shelf.sum(), orders / shelf.sum(), False
+
+
+def solved_shelf_chances(space: Space, demand: Array, tails: Array, point: int, cap: int) -> tuple[Array, float]:
+    """The same from the balance equations, for a small chain that mixes slowly."""
+    from scipy.sparse.csgraph import breadth_first_order
+
+    states, rows = np.arange(len(space.row_of)), space.row_of
+    held = states - space.first[rows]
+    position = held + space.open_units[rows]
+    orders = np.minimum(space.top - position, cap) * (position <= point)
+    if space.lead_time:
+        stock, emptied = (
+            held,
+            space.first[space.following[rows, orders]] + (orders if space.lead_time == 1 else space.due[rows]),
+        )
+    else:
+        stock, emptied = held + orders, 0 * held
+    moves = np.zeros((len(states), len(states)))
+    for sold, chance in enumerate(demand[: space.top]):
+        moves[states[stock > sold], (emptied + stock - sold)[stock > sold]] += chance
+    moves[states, emptied] += tails[np.minimum(stock, len(demand))]
+    reached = np.sort(breadth_first_order(moves > 0, 0, return_predecessors=False))
+    equations = moves[np.ix_(reached, reached)].T - np.eye(len(reached))
+    equations[-1] = 1
+    shares = np.maximum(np.linalg.solve(equations, np.eye(1, len(reached), len(reached) - 1)[0]), 0)
+    return np.bincount(stock[reached], shares, space.top + 1), float(shares @ (orders[reached] > 0))
 
 
 @kernel

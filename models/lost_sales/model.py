@@ -15,6 +15,7 @@ import numpy as np
 from pydantic import Field
 
 from ...errors import InfeasibleError
+from ...runtime.budget import clock
 from ...symbolic.domain import COUNT, Domain
 from ..core.built_in import BuiltInProblem
 from ..core.fields import Amount, Positive, Whole
@@ -32,6 +33,10 @@ if TYPE_CHECKING:
 
 # Multiplications: in one sweep of a policy's chain, in one step of value iteration, and in all its steps.
 SWEEP_WORK, STEP_WORK, ITERATION_WORK = 3e7, 3e8, 2e10
+# The same in all the sweeps for one policy, which then take a second or two.
+POLICY_WORK = 2e9
+# The figures of a result may take this long to find the best of all policies, if its search has not.
+DETAILS_SECONDS = 10
 SAMPLED, MAX_LEVEL, MAX_DEFINED = 2_000_000, 1_000_000, 150
 
 
@@ -102,19 +107,28 @@ class LostSales(BuiltInProblem):
         if point >= top:
             raise InfeasibleError("the policy is infeasible: order_up_to must be above reorder_point")
         check_size(top, 10 * MAX_LEVEL)
-        if sampled := sampled or SAMPLED * (self.work(top, cap) > SWEEP_WORK):
+        sampled = sampled or SAMPLED * (self.work(top, cap) > SWEEP_WORK)
+        shelf, orders, converged = (None, 0.0, False) if sampled else self._by_chain(point, top, cap)
+        if not converged:
+            sampled = sampled or SAMPLED
             shelf, orders = chain.sampled_shelf(self._path[:sampled], self.lead_time, point, top, cap)
-        else:
-            shelf, orders = chain.shelf_chances(
-                chain.space_of(top, min(cap, top), self.lead_time), *self._chances, point, cap
-            )
-        lost, left = (
-            float(shelf @ Curve.kink(*sides).after(self.pmf).between(0, top + 1)) for sides in ((1, 0), (0, 1))
-        )
+        lost, left = (float(shelf @ Curve.expected(*sides, self.pmf).between(0, top + 1)) for sides in ((1, 0), (0, 1)))
         costs = generated.costs(**vars(self), order_rate=orders, on_hand=left, shortage_rate=lost)
         service = {"fill_rate": 1 - lost / self.demand.mean, "on_hand": left, "order_rate": float(orders)}
-        note = f"The chain has too many states, so the cost is an estimate from {sampled:,} simulated periods."
-        return Evaluation(charged(costs), service, notes=(note,) if sampled else ())
+        note = f"The chain is too large to solve, so the cost is an estimate from {sampled:,} simulated periods."
+        return Evaluation(charged(costs), service, notes=(note,) if sampled else (), exact=not sampled)
+
+    def _by_chain(self, point: int, top: int, cap: int) -> tuple[Any, float, bool]:
+        space = chain.space_of(top, min(cap, top), self.lead_time)
+        states = len(space.row_of)
+        # Sweeps go on only while they are cheaper than solving the equations would be.
+        work = min(POLICY_WORK, states**3 / 30 + 1e7) if states <= chain.MAX_SOLVED else POLICY_WORK
+        found = chain.shelf_chances(
+            space, *self._chances, point, cap, min(int(work / self.work(top, cap)) + 1, chain.MAX_SWEEPS)
+        )
+        if found[2] or states > chain.MAX_SOLVED:
+            return found
+        return *chain.solved_shelf_chances(space, *self._chances, point, cap), True
 
     def unstocked(self) -> Evaluation | None:
         return (
@@ -144,7 +158,7 @@ class LostSales(BuiltInProblem):
 
     def cost_ranges(self, space: chain.Space, family: chain.Family) -> Iterator[tuple[float, float]]:
         """Ever closer bounds on the least cost that the family's orders can reach, mixed at will."""
-        costs = Curve.kink(self.prices.shortage_rate, self.prices.on_hand).after(self.pmf).between(0, space.top + 1)
+        costs = Curve.expected(self.prices.shortage_rate, self.prices.on_hand, self.pmf).between(0, space.top + 1)
         values = np.zeros(len(space.row_of))
         while True:
             values, low, high = chain.improved(
@@ -153,19 +167,27 @@ class LostSales(BuiltInProblem):
             yield low, high
 
     @cached_property
-    def yardstick(self) -> Yardstick | None:
+    def _yardsticks(self) -> list[Yardstick | None]:
+        return []
+
+    def yardstick(self, seconds: float) -> Yardstick | None:
+        """Its two ends hold however early the iteration stops."""
+        self._yardsticks[:] = [self._iterated(clock() + seconds)]
+        return self._yardsticks[0]
+
+    def _iterated(self, deadline: float) -> Yardstick | None:
         for top, proved in self._tops():
             if (work := self.work(top, top) * top / (self.lead_time + 1.5)) <= STEP_WORK:
                 every, low, high = chain.Family(-1, top - 1, 1, top, 1, top), -math.inf, math.inf
                 ranges = self.cost_ranges(chain.space_of(top, top, self.lead_time), every)
                 for low, high in islice(ranges, min(int(ITERATION_WORK / work), 200_000)):
-                    if high - low <= 1e-8 * high:
+                    if high - low <= 1e-8 * high or clock() > deadline:
                         break
                 return Yardstick(low, high, top, proved)
         return None
 
     def details(self, policy: Policy) -> dict[str, Any]:
-        best = self.yardstick
+        best = self._yardsticks[0] if self._yardsticks else self.yardstick(DETAILS_SECONDS)
         return (
             {"unrestricted_cost": (best.low + best.high) / 2}
             if best and best.high - best.low < 1e-5 * best.high
@@ -184,6 +206,10 @@ class LostSales(BuiltInProblem):
     def beyond_definition(self) -> str | None:
         small = self.parameter_values()["levels"] ** max(self.lead_time, 1) <= MAX_DEFINED
         return None if small else "its chain has too many states to write out"
+
+    @property
+    def definition_stops_at(self) -> str:
+        return f"order_up_to below {self.parameter_values()['levels']}"
 
     def formulation(self) -> "Formulation":
         from .definition import formulation

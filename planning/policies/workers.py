@@ -1,15 +1,15 @@
 """Batches of items, planned on threads or on a Dask cluster. The result does not depend on which."""
 
-import os
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ...errors import InputError, LotwiseError
 from ...models.laws.pmf import Array
+from ...runtime.cores import mapped, one_blas_thread
 from ..core.settings import Settings
 from .policies import Items, Policies, best_policies
 
@@ -30,7 +30,8 @@ def plan_batch(items: Items) -> Array:
 @contextmanager
 def planner(settings: Settings, progress: Callable[[float], None]) -> Iterator[Planner]:
     """Yield a function that plans any items. `progress` gets the share done of each call."""
-    with _cluster(settings.scheduler) if settings.scheduler else _threads(settings.threads) as mapper:
+    here = nullcontext(partial(mapped, plan_batch, threads=settings.threads))
+    with one_blas_thread(), _cluster(settings.scheduler) if settings.scheduler else here as mapper:
 
         def plan(items: Items) -> Policies:
             size = min(len(items.rate) // FEWEST_BATCHES + 1, BATCH)
@@ -42,16 +43,6 @@ def planner(settings: Settings, progress: Callable[[float], None]) -> Iterator[P
             return Policies(*result)
 
         yield plan
-
-
-@contextmanager
-def _threads(count: int | None) -> Iterator[Mapper]:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    pool = ThreadPoolExecutor(count or cores)
-    try:
-        yield lambda batches: pool.map(plan_batch, batches)
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
 
 
 @contextmanager

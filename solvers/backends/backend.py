@@ -1,18 +1,23 @@
 """Every solver behind one call."""
 
 import math
+from functools import partial
 from importlib import import_module
 from typing import Any
 
-from ...runtime.budget import OutOfTime
+from ...runtime.budget import OutOfTime, clock
 from ..core.answer import Options, SolverFailure
 from . import external
-from .outcome import Outcome
+from .matrices import Matrices
+from .outcome import Outcome, give_values
 
 # Each has a module of its name here. With its title and its package.
 BUNDLED = {"scip": ("SCIP", "pyscipopt"), "highs": ("HiGHS", "highspy")}
 # Solvers' tolerances are absolute, so an objective is scaled to about this size.
 OBJECTIVE_SIZE = 100
+# The rest of the gap is left for the solver's tolerances.
+SHARE_OF_GAP = 0.25
+MOMENT = 1e-3
 # Others may stop at a local optimum of a nonconvex program, so their bound proves nothing there.
 GLOBAL = {"scip", "scip_direct", "baron", "couenne", "maingo"}
 
@@ -24,16 +29,33 @@ def run(program: Any, options: Options, *, linear: bool, seconds: float = math.i
     if seconds <= 0:
         return Outcome(False, -math.inf, False)
     try:
-        if name in BUNDLED:
-            outcome = _installed(name)(program, seconds, options.gap / 4, warm)
+        solver = _installed(name) if name in BUNDLED else partial(external.run, name)
+        if linear or name == "highs":
+            outcome = _in_natural_units(program, name, solver, clock() + seconds, options.gap * SHARE_OF_GAP, warm)
         else:
-            outcome = external.run(program, name, seconds, options.gap / 4)
+            outcome = solver(program, seconds, options.gap * SHARE_OF_GAP)
     except (SolverFailure, OutOfTime):
         raise
     except Exception as error:  # Each solver's interface raises its own kinds.
         reason = " ".join(str(error).split())[:200]
         raise SolverFailure(f"the solver {name} failed ({type(error).__name__}: {reason})") from error
     return outcome if linear or name in GLOBAL else outcome._replace(bound=-math.inf)
+
+
+def _in_natural_units(program: Any, name: str, solver: Any, deadline: float, gap: float, warm: bool) -> Outcome:
+    form = Matrices.of(program).in_natural_units()
+    give_values(program)
+    if not form.variables:
+        return Outcome(True, form.offset * form.cost_unit, True)
+    if name == "highs":
+        outcome = solver(form, max(deadline - clock(), MOMENT), gap, warm)
+    else:
+        scaled = form.as_program()
+        outcome = solver(scaled, max(deadline - clock(), MOMENT), gap)
+        if outcome.found:
+            give_values(scaled)
+            form.set_values([variable.value for variable in scaled.x.values()])
+    return outcome._replace(bound=outcome.bound * form.cost_unit)
 
 
 def notes_on(options: Options) -> tuple[str, ...]:

@@ -3,6 +3,7 @@
 import logging
 import math
 import threading
+import time
 from typing import Any
 
 import pyomo.environ as pyo
@@ -31,7 +32,7 @@ def notes_on(name: str) -> tuple[str, ...]:
     return () if _options_of(name) else (f"The gap was not passed to {name}, as its options are not known here.",)
 
 
-def run(program: Any, name: str, seconds: float, gap: float) -> Outcome:
+def run(name: str, program: Any, seconds: float, gap: float) -> Outcome:
     thread, logger = threading.get_ident(), logging.getLogger("pyomo.opt")
 
     def of_others(record: logging.LogRecord) -> bool:
@@ -53,6 +54,9 @@ def _run(program: Any, name: str, seconds: int, gap: float) -> Outcome:
     if known := _options_of(name):
         # Ipopt has no gap, and its tolerance must be above zero.
         solver.options.update({known[0]: min(max(gap, 1e-10), 1e-8) if "ipopt" in name else gap, known[1]: seconds})
+    if "cbc" in name:
+        solver.options["timeMode"] = "elapsed"  # Its own limit is in processor time.
+    started = time.monotonic()
     results = solver.solve(program, load_solutions=False, **({} if known else {"timelimit": seconds}))
     if results.solver.termination_condition == pyo.TerminationCondition.userInterrupt:
         raise KeyboardInterrupt
@@ -63,4 +67,8 @@ def _run(program: Any, name: str, seconds: int, gap: float) -> Outcome:
         results.solver.status = pyo.SolverStatus.ok  # Or loading a point found before the time limit logs a warning.
         program.solutions.load_from(results)
     bound = results.problem.lower_bound
+    if "glpk" in name and found and not finished and time.monotonic() - started < seconds:
+        # GLPK calls a stop at its gap merely feasible, and gives no bound.
+        cost = pyo.value(next(program.component_data_objects(pyo.Objective)))
+        return Outcome(True, cost - gap * abs(cost), True)
     return Outcome(found, bound if isinstance(bound, float) else -math.inf, finished)

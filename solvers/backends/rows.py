@@ -19,17 +19,15 @@ LONGEST_CHAIN = 200
 Terms = tuple[Array | Sequence[float], Array | Sequence[Any]]
 
 
-def linear(*parts: Terms) -> Any:
-    """The sum of coefficients times variables over all the parts."""
+def linear(*parts: Terms, small_units: bool = False) -> Any:
+    """The sum of coefficients times variables over all the parts. With `small_units`, they are no chances."""
     check_time()
-    return LinearExpression(
-        [
-            MonomialTermExpression((coefficient, variable))
-            for coefficients, variables in parts
-            for coefficient, variable in zip(np.asarray(coefficients, dtype=float).tolist(), variables, strict=True)
-            if abs(coefficient) > SMALLEST
-        ]
-    )
+    terms = []
+    for coefficients, variables in parts:
+        weights = np.asarray(coefficients, dtype=float).tolist()
+        least = SMALLEST * min(max(map(abs, weights), default=0), 1) if small_units else SMALLEST
+        terms += [MonomialTermExpression(term) for term in zip(weights, variables, strict=True) if abs(term[0]) > least]
+    return LinearExpression(terms)
 
 
 def total(variables: Iterable[Any]) -> Any:

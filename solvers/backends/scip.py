@@ -27,7 +27,7 @@ OPERATIONS = {
 }
 
 
-def run(program: Any, seconds: float, gap: float, warm: bool = False) -> Outcome:
+def run(program: Any, seconds: float, gap: float) -> Outcome:
     deadline = time.monotonic() + seconds
     variables = list(program.component_data_objects(pyo.Var))
     data = _as_data(program, variables)

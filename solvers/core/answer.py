@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
-from ...errors import InfeasibleError, LotwiseError
+from ...errors import Inexact, InfeasibleError, LotwiseError
 from ...models.core.problem import Policy, Problem
 from ...runtime.budget import clock
 from ...runtime.tables import Table
@@ -14,6 +14,10 @@ if TYPE_CHECKING:
     from ...symbolic.cases import NumericCase
 
 Status = Literal["optimal", "grid-optimal", "feasible", "do-not-stock"]
+
+
+# A smaller gap is rounding, and a smaller cost is zero.
+FINEST_GAP, NOTHING = 1e-12, 1e-15
 
 
 class SolverFailure(LotwiseError):
@@ -53,12 +57,12 @@ class Answer(NamedTuple):
 
 
 def price(problem: Problem, policy: Policy | None) -> float:
-    """The true cost of a policy, or infinity if it breaks a constraint."""
+    """The true cost of a policy, or infinity if it breaks a constraint or its cost cannot be had."""
     if policy is None:
         return math.inf
     try:
         evaluation = problem.measure(policy)
-    except InfeasibleError:
+    except (InfeasibleError, Inexact):
         return math.inf
     return math.inf if problem.breach(policy, evaluation) else evaluation.cost
 
@@ -68,8 +72,9 @@ def policy_at(case: "NumericCase", point: Sequence[float]) -> dict[str, Any]:
 
 
 def proves(bound: float, cost: float, gap: float) -> bool:
-    """Whether a lower bound is within the gap of a cost. Numbers below 10⁻¹² count as zero."""
-    return cost < math.inf and cost - bound <= max(gap, 1e-12) * abs(cost) + 1e-12
+    """Whether a lower bound is within the gap of a cost. A cost of zero has no share, so it gets an allowance."""
+    allowance = max(gap, FINEST_GAP) * abs(cost) if abs(cost) > NOTHING else FINEST_GAP
+    return cost < math.inf and cost - bound <= allowance
 
 
 def cheapest(problem: Problem, policies: Sequence[Policy | None]) -> tuple[Policy | None, float]:

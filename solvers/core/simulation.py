@@ -12,6 +12,7 @@ import numpy as np
 from ...models.laws.pmf import Array
 from .simulation_events import BACKLOG, DEMANDED, IN_STOCK, ON_HAND, ORDERS, TOTALS, WAITING
 
+MAX_EVENTS_PER_RUN, MAX_EVENTS = 3e7, 1e9
 Random = np.random.Generator
 # Every run's cost terms, and the service figures over all runs.
 Runs = tuple[dict[str, Array], dict[str, float]]

@@ -18,7 +18,7 @@ from ...symbolic.domain import Domain
 from ...symbolic.graph import LOOPS, Node, ordered
 from ...symbolic.numeric import Array
 from ...symbolic.ranges import HUGE, TINY
-from ..core.answer import Options, policy_at, price
+from ..core.answer import FINEST_GAP, NOTHING, Options, policy_at, price
 from ..core.proof import SHARE_OF_GAP
 from .boxes import Bounding, Boxes
 from .local import Landscape
@@ -32,8 +32,6 @@ PATIENCE, PROGRESS = 60, 0.97
 HOPELESS_GAP, REVIEW_SHARE, REVIEW_SECONDS = 0.1, 0.1, 3
 # A side that is shorter than this share of its size is not cut.
 SHORTEST = 1e-13
-# A floor may fall short of a cost of zero by this much.
-NOTHING = 5e-13
 NOTE = "The bound is from branch and bound on the definition itself, not from a program."
 
 
@@ -117,7 +115,8 @@ class _Search:
     def target(self) -> float:
         """The floor at which a box is done with."""
         best = min(self.cost, self.cutoff)
-        return best - SHARE_OF_GAP * max(self.gap, 1e-10) * abs(best) - NOTHING if best < math.inf else best
+        allowance = max(self.gap, 100 * FINEST_GAP) * abs(best) if abs(best) > NOTHING else FINEST_GAP
+        return best - SHARE_OF_GAP * allowance if best < math.inf else best
 
     def offer(self, point: Array) -> bool:
         """Keep a point if it is this case's best so far."""

@@ -2,11 +2,12 @@
 
 import itertools
 import math
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from ...errors import LotwiseError
+from ...errors import InfeasibleError, LotwiseError
 from ...models.core.problem import Problem
 from ...symbolic.numeric import Array
 from ..core.answer import Answer, Options, cheapest, policy_at, price
@@ -24,7 +25,7 @@ WINDOW = 1500
 
 def solve(problem: Problem, options: Options) -> Answer:
     trace: list[dict[str, Any]] = []
-    found, late = [], False
+    found, tried, late = [], [], False
     for index, case in enumerate(cases := problem.numeric_cases):
         land = Landscape(case, case.domains, options.started + options.time_limit / 2 * (index + 1) / len(cases))
         label, starts = {"case": case.name} if case.name else {}, _scanned(land)
@@ -43,11 +44,14 @@ def solve(problem: Problem, options: Options) -> Answer:
             land = Landscape(case, case.domains, land.deadline, cautious=True)
             point = land.descend(_scanned(land)[0], 0.3, 1e-6)
         policy, late = policy_at(case, point), late or land.late
+        tried.append(policy)
         if (cost := price(problem, policy)) < math.inf:
             found.append((policy, land, point))
             trace.append(label | {"round": "searched", **policy, "cost": case.cost(point), "true_cost": cost})
     best, _ = cheapest(problem, [policy for policy, _, _ in found])
     if best is None:
+        with suppress(InfeasibleError):
+            problem.measure(tried[0])  # It says so if the trouble is that the cost has no digits.
         raise LotwiseError("the heuristic found no feasible policy" + (" within the time limit" if late else ""))
     check_finite(*next((land.case, point) for policy, land, point in found if policy is best))
     return Answer(best, notes=("The time limit stopped the descent.",) if late else (), trace=trace)

@@ -1,16 +1,14 @@
 """A large linear definition as a program, built row by row from its matrices."""
 
 import math
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from ...models.core.problem import Problem
-from ...runtime.budget import check_time
 from ..backends import backend
+from ..backends.matrices import linear_rows
 from ..core.answer import Answer, Options, SolverFailure, infeasible, price
 from .pyomo_case import hold_wholes
 from .translate import component_name
@@ -37,24 +35,14 @@ def _built(problem: Problem) -> tuple[Any, list[Any]]:
                 variable.bounds = value, value
     program.conditions = pyo.ConstraintList()
     for (matrix, constant), equal in case.rules:
-        for body, side in zip(_bodies(matrix, variables), (-constant).tolist(), strict=True):
+        for body, side in zip(linear_rows(matrix, variables), (-constant).tolist(), strict=True):
             if body.nargs():
                 program.conditions.add((side if equal else None, body, side))
             elif side < 0 or (equal and side):
                 raise infeasible()
-    (cost,) = _bodies(sum(term.matrix for term in case.terms.values()), variables)
+    (cost,) = linear_rows(sum(term.matrix for term in case.terms.values()), variables)
     program.cost = pyo.Objective(expr=cost + float(sum(term.constant[0] for term in case.terms.values())))
     return program, variables
-
-
-def _bodies(matrix: Any, variables: list[Any]) -> list[Any]:
-    check_time()
-    columns = map(variables.__getitem__, matrix.indices.tolist())
-    terms = [
-        variable if weight == 1 else MonomialTermExpression((weight, variable))
-        for weight, variable in zip(matrix.data.tolist(), columns, strict=True)
-    ]
-    return [LinearExpression(terms[start:stop]) for start, stop in pairwise(matrix.indptr.tolist())]
 
 
 def solve(problem: Problem, options: Options) -> Answer:

@@ -13,7 +13,8 @@ from functools import partial
 import lotwise
 import pyomo.environ as pyo
 import pytest
-from lotwise.solvers.backends import external, highs, scip
+from lotwise.solvers.backends import backend, external
+from lotwise.solvers.core.answer import Options
 from problems import EOQ, EXAMPLES, normal, poisson
 from scipy import stats
 
@@ -39,7 +40,7 @@ def test_threads_solve_side_by_side_and_leave_streams_and_handlers_alone(capfd):
     assert capfd.readouterr().out == "." * ticks and before == (sys.stdout, signal.getsignal(signal.SIGINT))
 
 
-@pytest.mark.parametrize("solver", [highs.run, scip.run])
+@pytest.mark.parametrize("solver", ["highs", "scip"])
 def test_an_interrupt_reaches_the_caller_of_a_solver(solver, request):
     # A market split, which no solver finishes.
     weights, program = stats.randint(0, 100).rvs((6, 50), 0).tolist(), pyo.ConcreteModel()
@@ -53,7 +54,7 @@ def test_an_interrupt_reaches_the_caller_of_a_solver(solver, request):
     )
     with pytest.raises(KeyboardInterrupt):
         threading.Timer(1, _thread.interrupt_main).start()
-        solver(program, 60, 0)
+        backend.run(program, Options(solver), linear=True)
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
@@ -110,7 +111,7 @@ def test_limits_reach_the_solvers_whose_options_are_known(name, monkeypatch):
     if name == "mosek":
         assert not recorder.options and any("gap was not passed" in note for note in answer.notes)
     else:
-        assert list(recorder.options.values()) == [0.01, pytest.approx(470, abs=30)]
+        assert list(recorder.options.values())[:2] == [0.01, pytest.approx(470, abs=30)]
 
 
 @pytest.mark.long

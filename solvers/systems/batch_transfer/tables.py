@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from ....models.batch_transfer.model import BatchTransfer
 from ....runtime.budget import clock
-from ....runtime.cores import usable_cores
+from ....runtime.cores import mapped
 from ....runtime.tables import Table
 from ...core.answer import Options, SolverFailure, price, proves
 from ...core.solution import Solution
@@ -36,9 +35,7 @@ def tables(problem: BatchTransfer, solutions: Sequence[Solution], options: Optio
 def _cases(problem: BatchTransfer, solutions: Sequence[Solution], options: Options) -> Table:
     """Each case's program runs in a process of its own, so they go side by side."""
     row_of = partial(_case_row, problem, solutions, replace(options, started=clock()))
-    with ThreadPoolExecutor(usable_cores()) as pool:
-        # The later cases take longest.
-        rows = list(pool.map(row_of, problem.numeric_cases[::-1]))[::-1]
+    rows = list(mapped(row_of, problem.numeric_cases[::-1]))[::-1]  # The later cases take longest.
     return Table.of("The best policy in each case", rows)
 
 

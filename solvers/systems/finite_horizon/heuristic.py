@@ -1,26 +1,29 @@
 """Askin's rule: Silver and Meal's least cost per period, applied to expected costs."""
 
 import itertools
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ....models.finite_horizon import FiniteHorizon
 from ....models.laws.lattice import Curve
+from ....models.laws.pmf import Pmf
 from ...core.answer import Answer, Options
 
 
 def solve(problem: FiniteHorizon, options: Options) -> Answer:
     """A period orders at the levels from which no cover, without an order, is as cheap per period."""
     points: list[Any] = [None] * len(problem.demand)
-    tops, trace, end = points.copy(), [], Curve.kink(problem.prices.backlog, problem.prices.on_hand)
+    tops, trace = points.copy(), []
+    end_cost = partial(Curve.expected, problem.prices.backlog, problem.prices.on_hand)
     for period, exposure in enumerate(problem.exposures):
         covers, best, total = [], np.inf, Curve(-1 - int(problem.prices.orders / problem.prices.backlog), np.zeros(2))
         for demand in itertools.accumulate(
-            problem.pmfs[period + problem.lead_time + 1 :], type(exposure).plus, initial=exposure
+            problem.pmfs[period + problem.lead_time + 1 :], partial(Pmf.plus, steep=problem.steep), initial=exposure
         ):
             stop = demand.stop + 2
-            total = Curve(total.start, total.between(total.start, stop) + end.after(demand).between(total.start, stop))
+            total = Curve(total.start, total.between(total.start, stop) + end_cost(demand).between(total.start, stop))
             if (mean := (problem.prices.orders + total.values.min()) / (len(covers) + 1)) > best or (
                 covers and options.remaining() < 0
             ):

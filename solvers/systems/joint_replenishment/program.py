@@ -70,7 +70,7 @@ def _program(problem: JointReplenishment, shortest: float, longest: float) -> An
             for place in (low, math.sqrt(low * high), high):
                 model.rows.add(inverse >= 2 / place * on - cycle / place**2)
         terms += [(joining[i] / range_ / longest, inverses), (holding[i] * range_ * longest, cycles)]
-    model.cost = pyo.Objective(expr=linear(*terms))
+    model.cost = pyo.Objective(expr=linear(*terms, small_units=True))
     for cycle in np.geomspace(shortest, longest, TANGENTS).tolist():
         _add_tangent(model, cycle)
     return model

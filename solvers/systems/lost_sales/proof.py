@@ -11,7 +11,7 @@ from ....models.bands.level_costs import FAR
 from ....models.lost_sales import chain
 from ....models.lost_sales.chain import Family
 from ....models.lost_sales.model import SWEEP_WORK, LostSales
-from ...core.answer import Answer, Options, cost_to_beat, price
+from ...core.answer import Answer, Options, cost_to_beat
 from ...core.proof import Effort, target_of, with_bound
 
 # Multiplications: in one step of value iteration, and in the whole proof. A family gets this many steps.
@@ -74,8 +74,10 @@ def prove(problem: LostSales, options: Options, answer: Answer) -> Answer:
             if problem.work(family.top_low, family.cap_low) > SWEEP_WORK:
                 break
             only = dict(zip(problem.decisions(), family[::2], strict=True))
-            if (own := price(problem, only)) < cost * (1 - 1e-10):
-                policy, cost = only, own
+            if not (evaluation := problem.measure(only)).exact:
+                break
+            if evaluation.cost < cost * (1 - 1e-10):
+                policy, cost = only, evaluation.cost
             effort.spend(50 * problem.work(family.top_low, family.cap_low) + 1e5)
         elif (own := floor_of(problem, family, target_of(cost, options), effort)) is None:
             if family.top_low > 4 * usual:

@@ -54,14 +54,19 @@ def solve(problem: LostSales, options: Options) -> Answer:
         if options.remaining() > options.time_limit / 2
         else "The time limit cut the search short."
     ]
-    best = problem.yardstick if options.remaining() > 0 else None
+    best = problem.yardstick(options.remaining() * 0.8)
     if best is None:
         return Answer(policy, notes=(*notes, "The best of all policies has too many states to be found."))
     if not best.proved:
         return Answer(
             policy, notes=(*notes, f"No policy that keeps the position within {best.top} costs under {best.low:.7g}.")
         )
-    limit = problem.unstocked()
+    limit, closed = problem.unstocked(), proves(best.low, best.high, 1e-7)
     if proves(best.low, min(price(problem, policy), limit.cost if limit else math.inf), options.gap):
         return Answer(policy, "optimal", best.low)
-    return Answer(policy, "feasible", best.low, (*notes, f"The best of all policies costs {best.low:.7g}."))
+    return Answer(
+        policy,
+        "feasible",
+        best.low,
+        (*notes, f"The best of all policies costs {'' if closed else 'at least '}{best.low:.7g}."),
+    )

@@ -13,7 +13,9 @@ import pyomo.environ as pyo
 from ....models.lot_sizing import MAX_PAIRS, LotSizing
 from ...backends import backend
 from ...backends.rows import linear, total
-from ...core.answer import Answer, Options, SolverFailure
+from ...core.answer import Answer, Options, SolverFailure, price
+
+SOLVER_ERROR = 5e-9
 
 
 def assignment_program(problem: LotSizing, due: int | None = None) -> Any:
@@ -52,7 +54,7 @@ def assignment_program(problem: LotSizing, due: int | None = None) -> Any:
                 linear((data.processing_time[:, period], lots[:, period]), (data.setup_time[:, period], setups)) <= time
             )
     spare = np.maximum(data.initial_stock - data.demand.cumsum(axis=1), 0)
-    model.cost = pyo.Objective(expr=linear(*terms) + float((problem.prices.on_hand * spare).sum()))
+    model.cost = pyo.Objective(expr=linear(*terms, small_units=True) + float((problem.prices.on_hand * spare).sum()))
     return model
 
 
@@ -60,8 +62,16 @@ def policy_in(problem: LotSizing, model: Any) -> dict[str, Any]:
     lots, on = (
         np.array([variable.value for variable in family.values()]) for family in (model.quantities, model.setup)
     )
-    lots = np.where((on > 0.5) & (lots > 1e-9), lots, 0)
-    return problem.policy(np.where(abs(lots - lots.round(4)) < 1e-9 * np.maximum(lots, 10), lots.round(4), lots))
+    lots = np.where(on > 0.5, np.maximum(lots, 0), 0).reshape(-1, problem.periods)
+    return problem.policy([_cleaned(row, needs) for row, needs in zip(lots, problem.data.needs, strict=True)])
+
+
+def _cleaned(lots: Any, needs: Any) -> Any:
+    """A solver is right only to its tolerance. Where the lots so far all but equal some periods' needs, they do."""
+    made, due = np.cumsum([float(f"{lot:.11g}") for lot in lots]), np.append(0, np.cumsum(needs))
+    nearest = due[abs(made[:, None] - due).argmin(axis=1)]
+    made = np.where(abs(made - nearest) <= SOLVER_ERROR * due[-1], nearest, made)
+    return np.diff(made, prepend=0)
 
 
 def formulate(problem: LotSizing, start: Answer | None, case: str | None) -> Any:
@@ -86,5 +96,10 @@ def solve(problem: LotSizing, options: Options, start: Answer | None) -> Answer:
         raise problem.short_of_time(next(fails, problem.periods - 1), " once set-ups are counted")
     if not outcome.found:
         raise SolverFailure("the solver found no plan within the time limit")
+    if price(problem, policy_in(problem, model)) == math.inf:
+        # Some solvers hand back only eight digits. Their set-ups stand, and the lots are worked out again.
+        for setup in model.setup.values():
+            setup.fix(round(setup.value))
+        backend.run(model, replace(options, solver="highs"), linear=True)
     notes = () if outcome.finished else ("The time limit ended the solver's proof.",)
     return Answer(policy_in(problem, model), "optimal", outcome.bound, notes)

@@ -17,7 +17,9 @@ WINDOW, STRIDE = 3, 2
 def relax_and_fix(problem: LotSizing, options: Options) -> Answer:
     """Set-ups are whole in a window that moves forward, and fixed behind it. A dead end widens it backwards."""
     model, trace, first, stop = assignment_program(problem), [], 0, WINDOW
-    options = replace(options, gap=max(options.gap, 4e-3), time_limit=options.time_limit / 2)
+    # It is the fallback when a named solver is missing, so it uses one that comes with lotwise.
+    solver = options.solver if (options.solver or "").lower() in backend.BUNDLED else None
+    options = replace(options, solver=solver, gap=max(options.gap, 4e-3), time_limit=options.time_limit / 2)
     while True:
         for (_, period), setup in model.setup.items():
             setup.domain = pyo.Binary if period < stop else pyo.UnitInterval

@@ -1,4 +1,9 @@
-"""Wagner and Whitin's recursion, with Zangwill's extension to demand that may be met late."""
+"""Wagner and Whitin's recursion, with Zangwill's extension to demand that may be met late.
+
+Some best plan meets each period from one lot, and each lot serves a run of periods around its own. The least cost of
+the periods before t is then the least, over the period j of the last lot, of its run's cost and what came before that
+run. Every figure is built up by additions alone, so a vast cost in one period leaves the others their digits.
+"""
 
 from typing import Any
 
@@ -10,38 +15,49 @@ from ...core.answer import Answer, Options
 Array = Any
 
 
+def suits(problem: LotSizing) -> bool:
+    return problem.capacity is None
+
+
 def solve(problem: LotSizing, options: Options) -> Answer:
-    needs = problem.data.needs
-    return Answer(problem.policy([best_lots(problem, item, row) for item, row in enumerate(needs)]), "optimal")
+    lots = problem.data.needs
+    for item, needs in enumerate(lots):
+        if item and options.remaining() < 0:
+            note = (
+                f"The time limit came after {item:,} of the {len(lots):,} items; the others get a lot in each period."
+            )
+            return Answer(problem.policy(lots), notes=(note,))
+        lots[item] = best_lots(problem, item, needs)
+    return Answer(problem.policy(lots), "optimal")
 
 
 def best_lots(problem: LotSizing, item: int, needs: Array) -> Array:
-    """`cleared[t]` is the least cost before period t, and `open_lots[j]` the cost so far if j made the last lot."""
-    count, unit, may_wait = len(needs), problem.prices.lot[item], problem.data.may_wait[item]
-    held, late = (np.cumsum(costs[item]) - costs[item] for costs in (problem.prices.on_hand, problem.prices.backlog))
-    total, weighted = (np.append(0, np.cumsum(part)) for part in (needs, needs * late))
-    cleared, open_lots, net = np.zeros(count + 1), np.zeros(count), unit - held
-    maker, first = np.full(count, -1), np.arange(count)
+    setup, unit, holding, backorder = (price[item] for price in problem.prices)
+    count, may_wait = len(needs), problem.data.may_wait[item]
+    # The least cost before each period.
+    cleared = np.zeros(count + 1)
+    # If period j made the last lot: the cost so far, that of one more unit from it, and the first period it serves.
+    so_far, per_unit, first = np.zeros(count), unit.astype(float), np.arange(count)
+    # If all demand from period i on is still unmet: its units, and what their waiting has cost.
+    unmet, waited = np.zeros(count), np.zeros(count)
+    maker = np.full(count, -1)
     for period, need in enumerate(needs.tolist()):
-        open_lots[period] = cleared[period]
+        known = slice(period + 1)
+        so_far[period] = cleared[period] + setup[period]
         if may_wait:
-            owed = cleared[: period + 1] + weighted[: period + 1] - weighted[period]
-            owed += (unit[period] + late[period]) * (total[period] - total[: period + 1])
-            first[period] = owed.argmin()
-            open_lots[period] = owed[first[period]]
-        open_lots[period] += problem.prices.setup[item, period]
-        choices = open_lots[: period + 1]
-        choices += need * (net[: period + 1] + held[period])
-        best = choices.argmin()
-        idle = not need and cleared[period] <= choices[best]
-        cleared[period + 1], maker[period] = (cleared[period], -1) if idle else (choices[best], best)
+            starts = cleared[known] + waited[known] + unit[period] * unmet[known]
+            first[period] = starts.argmin()
+            so_far[period] = starts[first[period]] + setup[period]
+            unmet[known] += need
+            waited[known] += backorder[period] * unmet[known]
+        so_far[known] += need * per_unit[known]
+        per_unit[known] += holding[period]
+        best = so_far[known].argmin()
+        idle = not need and cleared[period] <= so_far[best]
+        cleared[period + 1], maker[period] = (cleared[period], -1) if idle else (so_far[best], best)
     lots, period = np.zeros(count), count - 1
     while period >= 0:
         if (made := maker[period]) >= 0:
             lots[made], period = needs[first[made] : period + 1].sum(), first[made]
         period -= 1
     return lots
-
-
-def suits(problem: LotSizing) -> bool:
-    return problem.capacity is None

@@ -13,7 +13,11 @@ def policy_at_score(problem: Newsvendor, score: float) -> dict[str, float]:
 
 
 def solve(problem: Newsvendor, options: Options) -> Answer:
+    if (level := problem.level_at_an_end) is not None:
+        policy = newsvendor_policy(problem, level)
+        return Answer(policy, trace=[{"z": None, **policy}])
     over, under = problem.overage, problem.underage
-    score = math.inf if over <= 0 else -math.inf if under <= 0 else -NormalDist().inv_cdf(over / (over + under))
+    # From the smaller tail, which keeps its digits.
+    score = math.copysign(NormalDist().inv_cdf(min(over, under) / (over + under)), under - over)
     policy = policy_at_score(problem, score)
-    return Answer(policy, trace=[{"z": score if math.isfinite(score) else None, **policy}])
+    return Answer(policy, trace=[{"z": score, **policy}])

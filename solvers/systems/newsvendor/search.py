@@ -1,7 +1,5 @@
 """The critical fractile: the least level whose chance of running out is at most c_o/(c_o + c_u)."""
 
-import math
-
 from ....models.newsvendor import Newsvendor
 from ...core.answer import Answer, Options, cheapest, infeasible
 
@@ -11,10 +9,13 @@ def newsvendor_policy(problem: Newsvendor, level: float) -> dict[str, float]:
     if problem.serving.empty:
         raise infeasible()
     levels = [problem.serving.nearest(level), *[problem.serving.nearest(0)] * bool(problem.prices.ordered)]
+    if len(levels) == 1:
+        return {"order_up_to": levels[0]}
     return dict(cheapest(problem, [{"order_up_to": level} for level in levels])[0] or {})
 
 
 def solve(problem: Newsvendor, options: Options) -> Answer:
     over, under = problem.overage, problem.underage
-    level = math.inf if over <= 0 else 0 if under <= 0 else problem.law.least_level(0, over / (over + under))
+    level = problem.level_at_an_end
+    level = problem.law.least_level(0, over / (over + under)) if level is None else level
     return Answer(newsvendor_policy(problem, level), "optimal")

@@ -64,8 +64,6 @@ class Recursions:
 
     def _extend(self, size: int) -> None:
         """f(0, k) for k below `size`, by (2.30)."""
-        if size > 2 * MAX_LEVEL:
-            raise LotwiseError(f"the paper's recursions are limited to {MAX_LEVEL:,} stock levels")
         during = self.problem.demand.over(self.processing)
         positive, chance = given_positive(during)
         processing_costs = self._interval_costs(self.processing, size)
@@ -77,6 +75,8 @@ class Recursions:
 
     def single(self, top: int) -> float:
         """C(1, S), by (2.8), (2.10), (2.20) and (2.26); by (5.1) under continuous review."""
+        if top > MAX_LEVEL:
+            raise LotwiseError(f"the paper's recursions are limited to {MAX_LEVEL:,} stock levels")
         if top not in self._single:
             while top >= len(self.climbs):
                 self._extend(2 * len(self.climbs))

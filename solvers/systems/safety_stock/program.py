@@ -18,14 +18,6 @@ from ...backends.rows import linear, total
 from ...core.answer import Answer, Options, SolverFailure, cheapest, proves
 
 
-def _longest_covers(problem: SafetyStock) -> list[int]:
-    network = problem.network
-    return [
-        max(map(problem.longest.__getitem__, up), default=0) + lead
-        for up, lead in zip(network.suppliers, network.lead_time, strict=True)
-    ]
-
-
 def _program(problem: SafetyStock, knots: Sequence[Collection[int]]) -> Any:
     network, model, stages = problem.network, pyo.ConcreteModel(), range(len(knots))
     low = problem.domains["service_times"].low
@@ -43,19 +35,19 @@ def _program(problem: SafetyStock, knots: Sequence[Collection[int]]) -> Any:
         model.rows.add(total(chords) == 1)
         model.rows.add(model.covered[stage] == linear((ends[:-1], chords)) + total(alongs))
         terms += [(weight * np.sqrt(ends[:-1]), chords), (weight * np.diff(np.sqrt(ends)) / np.diff(ends), alongs)]
-    model.cost = pyo.Objective(expr=linear(*terms))
+    model.cost = pyo.Objective(expr=linear(*terms, small_units=True))
     return model
 
 
 def formulate(problem: SafetyStock, start: Answer | None, case: str | None) -> Any:
     if case:
         problem.stated.case(case)  # It says that there are none.
-    return _program(problem, [range(max(longest, 1) + 1) for longest in _longest_covers(problem)])
+    return _program(problem, [range(max(longest, 1) + 1) for longest in problem.longest_covers])
 
 
 def solve(problem: SafetyStock, options: Options, start: Answer | None) -> Answer:
     best, least = cheapest(problem, [start.policy if start else None])
-    knots, bound = [{0, max(longest, 1)} for longest in _longest_covers(problem)], -math.inf
+    knots, bound = [{0, max(longest, 1)} for longest in problem.longest_covers], -math.inf
     policy = best
     while True:
         for known, time in zip(

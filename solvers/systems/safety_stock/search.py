@@ -4,6 +4,7 @@ import numpy as np
 
 from ....models.safety_stock import SafetyStock
 from ...core.answer import Answer, Options
+from . import heuristic
 
 
 def solve(problem: SafetyStock, options: Options) -> Answer:
@@ -23,6 +24,9 @@ def solve(problem: SafetyStock, options: Options) -> Answer:
     by_own = [np.where(np.arange(most + 1) < shortest, np.inf, 0) for most in longest]
     weights, best = problem.prices.on_hand * network.spread, {}
     for stage, parent in reversed(parents.items()):
+        if options.remaining() < 0:
+            quick = heuristic.solve(problem, Options(time_limit=1))
+            return quick.noting("The time limit stopped the recursion, so this is the heuristic's answer.")
         rows, columns = by_inbound[stage], by_own[stage]
         times = np.arange(len(rows))[:, None] + (network.lead_time[stage] - np.arange(len(columns)))
         table = weights[stage] * np.sqrt(np.maximum(times, 0)) + rows[:, None] + columns

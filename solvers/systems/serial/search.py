@@ -14,7 +14,7 @@ def solve(problem: Serial, options: Options) -> Answer:
     step, error = problem.lattice
     below, levels, least = Curve.kink(step * (problem.prices.backlog + problem.prices.on_hand[0]), 0), [], 0.0
     for demand, holding in zip(problem.pmfs, problem.echelon_costs * step, strict=True):
-        cost = Curve(below.start, below.values + holding * below.levels).after(demand)
+        cost = Curve(below.start, below.values + holding * below.levels).after(demand, problem.steep)
         best = int(cost.values.argmin())
         # Where holding upstream is no cheaper the cost falls for ever, and the stage takes all that it is sent.
         endless = cost.values[-1] - cost.values[-2] < -1e-9 * abs(holding) and best == len(cost.values) - 1

@@ -3,10 +3,15 @@
 import math
 
 from ....errors import no_finite_optimum
+from ....models.generated import unreliable_supply as generated
 from ....models.unreliable_supply import UnreliableSupply
 from ...core.answer import Answer, Options, cheapest
 
-GOLDEN, REACH = (3 - math.sqrt(5)) / 2, 1e7
+GOLDEN = (3 - math.sqrt(5)) / 2
+# With no lower end, the search starts this many times below a typical quantity.
+REACH = 1e7
+# Within this share of the best quantity, costs differ only by rounding.
+NARROWEST = 2e-8
 
 
 def solve(problem: UnreliableSupply, options: Options) -> Answer:
@@ -24,11 +29,20 @@ def solve(problem: UnreliableSupply, options: Options) -> Answer:
     least, most = problem.ranges(problem.measure({"quantity": scale}).cost * (1 + 1e-9), "")["quantity"][:2]
     least = least or scale / REACH
     low, high = math.log(least), math.log(most)
-    while high - low > 1e-9:
-        left, right = low + GOLDEN * (high - low), high - GOLDEN * (high - low)
-        costs = [problem.measure({"quantity": math.exp(place)}).cost for place in (left, right)]
-        low, high = (low, right) if costs[0] <= costs[1] else (left, high)
-    policy, _ = cheapest(problem, [{"quantity": size} for size in (least, most, domain.nearest(math.exp(low)))])
+    values, prices = problem.parameter_values(), problem.prices
+
+    def cost(log_quantity: float) -> float:
+        averages = generated.averages(**values, quantity=math.exp(log_quantity))
+        return sum(price * averages[name] for name, price in zip(prices._fields, prices, strict=True))
+
+    best = low + GOLDEN * (high - low)
+    at_best = cost(best)
+    while high - low > NARROWEST:
+        trial = best + GOLDEN * (high - best if high - best > best - low else low - best)
+        if (at_trial := cost(trial)) < at_best:
+            best, trial, at_best = trial, best, at_trial
+        low, high = (trial, high) if trial < best else (low, trial)
+    policy, _ = cheapest(problem, [{"quantity": size} for size in (least, most, domain.nearest(math.exp(best)))])
     if policy and policy["quantity"] < 2 * least and not (domain.low or problem.prices.order_rate):
         raise no_finite_optimum("with no order cost a smaller quantity is always cheaper", "give order_cost")
     return Answer(policy, "optimal")

@@ -4,13 +4,22 @@ from typing import Any
 
 import numpy as np
 
+from ....errors import InputError
 from ....models.core.problem import Policy
-from ...core.simulation import Random, Runs
+from ...core.simulation import MAX_EVENTS, Random, Runs
 
 
 def replicate(problem: Any, policy: Policy, random: Random, runs: int, length: int) -> Runs:
     """The supplier's up and down times are drawn in turn, until one covers the moment that stock runs out."""
     lasts = policy["quantity"] / problem.demand
+    failures = (
+        lasts * problem.disruption_rate * problem.recovery_rate / (problem.disruption_rate + problem.recovery_rate)
+    )
+    if (events := 2 * failures * runs * length) > MAX_EVENTS:
+        raise InputError(
+            f"the simulation would take {events:.2g} events, past the limit of {MAX_EVENTS:g}; "
+            "use fewer replications or a shorter horizon"
+        )
     clock, waits, going = (
         np.zeros((runs, length)),
         np.zeros((runs, length)),
