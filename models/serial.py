@@ -240,5 +240,5 @@ def numeric_code() -> dict[str, Any]:
     from ..symbolic.averages import priced
     from .core.symbols import holding_cost
 
-    figures = symbols("on_hand backlog", nonnegative=True)
-    return priced(_terms(*figures, holding_cost), figures, {"holding_cost", "backorder_cost"}, arrays=True)
+    figures = on_hand, backlog = symbols("on_hand backlog", nonnegative=True)
+    return priced(_terms(on_hand, backlog, holding_cost), figures, {"holding_cost", "backorder_cost"}, arrays=True)

@@ -15,6 +15,7 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache, cached_property
+from importlib import import_module
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
@@ -60,11 +61,12 @@ class MachineCode:
         if self._folder is None:
             return self.inner
         with _choosing_folder:
-            callers_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(self._folder)
+            settings: Any = import_module("numba").config  # Its entries are made at run time, so have no types.
+            callers_folder, settings.CACHE_DIR = settings.CACHE_DIR, str(self._folder)
             try:
                 return self._dispatcher(cache=True)
             finally:
-                numba.config.CACHE_DIR = callers_folder
+                settings.CACHE_DIR = callers_folder
 
     def _dispatcher(self, cache: bool) -> Any:
         function = self.kernel.function

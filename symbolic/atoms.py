@@ -64,7 +64,7 @@ def _log_rest(a: Any, b: Any, z: Any) -> Any:
 
 
 def _enclose_exp_rest(lows: Any, highs: Any) -> tuple[Any, Any]:
-    return _exp_rest(*lows[:2], np.minimum(lows[2], LARGEST_EXPONENT)), _exp_rest(*highs)
+    return _exp_rest(lows[0], lows[1], np.minimum(lows[2], LARGEST_EXPONENT)), _exp_rest(*highs)
 
 
 def _with_one_turn(function: Callable[[Any], Any]) -> Callable[[Any, Any], tuple[Any, Any]]:

@@ -217,7 +217,7 @@ class Balls:
                     return self(value, scope)
             raise NotReal
         if isinstance(expression, sympy.Rel):
-            return fmpq(int(RELATIONS[expression.rel_op](self._side(expression, *args, scope), 0)))
+            return fmpq(int(RELATIONS[expression.rel_op](self._side(expression, args[0], args[1], scope), 0)))
         if kind in (sympy.floor, sympy.ceiling):
             return self._rounded(expression, scope)
         values = [self(arg, scope) for arg in args]

@@ -249,7 +249,7 @@ class NumericCase:
         if (margins[~self.equalities] >= 0).all() or not self.has_poles:
             return True
         # The allowance for rounding may not be used to cross a pole.
-        nearby = enclosure(self.total, lambda place: outward((point[place],) * 2, 10 * TOLERANCE))
+        nearby = enclosure(self.total, lambda place: outward((point[place], point[place]), 10 * TOLERANCE))
         return bool(np.isfinite(nearby).all())
 
     @cached_property

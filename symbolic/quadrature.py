@@ -58,14 +58,12 @@ def accumulated(node: Node, args: list[Interval], length: Interval, enclose: Enc
     """`args` are the intervals of the node's two limits and its inputs, and `length` that of its range."""
     shape = np.broadcast(*(end for arg in args for end in arg)).shape
     length, first, last, *inputs = (
-        [np.broadcast_to(end, shape).astype(float).ravel() for end in arg] for arg in (length, *args)
+        _at_both_ends(lambda end: np.broadcast_to(end, shape).astype(float).ravel(), arg) for arg in (length, *args)
     )
     if node.op == "sum":
-        last = (
-            [np.floor(end - first[0] % 1 + 1e-9) + first[0] % 1 + 1 for end in last]
-            if node.args[0].op == "const"
-            else [end + 1 for end in last]
-        )
+        if node.args[0].op == "const":
+            last = _at_both_ends(lambda end: np.floor(end - first[0] % 1 + 1e-9) + first[0] % 1, last)
+        last = (last[0] + 1, last[1] + 1)
     loop = _Loop(node, inputs, enclose, tolerance)
     everyone = np.arange(len(first[0]))
     span = hull(first, last)
@@ -74,6 +72,10 @@ def accumulated(node: Node, args: list[Interval], length: Interval, enclose: Enc
     if tolerance < ROUGH and (node.op == "integral" or node.args[0].op == "const" or node.args[0].whole):
         rough = common(rough, loop.between(first, last))
     return rough[0].reshape(shape), rough[1].reshape(shape)
+
+
+def _at_both_ends(change: Callable[[Any], Any], interval: Interval) -> Interval:
+    return change(interval[0]), change(interval[1])
 
 
 class _Loop:
@@ -87,7 +89,7 @@ class _Loop:
             return (self.inputs[place - 1][0][owner], self.inputs[place - 1][1][owner]) if place else variable
 
         found = self.enclose(roots, box, tolerance)
-        return [tuple(np.broadcast_to(end, owner.shape) for end in found[root]) for root in roots]
+        return [_at_both_ends(lambda end: np.broadcast_to(end, owner.shape), found[root]) for root in roots]
 
     def body_over(self, owner: Array, start: Array, stop: Array, tolerance: float = ROUGH) -> Interval:
         return self._found([self.body], owner, (start, np.maximum(stop - self.whole, start)), tolerance)[0]

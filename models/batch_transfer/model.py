@@ -122,7 +122,8 @@ class BatchTransfer(StockProblem):
 
     def band_prices(self, size: float) -> BandPrices:
         """The prices on the warehouse's averages, with the plant's costs at this size as the standing cost."""
-        return BandPrices(*map(float, self.prices[:4]), 0.0, sum(self.transfer_costs(size).values()))
+        figures = [*map(float, self.prices[:4]), 0.0, sum(self.transfer_costs(size).values())]
+        return BandPrices(*figures)
 
     def costs_of(self, size: float, averages: Mapping[str, float]) -> dict[str, float]:
         plant = generated.plant_figures(**self.values, transfer_size=size)

@@ -13,7 +13,7 @@ class Options(TypedDict, total=False):
     budget: float | None
     policy: str | None
     review_period: int | None
-    lost_sales: bool = (False,)
+    lost_sales: bool
     backtest: int | None
     price: float | None
     lead_time: float | None

@@ -6,6 +6,7 @@ import time
 from typing import Any, NamedTuple
 
 import pyscipopt
+from pyscipopt.scip import ExprCons
 
 # A number, or the name of an operation and then its arguments.
 Tree = Any
@@ -54,7 +55,7 @@ def solve(program: Program, seconds: float, gap: float) -> tuple[str, list[float
         return built[id(tree)]
 
     for low, body, high in program.rows:
-        model.addCons(pyscipopt.scip.ExprCons(pyscipopt.Expr() + expression(body), low, high))
+        model.addCons(ExprCons(pyscipopt.Expr() + expression(body), low, high))
     cost = pyscipopt.Expr() + expression(program.cost)
     if not (isinstance(cost, pyscipopt.Expr) and cost.degree() <= 1):  # SCIP's objective must be linear.
         stand_in = model.addVar(lb=None)

@@ -178,9 +178,9 @@ class Bounding:
         hessian = _weighted(weights[:, None, None], [end.reshape(-1, sides, sides, count) for end in bends])
         moving = high > low
         gradient = [np.where(moving, end, 0) for end in gradient]
-        hessian = [np.where(moving & moving[:, None], end, 0) for end in hessian]
+        least, most = (np.where(moving & moving[:, None], end, 0) for end in hessian)
         # Each mixed derivative has two forms, and lies in both intervals.
-        hessian = common(hessian, [end.swapaxes(0, 1) for end in hessian])
+        hessian = common((least, most), (least.swapaxes(0, 1), most.swapaxes(0, 1)))
         smooth = (np.abs(hessian) < math.sqrt(LARGEST)).all(axis=(0, 1, 2)) & np.isfinite(gradient).all(axis=(0, 1))
         change = np.full(count, -math.inf)
         if smooth.any():
