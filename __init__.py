@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from .models.lot_sizing import LotSizing as LotSizing
     from .models.newsvendor import Newsvendor as Newsvendor
     from .models.periodic_review import PeriodicReview as PeriodicReview
+    from .models.portfolio import Portfolio as Portfolio
     from .models.production import Production as Production
     from .models.safety_stock import SafetyStock as SafetyStock
     from .models.scheduled_review.model import ScheduledReview as ScheduledReview

@@ -17,7 +17,11 @@ SLOW = {"files": 2, "problems": 20}
 
 
 def main(kind: str, seconds: str, *models: str) -> None:
-    deadline, faults, models = time.monotonic() + float(seconds), 0, models or tuple(model_names())
+    deadline, faults, models = (
+        time.monotonic() + float(seconds),
+        0,
+        models or tuple(name for name in model_names() if name != "portfolio"),
+    )
     with tempfile.TemporaryDirectory() as folder:
         for seed in itertools.count():
             if (started := time.monotonic()) > deadline:

@@ -166,6 +166,8 @@ def export(
     check_output(output, SUFFIXES, [file])
     program = formulate(read_problem(file, settings), case)
     export(program, output)
+    if program.origin.approximate:
+        terminal.warn(f"The program approximates: {program.origin.approximate}.")
     variables, constraints = program.nvariables(), program.nconstraints()
     if json:
         terminal.print_json({"output": str(output), "variables": variables, "constraints": constraints})

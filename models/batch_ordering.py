@@ -87,7 +87,10 @@ class BatchOrdering(PeriodicProblem):
             "on the batch above r. The next review orders if the period's demand has used up the distance to r.",
             {demand: "mu", order_cost: "K_o", review_cost: "K_r", backorder_cost: "p"},
             printed=printed,
-            steps=lambda: {"Bounds and the newsboy condition": bounds},
+            steps=lambda: (
+                {"Bounds and the newsboy condition": bounds}
+                | ({} if self.stockout_cost else _convexity(levels.point, quantity))
+            ),
         )
 
     def sentence(self, policy: Policy) -> str:
@@ -106,6 +109,27 @@ def newsboy() -> Any:
 
     in_stock = Symbol("alpha", positive=True)
     return solve(sum(stock_costs(Averages(in_stock, in_stock - 1, 0, 0, 0)).values()), in_stock)[0]
+
+
+def _convexity(point: Any, quantity: Any) -> dict[str, dict[str, Any]]:
+    """The sense in which the paper's Lemma 3 holds, though the whole cost is not convex."""
+    from sympy import Derivative, Eq, Function, Integral, symbols
+
+    from .core.symbols import backorder_cost, holding_cost
+    from .core.symbols import review_period as period
+
+    level, share = symbols("y u", real=True)
+    cost, density = Function("G"), Function("f")
+    return {
+        "Why both bounds are convex in r and Q, at each T (Lemma 3)": {
+            "a position's cost G is convex, as f, the law of the demand that it must cover, is never negative": Eq(
+                Derivative(cost(level, period), level, 2), (holding_cost + backorder_cost) * density(level, period)
+            ),
+            "H is a mean of G at levels that are linear in r and Q, so it and its least over r are convex": Eq(
+                Function("H")(point, quantity, period), Integral(cost(point + share * quantity, period), (share, 0, 1))
+            ),
+        }
+    }
 
 
 def printed() -> "list[Printed]":

@@ -145,6 +145,14 @@ class Extended(Custom):
         changed = {name: value for name, value in keys.items() if value != self.base.parameter_values()[name]}
         return self.base.replace(**changed) if changed else self.base
 
+    @property
+    def keeps_its_base(self) -> bool:
+        """Whether the built-in model's terms and values all stand, so that there are only additions."""
+        values, cases = self.base.parameter_values(), self.base.stated.all_cases()
+        terms = [(self.stated.case(case.name or None).costs, case.costs) for case in cases]
+        same_terms = all(now[name] == term for now, before in terms for name, term in before.items())
+        return same_terms and all(np.array_equal(values.get(name, at), at) for name, at in self.parameters.items())
+
     def decisions(self) -> dict[str, Domain]:
         return self._origin.decisions()
 

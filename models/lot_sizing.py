@@ -191,10 +191,14 @@ class LotSizing(BuiltInProblem, Costs):
         )
         return self.prices.lot[item][:, None] + np.where(early, held, late)
 
+    def terms_at(self, figures: Mapping[str, Any]) -> dict[str, Any]:
+        """Each cost term by item and period, from arrays of numbers or of a program's variables."""
+        return generated.costs(**self.data._asdict(), **figures)
+
     def measure(self, policy: Policy) -> Evaluation:
         (lots, stock), data = self.lots_and_stock(policy), self.data
         figures = {"setup": lots > 0, "lot": lots, "on_hand": np.maximum(stock, 0), "backlog": np.maximum(-stock, 0)}
-        costs = generated.costs(**data._asdict(), **figures)
+        costs = self.terms_at(figures)
         late = np.minimum(np.maximum(-stock, 0), data.demand).sum()
         service = {"fill_rate": float(1 - late / (data.demand.sum() or 1))}
         return Evaluation(charged({name: cost.sum() for name, cost in costs.items()}), service)

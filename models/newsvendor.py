@@ -175,6 +175,10 @@ class Newsvendor(BuiltInProblem):
         from .core.symbols import demand_sd as sd
         from .laws.definition import Demand
 
+        if self.demand.kind == "scipy":
+            raise InputError(
+                "demand: a law from scipy.stats has no formula, so only the search and the heuristic take it"
+            )
         if self.demand.kind == "gamma":
             return stats.Gamma("X", mean**2 / sd**2, sd**2 / mean)
         if self.demand.kind == "lognormal":

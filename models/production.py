@@ -82,30 +82,32 @@ class Production(BandProblem):
         from sympy.stats import Expectation
 
         from ..symbolic.averages import Averages
-        from ..symbolic.formulation import substitute
         from ..symbolic.functions import Coefficient
         from ..symbolic.laws import generated as generated_by
+        from ..symbolic.loss import theta
         from .bands.definition import Levels, backlog, j, reviews, reviews_at, stock
         from .core.symbols import backorder_cost, demand, holding_cost, load, order_cost
         from .laws.definition import duration_steps, number, transform_of, z
 
         levels, moments = Levels(self), queue_symbols()
         law, y, interval = levels.demand, levels.y, Symbol("mean_interval", positive=True)
-        unit_time, unit_square = map(number, law_of(self.processing_time).moments().values())
-        lumps = {name: number(value) for name, value in self.lump_moments().items()} | {"arrival_rate": law.arrivals}
-        queue = queue_function(transform_of(self.processing_time, law.exponent), load)
-        mean = substitute(queue_mean(), lumps | {"time_mean": unit_time, "time_square": unit_square})
+        arrivals, lump_mean, lump_pairs, unit_time, unit_square = moments
+        making, waiting, square = Function("U"), Function("V"), Symbol("interval_square", positive=True)
+        data = dict(zip((unit_time, unit_square), law_of(self.processing_time).moments().values(), strict=True))
+        data |= {lump_mean: self.lump_moments()["lump_mean"], lump_pairs: self.lump_moments()["lump_pairs"]}
+        where = {name: number(value) for name, value in data.items()}
+        where[making] = Lambda(theta, transform_of(self.processing_time, theta))
+        queue = queue_function(making(law.exponent), load)
+        mean = queue_mean().xreplace({arrivals: law.arrivals})
         seen, pause, steps = law.lump, 1 / law.arrivals, {"processing time U": self.processing_time}
         if self.inspection_interval is not None:
-            pause, square = map(number, law_of(self.inspection_interval).moments().values())
-            seen, steps["inspection interval V"] = (
-                transform_of(self.inspection_interval, law.exponent),
-                self.inspection_interval,
-            )
-            queue, mean = queue * (1 - seen) / (pause * law.exponent), mean + demand * square / (2 * pause)
+            pause, where[square] = map(number, law_of(self.inspection_interval).moments().values())
+            where[waiting] = Lambda(theta, transform_of(self.inspection_interval, theta))
+            seen, steps["inspection interval V"] = waiting(law.exponent), self.inspection_interval
+            queue, mean = queue * (1 - seen) / (interval * law.exponent), mean + demand * square / (2 * interval)
         behind = generated_by("N", Lambda(z, queue), mean)
         on_hand, owed = (levels.per_cycle(reviews_at, figure) / reviews for figure in (stock, backlog))
-        where = {
+        where |= {
             load: demand * unit_time,
             interval: pause,
             stock: Lambda(y, Expectation(Max(y - behind, 0))),
@@ -117,15 +119,25 @@ class Production(BandProblem):
             "generating function before vacations, with H that of one unit's demand": queue_function(
                 Function("H")(z), load
             ),
-            "mean before vacations, with x and u the moments of a lump and of a unit's time": queue_mean(),
+            "mean before vacations": queue_mean(),
+            "with the demand since the last inspection, N has the generating function": queue,
         }
         return levels.formulation(
             [levels.point, levels.top],
             Averages(on_hand, owed, 0, (1 - load) / (interval * reviews)),
             where,
             "The machine starts when an inspection finds the stock at or below s, and stops at S. The shortfall below "
-            "S is the demand j seen while idle, at m(j) of a cycle's M inspections, plus an independent queue N.",
-            {levels.point: "s", order_cost: "K", holding_cost: "c_h", backorder_cost: "c_b", interval: "v_1"}
+            "S is the demand j seen while idle, at m(j) of a cycle's M inspections, plus an independent queue N. "
+            "A unit's processing time has the transform U(θ) = E exp(−θU) and the moments u₁ and u₂, and an inspection "
+            "interval has V(θ), v₁ and v₂. Customers come at the rate ν, x₁ = E X, x₂ = E X(X − 1), and ρ is the load.",
+            {
+                levels.point: "s",
+                order_cost: "K",
+                holding_cost: "c_h",
+                backorder_cost: "c_b",
+                interval: "v_1",
+                square: "v_2",
+            }
             | dict(zip(moments, ("nu", "x_1", "x_2", "u_1", "u_2"), strict=True)),
             printed=printed,
             steps=lambda: (

@@ -158,6 +158,14 @@ class SafetyStock(BuiltInProblem):
         return longest
 
     @cached_property
+    def longest_allowed(self) -> list[int]:
+        """The most that each stage may quote in a program for a user's rules: up to the network's longest path."""
+        network, domain, paths = self.network, self.domains["service_times"], [0] * len(self.stages)
+        for at in network.order:
+            paths[at] = max((paths[up] for up in network.suppliers[at]), default=0) + network.lead_time[at]
+        return [int(min(max(*paths, domain.low), domain.high, self._promise(stage))) for stage in self.stages]
+
+    @cached_property
     def longest_covers(self) -> list[int]:
         """The most time that each stage may have to hold stock for."""
         inbound = (max(map(self.longest.__getitem__, suppliers), default=0) for suppliers in self.network.suppliers)

@@ -1,11 +1,14 @@
 """Any result as a Matplotlib figure, or as a file."""
 
+import io
 import math
 from collections.abc import Sequence
 from functools import singledispatch
 from typing import Any
 
 import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..errors import InputError, suggestion
@@ -32,11 +35,16 @@ STYLE: Any = {
 
 
 def plot(
-    result: Solution | Comparison | Sweep | Plan, path: PathLike | None = None, *, chart: str | None = None
+    result: Solution | Comparison | Sweep | Plan,
+    path: PathLike | None = None,
+    *,
+    chart: str | None = None,
+    ax: Any = None,
 ) -> Figure:
     """Draw every chart that suits a result, or only the one named, and save it if `path` is given.
 
-    A problem's charts are "path", "cost", and those of its own model.
+    A problem's charts are "path", "cost", and those of its own model. `ax` is Matplotlib axes of your own to draw on:
+    one for each panel, or a single one for the first. In a notebook the figure shows by itself.
 
     >>> solution = lotwise.solve(lotwise.load("examples/newsvendor.toml"))
     >>> [axes.get_title("left") for axes in lotwise.plot(solution, "newsvendor.png").axes]
@@ -46,18 +54,37 @@ def plot(
     drawn = panels(result, chart)
     if not drawn:
         raise InputError("there is nothing to draw: the answer is not to stock, or the plan was made without its curve")
-    figure = figure_of(drawn)
+    figure = figure_of(drawn) if ax is None else _drawn_on(ax, drawn)
     if target:
         with writing(target) as scratch:
             figure.savefig(scratch, dpi=120)
     return figure
 
 
+class ShownFigure(Figure):
+    """A notebook shows a plain figure only once pyplot has been used."""
+
+    def _repr_png_(self) -> bytes:
+        picture = io.BytesIO()
+        self.savefig(picture, format="png")
+        return picture.getvalue()
+
+
+def _drawn_on(ax: Any, drawn: Sequence[Panel]) -> Figure:
+    given = np.ravel(np.array(ax, dtype=object)).tolist()
+    if not given or not all(isinstance(axes, Axes) for axes in given):
+        raise InputError("ax: must be Matplotlib axes, or a list of them")
+    with matplotlib.rc_context(STYLE):
+        for panel, axes in zip(drawn, given, strict=False):
+            panel(axes)
+    return given[0].figure.figure
+
+
 def figure_of(drawn: Sequence[Panel]) -> Figure:
     columns = min(len(drawn), 2 if len(drawn) == 4 else 3)
     rows = math.ceil(len(drawn) / columns)
     with matplotlib.rc_context(STYLE):
-        figure = Figure(figsize=(5.2 * columns, 3.7 * rows), layout="constrained")
+        figure = ShownFigure(figsize=(5.2 * columns, 3.7 * rows), layout="constrained")
         for index, panel in enumerate(drawn, 1):
             panel(figure.add_subplot(rows, columns, index))
     return figure

@@ -114,4 +114,4 @@ def charts_for(solution: Solution) -> dict[str, Chart]:
     if not solution.policy:
         return {}
     stock_path = {"path": path} if has_events(solution.problem) else {}
-    return stock_path | {"cost": cost} | _own_charts(solution)
+    return stock_path | ({"cost": cost} if solution.problem.domains else {}) | _own_charts(solution)

@@ -16,7 +16,7 @@ def in_words(solution: Solution) -> str:
     cost = f"{_short(solution.cost)} {solution.problem.cost_basis}"
     if not solution.policy:
         return f"Hold no stock, and take every shortage. That costs {cost}."
-    values = {name: _short(value) for name, value in solution.policy.items()}
+    values = {name: _short(value) for name, value in solution.policy.items() if not isinstance(value, dict)}
     general = "Set " + ", ".join(f"{name} to {value}" for name, value in values.items()) + "."
     rule = solution.problem.sentence(solution.policy)
     rule = rule.format(**values) if rule else general

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from html import escape
 from typing import Any
 
+from ..errors import LotwiseError
+
 _FORMULA = re.compile(r"[=@\t\r]|[+-](?![\d.]*(e[+-]?\d+)?$)")
 _QUOTED = re.compile(r'[",\r\n]')
 
@@ -63,6 +65,14 @@ class Table:
 
     def records(self) -> list[dict[str, Any]]:
         return [plain(dict(zip(self.columns, row, strict=True))) for row in self.rows]
+
+    def to_pandas(self) -> Any:
+        """The rows as a pandas data frame."""
+        try:
+            import pandas
+        except ImportError:
+            raise LotwiseError("a data frame needs pandas (pip install pandas)") from None
+        return pandas.DataFrame(self.records(), columns=list(self.columns))
 
     def to_csv(self) -> str:
         def cell(value: Any) -> str:

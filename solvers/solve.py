@@ -23,7 +23,7 @@ SPOILT_BOUND = 1e-6
 
 
 def solve(
-    problem: Problem,
+    problem: Problem | Any,
     method: str = "auto",
     *,
     solver: str | None = None,
@@ -36,6 +36,8 @@ def solve(
     `solver` names any solver that Pyomo knows. `time_limit` is in seconds, and `gap` is the relative
     distance between cost and lower bound that counts as a proof.
 
+    `problem` may also be a program from `formulate`, with rules and costs of your own added to it.
+
     >>> problem = lotwise.load({"model": "eoq", "demand": 1300, "order_cost": 8, "holding_cost": 0.225})
     >>> solution = lotwise.solve(problem)
     >>> solution.status, round(solution.policy["quantity"], 2)
@@ -43,6 +45,8 @@ def solve(
     """
     started = time.perf_counter()
     options = checked_options(solver, time_limit, gap)
+    if hasattr(problem, "origin"):
+        return _with_additions(problem, options, started)
     given = load(problem)
     problem = given.as_defined()
     method = _chosen_method(problem, method, options, gave_way=problem is not given)
@@ -58,11 +62,17 @@ def checked_options(solver: str | None, time_limit: float, gap: float) -> Option
         raise InputError(f"time_limit: must be above 0 seconds, not {time_limit}")
     if not 0 <= gap < 1:
         raise InputError(f"gap: must be at least 0 and below 1, not {gap}")
-    return Options(solver, min(time_limit, 1e9), gap)
+    return Options(solver, min(time_limit, 1e9), gap, solve=solve)
 
 
 def methods_of(problem: Problem) -> list[str]:
     return [method for method, job in JOBS.items() if own_or_general(problem, job)]
+
+
+def _with_additions(program: Any, options: Options, started: float) -> Solution:
+    from .with_additions import solve
+
+    return _priced(program.origin.problem, "solver", solve(program, options), options.gap, started)
 
 
 def _chosen_method(problem: Problem, method: str, options: Options, gave_way: bool) -> str:
@@ -184,6 +194,8 @@ def _priced(problem: Problem, method: str, answer: Answer, gap: float, started: 
     evaluation = problem.unstocked() if answer.policy is None else problem.measure(answer.policy)
     if evaluation is None:
         raise InfeasibleError("no policy was found that meets all the constraints")
+    if answer.added_cost:
+        evaluation = evaluation._replace(costs={**evaluation.costs, "added": answer.added_cost})
     cost, status, bound = evaluation.cost, answer.status, answer.lower_bound
     notes = (*answer.notes, *evaluation.notes)
     if answer.policy is not None and (breach := problem.breach(answer.policy, evaluation)):
@@ -213,6 +225,7 @@ def _priced(problem: Problem, method: str, answer: Answer, gap: float, started: 
         notes,
         tuple(map(Frozen, answer.trace)),
         time.perf_counter() - started,
+        Frozen(answer.details),
     )
 
 
@@ -233,6 +246,9 @@ def evaluate(problem: Problem, policy: Policy) -> Solution:
 def formulate(problem: Problem, case: str | None = None) -> Any:
     """The problem as a Pyomo model, to extend or export. Each decision is a variable of its own name.
 
+    Terms, rules and service figures have names too, and `solve` takes the program back with your additions.
+    With no `case` it holds all the cases, as a disjunction.
+
     >>> program = lotwise.formulate(lotwise.load("examples/production.toml"))
     >>> program.order_up_to.name, program.cost.name
     ('order_up_to', 'cost')
@@ -242,5 +258,5 @@ def formulate(problem: Problem, case: str | None = None) -> Any:
     if not problem.has_program:
         raise InputError(f"{problem.model} is solved by a recursion, and has no program")
     return own_or_general(problem, "program").formulate(
-        problem, _heuristic_start(problem, Options()) if _starts_warm(problem) else None, case
+        problem, _heuristic_start(problem, Options(solve=solve)) if _starts_warm(problem) else None, case
     )

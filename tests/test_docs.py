@@ -1,6 +1,7 @@
 """The commands and code in the README, the manual and the docstrings."""
 
 import doctest
+import json
 import re
 import runpy
 import shlex
@@ -92,3 +93,15 @@ def test_the_reference_is_that_of_the_docstrings():
 def test_help_explains_every_option():
     for command in typer.main.get_command(app).commands.values():
         assert command.help and all(parameter.help for parameter in command.params)
+
+
+def test_the_notebook_runs_and_its_results_show():
+    cells, names = json.loads(Path("examples/shared_shelf.ipynb").read_text())["cells"], {}
+    for cell in cells:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), names)
+    assert names["ruled"].policy["quantity"] == 60 and names["ruled"].cost > names["alone"].cost
+    costs = dict(zip(names["curve"]["limits.shelf.max"], names["curve"]["cost"], strict=True))
+    assert costs[70] - costs[75] < 5 * names["price"] < costs[65] - costs[70]
+    assert "shelf" in names["left"].get_title("left") and "lead_time" in names["seal"]._repr_html_()
+    assert lotwise.plot(names["shared"])._repr_png_().startswith(b"\x89PNG")

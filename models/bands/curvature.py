@@ -122,10 +122,10 @@ def proof_steps(problem: Any) -> dict[str, dict[str, Expr]]:
     steps = {label: step.subs(unpriced) for label, step in steps.items()}
     used = set().union(*(step.free_symbols for step in steps.values()))
     return {
-        "The proof: over a side Δ of a box of policies, a cycle's cost is above its chord less M·Δ²/8": {
+        "over a side Δ of a box of policies, a cycle's cost is above its chord less M·Δ²/8": {
             f"M {label}": step for label, step in steps.items()
         },
-        "Its figures, each at its worst in the box": {text: name for name, text in MEANINGS.items() if name in used},
+        "its figures, each at its worst in the box": {text: name for name, text in MEANINGS.items() if name in used},
     }
 
 
@@ -160,7 +160,7 @@ def recursion_steps() -> dict[str, dict[str, Expr]]:
 
     generator, bend = Function("Lambda"), Function("H")
     return {
-        "No policy costs under c if the order cost plus U(S) is never negative": {
+        "no policy costs under c if the order cost plus U(S) is never negative": {
             "the rest of a cycle from y, less c for its length; G is a level's cost rate, and V is 0 where a review "
             "orders and else U": Eq(
                 onward(y, time),

@@ -25,7 +25,7 @@ from ..core.symbols import (
     stock_costs,
     t,
 )
-from ..laws.definition import Demand, duration_steps, mixed, z
+from ..laws.definition import Demand, duration_steps, lump_mean, mixed, z
 from . import curvature
 
 j, n = Symbol("j", integer=True), Symbol("n", integer=True, positive=True)
@@ -49,6 +49,7 @@ LETTERS = (
         cycle_service: "alpha",
         min_order: "Q_min",
         reviews: "M",
+        lump_mean: "x_1",
     }
 )
 
@@ -57,7 +58,7 @@ class Levels:
     """A problem's symbols and figures. Levels are whole numbers unless demand is normal."""
 
     def __init__(self, problem: Any) -> None:
-        self.problem, self.demand, self.whole = problem, Demand(problem.demand), problem.whole
+        self.problem, self.demand, self.whole = problem, Demand(problem.demand, named=True), problem.whole
         kind = {"integer": True} if self.whole else {"real": True}
         self.y, self.point, self.top = (Symbol(name, **kind) for name in ("y", "reorder_point", "order_up_to"))
         self.lead_time = getattr(problem, "lead_time", 0.0)
@@ -152,7 +153,8 @@ class Levels:
         def steps() -> dict[str, Any]:
             random = not isinstance(self.lead_time, float)
             lead = duration_steps("lead time L, over which each figure is averaged", self.lead_time) if random else {}
-            return self.demand.steps() | lead | own_steps() | curvature.proof_steps(problem)
+            proof = {f"For the proof: {title}": step for title, step in curvature.proof_steps(problem).items()}
+            return self.demand.steps() | lead | own_steps() | proof
 
         meanings = "A position y leads to a mean stock I, a mean backlog B, and W units per unit time that wait."
         return Formulation(
@@ -161,7 +163,7 @@ class Levels:
             constraints,
             letters={**LETTERS, **letters},
             steps=steps,
-            where={**where, **dict(zip(AVERAGES, map(S, average), strict=True))},
+            where={**self.demand.data, **where, **dict(zip(AVERAGES, map(S, average), strict=True))},
             assumptions=[self.demand.assumption(), policy, meanings],
             **more,
         )

@@ -11,8 +11,10 @@ from typing import Any, NamedTuple
 
 from sympy import (
     Eq,
+    Function,
     Poly,
     S,
+    Sum,
     Symbol,
     cancel,
     collect,
@@ -268,12 +270,32 @@ def in_surplus(expression: Expr) -> Expr:
 
 
 def stock_path() -> dict[str, dict[str, Expr]]:
-    level = Symbol("I_j")
-    path = {"level at the start of period j, (1)": Eq(level, opening(j).subs(rise, in_surplus(factor(rise))))}
+    level = Function("I")(j)
+    path = {
+        "surplus rate": Eq(delta, surplus),
+        "level at the start of period j, (1)": Eq(level, opening(j).subs(rise, in_surplus(factor(rise)))),
+    }
     for kind in ("short", "mixed", "stocked"):
         one_period = zip(("C₁", "C₂", "C₃"), falling(level, level - drop, kind), strict=True)
         path |= {f"a {kind} period adds to {name}": factor(total) for name, total in one_period if total != 0}
-    return {"The stock path, (9) to (11)": path}
+    areas = {f"The areas of a cycle, case {name}, (12) to (14)": _areas(name) for name in CASES}
+    return {"The stock path, (9) to (11)": path} | areas
+
+
+def _areas(name: str) -> dict[str, Expr]:
+    """Each total as its sums over the periods, before they are worked out."""
+    starts_short, ends_stocked = CASES[name]
+    level, empty, short = Function("I"), last_empty if starts_short else 1, last_short if ends_stocked else transfers
+    periods = [("short", 2, empty)] * starts_short + [("mixed", empty + 1, short)]
+    periods += [("stocked", short + 1, transfers)] * ends_stocked
+    totals = list(map(factor, falling(level(transfers + 1), -max_backlog, "mixed")))
+    for kind, first, last in periods:
+        for place, area in enumerate(falling(level(j), level(j) - drop, kind)):
+            totals[place] += Sum(factor(area), (j, first, last)) if area != 0 else 0
+    labels = ("in stock", "short", "units that wait")
+    return {
+        label: Eq(symbol, total, evaluate=False) for label, symbol, total in zip(labels, TOTALS, totals, strict=True)
+    }
 
 
 def numeric_code() -> dict[str, Any]:

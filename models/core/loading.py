@@ -11,6 +11,7 @@ from typing import Any
 from ...errors import InputError, suggestion
 from ...runtime.files import PathLike, read_text
 from .discovery import checked_name, model_class, model_names
+from .frames import TABLES
 from .problem import Problem
 from .scripts import problem_in
 
@@ -26,7 +27,6 @@ _PASTED = (
 _NUMBER = re.compile(r"[+-]?(\d{1,30}(\.\d*)?|\.\d+)([eE][+-]?\d{1,3})?")
 # Keys whose values are text, whatever they look like.
 _NAMES = ("name", "from", "to")
-_TABLES = ("items", "stages", "arcs")
 _TOO_DEEP = f"is nested more than {MAX_DEPTH} levels deep; a problem needs only a few"
 
 
@@ -53,7 +53,7 @@ def load_file(path: Path, settings: Mapping[str, Any]) -> Problem:
         if path.suffix.lower() == ".py":
             found = problem_in(path, text)
             return changed(found if isinstance(found, Problem) else _build(found), settings)
-        named = {key: value for key, value in settings.items() if key in _TABLES}
+        named = {key: value for key, value in settings.items() if key in TABLES}
         fields = _with_tables({**_parse(text), **named}, path.parent)
         return _build(with_settings(fields, {key: settings[key] for key in settings if key not in named}))
     except InputError as error:
@@ -61,7 +61,7 @@ def load_file(path: Path, settings: Mapping[str, Any]) -> Problem:
 
 
 def _with_tables(fields: Mapping[str, Any], folder: Path) -> Mapping[str, Any]:
-    if not (names := {key: fields[key] for key in _TABLES if isinstance(fields.get(key), str | os.PathLike)}):
+    if not (names := {key: fields[key] for key in TABLES if isinstance(fields.get(key), str | os.PathLike)}):
         return fields
     from .tabled import records_in
 

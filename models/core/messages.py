@@ -49,9 +49,13 @@ def explain(error: ValidationError, problem: type[BaseModel], model: str) -> Inp
 
 
 def _unknown_kind(value: Any, tags: str) -> str:
-    kinds = [kind for kind in re.findall("<(.*?)>", tags) if kind != "number"]
+    kinds = [kind for kind in re.findall("<(.*?)>", tags) if kind not in ("number", "scipy")]
     if not isinstance(value, Mapping):
         return f'must be a law, such as {{ kind = "{kinds[0]}", ... }}; for constant demand use eoq'
+    if value.get("kind") == "scipy":
+        return (
+            "of the laws in scipy.stats it takes those of whole numbers; only the newsvendor takes any continuous one"
+        )
     if "kind" not in value:
         return f"needs a kind; choose from {', '.join(kinds)}"
     return f"the kind {repr(value['kind'])[:40]} is not one that this key takes; {suggestion(value['kind'], kinds)}"

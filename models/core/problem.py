@@ -13,6 +13,7 @@ from ...runtime.tables import Table
 from ...symbolic.domain import Domain
 from .discovery import model_class
 from .fields import Bound, Record, as_lists, checked_number, each, members
+from .frames import TABLES, is_frame, records_of
 from .messages import explain
 
 if TYPE_CHECKING:
@@ -71,8 +72,9 @@ class Problem(Record):
     if not TYPE_CHECKING:  # Type checkers should see each model's own fields as the signature.
 
         def __init__(self, /, **fields: Any) -> None:
+            frames = {key: records_of(fields[key], key) for key in TABLES if is_frame(fields.get(key))}
             try:
-                super().__init__(**fields)
+                super().__init__(**fields | frames)
             except ValidationError as error:
                 raise explain(error, type(self), type(self).model_fields["model"].default) from None
 
@@ -313,6 +315,13 @@ class Problem(Record):
     def to_dict(self) -> dict[str, Any]:
         """The problem as `lotwise.load` reads it."""
         return {"model": self.model} | self.model_dump(include=self.model_fields_set, exclude_none=True)
+
+    def _repr_html_(self) -> str:
+        """Its keys, for a notebook. A definition's formulas are typeset by `derive`."""
+        rows = tuple(
+            (key, value) for key, value in self.to_dict().items() if key not in ("model", "definition", "base")
+        )
+        return Table(self.model, ("key", "value"), rows)._repr_html_()
 
     def setting_key(self, key: str) -> str:
         """Where a key of `--set` or of a sweep stands among the fields."""

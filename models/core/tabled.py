@@ -9,6 +9,7 @@ from ...errors import InputError
 from ...sheets.grid import text_of
 from ...sheets.numbers import INVALID, decimal_mark, number
 from ...sheets.sources import sheets
+from .fields import as_lists
 
 _KEYS = {"item": "name", "sku": "name", "stage": "name", "demand_rate": "demand", "sd": "demand_sd"}
 _TEXT = ("name", "from", "to")
@@ -34,6 +35,22 @@ def records_in(path: Path, key: str) -> list[dict[str, Any]]:
         return [_record(header, row, mark, line) for line, row in body if list(map(_key, row)) != header]
     except InputError as error:
         raise InputError(f"{key}: {path.name}: {str(error).removeprefix(f'{path}: ')}") from None
+
+
+def records_in_rows(columns: list[Any], rows: list[Any], key: str) -> list[dict[str, Any]]:
+    """A cell that holds a list or a law stands as it is."""
+    header, records = [_key(str(column)) for column in columns], []
+    try:
+        if twice := next((name for name in header if header.count(name) > 1), None):
+            raise InputError(f"has two columns headed '{twice}'")
+        for line, row in enumerate(rows, 1):
+            cells = dict(zip(header, map(as_lists, row), strict=True))
+            whole = {name: cell for name, cell in cells.items() if not isinstance(cell, str | int | float | None)}
+            plain = ["" if cell is None or name in whole else cell for name, cell in cells.items()]
+            records.append(_record(header, plain, ".", line) | whole)
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
+    return records
 
 
 def _key(cell: Any) -> str:

@@ -41,14 +41,14 @@ def template(model: str) -> str:
         for name, field in fields.items()
         if name not in (*example, "fix", "bounds")
     }
-    decision = about["decisions"][0]
     blocks = [
         [f"# {about['summary']} All rates and times share one unit.", f"model = {_toml(model)}"]
         + [line(name, value) for name, value in example.items() if name != "model"],
         [line(name, value, "# ") for name, value in others.items() if value is not None],
-        [f"# The decisions are {', '.join(about['decisions'])}.", "# [fix]", f"# {decision} = 10"],
-        ["# [bounds]", f"# {decision} = {{ min = 1, max = 500 }}"],
     ]
+    for decision in about["decisions"][:1]:
+        blocks.append([f"# The decisions are {', '.join(about['decisions'])}.", "# [fix]", f"# {decision} = 10"])
+        blocks.append(["# [bounds]", f"# {decision} = {{ min = 1, max = 500 }}"])
     return "\n\n".join("\n".join(block) for block in blocks if block) + "\n"
 
 

@@ -36,7 +36,7 @@ from ..core.symbols import demand, demand_sd, t
 
 time, low, width, shape, scale = symbols("time low width shape scale", positive=True)
 probability, repair, repair_mean, repair_square = symbols("probability repair repair_mean repair_square")
-z = Symbol("z")
+z, lump_mean, lump_law = Symbol("z"), Symbol("lump_mean", positive=True), Function("G_X")
 
 
 @cache
@@ -109,7 +109,9 @@ def mixed(law: Any, figure: Callable[[Expr], Expr]) -> Expr:
 class Demand:
     """A demand law. Customers come at the rate `arrivals`, and `lump` generates the size of one's demand."""
 
-    def __init__(self, law: Any) -> None:
+    def __init__(self, law: Any, named: bool = False) -> None:
+        """If `named`, the lumps' law enters by names, whose numbers are in `data`."""
+        self.data: dict[Expr, Expr] = {}
         steady = law.kind == "negative-binomial" and law.variance <= law.mean * (1 + 1e-12)
         self.kind = "poisson" if steady else law.kind
         self.rate, self.arrivals, self.lump = demand, demand, z
@@ -122,6 +124,9 @@ class Demand:
             self.lump = Add(*(number(chance) * z**size for size, chance in enumerate(sizes.chances, sizes.start)))
             self.rate = number(law.mean) if self.kind == "empirical" else demand
             self.arrivals = self.rate / number(sizes.mean())
+            if named and self.kind == "compound-poisson" and self.lump != z:
+                self.data = {lump_law: Lambda(z, self.lump), lump_mean: number(sizes.mean())}
+                self.lump, self.arrivals = lump_law(z), demand / lump_mean
 
     @property
     def exponent(self) -> Expr:
@@ -165,7 +170,8 @@ class Demand:
             "compound-poisson": "compound Poisson: customers come as a Poisson process, and each wants X units",
             "empirical": "the sum of t independent draws from the given law",
         }
-        return f"The demand D(t) over a time t is {laws[self.kind]}. Demand that finds no stock waits."
+        lumps = ", with the mean x₁ and the generating function G_X(z)" if self.data else ""
+        return f"The demand D(t) over a time t is {laws[self.kind]}{lumps}. Demand that finds no stock waits."
 
     def steps(self) -> dict[str, dict[str, Expr]]:
         if self.kind == "normal":

@@ -9,10 +9,11 @@ from abc import abstractmethod
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from ..core.fields import Chance, Positive, Record
 from .durations import Duration, law_of, tag_of, uniform_transform
+from .from_scipy import as_demand
 from .pmf import MAX_LEVELS, NO_CAP, TAIL_EXPONENT, Array, Pmf, check_size, counts, inverted, unit_circle
 
 ONE_UNIT = Pmf(1, np.ones(1))
@@ -235,12 +236,16 @@ _Poisson = Annotated[Poisson, Tag("<poisson>")]
 _Compound = Annotated[CompoundPoisson, Tag("<compound-poisson>")]
 _Dispersed = Annotated[NegativeBinomial, Tag("<negative-binomial>")]
 _Normal = Annotated[Normal, Tag("<normal>")]
-_BY_KIND = Discriminator(tag_of)
+BY_KIND = Discriminator(tag_of)
 
-PoissonDemand = Annotated[_Poisson | _Compound, _BY_KIND]
-ArrivingDemand = Annotated[_Poisson | _Compound | _Dispersed, _BY_KIND]
-ContinuousTimeDemand = Annotated[_Poisson | _Compound | _Dispersed | _Normal, _BY_KIND]
-AnyDemand = Annotated[_Poisson | _Compound | _Dispersed | _Normal | Annotated[Empirical, Tag("<empirical>")], _BY_KIND]
+PoissonDemand = Annotated[_Poisson | _Compound, BY_KIND]
+ARRIVING = _Poisson | _Compound | _Dispersed
+ContinuousTimeDemand = Annotated[_Poisson | _Compound | _Dispersed | _Normal, BY_KIND]
+AnyDemand = Annotated[
+    _Poisson | _Compound | _Dispersed | _Normal | Annotated[Empirical, Tag("<empirical>")],
+    BY_KIND,
+    BeforeValidator(as_demand),
+]
 SteadyOrRandomDemand = Annotated[
-    Annotated[Positive, Tag("<number>")] | _Poisson | _Compound | _Dispersed | _Normal, _BY_KIND
+    Annotated[Positive, Tag("<number>")] | _Poisson | _Compound | _Dispersed | _Normal, BY_KIND
 ]

@@ -2,13 +2,16 @@
 
 import math
 from abc import abstractmethod
+from functools import lru_cache
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
+from ...runtime.budget import check_time
 from ..core.fields import Amount, Chance, Count, Positive, Record
 from ..generated import laws as generated
+from .from_scipy import PANEL, ScipyLaw, as_duration, quadrature
 from .pmf import TAIL_EXPONENT, Array
 
 # Gauss–Legendre nodes stand in for a continuous lead time under normal demand.
@@ -180,6 +183,73 @@ class Discrete(Duration):
         return random.choice(times, count, p=weights)
 
 
+class Integrated(Duration):
+    """A continuous law whose transform has no formula, so is a sum over the nodes of a quadrature."""
+
+    family = "discrete"
+
+    @abstractmethod
+    def frozen(self) -> Any:
+        """The law, from `scipy.stats`."""
+
+    @model_validator(mode="after")
+    def _integrable(self) -> Self:
+        self.nodes()
+        return self
+
+    def transform(self, theta: Array) -> Array:
+        # A count over a time t varies by its square root, and the nodes must lie closer than that.
+        mean, largest = self.moments()["mean"], float(np.abs(theta).max())
+        splits = math.ceil(PANEL * float(self.frozen().std()) * math.sqrt(largest / mean) / 2) or 1
+        order = np.argsort(np.real(theta).ravel())
+        rates, total = np.ravel(theta)[order], np.zeros(np.size(theta), dtype=np.result_type(theta, float))
+        for time, weight in zip(*quadrature(self.frozen(), splits), strict=True):
+            check_time()
+            felt = np.searchsorted(np.real(rates), TAIL_EXPONENT / time) if time > 0 else len(rates)
+            total[order[:felt]] += weight * generated.constant_transform(rates[:felt], time)
+        return total.reshape(np.shape(theta))
+
+    def moments(self) -> dict[str, float]:
+        mean, variance = float(self.frozen().mean()), float(self.frozen().var())
+        return {"mean": mean, "square": variance + mean**2}
+
+    def span(self) -> tuple[float, float]:
+        times, _ = self.nodes()
+        return max(float(times.min()), 0), float(times.max())
+
+    def nodes(self) -> tuple[Array, Array]:
+        times, weights = quadrature(self.frozen())
+        return np.maximum(times, 0), weights
+
+    def draw(self, random: "np.random.Generator", count: int) -> Array:
+        return self.frozen().rvs(size=count, random_state=random)
+
+
+class Lognormal(Integrated):
+    kind: Literal["lognormal"] = "lognormal"
+    mean: Positive
+    sd: Positive
+
+    def frozen(self) -> Any:
+        return _lognormal(self.mean, self.sd)
+
+
+@lru_cache
+def _lognormal(mean: float, sd: float) -> Any:
+    from scipy.stats import lognorm
+
+    square = math.log1p((sd / mean) ** 2)
+    return lognorm(math.sqrt(square), scale=mean * math.exp(-square / 2))
+
+
+class ScipyDuration(Integrated):
+    kind: Literal["scipy"] = "scipy"
+    law: ScipyLaw
+
+    def frozen(self) -> Any:
+        return self.law
+
+
 class WithFailures(Duration):
     """A fixed time, to which a repair is added with some probability."""
 
@@ -227,8 +297,11 @@ DurationField = Annotated[
     | Annotated[Gamma, Tag("<gamma>")]
     | Annotated[Uniform, Tag("<uniform>")]
     | Annotated[Discrete, Tag("<discrete>")]
+    | Annotated[Lognormal, Tag("<lognormal>")]
+    | Annotated[ScipyDuration, Tag("<scipy>")]
     | Annotated[WithFailures, Tag("<with-failures>")],
     Discriminator(tag_of),
+    BeforeValidator(as_duration),
 ]
 
 

@@ -6,11 +6,12 @@ from statistics import NormalDist
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Discriminator, Tag, model_validator
+from pydantic import BeforeValidator, Discriminator, Tag, model_validator
 
 from ..core.fields import Amount, Positive, Record
 from .demand import CompoundPoisson, Empirical, NegativeBinomial, Normal, Poisson, RateAndSd, WholeUnits
 from .durations import tag_of
+from .from_scipy import ScipyLaw, as_demand, loss
 from .pmf import Array, Pmf
 
 
@@ -42,6 +43,29 @@ class Uniform(Record):
         return (self.high - self.low) ** 2 / 12
 
 
+class ScipyDemand(Record):
+    kind: Literal["scipy"] = "scipy"
+    law: ScipyLaw
+
+    @property
+    def mean(self) -> float:
+        return float(self.law.mean())
+
+    @property
+    def variance(self) -> float:
+        return float(self.law.var())
+
+    @property
+    def high(self) -> float:
+        return float(self.law.support()[1])
+
+    @model_validator(mode="after")
+    def _positive(self) -> Self:
+        if not self.mean > 0:
+            raise ValueError("must have a positive mean")
+        return self
+
+
 WHOLE_UNITS = (
     Annotated[Poisson, Tag("<poisson>")]
     | Annotated[CompoundPoisson, Tag("<compound-poisson>")]
@@ -52,8 +76,12 @@ NORMAL = Annotated[Normal, Tag("<normal>")]
 _OTHER = (
     Annotated[Gamma, Tag("<gamma>")] | Annotated[Lognormal, Tag("<lognormal>")] | Annotated[Uniform, Tag("<uniform>")]
 )
-WholeDemand = Annotated[WHOLE_UNITS, Discriminator(tag_of)]
-PeriodDemand = Annotated[WHOLE_UNITS | NORMAL | _OTHER, Discriminator(tag_of)]
+WholeDemand = Annotated[WHOLE_UNITS, Discriminator(tag_of), BeforeValidator(as_demand)]
+PeriodDemand = Annotated[
+    WHOLE_UNITS | NORMAL | _OTHER | Annotated[ScipyDemand, Tag("<scipy>")],
+    Discriminator(tag_of),
+    BeforeValidator(as_demand),
+]
 
 
 # The formulas of a gamma or lognormal law cancel if its sd is below this share of its mean. Edgeworth's series then
@@ -81,11 +109,13 @@ class OnePeriod:
             return float(chances.sum()), float(
                 chances @ (np.arange(self.pmf.stop - len(chances), self.pmf.stop) - level)
             )
+        if law.kind == "scipy":
+            return float(law.law.sf(level)), loss(law.law, level)
         if law.kind == "normal" or (law.kind != "uniform" and sd < NARROW * mean):
             score, skew = (level - mean) / sd, SKEWS[law.kind] * sd / mean
             above, density = _above(score), math.exp(-(score**2) / 2) / math.sqrt(2 * math.pi)
-            loss = density - score * above + skew / 6 * score * density
-            return above + skew / 6 * (score**2 - 1) * density, sd * loss
+            short = density - score * above + skew / 6 * score * density
+            return above + skew / 6 * (score**2 - 1) * density, sd * short
         if level <= getattr(law, "low", 0):
             return 1.0, mean - level
         if law.kind == "uniform":
@@ -107,6 +137,8 @@ class OnePeriod:
             return 0
         if self.law.kind == "normal" and figure == 0 and most > 0:
             return self.mean - self.sd * NormalDist().inv_cdf(most)
+        if self.law.kind == "scipy" and figure == 0:
+            return float(self.law.law.isf(most))
         while self.tail(high)[figure] > most:
             low, high = high, 2 * high
         while low < (middle := (low + high) // 2 if self.whole else (low + high) / 2) < high:
@@ -123,6 +155,8 @@ def draws(law: Any, random: "np.random.Generator", shape: tuple[int, ...], time:
     if isinstance(law, int) or not time:
         return np.full(shape, law if time else 0)
     mean, variance = law.mean * time, law.variance * time
+    if law.kind == "scipy":
+        return law.law.rvs(size=shape, random_state=random)
     if law.kind == "normal":
         return random.normal(mean, math.sqrt(variance), shape)
     if law.kind == "gamma":

@@ -4,23 +4,25 @@ import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, cast
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, Tag
 
 from ...errors import InfeasibleError, InputError
 from ...symbolic.domain import POSITIVE, WHOLE, Domain
 from ..bands.problem import BandProblem, FillRate
 from ..bands.stock import Band, Stock, WholeStock
 from ..core.fields import ReviewCost, StockoutCost
-from ..core.problem import Policy
+from ..core.problem import Evaluation, Policy
 from ..generated import bands
 from ..generated import scheduled_review as generated
-from ..laws.demand import ArrivingDemand
+from ..laws.demand import ARRIVING, BY_KIND, WholeUnits
 from ..laws.pmf import check_size
-from . import cycle
+from . import cycle, renewal_demand
+from .renewal_demand import Renewal
 
 if TYPE_CHECKING:
     from ...symbolic.formulation import Formulation
 
+ScheduledDemand = Annotated[ARRIVING | Annotated[Renewal, Tag("<renewal>")], BY_KIND]
 MAX_INTERVALS = 12
 # The searches over schedules take time quadratic in the number of levels.
 MAX_WIDTH = 20_000
@@ -46,7 +48,7 @@ class ScheduledReview(BandProblem):
     """
 
     model: str = "scheduled-review"
-    demand: ArrivingDemand = Field(description="a poisson, compound-poisson or negative-binomial law")
+    demand: ScheduledDemand = Field(description="a poisson, compound-poisson, negative-binomial or renewal law")
     intervals: Annotated[int | Literal["adaptive"] | None, BeforeValidator(_count_or_adaptive)] = Field(
         default=None, description='length of the schedule (default 1), or "adaptive" for a wait per stock level'
     )
@@ -67,6 +69,17 @@ class ScheduledReview(BandProblem):
     @property
     def adaptive(self) -> bool:
         return self.intervals == "adaptive"
+
+    @property
+    def renewing(self) -> bool:
+        """Whether demand is a renewal process. Its reviews are then no fresh starts, as all the proofs need."""
+        return isinstance(self.demand, Renewal)
+
+    @property
+    def arriving(self) -> WholeUnits:
+        """The demand, for the methods that rest on Poisson arrivals."""
+        assert isinstance(self.demand, WholeUnits)
+        return self.demand
 
     @property
     def given_schedule(self) -> tuple[float, ...] | None:
@@ -98,11 +111,13 @@ class ScheduledReview(BandProblem):
 
     def check_options(self) -> None:
         super().check_options()
+        if self.adaptive and self.renewing:
+            raise InputError('intervals: "adaptive" needs Poisson arrivals; give a number for renewal demand')
         if self.adaptive and "review_intervals" in self.fix and len(self.fix) < len(self.decisions()):
             raise InputError("fix.review_intervals: adaptive waits belong to stock levels, so fix both levels too")
 
     def build_stock(self, period: float | None) -> Stock:
-        return WholeStock.periodic(self.demand, 0.0, cast(float, period), at_end=False)
+        return WholeStock.periodic(self.arriving, 0.0, cast(float, period), at_end=False)
 
     def interval(self, length: float) -> WholeStock:
         return cast(WholeStock, self.stock(length))
@@ -117,15 +132,26 @@ class ScheduledReview(BandProblem):
         intervals, width = policy["review_intervals"], int(self.band(policy).width)
         if self.adaptive and len(intervals) != width:
             raise InfeasibleError(f"the policy is infeasible: it needs one wait for each of its {width} stock levels")
+        if isinstance(self.demand, Renewal) and width >= 1:
+            return renewal_demand.averages(self.demand, intervals, width, int(policy["order_up_to"]))
         if len(set(intervals)) == 1 or width < 1:
             return super().averages({**policy, "review_intervals": intervals[0]})
         check_size(width, MAX_WIDTH)
         stages = cycle.adaptive(self, intervals) if self.adaptive else cycle.scheduled(self, intervals, width)
         return cycle.averages(self, stages, policy["order_up_to"])
 
+    def measure(self, policy: Policy) -> Evaluation:
+        found = super().measure(policy)
+        if not isinstance(self.demand, Renewal) or self.demand.is_erlang:
+            return found
+        note = (
+            "The cost is approximate: the gap was replaced by phases of its mean and variance. Check it by simulating."
+        )
+        return found._replace(notes=(*found.notes, note), exact=False)
+
     def published_cost(self, policy: Policy) -> float | None:
         """(2.6). The paper has no adaptive policy."""
-        if self.adaptive:
+        if self.adaptive or self.renewing:
             return None
         averages = self.averages(policy)
         square = cycle.cycle_square(self, policy["review_intervals"], int(self.band(policy).width))
@@ -137,10 +163,14 @@ class ScheduledReview(BandProblem):
     def formulation(self) -> "Formulation":
         from .definition import formulation
 
+        if self.renewing:
+            raise InputError(f"demand: {self.beyond_definition}")
         return formulation(self)
 
     @property
     def beyond_definition(self) -> str | None:
+        if self.renewing:
+            return "the definition is for Poisson arrivals, and renewal demand is priced by a chain of its own"
         reason = "the definition is for a schedule, but an adaptive policy has as many waits as it has levels"
         return reason if self.adaptive else None
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.gdp import GDP_Error
 from pyomo.opt import WriterFactory
 from pyomo.repn import generate_standard_repn
 from pyomo.repn.plugins.nl_writer import NLWriter
@@ -64,9 +65,16 @@ def _with_natural_rows(program: Any) -> Any:
 
 def export(program: Any, path: Path) -> None:
     kind = path.suffix.lower()[1:]
+    if program.component("cases") is not None:
+        try:
+            pyo.TransformationFactory("gdp.bigm").apply_to(program)
+        except GDP_Error:
+            raise InputError(
+                f"case: these cases have no common bounds; choose from {', '.join(program.case)}"
+            ) from None
     parts = [
         *(objective.expr for objective in program.component_data_objects(pyo.Objective)),
-        *(constraint.body for constraint in program.component_data_objects(pyo.Constraint)),
+        *(constraint.body for constraint in program.component_data_objects(pyo.Constraint, active=True)),
     ]
     if kind != "nl" and any(part.polynomial_degree() not in (0, 1) for part in parts):
         raise InputError(f"{path}: this program is not linear, so it can be written only as .nl")

@@ -16,6 +16,13 @@ from ...models.bands.renewal import capped_mean, renewal
 from ...models.laws.pmf import Array, Pmf
 from ..backends.rows import Terms, choice_of, linear, staircase, total
 
+# A smaller chance is below any solver's tolerance, and spoils the scaling of some.
+TRACE = 1e-8
+
+
+def _without_traces(chances: Array) -> Array:
+    return np.where(chances < TRACE, 0, chances)
+
 
 class Move(NamedTuple):
     """One way to spend time at a level. It ends `rate` times per unit time, `jump` lower, in stage `then`."""
@@ -37,12 +44,14 @@ class BandProgram:
         model.share = pyo.Var(range(len(moves)), self.levels, domain=pyo.NonNegativeReals)
         self.shares = [[model.share[move, level] for level in self.levels] for move in range(len(moves))]
         model.rows = pyo.ConstraintList()
-        model.rows.add(total(model.share.values()) == self.size)
+        model.all_the_time = pyo.Constraint(expr=total(model.share.values()) == self.size)
         self.stock_cost = linear(*((move.cost / self.size, row) for move, row in zip(moves, self.shares, strict=True)))
         if limits.fill:
             allowed = (1 - limits.fill) * demand
-            short = linear(*((move.shortage / allowed, row) for move, row in zip(moves, self.shares, strict=True)))
-            model.fill_rate = pyo.Constraint(expr=short <= self.size)
+            short = linear(
+                *((_without_traces(move.shortage / allowed), row) for move, row in zip(moves, self.shares, strict=True))
+            )
+            model.least_fill_rate = pyo.Constraint(expr=short <= self.size)
 
     def add_form(self, most_share: float) -> None:
         """Binaries that mark the levels above the reorder point, and those up to the top."""
@@ -86,6 +95,7 @@ class UpToProgram(BandProgram):
         stages = range(max(move.then for move in moves) + 1)
         model.order = pyo.Var(self.levels, domain=pyo.NonNegativeReals)
         model.reorder = pyo.Var(stages, self.levels, domain=pyo.NonNegativeReals)
+        model.balance = pyo.Constraint(stages, self.levels)
         for stage in stages:
             leaving = [(move, row) for move, row in zip(moves, self.shares, strict=True) if move.stage == stage]
             landing = [(move, row) for move, row in zip(moves, self.shares, strict=True) if move.then == stage]
@@ -94,12 +104,13 @@ class UpToProgram(BandProgram):
                 parts += [([-1, 0 if stage else 1], [model.reorder[stage, level], model.order[level]])]
                 for move, row in landing:
                     sources = row[index + move.jump.start : index + move.jump.stop]
-                    parts.append((move.rate * move.jump.chances[: len(sources)], sources))
-                model.rows.add(linear(*parts) == 0)
+                    parts.append((move.rate * _without_traces(move.jump.chances[: len(sources)]), sources))
+                model.balance[stage, level] = linear(*parts) == 0
         for level in self.levels:
             if not limits.top_low <= level <= limits.top_high:
                 model.order[level].setub(0)
-        self.cost = self.stock_cost + charge / self.size * total(model.order.values())
+        self.orders = total(model.order.values()) / self.size
+        self.cost = self.stock_cost + charge * self.orders
 
     @classmethod
     def on_lattice(cls, G: BaseStockCosts, low: int, high: int, limits: Limits) -> "UpToProgram":
@@ -131,8 +142,7 @@ class BatchProgram(BandProgram):
         model, self.G = self.model, G
         self.widths = np.arange(limits.width_low, min(limits.width_high, self.size) + 1, limits.width_step)
         model.peak = pyo.Var(bounds=(self.size / self.widths[-1], self.size / self.widths[0]))
-        for share in self.shares[0]:
-            model.rows.add(share <= model.peak)
+        model.balance = pyo.Constraint(self.levels, rule=lambda _, level: model.share[0, level] <= model.peak)
         self.cost = self.stock_cost + G.charge / self.size * model.peak
         if G.jump.stop > 2 or limits.width_step > 1:
             self._choose_width()
@@ -141,10 +151,13 @@ class BatchProgram(BandProgram):
         chosen = choice_of(self.model, len(self.widths))
         self.model.rows.add(self.model.peak == chosen(self.size / self.widths))
         self.cost, self.width = self.stock_cost + chosen(self._ordering_costs()), chosen(self.widths)
+        self.orders = chosen(self._orders_per_jump())
+
+    def _orders_per_jump(self) -> Array:
+        return np.array([capped_mean(self.G.jump, int(width)) for width in self.widths]) / self.widths
 
     def _ordering_costs(self) -> Array:
-        used = np.array([capped_mean(self.G.jump, int(width)) for width in self.widths])
-        return self.G.charge * used / self.widths
+        return self.G.charge * self._orders_per_jump()
 
     def add_band_form(self, ceiling: float) -> None:
         if not hasattr(self, "width"):

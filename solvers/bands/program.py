@@ -6,22 +6,19 @@ from functools import partial
 from typing import Any, cast
 
 import pyomo.environ as pyo
-from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 
-from ...errors import InputError
 from ...models.bands.level_costs import BaseStockCosts
 from ...models.bands.ordering import OrderingProblem
 from ...models.bands.problem import BandProblem
-from ...models.laws.pmf import check_size
 from ..backends import backend
 from ..backends.backend import OBJECTIVE_SIZE
-from ..core.answer import Answer, Options, SolverFailure, infeasible, price
+from ..core.answer import Answer, Options, SolverFailure, price
 from . import cutting_planes as tangents
 from .descent import Priced, polish
 from .frequency_lp import BatchProgram, UpToProgram
 from .level_ranges import needed_levels
 from .normal_rq import is_convex
-from .policies import Result, any_cost, band_at, conform, level_unit, not_stocking, typical_period
+from .policies import Result, any_cost, band_at, conform, level_unit, not_stocking
 from .review_period_grid import over_periods
 from .search import from_lattice, needs_margin, none_on_lattice, or_no_batch, settle_convex, with_cheaper_orders
 
@@ -29,8 +26,6 @@ from .search import from_lattice, needs_margin, none_on_lattice, or_no_batch, se
 MAX_LEVELS, MAX_COEFFICIENTS = 6000, 1_000_000
 CELLS = 120
 LATTICE_ROOM = 1.01
-# An exported program has room for policies this many times dearer than the heuristic's.
-EXPORT_ROOM = 2
 
 
 def solve(problem: BandProblem, options: Options, start: Answer | None) -> Answer:
@@ -53,44 +48,11 @@ def solve(problem: BandProblem, options: Options, start: Answer | None) -> Answe
     return answer
 
 
-def formulate(problem: BandProblem, start: Answer | None, case: str | None) -> Any:
-    if case is not None:
-        raise InputError("case: this problem has no cases; leave the option out")
-    if problem.periods and not problem.periods.fixed:
-        raise InputError(f"{problem.period_name}: one program needs it fixed; give it under [fix]")
-    period = typical_period(problem)
-    standing = problem.standing_cost(period)
-    known = min(price(problem, start.policy) if start else math.inf, any_cost(problem, period))
-    ceiling = min(EXPORT_ROOM * (known - standing), not_stocking(problem) - standing)
-    unit = level_unit(problem, period, CELLS)
-    G = problem.stock(period).base_stock_costs(problem.prices, unit, problem.batches)
-    low, high = needed_levels(G, problem.limits(unit), ceiling, problem.batches)
-    check_size(max(high - low, _coefficients(problem, G, high - low) / 200), 10 * MAX_LEVELS)
-    program = _program(problem, G, unit, low, high)
-    if program is None:
-        raise infeasible()
-    return with_decisions(problem, program, unit, standing)
-
-
-def with_decisions(problem: BandProblem, program: Any, unit: float, standing: float) -> Any:
-    """The whole MILP, with a variable for each decision and the true cost as its objective."""
-    program.add_band_form(math.inf)
-    model, domain = program.model, pyo.Integers if problem.whole else pyo.Reals
-    point, width, _ = band_at(problem, program.point, program.top - program.point, unit, None)
-    name, second = ("quantity", width) if problem.batches else ("order_up_to", point + width)
-    for key, value in (("reorder_point", point), (name, second)):
-        # Readers of MPS differ on what a whole variable with no bounds means.
-        model.add_component(key, pyo.Var(domain=domain, bounds=compute_bounds_on_expr(value)))
-        model.rows.add(model.component(key) == value)
-    model.cost = pyo.Objective(expr=program.cost + standing)
-    return model
-
-
-def _coefficients(problem: BandProblem, G: BaseStockCosts, size: int) -> float:
+def coefficient_count(problem: BandProblem, G: BaseStockCosts, size: int) -> float:
     return size if problem.batches else max(size - G.jump.start, 1) * min(len(G.jump.chances), size)
 
 
-def _program(problem: BandProblem, G: BaseStockCosts, unit: float, low: int, high: int) -> Any:
+def band_program(problem: BandProblem, G: BaseStockCosts, unit: float, low: int, high: int) -> Any:
     limits = problem.limits(unit)
     if high - low + 1 < limits.width_low:
         return None
@@ -111,12 +73,12 @@ def _solve_at(problem: BandProblem, options: Options, period: float | None, cuto
                 return Result(None, cutoff, -math.inf)
             raise SolverFailure("no bound limits the levels that the program would need")
         excess = max(
-            (high - low) / MAX_LEVELS, math.sqrt(max(_coefficients(problem, G, high - low), 0) / MAX_COEFFICIENTS)
+            (high - low) / MAX_LEVELS, math.sqrt(max(coefficient_count(problem, G, high - low), 0) / MAX_COEFFICIENTS)
         )
         if excess <= 1:
             break
         unit *= math.ceil(4 * excess)
-    program = _program(problem, G, unit, low, high)
+    program = band_program(problem, G, unit, low, high)
     hopeless = not exact and needs_margin(problem, cutoff)
     if program is None:
         return Result(None, cutoff, None) if exact else none_on_lattice(cutoff, clear=hopeless)
@@ -133,7 +95,7 @@ def _solve_at(problem: BandProblem, options: Options, period: float | None, cuto
     # A lattice's costs are near the true ones, but its bound is not valid for them.
     result = tightened(program, options, ceiling, standing, priced, exact)
     if hopeless and not result.band:
-        again = _program(problem, with_cheaper_orders(G), unit, low, high)
+        again = band_program(problem, with_cheaper_orders(G), unit, low, high)
         again.model.cost = pyo.Objective(expr=(again.cost + standing) / ceiling)
         return none_on_lattice(cutoff, clear=backend.run(again.model, options, linear=True).bound >= 1)
     return result if exact else result._replace(bound=-math.inf, notes=(*notes, *result.notes))

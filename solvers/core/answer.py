@@ -30,6 +30,8 @@ class Options:
     time_limit: float = 60
     gap: float = 1e-6
     started: float = field(default_factory=clock)
+    # `solve` itself, for a model that is made of other problems.
+    solve: Any = field(default=None, repr=False)
 
     @property
     def deadline(self) -> float:
@@ -51,6 +53,12 @@ class Answer(NamedTuple):
     lower_bound: float | None = None
     notes: tuple[str, ...] = ()
     trace: Sequence[Mapping[str, Any]] = ()
+    # The cost of the terms that a user added to a program.
+    added_cost: float = 0.0
+    # What the method found beyond the policy, such as shadow prices.
+    details: Mapping[str, Any] = {}
+    # What a heuristic worked out, for the solver to go on from.
+    work: Any = None
 
     def noting(self, *notes: str) -> "Answer":
         return self._replace(notes=(*self.notes, *notes))

@@ -44,6 +44,7 @@ class Solution:
     notes: tuple[str, ...]
     trace: tuple[Mapping[str, Any], ...] = field(repr=False)
     seconds: float = field(compare=False)
+    _found: Mapping[str, Any] = field(default_factory=dict, repr=False)
 
     @property
     def model(self) -> str:
@@ -62,7 +63,7 @@ class Solution:
     @cached_property
     def details(self) -> Mapping[str, Any]:
         """The model's distributions under this policy, computed when first asked for."""
-        return Frozen(self.problem.details(self.policy) if self.policy else {})
+        return Frozen({**self.problem.details(self.policy), **self._found} if self.policy else {})
 
     def to_dict(self) -> dict[str, Any]:
         always = (
@@ -95,7 +96,11 @@ class Solution:
     def table(self) -> Table:
         rows = [
             # The breakdown shows lists better.
-            *((name, value) for name, value in self.policy.items() if not (self._parts and isinstance(value, list))),
+            *(
+                (name, value)
+                for name, value in self.policy.items()
+                if not (self._parts and isinstance(value, list | dict))
+            ),
             ("case", self.case),
             ("cost", self.cost),
             *((f"  {name}", value) for name, value in self.costs.items()),
@@ -103,6 +108,7 @@ class Solution:
             ("lower_bound", self.lower_bound),
             ("published_cost", self.published_cost),
             *self.service.items(),
+            *((f"shadow price of {name}", value) for name, value in self._found.get("shadow_prices", {}).items()),
         ]
         title = f"{self.model} by {self.method}: {self.status}"
         return Table(title, ("figure", "value"), tuple(row for row in rows if row[1] is not None))

@@ -10,8 +10,8 @@ from ...models.core.problem import Problem
 from ..backends import backend
 from ..backends.matrices import linear_rows
 from ..core.answer import Answer, Options, SolverFailure, infeasible, price
+from ..core.origin import component_name, name_all
 from .pyomo_case import hold_wholes
-from .translate import component_name
 
 
 def program_of(problem: Problem) -> Any:
@@ -40,8 +40,11 @@ def _built(problem: Problem) -> tuple[Any, list[Any]]:
                 program.conditions.add((side if equal else None, body, side))
             elif side < 0 or (equal and side):
                 raise infeasible()
-    (cost,) = linear_rows(sum(term.matrix for term in case.terms.values()), variables)
-    program.cost = pyo.Objective(expr=cost + float(sum(term.constant[0] for term in case.terms.values())))
+    terms = {
+        name: linear_rows(term.matrix, variables)[0] + float(term.constant[0]) for name, term in case.terms.items()
+    }
+    name_all(program, terms)
+    program.cost = pyo.Objective(expr=sum(terms.values()))
     return program, variables
 
 

@@ -6,9 +6,7 @@ Whichever goes second starts from the other's policy, and runs only if that is n
 
 import math
 from collections.abc import Callable
-from typing import Any
 
-from ...errors import InfeasibleError
 from ...models.core.problem import Policy, Problem
 from ...runtime.budget import clock
 from ...symbolic.cases import NumericCase
@@ -18,7 +16,9 @@ from ...symbolic.ranges import narrowed
 from ..core.answer import Answer, Options, SolverFailure, cost_to_beat, infeasible, proves
 from . import branching, linear, pyomo_case
 from .branching import CaseResult
-from .translate import NATIVE, Translation
+from .open_program import cost_in_case
+from .open_program import formulate as formulate
+from .translate import NATIVE
 
 # The cut-off leaves room for the solver to find a known optimum again by itself.
 HEADROOM = 1e-4
@@ -26,28 +26,6 @@ HEADROOM = 1e-4
 FIRST_TRY, BRANCHING_SHARE = 0.08, 0.7
 OUT_OF_TIME = "The time limit ended the solver's proof."
 UNFINISHED = "The proof stalled; narrower [bounds] may let it finish."
-# An exported program cannot be refined, so its curves start with this many segments.
-EXPORTED_SEGMENTS = 400
-
-
-def formulate(problem: Problem, start: Answer | None, case: str | None) -> Any:
-    name = problem.stated.case(case).name
-    if problem.linear_case:
-        return linear.program_of(problem)
-    form = next(entry for entry in problem.numeric_cases if entry.name == name).reformulated
-    known = cost_to_beat(problem, start.policy if start else None)
-    known = max(known, known if (own := cost_in_case(start, name)) == math.inf else own)
-    # Bounds from the known cost would cut off the policies that a user's own constraints may call for.
-    ranges = _ranges(problem, form, known + 9 * abs(known))
-    if any(domain.empty for domain in ranges):
-        raise InfeasibleError(f"case {name} holds no policy within [fix] and [bounds] worth having")
-    return Translation(form, ranges, {}, segments=EXPORTED_SEGMENTS).program
-
-
-def cost_in_case(start: Answer | None, case: str) -> float:
-    """The cost that the heuristic reached in one case."""
-    steps = [step for step in (start.trace if start else ()) if step.get("case") == case and "true_cost" in step]
-    return min((step["true_cost"] for step in steps), default=math.inf)
 
 
 def solve(problem: Problem, options: Options, start: Answer | None) -> Answer:

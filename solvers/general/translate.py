@@ -19,6 +19,7 @@ from ...symbolic.cases import NumericCase
 from ...symbolic.domain import Domain
 from ...symbolic.graph import Node
 from ...symbolic.intervals import enclosures
+from ..core.origin import component_name
 from .curves import FIRST_SEGMENTS, Curve, cannot_hold
 from .scaling import rule_sizes
 
@@ -309,8 +310,3 @@ class Translation:
         self._require(x - float(knots[0]) - weighted(np.diff(knots), filled), equal=True)
         self._require(off - weighted(above, here))
         self._require(weighted(below, here) - off)
-
-
-def component_name(program: Any, name: str) -> str:
-    """A user's symbol may share its name with an attribute of the program, such as `name`."""
-    return f"{name}_" if hasattr(program, name) or name in ("cost", "cutoff", "conditions") else name

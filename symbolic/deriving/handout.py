@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import sympy
+from sympy.core.function import AppliedUndef
 from sympy.stats.rv import RandomSymbol
 
 from ...runtime.budget import OutOfTime, check_time, deadline
@@ -19,11 +20,14 @@ from .conditions import Condition, Slope, differences, slopes, stationary
 from .convexity import proved_convex, witness
 from .derivation import Derivation, Section
 from .optimum import Optimum
-from .sensitivity import elasticities
+from .parts import Parts
+from .sensitivity import elasticities, restraining_rules
 
 STEP_SECONDS, ASIDE_SECONDS = 5, 2
 # Further conditions, cases and values are counted, not listed.
 LISTED = 12
+# A step whose title begins so is about how the optimum was proved, and comes last.
+PROOF = "For the proof"
 
 
 class Handout:
@@ -39,24 +43,34 @@ class Handout:
             best = min((case for case in cases if case.holds(point)), key=lambda case: case.cost(point), default=None)
             self.optimum = best and Optimum(formulation, best, point)
         self.slopes: list[Slope] = []
+        self.law_data: list[Formula] = []
+        self.parts, self.parts_of = Parts(), dict[Formula, list[Formula]]()
         self.results: dict[str, Any] = {}
 
     def derivation(self, model: str, basis: str) -> Derivation:
         formulation = self.formulation
         steps = formulation.steps() if callable(formulation.steps) else formulation.steps
+        proofs = {title: entries for title, entries in steps.items() if title.startswith(PROOF)}
         sections = [Section("Assumptions", tuple(self._assumptions())), Section("Symbols", tuple(self._symbols()))]
-        sections += [
-            Section(title, tuple(map(self._line, entries, entries.values()))) for title, entries in steps.items()
-        ]
+        sections += self._steps({title: entries for title, entries in steps.items() if title not in proofs})
         sections += self._costs(f"Cost {basis}")
-        sections.append(Section("The best policy", tuple(self._policy())))
+        sections += [Section("The data", tuple(self._data())), Section("The best policy", tuple(self._policy()))]
         if self.optimum:
             later = {"Optimality conditions": self._conditions, "The optimum in closed form": self._closed_form}
             later |= {"Convexity": self._convexity, "Elasticities": self._elasticities}
             sections += [Section(title, _in_time(step, self.optimum)) for title, step in later.items()]
+        sections += self._steps(proofs)
         claims = formulation.printed() if callable(formulation.printed) else formulation.printed
         checks = tuple(check(claim, formulation.letters, self._rules()) for claim in claims)
-        return Derivation(model, tuple(section for section in sections if section.formulas), checks, **self.results)
+        filled = tuple(self._with_parts(section) for section in sections if section.formulas)
+        return Derivation(model, filled, checks, **self.results)
+
+    def _steps(self, steps: Mapping[str, Mapping[str, Expr]]) -> list[Section]:
+        return [Section(title, tuple(map(self._line, entries, entries.values()))) for title, entries in steps.items()]
+
+    def _with_parts(self, section: Section) -> Section:
+        lines = (line for formula in section.formulas for line in (*self.parts_of.pop(formula, ()), formula))
+        return Section(section.title, tuple(lines))
 
     def _rules(self) -> list[Expr]:
         """The constraints that every case has."""
@@ -64,7 +78,13 @@ class Handout:
         return [common.explicit(rule) for rule in self.formulation.constraints if rule is not sympy.true]
 
     def _line(self, label: str, expression: Expr) -> Formula:
-        return typeset(label, expression, self.formulation.letters)
+        """A long formula is written in named parts, which go before it."""
+        short, parts = self.parts.split(expression)
+        line = typeset(label, short, self.formulation.letters)
+        for name, value in parts:
+            part = typeset("let", sympy.Eq(name, value, evaluate=False), self.formulation.letters)
+            self.parts_of.setdefault(line, []).append(part)
+        return line
 
     def _is(self, label: str, name: Expr, value: Expr) -> Formula:
         return self._line(label, sympy.Eq(name, value, evaluate=False))
@@ -95,25 +115,34 @@ class Handout:
     def _symbols(self) -> Iterator[Formula]:
         lettered = {symbol.name for symbol in self.formulation.letters}
         for name, symbol in self.formulation.symbols.items():
-            value = self.values.get(name) if symbol not in self.formulation.decisions else None
-            if value is not None and not np.ndim(value):
-                yield self._is(name, symbol, sympy.Float(value))
-            elif name in lettered or value is not None:
-                yield self._line(name if value is None else f"{name}, of shape {np.shape(value)}", symbol)
+            if symbol not in self.formulation.decisions and np.ndim(value := self.values.get(name, 0)):
+                yield self._line(f"{name}, of shape {np.shape(value)}", symbol)
+            elif name in lettered or name in self.values:
+                yield self._line(name, symbol)
 
-    def _where(self, where: Mapping[Expr, Expr], used: Iterable[Expr]) -> Iterator[Formula]:
-        """The names that are used, each before those that it uses."""
-        pending, done = [sympy.S(part) for part in used], set()
-        for expression in pending:
+    def _data(self) -> Iterator[Formula]:
+        """The parameters' values, and the names that stand for figures of a law."""
+        for name, symbol in self.formulation.symbols.items():
+            if symbol not in self.formulation.decisions and name in self.values and not np.ndim(self.values[name]):
+                yield self._is(name, symbol, sympy.Float(self.values[name]))
+        yield from dict.fromkeys(self.law_data)
+
+    def _meaning(self, name: Expr, value: Expr) -> Formula:
+        if isinstance(value, sympy.Lambda):
+            return self._is("where", name(*value.variables), value.expr)
+        return self._is("where" if self._letter(name) == name.name else name.name.replace("_", " "), name, value)
+
+    def _where(self, where: Mapping[Expr, Expr], used: Iterable[Expr], done: set[Expr]) -> Iterator[Formula]:
+        """The names that are used, each after those that it uses."""
+        for expression in map(sympy.S, used):
             for name, value in where.items():
                 if name not in done and expression.has(name):
                     done.add(name)
-                    pending.append(sympy.S(value))
-                    if isinstance(value, sympy.Lambda):
-                        yield self._is("where", name(*value.variables), value.expr)
+                    yield from self._where(where, [value], done)
+                    if _is_data(value):
+                        self.law_data.append(self._meaning(name, value))
                     else:
-                        label = name.name.replace("_", " ")
-                        yield self._is("where" if self._letter(name) == name.name else label, name, value)
+                        yield self._meaning(name, value)
 
     def _terms(self, case: Case) -> Iterator[Formula]:
         yield from map(self._line, case.costs, case.costs.values())
@@ -122,12 +151,12 @@ class Handout:
     def _costs(self, title: str) -> Iterator[Section]:
         formulation = self.formulation
         common = Case("", formulation.constraints, formulation.costs)
-        revenues = [self._line(f"less {name}", term) for name, term in formulation.revenues.items()]
+        revenues = (self._line(f"less {name}", term) for name, term in formulation.revenues.items())
         everything = [part for case in formulation.all_cases() for part in (*case.costs.values(), *case.conditions)]
         everything += [value for case in formulation.cases for value in case.where.values()]
-        yield Section(title, (*self._terms(common), *revenues, *self._where(formulation.where, everything)))
+        yield Section(title, (*self._where(formulation.where, everything, set()), *self._terms(common), *revenues))
         for case in formulation.cases:
-            lines = (*self._terms(case), *self._where(case.where, everything))
+            lines = (*self._where(case.where, everything, set()), *self._terms(case))
             yield Section(f"{title}, case {case.name}" if case.name else "Where it holds", lines)
 
     def _policy(self) -> Iterator[Formula]:
@@ -250,15 +279,21 @@ class Handout:
             yield Formula("There are none: no parameter moves the optimum smoothly.")
             return
         moving = {str(symbol): self._letter(symbol) for symbol in optimum.reals} | {"cost": "TC"}
-        yield Formula(
-            "The change in percent for one percent more of a parameter"
-            + (", with the whole decisions held:" if optimum.wholes else ":")
-        )
+        how = ", with the whole decisions held:" if optimum.wholes else ":"
+        if not optimum.reals and restraining_rules(optimum):
+            how = ". A rule holds the whole decisions back, so the cost moves in steps, and this is their trend:"
+        yield Formula(f"The change in percent for one percent more of a parameter{how}")
         for name, row in found.items():
             changes = ", ".join(
                 f"{moving[key]} {round(value, 3) + 0.0:+.3f}" for key, value in row.items() if key in moving
             )
             yield Formula(f"{self._letter(self.formulation.symbols[name])}: {changes}")
+
+
+def _is_data(value: Expr) -> bool:
+    """Whether it is made of numbers alone."""
+    value = sympy.S(value)
+    return not value.free_symbols and not value.atoms(AppliedUndef, RandomSymbol)
 
 
 def _in_time(step: Callable[[Optimum], Iterator[Formula]], optimum: Optimum) -> tuple[Formula, ...]:

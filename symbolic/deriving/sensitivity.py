@@ -2,16 +2,19 @@
 
 By the envelope theorem the cost moves with a parameter as the Lagrangian does: its own slope, plus each binding rule's
 times that rule's multiplier. The decisions move so that the Lagrangian stays level and those rules stay bound. Whole
-decisions, and those at a bound, do not move for a small change.
+decisions, and those at a bound, do not move for a small change. Where all decisions are whole and a rule holds them
+back, the cost moves in steps, and its elasticity is that of their trend.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
+from scipy.optimize import nnls
 
 from ..cases import NumericCase
+from ..formulation import Case
 from ..graph import Graph, Node
 from ..numeric import Array, compiled
 from ..slopes import Slopes
@@ -66,9 +69,12 @@ def elasticities(optimum: Optimum) -> dict[str, dict[str, float]]:
         return {}
     changes = np.linalg.lstsq(system, right, rcond=1e-9)[0]
     solvable = (abs(system @ changes - right) < 1e-4 * (1 + abs(right))).all(axis=0) & ~kinked[len(free) :]
-    found = {}
+    found, costs = {}, prices @ by_parameter
+    if not free and (rows := restraining_rules(optimum)):
+        costs = by_parameter[0] + _through_rules(optimum, rows, names) / weights[0]
+        solvable = ~kinked
     for index, name in enumerate(names):
-        cost = float(prices @ by_parameter[:, index]) * math.copysign(1, case.cost(centre))
+        cost = float(costs[index]) * math.copysign(1, case.cost(centre))
         if solvable[index] and math.isfinite(cost):
             moved = dict(zip(free, changes[:, index].tolist(), strict=False))
             decisions = {
@@ -80,8 +86,38 @@ def elasticities(optimum: Optimum) -> dict[str, dict[str, float]]:
     return found
 
 
-def _with_factors(optimum: Optimum, names: list[str]) -> NumericCase:
-    """The smooth form around the optimum, with a factor on each parameter as a further variable."""
+def _neighbours(optimum: Optimum) -> Iterator[tuple[Array, Array]]:
+    """For each whole decision that is not at a bound, the policies one step below and above."""
+    domains = optimum.numeric.domains
+    for place, domain in enumerate(domains if len(domains) <= MAX_DECISIONS else ()):
+        move = domain.step * np.eye(len(domains))[place]
+        if domain.step and domain.low < optimum.point[place] < domain.high:
+            yield optimum.point - move, optimum.point + move
+
+
+def restraining_rules(optimum: Optimum) -> list[int]:
+    """The rules that forbid a cheaper neighbour. Whole decisions seldom meet such a rule exactly, but it binds them."""
+    numeric, cost = optimum.numeric, optimum.numeric.cost(optimum.point)
+    cheaper = [point for pair in _neighbours(optimum) for point in pair if numeric.cost(point) < cost]
+    broken = {int(row) for point in cheaper for row in np.flatnonzero(numeric.margins(point) < -BINDING)}
+    return sorted(row for row in broken if not numeric.rules[row].equal)
+
+
+def _through_rules(optimum: Optimum, rows: list[int], names: list[str]) -> Array:
+    """By parameter, the rules' slopes times their multipliers, which come from differences across one step."""
+    numeric = optimum.numeric
+    table = _table([numeric.total, *(numeric.rules[row].excess for row in rows)])
+    across = np.nan_to_num([np.diff(table(np.array(pair).T))[:, 0] for pair in _neighbours(optimum)])
+    multipliers = nnls(across[:, 1:], -across[:, 0])[0]
+    case = _with_factors(optimum, names, numeric.case)
+    centre = np.append(optimum.point, np.ones(len(names)))
+    moves = np.eye(len(centre))[:, len(optimum.point) :]
+    slopes = _differences([case.rules[row].excess for row in rows], moves, np.ones(len(names)))(centre[:, None])
+    return multipliers @ slopes[:, :, 0]
+
+
+def _with_factors(optimum: Optimum, names: list[str], case: Case | None = None) -> NumericCase:
+    """A case, or else the smooth form around the optimum, with a factor on each parameter as a further variable."""
     numeric, graph = optimum.numeric, Graph()
     values = dict(numeric.values)
     for place, name in enumerate(names, len(optimum.point)):
@@ -90,7 +126,7 @@ def _with_factors(optimum: Optimum, names: list[str]) -> NumericCase:
     rules = [type(rule)(*map(optimum.smooth, rule.args), evaluate=False) for rule in optimum.tight_sources]
     costs = {"cost": optimum.smooth_cost}
     local = replace(optimum.case, costs=costs, conditions=[*rules, *optimum.ties])
-    return NumericCase(local, numeric.layout, numeric.domains, values, graph)
+    return NumericCase(case or local, numeric.layout, numeric.domains, values, graph)
 
 
 def _table(nodes: list[Node]) -> Callable[[Array], Array]:

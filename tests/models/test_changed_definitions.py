@@ -74,7 +74,7 @@ def answers_after(change, package_copy, methods, time_limit):
 
 
 def test_every_model_is_tried():
-    assert sorted(problems(1)) == model_names()
+    assert sorted([*problems(1), "portfolio"]) == model_names()  # A portfolio has only its items' definitions.
 
 
 def test_every_method_follows_a_changed_coefficient(package_copy):

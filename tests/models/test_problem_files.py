@@ -76,7 +76,8 @@ def test_results_cannot_be_changed_but_can_be_stored():
 
 def test_export_writes_one_whole_file_or_none(cli, tmp_path):
     export = ("export", EXAMPLES / "batch_transfer.toml", "-o")
-    assert "choose from a, b, c, d" in cli(*export, tmp_path / "a.nl").err
+    assert "a, b, c, d" in cli(*export, tmp_path / "a.nl", "--case", "e").err
+    assert cli(*export, tmp_path / "a.nl").status == 0
     assert "not linear" in cli(*export, tmp_path / "a.lp", "--case", "b").err
     assert cli(*export, tmp_path / "a.nl", "--case", "b").status == 0
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a.col", "a.nl", "a.row"]

@@ -18,7 +18,9 @@ def test_a_damaged_file_is_read_or_refused_with_its_cause(tmp_path):
     assert all(lotwise.load(problem.to_dict()) == problem for problem in problems)
 
 
-@pytest.mark.parametrize("model", [long(name) if name == "batch-transfer" else name for name in model_names()])
+@pytest.mark.parametrize(
+    "model", [long(name) if name == "batch-transfer" else name for name in model_names() if name != "portfolio"]
+)
 def test_a_random_problem_has_an_answer_that_no_method_beats(model):
     for seed in range(3):
         check_methods_agree(random_problem(model, Random(seed)), ["auto", "heuristic", *["solver"] * (seed == 0)], 5)

@@ -63,7 +63,7 @@ def check_rescaling(model, seed, factors, time_limit=3):
         assert found.lower_bound is None or found.lower_bound <= cost + allowance, (method, given)
 
 
-@pytest.mark.parametrize("model", model_names())
+@pytest.mark.parametrize("model", [name for name in model_names() if name != "portfolio"])
 @settings(max_examples=3)
 @given(seed=st.integers(0, 50), factors=ALONE_OR_TOGETHER)
 def test_no_claim_depends_on_the_units(model, seed, factors):

@@ -14,6 +14,7 @@ from ....models.batch_transfer.model import BatchTransfer
 from ...backends import backend
 from ...backends.rows import linear, total
 from ...core.answer import Answer, Options, SolverFailure
+from ...core.origin import Origin, handed_over
 from .heuristic import iterate
 from .search import Pairs
 
@@ -48,7 +49,17 @@ def solve(problem: BatchTransfer, options: Options, start: Answer | None) -> Ans
 def formulate(problem: BatchTransfer, start: Answer | None, case: str | None) -> Any:
     if case is not None:
         raise InputError("case: this problem has no cases; leave the option out")
-    return _program(Pairs(problem, Options(time_limit=1e9)), _first_knots(problem, start))
+    model = _program(Pairs(problem, Options(time_limit=1e9)), _first_knots(problem, start))
+    how = "its cost is interpolated between knots near the heuristic's policy, with no bound on the error"
+    return handed_over(model, Origin(problem, approximate=how, relaxation=False, held={"reorder_point": None}))
+
+
+def policy_in(problem: BatchTransfer, model: Any) -> Any:
+    """The reorder point is no variable of the program, but the best one for its sizes."""
+    pairs = Pairs(problem, Options(time_limit=1e9))
+    size, count = (problem.domains[name].nearest(model.component(name).value) for name in NAMES)
+    pairs.cost(size, int(count))
+    return pairs.best
 
 
 def _first_knots(problem: BatchTransfer, start: Answer | None) -> list[set[float]]:

@@ -13,7 +13,8 @@ import pyomo.environ as pyo
 from ....models.joint_replenishment import JointReplenishment
 from ...backends import backend
 from ...backends.rows import linear, total
-from ...core.answer import Answer, Options, SolverFailure, cheapest, price, proves
+from ...core.answer import Answer, Options, SolverFailure, cheapest, proves
+from ...general.open_program import formulate as formulate  # This file's cuts hold only at the plain optimum.
 from .search import alone, best_multiples, with_best_cycle
 
 MAX_CHOICES, TANGENTS = 100_000, 30
@@ -78,15 +79,6 @@ def _program(problem: JointReplenishment, shortest: float, longest: float) -> An
 
 def _add_tangent(model: Any, cycle: float) -> None:
     model.rows.add(model.inverse >= model.cycle.ub * (2 / cycle - model.cycle / cycle**2))
-
-
-def formulate(problem: JointReplenishment, start: Answer | None, case: str | None) -> Any:
-    if case:
-        problem.stated.case(case)  # It says that there are none.
-    shortest, longest = _cycles(problem, price(problem, start.policy if start else None))
-    model = _program(problem, max(shortest, longest / REACH), longest)
-    model.exact = pyo.Constraint(expr=model.inverse * model.cycle >= model.cycle.ub)
-    return model
 
 
 def solve(problem: JointReplenishment, options: Options, start: Answer | None) -> Answer:

@@ -14,6 +14,7 @@ from ....models.lot_sizing import MAX_PAIRS, LotSizing
 from ...backends import backend
 from ...backends.rows import linear, total
 from ...core.answer import Answer, Options, SolverFailure, price
+from .open_program import formulate as formulate
 
 SOLVER_ERROR = 5e-9
 
@@ -72,12 +73,6 @@ def _cleaned(lots: Any, needs: Any) -> Any:
     nearest = due[abs(made[:, None] - due).argmin(axis=1)]
     made = np.where(abs(made - nearest) <= SOLVER_ERROR * due[-1], nearest, made)
     return np.diff(made, prepend=0)
-
-
-def formulate(problem: LotSizing, start: Answer | None, case: str | None) -> Any:
-    if case:
-        problem.stated.case(case)  # It says that there are none.
-    return assignment_program(problem)
 
 
 def solve(problem: LotSizing, options: Options, start: Answer | None) -> Answer:

@@ -16,12 +16,13 @@ from ....models.safety_stock import SafetyStock
 from ...backends import backend
 from ...backends.rows import linear, total
 from ...core.answer import Answer, Options, SolverFailure, cheapest, proves
+from ...core.origin import Origin, handed_over, name_all
 
 
-def _program(problem: SafetyStock, knots: Sequence[Collection[int]]) -> Any:
+def _program(problem: SafetyStock, knots: Sequence[Collection[int]], longest: Sequence[int]) -> Any:
     network, model, stages = problem.network, pyo.ConcreteModel(), range(len(knots))
     low = problem.domains["service_times"].low
-    model.service_times = pyo.Var(stages, domain=pyo.Integers, bounds=lambda _, stage: (low, problem.longest[stage]))
+    model.service_times = pyo.Var(stages, domain=pyo.Integers, bounds=lambda _, stage: (low, longest[stage]))
     model.covered, model.rows = pyo.Var(stages, domain=pyo.NonNegativeReals), pyo.ConstraintList()
     model.chord, model.along = pyo.VarList(domain=pyo.Binary), pyo.VarList(domain=pyo.NonNegativeReals)
     terms = []
@@ -42,7 +43,12 @@ def _program(problem: SafetyStock, knots: Sequence[Collection[int]]) -> Any:
 def formulate(problem: SafetyStock, start: Answer | None, case: str | None) -> Any:
     if case:
         problem.stated.case(case)  # It says that there are none.
-    return _program(problem, [range(max(longest, 1) + 1) for longest in problem.longest_covers])
+    longest = problem.longest_allowed
+    inbound = [max((longest[up] for up in suppliers), default=0) for suppliers in problem.network.suppliers]
+    covers = np.maximum(np.add(inbound, problem.network.lead_time), 1).tolist()
+    model = _program(problem, [range(cover + 1) for cover in covers], longest)
+    name_all(model, {"holding": model.cost.expr})
+    return handed_over(model, Origin(problem))
 
 
 def solve(problem: SafetyStock, options: Options, start: Answer | None) -> Answer:
@@ -54,7 +60,7 @@ def solve(problem: SafetyStock, options: Options, start: Answer | None) -> Answe
             knots, problem.covered_times(policy["service_times"]).tolist() if policy else (), strict=False
         ):
             known.add(time)
-        count, model = sum(map(len, knots)), _program(problem, knots)
+        count, model = sum(map(len, knots)), _program(problem, knots, problem.longest)
         outcome = backend.run(model, options, linear=True)
         bound = max(bound, outcome.bound)
         if outcome.found:

@@ -22,7 +22,7 @@ def floor_under(problem: ScheduledReview, cost: float) -> float:
     prices, demand = problem.prices, problem.values["demand"]
     if cost == math.inf or not prices.on_hand:
         return -math.inf
-    stock, bound = WholeStock.continuous(problem.demand, problem.demand.over(0.0)), -math.inf
+    stock, bound = WholeStock.continuous(problem.arriving, problem.arriving.over(0.0)), -math.inf
     for extra in cost / demand * np.geomspace(0.1, 30, 12) if problem.least_fill else [0.0]:
         watched = prices._replace(
             order_rate=prices.order_rate + prices.review_rate, shortage_rate=prices.shortage_rate + extra

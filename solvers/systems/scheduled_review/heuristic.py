@@ -21,6 +21,9 @@ ACCURACY = 1e-3
 
 
 def solve(problem: ScheduledReview, options: Options) -> Answer:
+    if problem.renewing:
+        answer = solve(problem.replace(demand={"kind": "poisson", "rate": problem.demand.mean}), options)
+        return answer._replace(trace=()).noting("The policy is the heuristic's for Poisson demand of the same rate.")
     if problem.adaptive and not problem.given_schedule:
         answer = solve(problem.replace(intervals=2), options)
         band = conform(problem, problem.band(answer.policy or {}))

@@ -18,10 +18,12 @@ from ....models.laws.pmf import convolve
 from ....models.scheduled_review.model import ScheduledReview
 from ...backends import backend
 from ...backends.rows import linear
+from ...bands import open_program
 from ...bands import program as reorder_levels
 from ...bands.frequency_lp import Move, UpToProgram
 from ...bands.policies import Result, any_cost, band_cost, conform, not_stocking, typical_period
 from ...core.answer import Answer, Options, SolverFailure, cheapest, price
+from ...core.origin import ROOM
 from . import adaptive
 from . import search as schedules
 from .schedules import Levels, levels_for, polish_schedule
@@ -60,12 +62,12 @@ def solve(problem: ScheduledReview, options: Options, start: Answer | None) -> A
 def formulate(problem: ScheduledReview, start: Answer | None, case: str | None) -> Any:
     given = problem.given_schedule
     if case is not None or not given or len(set(given)) == 1:
-        return reorder_levels.formulate(problem, start, case)
+        return open_program.formulate(problem, start, case)
     if problem.adaptive:
         raise InputError("intervals: an adaptive policy with fixed waits leaves nothing to decide")
-    ceiling = min(reorder_levels.EXPORT_ROOM * any_cost(problem, given), not_stocking(problem))
+    ceiling = min(ROOM * any_cost(problem, given), not_stocking(problem))
     levels = levels_for(problem, ceiling)
-    return reorder_levels.with_decisions(problem, _program(levels, _moves(levels, given)), 1, 0)
+    return open_program.with_decisions(problem, _program(levels, _moves(levels, given)), 1, given, ceiling, ceiling)
 
 
 def _move(levels: Levels, length: float, stage: int, then: int) -> Move:
@@ -162,7 +164,7 @@ def _best_path(levels: Levels, band: Band, options: Options) -> tuple[float, ...
     stays = {span: (stock := problem.interval(span * step)).visits(width) / stock.move_rate for span in spans}
     arcs, totals = [], []
     for time in range(2 * TIME_STEPS):
-        reached = problem.demand.over(time * step).head(width)
+        reached = problem.arriving.over(time * step).head(width)
         for span in spans:
             once, repeated = span * step * reached, convolve(reached, stays[span])[:width]
             for stage in range(1, min(time, last) + 1) if time else (0,):
@@ -197,3 +199,7 @@ def _best_path(levels: Levels, band: Band, options: Options) -> tuple[float, ...
         time += span
         intervals.append(span * step)
     return tuple(intervals)
+
+
+def suits(problem: ScheduledReview) -> bool:
+    return not problem.renewing

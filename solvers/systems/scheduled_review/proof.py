@@ -21,3 +21,7 @@ def prove(problem: ScheduledReview, options: Options, answer: Answer) -> Answer:
         return with_bound(problem, answer, floor, options)
     polished = partial(polish_schedule, problem, options=options)
     return prove_intervals(problem, options, answer, problem.length, polished, floor)
+
+
+def suits(problem: ScheduledReview) -> bool:
+    return not problem.renewing

@@ -21,7 +21,7 @@ from ...bands.found import Found
 from ...bands.policies import Result, any_cost, not_stocking
 from ...bands.review_period_grid import period_grid
 from ...core.answer import Answer, Options, proves
-from . import adaptive
+from . import adaptive, renewal_search
 from .continuous_bound import floor_under
 from .schedules import Levels, levels_for, polish_schedule
 
@@ -33,6 +33,8 @@ GRID_WORK = 2e9
 
 
 def solve(problem: ScheduledReview, options: Options) -> Answer:
+    if problem.renewing:
+        return renewal_search.solve(problem, options)
     if problem.given_schedule:
         return _for_given_schedule(problem, problem.given_schedule).answer(problem)
     if problem.adaptive:

@@ -1,0 +1,1 @@
+"""A built-in model with additions, where its policies can be listed."""
