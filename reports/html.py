@@ -16,6 +16,7 @@ from ..planning.plan import Plan
 from ..runtime.files import PathLike, check_output, writing
 from ..runtime.tables import Table, show
 from ..solvers.compare import Comparison
+from ..solvers.core.solution import Solution
 from ..solvers.derive import derivation_of
 from ..symbolic.typeset import Formula
 from . import REPORT_SUFFIXES, outlooks
@@ -97,8 +98,15 @@ def _problem(comparison: Comparison) -> dict[str, Any]:
         "tables": [comparison.table(), *best.tables()[1:], *comparison.tables.values()],
         "problem": Table("The problem", ("key", "value"), tuple(given.items())),
         "figures": best.table(),
-        "outline": list(derivation_of(best.problem, best).outline()),
+        "outline": _outline(best),
     }
+
+
+def _outline(best: Solution) -> list[Any]:
+    try:
+        return list(derivation_of(best.problem, best).outline())
+    except InputError as error:  # Some problems have no definition in SymPy.
+        return [("There is none", [(f"{error}.", None)])]
 
 
 def _plan(plan: Plan) -> dict[str, Any]:

@@ -6,6 +6,8 @@ knot is added wherever the answer falls between two, until the program's cost is
 
 import math
 from collections.abc import Collection, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -15,8 +17,11 @@ import pyomo.environ as pyo
 from ....models.safety_stock import SafetyStock
 from ...backends import backend
 from ...backends.rows import linear, total
-from ...core.answer import Answer, Options, SolverFailure, cheapest, proves
+from ...core.answer import Answer, Options, SolverFailure, cheapest, price, proves
 from ...core.origin import Origin, handed_over, name_all
+from . import by_times
+
+SHARE_FOR_CHORDS = 0.1
 
 
 def _program(problem: SafetyStock, knots: Sequence[Collection[int]], longest: Sequence[int]) -> Any:
@@ -52,6 +57,33 @@ def formulate(problem: SafetyStock, start: Answer | None, case: str | None) -> A
 
 
 def solve(problem: SafetyStock, options: Options, start: Answer | None) -> Answer:
+    """Chords prove most networks at once. One that they do not gets the larger and tighter program."""
+    if not by_times.fits(problem):
+        return _by_chords(problem, options, start)
+    first, bound = start, -math.inf
+    with suppress(SolverFailure):
+        first = _by_chords(problem, replace(options, time_limit=options.time_limit * SHARE_FOR_CHORDS), start)
+        bound = first.lower_bound or 0.0
+        if proves(bound, price(problem, first.policy), options.gap):
+            return first
+    known = first.policy if first else None
+    model = by_times.program(problem)
+    if known:
+        for (stage, time), quotes in model.quotes.items():
+            quotes.value = int(time <= known["service_times"][stage])
+    outcome = backend.run(model, options, linear=True, warm=known is not None)
+    best, _ = cheapest(problem, [known, _policy_in(model) if outcome.found else None])
+    if best is None or max(bound, outcome.bound) == -math.inf:
+        raise SolverFailure("the solver found no policy within the time limit")
+    notes = () if outcome.finished else ("The time limit ended the solver's proof.",)
+    return Answer(best, "optimal", max(bound, outcome.bound), notes)
+
+
+def _policy_in(model: Any) -> dict[str, Any]:
+    return {"service_times": [round(variable.value) for variable in model.service_times.values()]}
+
+
+def _by_chords(problem: SafetyStock, options: Options, start: Answer | None) -> Answer:
     best, least = cheapest(problem, [start.policy if start else None])
     knots, bound = [{0, max(longest, 1)} for longest in problem.longest_covers], -math.inf
     policy = best
@@ -64,7 +96,7 @@ def solve(problem: SafetyStock, options: Options, start: Answer | None) -> Answe
         outcome = backend.run(model, options, linear=True)
         bound = max(bound, outcome.bound)
         if outcome.found:
-            policy = {"service_times": [round(variable.value) for variable in model.service_times.values()]}
+            policy = _policy_in(model)
             best, least = cheapest(problem, [best, policy])
         if best is None or bound == -math.inf:
             raise SolverFailure("the solver found no policy within the time limit")

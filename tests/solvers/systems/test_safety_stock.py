@@ -4,6 +4,9 @@ from random import Random
 import lotwise
 import pytest
 from fuzzing import random_problem
+from lotwise.solvers.backends import backend
+from lotwise.solvers.core.answer import Options, price
+from lotwise.solvers.systems.safety_stock import by_times
 from problems import EXAMPLES, least
 
 
@@ -40,3 +43,16 @@ def test_a_table_beside_the_file_reads_like_inline_entries(cli, tmp_path):
     (tmp_path / "net.toml").write_text(text)
     answer = cli("solve", tmp_path / "net.toml", "--set", "stages.shop.lead_time=5", "--json").json
     assert answer["cost"] == pytest.approx(3 * 25 * 9**0.5)
+
+
+@pytest.mark.parametrize("bounds", [{}, {"service_times": {"max": 2}}])
+def test_the_program_by_pairs_of_times_agrees_with_brute_force(bounds):
+    end = {"kind": "normal", "rate": 9, "sd": 3}
+    stages = [
+        dict(name=name, lead_time=lead_time, holding_cost=cost) | ({"demand": end} if name in "de" else {})
+        for name, lead_time, cost in zip("abcde", (3, 1, 2, 1, 2), (1, 1.2, 3, 4, 3.5), strict=True)
+    ]
+    arcs = [{"from": arc[0], "to": arc[1]} for arc in ("ab", "ac", "bd", "cd", "be", "ce")]
+    problem = lotwise.SafetyStock(stages=stages, arcs=arcs, safety_factor=2, bounds=bounds)
+    costs = [price(problem, {"service_times": [*times, 0, 0]}) for times in itertools.product(range(7), repeat=3)]
+    assert backend.run(by_times.program(problem), Options(), linear=True).bound == pytest.approx(min(costs))
