@@ -2,6 +2,7 @@
 
 import math
 import re
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from .fields import as_lists
 
 _KEYS = {"item": "name", "sku": "name", "stage": "name", "demand_rate": "demand", "sd": "demand_sd"}
 _TEXT = ("name", "from", "to")
+_TOTAL = re.compile(r"(grand |sub-? ?)?totals?:?", re.I)
 MAX_ROWS = 50_000
 
 
@@ -32,7 +34,9 @@ def records_in(path: Path, key: str) -> list[dict[str, Any]]:
             raise InputError(f"has two columns headed '{twice}'")
         numeric = (cell for _, row in body for name, cell in zip(header, row, strict=True) if name not in _TEXT)
         mark = decimal_mark(numeric, grid.delimiter)
-        return [_record(header, row, mark, line) for line, row in body if list(map(_key, row)) != header]
+        return _without_totals(
+            [_record(header, row, mark, line) for line, row in body if list(map(_key, row)) != header]
+        )
     except InputError as error:
         raise InputError(f"{key}: {path.name}: {str(error).removeprefix(f'{path}: ')}") from None
 
@@ -50,7 +54,11 @@ def records_in_rows(columns: list[Any], rows: list[Any], key: str) -> list[dict[
             records.append(_record(header, plain, ".", line) | whole)
     except InputError as error:
         raise InputError(f"{key}: {error}") from None
-    return records
+    return _without_totals(records)
+
+
+def _without_totals(records: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    return [record for record in records if not _TOTAL.fullmatch(record.get("name", ""))]
 
 
 def _key(cell: Any) -> str:
@@ -61,7 +69,7 @@ def _key(cell: Any) -> str:
 def _record(header: list[str], row: list[Any], mark: str, line: int) -> dict[str, Any]:
     """Columns with a digit in their heading are periods of demand, and a demand with an sd is a normal law."""
     record: dict[str, Any] = {}
-    periods = []
+    periods: dict[str, float] = {}
     for name, cell in zip(header, row, strict=True):
         if name in _TEXT:
             record |= {name: " ".join(text_of(cell).split())} if cell != "" else {}
@@ -70,9 +78,20 @@ def _record(header: list[str], row: list[Any], mark: str, line: int) -> dict[str
                 f"row {line}: '{text_of(cell)[:40]}' " + (f"under {name} is not a number" if name else "has no heading")
             )
         elif re.search(r"\d", name):
-            periods.append(0 if math.isnan(value) else value)
+            periods[name] = 0 if math.isnan(value) else value
         elif not math.isnan(value):
             record[name] = value
+        elif any(map(str.isalpha, text_of(cell))):
+            raise InputError(f"row {line}: {name} is '{text_of(cell)[:40]}'; give a number, or leave it blank")
     if "demand_sd" in record:
         record["demand"] = {"kind": "normal", "rate": record.get("demand"), "sd": record.pop("demand_sd")}
-    return record | ({"demand": periods} if periods else {})
+    return record | ({"demand": [periods[name] for name in _oldest_first(list(periods))]} if periods else {})
+
+
+def _oldest_first(headings: list[str]) -> list[str]:
+    """Periods whose numbers count down by one have the newest first."""
+    numbers = [re.findall(r"\d+", heading) for heading in headings]
+    last = [int(found[-1]) for found in numbers]
+    same_start = all(found[:-1] == numbers[0][:-1] for found in numbers)
+    counts_down = all(before - after == 1 for before, after in pairwise(last))
+    return headings[::-1] if same_start and counts_down else headings

@@ -10,10 +10,11 @@ from ...models.core.fields import LARGEST
 from ...models.laws.pmf import Array
 from ...sheets.numbers import INVALID, number
 from ..core.settings import AIMS, DAYS, flag, per_year
-from .names import UNIT_WORDS
+from .names import CASE_WORDS, OTHER_MEASURES, UNIT_WORDS, words_of
 from .questions import Reading
 from .table import SourceTable
 
+IN_UNITS = ("on hand", "on order", "backlog", "reserved", "min order quantity", "max stock")
 _TIMED = re.compile(r"([\d.,\s]{1,20})((?:working|business|work|calendar) ?)?([a-z]+)\.?", re.I)
 
 
@@ -70,6 +71,10 @@ class Attributes:
     def _cells(self, table: SourceTable, role: str) -> Array:
         """Lead times come in days, and holding costs by the year."""
         cells, unit = table.numbers(role), table.unit(role)
+        if role in IN_UNITS:
+            return cells * self._units_in(table, role)
+        if role == "price" and "price unit" in table.roles:
+            return cells / np.where((per := table.numbers("price unit")) > 0, per, np.where(np.isnan(per), 1, math.nan))
         if role == "holding cost":
             return cells * per_year(self.period if unit == "period" else unit or "year")
         if role != "lead time":
@@ -79,6 +84,23 @@ class Attributes:
         unit = unit or settings.lead_time_unit if settings.lead_time is not None else settings.lead_time_unit or unit
         bare = np.where(np.isnan(timed), cells, 0)
         return np.where(np.isnan(timed), cells * self._days_in(unit, bool((bare > 0).any())), timed)
+
+    def _units_in(self, table: SourceTable, role: str) -> Any:
+        """How many units one of a column's figures stands for, by its heading."""
+        heading = table.heading(role)
+        words = set(words_of(heading)) | {"value" for sign in "€$£¥₹" if sign in heading}
+        if words & CASE_WORDS and "pack size" in table.roles and not words & OTHER_MEASURES:
+            if (
+                note := f"{table.name}: '{heading}' is multiplied by '{table.heading('pack size')}'."
+            ) not in table.notes:
+                table.notes.append(note)
+            # A figure with no size to go with it is unusable, and not blank.
+            sizes = table.numbers("pack size")
+            return np.where(sizes > 0, sizes, np.where(table.numbers(role) == 0, 1, INVALID))
+        if words & (CASE_WORDS | OTHER_MEASURES):
+            question = f"'{heading}' in {table.name} is not in single units; convert it, or leave it out"
+            self.reading.ask(f"{question} with --column '{role}='", "--column", f"{role}=")
+        return 1
 
     def _days_in(self, unit: str | None, needed: bool) -> float:
         if needed and unit is None:

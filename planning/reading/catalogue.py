@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from datetime import date
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,11 +18,13 @@ from .keys import Keys
 from .names import ITEM_ROLES, SALE_ROLES, rank
 from .questions import Reading
 from .sales import demand_in_rows
+from .stock import today_of
+from .stock_rows import combine
 from .table import SourceTable
 from .wide import History, demand_in_columns
 
 # Roles that only an order list has a use for.
-STOCK_ROLES = ("on hand", "on order", "backlog", "supplier")
+STOCK_ROLES = ("on hand", "on order", "backlog", "reserved", "supplier")
 MAX_GROUPINGS = 6
 
 
@@ -60,6 +63,8 @@ def read_catalogue(sources: Sources, reading: Reading, ordering: bool = False) -
             read.append(master := SourceTable(source, roles, reading))
             if further is sources.stock and "on hand" not in master.roles:
                 _take_quantity_as_stock(master)
+            if further is sources.stock:
+                combine(master, today_of(history.calendar) if history else date.today())
             found = keys.joined(Keys.of(master), master.name, reading.notes)
             # A list of sales has selling prices at best, and a stock file is the more recent.
             tables.insert(0 if table.listed or further is sources.stock else len(tables), (master, found))

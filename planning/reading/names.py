@@ -83,6 +83,8 @@ SYNONYMS = {
         *("available", "available stock", "unrestricted", "closing stock", "inventory level"),
     ],
     "on order": ["on order", "qty on order", "quantity on order", "open orders", "open order", "transit", "incoming"],
+    "reserved": ["reserved", "reserved qty", "qty reserved", "reserved quantity", "reserved stock", "allocated"],
+    "price unit": ["price unit", "preiseinheit"],
     "backlog": ["backlog", "backorder", "backorders", "back order", "back orders", "backordered", "owed"],
     "supplier": [f"{party} {tag}".strip() for party in ("supplier", "vendor") for tag in ("", "name", *_TAGS)],
     "date": [
@@ -134,6 +136,23 @@ _UNITS = {
 UNIT_WORDS = {word: unit for unit, words in _UNITS.items() for word in words.split()}
 _CURRENCIES = ("eur", "euro", "usd", "gbp")
 _QUALIFIERS = {*UNIT_WORDS, *_CURRENCIES, "per", "in", "calendar", "pcs", "units", "each", "pct", "percent"}
+
+
+# Words in the heading of a quantity that say it is not counted in single units.
+CASE_WORDS = {"case", "cases", "box", "boxes", "carton", "cartons", "packs"}
+OTHER_MEASURES = {
+    *_CURRENCIES,
+    "chf",
+    "value",
+    "pallets",
+    "dozen",
+    "dozens",
+    "thousands",
+    "000",
+    "days",
+    "weeks",
+    "months",
+}
 
 
 def words_of(cell: Any) -> list[str]:

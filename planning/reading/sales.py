@@ -23,7 +23,7 @@ MAX_NUMBER = 10**9
 
 
 def demand_in_rows(sales: SourceTable, items: Keys | None) -> tuple[History, Array]:
-    """Units sold per item and period, and each item's last row. Without `items`, they are those that were sold."""
+    """Units sold per item and period, and each item's latest row. Without `items`, they are those that were sold."""
     for role in ("date", "quantity"):
         if role not in sales.roles and not (role == "date" and "year" in sales.roles):
             raise InputError(f"has no {role} column; name it with --column {role}=HEADER")
@@ -51,6 +51,8 @@ def demand_in_rows(sales: SourceTable, items: Keys | None) -> tuple[History, Arr
     quantities, width = as_demand(sales, quantities, groups, days), len(calendar.names)
     counted = (rows >= 0) & (numbers >= 0) & (numbers < width)
     check_extent(len(items.items), width)
+    by_date = np.argsort(days, kind="stable")
+    last[groups[by_date]] = by_date
     cells = np.bincount(rows[counted] * width + numbers[counted], quantities[counted], len(items.items) * width)
     sales.notes.append(f"History: {width} {calendar.period}s, {calendar.span}.")
     return History(items, cells.astype(float).reshape(-1, width), calendar, faults), last

@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ...models.core.fields import LARGEST
 from ...models.laws.pmf import Array
-from ...sheets.grid import text_of
 from ..core.calendar import Calendar
 from ..core.catalogue import Catalogue
 from ..core.position import Position
@@ -19,7 +17,8 @@ from .dates import date_of
 from .keys import Keys
 from .names import KEY_ROLES, ORDER_ROLES
 from .questions import Reading
-from .sales import days_of
+from .still_to_come import still_to_come
+from .stock_rows import ordinals_in
 from .table import SourceTable
 from .wide import by_period
 
@@ -46,6 +45,11 @@ def read_position(catalogue: Catalogue, attributes: Attributes, open_orders: Any
         )
     on_hand, backlog = attributes.get("on hand", signed=True), abs(attributes.get("backlog", 0, signed=True))
     remark(np.flatnonzero(np.isnan(on_hand)), "no stock is given, so it is taken as zero")
+    # A column of what is available has the reserved stock taken off already.
+    if not any("available" in table.heading("on hand").lower() for table, _ in attributes.holding("on hand")):
+        reserved = attributes.get("reserved", 0)
+        remark(np.flatnonzero(reserved > 0), "reserved stock is not counted as on hand")
+        on_hand = on_hand - reserved
     lost = reading.settings.lost_sales
     remark(
         np.flatnonzero(on_hand < 0),
@@ -79,19 +83,14 @@ def _open_orders(source: Any, catalogue: Catalogue, reading: Reading) -> tuple[A
         return np.zeros(0, dtype=int), np.zeros(0), np.zeros(0)
     if "quantity" not in table.roles:
         raise InputError("has no quantity column; name it with --column quantity=HEADER")
-    keys, units = Keys.of(table), table.numbers("quantity")
+    keys, units = Keys.of(table), still_to_come(table)
     if keys.locations is None and catalogue.locations is not None and len(set(catalogue.items)) < len(catalogue):
         raise InputError("has no location column, but items are kept at several; name it with --column location=HEADER")
-    for row in np.flatnonzero(~((units >= 0) & (units <= LARGEST)))[:1]:
-        raise InputError(f"row {table.lines[row]}: '{table.cell(row, table.roles['quantity'])}' is not a quantity")
     rows, times = keys.rows_in(Keys(catalogue.items, catalogue.locations)), np.full(len(units), math.nan)
     if "due date" in table.roles:
-        distinct, places = np.unique(table.codes[:, table.roles["due date"]], return_inverse=True)
-        cells = [table.grid.values[code] for code in distinct]
-        days = days_of(table, cells)
-        for cell in (cell for cell, day in zip(cells, days, strict=True) if cell != "" and not day):
-            raise InputError(f"the due date '{text_of(cell)[:40]}' is not a date")
-        times = np.array([_period_of(day, catalogue.calendar) if day else math.nan for day in days])[places]
+        days, places = np.unique(np.nan_to_num(ordinals_in(table, table.roles["due date"])), return_inverse=True)
+        due = [_period_of(date.fromordinal(int(day)), catalogue.calendar) if day else math.nan for day in days]
+        times = np.array(due)[places]
     reading.notes.append(table.understood())
     if unknown := np.count_nonzero(rows < 0):
         reading.notes.append(

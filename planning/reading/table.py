@@ -15,7 +15,7 @@ from ...sheets.grid import BLANK, text_of
 from ...sheets.numbers import decimal_mark, number
 from ...sheets.sources import sheets
 from .headers import CHOSEN, TOTAL, Layout, find_layout
-from .names import HINTED, TEXT_ROLES, checked_columns
+from .names import HINTED, TEXT_ROLES, checked_columns, words_of
 from .periods import has_periods
 from .questions import Reading
 from .roles import Casting
@@ -38,6 +38,8 @@ class SourceTable:
         self.roles = Casting(layout, self.codes, self.listed, reading).roles
         self.used = set(self.roles.values())
         self.numeric = [column for role, column in self.roles.items() if role not in TEXT_ROLES]
+        # Figures by role that stand in place of a column's own, once several rows have been made one.
+        self.totals: dict[str, Array] = {}
         self._fill_outline()
         self.narrowed = self._filter()
 
@@ -64,7 +66,9 @@ class SourceTable:
         keep[~coded] &= ~grid.mapped(label[~coded], lambda cell: bool(TOTAL.search(text_of(cell))), bool)
         for row in np.flatnonzero(keep)[::-1][:20]:
             remark = filled[row] == 1 and " " in text_of(grid.values[label[row]]) and np.median(filled) > 1
-            if coded[row] and not (labelled[row] or remark):
+            if (coded[row] and not (labelled[row] or remark)) or (
+                not coded[row] and _is_entry(self.layout, codes[row])
+            ):
                 break
             keep[row] = False
         if skipped := int(np.count_nonzero(~keep & (filled > 0))):
@@ -81,6 +85,19 @@ class SourceTable:
             if 0 < len(named) <= len(codes) / 2 and codes[0] != BLANK and (column < self.roles["item"] or self.listed):
                 self.codes[:, column] = named[np.cumsum(codes != BLANK) - 1]
                 self.notes.append(f"{self.name}: a blank '{self.layout.heading(column)}' repeats the one above.")
+
+        self._fill_groups()
+
+    def _fill_groups(self) -> None:
+        """A grouped report names each item once, on the first of its rows. Blanks here and there are no such thing."""
+        codes = self.codes[:, self.roles["item"]]
+        named = codes[codes != BLANK]
+        if not self.listed or not 0 < len(named) < len(codes) or codes[0] == BLANK:
+            return
+        entries = (codes == BLANK) & _is_entry(self.layout, self.codes)
+        if entries.any() and (len(np.unique(named)) == len(named) or len(named) <= len(codes) / 2):
+            self.codes[entries, self.roles["item"]] = named[np.cumsum(codes != BLANK) - 1][entries]
+            self.notes.append(f"{self.name}: {entries.sum():,} rows with no item belong to the one above.")
 
     def _filter(self) -> bool:
         """Apply --only and --without, and say whether they concern this table."""
@@ -125,6 +142,8 @@ class SourceTable:
         return self.grid.mapped(self.codes[:, column], text_of, object)
 
     def numbers(self, role: str, convert: Callable[[Any, str], float] = number) -> Array:
+        if role in self.totals:
+            return self.totals[role]
         if role not in self.roles:
             return np.full(len(self.codes), math.nan)
         return self.block(self.codes[:, self.roles[role]], convert)
@@ -145,6 +164,13 @@ class SourceTable:
     def unused(self) -> list[int]:
         return [column for column, cells in enumerate(self.layout.headers) if cells and column not in self.used]
 
+    def take_column(self, headings: Sequence[str]) -> int | None:
+        """The first column that has one of some headings, and no use yet."""
+        free = {" ".join(words_of(self.layout.heading(column))): column for column in self.unused()[::-1]}
+        found = next((free[heading] for heading in headings if heading in free), None)
+        self.used |= set() if found is None else {found}
+        return found
+
     def understood(self) -> str:
         where = f"{self.name}, sheet '{self.grid.name}'" if self.grid.name else self.name
         columns = ", ".join(
@@ -154,6 +180,15 @@ class SourceTable:
         listed = ", ".join(unused[:60]) + (f" and {len(unused) - 60:,} more" if len(unused) > 60 else "")
         rest = f" Columns not used: {listed}." if unused else ""
         return f"{where}: {len(self.codes):,} rows under the header in row {self.layout.top + 1}; {columns}.{rest}"
+
+
+def _is_entry(layout: Layout, codes: Array) -> Any:
+    """For each row, whether it has a date and a quantity, which a total or a remark has not."""
+    found = layout.candidates
+    dated = next((role for role in ("due date", "date") if role in found), None)
+    if dated is None or "quantity" not in found:
+        return False
+    return (codes[..., found[dated][0][1]] != BLANK) & (codes[..., found["quantity"][0][1]] != BLANK)
 
 
 def _is_list(layout: Layout, codes: Array) -> bool:
