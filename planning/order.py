@@ -88,6 +88,7 @@ def order(
             position = read_position(catalogue, attributes, open_orders, reading)
         given = None if forecast is None else read_forecast(forecast, catalogue, reading)
         suppliers, wanted = attributes.texts("supplier"), np.flatnonzero(catalogue.wanted)
+        stopped = attributes.is_discontinued()[wanted]
         del attributes  # It holds every cell of the files.
         reading.check_options()
         reading.close()
@@ -101,8 +102,11 @@ def order(
             usable, settings, bool(planned and planned.stocks_unsold), None if given is None else given[wanted[rows]]
         )
         decision = decide(outlook, own, shortage_price, settings, plan_items)
+    in_use = ~stopped[rows]
+    decision = decision._replace(quantity=decision.quantity * in_use, stocked=decision.stocked & in_use)
     today = today_of(catalogue.calendar)
     table = columns_of(catalogue, rows, outlook, position, decision, today)
+    table["reason"][rows[~in_use]] = "No order, as the item is discontinued."
     table |= {} if suppliers is None else {"supplier": suppliers[wanted]}
     for column in table.values():
         column.flags.writeable = False

@@ -67,8 +67,10 @@ def decide(
     lot = policies.width if items.batches.all() else _lot_in_season(outlook, policies.width, fit)
     lot = np.where(items.batches, policies.width, lot)
     due_later = position.due_before(np.inf) - due_in_cover
+    # An order that is due later helps with the lot, but not with the periods before it.
+    own_lot = np.minimum(np.maximum(lot - due_later, _until_later_orders(outlook, position, forecast)), lot)
     by_levels = np.where(
-        items.batches, _in_batches(policies.point, lot, level), _up_to_max(policies.point, lot, level, due_later)
+        items.batches, _in_batches(policies.point, lot, level), _up_to_max(policies.point, own_lot, level)
     )
     # A reorder point stands for whole levels, so a projected level counts as its nearest.
     below_min = stocked & (level <= policies.point + 0.5 * settings.lost_sales)
@@ -111,9 +113,19 @@ def _in_batches(point: Array, lot: Array, level: Array) -> Array:
     return np.maximum(lot * batches, lot)
 
 
-def _up_to_max(point: Array, lot: Array, level: Array, due_later: Array) -> Array:
-    """An order that is due later helps with the lot, but not with the periods before it."""
-    return np.rint(np.maximum(point + lot - level - due_later, point + 1 - level))
+def _up_to_max(point: Array, lot: Array, level: Array) -> Array:
+    return np.rint(point + np.maximum(lot, 1) - level)
+
+
+def _until_later_orders(outlook: Outlook, position: Position, forecast: Array) -> Array:
+    """The most that demand gets ahead of the open orders, from the end of the cover until the last of them comes."""
+    later = position.times >= np.maximum(outlook.cover, ROUNDING)[position.rows]
+    rows, times, units = position.rows[later], position.times[later], position.units[later]
+    before = np.cumsum(units) - units
+    before -= before[np.searchsorted(rows, rows)]
+    ahead = np.zeros(len(forecast))
+    np.maximum.at(ahead, rows, demand_until(outlook.mean[rows], times) - forecast[rows] - before)
+    return ahead
 
 
 def _nearest_packs(units: Array, catalogue: Catalogue) -> Array:

@@ -14,7 +14,11 @@ from .names import CASE_WORDS, OTHER_MEASURES, UNIT_WORDS, words_of
 from .questions import Reading
 from .table import SourceTable
 
+YES, NO = ("yes", "y", "true", "1", "x", "ja"), ("no", "n", "false", "0", "nein")
 IN_UNITS = ("on hand", "on order", "backlog", "reserved", "min order quantity", "max stock")
+WEEK_TO_WORK = 7 / 5
+_CURRENCY = re.compile(r"[€$£¥₹]|\b(?:EUR|USD|GBP|CHF)\b")
+_SIGNS = {"EUR": "€", "USD": "$", "GBP": "£"}
 _TIMED = re.compile(r"([\d.,\s]{1,20})((?:working|business|work|calendar) ?)?([a-z]+)\.?", re.I)
 
 
@@ -24,7 +28,7 @@ def _days(cell: Any, mark: str) -> float:
     if not found or (unit := UNIT_WORDS.get(found[3].lower(), "month" if found[3].lower() == "m" else "")) not in DAYS:
         return math.nan
     working = unit == "day" and (found[2] or "calendar").strip().lower() != "calendar"
-    return number(found[1], mark) * DAYS[unit] * (7 / 5 if working else 1)
+    return number(found[1], mark) * DAYS[unit] * (WEEK_TO_WORK if working else 1)
 
 
 class Attributes:
@@ -51,6 +55,17 @@ class Attributes:
             values = np.where(np.isnan(values) & (rows >= 0), table.numbers(role)[rows], values)
         return np.where(values == INVALID, math.nan, values)
 
+    def is_discontinued(self) -> Array:
+        """By a column that says so, or that says whether an item is active. A blank is an item in use."""
+        stopped = np.zeros(self.count, dtype=bool)
+        for role, stops, goes_on in (("discontinued", YES, NO), ("active", NO, YES)):
+            if (texts := self.texts(role)) is not None:
+                words = np.array([text.strip().lower() for text in texts])
+                stopped |= np.isin(words, [*stops, "discontinued", "inactive"])
+                known = np.isin(words, [*stops, *goes_on, "discontinued", "inactive", "active", ""])
+                self.refuse(~known, f"its '{role}' is neither yes nor no")
+        return stopped
+
     def texts(self, role: str) -> Array | None:
         return next(
             (np.where(rows >= 0, table.texts(table.roles[role])[rows], "") for table, rows in self.holding(role)), None
@@ -73,6 +88,8 @@ class Attributes:
         cells, unit = table.numbers(role), table.unit(role)
         if role in IN_UNITS:
             return cells * self._units_in(table, role)
+        if role == "price":
+            self._check_currency(table)
         if role == "price" and "price unit" in table.roles:
             return cells / np.where((per := table.numbers("price unit")) > 0, per, np.where(np.isnan(per), 1, math.nan))
         if role == "holding cost":
@@ -82,8 +99,17 @@ class Attributes:
         timed, settings = table.numbers(role, _days), self.settings
         # Beside a default lead time the option is that default's unit, and does not overrule a heading.
         unit = unit or settings.lead_time_unit if settings.lead_time is not None else settings.lead_time_unit or unit
+        if {"working", "business", "workdays"} & set(words_of(table.heading(role))):
+            cells, unit = cells * WEEK_TO_WORK, "day"
         bare = np.where(np.isnan(timed), cells, 0)
         return np.where(np.isnan(timed), cells * self._days_in(unit, bool((bare > 0).any())), timed)
+
+    def _check_currency(self, table: SourceTable) -> None:
+        cells = (table.grid.values[code] for code in np.unique(table.codes[:, table.roles["price"]]).tolist())
+        found = {match[0] for cell in cells if isinstance(cell, str) and (match := _CURRENCY.search(cell))}
+        if len(signs := {_SIGNS.get(sign, sign) for sign in found}) > 1:
+            where = f"'{table.heading('price')}' in {table.name}"
+            self.reading.ask(f"{where} mixes the currencies {', '.join(sorted(signs))}; convert them to one")
 
     def _units_in(self, table: SourceTable, role: str) -> Any:
         """How many units one of a column's figures stands for, by its heading."""

@@ -15,7 +15,7 @@ from ..core.settings import DAYS, per_year
 from .attributes import Attributes
 from .gaps import excluded, on_the_shelf
 from .keys import Keys
-from .names import ITEM_ROLES, SALE_ROLES, rank
+from .names import ITEM_ROLES, KEY_ROLES, SALE_ROLES, rank
 from .questions import Reading
 from .sales import demand_in_rows
 from .stock import today_of
@@ -24,7 +24,7 @@ from .table import SourceTable
 from .wide import History, demand_in_columns
 
 # Roles that only an order list has a use for.
-STOCK_ROLES = ("on hand", "on order", "backlog", "reserved", "supplier")
+STOCK_ROLES = ("on hand", "on order", "backlog", "reserved", "discontinued", "active", "supplier")
 MAX_GROUPINGS = 6
 
 
@@ -98,6 +98,9 @@ def read_catalogue(sources: Sources, reading: Reading, ordering: bool = False) -
 
 def _take_quantity_as_stock(stock: SourceTable) -> None:
     columns = [column for column in stock.unused() if rank(stock.layout.heading(column), "quantity") is not None]
+    if not columns and not stock.reading.settings.backtest and stock.roles.keys() <= set(KEY_ROLES):
+        unused = ", ".join(repr(stock.layout.heading(column)[:30]) for column in stock.unused()[:12])
+        raise InputError(f"has no column of stock on hand; name it with --column 'on hand=HEADER', from {unused}")
     if len(columns) == 1:
         stock.roles["on hand"] = columns[0]
         stock.used.update(columns)
@@ -118,9 +121,12 @@ def _keep_unit_prices(sales: SourceTable) -> None:
 def _rates(attributes: Attributes) -> tuple[Calendar, Array, Array]:
     reading = attributes.reading
     if not attributes.has("demand rate"):
+        table = attributes.tables[0][0]
+        unused = ", ".join(repr(table.layout.heading(column)[:30]) for column in table.unused()[:12])
         raise InputError(
             "has no demand: no columns headed by dates or periods, no date and quantity columns, and no demand rate; "
-            "give --demand FILE, or name the columns with --column"
+            "give --demand FILE, or name the columns with --column date=HEADER and --column quantity=HEADER"
+            f"{unused and f', from {unused}'}. If each row is one unit, give --column quantity=1"
         )
     unit = attributes.holding("demand rate")[0][0].unit("demand rate")
     period = reading.settings.period or unit

@@ -6,28 +6,18 @@ from datetime import date, datetime, timedelta
 from itertools import pairwise
 from typing import Any
 
+from babel.dates import get_month_names
+
 from ...sheets.grid import text_of
 
-MONTHS = {
-    name: number
-    for number, names in enumerate(
-        [
-            "jan january januar januari janvier janv enero ene",
-            "feb february februar februari février févr febrero",
-            "mar march märz mär mrz maart mrt mars marzo",
-            "apr april avril avr abril abr",
-            "may mai mei mayo",
-            "jun june juni juin junio",
-            "jul july juli juillet juil julio",
-            "aug august augustus août agosto ago",
-            "sep sept september septembre septiembre",
-            "oct october okt oktober octobre octubre",
-            "nov november novembre noviembre",
-            "dec december dez dezember décembre déc diciembre dic",
-        ],
-        1,
-    )
-    for name in names.split()
+LANGUAGES = ("en", "de", "nl", "fr", "es", "pt", "it")
+# Short forms that spreadsheets write, and the Unicode locale data do not list.
+MONTHS = {"mrz": 3, "sept": 9} | {
+    name.lower().rstrip("."): number
+    for language in LANGUAGES
+    for width in ("wide", "abbreviated")
+    for context in ("format", "stand-alone")
+    for number, name in get_month_names(width, context, language).items()
 }
 _CLOCK = re.compile(r"[t ,]+\d{1,2}:\d{2}.*$")
 _IGNORED = re.compile(r"mon|tue|wed|thu|fri|sat|sun|st$|nd$|rd$|th$|of$|de$|w$|we$|wc$|week|wk|ending|demand|sales|qty")

@@ -14,10 +14,11 @@ from .table import SourceTable
 _CANCELLED = re.compile(r"cancel|\bvoid|storn|annul", re.I)
 _NOT_DEMAND = re.compile(
     r"cancel|\bvoid|storn|annul|refund|return|reject|declin|fail|fraud|draft|quot|credit (note|memo)|delet|"
-    r"receipt|purchas|transfer|adjust|adjmt|scrap|write.?off|inbound|opening|stock.?take|restock|forecast|budget|^in$",
+    r"receipt|purchas|transfer|adjust|adjmt|scrap|write.?off|inbound|opening|stock.?take|restock|forecast|budget|^in$|"
+    r"expir|damage",
     re.I,
 )
-_DEMAND = re.compile(r"sale|sold|issue|ship|consum|outbound|^out$|invoice|deliver|^(201|261|601|251)$", re.I)
+_DEMAND = re.compile(r"sale|sold|issue|ship|consum|outbound|^out$|invoice|deliver|^(2[0-9]1|601)$", re.I)
 _KINDS = {"movement", "mvt", "mvmt", "bwart", "bewegungsart", "direction"}
 _TYPED = {"transaction", "trans", "txn", "entry", "document", "doc", "record", "operation", "line"}
 MAX_KINDS = 40
@@ -45,7 +46,9 @@ def ask_about_kinds(sales: SourceTable, quantities: Array) -> None:
             continue
         values = {text_of(sales.grid.values[code]) for code in sales.grid.distinct(codes[counted]) if code != BLANK}
         ledger = bool(words & _KINDS or (words & _TYPED and words & {"type", "code", "kind"}) or words == {"in", "out"})
-        stated = ledger or words == {"type"} or bool(words & {"status", "state", "kind", "activity", "scenario"})
+        stated = (
+            ledger or words == {"type"} or bool(words & {"status", "state", "kind", "activity", "scenario", "reason"})
+        )
         odd = sorted(
             value for value in values if len(value) < 30 and (_NOT_DEMAND if stated else _CANCELLED).search(value)
         )
@@ -56,7 +59,7 @@ def ask_about_kinds(sales: SourceTable, quantities: Array) -> None:
         if odd and len(odd) < len(every):
             options = [word for value in odd for word in ("--without", f"{heading}={value}")]
         elif ledger and (len(values) > 1 or signed):
-            likely = [value for value in sorted(values) if _DEMAND.search(value)] or sorted(values)[:1]
+            likely = [value for value in sorted(values) if _DEMAND.search(value)] or ["VALUE"]
             options = [word for value in likely for word in ("--only", f"{heading}={value}")]
         else:
             continue
@@ -74,7 +77,7 @@ def _mostly_negative(quantities: Array) -> bool:
 def as_demand(sales: SourceTable, quantities: Array, groups: Array, days: Array) -> Array:
     """Each row's demand: signed so that it is positive, less what was reversed, and zero for a return."""
     chosen = checked_columns(sales.settings.columns).get("quantity")
-    negative = chosen.startswith("-") if chosen and (quantities > 0).any() else _mostly_negative(quantities)
+    negative = bool(chosen and chosen.startswith("-") and (quantities > 0).any()) or _mostly_negative(quantities)
     if negative:
         quantities = -quantities
         sales.notes.append("Demand is written as negative numbers, so a positive one is a receipt or a reversal.")

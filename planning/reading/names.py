@@ -38,6 +38,7 @@ SYNONYMS = {
         *(f"{thing} {tag}" for thing in ("stock", "catalog", "catalogue") for tag in _TAGS),
         *("stockcode", "artikel", "artikelnummer", "artikelnr", "matnr", "upc", "ean", "gtin", "asin", "barcode"),
         *("unique id", "skus", "itemcode", "itemid", "productid", "partno"),
+        *("código", "codigo", "artículo", "articulo", "producto", "produto", "codice", "articolo", "produit"),
         *VAGUE,
     ],
     "location": [
@@ -84,6 +85,8 @@ SYNONYMS = {
     ],
     "on order": ["on order", "qty on order", "quantity on order", "open orders", "open order", "transit", "incoming"],
     "reserved": ["reserved", "reserved qty", "qty reserved", "reserved quantity", "reserved stock", "allocated"],
+    "discontinued": ["discontinued", "is discontinued"],
+    "active": ["active", "is active"],
     "price unit": ["price unit", "preiseinheit"],
     "backlog": ["backlog", "backorder", "backorders", "back order", "back orders", "backordered", "owed"],
     "supplier": [f"{party} {tag}".strip() for party in ("supplier", "vendor") for tag in ("", "name", *_TAGS)],
@@ -93,7 +96,7 @@ SYNONYMS = {
             f"{event} date"
             for event in ("sale", "sales", "order", "invoice", "transaction", "posting", "issue", "ship")
         ),
-        *("created at", "datum", "ds", "timestamp", "day", "week", "month", "quarter", "period"),
+        *("created at", "datum", "fecha", "ds", "timestamp", "day", "week", "month", "quarter", "period"),
     ],
     "due date": [
         *(f"{event} date".strip() for event in ("due", "delivery", "expected", "arrival", "promised", "receipt")),
@@ -103,6 +106,7 @@ SYNONYMS = {
     "quantity": [
         *("quantity", "qty", "units", "quantity sold", "qty sold", "units sold", "demand", "order quantity"),
         *("order qty", "quantity issued", "qty issued", "usage", "consumption", "menge", "issues", "issued"),
+        *("quantity ordered", "cantidad", "quantidade", "quantité", "quantità", "aantal", "anzahl"),
         *MAYBE_MONEY,
     ],
 }
@@ -110,7 +114,7 @@ KEY_ROLES = ("item", "location")
 SALE_ROLES = (*KEY_ROLES, "year", "date", "quantity")
 ORDER_ROLES = (*KEY_ROLES, "due date", "quantity")
 ITEM_ROLES = tuple(role for role in SYNONYMS if role not in ("year", "date", "due date", "quantity"))
-TEXT_ROLES = (*KEY_ROLES, "supplier", "year", "date", "due date")
+TEXT_ROLES = (*KEY_ROLES, "supplier", "discontinued", "active", "year", "date", "due date")
 
 # A heading that is no listed name may still serve, if it has one of the first words and none of the second.
 _HINTS = {
@@ -138,6 +142,8 @@ _CURRENCIES = ("eur", "euro", "usd", "gbp")
 _QUALIFIERS = {*UNIT_WORDS, *_CURRENCIES, "per", "in", "calendar", "pcs", "units", "each", "pct", "percent"}
 
 
+# Words in the heading of an order's quantity that say what was received is already taken off.
+OUTSTANDING = {"outstanding", "open", "remaining"}
 # Words in the heading of a quantity that say it is not counted in single units.
 CASE_WORDS = {"case", "cases", "box", "boxes", "carton", "cartons", "packs"}
 OTHER_MEASURES = {
@@ -173,11 +179,19 @@ _PLACE_IN_LIST = {
 }
 
 
+# Some systems write ORDERDATE.
+_JOINED = {
+    role: {name.replace(" ", ""): place for name, place in places.items()} for role, places in _PLACE_IN_LIST.items()
+}
+
+
 def rank(heading: str, role: str) -> float | None:
     """How well a heading names a role: lower is better, and from `HINTED` up it only hints at it."""
     places, (full, bare) = _PLACE_IN_LIST[role], names_of(heading)
     if full in places or bare in places:
         return min(places.get(full, HINTED), places.get(bare, HINTED) + 0.5)
+    if (joined := _JOINED[role].get(full)) is not None:
+        return joined + 0.75
     hints, against = (set(words.split()) for words in _HINTS.get(role, ("", "")))
     words = set(full.split())
     return HINTED if words & hints and not words & against else None

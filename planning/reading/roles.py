@@ -11,7 +11,7 @@ from ...sheets.grid import BLANK, text_of
 from ...sheets.numbers import number
 from .dates import date_of
 from .headers import CHOSEN, Layout
-from .names import HINTED, MAYBE_MONEY, VAGUE, names_of, words_of
+from .names import HINTED, MAYBE_MONEY, OUTSTANDING, VAGUE, names_of, words_of
 from .periods import label_of
 from .questions import Reading
 
@@ -130,6 +130,10 @@ class Casting:
         ]
 
     def _quantities(self, columns: list[int]) -> list[int]:
+        if "due date" in self.layout.candidates:
+            columns = [
+                column for column in columns if OUTSTANDING & set(words_of(self.layout.heading(column)))
+            ] or columns
         values = {
             column: np.array([max(number(cell, mark) for mark in ".,") for cell in self._cells(column)])
             for column in columns

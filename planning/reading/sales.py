@@ -1,5 +1,6 @@
 """A history from one row per sale."""
 
+import re
 from datetime import date
 from typing import Any, cast
 
@@ -15,11 +16,15 @@ from .dates import ambiguous, date_of, readings, spacing
 from .keys import Keys
 from .movements import as_demand, ask_about_kinds
 from .names import words_of
-from .periods import is_even, label_of
+from .periods import Label, is_even, label_of
 from .table import SourceTable
 from .wide import History
 
 MAX_NUMBER = 10**9
+MONTHS_A_YEAR, WEEKS_A_YEAR = 12, 53
+# Up to this many last sales are strays, if they are under this share of all and come after a long silence: so many
+# periods, and that many times any earlier one.
+MAX_STRAYS, STRAY_SHARE, SILENT_PERIODS, SILENCE_RATIO = 5, 0.02, 8, 4
 
 
 def demand_in_rows(sales: SourceTable, items: Keys | None) -> tuple[History, Array]:
@@ -95,6 +100,10 @@ def _stamps(sales: SourceTable) -> tuple[Array, list[date | int], str | None]:
     cells = [sales.grid.values[code] for code in distinct]
     heading = {"month", "week", "quarter", "day"} & set(words_of(sales.layout.heading(column)))
     word = heading.pop() if len(heading) == 1 else ""
+    pairs = [re.fullmatch(r"(\d{4})[-/.](\d\d?)", text_of(cell)) for cell in cells]
+    if all(pairs) and MONTHS_A_YEAR < max(int(pair[2]) for pair in pairs if pair) <= WEEKS_A_YEAR:
+        weeks = [Label("week", int(pair[1]), int(pair[2]), "").start for pair in pairs if pair]
+        return places.ravel(), cast(list[date | int], weeks), "week"
     coded_weeks = word == "week" and all(len(text_of(cell)) == 6 and text_of(cell).isdigit() for cell in cells)
     stamps: list[Any]
     if not coded_weeks and sum(bool(date_of(cell, True) or date_of(cell, False)) for cell in cells) > len(cells) / 2:
@@ -160,14 +169,27 @@ def _periods(sales: SourceTable) -> tuple[Array, Array, Calendar]:
         return counts[places] * DAYS[period], counts[places] - counts.min(), Calendar(period, names)
     numbers = np.array([period_number(day, period) for day in days])
     ordinals = np.array([day.toordinal() for day in days])
-    starts = [period_start(number, period) for number in range(numbers.min(), numbers.max() + 2)]
+    usual = numbers <= _last_period(numbers[places])
+    if not usual.all():
+        strays = ", ".join(sorted(str(day) for day, kept in zip(days, usual, strict=True) if not kept))
+        sales.notes.append(f"The few sales dated {strays} lie far beyond all others, and are left out.")
+    starts = [period_start(number, period) for number in range(numbers.min(), numbers[usual].max() + 2)]
     numbers -= numbers.min()
-    first, stop = _whole_periods(ordinals, numbers, np.array([start.toordinal() for start in starts]))
+    first, stop = _whole_periods(ordinals[usual], numbers[usual], np.array([start.toordinal() for start in starts]))
     if dropped := [*starts[:first], *starts[stop:-1]]:
         sales.notes.append(
             f"The sales cover only part of the {period} from {' and from '.join(map(str, dropped))}, which is left out."
         )
     return ordinals[places], numbers[places] - first, Calendar(period, tuple(starts[first:stop]))
+
+
+def _last_period(numbers: Array) -> int:
+    """The last period with sales, but for strays."""
+    periods, counts = np.unique(numbers, return_counts=True)
+    after, gaps = counts[::-1].cumsum()[::-1][1:], np.diff(periods)
+    few = after <= min(MAX_STRAYS, STRAY_SHARE * len(numbers))
+    silent = few & (gaps >= max(SILENT_PERIODS, SILENCE_RATIO * gaps[~few].max(initial=0)))
+    return int(periods[silent.argmax()] if silent.any() else periods[-1])
 
 
 def _whole_periods(days: Array, numbers: Array, starts: Array) -> tuple[int, int]:

@@ -5,7 +5,7 @@ import numpy as np
 from ...errors import InputError
 from ...models.core.fields import LARGEST
 from ...models.laws.pmf import Array
-from .names import words_of
+from .names import OUTSTANDING, words_of
 from .table import SourceTable
 
 STATUS = ("status", "order status", "line status", "po status", "state")
@@ -21,7 +21,7 @@ CAME = {"received", "closed", "complete", "completed", "delivered", "done"}
 def still_to_come(table: SourceTable) -> Array:
     units = _numbers(table, table.roles["quantity"], "a quantity", blank=np.nan)
     column = table.take_column(RECEIVED)
-    if column is not None and not {"outstanding", "open", "remaining"} & set(words_of(table.heading("quantity"))):
+    if column is not None and not OUTSTANDING & set(words_of(table.heading("quantity"))):
         units = units - _numbers(table, column, "a quantity", blank=0)
         table.notes.append(f"{table.name}: '{table.layout.heading(column)}' is no longer on order.")
     if over := np.count_nonzero(units < 0):

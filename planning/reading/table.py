@@ -208,6 +208,9 @@ def _best_layout(source: Any, roles: Sequence[str], reading: Reading, sheet: str
         if grid.hidden and layouts:
             break
         seen += [text_of(cell)[:30] for row in range(min(len(grid.codes), 5)) for cell in grid.row(row) if cell != ""]
+        if chosen.get("quantity", "").strip() == "1" and "due date" not in roles:
+            ones = np.where(np.count_nonzero(grid.codes, axis=1) > 1, len(grid.values), BLANK).astype(grid.codes.dtype)
+            grid = grid._replace(codes=np.column_stack([grid.codes, ones]), values=[*grid.values, "1"])
         if layout := find_layout(grid, roles, chosen):
             layouts.append(layout)
     if not layouts:

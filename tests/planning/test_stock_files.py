@@ -106,3 +106,45 @@ def test_a_table_beside_a_problem_may_have_a_total_and_its_newest_week_first():
     assert [item.demand for item in lots([["red", 1, 6, 2], ["Total", None, 6, 2]]).items] == [(2, 6)]
     with pytest.raises(lotwise.InputError, match="holding_cost"):
         lots([["red", "n/a", 6, 2]])
+
+
+def quantity(table, **files):
+    return lotwise.order(table, **files, **OPTIONS).columns["order_quantity"][0]
+
+
+def test_a_later_delivery_shrinks_the_lot_only_by_what_it_would_serve():
+    def with_delivery(weeks):
+        return quantity(shop(stock=30), open_orders=orders([500]).assign(**{"due date": TODAY + timedelta(7 * weeks)}))
+
+    assert with_delivery(43) == quantity(shop(stock=30)) > with_delivery(6)
+    assert with_delivery(7) - with_delivery(6) == pytest.approx(20, abs=1)
+
+
+def test_a_discontinued_item_is_not_ordered():
+    assert quantity(shop(stock=0, Discontinued="Yes")) == quantity(shop(stock=0, active=False)) == 0
+    assert quantity(shop(stock=0, Discontinued="No")) == quantity(shop(stock=0)) > 0
+
+
+SALES = pd.DataFrame(
+    [[item, week, units + at % 3] for item, units in (("A", 20), ("B", 7)) for at, week in enumerate(WEEKS)],
+    columns=["item", "date", "quantity"],
+)
+
+
+@pytest.mark.parametrize(
+    ("sales", "columns"),
+    [
+        (SALES.set_axis(["Código", "Fecha", "Cantidad"], axis=1), {}),
+        (SALES.set_axis(["PRODUCTCODE", "ORDERDATE", "QUANTITYORDERED"], axis=1), {}),
+        (SALES.assign(date=[f"{day.year}-{day.isocalendar().week:02}" for day in SALES["date"]]), {}),
+        (pd.concat([SALES, pd.DataFrame([["B", TODAY + timedelta(175), 5]], columns=SALES.columns)]), {}),
+        (SALES.loc[SALES.index.repeat(SALES["quantity"]), ["item", "date"]], {"quantity": "1"}),
+    ],
+    ids=["spanish", "no spaces", "year and week", "a stray date", "a till"],
+)
+def test_other_lists_of_the_same_sales_give_the_same_plan(sales, columns):
+    found, clean = (
+        lotwise.plan(table, price=10, period="week", columns=named, **OPTIONS).columns
+        for table, named in ((sales, columns), (SALES, {}))
+    )
+    assert list(found["demand_rate"]) == list(clean["demand_rate"])
