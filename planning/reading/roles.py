@@ -102,7 +102,7 @@ class Casting:
 
     def _tier(self, column: int) -> int:
         """A code, then a hint at one, then an item's name, then any name or number."""
-        name = names_of(self.layout.heading(column))[0]
+        name = names_of(self.layout.heading(column))[1]
         return (2 if " " in name else 3) if name in VAGUE else int(self.ranks[column] >= HINTED)
 
     def _locations(self, columns: list[int]) -> list[int]:

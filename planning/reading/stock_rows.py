@@ -36,6 +36,8 @@ def combine(stock: SourceTable, today: date) -> None:
         units["on hand"] = np.where(expired, 0, units["on hand"])
     if len(last) < len(groups):
         stock.notes.append(f"{stock.name}: the stock of {len(groups):,} rows was added up for {len(last):,} items.")
+        if blank := np.count_nonzero(np.isnan(units.get("on hand", 0))):
+            stock.notes.append(f"{stock.name}: {blank:,} rows give no stock, and add nothing.")
     # An item's other figures come from its first row, unless a later one has a fault to point at.
     kept = np.unique(groups, return_index=True)[1]
     faulty = np.flatnonzero(np.any([values == INVALID for values in units.values()], axis=0))
