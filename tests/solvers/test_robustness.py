@@ -77,7 +77,8 @@ with files.writing(pathlib.Path("plan.csv")):
         assert command.wait(60) == 128 + sign and not list(tmp_path.iterdir())
 
 
-def test_a_damaged_cache_is_rebuilt_and_an_upgrade_of_a_callee_is_noticed(package_copy):
+def test_a_damaged_cache_is_rebuilt_and_an_upgrade_of_a_callee_is_noticed(package_copy, monkeypatch):
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
     head = "from .runtime.compiled import kernel\n"
     (package_copy.folder / "outer.py").write_text(f"{head}from .inner import f\n@kernel\ndef g(): return f()")
 
