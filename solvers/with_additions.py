@@ -18,8 +18,8 @@ from pyomo.gdp import Disjunction
 from ..errors import InfeasibleError, InputError, LotwiseError
 from ..models.core.problem import Evaluation, Policy
 from .backends import backend
-from .backends.outcome import Outcome, ends_of, give_values
-from .core.answer import Answer, Options, SolverFailure, policy_at, price, proves
+from .backends.outcome import Outcome, as_bounds, ends_of, give_values
+from .core.answer import OUT_OF_TIME, Answer, Options, SolverFailure, policy_at, price, proves
 from .core.methods import own
 from .core.origin import Origin
 from .general.local import Landscape
@@ -50,7 +50,7 @@ def solve(program: Any, options: Options) -> Answer:
         raise _no_policy(origin, proved=bound == math.inf)
     for variable in program.component_data_objects(pyo.Var, descend_into=True):
         variable.set_value(best.program.find_component(variable).value, skip_validation=True)
-    notes = () if finished else ("The time limit ended the solver's proof.",)
+    notes = () if finished else (OUT_OF_TIME,)
     notes += (f"The program approximates: {origin.approximate}.",) if origin.approximate else ()
     if not origin.relaxation:
         return Answer(best.policy, notes=notes, added_cost=best.added)
@@ -115,7 +115,7 @@ def _least_outside(program: Any) -> float:
         return math.inf
     for name, domain in origin.problem.domains.items():
         for variable in family_of(copy, name).values() if name not in origin.held else ():
-            variable.bounds = tuple(end if math.isfinite(end) else None for end in domain[:2])
+            variable.bounds = as_bounds(domain.low, domain.high)
     decisions = {family_of(copy, name).name for name in origin.problem.domains if name not in origin.held}
     for row in _added_rules(copy):
         if all(variable.parent_component().name in decisions for variable in identify_variables(row.body)):

@@ -15,7 +15,7 @@ from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, Standar
 
 from ...models.laws.pmf import Array
 from ...runtime.budget import check_time
-from .outcome import ends_of
+from .outcome import as_bounds, ends_of
 
 # Sizes between these are left as they are: of a variable or a row, and of a typical cost.
 ORDINARY, ORDINARY_COST = (2.0**-6, 2.0**13), (2.0**-4, 2.0**17)
@@ -99,10 +99,11 @@ class Matrices(NamedTuple):
         program.x, program.rows = pyo.Var(range(len(self.low))), pyo.ConstraintList()
         variables = list(program.x.values())
         for variable, whole, *ends in zip(variables, self.whole, self.low.tolist(), self.high.tolist(), strict=True):
-            variable.domain, variable.bounds = pyo.Integers if whole else pyo.Reals, tuple(map(_or_none, ends))
+            variable.domain, variable.bounds = pyo.Integers if whole else pyo.Reals, as_bounds(*ends)
         bodies = linear_rows(self.matrix.tocsr(), variables)
         for low, body, high in zip(self.row_low.tolist(), bodies, self.row_high.tolist(), strict=True):
-            program.rows.add(body == low if low == high else (_or_none(low), body, _or_none(high)))
+            least, most = as_bounds(low, high)
+            program.rows.add(body == low if low == high else (least, body, most))
         program.cost = pyo.Objective(
             expr=pyo.quicksum(weight * variable for weight, variable in zip(self.cost.tolist(), variables, strict=True))
             + self.offset
@@ -116,10 +117,6 @@ def linear_rows(matrix: Any, variables: list[Any]) -> list[Any]:
     entries = zip(matrix.data.tolist(), map(variables.__getitem__, matrix.indices.tolist()), strict=True)
     terms = [variable if weight == 1 else MonomialTermExpression((weight, variable)) for weight, variable in entries]
     return [LinearExpression(terms[start:stop]) for start, stop in pairwise(matrix.indptr.tolist())]
-
-
-def _or_none(end: float) -> float | None:
-    return end if math.isfinite(end) else None
 
 
 def _largest(groups: Array, values: Array, count: int) -> Array:

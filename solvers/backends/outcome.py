@@ -19,6 +19,11 @@ def ends_of(variable: Any) -> tuple[float, float]:
     return -math.inf if low is None else low, math.inf if high is None else high
 
 
+def as_bounds(low: float, high: float) -> tuple[float | None, float | None]:
+    """Two ends as Pyomo takes them, with None for an open one."""
+    return low if math.isfinite(low) else None, high if math.isfinite(high) else None
+
+
 def give_values(program: Any) -> None:
     """A variable that is in no row gets no value from a solver."""
     for variable in program.component_data_objects(pyo.Var):

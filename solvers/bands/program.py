@@ -12,7 +12,7 @@ from ...models.bands.ordering import OrderingProblem
 from ...models.bands.problem import BandProblem
 from ..backends import backend
 from ..backends.backend import OBJECTIVE_SIZE
-from ..core.answer import Answer, Options, SolverFailure, price
+from ..core.answer import OUT_OF_TIME, Answer, Options, SolverFailure, price
 from . import cutting_planes as tangents
 from .descent import Priced, polish
 from .frequency_lp import BatchProgram, UpToProgram
@@ -126,6 +126,6 @@ def tightened(
         if best.cost - bound <= options.gap * best.cost < math.inf or bound == math.inf or (best.band and not exact):
             break
         if not outcome.finished:
-            notes = ("The time limit ended the solver's proof.",)
+            notes = (OUT_OF_TIME,)
             return best._replace(bound=bound if best.band else -math.inf, notes=notes)
     return best._replace(bound=bound)

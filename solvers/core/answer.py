@@ -18,6 +18,7 @@ Status = Literal["optimal", "grid-optimal", "feasible", "do-not-stock"]
 
 # A smaller gap is rounding, and a smaller cost is zero.
 FINEST_GAP, NOTHING = 1e-12, 1e-15
+OUT_OF_TIME = "The time limit ended the solver's proof."
 
 
 class SolverFailure(LotwiseError):

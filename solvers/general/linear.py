@@ -9,7 +9,8 @@ import pyomo.environ as pyo
 from ...models.core.problem import Problem
 from ..backends import backend
 from ..backends.matrices import linear_rows
-from ..core.answer import Answer, Options, SolverFailure, infeasible, price
+from ..backends.outcome import as_bounds
+from ..core.answer import OUT_OF_TIME, Answer, Options, SolverFailure, infeasible, price
 from ..core.origin import component_name, name_all
 from .pyomo_case import hold_wholes
 
@@ -24,7 +25,7 @@ def _built(problem: Problem) -> tuple[Any, list[Any]]:
     assert case
     for name, shape in problem.layout.shapes.items():
         domain = problem.domains[name]
-        bounds = tuple(end if math.isfinite(end) else None for end in domain[:2])
+        bounds = as_bounds(domain.low, domain.high)
         family = pyo.Var(*map(range, shape), domain=pyo.Integers if domain.step else pyo.Reals, bounds=bounds)
         program.add_component(component_name(program, name), family)
         variables += family.values()
@@ -64,5 +65,5 @@ def solve(problem: Problem, options: Options) -> Answer:
         raise SolverFailure("the solver found no policy within the time limit")
     if price(problem, policy()) == math.inf and hold_wholes(program):
         backend.run(program, options, linear=True)
-    notes = () if outcome.finished else ("The time limit ended the solver's proof.",)
+    notes = () if outcome.finished else (OUT_OF_TIME,)
     return Answer(policy(), "optimal", outcome.bound, notes)

@@ -12,6 +12,7 @@ from ...models.core.problem import Problem
 from ...symbolic.cases import NumericCase
 from ...symbolic.domain import Domain
 from ...symbolic.ranges import narrowed
+from ..backends.outcome import as_bounds
 from ..core.answer import Answer, cost_to_beat
 from ..core.origin import Origin, component_name, handed_over, name_all
 from . import linear
@@ -98,14 +99,14 @@ def _disjunction(problem: Problem, parts: list[Translation]) -> Any:
     decisions = decisions_of(problem, program)
     for place, variable in enumerate(decisions):
         low, high = min(part.ranges[place].low for part in parts), max(part.ranges[place].high for part in parts)
-        variable.bounds = tuple(end if math.isfinite(end) else None for end in (low, high))
+        variable.bounds = as_bounds(low, high)
         variable.domain = pyo.Integers if parts[0].ranges[place].step == 1 else pyo.Reals
     names = list(dict.fromkeys(name for part in parts for name in part.case.terms))
     program.term = pyo.Var(names)
     for name in names:
         ends = [part.ends(part.case.terms[name]) if name in part.case.terms else (0, 0) for part in parts]
         least, most = min(low for low, _ in ends), max(high for _, high in ends)
-        program.term[name].bounds = tuple(end if math.isfinite(end) else None for end in (least, most))
+        program.term[name].bounds = as_bounds(least, most)
     name_all(program, {name: program.term[name] for name in names})
     program.case = Disjunct([part.case.name for part in parts])
     for part in parts:

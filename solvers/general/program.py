@@ -13,7 +13,7 @@ from ...symbolic.cases import NumericCase
 from ...symbolic.domain import Domain
 from ...symbolic.graph import LOOPS, ordered
 from ...symbolic.ranges import narrowed
-from ..core.answer import Answer, Options, SolverFailure, cost_to_beat, infeasible, proves
+from ..core.answer import OUT_OF_TIME, Answer, Options, SolverFailure, cost_to_beat, infeasible, proves
 from . import branching, linear, pyomo_case
 from .branching import CaseResult
 from .open_program import cost_in_case
@@ -24,7 +24,6 @@ from .translate import NATIVE
 HEADROOM = 1e-4
 # Of the time that is left, the share for a solver's first try, which mostly needs far less, and for branching.
 FIRST_TRY, BRANCHING_SHARE = 0.08, 0.7
-OUT_OF_TIME = "The time limit ended the solver's proof."
 UNFINISHED = "The proof stalled; narrower [bounds] may let it finish."
 
 

@@ -19,6 +19,7 @@ from ...symbolic.cases import NumericCase
 from ...symbolic.domain import Domain
 from ...symbolic.graph import Node
 from ...symbolic.intervals import enclosures
+from ..backends.outcome import as_bounds
 from ..core.origin import component_name
 from .curves import FIRST_SEGMENTS, Curve, cannot_hold
 from .scaling import rule_sizes
@@ -85,7 +86,7 @@ class Translation:
         for (name, index), domain, unit in zip(layout.places, self.ranges, self.units, strict=True):
             variable, unit = holders[name][index or None], 1 if domain.step == 1 else unit
             variable.domain = pyo.Integers if domain.step == 1 else pyo.Reals
-            variable.bounds = tuple(end / unit if math.isfinite(end) else None for end in domain[:2])
+            variable.bounds = as_bounds(domain.low / unit, domain.high / unit)
             variable.set_value(min(max(1, domain.low / unit), domain.high / unit), skip_validation=True)
             terms.append(variable if unit == 1 else unit * variable)
             if domain.step not in (0, 1):

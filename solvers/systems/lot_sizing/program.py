@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 from ....models.lot_sizing import MAX_PAIRS, LotSizing
 from ...backends import backend
 from ...backends.rows import linear, total
-from ...core.answer import Answer, Options, SolverFailure, price
+from ...core.answer import OUT_OF_TIME, Answer, Options, SolverFailure, price
 from .open_program import formulate as formulate
 
 SOLVER_ERROR = 5e-9
@@ -96,5 +96,5 @@ def solve(problem: LotSizing, options: Options, start: Answer | None) -> Answer:
         for setup in model.setup.values():
             setup.fix(round(setup.value))
         backend.run(model, replace(options, solver="highs"), linear=True)
-    notes = () if outcome.finished else ("The time limit ended the solver's proof.",)
+    notes = () if outcome.finished else (OUT_OF_TIME,)
     return Answer(policy_in(problem, model), "optimal", outcome.bound, notes)

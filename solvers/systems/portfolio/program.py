@@ -14,8 +14,9 @@ import pyomo.environ as pyo
 from ....errors import InputError
 from ....models.portfolio import Portfolio
 from ...backends import backend
+from ...backends.outcome import as_bounds
 from ...backends.rows import linear, total
-from ...core.answer import Answer, Options, SolverFailure, proves
+from ...core.answer import OUT_OF_TIME, Answer, Options, SolverFailure, proves
 from .heuristic import fits, rounded, totals
 from .relaxation import Relaxation
 
@@ -51,7 +52,7 @@ def solve(problem: Portfolio, options: Options, start: Answer | None) -> Answer:
         raise SolverFailure("no policy was found within the limits, and none is ruled out; they may be too tight")
     apart = relaxation.cost_apart()
     late = options.remaining() < options.time_limit / 20
-    note = "The time limit ended the solver's proof." if late else UNPROVED if bound < apart or listed else GAP_LEFT
+    note = OUT_OF_TIME if late else UNPROVED if bound < apart or listed else GAP_LEFT
     notes = () if proves(max(bound, apart), cost, options.gap) else (note,)
     return Answer(policy, "optimal", max(bound, apart), notes, details=relaxation.details())
 
@@ -73,13 +74,14 @@ def _master(relaxation: Relaxation, margin: float, options: Options) -> tuple[li
     for place, ends in enumerate(zip(relaxation.low.tolist(), relaxation.high.tolist(), strict=True)):
         used = linear(*((item.use[indices, place], variables) for item, indices, variables in parts), small_units=True)
         if used.nargs():
-            model.rows.add((ends[0] if ends[0] > -math.inf else None, used, ends[1] if ends[1] < math.inf else None))
+            least, most = as_bounds(*ends)
+            model.rows.add((least, used, most))
     costs = ((item.cost[indices], variables) for item, indices, variables in parts)
     model.cost = pyo.Objective(expr=linear(*costs, small_units=True))
     outcome = backend.run(model, options, linear=True)
     if not outcome.found:
         return None, outcome.bound
-    relaxation.shares = [_shares(indices, variables) for item, indices, variables in parts]
+    relaxation.shares = [_shares(indices, variables) for _, indices, variables in parts]
     return rounded(relaxation), outcome.bound
 
 

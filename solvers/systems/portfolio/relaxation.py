@@ -30,6 +30,8 @@ FIRST_PENALTY, PENALTY_GROWTH, LAST_PENALTY = 0.05, 2, 1e6
 # In the linear program the cost and each limit are brought to this size, which puts its tolerances far below SETTLED.
 SIZE = 1e5
 NO_SHARE = 1e-9
+# A choice is at the end of a list if its cost is this far through the range of the list's costs.
+NEAR_THE_END = 0.7
 
 
 class Relaxation:
@@ -93,7 +95,7 @@ class Relaxation:
         """Where no list can be proved long enough, one is still too short if the choice lies at its end."""
         item = self.items[place]
         chosen = item.cost[item.best(self.prices)[0]]
-        return bool(chosen - item.cost.min() >= 0.7 * np.ptp(item.cost))
+        return bool(chosen - item.cost.min() >= NEAR_THE_END * np.ptp(item.cost))
 
     def _mix(self) -> tuple[bool, list[float]]:
         """Set the prices and shares. Returns whether a limit is still broken, and each item's priced cost."""

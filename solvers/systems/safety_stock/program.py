@@ -17,7 +17,7 @@ import pyomo.environ as pyo
 from ....models.safety_stock import SafetyStock
 from ...backends import backend
 from ...backends.rows import linear, total
-from ...core.answer import Answer, Options, SolverFailure, cheapest, price, proves
+from ...core.answer import OUT_OF_TIME, Answer, Options, SolverFailure, cheapest, price, proves
 from ...core.origin import Origin, handed_over, name_all
 from . import by_times
 
@@ -75,7 +75,7 @@ def solve(problem: SafetyStock, options: Options, start: Answer | None) -> Answe
     best, _ = cheapest(problem, [known, _policy_in(model) if outcome.found else None])
     if best is None or max(bound, outcome.bound) == -math.inf:
         raise SolverFailure("the solver found no policy within the time limit")
-    notes = () if outcome.finished else ("The time limit ended the solver's proof.",)
+    notes = () if outcome.finished else (OUT_OF_TIME,)
     return Answer(best, "optimal", max(bound, outcome.bound), notes)
 
 
@@ -106,6 +106,4 @@ def _by_chords(problem: SafetyStock, options: Options, start: Answer | None) -> 
             or not outcome.finished
             or count == sum(len({*known, time}) for known, time in zip(knots, times, strict=True))
         ):
-            return Answer(
-                best, "optimal", bound, () if outcome.finished else ("The time limit ended the solver's proof.",)
-            )
+            return Answer(best, "optimal", bound, () if outcome.finished else (OUT_OF_TIME,))
