@@ -158,12 +158,17 @@ class SafetyStock(BuiltInProblem):
         return longest
 
     @cached_property
+    def most_quoted(self) -> list[float]:
+        return [min(self.domains["service_times"].high, self._promise(stage)) for stage in self.stages]
+
+    @cached_property
     def longest_allowed(self) -> list[int]:
-        """The most that each stage may quote in a program for a user's rules: up to the network's longest path."""
+        """The most that each stage may quote in a program for a user's rules: twice the longest path, or its bound."""
         network, domain, paths = self.network, self.domains["service_times"], [0] * len(self.stages)
         for at in network.order:
             paths[at] = max((paths[up] for up in network.suppliers[at]), default=0) + network.lead_time[at]
-        return [int(min(max(*paths, domain.low), domain.high, self._promise(stage))) for stage in self.stages]
+        room = domain.high if domain.high <= MAX_TIME else 2 * max(paths) + domain.low
+        return [int(min(room, most)) for most in self.most_quoted]
 
     @cached_property
     def longest_covers(self) -> list[int]:

@@ -123,11 +123,22 @@ def _least_outside(program: Any) -> float:
                 fbbt(row)
             except InfeasibleConstraintException:
                 return math.inf
+    suffice = None if _has_added_variables(copy) else getattr(own(origin.problem, "program"), "ranges_suffice", None)
+    if suffice and suffice(origin.problem, copy, list(_added_rules(copy)), _added_cost(copy)):
+        return math.inf
     ceiling = origin.ceiling
     if origin.ceiling_above_floor > ceiling and ends_of(copy.reorder_point)[0] >= program.reorder_point.lb:
         ceiling = origin.ceiling_above_floor
     least_added = compute_bounds_on_expr(_added_cost(copy) + 0.0)[0]
     return -math.inf if least_added is None else ceiling + least_added
+
+
+def _has_added_variables(program: Any) -> bool:
+    """Or blocks and disjunctions: anything but plain rules, expressions and data."""
+    plain = (pyo.Constraint, pyo.Expression, pyo.Param, pyo.Set, pyo.RangeSet)
+    return any(
+        name not in program.origin.own and part.ctype not in plain for name, part in program.component_map().items()
+    )
 
 
 def _added_rules(program: Any) -> Iterator[Any]:

@@ -216,3 +216,38 @@ def test_glpk_agrees_on_a_fill_rate(tmp_path):
     subprocess.run(["glpsol", "--lp", tmp_path / "p.lp", "-o", tmp_path / "out"], check=True, capture_output=True)
     cost = (tmp_path / "out").read_text().split("cost = ")[1].split()[0]
     assert float(cost) == pytest.approx(lotwise.solve(problem).cost)
+
+
+def three_stages(**more):
+    stages = [
+        {"name": name, "lead_time": time, "holding_cost": cost} for name, time, cost in (("a", 3, 1), ("b", 2, 2))
+    ]
+    stages.append({"name": "c", "lead_time": 1, "holding_cost": 4, "demand": {"kind": "normal", "rate": 9, "sd": 1}})
+    arcs = [{"from": "a", "to": "b"}, {"from": "b", "to": "c"}]
+    return lotwise.SafetyStock(stages=stages, arcs=arcs, safety_factor=1, **more)
+
+
+def cheapest_times(allowed):
+    times = [pair for pair in itertools.product(range(41), repeat=2) if allowed(*pair)]
+    return min(max(3 - a, 0) ** 0.5 + 2 * max(a + 2 - b, 0) ** 0.5 + 4 * (b + 1) ** 0.5 for a, b in times)
+
+
+@pytest.mark.parametrize("rule", [lambda a, b: a >= 7, lambda a, b: a + b <= 1, lambda a, b: b - a >= 2])
+def test_a_rule_on_service_times_is_proved(rule):
+    program = lotwise.formulate(three_stages())
+    program.rule = pyo.Constraint(expr=rule(program.service_times[0], program.service_times[1]))
+    solution = lotwise.solve(program)
+    assert solution.cost == pytest.approx(cheapest_times(rule))
+    assert solution.status == "optimal" or "[bounds]" in solution.notes[-1]
+
+
+def test_a_service_time_beyond_the_program_is_not_called_infeasible():
+    def solved(problem):
+        program = lotwise.formulate(problem)
+        program.rule = pyo.Constraint(expr=program.service_times[0] >= 30)
+        return lotwise.solve(program)
+
+    with pytest.raises(lotwise.InputError, match=r"\[bounds\]"):
+        solved(three_stages())
+    solution = solved(three_stages(bounds={"service_times": {"max": 40}}))
+    assert (solution.status, solution.cost) == ("optimal", pytest.approx(cheapest_times(lambda a, b: a >= 30)))

@@ -13,9 +13,12 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.collections import ComponentMap
+from pyomo.repn import generate_standard_repn
 
-from ....models.safety_stock import SafetyStock
+from ....models.safety_stock import MAX_TIME, SafetyStock
 from ...backends import backend
+from ...backends.outcome import ends_of
 from ...backends.rows import linear, total
 from ...core.answer import OUT_OF_TIME, Answer, Options, SolverFailure, cheapest, price, proves
 from ...core.origin import Origin, handed_over, name_all
@@ -53,7 +56,51 @@ def formulate(problem: SafetyStock, start: Answer | None, case: str | None) -> A
     covers = np.maximum(np.add(inbound, problem.network.lead_time), 1).tolist()
     model = _program(problem, [range(cover + 1) for cover in covers], longest)
     name_all(model, {"holding": model.cost.expr})
-    return handed_over(model, Origin(problem))
+    return handed_over(model, Origin(problem, _least_beyond(problem)))
+
+
+def _least_beyond(problem: SafetyStock) -> float:
+    """A floor on the cost if some stage quotes more than the program allows.
+
+    Along any path from it to a stage with a promise, the later stages must then cover the excess between them.
+    """
+    network, longest, floors = problem.network, problem.longest_allowed, []
+    weights, most = problem.prices.on_hand * network.spread, problem.most_quoted
+    for stage in (stage for stage in network.order if longest[stage] < min(most[stage], MAX_TIME)):
+        # For each later stage: the least weight on one path to it, and the time that it could quote with no stock.
+        paths = {stage: (math.inf, longest[stage] + 1)}
+        for later in network.order:
+            if ways := [paths[up] for up in network.suppliers[later] if up in paths]:
+                weight, time = max(ways)
+                paths[later] = min(weight, weights[later]), time + network.lead_time[later]
+        excesses = ((weight, time - most[at]) for at, (weight, time) in paths.items() if at != stage)
+        floors.append(max((weight * math.sqrt(excess) for weight, excess in excesses if excess > 0), default=0.0))
+    return min(floors, default=math.inf)
+
+
+def ranges_suffice(problem: SafetyStock, program: Any, rules: Sequence[Any], added_cost: Any) -> bool:
+    """Whether the additions leave an optimum within the ranges.
+
+    Cutting each service time back to what its suppliers and its own floor make useful lengthens no covered time. That
+    keeps every rule that only caps service times, and raises no cost that grows with them.
+    """
+    times, floors = ComponentMap((time, stage) for stage, time in program.service_times.items()), {}
+    caps = [(added_cost, 1)]
+    for rule in rules:
+        caps += [(rule.body, sign) for sign, side in ((1, rule.ub), (-1, rule.lb)) if side is not None]
+    for expression, sign in caps:
+        terms = generate_standard_repn(expression)
+        if not terms.is_linear() or any(time not in times for time in terms.linear_vars):
+            return False
+        if any(sign * weight < 0 for weight in terms.linear_coefs) and (
+            len(terms.linear_vars) > 1 or expression is added_cost
+        ):
+            return False
+    for stage in problem.network.order:
+        passed = max((floors[up] for up in problem.network.suppliers[stage]), default=0)
+        useful = max(passed + problem.network.lead_time[stage], ends_of(program.service_times[stage])[0])
+        floors[stage] = min(useful, problem.most_quoted[stage])
+    return all(floors[stage] <= longest for stage, longest in enumerate(problem.longest_allowed))
 
 
 def solve(problem: SafetyStock, options: Options, start: Answer | None) -> Answer:
