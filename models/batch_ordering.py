@@ -112,7 +112,7 @@ def newsboy() -> Any:
 
 
 def _convexity(point: Any, quantity: Any) -> dict[str, dict[str, Any]]:
-    """The sense in which the paper's Lemma 3 holds, though the whole cost is not convex."""
+    """The sense in which the paper's Lemmas 3 and 4 hold, though the whole cost is not convex."""
     from sympy import Derivative, Eq, Function, Integral, symbols
 
     from .core.symbols import backorder_cost, holding_cost
@@ -128,7 +128,15 @@ def _convexity(point: Any, quantity: Any) -> dict[str, dict[str, Any]]:
             "H is a mean of G at levels that are linear in r and Q, so it and its least over r are convex": Eq(
                 Function("H")(point, quantity, period), Integral(cost(point + share * quantity, period), (share, 0, 1))
             ),
-        }
+        },
+        "Why both bounds are convex in r and T, at Q = 0 (Lemma 4)": {
+            "G is a mean over the period of the cost g of a position y, a time t after its order arrives": Eq(
+                cost(level, period), Integral(Function("g")(level, share * period), (share, 0, 1))
+            ),
+            "The paper assumes that demand is stochastically linear in time, which makes g convex in y and t together "
+            "(Rao, 2003). Its arguments are linear in r and T, and K/T is convex; so both bounds are, and so is their "
+            "least over r. lotwise's proof of the optimum does not rest on that assumption.": None,
+        },
     }
 
 

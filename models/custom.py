@@ -9,10 +9,12 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from ..errors import InputError, suggestion
+from ..runtime.tables import Table
 from ..symbolic.cases import Layout, NumericCase
 from ..symbolic.domain import Domain
 from ..symbolic.formulation import Expr, Formulation
 from ..symbolic.intervals import enclosure
+from ..symbolic.typeset import typeset
 from .core.fields import checked_number, each
 from .core.problem import Evaluation, Policy, Problem, Terms
 
@@ -64,6 +66,19 @@ class Custom(Problem):
 
     def formulation(self) -> Formulation:
         return self.definition
+
+    def _repr_html_(self) -> str:
+        """Its terms and rules as LaTeX, which a notebook typesets, and then its values."""
+        rows = [
+            *self.definition.costs.items(),
+            *((f"less {name}", term) for name, term in self.definition.revenues.items()),
+        ]
+        rows += [("subject to", rule) for rule in self.definition.constraints]
+        for case in self.definition.cases:
+            rows += [(f"case {case.name}, if", rule) for rule in case.conditions]
+            rows += [(f"case {case.name}: {name}", term) for name, term in case.costs.items()]
+        formulas = tuple((name, f"${typeset(name, part, self.definition.letters).latex}$") for name, part in rows)
+        return Table("Definition", ("term", "formula"), formulas)._repr_html_() + super()._repr_html_()
 
     def parameter_values(self) -> Mapping[str, Any]:
         return {name: np.array(value) if isinstance(value, list) else value for name, value in self.parameters.items()}

@@ -59,7 +59,12 @@ class PeriodicReview(PeriodicProblem):
         average = Averages(on_hand, backlog, waiting, 1 / (review_period * reviews), 1 / review_period)
         where = levels.reviewed(self.at_end) | {reviews_at: levels.renewal(), reviews: per_cycle(lambda *_: S.One)}
         periods, safety, shortage = symbols("periods safety cycle_shortage", positive=True)
-        approximation = {"cost": jones_cost(), "reorder point": Eq(levels.point, safety + review_period * demand / 2)}
+        legend = "A cycle has N reviews, each costing J, a safety stock S, and the shortage cost B̂."
+        approximation = {
+            legend: None,
+            "cost": jones_cost(),
+            "reorder point": Eq(levels.point, safety + review_period * demand / 2),
+        }
         return levels.formulation(
             [levels.point, levels.top, review_period],
             average,

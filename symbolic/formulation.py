@@ -18,6 +18,7 @@ from ..errors import InputError, suggestion
 from .expectations import without_randomness
 
 Expr = Any
+Steps = Mapping[str, Mapping[str, Expr | None]]
 MAX_NESTING = 50
 
 
@@ -82,7 +83,8 @@ class Formulation:
     """Decisions, named cost terms per unit time, constraints and, if the cost changes form, cases.
 
     `letters` says how symbols print, by names that SymPy knows such as "Q", "lambda" or "pihat".
-    `steps` are titled groups of named expressions that the derivation shows before the cost.
+    `steps` are titled groups of named expressions that the derivation shows before the cost; a name with
+    None is shown as a sentence.
     Either it or `printed` may be a function, which is called only for a derivation. `revenues` count against the
     costs, `where` names sub-expressions as a case's does, and `assumptions` are sentences.
 
@@ -98,9 +100,7 @@ class Formulation:
     cases: Sequence[Case] = ()
     letters: Mapping[Expr, str] = field(default_factory=dict)
     printed: Sequence[Printed] | Callable[[], Sequence[Printed]] = ()
-    steps: Mapping[str, Mapping[str, Expr]] | Callable[[], Mapping[str, Mapping[str, Expr]]] = field(
-        default_factory=dict
-    )
+    steps: Steps | Callable[[], Steps] = field(default_factory=dict)
     revenues: Mapping[str, Expr] = field(default_factory=dict)
     where: Mapping[Expr, Expr] = field(default_factory=dict)
     assumptions: Sequence[str] = ()

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import sympy
+from sympy.logic.boolalg import Boolean
 from sympy.printing.latex import LatexPrinter
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.pretty.pretty_symbology import pretty_symbol
@@ -18,6 +19,10 @@ from .functions import Coefficient, Stationary
 from .laws import Above, Excess, LawFunction
 
 Letters = Mapping[Expr, str]
+
+
+class NamedCondition(Boolean):
+    """A name, its one argument, in the place of a long condition."""
 
 
 def _under_one_root(product: Expr) -> tuple[Expr, Expr] | None:
@@ -117,6 +122,12 @@ class _LinePrinter(StrPrinter):
         )
         return f"{{{'; '.join(branches)}}}"
 
+    def _print_NamedCondition(self, expr: Expr) -> str:
+        return self._print(expr.args[0])
+
+    def _print_ExprCondPair(self, expr: Expr) -> str:
+        return " if ".join(map(self._print, expr.args))
+
     def _print_Coefficient(self, expr: Coefficient) -> str:
         (z,), series = expr.args[0].args
         return f"([{self._print(z ** sympy.UnevaluatedExpr(expr.args[1]))}] {self._print(series)})"
@@ -143,6 +154,12 @@ class _LatexPrinter(LatexPrinter):
 
     def _print_Float(self, expr: Expr) -> str:
         return super()._print_Float(sympy.Float(expr, 7))
+
+    def _print_NamedCondition(self, expr: Expr) -> str:
+        return self._print(expr.args[0])
+
+    def _print_Idx(self, expr: Expr) -> str:
+        return self._print(expr.label)
 
     def _print_LawFunction(self, expr: Expr, exp: Any = None) -> str:
         return self._print(_plain(expr)) + (f"^{{{exp}}}" if exp else "")
@@ -180,8 +197,8 @@ class Formula:
     latex: str = ""
 
 
-def typeset(label: str, expression: Expr, letters: Letters) -> Formula:
+def typeset(label: str, expression: Expr, letters: Letters, latex: bool = True) -> Formula:
     by_name = {symbol.name: letter for symbol, letter in letters.items()}
     expression = sympy.S(expression)
     text = _LinePrinter(by_name).doprint(expression).replace("**", "^").replace("Max(", "max(").replace("Min(", "min(")
-    return Formula(label, text, _LatexPrinter(by_name).doprint(expression))
+    return Formula(label, text, _LatexPrinter(by_name).doprint(expression) if latex else "")

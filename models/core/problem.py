@@ -317,7 +317,7 @@ class Problem(Record):
         return {"model": self.model} | self.model_dump(include=self.model_fields_set, exclude_none=True)
 
     def _repr_html_(self) -> str:
-        """Its keys, for a notebook. A definition's formulas are typeset by `derive`."""
+        """Its keys, for a notebook."""
         rows = tuple(
             (key, value) for key, value in self.to_dict().items() if key not in ("model", "definition", "base")
         )

@@ -36,6 +36,12 @@ from ..core.symbols import demand, demand_sd, t
 
 time, low, width, shape, scale = symbols("time low width shape scale", positive=True)
 probability, repair, repair_mean, repair_square = symbols("probability repair repair_mean repair_square")
+FAMILIES = {
+    "constant": "It lasts a fixed time.",
+    "uniform": "It is uniform from low to low + width.",
+    "gamma": "It has a gamma law, with a shape and a scale.",
+    "failing": "It lasts a fixed time, and with some probability a repair follows, whose own transform is repair.",
+}
 z, lump_mean, lump_law = Symbol("z"), Symbol("lump_mean", positive=True), Function("G_X")
 
 
@@ -66,7 +72,8 @@ def duration_steps(name: str, law: Any) -> dict[str, dict[str, Expr]]:
     title = f"The {name}" + (", as a mixture of constants" if family == "discrete" else "")
     family = "constant" if family == "discrete" else family
     first, second = moments(family).values()
-    return {title: {"transform": transforms()[family][1].rewrite(exp), "mean": first, "second moment": second}}
+    figures = {"transform": transforms()[family][1].rewrite(exp), "mean": first, "second moment": second}
+    return {title: {FAMILIES[family]: None} | figures}
 
 
 def number(value: float) -> Expr:

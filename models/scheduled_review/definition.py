@@ -62,7 +62,8 @@ def formulation(problem: Any) -> Formulation:
         {levels.point: "v", levels.top: "omega", intervals: "T", cycle_mean: "Ubar", cycle_square: "Ubar_2"},
         printed=printed,
         steps=lambda: (
-            {"The approximation in (2.6), from the cycle's first two moments": published} | asymptotic_steps()
+            {"The approximation in (2.6), from the mean backlog B̅ and the cycle's moments U̅ and U̅₂": published}
+            | asymptotic_steps()
         ),
     )
 

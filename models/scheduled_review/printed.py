@@ -18,6 +18,13 @@ m, first, second, shortage = symbols("m T_1 T_2 G", positive=True)
 # F′ of orders m, m + 1 and m + 2 at the shift σ, the density f there, and F′ at σ + T and at T₁.
 lasts, lasts_1, lasts_2, rate, lasts_next, lasts_first = symbols("Fprime Fprime_1 Fprime_2 f Fprime_T Fprime_T1")
 shift = Symbol("sigma")
+LEGEND = (
+    "A cycle has R reviews and the length U. The stock reaches v once m = ω − v units are sold.",
+    "The schedule U1 reviews every T. U2 waits T₁ first, and U3 waits T₁ and then T₂.",
+    "The shift σ is T₁ − T for U2, and T₁ + T₂ − 2T for U3.",
+    "F′, F′₁ and F′₂ are the chances that fewer than m, m + 1 and m + 2 units are sold by σ. F′_T and F′_T1 are the "
+    "first of these by σ + T and by T₁, and f is the density of the time of the m-th sale at σ.",
+)
 
 
 def review_sum(power: int) -> Expr:
@@ -66,8 +73,8 @@ def best_width(leading: int = 1) -> Expr:
     return sqrt(expand(solve(factor(slope), shifted)[0])) - lam * period / 2
 
 
-def asymptotic_steps() -> dict[str, dict[str, Expr]]:
-    steps = {}
+def asymptotic_steps() -> dict[str, dict[str, Expr | None]]:
+    steps: dict[str, dict[str, Expr | None]] = {"The paper's approximations": dict.fromkeys(LEGEND)}
     for leading in range(3):
         reviews, mean, square = cycle_moments(leading)
         steps[f"U{leading + 1} under Poisson demand, by Euler–Maclaurin"] = {

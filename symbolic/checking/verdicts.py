@@ -16,6 +16,7 @@ from ..expectations import without_randomness
 from ..formulation import Expr, Printed, free_names
 from ..functions import Binder
 from ..laws import written_out
+from ..parts import Parts
 from ..typeset import Formula, typeset
 from .precise import in_few_functions
 from .trial import SAMPLING_SECONDS, Samples, sampled
@@ -37,15 +38,18 @@ class Check:
     derived: Formula
     counterexample: Mapping[str, float | None] | None = None
     reason: str = ""
+    # The two sides of a claim that differs, in lines that fit a page.
+    lines: tuple[Formula, ...] = ()
 
 
-def check(claim: Printed, letters: Mapping[Expr, str], constraints: Sequence[Expr] = ()) -> Check:
+def check(claim: Printed, parts: Parts, constraints: Sequence[Expr] = ()) -> Check:
     """The two sides are compared only where the `constraints` are met."""
     given = [sympy.S(claim.printed), sympy.S(claim.derived)]
-    shown = typeset("printed", given[0], letters), typeset("derived", given[1], letters)
+    shown = typeset("printed", given[0], parts.letters), typeset("derived", given[1], parts.letters)
 
     def verdict(word: Any, reason: str = "", basis: Any = "samples", counterexample: Any = None) -> Check:
-        return Check(claim.formula, claim.about, word, basis, *shown, counterexample, reason)
+        lines = (*parts.lines("printed", given[0]), *parts.lines("right form", given[1])) if counterexample else ()
+        return Check(claim.formula, claim.about, word, basis, *shown, counterexample, reason, lines)
 
     if not all(isinstance(side, sympy.Expr) and not side.has(sympy.zoo, sympy.nan) for side in given):
         return verdict("undecided", "one side is not a number")

@@ -72,7 +72,26 @@ def closed_form(optimum: Optimum, slopes: list[Slope], ignore_rules: bool = Fals
         if solved
         else (cost, sympy.S.Zero)
     )
-    return ClosedForm(steps, held | solved, standing + _simplest(written_out(moving).xreplace(solved)))
+    moving = written_out(moving)
+    short = _one_root(optimum, moving, steps) if len(solved) == len(steps) > 0 else None
+    return ClosedForm(steps, held | solved, standing + (short or _simplest(moving.xreplace(solved))))
+
+
+def _one_root(optimum: Optimum, cost: Expr, steps: list[tuple[Expr, Expr]]) -> Expr | None:
+    """If the last unknown is x = √R and the cost is a/x + b·x + c, it is √(R·(a/R + b)²) + c, as in the EOQ."""
+    for unknown, root in steps[:-1]:
+        cost = cost.xreplace({unknown: root})
+    last, root = steps[-1]
+    square, x = root**2, sympy.Symbol("the last unknown", positive=True)
+    if root.is_rational_function() or not square.is_rational_function():
+        return None
+    expanded = attempt(sympy.expand, cost.xreplace({last: x}))
+    powers = {} if expanded is None else sympy.collect(expanded, x, evaluate=False)
+    if not powers or not set(powers) <= {1 / x, 1, x} or any(weight.has(x) for weight in powers.values()):
+        return None
+    slope = factored(powers.get(1 / x, 0) / square + powers.get(x, 0))
+    sign = 1 if optimum.value(slope * root) >= 0 else -1
+    return sign * sympy.sqrt(factored(slope**2 * square)) + factored(sympy.S(powers.get(1, 0)))
 
 
 def _exact(expression: Expr) -> Expr:

@@ -56,22 +56,57 @@ def witness(cases: Sequence[NumericCase], centre: Array) -> tuple[Array, Array] 
 
 def proved_convex(case: NumericCase, decisions: Sequence[Expr]) -> bool:
     """At these values of the parameters, and with whole decisions taken as real."""
-    cost = case.case.explicit(sympy.Add(*case.case.costs.values()))
+    variables: dict[Expr, Expr] = {}
+    cost = _at_values(case, decisions, _cost(case), variables)
+    return _Curvature(list(variables.values())).bends(cost, CONVEX)
+
+
+def joins_bend_up(cases: Sequence[NumericCase], decisions: Sequence[Expr]) -> bool:
+    """Whether the cases are intervals of one decision, end to end, with no jump and no fall in slope at any join."""
+    variables: dict[Expr, Expr] = {}
+    common = set.intersection(*(set(case.case.conditions) for case in cases))
+    pieces = []
+    for case in cases:
+        own = sympy.Tuple(*(case.case.explicit(rule) for rule in case.case.conditions if rule not in common))
+        pieces.append(
+            (_at_values(case, decisions, own, variables), _at_values(case, decisions, _cost(case), variables))
+        )
+    splitting = {name for rules, _ in pieces for name in rules.free_symbols}
+    if len(splitting) != 1 or not splitting <= set(variables.values()):
+        return False
+    (decision,), real = splitting, sympy.Dummy(real=True)
+    spans = [attempt(sympy.And(*rules).xreplace({decision: real}).as_set) for rules, _ in pieces]
+    if not all(isinstance(span, sympy.Interval) for span in spans):
+        return False
+    ordered = sorted(zip(spans, (cost for _, cost in pieces), strict=True), key=lambda piece: piece[0].start)
+    for (left, below), (right, above) in itertools.pairwise(ordered):
+        jump, turn = (sympy.diff(above - below, decision, order).xreplace({decision: left.end}) for order in (0, 1))
+        if left.end != right.start or not sympy.expand(jump).is_zero or not sympy.expand(turn).is_nonnegative:
+            return False
+    return True
+
+
+def _cost(case: NumericCase) -> Expr:
+    return case.case.explicit(sympy.Add(*case.case.costs.values()))
+
+
+def _at_values(case: NumericCase, decisions: Sequence[Expr], expression: Expr, variables: dict[Expr, Expr]) -> Expr:
+    """Parameters become exact numbers, or just signs in a family. `variables` gains a signed stand-in per decision."""
     domains = {name: domain for (name, _), domain in zip(case.layout.places, case.domains, strict=True)}
-    names, variables = {}, []
+    scalars = (name for name in free_names(expression) if name.is_Symbol)
+    names = {number: sympy.Rational(str(float(number))) for number in expression.atoms(sympy.Float)}
     for symbol in (
-        *cost.atoms(sympy.Indexed),
-        *(name for name in free_names(cost) if name.is_Symbol and not isinstance(name, sympy.IndexedBase | sympy.Idx)),
+        *expression.atoms(sympy.Indexed),
+        *(name for name in scalars if not isinstance(name, sympy.IndexedBase | sympy.Idx)),
     ):
         name = getattr(symbol, "base", symbol).name
         if name in domains and not (domains[name].fixed and symbol in decisions):
-            names[symbol] = _signed(domains[name].low, domains[name].high)
-            variables.append(names[symbol])
+            names[symbol] = variables.setdefault(symbol, _signed(domains[name].low, domains[name].high))
         elif isinstance(symbol, sympy.Indexed):
             names[symbol] = _signed(np.min(case.values[name]), np.max(case.values[name]))
         else:
             names[symbol] = sympy.Rational(str(float(domains[name].low if name in domains else case.values[name])))
-    return _Curvature(variables).bends(cost.xreplace(names), CONVEX)
+    return expression.xreplace(names)
 
 
 def _signed(low: float, high: float) -> Expr:

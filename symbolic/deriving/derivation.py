@@ -5,11 +5,15 @@ from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
+from ...runtime.markup import latex_text, markdown_text
 from ...runtime.tables import show
 from ..checking.verdicts import Check
 from ..formulation import Expr
 from ..typeset import Formula
 from .conditions import Condition
+
+# A formula of up to this many characters stays in its line of prose.
+INLINE = 20
 
 
 @dataclass(frozen=True)
@@ -74,7 +78,7 @@ class Derivation:
             )
             lines.append((f"({entry.formula}) {entry.verdict}{basis}. {entry.about}".strip(), None))
             if entry.counterexample:
-                lines += [("printed:", entry.printed), ("right form:", entry.derived)]
+                lines += [(f"{line.label}:", line) for line in entry.lines]
                 values = {name: "no real value" if at is None else at for name, at in entry.counterexample.items()}
                 lines.append((f"counterexample: {show(values)}", None))
         if lines:
@@ -94,21 +98,22 @@ class Derivation:
     def to_markdown(self) -> str:
         blocks = []
         for title, lines in self.outline():
-            blocks.append(f"## {title}")
-            blocks += [prose + (f"\n\n$${formula.latex}$$" if formula else "") for prose, formula in lines]
+            blocks.append(f"## {markdown_text(title)}")
+            blocks += [markdown_text(prose) + _placed(formula, "\n\n$${}$$") for prose, formula in lines]
         return "\n\n".join(blocks)
 
     def to_latex(self) -> str:
         """The body of a LaTeX document; it needs amsmath."""
         blocks = []
         for title, lines in self.outline():
-            blocks.append(rf"\section*{{{_latex_text(title)}}}")
-            blocks += [_latex_text(prose) + (f"\n\\[{formula.latex}\\]" if formula else "") for prose, formula in lines]
+            blocks.append(rf"\section*{{{latex_text(title)}}}")
+            blocks += [rf"\noindent {latex_text(prose)}" + _placed(formula, "\n\\[{}\\]") for prose, formula in lines]
         return "\n\n".join(blocks)
 
     _repr_markdown_ = to_markdown
 
 
-def _latex_text(text: str) -> str:
-    named = {"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}"}
-    return "".join(named.get(letter, f"\\{letter}" if letter in "#$%&_{}" else letter) for letter in text)
+def _placed(formula: Formula | None, displayed: str) -> str:
+    if formula is None:
+        return ""
+    return f" ${formula.latex}$" if len(formula.text) <= INLINE else displayed.format(formula.latex)

@@ -12,15 +12,15 @@ from ...runtime.budget import OutOfTime, check_time, deadline
 from ...runtime.tables import show
 from ..cases import NumericCase
 from ..checking.verdicts import check
-from ..formulation import Case, Expr, Formulation, free_names
+from ..formulation import Case, Expr, Formulation, Steps, free_names
 from ..laws import LawFunction, written_out
-from ..typeset import Formula, typeset
+from ..parts import Parts
+from ..typeset import Formula
 from .closed_form import closed_form, whole_formula, whole_values
 from .conditions import Condition, Slope, differences, slopes, stationary
-from .convexity import proved_convex, witness
+from .convexity import joins_bend_up, proved_convex, witness
 from .derivation import Derivation, Section
 from .optimum import Optimum
-from .parts import Parts
 from .sensitivity import elasticities, restraining_rules
 
 STEP_SECONDS, ASIDE_SECONDS = 5, 2
@@ -44,7 +44,7 @@ class Handout:
             self.optimum = best and Optimum(formulation, best, point)
         self.slopes: list[Slope] = []
         self.law_data: list[Formula] = []
-        self.parts, self.parts_of = Parts(), dict[Formula, list[Formula]]()
+        self.parts, self.parts_of = Parts(formulation.letters), dict[Formula, list[Formula]]()
         self.results: dict[str, Any] = {}
 
     def derivation(self, model: str, basis: str) -> Derivation:
@@ -61,12 +61,15 @@ class Handout:
             sections += [Section(title, _in_time(step, self.optimum)) for title, step in later.items()]
         sections += self._steps(proofs)
         claims = formulation.printed() if callable(formulation.printed) else formulation.printed
-        checks = tuple(check(claim, formulation.letters, self._rules()) for claim in claims)
+        checks = tuple(check(claim, self.parts, self._rules()) for claim in claims)
         filled = tuple(self._with_parts(section) for section in sections if section.formulas)
         return Derivation(model, filled, checks, **self.results)
 
-    def _steps(self, steps: Mapping[str, Mapping[str, Expr]]) -> list[Section]:
-        return [Section(title, tuple(map(self._line, entries, entries.values()))) for title, entries in steps.items()]
+    def _steps(self, steps: Steps) -> list[Section]:
+        def line(label: str, expression: Expr | None) -> Formula:
+            return Formula(label) if expression is None else self._line(label, expression)
+
+        return [Section(title, tuple(map(line, entries, entries.values()))) for title, entries in steps.items()]
 
     def _with_parts(self, section: Section) -> Section:
         lines = (line for formula in section.formulas for line in (*self.parts_of.pop(formula, ()), formula))
@@ -79,11 +82,8 @@ class Handout:
 
     def _line(self, label: str, expression: Expr) -> Formula:
         """A long formula is written in named parts, which go before it."""
-        short, parts = self.parts.split(expression)
-        line = typeset(label, short, self.formulation.letters)
-        for name, value in parts:
-            part = typeset("let", sympy.Eq(name, value, evaluate=False), self.formulation.letters)
-            self.parts_of.setdefault(line, []).append(part)
+        *parts, line = self.parts.lines(label, expression)
+        self.parts_of.setdefault(line, []).extend(parts)
         return line
 
     def _is(self, label: str, name: Expr, value: Expr) -> Formula:
@@ -264,11 +264,20 @@ class Handout:
             for point, cost in zip(*found, strict=True):
                 where = show({names.get(place, labels[place]): float(point[place]) for place in listed})
                 yield Formula(f"TC = {cost:.9g} at {where}.")
-        elif len(self.cases) == 1 and proved_convex(optimum.numeric, self.formulation.decisions):
+        convex = []
+        for case in self.cases if len(self.cases) > 1 or not found else ():
+            convex.append(proved_convex(case, self.formulation.decisions))
+            if len(self.cases) > 1:
+                verdict = "convex" if convex[-1] else "not convex" if witness([case], optimum.point) else "undecided"
+                yield Formula(f"Case {case.name}, by itself: {verdict}.")
+        if found:
+            return
+        if all(convex) and (len(convex) == 1 or joins_bend_up(self.cases, self.formulation.decisions)):
             self.results["convexity"] = "convex"
+            joins = ", and its slope never falls where two cases meet" if len(convex) > 1 else ""
             yield Formula(
-                "At these values the cost is convex, by its second derivatives and the rules for sums and maxima. "
-                "So where the decisions are real and the rules convex, the conditions are sufficient too."
+                "At these values the cost is convex, by its second derivatives and the rules for sums and maxima"
+                f"{joins}. So where the decisions are real and the rules convex, the conditions are sufficient too."
             )
         else:
             yield Formula("Undecided: no proof of convexity was found, and no policies that disprove it.")

@@ -30,6 +30,7 @@ KINK = 1e-4
 Gradients = Callable[[Array], Array]
 
 
+@np.errstate(invalid="ignore")  # A step past a kink may leave the cost undefined.
 def elasticities(optimum: Optimum) -> dict[str, dict[str, float]]:
     """By parameter, where a family's members all change together. One at a corner, where there is none, is left out."""
     numeric, formulation, count = optimum.numeric, optimum.formulation, len(optimum.point)

@@ -5,6 +5,7 @@ import sympy as sp
 from lotwise import Printed
 from lotwise.symbolic.checking.verdicts import check
 from lotwise.symbolic.exact import exact_values
+from lotwise.symbolic.parts import Parts
 from sympy import Abs, Integral, Max, Min, Piecewise, Sum, ceiling, erf, erfc, exp, floor, log, oo, sqrt
 from sympy.stats import Expectation, Exponential
 
@@ -49,12 +50,12 @@ FALSE = [
 
 @pytest.mark.parametrize("sides", TRUE, ids=str)
 def test_a_true_formula_holds(sides):
-    assert check(Printed("", *sides), {}).verdict == "holds"
+    assert check(Printed("", *sides), Parts({})).verdict == "holds"
 
 
 @pytest.mark.parametrize("sides", FALSE, ids=str)
 def test_a_false_formula_differs_at_a_counterexample(sides):
-    result = check(Printed("", *sides), {})
+    result = check(Printed("", *sides), Parts({}))
     assert result.verdict == "differs" and result.counterexample
 
 
@@ -62,7 +63,7 @@ def test_a_false_formula_differs_at_a_counterexample(sides):
     "sides", [(2 * sp.Function("f")(Q), sp.Function("f")(Q)), (Sum(k, (k, 1, oo)), -sp.Rational(1, 12))], ids=str
 )
 def test_what_cannot_be_evaluated_is_undecided(sides):
-    assert check(Printed("", *sides), {}).verdict == "undecided"
+    assert check(Printed("", *sides), Parts({})).verdict == "undecided"
 
 
 def test_nested_sums_may_share_an_index():
