@@ -13,7 +13,7 @@ from ..errors import InputError, LotwiseError, OpenQuestions
 from ..reports import terminal
 from . import planning, problems, process, reference, sweeping
 
-PLACEHOLDERS = ("NUMBER", "SHARE", "MONEY", "UNIT", "HEADER", "MARK", "ORDER")
+PLACEHOLDERS = ("NUMBER", "SHARE", "MONEY", "UNIT", "HEADER", "MARK", "ORDER", "VALUE")
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 for command in (

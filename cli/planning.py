@@ -61,6 +61,8 @@ def plan(
     holding_cost: Annotated[float | None, _option("MONEY", "Default holding cost per unit per year.")] = None,
     min_order: Annotated[float | None, _option("UNITS", "Default smallest order, in units.")] = None,
     pack_size: Annotated[float | None, _option("UNITS", "Default units per pack; orders are whole packs.")] = None,
+    shelf_life: Annotated[str | None, _option("TIME", "Default time that a delivery keeps, such as '3 weeks'.")] = None,
+    today: Annotated[str | None, _option("DATE", "Today, as 2025-03-31; by default just after the history.")] = None,
     sheet: Annotated[str | None, _option("NAME", "The workbook's sheet that holds the items.")] = None,
     column: Annotated[list[str] | None, _option("ROLE=HEADER", "Which column plays a role. May be repeated.")] = None,
     only: Annotated[list[str] | None, _option("HEADER=VALUE", "Keep only such rows. May be repeated.")] = None,

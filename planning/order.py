@@ -17,6 +17,7 @@ from .core.position import Position
 from .core.settings import Settings
 from .forecasting.outlook import Outlook
 from .ordering.decision import decide
+from .ordering.expiry import expiring
 from .ordering.listing import columns_of
 from .ordering.rolling import backtest as backtested
 from .ordering.rolling import outlook_for
@@ -25,7 +26,7 @@ from .policies.aims import plan_for_aim
 from .policies.workers import planner
 from .reading.catalogue import Sources, read_catalogue
 from .reading.questions import Reading
-from .reading.stock import read_forecast, read_position, today_of
+from .reading.stock import read_forecast, read_position
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +51,7 @@ class Orders(Rows):
     _position: Position = field(repr=False)
     _settings: Settings = field(repr=False)
     _inputs: tuple[PathLike, ...] = field(repr=False)
+    accounts: Mapping[str, Mapping[str, Any]] = field(default_factory=dict, repr=False)
 
     def tables(self) -> list[Table]:
         return [*super().tables(), *filter(None, [self.suppliers])]
@@ -85,14 +87,15 @@ def order(
     with planner(settings, progress or (lambda share: None)) as plan_items:
         catalogue, attributes = read_catalogue(sources, reading, ordering=True)
         with reading.of(source):
-            position = read_position(catalogue, attributes, open_orders, reading)
+            holdings = read_position(catalogue, attributes, open_orders, reading)
         given = None if forecast is None else read_forecast(forecast, catalogue, reading)
         suppliers, wanted = attributes.texts("supplier"), np.flatnonzero(catalogue.wanted)
         stopped = attributes.is_discontinued()[wanted]
+        reading.item_tables.clear()
         del attributes  # It holds every cell of the files.
         reading.check_options()
         reading.close()
-        catalogue, position = catalogue.as_wanted(), position.take(wanted)
+        catalogue, position = catalogue.as_wanted(), holdings.position.take(wanted)
         rows = catalogue.usable_rows()
         usable, own = catalogue.take(rows), position.take(rows)
         scores = backtested(usable, settings, plan_items) if settings.backtest else None
@@ -101,13 +104,25 @@ def order(
         outlook = outlook_for(
             usable, settings, bool(planned and planned.stocks_unsold), None if given is None else given[wanted[rows]]
         )
+        planned_rows = wanted[rows]
+        lots = holdings.lots.take(planned_rows)
+        unsold = expiring(own, lots, holdings.reserved[planned_rows], usable.shelf_life, outlook.mean)
+        position.on_hand[rows] -= unsold
+        own = position.take(rows)
         decision = decide(outlook, own, shortage_price, settings, plan_items)
     in_use = ~stopped[rows]
     decision = decision._replace(quantity=decision.quantity * in_use, stocked=decision.stocked & in_use)
-    today = today_of(catalogue.calendar)
+    today = catalogue.calendar.today
     table = columns_of(catalogue, rows, outlook, position, decision, today)
     table["reason"][rows[~in_use]] = "No order, as the item is discontinued."
     table |= {} if suppliers is None else {"supplier": suppliers[wanted]}
+    if len(lots.rows) or np.isfinite(usable.shelf_life).any():
+        table["expiring"] = holdings.expired[wanted]
+        table["expiring"][rows] += unsold
+        for row in np.flatnonzero(table["expiring"]).tolist():
+            table["reason"][row] += f" Another {table['expiring'][row]:,.10g} expire unsold, and do not count."
+    reading.accounts["stock"].leave_out(unsold, "will expire unsold")
+    accounts = reading.closed_accounts(usable, stock=own.on_hand, open_orders=holdings.listed[planned_rows])
     for column in table.values():
         column.flags.writeable = False
     if planned:
@@ -120,7 +135,17 @@ def order(
     inputs = tuple(path for path in (*sources, open_orders, forecast) if isinstance(path, str | os.PathLike))
     notes = tuple(reading.notes)
     return Orders(
-        Frozen(table), Frozen(summary), scores, _by_supplier(table), notes, rows, outlook, own, settings, inputs
+        Frozen(table),
+        Frozen(summary),
+        scores,
+        _by_supplier(table),
+        notes,
+        rows,
+        outlook,
+        own,
+        settings,
+        inputs,
+        Frozen(accounts),
     )
 
 

@@ -48,6 +48,7 @@ class Plan(Rows):
     _catalogue: Catalogue = field(repr=False)
     _settings: Settings = field(repr=False)
     _inputs: tuple[PathLike, ...] = field(repr=False)
+    accounts: Mapping[str, Mapping[str, Any]] = field(default_factory=dict, repr=False)
 
     def problem(self, row: int) -> Problem:
         """The fitted problem of one row, counted from zero, with the history period as its unit of time."""
@@ -68,8 +69,8 @@ class Plan(Rows):
             "review_period": settings.review_period,
             "cost_timing": "end",
         }
-        if cell["policy"] and settings.for_service:
-            fields["bounds"] = {"reorder_point": {"min": 0}}
+        if cell["policy"] and (settings.for_service or catalogue.least_stock[row]):
+            fields["bounds"] = {"reorder_point": {"min": catalogue.least_stock[row]}}
         if settings.policy == "fixed-batch" or catalogue.whole_packs[row] > 1:
             fields |= {"model": "batch-ordering", "quantity_step": catalogue.whole_packs[row]}
         elif np.isfinite(cap := catalogue.max_stock[row]):
@@ -92,8 +93,8 @@ def plan(
     `stockout_cost` per unit or a `backorder_cost` per unit and year.
 
     `policy` is "min-max" or "fixed-batch". `review_period` and `backtest` count periods of the history. `price`,
-    `lead_time`, `order_cost`, `holding_rate` or `holding_cost` (a year), `min_order` and `pack_size` serve the items
-    that have none of their own.
+    `lead_time`, `order_cost`, `holding_rate` or `holding_cost` (a year), `min_order`, `pack_size` and `shelf_life`
+    serve the items that have none of their own. `today` is by default the period after the history's last.
 
     `columns` maps roles to headers, `only` and `without` map headers to values, and `exclude` has ranges of dates. With
     `sheet`, `period`, `lead_time_unit`, `decimal`, `date_order` and `encoding` they settle how the files are read.
@@ -110,6 +111,7 @@ def plan(
     reading = Reading(settings)
     with planner(settings, progress or (lambda share: None)) as plan_items:
         catalogue = read_catalogue(sources, reading)[0].as_wanted()
+        reading.item_tables.clear()  # They hold every cell of the files.
         reading.check_options()
         reading.close()
         rows = catalogue.usable_rows()
@@ -126,7 +128,8 @@ def plan(
             "Levels and figures are those for customers who wait, which are near; replays lose the sales."
         )
     summary = Frozen(_summary(table, planned))
-    return Plan(Frozen(table), summary, scores, points, (*reading.notes, *planned.notes), catalogue, settings, inputs)
+    notes, accounts = (*reading.notes, *planned.notes), Frozen(reading.closed_accounts(usable))
+    return Plan(Frozen(table), summary, scores, points, notes, catalogue, settings, inputs, accounts)
 
 
 def _summary(columns: Mapping[str, Array], planned: Planned) -> dict[str, Any]:

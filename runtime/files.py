@@ -46,8 +46,8 @@ def reading(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: cannot be read: {error.strerror or error}") from None
 
 
-def read_text(path: Path, limit: int) -> str:
-    """A small text file, with plain newlines. What is not Unicode is read as Windows-1252."""
+def read_text(path: Path, limit: int, encoding: str | None = None) -> str:
+    """A small text file, with plain newlines. What is not Unicode is read in `encoding`, or as Windows-1252."""
     with reading(path), path.open("rb") as file:
         data = file.read(limit + 1)
     if len(data) > limit:
@@ -55,7 +55,7 @@ def read_text(path: Path, limit: int) -> str:
     try:
         text = data.decode(marked_encoding(data) or "utf-8")
     except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
+        text = data.decode(encoding or "cp1252", errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
 
 

@@ -48,7 +48,7 @@ class _Coder(dict[Any, int]):
         self.cells: list[Any] = [""]
 
     def __missing__(self, cell: Any) -> int:
-        clean = cell.strip().strip("\ufeff\u200b\x1a") if isinstance(cell, str) else cell
+        clean = cell.replace("\0", "").strip().strip("\ufeff\u200b\x1a") if isinstance(cell, str) else cell
         if hasattr(clean, "to_timestamp"):  # A pandas period.
             clean = cast(Any, clean).to_timestamp()
         if clean is None or clean != clean or clean == "":
@@ -69,6 +69,8 @@ def grid_of(name: str, rows: Iterable[Sequence[Any]], delimiter: str | None = No
         check_extent(count, widest)
         if len(lengths) > 1:
             chunk = [[*row, *[""] * (width - len(row))] for row in chunk]
+        if delimiter is None and bool in set(map(type, chain.from_iterable(chunk))):  # As a key, True would be 1.
+            chunk = [[str(cell) if isinstance(cell, bool) else cell for cell in row] for row in chunk]
         cells = map(coder.__getitem__, chain.from_iterable(chunk))
         blocks.append(np.fromiter(cells, np.int32, len(chunk) * width).reshape(len(chunk), width))
     codes = np.zeros((count, widest), dtype=np.int32)

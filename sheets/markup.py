@@ -1,5 +1,6 @@
 """The tables of a web page or of an XML spreadsheet, which systems often export under the name .xls."""
 
+import codecs
 import re
 from collections.abc import Iterator
 from html.parser import HTMLParser
@@ -9,7 +10,7 @@ from typing import Any
 from ..errors import InputError, suggestion
 from ..runtime.files import marked_encoding, read_text
 from .grid import Grid, check_extent, grid_of
-from .workbooks import UNCALCULATED
+from .spoilt_cells import UNCALCULATED
 
 MAX_BYTES = 200_000_000
 
@@ -19,10 +20,21 @@ def is_markup(head: bytes) -> bool:
     return bool(re.match(r"<(\?xml|!doctype|!--|html|table|meta|head|body|style|div|workbook|h\d)", text, re.I))
 
 
-def markup_sheets(path: Path, wanted: str | None) -> Iterator[Grid]:
+def declared_encoding(head: bytes) -> str | None:
+    """Browsers read Latin-1 as Windows-1252. A page whose declaration can be read as ASCII is not in UTF-16."""
+    found = re.search(rb"""<(?:meta|\?xml)[^>]*?(?:charset|encoding)\s*=\s*["']?([\w.:-]+)""", head, re.I)
+    try:
+        name = codecs.lookup(found[1].decode()).name if found else ""
+        b"<".decode(name or "ascii", errors="ignore")
+    except (LookupError, UnicodeError):
+        return None
+    return "cp1252" if name in ("iso8859-1", "ascii") else None if not name or name.startswith("utf") else name
+
+
+def markup_sheets(path: Path, wanted: str | None, encoding: str | None) -> Iterator[Grid]:
     parser = _Tables()
     try:
-        parser.feed(read_text(path, MAX_BYTES))
+        parser.feed(read_text(path, MAX_BYTES, encoding))
         parser.close()
     except AssertionError as error:  # How the parser refuses a broken declaration.
         raise InputError(f"is a web page or XML that cannot be read ({error})") from None

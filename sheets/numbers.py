@@ -7,14 +7,15 @@ from collections.abc import Iterable
 from typing import Any
 
 from ..errors import InputError
+from .words import currency_pattern, grouping_marks
 
 # Marks a cell that holds something other than a number. A blank one is NaN.
 INVALID = -math.inf
 
-_NOISE = re.compile(r"[\s'’_€$£¥₹]|(?<![a-z])(?:eur|usd|gbp|chf)\b", re.I)
 # Boxes, cases and dozens are left out, as they would need a factor.
 _PIECES = re.compile(r"(?<=[\d\s])(?:pcs?|pce|pieces?|ea|each|units?|stk?|stück|nos|kgs?|lbs?|l|ltr|m)\.?$", re.I)
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+_PLAIN = re.compile(r"[\d.,+-]*")
 _NOTHING = {"", "-", "–", "—"}
 _MISSING = {"na", "n/a", "nan", "null", "none"}
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
@@ -26,19 +27,31 @@ _FORMS = {
 }
 
 
-def decimal_mark(cells: Iterable[Any], delimiter: str | None) -> str:
-    """The mark that the cells give away. 1,234 alone could be either, and is not guessed at."""
+def _bare(text: str) -> str:
+    """Without a currency, and without the marks between thousands that cannot be decimal ones."""
+    if _PLAIN.fullmatch(text):
+        return text
+    return re.sub(rf"[\s'_{grouping_marks()}]", "", currency_pattern().sub("", text))
+
+
+def decimal_mark(cells: Iterable[Any], delimiter: str | None, stated: str | None = None) -> str:
+    """The mark that the cells give away. 1,234 alone could be either, and is not guessed at.
+
+    A `stated` mark is for all of a run's files, so it gives way in one that plainly has only the other.
+    """
     votes: Counter[str] = Counter()
     unclear = {}
     for cell in cells:
         if isinstance(cell, str) and ("," in cell or "." in cell):
-            digits = _NOISE.sub("", re.sub(r"[^\W\d_]+\.?$", "", cell[:60])).strip("()+-−%")
+            digits = _bare(re.sub(r"[^\W\d_]+\.?$", "", cell[:60])).strip("()+-−%")
             if grouped := _GROUPED.fullmatch(digits):
                 unclear[grouped[1]] = cell
             else:
                 votes.update(mark for mark, form in _FORMS.items() if form.fullmatch(digits))
             if votes.total() > 2000:
                 break
+    if stated and (votes[stated] or not votes):
+        return stated
     if votes:
         return votes.most_common(1)[0][0]
     example = unclear.get(",") if delimiter != "," else None
@@ -57,7 +70,7 @@ def number(cell: Any, mark: str) -> float:
             return INVALID
     if mark == "." and cell.replace(".", "", 1).isdecimal():
         return float(cell)
-    text = _NOISE.sub("", _PIECES.sub("", cell.translate(_FULL_WIDTH))).replace("−", "-")
+    text = _bare(_PIECES.sub("", cell.translate(_FULL_WIDTH))).replace("−", "-")
     if text in _NOTHING or text.lower() in _MISSING:
         return math.nan
     sign = -1 if text.startswith(("-", "(")) or text.endswith("-") else 1

@@ -4,7 +4,7 @@ import codecs
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -12,11 +12,14 @@ from typing import Any
 from ..errors import InputError
 from ..runtime.files import marked_encoding, reading
 from .grid import Grid, check_extent, grid_of
-from .markup import is_markup, markup_sheets
+from .markup import declared_encoding, is_markup, markup_sheets
 from .workbooks import is_workbook, workbook_sheets
 
 MAX_TEXT = 2_000_000_000
 DELIMITERS = ",;\t|"
+# A file is no text if one of every so many bytes is a control character.
+BINARY = 40
+_QUOTED = re.compile(r'"([^"]|"")*"')
 
 
 def sheets(source: Any, wanted: str | None, encoding: str | None, notes: list[str]) -> Iterator[Grid]:
@@ -29,7 +32,7 @@ def sheets(source: Any, wanted: str | None, encoding: str | None, notes: list[st
     if is_workbook(source, head):
         yield from workbook_sheets(source, head, wanted)
     elif is_markup(head):
-        yield from markup_sheets(source, wanted)
+        yield from markup_sheets(source, wanted, _checked(encoding) or declared_encoding(head))
     else:
         yield _text(source, head, encoding, notes)
 
@@ -50,14 +53,19 @@ def _frame(frame: Any) -> Grid:
     return grid_of("", chain(levels, cells.itertuples(index=False, name=None)))
 
 
+def _checked(encoding: str | None) -> str | None:
+    try:
+        return encoding and codecs.lookup(encoding).name
+    except LookupError:
+        raise InputError(f"--encoding: '{encoding}' is not an encoding; try utf-8, cp1252 or cp1250") from None
+
+
 def _text(path: Path, head: bytes, encoding: str | None, notes: list[str]) -> Grid:
     if path.stat().st_size > MAX_TEXT:
         raise InputError(f"is past the limit of {MAX_TEXT / 1e9:g} GB; split the file")
-    try:
-        encoding = marked_encoding(head) or (encoding and codecs.lookup(encoding).name)
-    except LookupError:
-        raise InputError(f"--encoding: '{encoding}' is not an encoding; try utf-8, cp1252 or cp1250") from None
-    if b"\0" in head and not (encoding or "").startswith(("utf-16", "utf-32")):
+    encoding = marked_encoding(head) or _checked(encoding)
+    controls = len(re.findall(rb"\0+|[\x01-\x08\x0e-\x19]", head))
+    if b"\0" in head and controls > 1 + len(head) / BINARY and not (encoding or "").startswith(("utf-16", "utf-32")):
         raise InputError("is not a table in CSV, TSV, xlsx, xls or ods form")
     if not _scan(path) and not encoding:
         encoding = "cp1252"
@@ -75,9 +83,28 @@ def _text(path: Path, head: bytes, encoding: str | None, notes: list[str]) -> Gr
             try:
                 return grid_of("", reader, delimiter)
             except csv.Error as error:
+                file.seek(0)
+                if grid := _unquoted(file, delimiter):
+                    return grid
                 raise InputError(f"line {reader.line_num}: {error}; look for a stray quote mark up to there") from None
     except UnicodeError:
         raise InputError(f"is not text in {encoding}; name its encoding with --encoding") from None
+
+
+def _unquoted(lines: Iterable[str], delimiter: str) -> Grid | None:
+    """Some systems quote nothing, so that a quote mark is part of its cell. Their rows are all equally long."""
+    widths = set()
+
+    def rows() -> Iterator[list[str]]:
+        for row in csv.reader(lines, delimiter=delimiter, quoting=csv.QUOTE_NONE):
+            widths.add(len(row))
+            yield [cell[1:-1].replace('""', '"') if _QUOTED.fullmatch(cell) else cell for cell in row]
+
+    try:
+        grid = grid_of("", rows(), delimiter)
+    except csv.Error:
+        return None
+    return grid if delimiter == "\t" or len(widths - {0, 1}) == 1 else None
 
 
 def _scan(path: Path) -> bool:

@@ -10,11 +10,11 @@ from ...errors import InputError
 from ...sheets.grid import text_of
 from ...sheets.numbers import INVALID, decimal_mark, number
 from ...sheets.sources import sheets
+from ...sheets.words import TOTAL_ALONE
 from .fields import as_lists
 
 _KEYS = {"item": "name", "sku": "name", "stage": "name", "demand_rate": "demand", "sd": "demand_sd"}
 _TEXT = ("name", "from", "to")
-_TOTAL = re.compile(r"(grand |sub-? ?)?totals?:?", re.I)
 MAX_ROWS = 50_000
 
 
@@ -58,7 +58,7 @@ def records_in_rows(columns: list[Any], rows: list[Any], key: str) -> list[dict[
 
 
 def _without_totals(records: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    return [record for record in records if not _TOTAL.fullmatch(record.get("name", ""))]
+    return [record for record in records if not TOTAL_ALONE.fullmatch(record.get("name", ""))]
 
 
 def _key(cell: Any) -> str:

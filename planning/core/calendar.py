@@ -25,6 +25,11 @@ class Calendar(NamedTuple):
 
     period: str
     names: tuple[Any, ...] = ()
+    named_today: date | None = None
+
+    @property
+    def today(self) -> date:
+        return self.named_today or (self.ahead(0) if self.dated else date.today())
 
     @property
     def dated(self) -> bool:
@@ -35,7 +40,7 @@ class Calendar(NamedTuple):
         return "{} to {}".format(*(name if self.dated else repr(name) for name in (self.names[0], self.names[-1])))
 
     def part(self, periods: slice) -> "Calendar":
-        return self._replace(names=self.names[periods])
+        return Calendar(self.period, self.names[periods])
 
     def after(self, day: date, count: int = 1) -> date:
         """The start of the period that comes `count` after the one that starts on `day`."""

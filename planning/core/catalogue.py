@@ -34,6 +34,8 @@ class Catalogue:
     pack_size: Array
     max_stock: Array
     fill_rate: Array
+    least_stock: Array
+    shelf_life: Array
     current_min: Array
     current_max: Array
     # By row: why it cannot be planned, and what else its planner should know.

@@ -1,6 +1,7 @@
 """The keyword arguments that `plan` and `order` share. `Settings` checks their values."""
 
 from collections.abc import Mapping, Sequence
+from datetime import date
 from typing import Any, TypedDict
 
 
@@ -22,6 +23,8 @@ class Options(TypedDict, total=False):
     holding_cost: float | None
     min_order: float | None
     pack_size: float | None
+    shelf_life: float | str | None
+    today: date | str | None
     sheet: str | None
     columns: Mapping[str, str] | None
     only: Mapping[str, Any] | None

@@ -41,6 +41,18 @@ class Position(NamedTuple):
         )
 
 
+class Lots(NamedTuple):
+    """Stock that has an expiry date: its item's row, the time until then, and its units."""
+
+    rows: Array
+    times: Array
+    units: Array
+
+    def take(self, rows: Array) -> "Lots":
+        kept = np.isin(self.rows, rows)
+        return Lots(np.searchsorted(rows, self.rows[kept]), self.times[kept], self.units[kept])
+
+
 def demand_until(mean: Array, time: Array) -> Array:
     """Beyond the forecast's last period, demand goes on at its mean rate."""
     total = np.maximum(time - mean.shape[1], 0) * mean.mean(axis=1, dtype=float)

@@ -1,6 +1,7 @@
 """The options of a plan."""
 
 from collections.abc import Mapping
+from datetime import date
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationError, model_validator
@@ -20,6 +21,13 @@ Texts = Annotated[
 ]
 
 
+def _as_date(given: Any) -> Any:
+    try:
+        return date.fromisoformat(str(given)[:10])
+    except ValueError:
+        raise ValueError(f"'{given}' is not a date of the form 2025-03-31") from None
+
+
 class Settings(Record):
     """See `lotwise.plan`."""
 
@@ -33,6 +41,7 @@ class Settings(Record):
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy"] | None = None
     encoding: str | None = None
+    today: Annotated[date | None, BeforeValidator(_as_date)] = None
 
     price: Positive | None = None
     lead_time: Amount | None = None
@@ -41,6 +50,7 @@ class Settings(Record):
     holding_rate: Positive | None = None
     min_order: Amount = 0
     pack_size: Positive = 1
+    shelf_life: Positive | str | None = None
 
     policy: Literal["min-max", "fixed-batch"] = "min-max"
     review_period: Count = 1

@@ -66,6 +66,7 @@ def decide(
 
     lot = policies.width if items.batches.all() else _lot_in_season(outlook, policies.width, fit)
     lot = np.where(items.batches, policies.width, lot)
+    lot = np.minimum(lot, np.maximum(items.freshest_top - policies.point, policies.width))
     due_later = position.due_before(np.inf) - due_in_cover
     # An order that is due later helps with the lot, but not with the periods before it.
     own_lot = np.minimum(np.maximum(lot - due_later, _until_later_orders(outlook, position, forecast)), lot)
@@ -104,7 +105,7 @@ def _orders_every_review(catalogue: Catalogue, served: Array, price: float, sett
     if not (settings.lost_sales and price > 0 and settings.policy == "min-max"):
         return np.zeros(len(catalogue), dtype=bool)
     smallest = np.maximum(catalogue.whole_packs, catalogue.min_order)
-    return (catalogue.order_cost == 0) & (smallest <= np.maximum(served, 1))
+    return (catalogue.order_cost == 0) & (catalogue.least_stock == 0) & (smallest <= np.maximum(served, 1))
 
 
 def _in_batches(point: Array, lot: Array, level: Array) -> Array:
@@ -153,7 +154,7 @@ def _within_shelf_capacity(quantity: Array, position: Position, catalogue: Catal
 
 def _lot_in_season(outlook: Outlook, lot: Array, fit: Fit) -> Array:
     """The lot that costs as much to hold, along the forecast, as the steady one does at the steady rate."""
-    mean, rows = outlook.mean, np.flatnonzero((lot > 1) & (np.ptp(outlook.mean, axis=1) > 0))
+    mean, rows = outlook.mean, np.flatnonzero((lot > 1) & (fit.rate > 0) & (np.ptp(outlook.mean, axis=1) > 0))
     budget, result = lot[rows] ** 2 / (2 * fit.rate[rows]), np.zeros(len(rows))
     first = outlook.cover[rows].astype(int)
     for age in range(mean.shape[1] + 1):

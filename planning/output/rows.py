@@ -5,7 +5,8 @@ from typing import Any
 
 from ...models.laws.pmf import Array
 from ...runtime.files import PathLike, check_output
-from ...runtime.tables import Table
+from ...runtime.tables import Table, plain
+from ..core.accounts import table_of
 from . import writing
 
 
@@ -15,6 +16,7 @@ class Rows:
     summary: Mapping[str, Any]
     backtest: Table | None
     notes: tuple[str, ...]
+    accounts: Mapping[str, Mapping[str, Any]]
     _inputs: tuple[PathLike, ...]
 
     def write(self, path: PathLike) -> None:
@@ -27,12 +29,20 @@ class Rows:
 
     def tables(self) -> list[Table]:
         figures = tuple((name.replace("_", " "), value) for name, value in self.summary.items())
-        return [Table(self.title, ("figure", "value"), figures), *filter(None, [self.backtest])]
+        return [
+            Table(self.title, ("figure", "value"), figures),
+            *filter(None, [self.backtest, table_of(self.accounts)]),
+        ]
 
     def to_dict(self) -> dict[str, Any]:
         """Everything but the rows."""
         scores = self.backtest.records() if self.backtest else None
-        return {"summary": dict(self.summary), "backtest": scores, "notes": list(self.notes)}
+        return {
+            "summary": dict(self.summary),
+            "backtest": scores,
+            "notes": list(self.notes),
+            "accounts": plain(self.accounts),
+        }
 
     def _repr_html_(self) -> str:
         return "".join(table._repr_html_() for table in self.tables())

@@ -2,17 +2,21 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from datetime import date
 from itertools import chain
 from pathlib import Path
 
 from ...errors import InputError
 from ...models.laws.pmf import Array
 from ...runtime.files import scratch_folder, writing
-from ...runtime.tables import Table, csv_text
+from ...runtime.tables import Table, csv_text, show
 
 SUFFIXES = (".csv", ".xlsx")
 WORKBOOK_ROWS = 1_048_575
 CHUNK = 20_000
+DATES = ("runs_out",)
+# A column of a workbook can be no wider.
+WIDEST = 255
 _FORMATS = {
     "fill_rate": "0.0%",
     "stock_value": "#,##0.00",
@@ -25,6 +29,7 @@ _WHOLE = (
     "on_hand",
     "on_order",
     "backlog",
+    "expiring",
     "reorder_point",
     "order_up_to",
     "quantity",
@@ -42,7 +47,7 @@ def csv_lines(columns: Mapping[str, Array]) -> Iterator[str]:
 
 def _csv_cells(column: Array) -> list[str]:
     if column.dtype != object:
-        joined = str("%.12g," * len(column) % tuple(column.tolist()))
+        joined = str("%.12g," * len(column) % tuple((column + 0.0).tolist()))
         return joined.replace("nan", "").split(",")[:-1]
     texts = column.tolist()
     cells = {text: csv_text(text) for text in set(texts)}
@@ -71,24 +76,35 @@ def write_workbook(columns: Mapping[str, Array], tables: Sequence[Table], notes:
         sheet = book.add_worksheet(tables[0].title)
         for index, (name, column) in enumerate(columns.items()):
             style = "@" if column.dtype == object else "General" if name in _WHOLE else _FORMATS.get(name, "#,##0.000")
-            width = 48 if name in ("note", "reason") else max(len(name) + 4, 18 if column.dtype == object else 0)
+            style = "yyyy-mm-dd" if name in DATES else style
+            longest = max(map(len, column), default=0) if name in ("note", "reason") else 0
+            width = (
+                min(max(longest, 12), WIDEST)
+                if name in ("note", "reason")
+                else max(len(name) + 4, 18 if column.dtype == object else 0)
+            )
             sheet.set_column(index, index, width, book.add_format({"num_format": style}))
         sheet.write_row(0, 0, list(columns), heading)
         sheet.freeze_panes(1, 1)
         sheet.autofilter(0, 0, count, len(columns) - 1)
+        dated = [name in DATES for name in columns]
         for row, cells in enumerate(zip(*columns.values(), strict=True), 1):
             for index, cell in enumerate(cells):
                 if isinstance(cell, str):
-                    if cell:
+                    if cell and dated[index]:
+                        sheet.write_datetime(row, index, date.fromisoformat(cell))
+                    elif cell:
                         sheet.write_string(row, index, cell)
                 elif math.isfinite(cell):
-                    sheet.write_number(row, index, cell)
+                    sheet.write_number(row, index, cell + 0.0)
         summary, row = book.add_worksheet("Summary"), 0
         summary.set_column(0, 4, 32)
         for table in (*tables, Table("How it was made", ("notes",), tuple((note,) for note in notes))):
             summary.write_string(row, 0, table.title, heading)
             for offset, cells in enumerate((table.headings, *table.rows), 1):
-                summary.write_row(row + offset, 0, cells)
+                summary.write_row(
+                    row + offset, 0, [show(cell) if isinstance(cell, Mapping) else cell for cell in cells]
+                )
             row += len(table.rows) + 3
         try:
             book.close()

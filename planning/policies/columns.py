@@ -10,7 +10,7 @@ from ..core.settings import Settings, per_year
 from ..forecasting.lifetimes import NEVER_SOLD, SELLING, WITHDRAWN, Lifetimes
 from ..forecasting.outlook import DISTRIBUTIONS, NORMAL
 from .aims import Planned
-from .one_item import CAPPED, DO_NOT_STOCK, FEASIBLE, STATUSES, TOO_LARGE
+from .one_item import CAPPED, DO_NOT_STOCK, FEASIBLE, KEPT_FRESH, SET_BY_HAND, STATUSES, TOO_LARGE
 
 
 def columns_of(catalogue: Catalogue, rows: Array, planned: Planned, settings: Settings) -> dict[str, Array]:
@@ -39,6 +39,8 @@ def columns_of(catalogue: Catalogue, rows: Array, planned: Planned, settings: Se
         "planned in whole units, and then rounded to the pack": stocked & (abs(quantity - policies.width) > 1e-9),
         "best on a lattice of levels, not proved": status == FEASIBLE,
         "its max stock is too low for the aim, so the shelf is kept as full as it can be": status == CAPPED,
+        "the lot is cut to what sells within its shelf life": status == KEPT_FRESH,
+        "stocked only for its least stock": status == SET_BY_HAND,
         "spans too many stock levels; count it in larger units": ~solved,
     }
     lowest = policies.point + (fit.distribution != NORMAL)
@@ -74,8 +76,10 @@ def history_remarks(lives: Lifetimes, catalogue: Catalogue, stocked: Array) -> d
     unsold = lives.state == NEVER_SOLD
     remarks = {
         "never sold, so not stocked": unsold & ~stocked,
-        "no demand yet, but replays show that stocking such items pays": unsold & stocked,
-        "has stopped selling, so it is taken as withdrawn and not restocked": lives.state == WITHDRAWN,
+        "no demand yet, but replays show that stocking such items pays": unsold
+        & stocked
+        & (catalogue.least_stock == 0),
+        "has stopped selling, so it is taken as withdrawn and not restocked": (lives.state == WITHDRAWN) & ~stocked,
         "one period is most of its demand and drives this policy; check it, or use --exclude": stocked
         & (lives.spike > 0),
     }

@@ -15,8 +15,8 @@ from ...runtime.vectors import sum_of
 from ...solvers.bands.coarsening import best_band, coarser
 from ...solvers.bands.found import Found
 
-STATUSES = ("optimal", "feasible", "feasible", "do-not-stock", "not-planned")
-OPTIMAL, FEASIBLE, CAPPED, DO_NOT_STOCK, TOO_LARGE = range(5)
+STATUSES = ("optimal", *["feasible"] * 4, "do-not-stock", "not-planned")
+OPTIMAL, FEASIBLE, CAPPED, KEPT_FRESH, SET_BY_HAND, DO_NOT_STOCK, TOO_LARGE = range(7)
 # Past this many multiplications an item is searched on a coarser lattice, so that no item sets the running time.
 BUDGET = 3e6
 CELLS = 300

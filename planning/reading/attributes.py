@@ -2,33 +2,51 @@
 
 import math
 import re
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
+from ...errors import InputError
 from ...models.core.fields import LARGEST
 from ...models.laws.pmf import Array
 from ...sheets.numbers import INVALID, number
+from ...sheets.words import words_of
 from ..core.settings import AIMS, DAYS, flag, per_year
-from .names import CASE_WORDS, OTHER_MEASURES, UNIT_WORDS, words_of
+from .measures import check_currency, counts, per_unit
+from .names import COUNT_ROLES
 from .questions import Reading
 from .table import SourceTable
+from .vocabulary import NO, TIME_WORDS, WORKING, YES
 
-YES, NO = ("yes", "y", "true", "1", "x", "ja"), ("no", "n", "false", "0", "nein")
-IN_UNITS = ("on hand", "on order", "backlog", "reserved", "min order quantity", "max stock")
 WEEK_TO_WORK = 7 / 5
-_CURRENCY = re.compile(r"[€$£¥₹]|\b(?:EUR|USD|GBP|CHF)\b")
-_SIGNS = {"EUR": "€", "USD": "$", "GBP": "£"}
-_TIMED = re.compile(r"([\d.,\s]{1,20})((?:working|business|work|calendar) ?)?([a-z]+)\.?", re.I)
+_TIMED = re.compile(r"([\d.,\s]{1,20})(\D{1,30})")
+HOURS_A_DAY = 24
 
 
-def _days(cell: Any, mark: str) -> float:
+def in_days(cell: Any, mark: str) -> float:
     """A time that carries its own unit, such as '2 weeks'. Any other cell is NaN."""
     found = _TIMED.fullmatch(cell) if isinstance(cell, str) else None
-    if not found or (unit := UNIT_WORDS.get(found[3].lower(), "month" if found[3].lower() == "m" else "")) not in DAYS:
+    words = set(words_of(found[2])) if found else set()
+    units = {
+        TIME_WORDS.get(word, "month" if word == "m" else "")
+        for word in words - {"calendar"} - (WORKING - {*TIME_WORDS})
+    }
+    if not found or len(units) != 1 or (unit := units.pop()) not in (*DAYS, "hour"):
         return math.nan
-    working = unit == "day" and (found[2] or "calendar").strip().lower() != "calendar"
-    return number(found[1], mark) * DAYS[unit] * (WEEK_TO_WORK if working else 1)
+    return number(found[1], mark) * _length(unit, words)
+
+
+def _length(unit: str, words: Collection[str]) -> float:
+    """The days in one such unit."""
+    if unit == "hour":
+        return math.nan if WORKING & set(words) else 1 / HOURS_A_DAY
+    return DAYS[unit] * (WEEK_TO_WORK if unit == "day" and WORKING & set(words) else 1)
+
+
+def _as_share(figures: Array, headed_percent: bool = False) -> Array:
+    """Shares may be written as percentages. A spreadsheet's 25% is 0.25, whatever its heading says."""
+    return np.where((figures > 1) | (headed_percent and (figures >= 1).any()), figures / 100, figures)
 
 
 class Attributes:
@@ -37,6 +55,9 @@ class Attributes:
     def __init__(self, tables: list[tuple[SourceTable, Array]], faults: dict[int, str], reading: Reading) -> None:
         self.tables, self.faults, self.reading, self.settings = tables, faults, reading, reading.settings
         self.count = len(tables[0][1])
+        for table, rows in tables:
+            for row in np.flatnonzero(np.isin(rows, list(table.faults))).tolist():
+                faults.setdefault(row, table.faults[rows[row]])
 
     def holding(self, role: str) -> list[tuple[SourceTable, Array]]:
         return [(table, rows) for table, rows in self.tables if role in table.roles]
@@ -52,7 +73,9 @@ class Attributes:
         """A column that only informs, so that an unusable cell is as good as blank."""
         values = np.full(self.count, math.nan)
         for table, rows in self.holding(role):
-            values = np.where(np.isnan(values) & (rows >= 0), table.numbers(role)[rows], values)
+            heading = table.parsed(role)
+            if not (heading.time or heading.currency or heading.measure in ("money", "pallet")):
+                values = np.where(np.isnan(values) & (rows >= 0), counts(table, role)[rows], values)
         return np.where(values == INVALID, math.nan, values)
 
     def is_discontinued(self) -> Array:
@@ -60,7 +83,8 @@ class Attributes:
         stopped = np.zeros(self.count, dtype=bool)
         for role, stops, goes_on in (("discontinued", YES, NO), ("active", NO, YES)):
             if (texts := self.texts(role)) is not None:
-                words = np.array([text.strip().lower() for text in texts])
+                plain = {text: " ".join(words_of(text)) for text in set(texts)}
+                words = np.array([plain[text] for text in texts])
                 stopped |= np.isin(words, [*stops, "discontinued", "inactive"])
                 known = np.isin(words, [*stops, *goes_on, "discontinued", "inactive", "active", ""])
                 self.refuse(~known, f"its '{role}' is neither yes nor no")
@@ -84,56 +108,45 @@ class Attributes:
         return np.where(np.isnan(values), math.nan if default is None else default, values)
 
     def _cells(self, table: SourceTable, role: str) -> Array:
-        """Lead times come in days, and holding costs by the year."""
-        cells, unit = table.numbers(role), table.unit(role)
-        if role in IN_UNITS:
-            return cells * self._units_in(table, role)
+        """Counts come in single units, times in days, and holding costs by the year."""
+        if role in COUNT_ROLES:
+            return counts(table, role)
         if role == "price":
-            self._check_currency(table)
-        if role == "price" and "price unit" in table.roles:
-            return cells / np.where((per := table.numbers("price unit")) > 0, per, np.where(np.isnan(per), 1, math.nan))
-        if role == "holding cost":
-            return cells * per_year(self.period if unit == "period" else unit or "year")
-        if role != "lead time":
-            return cells
-        timed, settings = table.numbers(role, _days), self.settings
+            return per_unit(table, role)
+        if role in ("lead time", "shelf life"):
+            return self._times(table, role)
+        unit = table.unit(role)
+        if role in ("holding cost", "holding rate"):
+            yearly = per_year(self.period if unit == "period" else unit if unit in DAYS else "year")
+            if role == "holding cost":
+                return per_unit(table, role) * yearly
+            return _as_share(table.numbers(role), "%" in table.heading(role)) * yearly
+        if role == "order cost":
+            check_currency(table, role)
+        if role in ("demand rate", "demand sd"):
+            return table.numbers(role) * table.parsed(role).multiple
+        return table.numbers(role)
+
+    def _times(self, table: SourceTable, role: str) -> Array:
+        cells, timed, unit = table.numbers(role), table.numbers(role, in_days), table.unit(role)
+        words, settings = words_of(table.heading(role)), self.settings
+        if unit == "hour" or (WORKING & set(words) and unit in (None, "day")):
+            length = _length(unit or "day", words)
+            return np.where(np.isnan(timed), cells * length if length > 0 else INVALID, timed)
         # Beside a default lead time the option is that default's unit, and does not overrule a heading.
-        unit = unit or settings.lead_time_unit if settings.lead_time is not None else settings.lead_time_unit or unit
-        if {"working", "business", "workdays"} & set(words_of(table.heading(role))):
-            cells, unit = cells * WEEK_TO_WORK, "day"
+        overrules = role == "lead time" and settings.lead_time is None
+        unit = settings.lead_time_unit or unit if overrules else unit or settings.lead_time_unit
         bare = np.where(np.isnan(timed), cells, 0)
-        return np.where(np.isnan(timed), cells * self._days_in(unit, bool((bare > 0).any())), timed)
+        with self.reading.of(table.file):
+            return np.where(np.isnan(timed), cells * self._days_in(unit, bool((bare > 0).any()), role), timed)
 
-    def _check_currency(self, table: SourceTable) -> None:
-        cells = (table.grid.values[code] for code in np.unique(table.codes[:, table.roles["price"]]).tolist())
-        found = {match[0] for cell in cells if isinstance(cell, str) and (match := _CURRENCY.search(cell))}
-        if len(signs := {_SIGNS.get(sign, sign) for sign in found}) > 1:
-            where = f"'{table.heading('price')}' in {table.name}"
-            self.reading.ask(f"{where} mixes the currencies {', '.join(sorted(signs))}; convert them to one")
-
-    def _units_in(self, table: SourceTable, role: str) -> Any:
-        """How many units one of a column's figures stands for, by its heading."""
-        heading = table.heading(role)
-        words = set(words_of(heading)) | {"value" for sign in "€$£¥₹" if sign in heading}
-        if words & CASE_WORDS and "pack size" in table.roles and not words & OTHER_MEASURES:
-            if (
-                note := f"{table.name}: '{heading}' is multiplied by '{table.heading('pack size')}'."
-            ) not in table.notes:
-                table.notes.append(note)
-            # A figure with no size to go with it is unusable, and not blank.
-            sizes = table.numbers("pack size")
-            return np.where(sizes > 0, sizes, np.where(table.numbers(role) == 0, 1, INVALID))
-        if words & (CASE_WORDS | OTHER_MEASURES):
-            question = f"'{heading}' in {table.name} is not in single units; convert it, or leave it out"
-            self.reading.ask(f"{question} with --column '{role}='", "--column", f"{role}=")
-        return 1
-
-    def _days_in(self, unit: str | None, needed: bool) -> float:
+    def _days_in(self, unit: str | None, needed: bool, role: str = "lead time") -> float:
+        times = "lead times" if role == "lead time" else "shelf lives"
         if needed and unit is None:
-            question = "does not say what unit the lead times are in; give --lead-time-unit days, weeks or months"
+            question = f"does not say what unit the {times} are in; give --lead-time-unit days, weeks or months"
             self.reading.ask(question, "--lead-time-unit", "UNIT")
-        unit = self.period if unit in (None, "period") else unit
-        if needed and (note := f"Lead times are in {unit}s.") not in self.reading.notes:
+        unit = unit if unit in DAYS else self.period
+        if needed and (note := f"{times.capitalize()} are in {unit}s.") not in self.reading.notes:
             self.reading.notes.append(note)
         return DAYS[unit or self.period]
 
@@ -148,9 +161,8 @@ class Attributes:
         return values
 
     def share(self, role: str, default: float | None) -> Array:
-        """A column of shares, which may be written as percentages."""
         values = self.get(role, zero_is_blank=True)
-        return np.where(np.isnan(values), default or math.nan, np.where(values > 1, values / 100, values))
+        return np.where(np.isnan(values), default or math.nan, values if role == "holding rate" else _as_share(values))
 
     def of_items(self, period: str) -> dict[str, Array]:
         """The fields of a `Catalogue` that do not come from the history."""
@@ -166,6 +178,11 @@ class Attributes:
         self.refuse(
             np.maximum(np.ceil(min_order / pack_size), 1) * pack_size > cap, "its smallest order is above its max stock"
         )
+        least = np.ceil(self.get("least stock", 0))
+        self.refuse(
+            (least > 0) & (least + np.fmax(min_order, pack_size) > cap),
+            "its least stock leaves no room under its max stock",
+        )
         return {
             "price": price,
             "lead_time": self._lead_days() / DAYS[period],
@@ -175,9 +192,22 @@ class Attributes:
             "pack_size": pack_size,
             "max_stock": cap,
             "fill_rate": self._fill_rates(),
+            "least_stock": least,
+            "shelf_life": self.get("shelf life", self._default_shelf_life(), True) / DAYS[period],
             "current_min": self.raw("min"),
             "current_max": self.raw("max"),
         }
+
+    def _default_shelf_life(self) -> float:
+        """In days. A bare number is in the unit of lead times."""
+        if (given := self.settings.shelf_life) is None:
+            return math.inf
+        days = in_days(str(given), ".")
+        if math.isnan(days) and (days := number(str(given), ".")) > 0:
+            days *= self._days_in(self.settings.lead_time_unit, True, "shelf life")
+        if not 0 < days < math.inf:
+            raise InputError(f"--shelf-life: '{given}' is not a time, such as 21 or '3 weeks'")
+        return days
 
     def _lead_days(self) -> Array:
         default = self.settings.lead_time

@@ -2,7 +2,6 @@
 
 import math
 from collections import Counter
-from datetime import date
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,18 +12,18 @@ from ..core.calendar import Calendar
 from ..core.catalogue import Catalogue
 from ..core.settings import DAYS, per_year
 from .attributes import Attributes
-from .gaps import excluded, on_the_shelf
+from .gaps import known_periods
+from .grain import ITEMS, STOCK
 from .keys import Keys
 from .names import ITEM_ROLES, KEY_ROLES, SALE_ROLES, rank
 from .questions import Reading
 from .sales import demand_in_rows
-from .stock import today_of
-from .stock_rows import combine
+from .stock_rows import combine, stock_role
 from .table import SourceTable
 from .wide import History, demand_in_columns
 
 # Roles that only an order list has a use for.
-STOCK_ROLES = ("on hand", "on order", "backlog", "reserved", "discontinued", "active", "supplier")
+STOCK_ROLES = ("on hand", "available", "on order", "backlog", "reserved", "discontinued", "active", "supplier")
 MAX_GROUPINGS = 6
 
 
@@ -45,39 +44,32 @@ def read_catalogue(sources: Sources, reading: Reading, ordering: bool = False) -
     with reading.of(sources.table) as source:
         wanted = (*roles, *SALE_ROLES[2:]) if alone else roles
         table = SourceTable(source, wanted, reading, reading.settings.sheet, None if alone else False)
-        read, history, rows = [table], None, None
-        if table.listed:
-            history, rows = demand_in_rows(table, None)
-            _keep_unit_prices(table)
-        elif alone:
-            history = demand_in_columns(table)
-        rows = np.arange(len(table.codes)) if rows is None else rows
-    if not alone:
-        with reading.of(sources.demand) as source:
-            read.append(SourceTable(source, SALE_ROLES, reading, listed=True))
-            history = demand_in_rows(read[-1], Keys.of(table))[0]
+        reading.item_tables.append(table)
+    further = []
+    for source, of_stock in ((sources.items, False), (sources.stock, True)):
+        if source is not None:
+            with reading.of(source) as source:
+                further.append(SourceTable(source, roles, reading, of_stock=of_stock))
+                reading.item_tables += further[-1:] * (not of_stock)
+    history, read = _history(table, sources, reading)
     keys, faults = (history.keys, history.faults) if history else (Keys.of(table), {})
-    tables, chosen = [(table, rows)], np.ones(len(rows), dtype=bool)
-    for further in (source for source in (sources.items, sources.stock) if source is not None):
-        with reading.of(further) as source:
-            read.append(master := SourceTable(source, roles, reading))
-            if further is sources.stock and "on hand" not in master.roles:
-                _take_quantity_as_stock(master)
-            if further is sources.stock:
-                combine(master, today_of(history.calendar) if history else date.today())
-            found = keys.joined(Keys.of(master), master.name, reading.notes)
-            # A list of sales has selling prices at best, and a stock file is the more recent.
-            tables.insert(0 if table.listed or further is sources.stock else len(tables), (master, found))
-            chosen &= (found >= 0) | (not master.narrowed)
+    tables, chosen = [(table, np.arange(len(keys.items)))], np.ones(len(keys.items), dtype=bool)
+    for master in further:
+        with reading.of(master.file):
+            found = _joined(master, keys)
+        # A list of sales has selling prices at best, and a stock file is the more recent.
+        tables.insert(0 if table.listed or master.of_stock else len(tables), (master, found))
+        chosen &= (found >= 0) | (not master.narrowed) | master.of_stock
     faults |= dict.fromkeys(np.flatnonzero(keys.items == "").tolist(), "the row has no item code")
     remarks = _repeats(keys, faults, reading.notes, shares_sales=not alone)
     attributes = Attributes(tables, faults, reading)
     with reading.of(sources.table):
-        calendar, rate, sd = (history.calendar, *np.full((2, len(rows)), math.nan)) if history else _rates(attributes)
+        calendar, rate, sd = (history.calendar, *np.full((2, len(chosen)), math.nan)) if history else _rates(attributes)
         fields = attributes.of_items(calendar.period)
-    known = _known(history, sources.in_stock, reading)
+    history, known = known_periods(history, sources.in_stock, reading)
+    calendar = (history.calendar if history else calendar)._replace(named_today=reading.settings.today)
     groups = _groups(keys, [(table, rows) for table, rows in tables if not table.listed])
-    reading.notes[place:place] = [table.understood() for table in read]
+    reading.notes[place:place] = [table.understood() for table in (*read, *further)]
     cells = history.cells if history else None
     catalogue = Catalogue(
         keys.items,
@@ -93,29 +85,50 @@ def read_catalogue(sources: Sources, reading: Reading, ordering: bool = False) -
         faults=faults,
         remarks=remarks,
     )
+    if cells is not None:
+        reading.accounts["history"].leave_out_unplanned(cells.sum(axis=1), catalogue)
     return catalogue, attributes
+
+
+def _history(table: SourceTable, sources: Sources, reading: Reading) -> tuple[History | None, list[SourceTable]]:
+    """With the tables that were read for it. The main table is left with a row for each item."""
+    with reading.of(sources.table):
+        if table.listed:
+            return demand_in_rows(table, None), [table]
+        history = demand_in_columns(table) if sources.demand is None else None
+        # Beside a list of sales, the main table may be the stock list itself.
+        table.of_stock = sources.demand is not None and stock_role(table) is not None
+        combine(table, STOCK if table.of_stock else None)
+    if sources.demand is None:
+        return history, [table]
+    with reading.of(sources.demand) as source:
+        sales = SourceTable(source, SALE_ROLES, reading, listed=True)
+        return demand_in_rows(sales, Keys.of(table)), [table, sales]
+
+
+def _joined(master: SourceTable, keys: Keys) -> Array:
+    """Each item's row in a further table, or -1."""
+    if master.of_stock and not stock_role(master):
+        _take_quantity_as_stock(master)
+    combine(master, STOCK if master.of_stock else ITEMS, located=keys.locations is not None)
+    found = keys.joined(Keys.of(master), master.name, master.notes)
+    shared = np.bincount(found[found >= 0]).max() > 1
+    if shared and stock_role(master) and keys.locations is not None and "location" not in master.roles:
+        question = "has no location column, but items are kept at several; name it with --column location=HEADER"
+        master.ask(question, "--column", "location=HEADER")
+    return found
 
 
 def _take_quantity_as_stock(stock: SourceTable) -> None:
     columns = [column for column in stock.unused() if rank(stock.layout.heading(column), "quantity") is not None]
     if not columns and not stock.reading.settings.backtest and stock.roles.keys() <= set(KEY_ROLES):
         unused = ", ".join(repr(stock.layout.heading(column)[:30]) for column in stock.unused()[:12])
-        raise InputError(f"has no column of stock on hand; name it with --column 'on hand=HEADER', from {unused}")
+        question = f"has no column of stock on hand; name it with --column 'on hand=HEADER', from {unused}"
+        stock.reading.refuse(question, "--column", "on hand=HEADER")
     if len(columns) == 1:
         stock.roles["on hand"] = columns[0]
         stock.used.update(columns)
         stock.numeric += columns
-
-
-def _keep_unit_prices(sales: SourceTable) -> None:
-    """In a list of sales, a 'cost' that moves with the quantity is a line's total and no price."""
-    if "price" not in sales.roles:
-        return
-    with np.errstate(all="ignore"):
-        prices = sales.numbers("price")
-        per_unit = np.round(prices / sales.numbers("quantity"), 2)
-    if len(np.unique(per_unit)) < len(np.unique(prices)):
-        sales.used.remove(sales.roles.pop("price"))
 
 
 def _rates(attributes: Attributes) -> tuple[Calendar, Array, Array]:
@@ -138,20 +151,6 @@ def _rates(attributes: Attributes) -> tuple[Calendar, Array, Array]:
     attributes.refuse(np.isnan(rate), "no demand rate")
     reading.notes.append(f"Demand is given as a rate; it is planned per {period}, as Poisson where it has no sd.")
     return Calendar(period), rate, sd
-
-
-def _known(history: History | None, in_stock: Any, reading: Reading) -> Array | None:
-    if in_stock is None and not reading.settings.exclude:
-        return None
-    if history is None:
-        raise InputError("--exclude and --in-stock need a history, but demand is given as a rate")
-    known = np.ones(history.cells.shape, dtype=bool)
-    if in_stock is not None:
-        with reading.of(in_stock) as source:
-            known = on_the_shelf(source, history, reading)
-    left_out = excluded(history.calendar, reading)
-    known[:, left_out], history.cells[:, left_out] = False, 0
-    return known
 
 
 def _groups(keys: Keys, tables: list[tuple[SourceTable, Array]]) -> Array:

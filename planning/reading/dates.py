@@ -9,8 +9,8 @@ from typing import Any
 from babel.dates import get_month_names
 
 from ...sheets.grid import text_of
+from ...sheets.words import LANGUAGES
 
-LANGUAGES = ("en", "de", "nl", "fr", "es", "pt", "it")
 # Short forms that spreadsheets write, and the Unicode locale data do not list.
 MONTHS = {"mrz": 3, "sept": 9} | {
     name.lower().rstrip("."): number

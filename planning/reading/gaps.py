@@ -17,7 +17,43 @@ from .table import SourceTable
 from .wide import History, by_period
 
 
-def excluded(calendar: Calendar, reading: Reading) -> Array:
+def known_periods(history: History | None, in_stock: Any, reading: Reading) -> tuple[History | None, Array | None]:
+    """The history up to today, and where it tells of demand; None if it does throughout."""
+    if history is None:
+        if in_stock is not None or reading.settings.exclude:
+            raise InputError("--exclude and --in-stock need a history, but demand is given as a rate")
+        return None, None
+    account, (history, missing) = reading.accounts["history"], _until_today(history, reading)
+    if in_stock is None and not reading.settings.exclude and not missing:
+        return history, None
+    known = np.ones(history.cells.shape, dtype=bool)
+    if in_stock is not None:
+        with reading.of(in_stock) as source:
+            known = on_the_shelf(source, history, reading)
+    left_out = _excluded(history.calendar, reading)
+    account.leave_out(history.cells[:, left_out], "periods left out by --exclude")
+    known[:, left_out], history.cells[:, left_out] = False, 0
+    known[:, len(history.calendar.names) - missing :] = False
+    return history, known
+
+
+def _until_today(history: History, reading: Reading) -> tuple[History, int]:
+    """Cut or lengthened to end before the period of --today, with the number of periods that were added."""
+    today, calendar, cells = reading.settings.today, history.calendar, history.cells
+    if today is None or not calendar.dated:
+        return history, 0
+    count, missing = sum(calendar.after(day) <= today for day in calendar.names), calendar.periods_until(today)
+    if not count or missing > len(calendar.names):
+        raise InputError(f"--today is {today}, but the history runs from {calendar.span}")
+    if missing <= 0:
+        reading.accounts["history"].leave_out(cells[:, count:], "dated in today's period or later")
+        return history._replace(cells=cells[:, :count], calendar=calendar.part(slice(count))), 0
+    reading.notes.append(f"The history ends {missing} {calendar.period}s before today's; those say nothing of demand.")
+    longer = calendar._replace(names=(*calendar.names, *map(calendar.ahead, range(missing))))
+    return history._replace(cells=np.pad(cells, ((0, 0), (0, missing))), calendar=longer), missing
+
+
+def _excluded(calendar: Calendar, reading: Reading) -> Array:
     """The periods that any range of --exclude touches."""
     left_out = np.zeros(len(calendar.names), dtype=bool)
     for span in reading.settings.exclude:

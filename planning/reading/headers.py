@@ -8,15 +8,16 @@ import numpy as np
 
 from ...sheets.grid import BLANK, Grid, text_of
 from ...sheets.numbers import number
+from ...sheets.words import TOTAL, words_of
 from .dates import MONTHS, date_of
-from .names import HINTED, KEY_ROLES, TEXT_ROLES, UNIT_WORDS, VAGUE, names_of, rank, words_of
+from .names import HINTED, KEY_ROLES, TEXT_ROLES, names_of, rank
 from .periods import YEAR, label_of
+from .vocabulary import TIME_WORDS, VAGUE
 
 SEARCHED_ROWS, MAX_HEADER_ROWS = 60, 10
 # A pivot table may stack years and quarters above its months.
 ROWS_ABOVE = 3
 CHOSEN = -1
-TOTAL = re.compile(r"\b(sub-?)?(totals?|summe|gesamt\w*|ergebnis|totaal|totale)\b", re.I)
 
 Candidates = dict[str, list[tuple[float, int]]]
 
@@ -36,8 +37,8 @@ class Layout(NamedTuple):
     def unit(self, column: int) -> str | None:
         """The one unit of time that a column's header names, if it does."""
         words = [word for cell in self.headers[column] for word in words_of(cell)]
-        units = {UNIT_WORDS[word] for word in words if word in UNIT_WORDS}
-        return units.pop() if len(units) == 1 and not {"working", "business"} & set(words) else None
+        units = {TIME_WORDS[word] for word in words if word in TIME_WORDS}
+        return units.pop() if len(units) == 1 else None
 
 
 def find_layout(grid: Grid, roles: Sequence[str], chosen: Mapping[str, str], key: str = "item") -> Layout | None:
@@ -138,6 +139,9 @@ def _turned(grid: Grid, rows: list[list[Any]]) -> Grid | None:
     if len(body) < 2 or not dated or not numeric or (labels == 1 and len(set(periods)) < len(periods)):
         return None
     if any(rank(text_of(cell), "quantity") == 0 for cell in header):
+        return None
+    stamps = grid.codes[top + 1 :, first]
+    if labels == 1 and len(np.unique(stamps)) < 0.9 * np.count_nonzero(stamps):  # The dates come round again.
         return None
     codes = grid.codes[top:, first:].T.copy()
     codes[:labels, 0] = BLANK

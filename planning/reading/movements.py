@@ -8,7 +8,9 @@ import numpy as np
 
 from ...models.laws.pmf import Array
 from ...sheets.grid import BLANK, text_of
-from .names import checked_columns, words_of
+from ...sheets.words import words_of
+from ..core.accounts import Account
+from .names import checked_columns
 from .table import SourceTable
 
 _CANCELLED = re.compile(r"cancel|\bvoid|storn|annul", re.I)
@@ -30,7 +32,7 @@ LARGE = 5
 def ask_about_kinds(sales: SourceTable, quantities: Array) -> None:
     """A status or a movement type that changes what counts as demand is the user's to settle."""
     counted = quantities < 0 if _mostly_negative(quantities) else quantities > 0
-    for column in sales.unused():
+    for column in sales.unsettled():
         heading, codes = sales.layout.heading(column), sales.codes[:, column]
         words, distinct = set(words_of(heading)), sales.grid.distinct(codes)
         if _CANCELLED.search(heading):
@@ -74,7 +76,7 @@ def _mostly_negative(quantities: Array) -> bool:
     return bool(np.count_nonzero(quantities < 0) > np.count_nonzero(quantities > 0))
 
 
-def as_demand(sales: SourceTable, quantities: Array, groups: Array, days: Array) -> Array:
+def as_demand(sales: SourceTable, quantities: Array, groups: Array, days: Array, account: Account) -> Array:
     """Each row's demand: signed so that it is positive, less what was reversed, and zero for a return."""
     chosen = checked_columns(sales.settings.columns).get("quantity")
     negative = bool(chosen and chosen.startswith("-") and (quantities > 0).any()) or _mostly_negative(quantities)
@@ -97,8 +99,10 @@ def as_demand(sales: SourceTable, quantities: Array, groups: Array, days: Array)
     ledger = negative and against[0] > 0.3 * sold
     if undone := _cancel_reversals(quantities, groups, days, ledger):
         sales.notes.append(f"{undone:,} sales were reversed within {REVERSAL_DAYS} days, and cancel.")
+    account.down_to(quantities, "reversed")
     if returns := np.count_nonzero(quantities < 0):
         kind = "receipts" if ledger else "returns"
+        account.leave_out(quantities[quantities < 0], kind)
         sales.notes.append(f"{returns:,} rows are {kind}, and are not counted as demand or set against it.")
     return np.maximum(quantities, 0)
 

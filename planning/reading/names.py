@@ -1,199 +1,151 @@
-"""The roles that columns play, and the headings that they go by."""
+"""A heading parsed whole: the role that it names, its unit, its qualifiers, and the words that are left over."""
 
 import re
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Any
+from math import prod
+from typing import NamedTuple
 
 from ...errors import InputError, suggestion
-from ...sheets.grid import text_of
+from ...sheets.words import currencies, currency_in, words_of
+from .vocabulary import (
+    COUNTED,
+    DOUBTFUL,
+    FILLERS,
+    HINTS,
+    MEASURES,
+    MULTIPLES,
+    OUTSTANDING,
+    PER,
+    SYNONYMS,
+    TIME_WORDS,
+    WORKING,
+)
 
-_THINGS = ("item", "sku", "part", "article", "material", "product", "spare part", "component")
-_TAGS = ("code", "id", "no", "nr", "number", "num", "ref", "ref no", "reference", "reference number", "key", "nbr")
-_PLACES = (
-    "store",
-    "warehouse",
-    "plant",
-    "location",
-    "site",
-    "branch",
-    "shop",
-    "depot",
-    "outlet",
-    "dc",
-    "whse",
-    "center",
-)
-# Names of an item that a column of codes beats.
-VAGUE = (
-    *(f"{thing} {word}".strip() for word in ("name", "description", "title") for thing in _THINGS),
-    *("code", "id", "no", "row labels", "items", "products", "name", "description"),
-)
-# Names of a quantity that money goes by too.
-MAYBE_MONEY = ("sales", "sold", "volume", "amount", "value")
-# Within a role, an earlier name wins if a table has several.
-SYNONYMS = {
-    "item": [
-        *(f"{thing} {tag}".strip() for thing in _THINGS for tag in ("", *_TAGS)),
-        *(f"{thing} {tag}" for thing in ("stock", "catalog", "catalogue") for tag in _TAGS),
-        *("stockcode", "artikel", "artikelnummer", "artikelnr", "matnr", "upc", "ean", "gtin", "asin", "barcode"),
-        *("unique id", "skus", "itemcode", "itemid", "productid", "partno"),
-        *("código", "codigo", "artículo", "articulo", "producto", "produto", "codice", "articolo", "produit"),
-        *VAGUE,
-    ],
-    "location": [
-        *(f"{place} {tag}".strip() for place in _PLACES for tag in ("", *_TAGS, "name")),
-        *("werk", "lager", "filiale", "distribution center", "distribution centre"),
-    ],
-    "price": [
-        *("unit cost", "cost price", "unit price", "price", "purchase price", "standard cost", "item cost", "cost"),
-        *("purchase cost", "standard price", "moving average price", "average cost", "avg cost", "unit value"),
-        *("std cost", "buy price", "item price", "product cost", "product price", "preis"),
-    ],
-    "lead time": [
-        *("lead time", "leadtime", "delivery time", "del time", "supplier lead time", "replenishment time", "lt"),
-        *("planned delivery time", "vendor lead time", "replenishment lead time", "procurement time", "lead"),
-    ],
-    "order cost": ["order cost", "ordering cost", "fixed cost", "setup cost", "set up cost", "fixed order cost"],
-    "holding cost": ["holding cost", "inventory cost", "carrying cost", "storage cost"],
-    "holding rate": ["holding rate", "carrying rate"],
-    "min order quantity": [
-        *(f"{least} order {size}".strip() for least in ("min", "minimum") for size in ("quantity", "qty", "size", "")),
-        "moq",
-    ],
-    "pack size": [
-        *("pack size", "pack", "pack qty", "pack quantity", "case size", "case pack", "case qty", "multiple"),
-        *(f"{kind} multiple" for kind in ("order", "size", "lot", "lot size", "pack", "order qty", "order quantity")),
-        *("lot size", "rounding value", "rounding quantity", "order increment", "spq", "carton qty", "box qty"),
-    ],
-    "min": ["min", "minimum", "reorder point", "reorder level", "rop", "min stock", "min level", "current min"],
-    "max": ["max", "maximum", "order up to", "order up to level", "max level", "current max"],
-    "max stock": ["max stock", "maximum stock", "shelf capacity", "storage capacity", "stock cap", "max capacity"],
-    "fill rate": ["fill rate", "target fill rate", "fill rate target", "service level", "service target"],
-    "demand rate": [
-        *("demand rate", "mean demand", "average demand", "avg demand", "demand mean", "demand", "rate", "mean"),
-        *("average usage", "avg usage", "average sales", "avg sales"),
-    ],
-    "demand sd": [
-        *(f"demand {spread}" for spread in ("sd", "std", "std dev", "stdev", "standard deviation")),
-        *("sd", "std", "std dev", "stdev", "standard deviation", "sigma", "sd demand", "sd of demand"),
-    ],
-    "on hand": [
-        *("on hand", "stock on hand", "qty on hand", "quantity on hand", "on hand qty", "on hand quantity", "soh"),
-        *("onhand", "qoh", "current stock", "stock", "stock level", "stock qty", "inventory", "end inventory"),
-        *("available", "available stock", "unrestricted", "closing stock", "inventory level"),
-    ],
-    "on order": ["on order", "qty on order", "quantity on order", "open orders", "open order", "transit", "incoming"],
-    "reserved": ["reserved", "reserved qty", "qty reserved", "reserved quantity", "reserved stock", "allocated"],
-    "discontinued": ["discontinued", "is discontinued"],
-    "active": ["active", "is active"],
-    "price unit": ["price unit", "preiseinheit"],
-    "backlog": ["backlog", "backorder", "backorders", "back order", "back orders", "backordered", "owed"],
-    "supplier": [f"{party} {tag}".strip() for party in ("supplier", "vendor") for tag in ("", "name", *_TAGS)],
-    "date": [
-        "date",
-        *(
-            f"{event} date"
-            for event in ("sale", "sales", "order", "invoice", "transaction", "posting", "issue", "ship")
-        ),
-        *("created at", "datum", "fecha", "ds", "timestamp", "day", "week", "month", "quarter", "period"),
-    ],
-    "due date": [
-        *(f"{event} date".strip() for event in ("due", "delivery", "expected", "arrival", "promised", "receipt")),
-        *("due", "eta", "expected delivery", "expected delivery date", "date"),
-    ],
-    "year": ["year", "yr", "jahr", "fiscal year", "calendar year"],
-    "quantity": [
-        *("quantity", "qty", "units", "quantity sold", "qty sold", "units sold", "demand", "order quantity"),
-        *("order qty", "quantity issued", "qty issued", "usage", "consumption", "menge", "issues", "issued"),
-        *("quantity ordered", "cantidad", "quantidade", "quantité", "quantità", "aantal", "anzahl"),
-        *MAYBE_MONEY,
-    ],
-}
 KEY_ROLES = ("item", "location")
 SALE_ROLES = (*KEY_ROLES, "year", "date", "quantity")
 ORDER_ROLES = (*KEY_ROLES, "due date", "quantity")
-ITEM_ROLES = tuple(role for role in SYNONYMS if role not in ("year", "date", "due date", "quantity"))
+# These qualify a row's quantity. They are looked for only in the kind of file that has a use for them.
+SIDE_ROLES = ("count date", "expiry date", "status", "received", "conversion factor", "unit of measure", "stock unit")
+SIDE_ROLES += ("currency",)
+ITEM_ROLES = tuple(role for role in SYNONYMS if role not in ("year", "date", "due date", "quantity", *SIDE_ROLES))
 TEXT_ROLES = (*KEY_ROLES, "supplier", "discontinued", "active", "year", "date", "due date")
-
-# A heading that is no listed name may still serve, if it has one of the first words and none of the second.
-_HINTS = {
-    "item": ("sku item product part article material", "name description title type group category class price cost "
-             "qty quantity count total status line weight size value discount tax order margin profit"),
-    "date": ("date datetime time timestamp created day week month period yearmonth datum",
-             "lead due birth expiry expiration updated cancelled canceled last first of"),
-    "due date": ("due eta arrival delivery expected", "qty quantity"),
-    "quantity": ("quantity qty units pieces pcs demand orders cnt",
-                 "hand stock return returned returns min minimum max pack per cancelled canceled refunded received "
-                 "in price cost value amount revenue forecast date id measure unit balance"),
-}  # fmt: skip
-HINTED = 1000
-
-_UNITS = {
-    "day": "d day days daily",
-    "week": "w wk wks week weeks weekly",
-    "month": "mo mth mths month months monthly",
-    "quarter": "quarter quarters quarterly",
-    "year": "yr year years yearly annual annum",
-    "period": "period periods",
-}
-UNIT_WORDS = {word: unit for unit, words in _UNITS.items() for word in words.split()}
-_CURRENCIES = ("eur", "euro", "usd", "gbp")
-_QUALIFIERS = {*UNIT_WORDS, *_CURRENCIES, "per", "in", "calendar", "pcs", "units", "each", "pct", "percent"}
+TEXT_ROLES += tuple(role for role in SIDE_ROLES if role not in ("received", "conversion factor"))
+# Counts of goods.
+COUNT_ROLES = ("on hand", "available", "reserved", "on order", "backlog", "quantity", "received", "min", "max")
+COUNT_ROLES += ("min order quantity", "max stock", "least stock")
+# A heading with a unit to convert ranks this much lower, one with a doubtful word lower again, and a mere hint last.
+CONVERTED, IN_DOUBT, HINTED = 300, 600, 1000
+_BRACKETS = re.compile(r"[(\[].*?[)\]]")
 
 
-# Words in the heading of an order's quantity that say what was received is already taken off.
-OUTSTANDING = {"outstanding", "open", "remaining"}
-# Words in the heading of a quantity that say it is not counted in single units.
-CASE_WORDS = {"case", "cases", "box", "boxes", "carton", "cartons", "packs"}
-OTHER_MEASURES = {
-    *_CURRENCIES,
-    "chf",
-    "value",
-    "pallets",
-    "dozen",
-    "dozens",
-    "thousands",
-    "000",
-    "days",
-    "weeks",
-    "months",
+class Heading(NamedTuple):
+    """'Price (EUR per 100 kg)' has the `currency` EUR, the `multiple` 100 and the `measure` kg."""
+
+    measure: str | None
+    multiple: int
+    time: str | None
+    currency: str | None
+    qualifiers: frozenset[str]
+    left_over: tuple[str, ...]
+
+    @property
+    def doubts(self) -> list[str]:
+        return [word for word in self.left_over if word in DOUBTFUL]
+
+
+def _name(text: str) -> str:
+    return " ".join(words_of(text))
+
+
+# Some systems write ORDERDATE, so spaces do not count.
+_PLACES = {
+    role: {_name(name).replace(" ", ""): place for place, name in reversed(list(enumerate(names)))}
+    for role, names in SYNONYMS.items()
 }
 
 
-def words_of(cell: Any) -> list[str]:
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text_of(cell)[:200]).lower())
+def _words(text: str) -> list[str]:
+    """1,000 is one word, and a stroke before a number or a unit means per."""
+    words = words_of(re.sub(r"(?<=\d)[,.' ](?=000)", "", re.sub(r"/\s*(?=\d)", " per ", text)))
+    return words[2:] if words[:2] == ["sum", "of"] else words
+
+
+def _is_unit(words: list[str], place: int) -> bool:
+    word = words[place]
+    if word.isdecimal() and word not in MULTIPLES:
+        return place > 0 and words[place - 1] in PER
+    known = (TIME_WORDS, MULTIPLES, FILLERS, WORKING, currencies())
+    return any(word in table for table in known) or MEASURES.get(word, "money") != "money"
 
 
 @lru_cache(4096)
+def _splits(heading: str, counts: bool) -> dict[str, tuple[str, ...]]:
+    """Each name that a heading could hold, with the words that go beside it."""
+    whole, inside = _words(heading), _words(" ".join(_BRACKETS.findall(heading[:200])))
+    words = _words(_BRACKETS.sub(" ", heading[:200]))
+    if words[-3:] == ["cost", "per", "order"]:
+        words = [*(word for word in words[:-3] if word not in ("order", "fixed")), "order", "cost"]
+    core = [place for place, word in enumerate(words) if not (_is_unit(words, place) or (counts and word in COUNTED))]
+    found = {"".join(words[place] for place in core): tuple(w for at, w in enumerate(words) if at not in core)}
+    for start in range(core[0] + 1 if core else min(len(words), 4)):
+        for stop in range(core[-1] + 1 if core else start + 1, len(words) + 1):
+            found["".join(words[start:stop])] = (*words[:start], *words[stop:])
+    return {name: (*rest, *inside) for name, rest in found.items()} | {"".join(whole): ()}
+
+
+def _match(heading: str, role: str) -> tuple[int, tuple[str, ...]] | None:
+    """The place in the role's list of the name that takes up most of the heading, and the other words."""
+    places, splits = _PLACES[role], _splits(heading, role in COUNT_ROLES)
+    names = [name for name in splits if name in places]
+    if role in TEXT_ROLES:  # Text has no unit, so 'item weeks' is something else.
+        plain = {"".join(_words(heading)), "".join(_words(_BRACKETS.sub(" ", heading[:200])))}
+        names = [name for name in names if name in plain or set(splits[name]) <= {"calendar"}]
+    name = max(names, key=len, default=None)
+    return None if name is None else (places[name], splits[name])
+
+
+def parsed(heading: str, role: str) -> Heading:
+    """A heading that is not one of the role's names is searched for units all the same."""
+    found = _match(heading, role)
+    rest = list(found[1]) if found else _words(heading)
+    measures = {MEASURES[word] for word in rest if word in MEASURES}
+    times = {TIME_WORDS[word] for word in rest if word in TIME_WORDS}
+    numbers = [
+        word for at, word in enumerate(rest) if word.isdecimal() and _is_unit(rest, at) and word not in MULTIPLES
+    ]
+    numbers += [word for word in rest if re.fullmatch("100+", word) and word not in numbers]
+    multiple = prod(MULTIPLES.get(word, 1) for word in rest) * prod(max(int(word), 1) for word in numbers)
+    return Heading(
+        measure=min(measures - {"piece"} or measures, default=None),
+        multiple=multiple,
+        time=min(times, default=None),
+        currency=currency_in(" ".join([*rest, *re.findall(r"[^\w\s]", heading[:200])])),
+        qualifiers=frozenset(words_of(heading)) & (WORKING | OUTSTANDING),
+        left_over=tuple(word for at, word in enumerate(rest) if found and not _is_unit(rest, at)),
+    )
+
+
 def names_of(heading: str) -> tuple[str, str]:
     """A heading as it is, and without its brackets and units: 'Lead time (weeks)' is 'lead time'."""
-    words = words_of(re.sub(r"[(\[].*?[)\]]", " ", heading[:200]))
-    text = re.sub(r" per (unit|piece|item)\b|^sum of ", "", " ".join(words)).replace("cost per order", "order cost")
-    text = text.replace("order order", "order").replace("fixed order", "fixed")
-    return " ".join(words), " ".join(word for word in text.split() if word not in _QUALIFIERS)
-
-
-_PLACE_IN_LIST = {
-    role: {name: place for place, name in reversed(list(enumerate(names)))} for role, names in SYNONYMS.items()
-}
-
-
-# Some systems write ORDERDATE.
-_JOINED = {
-    role: {name.replace(" ", ""): place for name, place in places.items()} for role, places in _PLACE_IN_LIST.items()
-}
+    words = _words(_BRACKETS.sub(" ", heading[:200]))
+    bare = (word for place, word in enumerate(words) if word == "item" or not _is_unit(words, place))
+    return " ".join(words), " ".join(bare)
 
 
 def rank(heading: str, role: str) -> float | None:
     """How well a heading names a role: lower is better, and from `HINTED` up it only hints at it."""
-    places, (full, bare) = _PLACE_IN_LIST[role], names_of(heading)
-    if full in places or bare in places:
-        return min(places.get(full, HINTED), places.get(bare, HINTED) + 0.5)
-    if (joined := _JOINED[role].get(full)) is not None:
-        return joined + 0.75
-    hints, against = (set(words.split()) for words in _HINTS.get(role, ("", "")))
-    words = set(full.split())
+    if found := _match(heading, role):
+        place, rest = found
+        if not rest:
+            return place
+        unit = parsed(heading, role)
+        odd = unit.measure not in (None, "piece") or unit.multiple > 1
+        odd |= role in COUNT_ROLES and bool(unit.currency or (unit.time and role != "quantity"))
+        return place + 0.5 + (IN_DOUBT if unit.doubts else CONVERTED * odd)
+    if role not in HINTS:
+        return None
+    words, (hints, against) = set(words_of(heading)), (set(words.split()) for words in HINTS[role])
     return HINTED if words & hints and not words & against else None
 
 
@@ -201,8 +153,10 @@ def checked_columns(columns: Mapping[str, str]) -> dict[str, str]:
     """`--column` choices by role; a role may be given by any of its names."""
     chosen = {}
     for name, heading in columns.items():
-        key = " ".join(words_of(name))
-        role = key if key in SYNONYMS else next((role for role, names in SYNONYMS.items() if key in names), None)
+        key = _name(name)
+        role = (
+            key if key in SYNONYMS else next((role for role in SYNONYMS if key.replace(" ", "") in _PLACES[role]), None)
+        )
         if role is None:
             raise InputError(f"--column: '{name}' is not a role; {suggestion(key, SYNONYMS)}")
         chosen[role] = heading

@@ -1,6 +1,5 @@
 """Which of the columns that could play a role does, judged by their values as well as their headings."""
 
-import re
 from collections.abc import Callable
 
 import numpy as np
@@ -9,13 +8,14 @@ from ...errors import InputError
 from ...models.laws.pmf import Array
 from ...sheets.grid import BLANK, text_of
 from ...sheets.numbers import number
+from ...sheets.words import currency_in, words_of
 from .dates import date_of
 from .headers import CHOSEN, Layout
-from .names import HINTED, MAYBE_MONEY, OUTSTANDING, VAGUE, names_of, words_of
+from .names import HINTED, names_of
 from .periods import label_of
 from .questions import Reading
+from .vocabulary import MAYBE_MONEY, OUTSTANDING, VAGUE
 
-_CURRENCY = re.compile(r"[€$£¥₹]|\b(eur|usd|gbp|chf)\b", re.I)
 SAMPLED = 2000
 
 
@@ -153,7 +153,7 @@ class Casting:
 
     def _is_money(self, column: int, values: Array, named_units: bool) -> bool:
         heading = self.layout.heading(column)
-        if any(_CURRENCY.search(text_of(cell)) for cell in (heading, *self._cells(column)[:50])):
+        if any(currency_in(text_of(cell)) for cell in (heading, *self._cells(column)[:50])):
             return True
         values = values[np.isfinite(values) & (values != 0)]
         return not named_units and bool(np.count_nonzero(values % 1) > 0.3 * len(values))

@@ -1,66 +1,62 @@
 """A history from one row per sale."""
 
-import re
-from datetime import date
-from typing import Any, cast
-
 import numpy as np
 
 from ...errors import InputError
 from ...models.core.fields import LARGEST
 from ...models.laws.pmf import Array
-from ...sheets.grid import check_extent, text_of
-from ..core.calendar import Calendar, period_number, period_start
-from ..core.settings import DAYS
-from .dates import ambiguous, date_of, readings, spacing
+from ...sheets.grid import check_extent
 from .keys import Keys
+from .measures import counts
 from .movements import as_demand, ask_about_kinds
-from .names import words_of
-from .periods import Label, is_even, label_of
+from .stamps import periods_of
+from .stock_rows import closing_stock
 from .table import SourceTable
 from .wide import History
 
-MAX_NUMBER = 10**9
-MONTHS_A_YEAR, WEEKS_A_YEAR = 12, 53
-# Up to this many last sales are strays, if they are under this share of all and come after a long silence: so many
-# periods, and that many times any earlier one.
-MAX_STRAYS, STRAY_SHARE, SILENT_PERIODS, SILENCE_RATIO = 5, 0.02, 8, 4
 
-
-def demand_in_rows(sales: SourceTable, items: Keys | None) -> tuple[History, Array]:
-    """Units sold per item and period, and each item's latest row. Without `items`, they are those that were sold."""
+def demand_in_rows(sales: SourceTable, items: Keys | None) -> History:
+    """Units sold per item and period. Without `items`, they are those that were sold, and the table becomes theirs."""
     for role in ("date", "quantity"):
         if role not in sales.roles and not (role == "date" and "year" in sales.roles):
-            raise InputError(f"has no {role} column; name it with --column {role}=HEADER")
+            question = f"has no {role} column; name it with --column {role}=HEADER"
+            sales.reading.refuse(question, "--column", f"{role}=HEADER")
     keys = Keys.of(sales)
     if (keys.items == "").all():
         raise InputError(f"its item column, '{sales.heading('item')}', is empty")
     if uncoded := np.count_nonzero(keys.items == ""):
         sales.notes.append(f"{uncoded:,} sales have no item code, and are not counted.")
-        sales.keep(keys.items != "")
+        sales.keep(keys.items != "", "no item code")
         keys = Keys.of(sales)
     groups, last = keys.grouped()
     sold = keys.take(last)
     rows = groups if items is None else _rows(sales, sold, items)[groups]
-    items, quantities, faults = items or sold, sales.numbers("quantity"), {}
-    for sale in np.flatnonzero((abs(quantities) > LARGEST) & (rows >= 0)).tolist():
+    moves, faults = counts(sales, "quantity", by_row=True), {}
+    account = sales.account("history", [sales.roles["quantity"]], moves)
+    for sale in np.flatnonzero((abs(moves) > LARGEST) & (rows >= 0)).tolist():
         text = sales.cell(sale, sales.roles["quantity"])
         faults.setdefault(
-            int(rows[sale]), f"the quantity '{text}' in row {sales.lines[sale]} of {sales.name} is not a number"
+            int(rows[sale]), f"the quantity '{text}' in row {sales.lines[sale]} of {sales.name} is not a usable number"
         )
-    if blanks := np.count_nonzero(np.isnan(quantities)):
+    if blanks := np.count_nonzero(np.isnan(moves)):
         sales.notes.append(f"{blanks:,} sales have no quantity, and are not counted.")
-    quantities = np.where(abs(quantities) <= LARGEST, quantities, 0)
-    ask_about_kinds(sales, quantities)
-    days, numbers, calendar = _periods(sales)
-    quantities, width = as_demand(sales, quantities, groups, days), len(calendar.names)
-    counted = (rows >= 0) & (numbers >= 0) & (numbers < width)
+    moves = np.where(abs(moves) <= LARGEST, moves, 0)
+    ask_about_kinds(sales, moves)
+    days, numbers, calendar, outside = periods_of(sales)
+    quantities, width = as_demand(sales, moves, groups, days, account), len(calendar.names)
+    counted = np.ones(len(rows), dtype=bool)
+    for reason, left_out in (*outside.items(), ("unknown items", rows < 0)):
+        account.leave_out(quantities[counted & left_out], reason)
+        counted &= ~left_out
+    if items is None:
+        _keep_unit_prices(sales, moves)
+        strays = outside.get("dated far from all others", False)
+        closing_stock(sales, groups, np.where(strays, np.nan, days), moves)
+    items = items or sold
     check_extent(len(items.items), width)
-    by_date = np.argsort(days, kind="stable")
-    last[groups[by_date]] = by_date
     cells = np.bincount(rows[counted] * width + numbers[counted], quantities[counted], len(items.items) * width)
     sales.notes.append(f"History: {width} {calendar.period}s, {calendar.span}.")
-    return History(items, cells.astype(float).reshape(-1, width), calendar, faults), last
+    return History(items, cells.astype(float).reshape(-1, width), calendar, faults)
 
 
 def _rows(sales: SourceTable, sold: Keys, items: Keys) -> Array:
@@ -80,129 +76,12 @@ def _rows(sales: SourceTable, sold: Keys, items: Keys) -> Array:
     return rows
 
 
-def days_of(table: SourceTable, cells: list[Any]) -> list[date | None]:
-    options = readings(cells, table.settings.date_order)
-    if len(options) > 1:
-        even = [
-            option for option in options if is_even(option, spacing([day for day in option if day]), table.settings)
-        ]
-        if len(even) != 1 or len(cells) < 12:
-            table.reading.ask(ambiguous(cells, options), "--date-order", "ORDER")
-        options = even or options
-    return options[0]
-
-
-def _stamps(sales: SourceTable) -> tuple[Array, list[date | int], str | None]:
-    """Each row's place in a list of the distinct dates or period numbers, and the period that their labels name."""
-    column = sales.roles.get("date", sales.roles.get("year"))
-    assert column is not None
-    distinct, places = np.unique(sales.codes[:, column], return_inverse=True)
-    cells = [sales.grid.values[code] for code in distinct]
-    heading = {"month", "week", "quarter", "day"} & set(words_of(sales.layout.heading(column)))
-    word = heading.pop() if len(heading) == 1 else ""
-    pairs = [re.fullmatch(r"(\d{4})[-/.](\d\d?)", text_of(cell)) for cell in cells]
-    if all(pairs) and MONTHS_A_YEAR < max(int(pair[2]) for pair in pairs if pair) <= WEEKS_A_YEAR:
-        weeks = [Label("week", int(pair[1]), int(pair[2]), "").start for pair in pairs if pair]
-        return places.ravel(), cast(list[date | int], weeks), "week"
-    coded_weeks = word == "week" and all(len(text_of(cell)) == 6 and text_of(cell).isdigit() for cell in cells)
-    stamps: list[Any]
-    if not coded_weeks and sum(bool(date_of(cell, True) or date_of(cell, False)) for cell in cells) > len(cells) / 2:
-        stamps, kind = days_of(sales, cells), None
-    else:
-        days = [
-            other for other in sales.unused() if word == "month" and words_of(sales.layout.heading(other)) == ["day"]
-        ]
-        sales.used.update(days[:1])
-        columns = [column, sales.roles.get("year", column), *days[:1]]
-        parts, places = np.unique(sales.codes[:, columns], axis=0, return_inverse=True)
-        texts = [[text_of(sales.grid.values[code]) for code in row] for row in parts]
-        labels = [label_of([f"{word} {text}" if text.isdigit() and word else text, year]) for text, year, *_ in texts]
-        stamps = [label and (label.start or label.number) for label in labels]
-        kind = next((label.kind for label in labels if label), None)
-        if days:
-            stamps, kind = (
-                [
-                    date_of(f"{label.year}-{label.number}-{row[2]}", False) if label else None
-                    for label, row in zip(labels, texts, strict=True)
-                ],
-                None,
-            )
-        elif (
-            kind in ("month", "quarter")
-            and not all(label and label.year for label in labels)
-            and not all(row[0].isdigit() for row in texts)
-        ):
-            raise InputError(
-                f"'{sales.layout.heading(column)}' has no years; name their column with --column year=HEADER"
-            )
-    if None in stamps or len({type(stamp) for stamp in stamps}) > 1:
-        odd = (
-            next(place for place, stamp in enumerate(stamps) if not isinstance(stamp, date))
-            if None not in stamps
-            else stamps.index(None)
-        )
-        row = int(np.argmax(places.ravel() == odd))
-        raise InputError(f"row {sales.lines[row]}: '{sales.cell(row, column)}' is not a date")
-    return places.ravel(), stamps, kind
-
-
-def _periods(sales: SourceTable) -> tuple[Array, Array, Calendar]:
-    """Each sale's day and its period, which is outside the calendar if that period is only partly covered."""
-    places, stamps, kind = _stamps(sales)
-    days = [stamp for stamp in stamps if isinstance(stamp, date)]
-    # Sales on most days say nothing about the period that the user plans in.
-    own = kind or (found if (found := spacing(days)) != "day" else None)
-    period = sales.settings.period or own
-    if period is None:
-        sales.reading.ask(
-            "the sales must be added up by period; give --period day, week, month or quarter", "--period", "week"
-        )
-        period = "week"
-    if own and (DAYS[period] < DAYS[own] or (not days and period != own)):
-        raise InputError(f"--period is {period}, but the sales are totals by {own}")
-    if not days:
-        if (largest := max(cast(list[int], stamps), key=abs, default=0)) not in range(-MAX_NUMBER, MAX_NUMBER):
-            raise InputError(f"{largest} is neither a date nor the number of a period; correct or remove its row")
-        counts = np.array(stamps, dtype=np.int64)
-        check_extent(1, int(np.ptp(counts)))
-        names = tuple(map(str, range(counts.min(), counts.max() + 1)))
-        return counts[places] * DAYS[period], counts[places] - counts.min(), Calendar(period, names)
-    numbers = np.array([period_number(day, period) for day in days])
-    ordinals = np.array([day.toordinal() for day in days])
-    usual = numbers <= _last_period(numbers[places])
-    if not usual.all():
-        strays = ", ".join(sorted(str(day) for day, kept in zip(days, usual, strict=True) if not kept))
-        sales.notes.append(f"The few sales dated {strays} lie far beyond all others, and are left out.")
-    starts = [period_start(number, period) for number in range(numbers.min(), numbers[usual].max() + 2)]
-    numbers -= numbers.min()
-    first, stop = _whole_periods(ordinals[usual], numbers[usual], np.array([start.toordinal() for start in starts]))
-    if dropped := [*starts[:first], *starts[stop:-1]]:
-        sales.notes.append(
-            f"The sales cover only part of the {period} from {' and from '.join(map(str, dropped))}, which is left out."
-        )
-    return ordinals[places], numbers[places] - first, Calendar(period, tuple(starts[first:stop]))
-
-
-def _last_period(numbers: Array) -> int:
-    """The last period with sales, but for strays."""
-    periods, counts = np.unique(numbers, return_counts=True)
-    after, gaps = counts[::-1].cumsum()[::-1][1:], np.diff(periods)
-    few = after <= min(MAX_STRAYS, STRAY_SHARE * len(numbers))
-    silent = few & (gaps >= max(SILENT_PERIODS, SILENCE_RATIO * gaps[~few].max(initial=0)))
-    return int(periods[silent.argmax()] if silent.any() else periods[-1])
-
-
-def _whole_periods(days: Array, numbers: Array, starts: Array) -> tuple[int, int]:
-    """An end period is partial if its sales start later, or stop sooner, than those of nearly all others."""
-    count = len(starts) - 1
-    if count < 4:
-        return 0, count
-    margins = np.full((2, count), np.inf)
-    np.minimum.at(margins[0], numbers, days - starts[numbers])
-    np.minimum.at(margins[1], numbers, starts[numbers + 1] - 1 - days)
-    slack = 0.1 * (starts[1] - starts[0])
-    late, early = (
-        own > np.quantile(others[np.isfinite(others)], 0.9) + slack if np.isfinite(others).any() else False
-        for own, others in ((margins[0, 0], margins[0, 1:]), (margins[1, -1], margins[1, :-1]))
-    )
-    return int(late), count - int(early)
+def _keep_unit_prices(sales: SourceTable, quantities: Array) -> None:
+    """In a list of sales, a 'cost' that moves with the quantity is a line's total and no price."""
+    if "price" not in sales.roles:
+        return
+    with np.errstate(all="ignore"):
+        prices = sales.numbers("price")
+        per_unit = np.round(prices / quantities, 2)
+    if len(np.unique(per_unit)) < len(np.unique(prices)):
+        sales.used.remove(sales.roles.pop("price"))

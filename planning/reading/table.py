@@ -1,7 +1,6 @@
 """One table of a source: its data rows, and its columns by role."""
 
 import math
-import re
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -14,23 +13,36 @@ from ...models.laws.pmf import Array
 from ...sheets.grid import BLANK, text_of
 from ...sheets.numbers import decimal_mark, number
 from ...sheets.sources import sheets
-from .headers import CHOSEN, TOTAL, Layout, find_layout
-from .names import HINTED, TEXT_ROLES, checked_columns, words_of
+from ...sheets.words import TOTAL, TOTAL_ALONE
+from ..core.accounts import Account
+from .headers import CHOSEN, Layout, find_layout
+from .names import HINTED, TEXT_ROLES, Heading, checked_columns, parsed, rank
 from .periods import has_periods
 from .questions import Reading
 from .roles import Casting
 
-_TOTAL_ALONE = re.compile(r"(grand |sub-? ?)?(totals?|sum|summe|gesamt\w*|totaal|totale)\W*", re.I)
-
 
 class SourceTable:
-    """`listed` says that each row is a sale or an order. Left as None, that is judged from the columns."""
+    """`listed` says that each row is a sale or an order. Left as None, that is judged from the columns.
+
+    A table `of_stock` may have several rows for an item.
+    """
 
     def __init__(
-        self, source: Any, roles: Sequence[str], reading: Reading, sheet: str | None = None, listed: bool | None = False
+        self,
+        source: Any,
+        roles: Sequence[str],
+        reading: Reading,
+        sheet: str | None = None,
+        listed: bool | None = False,
+        of_stock: bool = False,
     ) -> None:
         self.reading, self.settings, self.notes = reading, reading.settings, reading.notes
         self.name = source.name if isinstance(source, Path) else "the frame"
+        self.file, self.of_stock = reading.file, of_stock
+        # Rows that were left out before any figure was read, by reason.
+        self._set_aside: list[tuple[str, Array]] = []
+        self._thinned: set[int] = set()
         self.layout = layout = _best_layout(source, roles, reading, sheet, listed is None)
         self.grid = layout.grid
         self.codes, self.lines = self._data_rows()
@@ -42,6 +54,10 @@ class SourceTable:
         self.totals: dict[str, Array] = {}
         self._fill_outline()
         self.narrowed = self._filter()
+        self.row_count = len(self.codes)
+        # By row: why its item cannot be planned. And the lots that have an expiry date: rows, day numbers and units.
+        self.faults: dict[int, str] = {}
+        self.lots = np.zeros(0, dtype=int), np.zeros(0), np.zeros(0)
 
     def _data_rows(self) -> tuple[Array, Array]:
         """Without blank rows, repeats of the header, and the totals and remarks among and after the items."""
@@ -60,19 +76,21 @@ class SourceTable:
         label = np.where(
             coded, codes[:, item], codes[np.arange(len(codes)), (codes[:, : item + 1] != BLANK).argmax(axis=1)]
         )
-        labelled = grid.mapped(label, lambda cell: isinstance(cell, str) and bool(_TOTAL_ALONE.fullmatch(cell)), bool)
+        labelled = grid.mapped(label, lambda cell: isinstance(cell, str) and bool(TOTAL_ALONE.fullmatch(cell)), bool)
         own = [candidates[role][0][1] for role in ("lead time", "date", "price") if role in candidates]
         keep &= ~(labelled & ((codes[:, own] == BLANK).any(axis=1) if own else True))
         keep[~coded] &= ~grid.mapped(label[~coded], lambda cell: bool(TOTAL.search(text_of(cell))), bool)
         for row in np.flatnonzero(keep)[::-1][:20]:
             remark = filled[row] == 1 and " " in text_of(grid.values[label[row]]) and np.median(filled) > 1
-            if (coded[row] and not (labelled[row] or remark)) or (
-                not coded[row] and _is_entry(self.layout, codes[row])
-            ):
+            entry = _is_entry(self.layout, codes[row]) or (self.of_stock and not remark)
+            if not (labelled[row] or remark) if coded[row] else entry:
                 break
             keep[row] = False
         if skipped := int(np.count_nonzero(~keep & (filled > 0))):
             self.notes.append(f"{self.name}: {skipped:,} rows of totals, remarks or repeated headings were left out.")
+            self._set_aside.append(
+                ("totals and remarks", codes[~keep & (codes[:, item] != grid.codes[self.layout.top, item])])
+            )
         if not keep.any() and "due date" not in candidates:
             raise InputError("has a header but no rows under it")
         return codes if keep.all() else codes[keep], self.layout.body + 1 + np.flatnonzero(keep)
@@ -113,29 +131,49 @@ class SourceTable:
                 )
                 keep = found if option == "only" else ~found
                 if not keep.any() and "due date" not in self.roles:
-                    held = sorted(set(self.texts(column)))[:20]
-                    raise InputError(f"--{option} leaves no rows; '{heading}' holds {', '.join(map(repr, held))}")
+                    # The option may be meant for another file's column of that name.
+                    held = ", ".join(map(repr, sorted(set(self.texts(column)))[:20]))
+                    self.reading.unmatched[heading] = (
+                        f"{self.file}: --{option} leaves no rows; '{heading}' holds {held}"
+                    )
+                    continue
                 self.notes.append(f"{self.name}: --{option} left out {np.count_nonzero(~keep):,} rows by '{heading}'.")
-                self.keep(keep)
+                self.keep(keep, f"left out by --{option}")
                 self.used.add(column)
+                self._thinned |= {column} if option == "without" and heading not in self.settings.only else set()
                 self.reading.filtered.add(heading)
                 narrowed = True
         return narrowed
 
-    def keep(self, rows: Array) -> None:
+    def keep(self, rows: Array, reason: str = "") -> None:
+        """With a `reason`, the other rows will be entered in the account."""
+        if reason:
+            self._set_aside.append((reason, self.codes[~rows]))
         self.codes, self.lines = self.codes[rows], self.lines[rows]
+
+    def account(self, name: str, columns: Sequence[int], figures: Array) -> Account:
+        """Open the account of some columns, whose `figures` are those of the rows that are left."""
+        account = self.reading.accounts[name]
+        aside = [(reason, self.block(codes[:, columns])) for reason, codes in self._set_aside]
+        for part in (figures, *(part for _, part in aside)):
+            account.take_in(part)
+        for reason, part in aside:
+            account.leave_out(part, reason)
+        return account
+
+    def ask(self, question: str, *options: str) -> None:
+        self.reading.ask(question, *options, file=self.file)
 
     @cached_property
     def mark(self) -> str:
-        if self.settings.decimal:
-            return self.settings.decimal
         seen = np.zeros(len(self.grid.values), dtype=bool)
         for start in range(0, len(self.codes), 50_000):
             seen[self.codes[start : start + 50_000, self.numeric]] = True
         try:
-            return decimal_mark((self.grid.values[code] for code in np.flatnonzero(seen)), self.grid.delimiter)
+            cells = (self.grid.values[code] for code in np.flatnonzero(seen))
+            return decimal_mark(cells, self.grid.delimiter, self.settings.decimal)
         except InputError as error:
-            self.reading.ask(str(error), "--decimal", "MARK")
+            self.ask(str(error), "--decimal", "MARK")
             return "."
 
     def texts(self, column: int) -> Array:
@@ -164,12 +202,35 @@ class SourceTable:
     def unused(self) -> list[int]:
         return [column for column, cells in enumerate(self.layout.headers) if cells and column not in self.used]
 
-    def take_column(self, headings: Sequence[str]) -> int | None:
-        """The first column that has one of some headings, and no use yet."""
-        free = {" ".join(words_of(self.layout.heading(column))): column for column in self.unused()[::-1]}
-        found = next((free[heading] for heading in headings if heading in free), None)
-        self.used |= set() if found is None else {found}
-        return found
+    def unsettled(self) -> list[int]:
+        """The columns that have no use yet, or of whose values --without has only ruled some out."""
+        return sorted({*self.unused(), *self._thinned})
+
+    def take(self, role: str) -> bool:
+        """Give one of the side roles to the column that was named for it, or that has the best name."""
+        if role in self.roles:
+            return True
+        named, headings = checked_columns(self.settings.columns).get(role), map(self.layout.heading, self.unsettled())
+        free = dict(zip(self.unsettled(), headings, strict=True))
+        found = [column for column, heading in free.items() if named and heading.lower() == named.strip().lower()]
+        if found or named == "":
+            self.reading.named.add(role)
+        elif named:
+            self.reading.unnamed.setdefault(role, f"--column: no table has a column '{named}'")
+        if not found and named != "":
+            ranked = ((rank(heading, role), column) for column, heading in free.items())
+            found = [column for _, column in sorted(pair for pair in ranked if pair[0] is not None)]
+        if found:
+            self.roles[role] = found[0]
+            self.used.add(found[0])
+            self.numeric += found[:1] * (role not in TEXT_ROLES)
+        return bool(found)
+
+    def parsed(self, role: str) -> Heading:
+        return parsed(self.heading(role), role)
+
+    def was_named(self, role: str) -> bool:
+        return checked_columns(self.settings.columns).get(role, "").lower().lstrip("-") == self.heading(role).lower()
 
     def understood(self) -> str:
         where = f"{self.name}, sheet '{self.grid.name}'" if self.grid.name else self.name
@@ -179,7 +240,7 @@ class SourceTable:
         unused = [self.layout.heading(column)[:30] for column in self.unused()]
         listed = ", ".join(unused[:60]) + (f" and {len(unused) - 60:,} more" if len(unused) > 60 else "")
         rest = f" Columns not used: {listed}." if unused else ""
-        return f"{where}: {len(self.codes):,} rows under the header in row {self.layout.top + 1}; {columns}.{rest}"
+        return f"{where}: {self.row_count:,} rows under the header in row {self.layout.top + 1}; {columns}.{rest}"
 
 
 def _is_entry(layout: Layout, codes: Array) -> Any:
@@ -216,10 +277,9 @@ def _best_layout(source: Any, roles: Sequence[str], reading: Reading, sheet: str
     if not layouts:
         if not seen:
             raise InputError("has no column of item codes; it is empty")
-        raise InputError(
-            f"has no column of item codes; it begins {', '.join(map(repr, seen[:8]))}; "
-            "name it with --column item=HEADER"
-        )
+        begins = ", ".join(map(repr, seen[:8]))
+        question = f"has no column of item codes; it begins {begins}; name it with --column item=HEADER"
+        reading.refuse(question, "--column", "item=HEADER")
 
     def merit(layout: Layout) -> tuple[bool, int]:
         found = layout.candidates

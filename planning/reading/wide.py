@@ -1,6 +1,6 @@
 """A history with a column for each period."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,8 +8,9 @@ import numpy as np
 from ...models.core.fields import LARGEST
 from ...models.laws.pmf import Array
 from ...sheets.numbers import INVALID, number
+from ...sheets.words import TOTAL
+from ..core.accounts import Account
 from ..core.calendar import Calendar
-from .headers import TOTAL
 from .keys import Keys
 from .names import names_of
 from .periods import find_periods
@@ -26,6 +27,7 @@ class History(NamedTuple):
     cells: Array
     calendar: Calendar
     faults: dict[int, str]
+    columns: Sequence[int] = ()
 
 
 def by_period(table: SourceTable, convert: Callable[[Any, str], float] = number) -> History | None:
@@ -44,7 +46,7 @@ def by_period(table: SourceTable, convert: Callable[[Any, str], float] = number)
             text = table.cell(start + row, periods.columns[int(unusable[row].argmax())])
             faults[start + row] = f"the demand '{text}' is not a usable number"
         part[unusable] = 0
-    return History(Keys.of(table), cells, periods.calendar, faults)
+    return History(Keys.of(table), cells, periods.calendar, faults, periods.columns)
 
 
 def demand_in_columns(table: SourceTable) -> History | None:
@@ -58,24 +60,30 @@ def demand_in_columns(table: SourceTable) -> History | None:
     cells, notes = history.cells, table.notes
     filled = np.flatnonzero(~np.isnan(cells).all(axis=0))
     np.nan_to_num(cells, copy=False)
+    account, whole = table.account("history", history.columns, cells), history
     history = _without_subtotals(table, history)
-    history = _without_part_periods(history, filled, notes)
+    if history is not whole:
+        account.down_to(history.cells, "totals and remarks")
+    history, whole = _without_part_periods(history, filled, notes), history
+    if history is not whole:
+        account.down_to(history.cells, "part periods")
     cells = history.cells
     if np.count_nonzero(cells < 0) > 9 * np.count_nonzero(cells > 0):
         np.negative(cells, out=cells)
         notes.append("Demand is written as negative numbers.")
     if returns := np.count_nonzero(cells < 0):
-        undone = _cancel_reversals(cells)
+        undone = _cancel_reversals(cells, account)
         notes += [f"{undone:,} large demands were reversed within two periods, and cancel."] * bool(undone)
         notes += [f"{returns - undone:,} negative cells are returns, and count as no demand."] * bool(returns > undone)
         np.maximum(cells, 0, out=cells)
+        account.down_to(cells, "returns")
     notes.append(
         f"History: {cells.shape[1]} {history.calendar.period}s, {history.calendar.span}; a blank is no demand."
     )
     return history
 
 
-def _cancel_reversals(cells: Array) -> int:
+def _cancel_reversals(cells: Array, account: Account) -> int:
     undone = 0
     for row, period in zip(*np.nonzero(cells < 0), strict=True):
         demand, size = cells[row], -cells[row, period]
@@ -83,7 +91,8 @@ def _cancel_reversals(cells: Array) -> int:
         others = np.delete(demand, peak)
         usual = others[others > 0].mean() if (others > 0).any() else 1
         if size >= SPIKE * usual and demand[peak] >= 0.9 * size:
-            demand[peak] = max(demand[peak] - size, 0)
+            account.leave_out(np.array([min(demand[peak], size), size]), "reversed")
+            demand[peak], demand[period] = max(demand[peak] - size, 0), 0
             undone += 1
     return undone
 

@@ -148,3 +148,144 @@ def test_other_lists_of_the_same_sales_give_the_same_plan(sales, columns):
         for table, named in ((sales, columns), (SALES, {}))
     )
     assert list(found["demand_rate"]) == list(clean["demand_rate"])
+
+
+def ordered(table, **more):
+    result = lotwise.order(table, **OPTIONS | more)
+    for account in result.accounts.values():
+        assert account["read"] == pytest.approx(account["used"] + sum(account["left_out"].values()))
+        assert "not explained" not in account["left_out"], account
+    return result
+
+
+def table(head, *rows):
+    return pd.DataFrame(list(rows), columns=head.split(","))
+
+
+SALE = st.tuples(st.sampled_from(["A", "B", "Z", "", "Total"]), st.integers(0, 230), st.integers(-3, 40))
+COUNT = st.tuples(st.sampled_from(["A", "B", "Z"]), st.integers(-9, 300), st.integers(0, 40), st.integers(-9, 90))
+DUE = st.tuples(st.sampled_from(["A", "Z"]), st.integers(-5, 90), st.integers(0, 60), st.sampled_from(["Open", "Void"]))
+
+
+@settings(max_examples=25, derandomize=True, deadline=None)
+@given(st.lists(SALE, max_size=20), st.lists(COUNT, max_size=8), st.lists(DUE, max_size=6), st.randoms())
+def test_the_accounts_add_up_and_no_order_of_rows_changes_an_order(sales, counts, dues, random):
+    sales = [(item, WEEKS[0] + timedelta(day), units) for item, day, units in sales]
+    sales += [(item, week + timedelta(day), 9) for item in "AB" for week in WEEKS for day in (0, 4)]
+    counts = [(*row, TODAY + timedelta(life)) for *row, life in [*counts, ("A", 5, 0, 70)]]
+    dues = [(item, TODAY + timedelta(7), *rest) for item, *rest in dues]
+
+    def run(arranged):
+        first, *others = sales[::-1]
+        return ordered(
+            table("item,price", ["A", 10], ["B", 3]),
+            demand=table("item,date,quantity", first, *arranged(others), first),
+            stock=table("item,on hand,reserved,expiry date", *arranged(counts)),
+            open_orders=table("item,due date,quantity,received,status", *arranged(dues)),
+            period="week",
+            today=TODAY,
+        )
+
+    plain, shuffled = run(list), run(lambda rows: random.sample(rows, len(rows)))
+    assert plain.columns["order_quantity"].tolist() == shuffled.columns["order_quantity"].tolist()
+    assert plain.accounts["stock"]["read"] == sum(abs(row[1]) for row in counts)
+    assert plain.accounts["history"]["read"] == sum(abs(row[2]) for row in sales) + 9
+
+
+RESTATED = {
+    "on hand": (48, {"On hand (cases)": 4, "Stock in dozens": 4, "Bestand (Kartons)": 4, "on hand": "4 cases"}),
+    "min order quantity": (600, {"MOQ (thousands)": 0.6, "MOQ cases": 50, "Mindestbestellmenge": "600 Stück"}),
+    "price": (10, {"Price per 100": 1000, "Price/1,000 pcs": 10_000, "Case price": 120, "Preis (EUR je 100)": 1000}),
+    "lead time": ("14 days", {"Lieferzeit (Wochen)": 2, "Lead time (hours)": 336, "Délai (jours ouvrés)": 10}),
+    "holding cost": (2.6, {"Holding cost per week": 0.05, "Holding cost (per case)": 31.2}),
+    "shelf life": ("6 weeks", {"Shelf life (days)": 42, "Houdbaarheid": "42 dagen"}),
+}
+
+
+@settings(max_examples=25, derandomize=True, deadline=None)
+@given(st.tuples(*(st.sampled_from(list(forms.items())) for _, forms in RESTATED.values())))
+def test_restating_columns_in_other_units_changes_no_order(forms):
+    def lines(columns):
+        frame = pd.DataFrame([{"item": "A", "pack size": 12} | columns | dict.fromkeys(WEEKS, 300)])
+        found = ordered(frame, lead_time=None, lead_time_unit=None).columns
+        return [found[name][0] for name in ("order_quantity", "order_value", "on_hand", "forecast")]
+
+    assert lines(dict(forms)) == pytest.approx(lines({role: value for role, (value, _) in RESTATED.items()}))
+
+
+@pytest.mark.parametrize(
+    ("stock", "on_hand"),
+    [
+        (table("item,on hand,available", ["A", 200, 5]), 5),
+        (table("item,location,quantity", ["A", "WH/Stock/1", 20], ["A", "WH/Stock/2", 7]), 27),
+        (table("item,batch,on hand", ["A", "b1", 20], ["", "b2", 7], ["", "", 27]), 27),
+        (table("item,on hand,stock status", ["A", 20, "Good"], ["A", 70, "Quarantine"]), 20),
+        (table("item,on hand,uom,pack size", ["A", 20, "EA", 6], ["A", 2, "BOX", 6]), 32),
+        (table("Artikel,Bestand,Reserviert,MHD", ["A", 20, 3, "31.12.9999"], ["A", 70, 0, "30.01.2020"]), 17),
+    ],
+)
+def test_layouts_of_stock(stock, on_hand):
+    assert ordered(shop(), stock=stock).columns["on_hand"][0] == on_hand
+
+
+@pytest.mark.parametrize(
+    ("columns", "named"),
+    [
+        ({"Stock (last year)": 5}, "last"),
+        ({"Stock (kg)": 5, "MOQ (pcs)": 9}, "kg"),
+        ({"stock": 5, "Unit cost (USD)": 3, "Order cost (EUR)": 9}, "currency"),
+    ],
+)
+def test_what_could_change_the_meaning_is_asked_about(columns, named):
+    with pytest.raises(lotwise.InputError, match=named):
+        ordered(shop(**columns))
+
+
+def test_stock_in_a_place_that_does_not_sell_is_asked_about():
+    stock = table("item,warehouse,on hand", ["A", "Main", 20], ["A", "Scrap", 70])
+    with pytest.raises(lotwise.InputError, match="Scrap"):
+        ordered(shop(), stock=stock)
+    account = ordered(shop(), stock=stock, without={"warehouse": "Scrap"}).accounts["stock"]
+    assert account == {"read": 90, "used": 20, "left_out": {"left out by --without": 70}}
+
+
+def test_the_first_to_expire_is_sold_first():
+    """By the second date 80 are sold, of the 130 that expire by then."""
+    lots = [["A", 100, TODAY + timedelta(28)], ["A", 30, TODAY + timedelta(14)], ["A", 50, None], ["A", 9, WEEKS[0]]]
+    columns = ordered(shop(), stock=table("item,on hand,expiry date", *lots)).columns
+    assert (columns["on_hand"][0], columns["expiring"][0]) == (130, 59)
+
+
+def test_a_shelf_life_cuts_the_lot_but_not_the_service():
+    def plan(**more):
+        return lotwise.plan(shop(), **OPTIONS | more).columns
+
+    free, fresh, tiny = plan(), plan(shelf_life="3 weeks"), plan(shelf_life="1 day")
+    assert free["order_up_to"][0] > 150 and 80 <= fresh["order_up_to"][0] <= 100
+    assert min(fresh["fill_rate"][0], tiny["fill_rate"][0]) >= 0.95 and "shelf life" in fresh["note"][0]
+
+
+@pytest.mark.parametrize("sold", [20, 0])
+def test_a_least_stock_is_a_floor_only_when_named(sold):
+    frame = pd.DataFrame([{"item": "A", "price": 10, "stock": 250, "display": 300} | dict.fromkeys(WEEKS, sold)])
+    named = {"columns": {"least stock": "display"}}
+    assert lotwise.plan(frame, **OPTIONS | named).columns["reorder_point"][0] == 300
+    assert ordered(frame).summary["units"] == 0 and ordered(frame, **named).summary["units"] > 50
+
+
+def test_a_later_today_leaves_the_weeks_between_unknown():
+    result = ordered(shop(stock=30), today=TODAY + timedelta(45), open_orders=orders([5]))
+    assert result.summary["today"] == str(TODAY + timedelta(45))
+    assert result.columns["forecast"][0] == pytest.approx(60, rel=0.02) and "overdue" in result.columns["note"][0]
+
+
+def test_rows_of_an_item_master_that_disagree_are_not_guessed_between():
+    master = table("item,lead time (days)", ["A", 7], ["A", 70], ["B", 7], ["B", 7])
+    columns = ordered(pd.concat([shop(stock=3), shop(stock=3, item="B")]), items=master).columns
+    assert columns["status"][0] == "not-planned" != columns["status"][1] and "'7' and as '70'" in columns["note"][0]
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_a_stock_cards_last_balance_of_the_day(step):
+    rows = [["A", week, 20, 500] for week in WEEKS[:-1]] + [["A", WEEKS[-1], 8, 40], ["A", WEEKS[-1], 12, 28]]
+    assert ordered(table("item,date,quantity,on hand", *rows[::step]), price=1).columns["on_hand"][0] == 28
