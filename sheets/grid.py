@@ -3,6 +3,7 @@
 A catalogue has millions of cells but few distinct values, so each value is interpreted only once.
 """
 
+import re
 from collections.abc import Callable, Iterable, Sequence
 from itertools import chain, islice
 from typing import Any, NamedTuple, cast
@@ -35,6 +36,10 @@ class Grid(NamedTuple):
         seen = np.zeros(len(self.values), dtype=bool)
         seen[codes] = True
         return np.flatnonzero(seen)
+
+    def matching(self, pattern: re.Pattern[str]) -> list[int]:
+        """The codes of the texts that match in full."""
+        return [code for code, cell in enumerate(self.values) if type(cell) is str and pattern.fullmatch(cell)]
 
     def mapped(self, codes: Array, convert: Callable[[Any], Any], dtype: Any) -> Array:
         """`convert` applied to some cells, once for each distinct value."""

@@ -16,6 +16,8 @@ ROUNDING = 1e-9
 
 def size_of(figures: Array) -> float:
     """A negative figure counts by its size, and a blank or unusable one not at all."""
+    if not figures.size or (figures.min() >= 0 and figures.max() <= LARGEST):
+        return float(figures.sum())
     parts = np.array_split(figures, figures.size // 1_000_000 + 1)
     return float(sum(sizes.sum(where=sizes <= LARGEST) for sizes in map(np.abs, parts)))
 

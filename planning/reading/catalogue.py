@@ -59,7 +59,7 @@ def read_catalogue(sources: Sources, reading: Reading, ordering: bool = False) -
             found = _joined(master, keys)
         # A list of sales has selling prices at best, and a stock file is the more recent.
         tables.insert(0 if table.listed or master.of_stock else len(tables), (master, found))
-        chosen &= (found >= 0) | (not master.narrowed) | master.of_stock
+        chosen &= (found >= 0) | (not master.narrowed)
     faults |= dict.fromkeys(np.flatnonzero(keys.items == "").tolist(), "the row has no item code")
     remarks = _repeats(keys, faults, reading.notes, shares_sales=not alone)
     attributes = Attributes(tables, faults, reading)

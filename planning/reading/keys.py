@@ -26,6 +26,8 @@ class Keys(NamedTuple):
 
     def grouped(self) -> tuple[Array, Array]:
         """Each row's group, numbered by first appearance, and each group's last row."""
+        if self.locations is None and _all_plain(self.items) and len(set(self.items)) == len(self.items):
+            return np.arange(len(self.items)), np.arange(len(self.items))
         listed, numbers = self.listed(), {}
         # Codes that look the same on a screen are the same.
         looks = {key: tuple(map(_as_seen, key)) for key in dict.fromkeys(listed)}
@@ -38,7 +40,9 @@ class Keys(NamedTuple):
     def rows_in(self, other: "Keys") -> Array:
         """Each row's first match in `other`, or -1. Locations count only if both have them."""
         located = self.locations is not None and other.locations is not None
-        exact = {key: row for row, key in reversed(list(enumerate(other.listed(located))))}
+        if np.array_equal(self.items, other.items) and not located and len(set(self.items)) == len(self.items):
+            return np.arange(len(self.items))
+        exact = dict(zip(other.listed(located)[::-1], range(len(other.items))[::-1], strict=True))
         mine = self.listed(located)
         if unmatched := set(mine) - exact.keys():
             loose: dict[tuple[str, ...], int] = {}
@@ -60,6 +64,11 @@ class Keys(NamedTuple):
         if extra := len(other.items) - len(np.unique(rows[rows >= 0])):
             notes.append(f"{name}: {extra:,} rows repeat an item or have no history, and were left out.")
         return rows
+
+
+def _all_plain(codes: Array) -> bool:
+    text = "".join(codes)
+    return text.isascii() and len(text.split()) <= 1
 
 
 def _as_seen(code: str) -> str:

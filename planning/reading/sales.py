@@ -22,8 +22,6 @@ def demand_in_rows(sales: SourceTable, items: Keys | None) -> History:
             question = f"has no {role} column; name it with --column {role}=HEADER"
             sales.reading.refuse(question, "--column", f"{role}=HEADER")
     keys = Keys.of(sales)
-    if (keys.items == "").all():
-        raise InputError(f"its item column, '{sales.heading('item')}', is empty")
     if uncoded := np.count_nonzero(keys.items == ""):
         sales.notes.append(f"{uncoded:,} sales have no item code, and are not counted.")
         sales.keep(keys.items != "", "no item code")

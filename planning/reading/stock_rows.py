@@ -37,15 +37,17 @@ def combine(table: SourceTable, grain: Grain | None, located: bool = True) -> No
     """With no `grain`, each row stays an item of its own. Unless `located`, an item's locations are added up."""
     (figures, account), role = _figures(table), stock_role(table)
     stock = figures[role] if role else np.zeros(len(table.codes))
-    repeated = len(Keys.of(table).grouped()[1]) < len(table.codes) if grain else False
-    dated = (repeated or table.of_stock) and table.take("count date")
+    kept = _fill_items(table, stock, account)
+    groups = Keys.of(table).grouped()[0] if grain else np.arange(len(stock))
+    dated = (table.of_stock or groups.max() + 1 < len(groups)) and table.take("count date")
     days = ordinals_in(table, "count date") if dated else np.zeros(len(stock))
-    if grain and role:
-        kept = _fill_items(table, stock, account)
-        kept[kept] = _current(table, Keys.of(table).take(kept).grouped()[0], days[kept], stock[kept], account)
+    if dated and role:
+        kept[kept] = _current(table, groups[kept], days[kept], stock[kept], account)
+    if not kept.all():
         table.keep(kept)
         figures, stock, days = {name: each[kept] for name, each in figures.items()}, stock[kept], days[kept]
-    places = groups = Keys.of(table).grouped()[0] if grain else np.arange(len(stock))
+        groups = Keys.of(table).grouped()[0]
+    places = groups
     if not located and "location" in table.roles and role:
         _check_places(table, stock)
         del table.roles["location"]

@@ -8,18 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError, suggestion
+from ...errors import InputError
 from ...models.laws.pmf import Array
 from ...sheets.grid import BLANK, text_of
 from ...sheets.numbers import decimal_mark, number
-from ...sheets.sources import sheets
-from ...sheets.words import TOTAL, TOTAL_ALONE
+from ...sheets.words import TOTAL, TOTAL_ALONE, words_of
 from ..core.accounts import Account
-from .headers import CHOSEN, Layout, find_layout
-from .names import HINTED, TEXT_ROLES, Heading, checked_columns, parsed, rank
+from .best_sheet import best_layout
+from .headers import Layout
+from .names import TEXT_ROLES, Heading, checked_columns, parsed, rank
 from .periods import has_periods
 from .questions import Reading
 from .roles import Casting
+from .vocabulary import UNSELLABLE
 
 
 class SourceTable:
@@ -43,7 +44,8 @@ class SourceTable:
         # Rows that were left out before any figure was read, by reason.
         self._set_aside: list[tuple[str, Array]] = []
         self._thinned: set[int] = set()
-        self.layout = layout = _best_layout(source, roles, reading, sheet, listed is None)
+        self._texts: dict[int, Any] = {}
+        self.layout = layout = best_layout(source, roles, reading, sheet, listed is None)
         self.grid = layout.grid
         self.codes, self.lines = self._data_rows()
         self.listed = _is_list(layout, self.codes) if listed is None else listed
@@ -52,6 +54,8 @@ class SourceTable:
         self.numeric = [column for role, column in self.roles.items() if role not in TEXT_ROLES]
         # Figures by role that stand in place of a column's own, once several rows have been made one.
         self.totals: dict[str, Array] = {}
+        if len(self.codes) and not self.codes[:, self.roles["item"]].any():
+            raise InputError(f"its item column, '{self.heading('item')}', is empty")
         self._fill_outline()
         self.narrowed = self._filter()
         self.row_count = len(self.codes)
@@ -76,7 +80,7 @@ class SourceTable:
         label = np.where(
             coded, codes[:, item], codes[np.arange(len(codes)), (codes[:, : item + 1] != BLANK).argmax(axis=1)]
         )
-        labelled = grid.mapped(label, lambda cell: isinstance(cell, str) and bool(TOTAL_ALONE.fullmatch(cell)), bool)
+        labelled = np.isin(label, grid.matching(TOTAL_ALONE))
         own = [candidates[role][0][1] for role in ("lead time", "date", "price") if role in candidates]
         keep &= ~(labelled & ((codes[:, own] == BLANK).any(axis=1) if own else True))
         keep[~coded] &= ~grid.mapped(label[~coded], lambda cell: bool(TOTAL.search(text_of(cell))), bool)
@@ -118,7 +122,7 @@ class SourceTable:
             self.notes.append(f"{self.name}: {entries.sum():,} rows with no item belong to the one above.")
 
     def _filter(self) -> bool:
-        """Apply --only and --without, and say whether they concern this table."""
+        """Apply --only and --without, and say whether they choose among this table's items."""
         headings = {self.layout.heading(column).casefold(): column for column in range(len(self.layout.headers))}
         narrowed = False
         for option, rules in (("only", self.settings.only), ("without", self.settings.without)):
@@ -138,12 +142,18 @@ class SourceTable:
                     )
                     continue
                 self.notes.append(f"{self.name}: --{option} left out {np.count_nonzero(~keep):,} rows by '{heading}'.")
+                narrowed |= not (self.of_stock and self._sorts_stock(column, keep))
                 self.keep(keep, f"left out by --{option}")
                 self.used.add(column)
                 self._thinned |= {column} if option == "without" and heading not in self.settings.only else set()
                 self.reading.filtered.add(heading)
-                narrowed = True
         return narrowed
+
+    def _sorts_stock(self, column: int, keep: Array) -> bool:
+        """Whether a filter chooses among an item's stock, so that an item with none left is still planned."""
+        items, dropped = self.codes[:, self.roles["item"]], " ".join(set(self.texts(column)[~keep]))
+        by_place = column == self.roles.get("location") or bool(UNSELLABLE & set(words_of(dropped)))
+        return by_place or bool(np.isin(items[keep], items[~keep]).any())
 
     def keep(self, rows: Array, reason: str = "") -> None:
         """With a `reason`, the other rows will be entered in the account."""
@@ -177,7 +187,11 @@ class SourceTable:
             return "."
 
     def texts(self, column: int) -> Array:
-        return self.grid.mapped(self.codes[:, column], text_of, object)
+        codes = self.codes[:, column]
+        known, texts = self._texts.get(column, (None, None))
+        if texts is None or not np.array_equal(known, codes):
+            self._texts[column] = codes.copy(), (texts := self.grid.mapped(codes, text_of, object))
+        return texts
 
     def numbers(self, role: str, convert: Callable[[Any, str], float] = number) -> Array:
         if role in self.totals:
@@ -259,48 +273,3 @@ def _is_list(layout: Layout, codes: Array) -> bool:
     # An item table may have a date beside its rates, but then each item has one row.
     repeats = any(len(np.unique(codes[:, column])) <= len(codes) / 2 for _, column in found["item"])
     return "quantity" in found and (repeats or "demand rate" not in found)
-
-
-def _best_layout(source: Any, roles: Sequence[str], reading: Reading, sheet: str | None, with_demand: bool) -> Layout:
-    settings = reading.settings
-    chosen = {role: heading for role, heading in checked_columns(settings.columns).items() if role in roles}
-    layouts, seen = [], []
-    for grid in sheets(source, sheet, settings.encoding, reading.notes):
-        if grid.hidden and layouts:
-            break
-        seen += [text_of(cell)[:30] for row in range(min(len(grid.codes), 5)) for cell in grid.row(row) if cell != ""]
-        if chosen.get("quantity", "").strip() == "1" and "due date" not in roles:
-            ones = np.where(np.count_nonzero(grid.codes, axis=1) > 1, len(grid.values), BLANK).astype(grid.codes.dtype)
-            grid = grid._replace(codes=np.column_stack([grid.codes, ones]), values=[*grid.values, "1"])
-        if layout := find_layout(grid, roles, chosen):
-            layouts.append(layout)
-    if not layouts:
-        if not seen:
-            raise InputError("has no column of item codes; it is empty")
-        begins = ", ".join(map(repr, seen[:8]))
-        question = f"has no column of item codes; it begins {begins}; name it with --column item=HEADER"
-        reading.refuse(question, "--column", "item=HEADER")
-
-    def merit(layout: Layout) -> tuple[bool, int]:
-        found = layout.candidates
-        demand = {"date", "quantity"} <= set(found) or "demand rate" in found or has_periods(layout.headers)
-        return with_demand and demand, sum(ranked[0][0] < HINTED for ranked in found.values())
-
-    most = max(map(merit, layouts)) if len(layouts) > 1 else None
-    best, *others = [layout for layout in layouts if most in (None, most and merit(layout))]
-    if others:
-        names = ", ".join(repr(layout.grid.name) for layout in (best, *others))
-        reading.ask(f"the sheets {names} look alike; give --sheet", "--sheet", best.grid.name)
-    elif unread := [layout.grid.name for layout in layouts if layout is not best]:
-        reading.notes.append(f"Sheets not used: {', '.join(unread)}; --sheet chooses another.")
-    if best.grid.hidden:
-        reading.notes.append(f"The sheet '{best.grid.name}' is hidden, but no other has a table.")
-    for role, heading in chosen.items():
-        if not heading.strip() or best.candidates.get(role, [(0, 0)])[0][0] == CHOSEN:
-            reading.named.add(role)
-        else:
-            names = [best.heading(column) for column, cells in enumerate(best.headers) if cells]
-            reading.unnamed.setdefault(
-                role, f"--column: no table has a column '{heading}'; {suggestion(heading, names[:30])}"
-            )
-    return best

@@ -289,3 +289,9 @@ def test_rows_of_an_item_master_that_disagree_are_not_guessed_between():
 def test_a_stock_cards_last_balance_of_the_day(step):
     rows = [["A", week, 20, 500] for week in WEEKS[:-1]] + [["A", WEEKS[-1], 8, 40], ["A", WEEKS[-1], 12, 28]]
     assert ordered(table("item,date,quantity,on hand", *rows[::step]), price=1).columns["on_hand"][0] == 28
+
+
+@pytest.mark.parametrize(("only", "items"), [({"warehouse": "Main"}, ["A", "B"]), ({"brand": "x"}, ["A"])])
+def test_a_filter_on_the_stock_file_chooses_stock_or_items_by_its_column(only, items):
+    stock = table("item,warehouse,brand,on hand", ["A", "Main", "x", 20], ["B", "Yard", "y", 70])
+    assert ordered(pd.concat([shop(), shop(item="B")]), stock=stock, only=only).columns["item"].tolist() == items

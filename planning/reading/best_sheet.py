@@ -1,0 +1,59 @@
+"""Which of a file's sheets holds the table that is wanted."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError, suggestion
+from ...sheets.grid import BLANK, text_of
+from ...sheets.sources import sheets
+from .headers import CHOSEN, Layout, find_layout
+from .names import HINTED, checked_columns
+from .periods import has_periods
+from .questions import Reading
+
+
+def best_layout(source: Any, roles: Sequence[str], reading: Reading, sheet: str | None, with_demand: bool) -> Layout:
+    settings = reading.settings
+    chosen = {role: heading for role, heading in checked_columns(settings.columns).items() if role in roles}
+    layouts, seen = [], []
+    for grid in sheets(source, sheet, settings.encoding, reading.notes):
+        if grid.hidden and layouts:
+            break
+        seen += [text_of(cell)[:30] for row in range(min(len(grid.codes), 5)) for cell in grid.row(row) if cell != ""]
+        if chosen.get("quantity", "").strip() == "1" and "due date" not in roles:
+            ones = np.where(np.count_nonzero(grid.codes, axis=1) > 1, len(grid.values), BLANK).astype(grid.codes.dtype)
+            grid = grid._replace(codes=np.column_stack([grid.codes, ones]), values=[*grid.values, "1"])
+        if layout := find_layout(grid, roles, chosen):
+            layouts.append(layout)
+    if not layouts:
+        if not seen:
+            raise InputError("has no column of item codes; it is empty")
+        begins = ", ".join(map(repr, seen[:8]))
+        question = f"has no column of item codes; it begins {begins}; name it with --column item=HEADER"
+        reading.refuse(question, "--column", "item=HEADER")
+
+    def merit(layout: Layout) -> tuple[bool, int]:
+        found = layout.candidates
+        demand = {"date", "quantity"} <= set(found) or "demand rate" in found or has_periods(layout.headers)
+        return with_demand and demand, sum(ranked[0][0] < HINTED for ranked in found.values())
+
+    most = max(map(merit, layouts)) if len(layouts) > 1 else None
+    best, *others = [layout for layout in layouts if most in (None, most and merit(layout))]
+    if others:
+        names = ", ".join(repr(layout.grid.name) for layout in (best, *others))
+        reading.ask(f"the sheets {names} look alike; give --sheet", "--sheet", best.grid.name)
+    elif unread := [layout.grid.name for layout in layouts if layout is not best]:
+        reading.notes.append(f"Sheets not used: {', '.join(unread)}; --sheet chooses another.")
+    if best.grid.hidden:
+        reading.notes.append(f"The sheet '{best.grid.name}' is hidden, but no other has a table.")
+    for role, heading in chosen.items():
+        if not heading.strip() or best.candidates.get(role, [(0, 0)])[0][0] == CHOSEN:
+            reading.named.add(role)
+        else:
+            names = [best.heading(column) for column, cells in enumerate(best.headers) if cells]
+            reading.unnamed.setdefault(
+                role, f"--column: no table has a column '{heading}'; {suggestion(heading, names[:30])}"
+            )
+    return best
