@@ -42,6 +42,9 @@ def plan(
     in_stock: Annotated[
         Path | None, _option("FILE", "Shaped like the history: false where the shelf was empty.")
     ] = None,
+    driver: Annotated[
+        list[str] | None, _option("NAME=FILE", "Prices, promotions or events, past and planned. May be repeated.")
+    ] = None,
     cycle_service: Annotated[float | None, _option("SHARE", "Aim: chance of no shortage before a delivery.")] = None,
     fill_rate: Annotated[float | None, _option("SHARE", "Aim: share of each item's units served from stock.")] = None,
     overall_fill_rate: Annotated[float | None, _option("SHARE", "Aim: share of all units served from stock.")] = None,
@@ -114,7 +117,8 @@ def _run(name: str, given: dict[str, Any], **more: Any) -> None:
 
     output, plot, report = (Path(path) if (path := given.get(key)) else None for key in ("output", "plot", "report"))
     files = {key: Path(given[key]) for key in FILES if given.get(key)}
-    printed, inputs = str(output) == "-", [Path(given["file"]), *files.values()]
+    drivers = {name: Path(paths[-1]) for name, paths in _pairs("--driver", "NAME=FILE", given["driver"]).items()}
+    printed, inputs = str(output) == "-", [Path(given["file"]), *files.values(), *drivers.values()]
     if printed and given["json"]:
         raise InputError("-o - and --json both want standard output; choose one")
     if output and not printed:
@@ -127,7 +131,7 @@ def _run(name: str, given: dict[str, Any], **more: Any) -> None:
     options |= {key: _pairs(f"--{key}", "HEADER=VALUE", options[key]) for key in ("only", "without")}
     with terminal.progress_bar("Planning") as progress:
         result = getattr(import_module("..", __package__), name)(
-            inputs[0], progress=progress, **files, **options, **more
+            inputs[0], progress=progress, drivers=drivers, **files, **options, **more
         )
     terminal.print_notes(result.notes)
     if printed:

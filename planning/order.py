@@ -15,8 +15,9 @@ from ..solvers.core.solution import Frozen
 from .core.options import Options
 from .core.position import Position
 from .core.settings import Settings
+from .forecasting.drivers import effects_of
 from .forecasting.outlook import Outlook
-from .ordering.decision import decide
+from .ordering.decision import Tuning, decide
 from .ordering.expiry import expiring
 from .ordering.listing import columns_of
 from .ordering.rolling import backtest as backtested
@@ -70,19 +71,21 @@ def order(
     open_orders: Any = None,
     forecast: Any = None,
     progress: Callable[[float], None] | None = None,
+    drivers: Mapping[str, Any] | None = None,
     **options: Unpack[Options],
 ) -> Orders:
     """What to order today, for every item of a catalogue that is given as for `plan`.
 
     `stock` is a table of stock on hand, if the catalogue has no such column. `open_orders` lists items with their
-    due dates and quantities, and `forecast` is shaped like the history, for the periods to come.
+    due dates and quantities, and `forecast` is shaped like the history, for the periods to come. `drivers`
+    names tables of prices, promotions or events, which are shaped like the history and run on into the future.
 
     >>> orders = lotwise.order("examples/shop_sales.csv", order_cost=25, holding_rate=0.25, fill_rate=0.95)
     >>> orders.summary["items"]
     60
     """
     settings = Settings.of(options)
-    sources = Sources(source, demand, items, in_stock, stock)
+    sources = Sources(source, demand, items, in_stock, stock, drivers)
     reading = Reading(settings)
     with planner(settings, progress or (lambda share: None)) as plan_items:
         catalogue, attributes = read_catalogue(sources, reading, ordering=True)
@@ -125,6 +128,8 @@ def order(
     accounts = reading.closed_accounts(usable, stock=own.on_hand, open_orders=holdings.listed[planned_rows])
     for column in table.values():
         column.flags.writeable = False
+    reading.notes += effects_of(drivers or {}, usable, outlook.lift and outlook.lift.effects)
+    reading.notes += _what_replays_showed(decision.tuning)
     if planned:
         reading.notes.append(f"The aim is met as in the plan, by a price of {shortage_price:.4g} on each unit short.")
     if scores and given is not None:
@@ -132,7 +137,9 @@ def order(
     counts = Counter(table["status"])
     summary = {"today": str(today), "items": len(catalogue)} | _totals(table, np.arange(len(catalogue)))
     summary |= {status.replace("-", "_"): counts[status] for status in ("urgent", "overstocked", "not-planned")}
-    inputs = tuple(path for path in (*sources, open_orders, forecast) if isinstance(path, str | os.PathLike))
+    if (promise := decision.tuning.promise).low is not None and settings.aim == "fill_rate":
+        summary |= {"promised_fill_rate_low": promise.low, "promised_fill_rate_high": promise.high}
+    inputs = tuple(path for path in (*sources.paths, open_orders, forecast) if isinstance(path, str | os.PathLike))
     notes = tuple(reading.notes)
     return Orders(
         Frozen(table),
@@ -147,6 +154,18 @@ def order(
         inputs,
         Frozen(accounts),
     )
+
+
+def _what_replays_showed(tuning: Tuning) -> list[str]:
+    notes = []
+    if tuning.trees:
+        notes.append(f"A model across all items cost less in replays, and has {tuning.trees:.0%} of the say.")
+    if tuning.promise.tighter > 1.05:
+        notes.append(
+            f"In replays the fitted laws ran short {tuning.promise.tighter:.1f} times as much as they expected, so the "
+            f"aim is set that much tighter. Expect {tuning.promise.low:.1%} to {tuning.promise.high:.1%} in all."
+        )
+    return notes
 
 
 def _totals(columns: Mapping[str, Array], rows: Array) -> dict[str, Any]:

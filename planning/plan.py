@@ -1,6 +1,5 @@
 """From a catalogue to a policy for every item."""
 
-import os
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -18,6 +17,7 @@ from ..solvers.core.solution import Frozen
 from .core.catalogue import Catalogue
 from .core.options import PlanOptions
 from .core.settings import Settings, per_year
+from .forecasting.drivers import effects_of
 from .output.rows import Rows
 from .policies.aims import Planned, plan_for_aim
 from .policies.backtest import backtest as backtested
@@ -51,7 +51,10 @@ class Plan(Rows):
     accounts: Mapping[str, Mapping[str, Any]] = field(default_factory=dict, repr=False)
 
     def problem(self, row: int) -> Problem:
-        """The fitted problem of one row, counted from zero, with the history period as its unit of time."""
+        """The fitted problem of one row, counted from zero, with the history period as its unit of time.
+
+        Its customers wait, even if the plan's do not.
+        """
         cell = {name: column[row] for name, column in self.columns.items()}
         if not cell["demand_rate"] > 0:
             raise InputError(f"item '{cell['item']}' has no fitted problem: {cell['note']}")
@@ -89,6 +92,7 @@ def plan(
     """Plan every item of a catalogue, given as a path or as a pandas or Polars frame.
 
     Tables: `demand` has a row per sale, `items` is an item master, and `in_stock` is false where the shelf was empty.
+    `drivers` are as for `order`.
     Give one aim: `fill_rate` or `cycle_service` for each item, `overall_fill_rate` or a `budget` for all, or a
     `stockout_cost` per unit or a `backorder_cost` per unit and year.
 
@@ -106,7 +110,9 @@ def plan(
     >>> plan.summary["items"]
     60
     """
-    sources = Sources(source, demand, options.pop("items", None), options.pop("in_stock", None))
+    sources = Sources(
+        source, demand, options.pop("items", None), options.pop("in_stock", None), drivers=options.pop("drivers", None)
+    )
     settings = Settings.of(options)
     reading = Reading(settings)
     with planner(settings, progress or (lambda share: None)) as plan_items:
@@ -122,11 +128,10 @@ def plan(
     table = columns_of(catalogue, rows, planned, settings)
     for column in table.values():
         column.flags.writeable = False
-    inputs = tuple(path for path in sources if isinstance(path, str | os.PathLike))
+    inputs = sources.paths
+    reading.notes += effects_of(sources.drivers or {}, usable, planned.effects)
     if settings.lost_sales:
-        reading.notes.append(
-            "Levels and figures are those for customers who wait, which are near; replays lose the sales."
-        )
+        reading.notes.append("With lost sales the levels and their figures rest on an approximation.")
     summary = Frozen(_summary(table, planned))
     notes, accounts = (*reading.notes, *planned.notes), Frozen(reading.closed_accounts(usable))
     return Plan(Frozen(table), summary, scores, points, notes, catalogue, settings, inputs, accounts)

@@ -38,6 +38,8 @@ class Catalogue:
     shelf_life: Array
     current_min: Array
     current_max: Array
+    # Axes over items, periods from the history's first on into the future, and drivers.
+    drivers: Array | None = None
     # By row: why it cannot be planned, and what else its planner should know.
     faults: dict[int, str] = field(default_factory=dict)
     remarks: dict[int, str] = field(default_factory=dict)

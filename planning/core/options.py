@@ -42,3 +42,4 @@ class Options(TypedDict, total=False):
 class PlanOptions(Options, total=False):
     items: Any
     in_stock: Any
+    drivers: Mapping[str, Any] | None

@@ -96,6 +96,11 @@ class Settings(Record):
         return self.aim in ("overall_fill_rate", "budget")
 
     @property
+    def for_each_item(self) -> bool:
+        """Whether every item has a service aim of its own."""
+        return self.aim in ("fill_rate", "cycle_service")
+
+    @property
     def for_service(self) -> bool:
         """Whether a min below zero would make no sense."""
         return self.lost_sales or self.aim not in ("stockout_cost", "backorder_cost")

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...models.laws.pmf import Array
-from .seasons import LONG, Block, Seasons, fading
+from .seasons import LONG, Block, Seasons, around, fading
 
 # The last is the whole history. With no evidence, the forecast is the level of the third.
 HALF_LIVES, REFERENCE = (1.5, 4, 12, 40, 1e9), 2
@@ -35,6 +35,10 @@ FIT_STEPS, FIRST_DRIFT, MOST_DRIFT, LEAST_DISPERSION = 4, 0.05, 2, 0.3
 WILD_SDS = 5
 # A level is half clear of its noise at this many times the dispersion.
 HALF_CLEAR = 3
+# The history falls into this many eras. One that sold this many times as much as the last says little of today.
+ERAS, OTHER_SCALE = 10, 2
+# A forecast passes the highest of an item's levels by this factor, and by more only as far as it is still growing.
+HEADROOM = 1.15
 
 
 class Known(NamedTuple):
@@ -44,11 +48,13 @@ class Known(NamedTuple):
     signals: Array
     seasons: Array
     seasons_lately: Array
+    ceiling: Array
 
 
 class Blend:
     def __init__(self, seasons: Seasons, sample: Block, horizons: list[int]) -> None:
         self.seasons, periods = seasons, seasons.periods
+        self._weighed: tuple[Block | None, Array] = None, np.zeros(0)
         self.horizons = sorted({min(horizon, max(periods // 3, 1)) for horizon in horizons})
         mean, noise, count = self._noise(sample)
         self.noise_line = (
@@ -64,14 +70,31 @@ class Blend:
         fits = [self._fitted(sample, known, dispersion, horizon) for horizon in self.horizons]
         self.weights, self.drifts = np.array([fit[0] for fit in fits]), [fit[1] for fit in fits]
 
+    def relevance(self, block: Block) -> Array:
+        """What each period says of today's spread."""
+        periods = self.seasons.periods
+        return self.alike(block) * 0.5 ** (np.arange(periods)[::-1] / max(periods / 2, 1))
+
+    def alike(self, block: Block) -> Array:
+        """One for a known period, but little if the item then sold on a far larger scale."""
+        if block is not self._weighed[0]:
+            periods = self.seasons.periods
+            level, width = block.demand / self.seasons.factor[:periods], max(periods // ERAS, 2) | 1
+            era = around(level, width) / np.maximum(around(block.known, width), 1e-9)
+            now = era[:, -width:].max(axis=1, keepdims=True)
+            alike = np.minimum(OTHER_SCALE * np.maximum(now, 1) / np.maximum(era, 1e-9), 1) ** 4
+            self._weighed = block, block.known * alike
+        return self._weighed[1]
+
     def _noise(self, block: Block) -> tuple[Array, Array, Array]:
         """Each item's mean, its noise variance over that mean, and the pairs of periods that show it."""
         factor = self.seasons.factor[: self.seasons.periods]
         level, pairs = block.demand / factor, block.known[:, 1:] * block.known[:, :-1]
-        weights = 0.5 ** (np.arange(len(factor) - 1)[::-1] / max(len(factor) / 2, 1))
-        steps = (np.diff(level, axis=1) ** 2 * pairs) @ weights
-        sizes = ((level[:, 1:] + level[:, :-1]) * pairs) @ weights
-        mean, count = np.maximum(block.mean[:, 0], 1e-9), pairs.sum(axis=1)
+        weights = self.relevance(block)
+        mean = np.maximum((level * weights).sum(axis=1) / np.maximum(weights.sum(axis=1), 1e-9), 1e-9)
+        count, pairs = pairs.sum(axis=1), pairs * weights[:, 1:]
+        steps = (np.diff(level, axis=1) ** 2 * pairs).sum(axis=1)
+        sizes = ((level[:, 1:] + level[:, :-1]) * pairs).sum(axis=1)
         return mean, np.where(sizes > 0, np.maximum(steps / np.maximum(sizes, 1e-300), 1e-3), 1), count
 
     def dispersion(self, block: Block) -> Array:
@@ -83,8 +106,8 @@ class Blend:
         """The part of each item's variance that is not noise from period to period, over its squared mean."""
         mean, noise, count = self._noise(block)
         level = block.demand / self.seasons.factor[: self.seasons.periods]
-        counted = np.maximum(block.known.sum(axis=1), 1)
-        variance = (level**2).sum(axis=1) / counted - (level.sum(axis=1) / counted) ** 2
+        weights = self.relevance(block)
+        variance = ((level - mean[:, None]) ** 2 * weights).sum(axis=1) / np.maximum(weights.sum(axis=1), 1e-9)
         return np.maximum(variance - noise * mean + variance / np.sqrt(count + 1), 0) / mean**2
 
     def known(self, block: Block, origins: Array) -> Known:
@@ -103,14 +126,16 @@ class Blend:
         signals = [*spreads, *(spread * clear for spread in spreads), *self.seasons.surges(block, origins)]
         seasons, weights = self.seasons.signals(block), fading(periods, origins, LONG)
         lately = [(signal[:, :periods] * block.known) @ weights / (block.known @ weights + LEAN) for signal in seasons]
+        last, before = (
+            (block.demand / root**2)[:, np.maximum(origins - lag - np.arange(2)[:, None], 0)].mean(axis=1)
+            for lag in (0, 2)
+        )
+        growth = np.clip((last + 1) / (before + 1), 1, 2)
+        ceiling = np.log(HEADROOM * growth * np.maximum(np.max(levels, axis=0), last) + 1e-12) - np.log(level + 1e-12)
         if not seasons:
-            return Known(
-                level,
-                np.stack(signals, -1),
-                np.zeros((len(level), len(self.seasons.factor), 0)),
-                np.zeros((*level.shape, 0)),
-            )
-        return Known(level, np.stack(signals, -1), np.stack(seasons, -1), np.stack(lately, -1))
+            nothing = np.zeros((len(level), len(self.seasons.factor), 0)), np.zeros((*level.shape, 0))
+            return Known(level, np.stack(signals, -1), *nothing, ceiling)
+        return Known(level, np.stack(signals, -1), np.stack(seasons, -1), np.stack(lately, -1), ceiling)
 
     def _fitted(self, block: Block, known: Known, dispersion: Array, horizon: int) -> tuple[Array, float]:
         """The weights, by quasi-likelihood, and the squared relative error that neighbouring periods share."""
@@ -143,6 +168,6 @@ class Blend:
         weights = np.array([np.interp(steps, self.horizons, column) for column in self.weights.T])
         own, seasonal = np.split(weights, [known.signals.shape[2]])
         targets = origins[:, None] + steps
-        logs = known.signals @ own - known.seasons_lately @ seasonal
+        logs = np.minimum(known.signals @ own, known.ceiling[..., None]) - known.seasons_lately @ seasonal
         logs += np.einsum("iohs,sh->ioh", known.seasons[:, targets], seasonal)
         return known.level[..., None] * self.seasons.factor[targets] * np.exp(np.clip(logs, -FURTHEST, FURTHEST))

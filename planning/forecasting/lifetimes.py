@@ -14,6 +14,9 @@ UNLIKELY = 1e-3
 LONGER = 1.5
 # One period is a spike if it is this many times the next largest, and most of all demand.
 SPIKE = 5
+# An item has revived if each of its last periods, at least so many and at most so many, sold this many times its
+# earlier mean, and together they sold this many times what any earlier stretch as long did.
+FEWEST_REVIVED, MOST_REVIVED, REVIVAL, UNHEARD_OF = 4, 30, 3, 3
 
 
 class Lifetimes(NamedTuple):
@@ -55,4 +58,21 @@ def lifetimes(history: Array, known: Array, shortest_silence: int) -> Lifetimes:
     odd = np.flatnonzero((count >= 3) & (largest > demand.sum(axis=1) / 2))
     if len(odd):
         spike[odd] = largest[odd] * (largest[odd] > SPIKE * np.partition(demand[odd], -2, axis=1)[:, -2])
-    return Lifetimes(np.where(count == 0, NEVER_SOLD, withdrawn * WITHDRAWN), first * launched, spike)
+    launch = np.maximum(first * launched, _revivals(demand, known, first * launched))
+    return Lifetimes(np.where(count == 0, NEVER_SOLD, withdrawn * WITHDRAWN), launch, spike)
+
+
+def _revivals(demand: Array, known: Array, launch: Array) -> Array:
+    """The period from which an item has sold on a new scale, or zero."""
+    periods, found = demand.shape[1], np.zeros(len(demand), dtype=int)
+    longest = min(MOST_REVIVED, periods // 3)
+    if longest < FEWEST_REVIVED:
+        return found
+    earlier = demand[:, :-longest].sum(axis=1) / np.maximum(known[:, :-longest].sum(axis=1) - launch, 1)
+    high = demand[:, : -longest - 1 : -1] > REVIVAL * earlier[:, None] + 1
+    runs = np.where(high.all(axis=1), longest, high.argmin(axis=1))
+    for row in np.flatnonzero((runs >= FEWEST_REVIVED) & (launch < periods - 2 * longest)).tolist():
+        run = runs[row]
+        stretches = np.convolve(demand[row, :-run], np.ones(run))
+        found[row] = (periods - run) * (demand[row, -run:].sum() > UNHEARD_OF * stretches.max())
+    return found

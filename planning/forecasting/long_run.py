@@ -17,6 +17,8 @@ HALF_LIFE = 0.5
 POOLED_SIZES = 3
 # The variance of a log size is held to this, or its lognormal tail would pass anything ever sold.
 WIDEST_ERROR = 1.5
+# The size of the sale that a typical unit belongs to passes the largest seen by at most this share.
+BEYOND_LARGEST = 0.25
 
 
 class LongRun(NamedTuple):
@@ -36,6 +38,7 @@ class Tallies(NamedTuple):
     squared_demand: Array
     periods_with_demand: Array
     periods: Array
+    largest: Array
 
 
 def tallies(history: Array, known: Array) -> Tallies:
@@ -52,17 +55,23 @@ def tallies(history: Array, known: Array) -> Tallies:
         squared_demand=scale * ((demand * demand) @ weights),
         periods_with_demand=sold.sum(axis=1),
         periods=counted.sum(axis=1),
+        largest=demand.max(axis=1),
     )
 
 
 def long_run(tallied: Tallies, price: Array) -> LongRun:
-    weight, seen, total, squares, count, periods = tallied
+    weight, seen, total, squares, count, periods, largest = tallied
     if not count.any():
         return LongRun(*np.zeros((3, len(price))))
     # A steady seller is unlike the lumpy items that make up most of a catalogue, so it borrows little.
     pull = 1 - count / (periods + 1)
     chance, chance_error = _occurrence(seen, np.maximum(weight, 1), pull)
     size, size_error, spread = _sizes(seen, total, squares, count, price, pull)
+    # The catalogue may widen an item's tail, but only so far beyond its own largest sale. Single units stay single.
+    reach = np.where(count > 0, largest + BEYOND_LARGEST * np.maximum(largest - 1, 0), np.inf)
+    size = np.minimum(size, np.where(count > 0, largest, np.inf))
+    size_error = np.minimum(size_error, reach / size - 1)
+    spread = np.minimum(spread, reach / (size * (1 + size_error)) - 1)
     rate, second = chance * size, size**2 * (1 + size_error)
     error = np.maximum((chance**2 + chance_error) * second - rate**2, 0)
     return LongRun(rate, np.maximum(chance * second * (1 + spread) - rate**2 - error, 0), error)

@@ -1,7 +1,9 @@
 """Each item's demand in the periods ahead, and the steady law that stands for a stretch of them."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from ...models.laws.pmf import Array
 from ..core.catalogue import Catalogue
 from ..core.settings import per_year
 from .blend import Blend
+from .drivers import Lift, lift_in
 from .lifetimes import NEVER_SOLD, WITHDRAWN, Lifetimes, lifetimes
 from .long_run import Tallies, long_run, tallies
 from .seasons import Block, Seasons
@@ -76,11 +79,17 @@ class _Blocks:
         return map(self.of, self.parts())
 
 
-def _steady_rates(block: Block, seasons: Seasons, dispersion: Array) -> tuple[Array, Array]:
+def _steady_rates(block: Block, blend: Blend, dispersion: Array) -> tuple[Array, Array]:
     """Each item's mean, net of the season, and the squared share by which chance moves it."""
-    exposure = np.maximum(block.known @ seasons.factor[: seasons.periods], 1e-9)
-    total = np.maximum(block.demand.sum(axis=1), 1e-3)
+    seasons, alike = blend.seasons, blend.alike(block)
+    exposure = np.maximum(alike @ seasons.factor[: seasons.periods], 1e-9)
+    total = np.maximum((alike * block.demand).sum(axis=1), 1e-3)
     return total / exposure, np.minimum(dispersion / total, 1)
+
+
+def swollen(dispersion: Array, swell: Array) -> Array:
+    """A peak or a promotion multiplies demand, and with it any noise beyond that of counting."""
+    return np.minimum(dispersion, 1) + np.maximum(dispersion - 1, 0) * swell
 
 
 class Outlook:
@@ -90,10 +99,15 @@ class Outlook:
     share `near` over a lead time and `far` over the life of a plan. An unsold item has the catalogue's figures.
     """
 
-    def __init__(self, catalogue: Catalogue, review_period: int, ahead: int = 0) -> None:
+    def __init__(self, catalogue: Catalogue, review_period: int, ahead: int = 0, lift: Lift | None = None) -> None:
+        """A `lift` saves fitting the drivers again."""
+        self.review_period = review_period
         self.catalogue, self.cover = catalogue, catalogue.lead_time + review_period
         self.blend: Blend | None = None
+        self.lift: Lift | None = None
         self.busy = np.zeros(0, dtype=int)
+        # The items whose mean the user has given.
+        self.told = np.zeros(len(catalogue), dtype=bool)
         if catalogue.history is None:
             rate, count = catalogue.demand_rate, len(catalogue)
             variance = np.where(np.isnan(catalogue.demand_sd), rate, catalogue.demand_sd**2)
@@ -105,7 +119,13 @@ class Outlook:
             return
         periods, year = catalogue.history.shape[1], int(per_year(catalogue.period))
         self.life = max(min(periods // 3, year, LONGEST_LIFE), 1)
-        tallied = self._survey(catalogue.history, max(3, year // 4))
+        reach = periods + max(ahead, self.life)
+        self.lift = lift.until(reach) if lift else lift_in(catalogue, reach)
+        # The fit is of what would have sold with every driver at its usual value.
+        self.plain = (
+            replace(catalogue, history=catalogue.history / self.lift.factor[:, :periods]) if self.lift else catalogue
+        )
+        tallied = self._survey(cast(Array, self.plain.history), max(3, year // 4))
         rate, noise, error = long_run(tallied, catalogue.price)
         divisor = np.where(rate > 0, rate, 1)
         self.dispersion, self.near = noise / divisor, error / divisor**2
@@ -116,6 +136,8 @@ class Outlook:
         if len(self.busy):
             self._follow(min(periods, MEMORY.get(catalogue.period, 60)))
         self.mean[self.lives.state == WITHDRAWN] = 0
+        if self.lift:
+            self.mean *= self.lift.factor[:, periods:]
 
     def _survey(self, history: Array, shortest_silence: int) -> Tallies:
         lives, tallied, size = [], [], CELLS_AT_ONCE // history.shape[1] + 1
@@ -129,7 +151,7 @@ class Outlook:
         return Tallies(*map(np.concatenate, zip(*tallied, strict=True)))
 
     def _follow(self, memory: int) -> None:
-        self.blocks = blocks = _Blocks(self.catalogue, self.lives.launch, self.busy, memory)
+        self.blocks = blocks = _Blocks(self.plain, self.lives.launch, self.busy, memory)
         ahead, cover = self.mean.shape[1], max(round(float(np.median(self.cover[self.busy]))), 1)
         seasons = Seasons(
             blocks, (blocks.groups.max(axis=0, initial=0) + 1).tolist(), self.catalogue.period, memory, ahead
@@ -141,7 +163,7 @@ class Outlook:
         # Items that seldom sell are taken to drift as the others do.
         self.near, self.far = self.near + near, self.far + far
         sample = blocks.of(self.sample)
-        rates, errors = _steady_rates(sample, seasons, blend.dispersion(sample))
+        rates, errors = _steady_rates(sample, blend, blend.dispersion(sample))
         # Where items differ by little more than chance, each borrows from the others.
         between = max(np.log(rates).var() - errors.mean(), 0) if len(rates) >= GROUPED else np.inf
         for rows in blocks.parts():
@@ -149,7 +171,7 @@ class Outlook:
             self.dispersion[rows], wander = blend.dispersion(block), blend.wander(block)
             # The weights suit the catalogue. An item that is far steadier than that keeps its long-run rate.
             trust = np.minimum(wander / max(far / STEADIER, 1e-3), 1)[:, None]
-            steady, error = _steady_rates(block, seasons, self.dispersion[rows])
+            steady, error = _steady_rates(block, blend, self.dispersion[rows])
             borrowed = error / (error + between + 1e-300)
             followed = blend.paths(block, np.array([memory - 1]), ahead)[:, 0]
             self.mean[rows] = trust * followed + (1 - trust) * steady[:, None] * seasons.factor[memory:]
@@ -165,10 +187,33 @@ class Outlook:
 
     def over(self, rate: Array) -> Fit:
         """One law for the periods that the next order must cover, whose mean demand is `rate`."""
-        return Fit.of(rate, self.dispersion * rate + self.cover * self.near * rate**2)
+        return Fit.of(rate, self.dispersion_ahead * rate + self.cover * self.near * rate**2)
+
+    def swell(self, rows: Array, periods: Array) -> Array:
+        """The factor of the season and the drivers, in periods that are counted from today."""
+        factor = np.ones((len(rows), *periods.shape), dtype=np.float32)
+        if self.blend:
+            factor *= self.blend.seasons.factor[self.blend.seasons.periods + periods]
+        if self.lift:
+            factor *= self.lift.factor[rows][:, self.lift.factor.shape[1] - self.mean.shape[1] + periods]
+        return factor
+
+    @cached_property
+    def dispersion_ahead(self) -> Array:
+        """Over the periods that the next order must cover."""
+        periods = np.arange(min(int(np.ceil(self.cover.max())), self.mean.shape[1]))
+        if not self.lift and not (self.blend and np.ptp(self.blend.seasons.factor)):
+            return self.dispersion
+        shares = np.clip(self.cover[:, None] - periods, 0, 1).astype(np.float32) * self.mean[:, periods]
+        unforeseen = ~self.lift.known[:, -self.mean.shape[1] + periods] * self.lift.spread[:, None] if self.lift else 0
+        each = swollen(self.dispersion[:, None], self.swell(np.arange(len(shares)), periods))
+        each = each + unforeseen * self.mean[:, periods]
+        return np.where(shares.any(axis=1), (shares * each).sum(axis=1) / (shares.sum(axis=1) + 1e-30), self.dispersion)
 
     def steady(self) -> Fit:
         """One law for the life of a plan. What lasts through a lead time adds up faster than noise does."""
         rate = self.mean.mean(axis=1, dtype=float)
         swing = self.mean.var(axis=1) if self.mean.shape[1] > 1 else 0
+        if self.lift:
+            swing += self.lift.spread * (1 - self.lift.known[:, -self.mean.shape[1] :].mean(axis=1)) * rate**2
         return Fit.of(rate, self.dispersion * rate + swing + self.cover * self.far * rate**2)

@@ -20,6 +20,12 @@ FULL_VOTE = 3
 SHORT, LONG = 1.5, 6
 # The catalogue has a season if other years foretell it by this many standard errors.
 SIGNIFICANT = 3
+# Peaks are looked for in a history of under this many cycles. One stands this many sds above the half year around it.
+FEW_CYCLES, PEAK_SDS = 2.5, 3
+# That a peak comes back is believed as firmly as if peaks of this squared log height had. Trust is full when they
+# come back to this share of their height, as chance had a part in it.
+PEAK_PRIOR, CAME_BACK = 0.5, 0.7
+MONTHS, MAD_TO_SD, LEAST_NOISE = 12, 1.4826, 0.02
 
 
 class Block(NamedTuple):
@@ -44,12 +50,12 @@ def fading(periods: int, origins: Array, half_life: float) -> Array:
     return np.where(age >= 0, 0.5 ** (np.maximum(age, 0) / half_life), 0)
 
 
-def _around(values: Array, width: int) -> Array:
+def around(values: Array, width: int) -> Array:
     sums, places = np.pad(np.cumsum(values, axis=1), ((0, 0), (1, 0))), np.arange(values.shape[1])
     return sums[:, np.minimum(places + width // 2 + 1, len(places))] - sums[:, np.maximum(places - width // 2, 0)]
 
 
-def _by_group(numbers: Array, values: Array, count: int) -> Array:
+def by_group(numbers: Array, values: Array, count: int) -> Array:
     cells = numbers[:, None].astype(np.int64) * values.shape[1] + np.arange(values.shape[1])
     return np.bincount(cells.ravel(), values.ravel(), count * values.shape[1]).reshape(count, -1)
 
@@ -66,25 +72,24 @@ class Seasons:
         self.views = [weight * (off == 0), *([weight * np.exp(-((off / width) ** 2) / 2)] if width else [])]
         if not fade or periods < 1.25 * self.cycle:
             self.views = []
+        young = self.cycle >= MONTHS and fade > 0 and self.cycle < periods + ahead and periods < FEW_CYCLES * self.cycle
+        peaks = self.factor = self._peaks(*self._totals(blocks)) if young else self.factor
         for _ in range(2 if self.views else 0):  # The usual level is itself measured net of the season.
-            totals = sum(
-                np.vstack([(part * block.vote).sum(axis=0) for part in (block.demand, self.usual(block))])
-                for block in blocks
-            )
-            self.factor = self._catalogue_factor(*np.asarray(totals))
+            demand, usual = self._totals(blocks)
+            self.factor = peaks * self._catalogue_factor(demand / peaks[:periods], usual)
         # For the catalogue and each grouping: demand, what was usual, and what the items' own means would give.
         self.sums = [np.zeros((3, count, periods)) for count in (1, *counts)]
         for block in blocks:
             steady = block.mean * block.known * self.factor[:periods]
             usual = self.usual(block) * self.factor[:periods] if self.views else steady
             for sums, numbers in zip(self.sums, self._numbers(block), strict=True):
-                sums += [_by_group(numbers, part * block.vote, sums.shape[1]) for part in (block.demand, usual, steady)]
+                sums += [by_group(numbers, part * block.vote, sums.shape[1]) for part in (block.demand, usual, steady)]
 
     def usual(self, block: Block) -> Array:
         """Each item's level over the cycle around each period."""
         width = max(self.cycle, 28 * (self.cycle == 7))
-        exposure = _around(block.known * self.factor[: self.periods], width)
-        return block.known * _around(block.demand, width) / np.maximum(exposure, 1e-9)
+        exposure = around(block.known * self.factor[: self.periods], width)
+        return block.known * around(block.demand, width) / np.maximum(exposure, 1e-9)
 
     def _catalogue_factor(self, demand: Array, usual: Array) -> Array:
         signals = np.column_stack([_log_ratio(demand @ view, usual @ view) for view in self.views])
@@ -97,6 +102,31 @@ class Seasons:
         # Each pair of periods a cycle apart is used twice, so it counts half.
         evidence = (foretold**2).sum() / (((actual - foretold) ** 2).mean() + 1e-12) / 2
         return np.exp(signals @ weights * (evidence > SIGNIFICANT**2 and weights.sum() > 0))
+
+    def _totals(self, blocks: Iterable[Block]) -> Array:
+        """The catalogue's demand in each period, and what was usual then."""
+        parts = ([(part * block.vote).sum(axis=0) for part in (block.demand, self.usual(block))] for block in blocks)
+        return np.sum(list(parts), axis=0)
+
+    def _peaks(self, demand: Array, usual: Array) -> Array:
+        """The factor of the whole catalogue's sharp peaks, which are expected again even if they were seen once.
+
+        Other times of year cannot vouch for a peak, as they have none. It is trusted as far as it stands out of the
+        noise, and as far as the peaks that have had a second year came back.
+        """
+        index, cycle, reach = _log_ratio(demand, usual), self.cycle, self.cycle // 4
+        padded = np.pad(index, reach, mode="symmetric")
+        height = index - np.median(np.lib.stride_tricks.sliding_window_view(padded, 2 * reach + 1), axis=1)
+        noise = max(MAD_TO_SD * np.median(abs(np.diff(index))) / 2**0.5, LEAST_NOISE)
+        phases = np.arange(len(self.factor)) % cycle
+        seen = np.bincount(phases[: self.periods], minlength=cycle)
+        mean = np.bincount(phases[: self.periods], height, cycle) / np.maximum(seen, 1)
+        clear = mean > PEAK_SDS * noise
+        # The shoulders of a clear peak belong to it.
+        clear |= (np.roll(clear, 1) | np.roll(clear, -1)) & (mean > noise)
+        first, again = (height * (height > PEAK_SDS * noise))[:-cycle], height[cycle:]
+        trust = np.clip((first @ again + PEAK_PRIOR) / (first @ first + PEAK_PRIOR) / CAME_BACK, 0, 1)
+        return np.exp(trust * mean * clear)[phases]
 
     def _numbers(self, block: Block) -> list[Array]:
         return [np.zeros(len(block.demand), dtype=int), *block.groups.T]

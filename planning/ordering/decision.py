@@ -4,6 +4,7 @@ With lost sales and no cost to an order, it is the one that is cheapest for the 
 Otherwise it follows the plan's min and max, fitted to the forecast of the periods that this order must cover.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +15,11 @@ from ..core.position import Position, demand_until
 from ..core.settings import Settings
 from ..forecasting.outlook import NORMAL, Fit, Outlook
 from ..policies.one_item import DO_NOT_STOCK, TOO_LARGE
-from ..policies.policies import items_of
+from ..policies.policies import Items, items_of
 from ..policies.workers import Planner
-from .newsvendor import chances_of_lasting, favoured_factor, projected
+from .newsvendor import chances_of_lasting, favoured_factor, projected, second_opinion
 from .projection import Need
+from .promise import Promise, calibrated
 
 # Keeps a quantity that is whole but for rounding from being rounded up.
 ROUNDING = 1e-9
@@ -25,8 +27,20 @@ ROUNDING = 1e-9
 NO_CAP = 1e18
 
 
+class Tuning(NamedTuple):
+    """What replays of the recent past have set: the factor on the odds, the trees' weight, and the promise."""
+
+    factor: float
+    trees: float
+    promise: Promise
+
+
 class Decision(NamedTuple):
-    """`forecast` is the mean demand until the next order could arrive, and `most` the highest position wanted."""
+    """`forecast` is the mean demand until the next order could arrive, and `most` the highest position wanted.
+
+    `held` is what is there or comes by then, and `lost` the demand that this order is too late for. `wanted` is the
+    quantity before any minimum, pack or cap.
+    """
 
     quantity: Array
     forecast: Array
@@ -35,13 +49,16 @@ class Decision(NamedTuple):
     stocked: Array
     too_large: Array
     capped: Array
-    factor: float
+    held: Array
+    lost: Array
+    wanted: Array
+    tuning: Tuning
 
 
 def decide(
-    outlook: Outlook, position: Position, price: float, settings: Settings, plan: Planner, factor: float = 0
+    outlook: Outlook, position: Position, price: float, settings: Settings, plan: Planner, tuning: Tuning | None = None
 ) -> Decision:
-    """`price` is the charge on a unit short. `factor` is one on the odds from an earlier decision, to save replays."""
+    """`price` is the charge on a unit short. The `tuning` of an earlier decision saves replays."""
     catalogue = outlook.catalogue
     forecast = demand_until(outlook.mean, outlook.cover)
     # The demand that today's order is the first to serve, and the open orders that arrive in that time.
@@ -51,53 +68,71 @@ def decide(
 
     newsvendors = _orders_every_review(catalogue, served, price, settings)
     fit = outlook.over(forecast / outlook.cover).without(newsvendors)
-    items = items_of(catalogue, fit, settings, price)
+    promise = tuning.promise if tuning else calibrated(outlook, settings)
+    items = _items_under(promise, catalogue, fit, settings, price)
     policies = plan(items)
     stocked, too_large = policies.status < DO_NOT_STOCK, policies.status == TOO_LARGE
-    factor = factor or favoured_factor(outlook, newsvendors, price, settings)
+    factor = tuning.factor if tuning else favoured_factor(outlook, newsvendors, price, settings)
+    trees, shift = second_opinion(outlook, newsvendors & (not tuning or tuning.trees > 0), price, settings)
 
-    level = position.net + due_in_cover
+    level = held = position.net + due_in_cover
     if settings.lost_sales:
         need = projected(outlook, position, chances_of_lasting(catalogue, price, settings, factor))
+        need = need._replace(units=need.units + shift)
         # As if the sales that will be lost before the delivery had been met.
         level = np.maximum(level, need.left + forecast - served + due_meanwhile)
     else:
         need = Need(*np.zeros((2, len(catalogue))))
 
+    # A service aim is a floor: a large lot may not make up for a shortage that is foreseen.
+    foreseen = np.where(settings.for_each_item & (forecast - held >= 1), np.ceil(forecast - held - ROUNDING), 0)
+    point = policies.point
+    if settings.for_each_item:
+        point = np.where(stocked, np.maximum(point, np.floor(forecast - 1)), point)
+
     lot = policies.width if items.batches.all() else _lot_in_season(outlook, policies.width, fit)
     lot = np.where(items.batches, policies.width, lot)
-    lot = np.minimum(lot, np.maximum(items.freshest_top - policies.point, policies.width))
+    lot = np.minimum(lot, np.maximum(items.freshest_top - point, policies.width))
     due_later = position.due_before(np.inf) - due_in_cover
     # An order that is due later helps with the lot, but not with the periods before it.
     own_lot = np.minimum(np.maximum(lot - due_later, _until_later_orders(outlook, position, forecast)), lot)
-    by_levels = np.where(
-        items.batches, _in_batches(policies.point, lot, level), _up_to_max(policies.point, own_lot, level)
-    )
+    by_levels = np.where(items.batches, _in_batches(point, lot, level), _up_to_max(point, own_lot, level))
     # A reorder point stands for whole levels, so a projected level counts as its nearest.
-    below_min = stocked & (level <= policies.point + 0.5 * settings.lost_sales)
+    below_min = stocked & (level <= point + 0.5 * settings.lost_sales)
 
-    quantity = np.where(newsvendors, _nearest_packs(need.units, catalogue), by_levels * below_min)
-    quantity = _at_least_the_backlog(quantity, position, (stocked | newsvendors) & (policies.point < 0))
-    quantity = _in_whole_packs(quantity, catalogue)
+    wanted = np.where(newsvendors, _nearest_packs(need.units, catalogue), by_levels * below_min)
+    wanted = _at_least_the_backlog(np.maximum(wanted, foreseen), position, (stocked | newsvendors) & (point < 0))
+    quantity = _in_whole_packs(wanted, catalogue)
     quantity, capped = _within_shelf_capacity(quantity, position, catalogue)
     quantity = quantity * ~too_large
     if (catalogue.pack_size % 1).any():
         quantity = catalogue.in_packs(quantity)
 
     # In whole units an order is placed at the reorder point, so the last level that does not order is one higher.
-    above_forecast = policies.point + (fit.distribution != NORMAL) - forecast
+    above_forecast = point + (fit.distribution != NORMAL) - forecast
     safety_stock = np.where(newsvendors, need.left + need.units - served + due_meanwhile, above_forecast)
     stocked |= newsvendors & (forecast > 0) & (safety_stock + served > 0.5)
     return Decision(
         quantity=quantity + 0.0,
         forecast=forecast,
         safety_stock=np.where(stocked, safety_stock, 0),
-        most=np.where(newsvendors, forecast + safety_stock, policies.point + lot) * stocked,
+        most=np.where(newsvendors, forecast + safety_stock, point + lot) * stocked,
         stocked=stocked,
         too_large=too_large,
         capped=capped,
-        factor=factor,
+        held=held,
+        lost=level - held,
+        wanted=wanted,
+        tuning=Tuning(factor, trees, promise),
     )
+
+
+def _items_under(promise: Promise, catalogue: Catalogue, fit: Fit, settings: Settings, price: float) -> Items:
+    """With the tightened aim. The levels are for customers who wait, as the projection allows for those who do not."""
+    cycle_service = settings.cycle_service and float(promise.aimed_at(np.array(settings.cycle_service)))
+    catalogue = replace(catalogue, fill_rate=promise.aimed_at(catalogue.fill_rate))
+    items = items_of(catalogue, fit, settings.model_copy(update={"cycle_service": cycle_service}), price)
+    return items._replace(lost_sales=np.zeros(len(catalogue), dtype=bool))
 
 
 def _orders_every_review(catalogue: Catalogue, served: Array, price: float, settings: Settings) -> Array:

@@ -10,8 +10,9 @@ from ..core.catalogue import Catalogue
 from ..core.position import Position, time_to_run_out
 from ..core.settings import DAYS, per_year
 from ..forecasting.outlook import Outlook
-from ..policies.columns import history_remarks, notes_of
+from ..policies.columns import BEYOND_SALES, FAR_BEYOND, history_remarks, notes_of, total_sold
 from .decision import Decision
+from .reasons import reasons_for
 
 # Stock is an overstock if what is above the wanted level would last this share of a year.
 OVERSTOCK_YEARS = 0.5
@@ -50,22 +51,13 @@ def columns_of(
         column[rows] = values
         return column
 
-    figures = (
-        decision.quantity,
-        own.net + coming,
-        decision.forecast,
-        decision.safety_stock,
-        decision.stocked,
-        decision.capped,
-        status,
-        runs_out,
-    )
-    reasons = spread(list(map(_reason, *(column.tolist() for column in figures))), "")
+    reasons = spread(reasons_for(decision, status, runs_out), "")
     reasons[list(catalogue.faults)] = [f"No order is worked out: {fault}." for fault in catalogue.faults.values()]
     remarks = history_remarks(outlook.lives, part, decision.stocked)
     remarks = {
         text: applies & ((decision.forecast == 0) | ("stocked" not in text)) for text, applies in remarks.items()
     }
+    remarks[BEYOND_SALES] = decision.forecast + decision.safety_stock > FAR_BEYOND * total_sold(part) + 2
     quantity = spread(np.where(decision.too_large, math.nan, decision.quantity))
     return catalogue.keys | {
         "order_quantity": quantity,
@@ -80,34 +72,3 @@ def columns_of(
         "order_value": quantity * catalogue.price,
         "note": notes_of(catalogue, rows, remarks),
     }
-
-
-def _reason(
-    quantity: float,
-    held: float,
-    forecast: float,
-    safety: float,
-    stocked: bool,
-    capped: bool,
-    status: str,
-    runs_out: str,
-) -> str:
-    if status == "not-planned":
-        return "No order is worked out, as the item spans too many stock levels; count it in larger units."
-    if not stocked:
-        if quantity:
-            return f"Order {_units(quantity)} for what is owed; the item is not kept in stock."
-        return "No order, as " + (
-            "stock of it would cost more than it saves." if forecast else "no demand is expected."
-        )
-    text = f"Order {_units(quantity)}" if quantity else "No order"
-    text += f"{', held down by its max stock' * capped}: {_units(held)} on hand and on order, against a demand of "
-    text += f"{_units(forecast)} until the next order could arrive"
-    text += f" and a safety stock of {_units(safety)}" if safety >= 0.5 else ""
-    if status == "urgent":
-        return f"{text}; stock runs out about {runs_out}, before a delivery can come."
-    return text + ("; that is far more than is needed." if status == "overstocked" else ".")
-
-
-def _units(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 10 else f"{value:.2g}"

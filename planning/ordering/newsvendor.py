@@ -8,9 +8,13 @@ import numpy as np
 
 from ...models.laws.pmf import Array
 from ..core.catalogue import Catalogue
-from ..core.position import Position
+from ..core.position import Position, demand_until
 from ..core.settings import Settings
+from ..forecasting import learner
+from ..forecasting.counts import quantile
+from ..forecasting.hindsight import hindsight
 from ..forecasting.outlook import Outlook
+from ..forecasting.trials import trials_of
 from .projection import Need, needs, replayed_costs
 
 # What is left over also crowds out later orders, more so the longer the lead time. Set by replays of weekly retail
@@ -23,6 +27,8 @@ REPLAYED_ITEMS, REPLAYED_PERIODS, LONGEST_COVER = 600, 52, 26
 FEWEST_ITEMS, FEWEST_PERIODS = 20, 20
 # The best factor is halved, in its log, when its standard error is this large.
 DOUBTFUL = np.log(FACTORS[-1]) / 4
+# Trees learn no quantile beyond these.
+LEARNT_CHANCES = 0.5, 0.98
 SUREST = 1 - 1e-6
 # Items projected between two looks for an interrupt.
 BATCH = 20_000
@@ -35,12 +41,8 @@ def chances_of_lasting(catalogue: Catalogue, price: float, settings: Settings, f
     return np.clip(odds / (1 + odds), 1 - SUREST, SUREST)
 
 
-def _noise(outlook: Outlook) -> Array:
-    return np.column_stack([outlook.dispersion, outlook.near]).astype(float)
-
-
 def projected(outlook: Outlook, position: Position, chances: Array) -> Need:
-    noise = _noise(outlook)
+    noise = np.column_stack([outlook.dispersion_ahead, outlook.near]).astype(float)
     windows = np.column_stack([outlook.catalogue.lead_time, outlook.cover])
     found = []
     for start in range(0, len(chances), BATCH):
@@ -70,12 +72,8 @@ def favoured_factor(outlook: Outlook, newsvendors: Array, price: float, settings
 
 def _costs_by_factor(outlook: Outlook, rows: Array, price: float, settings: Settings) -> list[Array]:
     """What each item would have cost over the last periods, ordering by the forecasts of the time."""
-    assert outlook.blend
-    catalogue, memory, block = outlook.catalogue, outlook.blocks.memory, outlook.blocks.of(rows)
-    first = max(memory - REPLAYED_PERIODS, memory // 2)
-    ahead = min(int(outlook.cover[rows].max()) + 1, outlook.mean.shape[1])
-    forecasts = np.ascontiguousarray(outlook.blend.paths(block, np.arange(first - 1, memory - 1), ahead))
-    history = forecasts, _noise(outlook)[rows], block.demand[:, first:].copy(), block.known[:, first:] > 0
+    catalogue, past = outlook.catalogue, hindsight(outlook, rows, min(REPLAYED_PERIODS, outlook.blocks.memory // 2))
+    history = past.paths, past.dispersion, outlook.near[rows], past.demand, past.known
     lead_times = np.rint(catalogue.lead_time[rows]).astype(np.int64)
     costs = []
     for factor in FACTORS:
@@ -83,3 +81,17 @@ def _costs_by_factor(outlook: Outlook, rows: Array, price: float, settings: Sett
         left, lost = replayed_costs(*history, lead_times, settings.review_period, chances)
         costs.append(catalogue.holding_cost[rows] * left + price * lost)
     return costs
+
+
+def second_opinion(outlook: Outlook, newsvendors: Array, price: float, settings: Settings) -> tuple[float, Array]:
+    """The weight of the trees' quantile, and the units by which that moves each item's need."""
+    rows, shift = np.flatnonzero(newsvendors & outlook.mean.any(axis=1)), np.zeros(len(newsvendors))
+    if len(rows) < learner.FEWEST_ITEMS or not (trials := trials_of(outlook, rows)):
+        return 0.0, shift
+    chance = float(np.clip(np.median(chances_of_lasting(outlook.catalogue, price, settings, 1)[rows]), *LEARNT_CHANCES))
+    weight, learnt = learner.learnt_quantiles(outlook, trials, rows, chance)
+    if weight:
+        mean = demand_until(outlook.mean, outlook.cover)[rows]
+        own = quantile(mean, outlook.dispersion_ahead[rows] * mean + outlook.near[rows] * mean**2, chance)
+        shift[rows] = np.nan_to_num(weight * (learnt - own)) * ~outlook.told[rows]
+    return weight, shift

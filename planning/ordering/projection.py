@@ -172,7 +172,14 @@ def needs(
 
 @kernel
 def replayed_costs(
-    paths: Array, noise: Array, demand: Array, known: Array, leads: Array, review: int, chances: Array
+    paths: Array,
+    dispersion: Array,
+    level_error: Array,
+    demand: Array,
+    known: Array,
+    leads: Array,
+    review: int,
+    chances: Array,
 ) -> Array:
     """Each item's stock left and sales lost, if each period orders by the forecast that `paths` has for it."""
     result = np.zeros((2, len(paths)))
@@ -186,7 +193,7 @@ def replayed_costs(
                 window = (float(lead), float(lead + review))
                 wanted = need(
                     paths[item, period],
-                    (noise[item, 0], noise[item, 1]),
+                    (dispersion[item, period], level_error[item]),
                     stock,
                     times,
                     coming[:lead],

@@ -19,7 +19,7 @@ from .decision import decide
 
 # The forecast reaches at least this many periods past the cover, but no more than this many in all.
 BEYOND, FURTHEST = 8, 104
-# A backtest refits in every period, but replays the odds only this often.
+# A backtest refits in every period, but replays the odds and the promise only this often.
 RECALIBRATED = 13
 
 
@@ -33,6 +33,7 @@ def outlook_for(catalogue: Catalogue, settings: Settings, unsold_pay: bool, give
         given, own = given[:, :FURTHEST], outlook.mean[:, : min(given.shape[1], FURTHEST)]
         # The history's spread is that of an item that sells; one that has not is taken as Poisson at least.
         outlook.dispersion = np.where(own.any(axis=1), outlook.dispersion, np.maximum(outlook.dispersion, 1))
+        outlook.told = ~np.isnan(given).all(axis=1)
         own[:] = np.where(np.isnan(given), own, given)
     return outlook
 
@@ -43,7 +44,7 @@ def backtest(catalogue: Catalogue, settings: Settings, plan: Planner) -> Table:
     first, periods, lead = first_held_back(catalogue, settings), catalogue.history.shape[1], catalogue.lead_time
     planned = plan_for_aim(catalogue.until(first), settings, plan)
     price, levels = float(planned.prices.max()), planned_levels(planned.policies, planned.curve.batches)
-    placed, factor = np.full((len(catalogue), periods), np.nan), 0.0
+    placed, tuning = np.full((len(catalogue), periods), np.nan), None
     for now in range(first, periods):
         known, placed[:, now - 1] = catalogue.until(now), 0
         if now % settings.review_period == 0:
@@ -54,8 +55,10 @@ def backtest(catalogue: Catalogue, settings: Settings, plan: Planner) -> Table:
                 np.maximum(stock, 0), np.maximum(-stock, 0), rows, due[rows, columns], placed[rows, columns]
             )
             outlook = outlook_for(known, settings, planned.stocks_unsold)
-            decision = decide(outlook, position, price, settings, plan, factor * bool((now - first) % RECALIBRATED))
-            placed[:, now - 1], factor = decision.quantity, decision.factor
+            decision = decide(
+                outlook, position, price, settings, plan, tuning if (now - first) % RECALIBRATED else None
+            )
+            placed[:, now - 1], tuning = decision.quantity, decision.tuning
     # Each rule's order at the very end arrives too late to matter, so none is counted here.
     placed[:, -1] = 0
     results = {"order": replay(catalogue, levels, settings, first, placed)} | rules_replayed(catalogue, planned, first)

@@ -9,8 +9,8 @@ from ...models.laws.pmf import Array
 from ..core.catalogue import Catalogue
 from ..core.settings import Settings, per_year
 from ..forecasting.lifetimes import NEVER_SOLD, Lifetimes
-from ..forecasting.outlook import Outlook
-from .calibration import FEWEST_PERIODS, Calibration, Doubt, Trials
+from ..forecasting.outlook import Fit, Outlook
+from .calibration import FEWEST_PERIODS, Calibration, Doubt, Trials, range_about
 from .coupling import for_budget, for_fill_rate
 from .one_item import FEASIBLE
 from .policies import Policies
@@ -31,6 +31,7 @@ class Planned(NamedTuple):
     figures: dict[str, Any]
     notes: list[str]
     lives: Lifetimes | None = None
+    effects: Array | None = None
 
     @property
     def stocks_unsold(self) -> bool:
@@ -43,25 +44,36 @@ class Planned(NamedTuple):
 
 def plan_for_aim(catalogue: Catalogue, settings: Settings, plan: Planner) -> Planned:
     outlook = Outlook(catalogue, settings.review_period)
-    fit, lives, unsold = outlook.steady(), outlook.lives, outlook.never_sold
-    doubt = Doubt.of(outlook)
+    fit, lives, doubt, effects = (
+        outlook.steady(),
+        outlook.lives,
+        Doubt.of(outlook),
+        outlook.lift and outlook.lift.effects,
+    )
     del outlook  # It is large.
+    return _planned(catalogue, fit, lives, doubt, settings, plan)._replace(lives=lives, effects=effects)
+
+
+def _planned(
+    catalogue: Catalogue, fit: Fit, lives: Lifetimes, doubt: Doubt, settings: Settings, plan: Planner
+) -> Planned:
+    unsold = lives.state == NEVER_SOLD
     curve = PriceCurve(catalogue, fit.without(unsold), settings, plan)
     if not settings.catalogue_wide:
         price = settings.stockout_cost or 0.0
         policies = curve.at(price)
-        return Planned(curve, policies, np.full(len(catalogue), price), curve.share_served(policies), {}, [], lives)
+        return Planned(curve, policies, np.full(len(catalogue), price), curve.share_served(policies), {}, [])
     trials = Trials(catalogue, lives, doubt, settings, plan) if settings.overall_fill_rate or unsold.any() else None
     trials = trials if trials and trials.curves else None
     if target := settings.overall_fill_rate:
         calibration = trials.calibrated(target) if trials else None
         if trials and calibration and trials.unsold_pay(calibration.price):
             curve = PriceCurve(catalogue, fit, settings, plan)
-        return _for_overall_fill_rate(curve, target, calibration)._replace(lives=lives)
+        return _for_overall_fill_rate(curve, target, calibration)
     planned = _for_budget(curve, settings.budget or 0)
     if trials and trials.unsold_pay(planned.figures["shortage_price"]):
         planned = _for_budget(PriceCurve(catalogue, fit, settings, plan), settings.budget or 0)
-    return planned._replace(lives=lives)
+    return planned
 
 
 def _for_budget(curve: PriceCurve, budget: float) -> Planned:
@@ -81,12 +93,14 @@ def _for_overall_fill_rate(curve: PriceCurve, target: float, calibration: Calibr
     else:
         start, promised = calibration.price, min(target, calibration.fill_rate)
         model_target = min(curve.fill_rate(start), 1 - 1e-6)
-        low, high = calibration.range_about(promised)
+        low, high = range_about(promised, calibration.error, calibration.doubt)
         figures = {"promised_fill_rate_low": low, "promised_fill_rate_high": high}
         notes = [
             f"Replays inside the history served {calibration.replayed:.1%} (standard error {calibration.error:.1%}) "
             f"where their fits expected {calibration.expected:.1%}. Expect {low:.1%} to {high:.1%}."
         ]
+        if calibration.doubt.surprise > 1.1:
+            notes.append("The history is under a year, so the plan and its range allow for a season not yet seen.")
         if promised < target:
             notes.append(f"No amount of stock reached {target:.1%} in those replays.")
     if (share := np.sort(curve.fit.rate)[-FEW:].sum() / (curve.fit.rate.sum() or 1)) > 0.5:

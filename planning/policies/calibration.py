@@ -12,7 +12,7 @@ import numpy as np
 
 from ...models.laws.pmf import Array
 from ..core.catalogue import Catalogue
-from ..core.settings import Settings
+from ..core.settings import Settings, per_year
 from ..forecasting.lifetimes import SELLING, Lifetimes
 from ..forecasting.outlook import Outlook
 from .pricing import PriceCurve, bracket, served_beyond
@@ -29,6 +29,9 @@ MOST_DOUBT, USUAL_POWER = 0.75, 0.78
 FULL_DRIFT, FULL_LUMPS, FULL_LUCK = 0.1, 0.5, 0.12
 # The log of the factor, either way, on the share short that a promise's range allows.
 NARROWEST_RANGE, WIDEST_RANGE = 0.1, 0.7
+# A season that the history has not seen may add this many times the share short. That counts in full once one part in
+# so many of the year is missing.
+UNSEEN_SEASONS, UNSEEN_IN_FULL = 1, 4
 # The kinds of item, after the three states of a lifetime.
 NEW, QUIET, KINDS = 3, 4, 5
 FEWEST_PERIODS = 12
@@ -40,10 +43,19 @@ BLOCKS = 6
 
 
 class Doubt(NamedTuple):
-    """How far the usual stands in for the replays, because levels drift and because demand comes in rare lumps."""
+    """How far the usual stands in for the replays, because levels drift and because demand comes in rare lumps.
+
+    `unseen` is one if a quarter of the year or more is missing from the history.
+    """
 
     drift: float
     lumps: float
+    unseen: float
+
+    @property
+    def surprise(self) -> float:
+        """The factor on the share short for times of year that no replay can reach, if demand is unsteady at all."""
+        return 1 + UNSEEN_SEASONS * self.unseen * max(self.drift, self.lumps)
 
     @classmethod
     def of(cls, outlook: Outlook) -> "Doubt":
@@ -51,7 +63,9 @@ class Doubt(NamedTuple):
         rate, lumpy = outlook.mean[:, 0], outlook.dispersion > 2
         lumpy[outlook.busy] = False
         lumps = rate[lumpy].sum() / (rate.sum() or 1)
-        return cls(min(drift / FULL_DRIFT, 1), min(float(lumps) / FULL_LUMPS, 1))
+        calendar = outlook.catalogue.calendar
+        unseen = np.clip(UNSEEN_IN_FULL * (1 - len(calendar.names) / per_year(calendar.period)), 0, 1)
+        return cls(min(drift / FULL_DRIFT, 1), min(float(lumps) / FULL_LUMPS, 1), float(unseen))
 
 
 class Calibration(NamedTuple):
@@ -71,17 +85,19 @@ class Calibration(NamedTuple):
         luck = min(self.error / (replayed_short or 1) / FULL_LUCK, 1)
         cautious_short = replayed_short + min(self.error, replayed_short)
         # Drift can flatter or wrong a replay. Lumps that it did not meet can only have flattered it.
-        doubt = max(self.doubt) if usual_short > cautious_short else self.doubt.drift
+        doubt = max(self.doubt.drift, self.doubt.lumps) if usual_short > cautious_short else self.doubt.drift
         weight_of_usual = MOST_DOUBT * luck * doubt
-        return max(1 - cautious_short ** (1 - weight_of_usual) * usual_short**weight_of_usual, 0)
+        short = cautious_short ** (1 - weight_of_usual) * usual_short**weight_of_usual
+        return max(1 - short * self.doubt.surprise, 0)
 
-    def range_about(self, promised: float) -> tuple[float, float]:
-        """Two standard errors of the replays' luck and of the future's, and wider where there is doubt."""
-        short = 1 - promised
-        by_luck = 2 * 2**0.5 * self.error / short
-        by_doubt = max(self.doubt) / 2
-        factor = math.exp(min(max(by_luck, by_doubt, NARROWEST_RANGE), WIDEST_RANGE))
-        return max(1 - short * factor, 0), 1 - short / factor
+
+def range_about(promised: float, error: float, doubt: Doubt) -> tuple[float, float]:
+    """Two standard errors of the replays' luck and of the future's, and wider where there is doubt."""
+    short = 1 - promised
+    by_luck = 2 * 2**0.5 * error / short
+    by_doubt = max(doubt.drift, doubt.lumps) / 2
+    factor = math.exp(min(max(by_luck, by_doubt, NARROWEST_RANGE), WIDEST_RANGE))
+    return max(1 - short * factor * doubt.surprise, 0), 1 - short / factor
 
 
 class Trials:

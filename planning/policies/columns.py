@@ -12,12 +12,21 @@ from ..forecasting.outlook import DISTRIBUTIONS, NORMAL
 from .aims import Planned
 from .one_item import CAPPED, DO_NOT_STOCK, FEASIBLE, KEPT_FRESH, SET_BY_HAND, STATUSES, TOO_LARGE
 
+FAR_BEYOND = 2
+BEYOND_SALES = "the min is over twice all that it ever sold, as the aim must allow for demand that it has not yet had"
+
+
+def total_sold(catalogue: Catalogue) -> Array:
+    """Infinite for an item with no history, of which nothing can be said."""
+    sold = np.zeros(len(catalogue)) if catalogue.history is None else catalogue.history.sum(axis=1)
+    return np.where(sold > 0, sold, np.inf)
+
 
 def columns_of(catalogue: Catalogue, rows: Array, planned: Planned, settings: Settings) -> dict[str, Array]:
     """`rows` are the catalogue's rows that were planned. Rates, times and costs are per history period."""
     part, fit, policies, batches = planned.curve.catalogue, planned.curve.fit, planned.policies, planned.curve.batches
     status = policies.status.astype(int)
-    # The policy is the best for customers who wait, and only near the best for those who leave.
+    # With lost sales the figures are approximate.
     shown = np.maximum(status, FEASIBLE) if settings.lost_sales else status
     stocked, solved = status < DO_NOT_STOCK, status != TOO_LARGE
 
@@ -41,6 +50,7 @@ def columns_of(catalogue: Catalogue, rows: Array, planned: Planned, settings: Se
         "its max stock is too low for the aim, so the shelf is kept as full as it can be": status == CAPPED,
         "the lot is cut to what sells within its shelf life": status == KEPT_FRESH,
         "stocked only for its least stock": status == SET_BY_HAND,
+        BEYOND_SALES: stocked & (policies.point > FAR_BEYOND * total_sold(part) + 1) & (part.least_stock == 0),
         "spans too many stock levels; count it in larger units": ~solved,
     }
     lowest = policies.point + (fit.distribution != NORMAL)
@@ -84,7 +94,9 @@ def history_remarks(lives: Lifetimes, catalogue: Catalogue, stocked: Array) -> d
         & (lives.spike > 0),
     }
     for first in np.unique(lives.launch[lives.launch > 0]).tolist():
-        remarks[f"launched in {catalogue.calendar.names[first]}; earlier periods do not count"] = lives.launch == first
+        remarks[f"launched or revived in {catalogue.calendar.names[first]}; earlier periods do not count"] = (
+            lives.launch == first
+        )
     return remarks
 
 

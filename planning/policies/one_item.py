@@ -49,6 +49,21 @@ def likely_levels(rate: Any, variance: Any, cover: Any, order_over_holding: Any)
 
 
 @kernel
+def if_sales_are_lost(means: Means, rate: float, cover: float) -> Means:
+    """The figures of the same levels when nobody waits, from those when all do.
+
+    Little's law gives  mean position = stock + cover · sales.  Lost sales leave the position about as it is, so stock
+    and sales are scaled alike until that holds: a mean-value approximation.
+    """
+    on_hand, backlog, unserved, orders = means
+    served, position = rate - unserved, on_hand - backlog + cover * rate
+    if served <= 1e-9 * rate:
+        return 0.0, 0.0, rate, 0.0
+    sales = min(served * max(position / (on_hand + cover * served), 1.0), rate)
+    return max(position - cover * sales, 0.0), 0.0, rate - sales, orders * sales / rate
+
+
+@kernel
 def whole_policy(
     rate: float,
     variance: float,
@@ -57,6 +72,7 @@ def whole_policy(
     prices: Prices,
     limits: Limits,
     batches: bool,
+    lost: bool,
     ceiling: float,
 ) -> Outcome:
     nothing, mean = (0.0, 0.0, 0.0, 0.0), rate * (lead + period)
@@ -100,9 +116,10 @@ def whole_policy(
 
     def means_at(point: int) -> Means:
         on_hand, backlog, unserved, _ = weighted(table, point + width, weights)
-        return on_hand, backlog, unserved, orders
+        means = on_hand, backlog, unserved, orders
+        return if_sales_are_lost(means, rate, lead + period) if lost else means
 
-    stride = unit // 2
+    stride = max(unit // 2, int(math.sqrt(variance)) + 1 if lost else 0)
     while stride:
         merits = [_merit(means_at(point + move * stride), prices, limits.fill, rate) for move in (0, -1, 1)]
         point, stride = _stepped(point, width, stride, merits, limits)
@@ -130,13 +147,16 @@ def _stepped(point: int, width: int, stride: int, merits: list[float], limits: L
 
 
 @kernel
-def _smooth_means(system: NormalSystem, point: float, width: float, batches: bool) -> Means:
+def _smooth_means(system: NormalSystem, point: float, width: float, batches: bool, lost: bool) -> Means:
     on_hand, backlog, unserved, _, orders = band_figures(system, point, width, batches)
-    return on_hand, backlog, unserved, orders
+    means = on_hand, backlog, unserved, orders
+    return if_sales_are_lost(means, system.demand.rate, system.demand.times[0] + system.period) if lost else means
 
 
 @kernel
-def smooth_policy(system: NormalSystem, prices: Prices, limits: Limits, batches: bool, ceiling: float) -> Outcome:
+def smooth_policy(
+    system: NormalSystem, prices: Prices, limits: Limits, batches: bool, lost: bool, ceiling: float
+) -> Outcome:
     rate, sd, period = system.demand.rate, system.demand.sd, system.period
     span = 8 * sd * math.sqrt(system.demand.times[0] + period) + rate * period
     span += max(math.sqrt(2 * prices.order_rate * rate / prices.on_hand), limits.width_low)
@@ -149,10 +169,12 @@ def smooth_policy(system: NormalSystem, prices: Prices, limits: Limits, batches:
         return TOO_LARGE, 0.0, 0.0, (0.0, 0.0, 0.0, 0.0)
     if found.width == 0:
         return DO_NOT_STOCK, 0.0, 0.0, (0.0, 0.0, 0.0, 0.0)
-    stride = unit
+    stride = max(unit, int(sd) + 1 if lost else 0)
     while stride:
-        trials = [_smooth_means(system, float(point + move * stride), float(width), batches) for move in (0, -1, 1)]
+        trials = [
+            _smooth_means(system, float(point + move * stride), float(width), batches, lost) for move in (0, -1, 1)
+        ]
         point, stride = _stepped(
             point, width, stride, [_merit(means, prices, limits.fill, rate) for means in trials], limits
         )
-    return FEASIBLE, float(point), float(width), _smooth_means(system, float(point), float(width), batches)
+    return FEASIBLE, float(point), float(width), _smooth_means(system, float(point), float(width), batches, lost)

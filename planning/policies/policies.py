@@ -1,6 +1,7 @@
 """The best policy for each of many items, in one compiled loop."""
 
 import math
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,8 @@ from ...models.laws.pmf import Array
 from ...runtime.compiled import kernel
 from ..core.catalogue import Catalogue
 from ..core.settings import Settings, per_year
-from ..forecasting.outlook import NORMAL, POISSON, Fit
+from ..forecasting.counts import quantile
+from ..forecasting.outlook import NORMAL, Fit
 from .one_item import CAPPED, DO_NOT_STOCK, KEPT_FRESH, SET_BY_HAND, Outcome, smooth_policy, whole_policy
 
 # The last unit of a lot may always have this chance of expiring.
@@ -29,6 +31,7 @@ class Items(NamedTuple):
     lead_time: Array
     review_period: Array
     batches: Array
+    lost_sales: Array
     min_order: Array
     pack_size: Array
     fill_rate: Array
@@ -86,6 +89,7 @@ def items_of(catalogue: Catalogue, fit: Fit, settings: Settings, stockout_cost: 
         catalogue.lead_time,
         review,
         batches,
+        np.full(len(catalogue), settings.lost_sales),
         *sizes,
         catalogue.fill_rate,
         lowest.astype(np.int64),
@@ -116,17 +120,9 @@ def _tops_within_shelf_life(catalogue: Catalogue, fit: Fit) -> Array:
 
 def _covering_points(fit: Fit, cover: Array, chance: float) -> Array:
     """The least reorder points at which every position after a review covers demand with this chance."""
-    from scipy import special
-
     mean, variance = fit.rate * cover, fit.sd**2 * cover
-    odds = np.clip(mean / np.maximum(variance, 1e-300), 1e-300, 1 - 1e-12)
-    low, high = np.full(len(mean), -1.0), np.ceil(mean + np.sqrt(variance / (1 - chance)))
-    while (high - low > 1).any():
-        middle = np.maximum((low + high) // 2, 0)
-        dispersed = special.betainc(mean * odds / (1 - odds), middle + 1, odds)
-        enough = np.where(fit.distribution == POISSON, special.pdtr(middle, mean), dispersed) >= chance
-        low, high = np.where(enough, low, middle), np.where(enough, middle, high)
-    return np.where(fit.distribution == NORMAL, np.ceil(mean + special.ndtri(chance) * np.sqrt(variance)), high - 1)
+    smooth = np.ceil(mean + NormalDist().inv_cdf(chance) * np.sqrt(variance))
+    return np.where(fit.distribution == NORMAL, smooth, quantile(mean, variance, chance) - 1)
 
 
 @kernel
@@ -136,8 +132,8 @@ def _searched(items: Items, row: int, prices: Prices, limits: Limits, ceiling: f
         return DO_NOT_STOCK, 0.0, 0.0, (0.0, 0.0, 0.0, 0.0)
     if items.smooth[row]:
         system = NormalSystem(Brownian(rate, sd, np.full(1, lead), np.ones(1)), period, True)
-        return smooth_policy(system, prices, limits, items.batches[row], ceiling)
-    return whole_policy(rate, sd * sd, lead, period, prices, limits, items.batches[row], ceiling)
+        return smooth_policy(system, prices, limits, items.batches[row], items.lost_sales[row], ceiling)
+    return whole_policy(rate, sd * sd, lead, period, prices, limits, items.batches[row], items.lost_sales[row], ceiling)
 
 
 @kernel

@@ -1,20 +1,22 @@
 """Which of a file's sheets holds the table that is wanted."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ...errors import InputError, suggestion
-from ...sheets.grid import BLANK, text_of
+from ...sheets.grid import BLANK, Grid, text_of
 from ...sheets.sources import sheets
-from .headers import CHOSEN, Layout, find_layout
+from .headers import CHOSEN, SEARCHED_ROWS, Layout, find_layout
 from .names import HINTED, checked_columns
 from .periods import has_periods
 from .questions import Reading
 
 
-def best_layout(source: Any, roles: Sequence[str], reading: Reading, sheet: str | None, with_demand: bool) -> Layout:
+def best_layout(
+    source: Any, roles: Sequence[str], reading: Reading, sheet: str | None, with_demand: bool, for_all: bool
+) -> Layout:
     settings = reading.settings
     chosen = {role: heading for role, heading in checked_columns(settings.columns).items() if role in roles}
     layouts, seen = [], []
@@ -25,7 +27,7 @@ def best_layout(source: Any, roles: Sequence[str], reading: Reading, sheet: str 
         if chosen.get("quantity", "").strip() == "1" and "due date" not in roles:
             ones = np.where(np.count_nonzero(grid.codes, axis=1) > 1, len(grid.values), BLANK).astype(grid.codes.dtype)
             grid = grid._replace(codes=np.column_stack([grid.codes, ones]), values=[*grid.values, "1"])
-        if layout := find_layout(grid, roles, chosen):
+        if layout := _with_general_rows(grid, roles, chosen) if for_all else find_layout(grid, roles, chosen):
             layouts.append(layout)
     if not layouts:
         if not seen:
@@ -57,3 +59,16 @@ def best_layout(source: Any, roles: Sequence[str], reading: Reading, sheet: str 
                 role, f"--column: no table has a column '{heading}'; {suggestion(heading, names[:30])}"
             )
     return best
+
+
+def _with_general_rows(grid: Grid, roles: Sequence[str], chosen: Mapping[str, str]) -> Layout | None:
+    """A row with no item is data here, and no part of the header. A table with no items at all gets a blank column."""
+    if (layout := find_layout(grid, roles, chosen)) is None and len(grid.codes):
+        items = np.zeros(len(grid.codes), dtype=grid.codes.dtype)
+        items[np.count_nonzero(grid.codes[:SEARCHED_ROWS], axis=1).argmax()] = len(grid.values)
+        wider = grid._replace(codes=np.column_stack([items, grid.codes]), values=[*grid.values, "item"])
+        layout = find_layout(wider, roles, {})
+    if layout is None or layout.body == layout.top + 1:
+        return layout
+    first = [cells[:1] for cells in layout.headers]
+    return layout._replace(headers=first, body=layout.top + 1) if has_periods(first) else layout

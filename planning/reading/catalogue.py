@@ -1,17 +1,22 @@
 """A catalogue from its files: a history in columns, in a list of sales or as a rate, and further tables of items."""
 
 import math
+import os
 from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...errors import InputError
 from ...models.laws.pmf import Array
+from ...runtime.files import PathLike
 from ..core.calendar import Calendar
 from ..core.catalogue import Catalogue
 from ..core.settings import DAYS, per_year
 from .attributes import Attributes
+from .drivers import read_drivers
 from .gaps import known_periods
 from .grain import ITEMS, STOCK
 from .keys import Keys
@@ -35,6 +40,12 @@ class Sources(NamedTuple):
     items: Any = None
     in_stock: Any = None
     stock: Any = None
+    drivers: Mapping[str, Any] | None = None
+
+    @property
+    def paths(self) -> tuple[PathLike, ...]:
+        sources = (*self[:-1], *(self.drivers or {}).values())
+        return tuple(path for path in sources if isinstance(path, str | os.PathLike))
 
 
 def read_catalogue(sources: Sources, reading: Reading, ordering: bool = False) -> tuple[Catalogue, Attributes]:
@@ -87,6 +98,8 @@ def read_catalogue(sources: Sources, reading: Reading, ordering: bool = False) -
     )
     if cells is not None:
         reading.accounts["history"].leave_out_unplanned(cells.sum(axis=1), catalogue)
+    if sources.drivers:
+        catalogue = replace(catalogue, drivers=read_drivers(sources.drivers, catalogue, reading))
     return catalogue, attributes
 
 

@@ -26,7 +26,7 @@ from .vocabulary import UNSELLABLE
 class SourceTable:
     """`listed` says that each row is a sale or an order. Left as None, that is judged from the columns.
 
-    A table `of_stock` may have several rows for an item.
+    A table `of_stock` may have several rows for an item. One `for_all` may have rows, or a header, with no item.
     """
 
     def __init__(
@@ -37,15 +37,16 @@ class SourceTable:
         sheet: str | None = None,
         listed: bool | None = False,
         of_stock: bool = False,
+        for_all: bool = False,
     ) -> None:
         self.reading, self.settings, self.notes = reading, reading.settings, reading.notes
         self.name = source.name if isinstance(source, Path) else "the frame"
-        self.file, self.of_stock = reading.file, of_stock
+        self.file, self.of_stock, self._for_all = reading.file, of_stock, for_all
         # Rows that were left out before any figure was read, by reason.
         self._set_aside: list[tuple[str, Array]] = []
         self._thinned: set[int] = set()
         self._texts: dict[int, Any] = {}
-        self.layout = layout = best_layout(source, roles, reading, sheet, listed is None)
+        self.layout = layout = best_layout(source, roles, reading, sheet, listed is None, for_all)
         self.grid = layout.grid
         self.codes, self.lines = self._data_rows()
         self.listed = _is_list(layout, self.codes) if listed is None else listed
@@ -54,7 +55,7 @@ class SourceTable:
         self.numeric = [column for role, column in self.roles.items() if role not in TEXT_ROLES]
         # Figures by role that stand in place of a column's own, once several rows have been made one.
         self.totals: dict[str, Array] = {}
-        if len(self.codes) and not self.codes[:, self.roles["item"]].any():
+        if len(self.codes) and not for_all and not self.codes[:, self.roles["item"]].any():
             raise InputError(f"its item column, '{self.heading('item')}', is empty")
         self._fill_outline()
         self.narrowed = self._filter()
@@ -86,7 +87,7 @@ class SourceTable:
         keep[~coded] &= ~grid.mapped(label[~coded], lambda cell: bool(TOTAL.search(text_of(cell))), bool)
         for row in np.flatnonzero(keep)[::-1][:20]:
             remark = filled[row] == 1 and " " in text_of(grid.values[label[row]]) and np.median(filled) > 1
-            entry = _is_entry(self.layout, codes[row]) or (self.of_stock and not remark)
+            entry = _is_entry(self.layout, codes[row]) or ((self.of_stock or self._for_all) and not remark)
             if not (labelled[row] or remark) if coded[row] else entry:
                 break
             keep[row] = False

@@ -253,7 +253,9 @@ def test_heavy_items_in_larger_units_get_nearly_their_exact_policies():
     costs = np.tile([0.02, 0, 3, 25, 0, 0], (3, 1))
     rate, ones, far = np.array([3.0, 900, 5000]), np.ones(3), np.full(3, FAR)
     whole = ones.astype(np.int64)
-    items = Items(rate, 1.2 * rate, ones < 0, 3 * ones, ones, ones < 0, whole, whole, 0 * ones, -far, far, far, costs)
+    items = Items(
+        rate, 1.2 * rate, ones < 0, 3 * ones, ones, ones < 0, ones < 0, whole, whole, 0 * ones, -far, far, far, costs
+    )
     with planner(Settings(), lambda share: None) as plan:
         exact, rough = plan(items), roughly(plan, items)
     assert (larger_units(items) > 1).tolist() == [False, True, True]
