@@ -29,9 +29,9 @@ MOST_DOUBT, USUAL_POWER = 0.75, 0.78
 FULL_DRIFT, FULL_LUMPS, FULL_LUCK = 0.1, 0.5, 0.12
 # The log of the factor, either way, on the share short that a promise's range allows.
 NARROWEST_RANGE, WIDEST_RANGE = 0.1, 0.7
-# A season that the history has not seen may add this many times the share short. That counts in full once one part in
+# A season that the history has not seen multiplies the share short by this. That counts in full once one part in
 # so many of the year is missing.
-UNSEEN_SEASONS, UNSEEN_IN_FULL = 1, 4
+UNSEEN_SEASONS, UNSEEN_IN_FULL = 2**0.5, 4
 # The kinds of item, after the three states of a lifetime.
 NEW, QUIET, KINDS = 3, 4, 5
 FEWEST_PERIODS = 12
@@ -54,8 +54,11 @@ class Doubt(NamedTuple):
 
     @property
     def surprise(self) -> float:
-        """The factor on the share short for times of year that no replay can reach, if demand is unsteady at all."""
-        return 1 + UNSEEN_SEASONS * self.unseen * max(self.drift, self.lumps)
+        """The factor on the share short for times of year that no replay can reach, if demand is unsteady at all.
+
+        A promise allows for it once, and the low end of its range twice.
+        """
+        return UNSEEN_SEASONS ** (self.unseen * max(self.drift, self.lumps))
 
     @classmethod
     def of(cls, outlook: Outlook) -> "Doubt":
@@ -86,7 +89,8 @@ class Calibration(NamedTuple):
         cautious_short = replayed_short + min(self.error, replayed_short)
         # Drift can flatter or wrong a replay. Lumps that it did not meet can only have flattered it.
         doubt = max(self.doubt.drift, self.doubt.lumps) if usual_short > cautious_short else self.doubt.drift
-        weight_of_usual = MOST_DOUBT * luck * doubt
+        # What is usual comes from long histories, so it may not excuse a short one's replays.
+        weight_of_usual = MOST_DOUBT * luck * doubt * (1 if usual_short > cautious_short else 1 - self.doubt.unseen)
         short = cautious_short ** (1 - weight_of_usual) * usual_short**weight_of_usual
         return max(1 - short * self.doubt.surprise, 0)
 
@@ -95,7 +99,7 @@ def range_about(promised: float, error: float, doubt: Doubt) -> tuple[float, flo
     """Two standard errors of the replays' luck and of the future's, and wider where there is doubt."""
     short = 1 - promised
     by_luck = 2 * 2**0.5 * error / short
-    by_doubt = max(doubt.drift, doubt.lumps) / 2
+    by_doubt = max(doubt.drift, doubt.lumps) / 2 / doubt.surprise
     factor = math.exp(min(max(by_luck, by_doubt, NARROWEST_RANGE), WIDEST_RANGE))
     return max(1 - short * factor * doubt.surprise, 0), 1 - short / factor
 
