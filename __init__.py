@@ -40,6 +40,8 @@ if TYPE_CHECKING:
     from .solvers.compare import compare as compare
     from .solvers.core.solution import Solution as Solution
     from .solvers.derive import derive as derive
+    from .solvers.sensitivity import Sensitivity as Sensitivity
+    from .solvers.sensitivity import sensitivity as sensitivity
     from .solvers.simulate import Simulation as Simulation
     from .solvers.simulate import simulate as simulate
     from .solvers.solve import evaluate as evaluate
@@ -47,6 +49,7 @@ if TYPE_CHECKING:
     from .solvers.solve import solve as solve
     from .solvers.sweep import Sweep as Sweep
     from .solvers.sweep import sweep as sweep
+    from .symbolic.checking.verdicts import check as check
     from .symbolic.deriving.derivation import Derivation as Derivation
     from .symbolic.formulation import Case as Case
     from .symbolic.formulation import Formulation as Formulation
@@ -67,6 +70,8 @@ _MODULES = {
     "solvers.core.solution": "Solution",
     "solvers.solve": "evaluate formulate solve",
     "solvers.derive": "derive",
+    "solvers.sensitivity": "Sensitivity sensitivity",
+    "symbolic.checking.verdicts": "check",
     "solvers.sweep": "Sweep sweep",
     "symbolic.deriving.derivation": "Derivation",
     "symbolic.formulation": "Case Formulation Printed",

@@ -6,9 +6,11 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
 from timing import EXAMPLES, LOTWISE, fastest, process, report
 
 rows = runpy.run_path(str(EXAMPLES / "make_catalogue.py"))["rows"]
+WEEKS = 52
 COSTS = ("--holding-rate", 0.25, "--stockout-cost", 20)
 AIMS = {"an order cost": ("--order-cost", 25), "lost sales": ("--order-cost", 0, "--lost-sales")}
 
@@ -18,6 +20,16 @@ def made(folder: Path, count: int) -> Path:
         with path.open("w", newline="") as file:
             stocked = ([*row, sum(row[-6:]) if at else "on hand"] for at, row in enumerate(rows(count)))
             csv.writer(file).writerows(stocked)
+    return path
+
+
+def deals(folder: Path, count: int) -> Path:
+    if not (path := folder / f"deals-{count}.csv").exists():
+        head, *items = rows(count)
+        marks = np.random.default_rng(0).random((count, WEEKS)) < 0.1
+        with path.open("w", newline="") as file:
+            lines = ([item[0], *row] for item, row in zip(items, (1 * marks).tolist(), strict=True))
+            csv.writer(file).writerows([["item", *head[-WEEKS:]], *lines])
     return path
 
 
@@ -32,6 +44,13 @@ def main(folder: Path) -> None:
                 lambda command=command, count=count, aim=aim: run(command, count, aim) for command in ("order", "plan")
             ]
             report(f"order, {count:,} items, {aim}", *fastest(jobs, 2), "times as long as plan")
+
+    def with_a_driver(count: int) -> None:
+        driver = "--driver", f"deal={deals(folder, count)}"
+        process(*LOTWISE, "order", made(folder, count), *COSTS, *AIMS["lost sales"], *driver, "-o", folder / "rows.csv")
+
+    jobs = [lambda count=count: with_a_driver(count) for count in (100_000, 10_000)]
+    report("order with a driver, 100,000 items", *fastest(jobs, 2), "times as long as 10,000")
     print(f"peak memory for a million items: {run('order', 10**6, 'lost sales'):.2f} GB")
 
 

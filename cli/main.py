@@ -21,6 +21,7 @@ for command in (
     problems.compare,
     problems.simulate,
     sweeping.sweep,
+    sweeping.sensitivity,
     problems.derive,
     problems.export,
     planning.plan,

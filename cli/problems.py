@@ -11,6 +11,7 @@ from ..errors import InputError, suggestion
 from ..reports import terminal
 from ..runtime.compiled import interpreted
 from ..runtime.files import check_output
+from ..runtime.table_forms import latex_file
 from ..runtime.tables import Table
 from .options import (
     Chart,
@@ -18,6 +19,7 @@ from .options import (
     Gap,
     Json,
     Method,
+    Output,
     Plot,
     Report,
     Seed,
@@ -26,7 +28,10 @@ from .options import (
     TimeLimit,
     check_outputs,
     read_problem,
+    read_study,
     write_outputs,
+    write_tables,
+    write_text,
 )
 
 
@@ -81,14 +86,17 @@ def compare(
     plot: Plot = None,
     chart: Chart = None,
     report: Report = None,
+    output: Output = None,
     settings: Settings = None,
     json: Json = False,
 ) -> None:
     """Solve by every method, and show the answers side by side."""
     from ..solvers.compare import compare
 
-    check_outputs([file], plot, report)
-    comparison = compare(read_problem(file, settings), solver=solver, time_limit=time_limit, gap=gap, seed=seed)
+    check_outputs([file], plot, report, output)
+    problem, heuristics = read_study(file, settings)
+    comparison = compare(problem, solver=solver, time_limit=time_limit, gap=gap, seed=seed, heuristics=heuristics)
+    write_tables(output, comparison.table(), *comparison.tables.values())
     if json:
         terminal.print_json(comparison.to_dict())
     else:
@@ -135,6 +143,7 @@ def simulate(
 def derive(
     file: File,
     format: Annotated[str, Option(metavar="NAME", help="text, markdown or latex.")] = "text",
+    output: Annotated[Path | None, Option("--output", "-o", metavar="FILE", help="Also write .md or .tex.")] = None,
     settings: Settings = None,
     json: Json = False,
 ) -> None:
@@ -145,7 +154,13 @@ def derive(
     formats = {"text": Derivation.__str__, "markdown": Derivation.to_markdown, "latex": Derivation.to_latex}
     if format not in formats:
         raise InputError(f"--format: '{format}' is not a format; {suggestion(format, formats)}")
+    if output:
+        check_output(output, (".md", ".tex"), [file])
     derivation = derive(read_problem(file, settings))
+    if output:
+        write_text(
+            output, derivation.to_markdown() if output.suffix.lower() == ".md" else latex_file(derivation.to_latex())
+        )
     if json:
         terminal.print_json(derivation.to_dict())
     else:

@@ -1,4 +1,4 @@
-"""The `sweep` command."""
+"""The `sweep` and `sensitivity` commands."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -7,62 +7,114 @@ from typer import Option
 
 from ..errors import InputError
 from ..reports import terminal
-from ..runtime.files import check_output, writing
 from .options import (
     File,
     Gap,
     Json,
     Method,
+    Output,
     Plot,
     Settings,
     Solver,
     TimeLimit,
     check_outputs,
     read_problem,
+    read_study,
     write_outputs,
+    write_tables,
 )
 
 
 def sweep(
     file: File,
     vary: Annotated[
-        list[str],
-        Option(metavar="KEY=VALUES", help="FIRST:LAST:COUNT, or a list such as 1,2,5, in the key's unit. Up to twice."),
-    ],
+        list[str] | None,
+        Option(metavar="KEY=VALUES", help="FIRST:LAST:COUNT, or a list such as 1,2,5. May be repeated."),
+    ] = None,
+    instances: Annotated[Path | None, Option(metavar="FILE", help="A row per instance, with keys as headings.")] = None,
+    by: Annotated[list[str] | None, Option(metavar="KEY", help="Split the summary by this key.")] = None,
     method: Method = "auto",
     solver: Solver = None,
     time_limit: TimeLimit = 60,
     gap: Gap = 1e-6,
-    output: Annotated[Path | None, Option("--output", "-o", metavar="FILE", help="Also write a .csv file.")] = None,
+    cores: Annotated[int | None, Option(metavar="COUNT", help="Cores to use; by default all.", min=1)] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    output: Output = None,
     plot: Plot = None,
     settings: Settings = None,
     json: Json = False,
 ) -> None:
-    """Solve over a range of values, and show where the heuristic goes wrong."""
-    from ..solvers.sweep import sweep
+    """Solve many instances, and show how far each heuristic is from the optimum."""
+    from ..solvers.sweep import INTERRUPTED, sweep
 
-    check_outputs([file], plot)
-    if output:
-        check_output(output, (".csv",), [file])
-    values = dict(map(_values, vary))
-    if len(values) < len(vary):
+    check_outputs([file, instances], plot, tables=output)
+    values = dict(map(_values, vary or []))
+    if len(values) < len(vary or []):
         raise InputError("--vary: the same key is given twice")
-    problem = read_problem(file, settings)
+    problem, heuristics = read_study(file, settings)
+    solving: dict[str, Any] = {
+        "solver": solver,
+        "time_limit": time_limit,
+        "gap": gap,
+        "cores": cores,
+        "scheduler": scheduler,
+    }
     with terminal.progress_bar("Sweeping") as progress:
-        result = sweep(problem, values, method, solver=solver, time_limit=time_limit, gap=gap, progress=progress)
-    if output:
-        with writing(output) as scratch:
-            scratch.write_text(result.table.to_csv(), encoding="utf-8")
-    write_outputs(result, plot)
+        result = sweep(
+            problem,
+            values,
+            method,
+            heuristics=heuristics,
+            instances=instances,
+            by=by or (),
+            progress=progress,
+            **solving,
+        )
+    write_tables(output, result.table, result.summary)
     if json:
         terminal.print_json(result.to_dict())
     else:
         terminal.print_table(result.table)
+        terminal.print_table(result.summary)
+    terminal.print_notes(result.notes)
+    if any(note.startswith(INTERRUPTED) for note in result.notes):
+        raise KeyboardInterrupt
+    write_outputs(result, plot)
+
+
+def sensitivity(
+    file: File,
+    changes: Annotated[str, Option(metavar="PERCENTS", help="The changes, with commas between.")] = "-50,-25,25,50",
+    parameter: Annotated[list[str] | None, Option(metavar="KEY", help="Change only this. May be repeated.")] = None,
+    method: Method = "auto",
+    time_limit: TimeLimit = 60,
+    output: Output = None,
+    plot: Plot = None,
+    settings: Settings = None,
+    json: Json = False,
+) -> None:
+    """Change one parameter at a time, and show what that does to the optimum."""
+    from ..solvers.sensitivity import sensitivity
+
+    check_outputs([file], plot, tables=output)
+    percents, problem = _values(f"changes={changes.replace('%', '')}")[1], read_problem(file, settings)
+    with terminal.progress_bar("Solving") as progress:
+        result = sensitivity(
+            problem, percents, parameters=parameter, method=method, time_limit=time_limit, progress=progress
+        )
+    write_tables(output, result.table)
+    if json:
+        terminal.print_json(result.to_dict())
+    else:
+        terminal.print_table(result.solution.table())
+        terminal.print_table(result.table)
+    terminal.print_notes(result.notes)
+    write_outputs(result, plot)
 
 
 def _values(text: str) -> tuple[str, list[Any]]:
     from ..models.core.loading import parse_setting
-    from ..solvers.sweep import MAX_POINTS
+    from ..solvers.instances import MAX_POINTS
 
     key, values = parse_setting(text)
     if isinstance(values, str) and ":" in values:

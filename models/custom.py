@@ -1,9 +1,10 @@
 """A user's own model: a formulation and a value for each of its parameters."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field
@@ -12,7 +13,7 @@ from ..errors import InputError, suggestion
 from ..runtime.tables import Table
 from ..symbolic.cases import Layout, NumericCase
 from ..symbolic.domain import Domain
-from ..symbolic.formulation import Expr, Formulation
+from ..symbolic.formulation import Case, Expr, Formulation, free_names
 from ..symbolic.intervals import enclosure
 from ..symbolic.typeset import typeset
 from .core.fields import checked_number, each
@@ -83,6 +84,30 @@ class Custom(Problem):
     def parameter_values(self) -> Mapping[str, Any]:
         return {name: np.array(value) if isinstance(value, list) else value for name, value in self.parameters.items()}
 
+    def replace(self, **changes: Any) -> Self:
+        """A parameter goes by its own name, as in `problem.replace(A=100)`."""
+        fields = {name: value for name, value in changes.items() if self.setting_key(name) == name}
+        if values := {name: value for name, value in changes.items() if name not in fields}:
+            fields["parameters"] = {**fields.get("parameters", self.parameters), **values}
+        return super().replace(**fields)
+
+    def details(self, policy: Policy) -> dict[str, Any]:
+        return self.named_quantities(policy)
+
+    def named_quantities(self, policy: Policy) -> dict[str, float]:
+        case, values = self.stated.case(self.measure(policy).case), self.parameter_values()
+        known = {*values, *self.domains}
+        names = {
+            name.name: name
+            for name in case.where
+            if name.is_Symbol is True and {each.name for each in free_names(case.explicit(name))} <= known
+        }
+        if not names:
+            return {}
+        domains = [self.domains[name] for name, _ in self.layout.places]
+        named = NumericCase(Case("", (), names, case.where), self.layout, domains, values)
+        return {name: value for name, value in named.costs(self.layout.point(policy)).items() if math.isfinite(value)}
+
     def setting_key(self, key: str) -> str:
         known = key.partition(".")[0] in type(self).model_fields and key not in self.parameters
         return key if known else f"parameters.{key}"
@@ -135,6 +160,10 @@ class Extended(Custom):
 
     def measure(self, policy: Policy) -> Evaluation:
         return super().measure(policy)._replace(notes=(self.note,) if self.note else ())
+
+    def named_quantities(self, policy: Policy) -> dict[str, float]:
+        """A built-in model's own names stand for sums and integrals, which are slow to work out."""
+        return {}
 
     @property
     def cut_off(self) -> str | None:

@@ -131,7 +131,7 @@ def plan(
     inputs = sources.paths
     reading.notes += effects_of(sources.drivers or {}, usable, planned.effects)
     if settings.lost_sales:
-        reading.notes.append("With lost sales the levels and their figures rest on an approximation.")
+        reading.notes.append("With lost sales the levels and their figures are corrected by a short simulation.")
     summary = Frozen(_summary(table, planned))
     notes, accounts = (*reading.notes, *planned.notes), Frozen(reading.closed_accounts(usable))
     return Plan(Frozen(table), summary, scores, points, notes, catalogue, settings, inputs, accounts)

@@ -16,11 +16,12 @@ from ..planning.plan import Plan
 from ..runtime.files import PathLike, check_output, writing
 from ..solvers.compare import Comparison
 from ..solvers.core.solution import Solution
+from ..solvers.sensitivity import Sensitivity
 from ..solvers.sweep import Sweep
 from . import PLOT_SUFFIXES
 from .drawing import Panel, Solutions
 from .problem_charts import charts_for
-from .table_charts import plan_panels, sweep_panels
+from .table_charts import plan_panels, sweep_panels, tornado
 
 STYLE: Any = {
     "axes.spines.top": False,
@@ -35,7 +36,7 @@ STYLE: Any = {
 
 
 def plot(
-    result: Solution | Comparison | Sweep | Plan,
+    result: Solution | Comparison | Sweep | Sensitivity | Plan,
     path: PathLike | None = None,
     *,
     chart: str | None = None,
@@ -108,6 +109,11 @@ def _(result: Comparison, chart: str | None) -> list[Panel]:
 @panels.register
 def _(result: Sweep, chart: str | None) -> list[Panel]:
     return list(sweep_panels(result))
+
+
+@panels.register
+def _(result: Sensitivity, chart: str | None) -> list[Panel]:
+    return list(tornado(result))
 
 
 @panels.register

@@ -1,14 +1,17 @@
-"""The charts of a sweep and of a plan."""
+"""The charts of a sweep, a sensitivity table and a plan."""
 
 import math
 from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from matplotlib import colormaps
+
 from ..models.core.fields import members
 from ..runtime.tables import show
+from ..solvers.sensitivity import Sensitivity
 from ..solvers.sweep import Sweep
-from .drawing import LINE, Panel
+from .drawing import FAINT, LABELLED, LINE, Panel, label_rows
 
 if TYPE_CHECKING:
     from ..planning.plan import Plan
@@ -23,7 +26,8 @@ MAX_LEGEND = 10
 
 
 def sweep_panels(sweep: Sweep) -> Iterator[Panel]:
-    rows, (first, *second) = sweep.table.records(), sweep.keys
+    # Named instances have no axis of their own.
+    rows, (first, *second) = sweep.table.records(), ("name",) if "name" in sweep.keys else sweep.keys
     numeric = all(isinstance(row[first], int | float) for row in rows)
     groups: dict[str, list[dict[str, Any]]] = {}
     for row in rows:
@@ -34,17 +38,53 @@ def sweep_panels(sweep: Sweep) -> Iterator[Panel]:
             values = [next(members(row[name])) for row in group]
             places = [row[first] if numeric else show(row[first]) for row in group]
             axes.plot(
-                places, [math.nan if value is None else value for value in values], "o-", markersize=3, label=label
+                places,
+                [math.nan if value is None else value for value in values],
+                "o-" if numeric else "o",
+                markersize=3,
+                label=label,
             )
         if second and len(groups) <= MAX_LEGEND:
             axes.legend(fontsize="small")
-        titles = {"gap_percent": "The heuristic's gap, in percent", "review_intervals": "First review interval"}
-        axes.set(title=titles.get(name, name.replace("_", " ").capitalize()), xlabel=first)
+        titles = {
+            "cost": "Cost",
+            "gap_percent": "The heuristic's gap, in percent",
+            "review_intervals": "First review interval",
+        }
+        axes.set(title=titles.get(name, name.replace("_percent", ", in percent").replace("_", " ")), xlabel=first)
 
-    decisions = [name for name in sweep.table.columns if name not in (*sweep.keys, "status", "heuristic_cost", "note")]
-    for name in sorted(decisions, key=lambda name: name not in ("cost", "gap_percent")):
-        if name in ("cost", "gap_percent") or len({show(row[name]) for row in rows}) > 1:
+    columns = sweep.table.columns
+    figures = [name for name in columns[columns.index("cost") :] if name == "cost" or name.endswith("gap_percent")]
+    decisions = columns[columns.index("status") + 1 : columns.index("cost")]
+    for name in (*figures, *(name for name in decisions if len({show(row[name]) for row in rows}) > 1)):
+        if all(isinstance(next(members(row[name])), int | float | None) for row in rows):
             yield partial(draw, name)
+
+
+def tornado(result: Sensitivity) -> Iterator[Panel]:
+    """The parameters by how far they move the cost, with the larger changes behind the smaller."""
+    rows = [row for row in result.table.records() if row["cost_change_percent"] is not None]
+    reach = {
+        row["parameter"]: abs(row["cost_change_percent"])
+        for row in sorted(rows, key=lambda row: abs(row["cost_change_percent"]))
+    }
+    names = sorted(reach, key=reach.__getitem__, reverse=True)[:LABELLED]
+    changes = sorted({row["change_percent"] for row in rows}, key=abs, reverse=True)
+
+    def draw(axes: Any) -> None:
+        for change in changes:
+            bars = [row for row in rows if row["change_percent"] == change and row["parameter"] in names]
+            # Rises and falls get half a row each, as both may move the cost the same way.
+            places = [names.index(row["parameter"]) + math.copysign(0.19, change) for row in bars]
+            shade = colormaps["Oranges" if change > 0 else "Blues"](0.95 - 0.55 * abs(change / (changes[0] or 1)))
+            axes.barh(places, [row["cost_change_percent"] for row in bars], 0.38, color=shade, label=f"{change:+g}%")
+        axes.axvline(0, color=FAINT)
+        label_rows(axes, names)
+        axes.legend(fontsize="small", title="parameter", loc="lower right")
+        axes.set(title="What moves the optimal cost", xlabel="change in cost, in percent")
+
+    if rows:
+        yield draw
 
 
 def plan_panels(plan: "Plan") -> Iterator[Panel]:

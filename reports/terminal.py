@@ -2,12 +2,11 @@
 
 import json
 import sys
-import textwrap
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ..runtime.tables import Table, show
+from ..runtime.tables import Table
 
 # Control characters in a user's text could otherwise drive the terminal.
 _CONTROLS = dict.fromkeys((*range(10), *range(11, 32), *range(127, 160)), "?")
@@ -31,29 +30,7 @@ def print_notes(notes: Iterable[str]) -> None:
 
 
 def print_table(table: Table) -> None:
-    """Only lists are wrapped, and nothing is cut, so that a figure can always be copied or searched for."""
-    cells = [[_lines(cell) for cell in row] for row in table.rows]
-    lines = [
-        [cell[index] if index < len(cell) else "" for cell in row]
-        for row in cells
-        for index in range(max(map(len, row)))
-    ]
-    widths = [max(map(len, column)) for column in zip(table.headings, *lines, strict=True)]
-    rule = ["-" * width for width in widths]
-    print_text(table.title)
-    for line in (table.headings, rule, *lines):
-        print_text("  " + "  ".join(text.ljust(width) for text, width in zip(line, widths, strict=True)).rstrip())
-    print()
-
-
-def _lines(cell: Any) -> list[str]:
-    if isinstance(cell, Mapping):
-        return [line for name, value in cell.items() for line in _wrapped(show({name: value}), value)] or [""]
-    return _wrapped(show(cell), cell)
-
-
-def _wrapped(text: str, value: Any) -> list[str]:
-    return textwrap.wrap(text, 64, subsequent_indent="  ") if isinstance(value, list) else [text]
+    print_text(f"{table}\n")
 
 
 @contextmanager

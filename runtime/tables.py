@@ -1,12 +1,14 @@
 """A small immutable table, shared by the terminal, the notebook and the reports."""
 
 import re
+import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
 from typing import Any
 
 from ..errors import LotwiseError
+from .table_forms import as_latex, as_markdown, as_text
 
 _FORMULA = re.compile(r"[=@\t\r]|[+-](?![\d.]*(e[+-]?\d+)?$)")
 _QUOTED = re.compile(r'[",\r\n]')
@@ -80,9 +82,33 @@ class Table:
 
         return "".join(",".join(map(cell, row)) + "\n" for row in (self.columns, *self.rows))
 
+    def _cells(self) -> list[list[list[str]]]:
+        return [[_lines(cell) for cell in row] for row in self.rows]
+
+    def __str__(self) -> str:
+        """Only lists are wrapped, and nothing is cut, so that a figure can always be copied or searched for."""
+        return as_text(self.title, self.headings, self._cells())
+
+    def to_markdown(self) -> str:
+        return as_markdown(self.title, self.headings, [[[show(cell)] for cell in row] for row in self.rows])
+
+    def to_latex(self) -> str:
+        """It needs booktabs. One that is too wide or too long for a page goes on in further tables."""
+        return as_latex(self.title, self.headings, self._cells())
+
     def _repr_html_(self) -> str:
         head = "".join(f"<th>{escape(heading)}</th>" for heading in self.headings)
         body = "".join(
             "<tr>" + "".join(f"<td>{escape(show(cell))}</td>" for cell in row) + "</tr>" for row in self.rows
         )
         return f"<table><caption>{escape(self.title)}</caption><tr>{head}</tr>{body}</table>"
+
+
+def _lines(cell: Any) -> list[str]:
+    if isinstance(cell, Mapping):
+        return [line for name, value in cell.items() for line in _wrapped(show({name: value}), value)] or [""]
+    return _wrapped(show(cell), cell)
+
+
+def _wrapped(text: str, value: Any) -> list[str]:
+    return textwrap.wrap(text, 64, subsequent_indent="  ") if isinstance(value, list) else [text]

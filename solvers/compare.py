@@ -10,6 +10,7 @@ from ..models.core.problem import Problem
 from ..runtime.tables import Table
 from .core.methods import own
 from .core.solution import Frozen, Solution
+from .own_rules import Rule, checked_rules, tried
 from .simulate import Simulation, simulate
 from .solve import checked_options, methods_of, solve
 
@@ -70,9 +71,18 @@ class Comparison:
 
 
 def compare(
-    problem: Problem, *, solver: str | None = None, time_limit: float = 60, gap: float = 1e-6, seed: int = 0
+    problem: Problem,
+    *,
+    solver: str | None = None,
+    time_limit: float = 60,
+    gap: float = 1e-6,
+    seed: int = 0,
+    heuristics: Mapping[str, Rule] | None = None,
 ) -> Comparison:
     """Solve a problem by each of its methods, with the options of `solve`, and simulate each answer.
+
+    `heuristics` are your own, by name. Each is a function from the problem to a policy, or maps the decisions to SymPy
+    formulas in the parameters. One that fails or breaks a constraint gets a note.
 
     >>> problem = lotwise.EOQ(demand=100, order_cost=8, holding_cost=1)
     >>> list(lotwise.compare(problem).solutions)
@@ -80,6 +90,7 @@ def compare(
     """
     problem = load(problem).as_defined()
     options = checked_options(solver, time_limit, gap)
+    rules = checked_rules(heuristics)
     solutions: dict[str, Solution] = {}
     failures: dict[str, LotwiseError] = {}
     for method in methods_of(problem):
@@ -89,6 +100,12 @@ def compare(
             failures[method] = error
     if not solutions:
         raise min(failures.values(), key=lambda error: not isinstance(error, InputError))
+    methods = list(solutions.values())
+    for name, rule in rules.items():
+        try:
+            solutions[name] = tried(problem, name, rule)
+        except LotwiseError as error:
+            failures[name] = error
     notes = [f"{method}: {note}" for method, solution in solutions.items() for note in solution.notes]
     notes += [f"{method}: no answer; {error}." for method, error in failures.items()]
     simulations = {}
@@ -99,5 +116,5 @@ def compare(
             except InputError as error:
                 notes.append(f"{method}: not simulated; {error}.")
     extra = own(problem, "tables")
-    tables = extra.tables(problem, list(solutions.values()), options, solve) if extra else {}
+    tables = extra.tables(problem, methods, options, solve) if extra else {}
     return Comparison(Frozen(solutions), Frozen(simulations), Frozen(tables), tuple(notes))

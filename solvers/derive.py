@@ -13,15 +13,17 @@ from .solve import solve
 SOLVING_SECONDS = 10
 
 
-def derive(problem: Problem) -> Derivation:
+def derive(problem: Problem | Solution) -> Derivation:
     """The cost, its optimality conditions, the optimum in closed form, convexity and elasticities.
 
-    It also checks each formula that the paper prints.
+    It also checks each formula that the paper prints. Given a solution, it explains that one and solves nothing.
 
     >>> problem = lotwise.load({"model": "eoq", "demand": 1300, "order_cost": 8, "holding_cost": 0.225})
     >>> lotwise.derive(problem).optimum["quantity"] ** 2
     2*demand*order_cost/holding_cost
     """
+    if isinstance(problem, Solution):
+        return derivation_of(problem.problem, problem)
     problem = load(problem).as_defined()
     try:
         return derivation_of(problem, solve(problem, time_limit=SOLVING_SECONDS))

@@ -20,6 +20,7 @@ GRACE_SECONDS = 1.0
 SAME_COST = 1e-9
 # A bound that passes the cost by more than this share is not just a solver's tolerance.
 SPOILT_BOUND = 1e-6
+BREACH = "This policy breaks a constraint of the problem"
 
 
 def solve(
@@ -201,7 +202,7 @@ def _priced(problem: Problem, method: str, answer: Answer, gap: float, started: 
     if answer.policy is not None and (breach := problem.breach(answer.policy, evaluation)):
         if method != "evaluate":
             raise InfeasibleError(f"the {method} found no feasible policy: {breach}")
-        notes += (f"This policy breaks a constraint of the problem: {breach}.",)
+        notes += (f"{BREACH}: {breach}.",)
     if not evaluation.exact and answer.policy is not None:
         status = "feasible"
     elif bound is not None and not proves(cost, bound, SPOILT_BOUND):

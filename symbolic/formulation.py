@@ -26,7 +26,8 @@ MAX_NESTING = 50
 class Printed:
     """A formula as a paper prints it, beside the one that the model derives.
 
-    `at` gives values for symbols that cannot be drawn freely when looking for a counterexample.
+    `at` gives values for symbols that cannot be drawn freely when looking for a counterexample. `given` and the
+    kinds of claim are as for `check`.
 
     >>> import sympy
     >>> quantity, demand = sympy.symbols("quantity demand", positive=True)
@@ -38,9 +39,10 @@ class Printed:
 
     formula: str
     printed: Expr
-    derived: Expr
+    derived: Expr = True
     about: str = ""
     at: Mapping[Expr, Any] = field(default_factory=dict)
+    given: Sequence[Expr] = ()
 
 
 @dataclass(frozen=True)

@@ -39,6 +39,7 @@ def run_command(command, cli, monkeypatch):
         monkeypatch.setattr(generate, "FOLDER", shutil.copytree(ROOT / "models", Path.cwd() / "copy" / "models"))
         generate.main()
     elif program == "python":
+        monkeypatch.setattr("sys.argv", arguments)
         runpy.run_path(arguments[0], run_name="__main__")
     else:
         assert program == "lotwise"

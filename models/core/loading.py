@@ -13,7 +13,7 @@ from ...runtime.files import PathLike, read_text
 from .discovery import checked_name, model_class, model_names
 from .frames import TABLES
 from .problem import Problem
-from .scripts import problem_in
+from .scripts import defined_in
 
 MAX_BYTES = 1_000_000
 MAX_DEPTH = 20
@@ -44,18 +44,19 @@ def load(source: PathLike | Mapping[str, Any] | Problem) -> Problem:
         return _build(_with_tables(source, Path()))
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a problem is a path or a dict, not {type(source).__name__}")
-    return load_file(Path(source), {})
+    return load_file(Path(source), {})[0]
 
 
-def load_file(path: Path, settings: Mapping[str, Any]) -> Problem:
+def load_file(path: Path, settings: Mapping[str, Any]) -> tuple[Problem, Any]:
+    """With the `heuristics` that a Python file defines, or None."""
     text = read_text(path, MAX_BYTES)
     try:
         if path.suffix.lower() == ".py":
-            found = problem_in(path, text)
-            return changed(found if isinstance(found, Problem) else _build(found), settings)
+            found, heuristics = defined_in(path, text)
+            return changed(found if isinstance(found, Problem) else _build(found), settings), heuristics
         named = {key: value for key, value in settings.items() if key in TABLES}
         fields = _with_tables({**_parse(text), **named}, path.parent)
-        return _build(with_settings(fields, {key: settings[key] for key in settings if key not in named}))
+        return _build(with_settings(fields, {key: settings[key] for key in settings if key not in named})), None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

@@ -219,6 +219,16 @@ class Problem(Record):
         """Distributions and other figures that are too slow or too long to compute every time."""
         return {}
 
+    def named_quantities(self, policy: Policy) -> dict[str, float]:
+        """The values that a user's definition names in `where`."""
+        return {}
+
+    def policy_from(self, formulas: Mapping[Any, Any]) -> Policy:
+        """The policy that formulas in the parameters give."""
+        from ...symbolic.rules import values_of_formulas
+
+        return values_of_formulas(formulas, self.stated, {**self.parameter_values(), **self.fixed}, self.shape_of)
+
     def breakdown(self, policy: Policy) -> Table | None:
         """The policy by item, period or stage, where it has such parts."""
         return None

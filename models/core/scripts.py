@@ -11,8 +11,11 @@ from ...errors import InputError, LotwiseError
 from .problem import Problem
 
 
-def problem_in(path: Path, text: str) -> Problem | Mapping[str, Any]:
-    """The file can import its neighbours, as a script can. What it prints goes to standard error."""
+def defined_in(path: Path, text: str) -> tuple[Problem | Mapping[str, Any], Any]:
+    """Its `problem`, and any `heuristics`.
+
+    The file can import its neighbours, as a script can. What it prints goes to standard error.
+    """
     # A dataclass looks its module up, so the name must be that of one that is loaded.
     names: dict[str, Any] = {"__name__": __name__, "__file__": str(path)}
     names["print"] = partial(print, file=sys.stderr)
@@ -30,4 +33,4 @@ def problem_in(path: Path, text: str) -> Problem | Mapping[str, Any]:
         sys.path.remove(folder)
     if not isinstance(names.get("problem"), Problem | Mapping):
         raise InputError("must define `problem`, as in problem = lotwise.Custom(definition=..., parameters=...)")
-    return names["problem"]
+    return names["problem"], names.get("heuristics")

@@ -23,8 +23,8 @@ HALF_LIVES, REFERENCE = (1.5, 4, 12, 40, 1e9), 2
 # Each level leans on the next longer one, as if that were this much of a period.
 LEAN = 0.3
 # The prior precision of a weight, whose prior mean is zero.
-RIDGE = 40
-ORIGINS = 78
+RIDGE = 20
+ORIGINS = 52
 # No blend may move a forecast further from its reference than this factor's log.
 FURTHEST = 2.5
 # The catalogue's noise counts as at most this many of an item's own periods.
@@ -36,7 +36,8 @@ WILD_SDS = 5
 # A level is half clear of its noise at this many times the dispersion.
 HALF_CLEAR = 3
 # The history falls into this many eras. One that sold this many times as much as the last says little of today.
-ERAS, OTHER_SCALE = 10, 2
+# That is judged only of an item that sold in this share of the last two eras' periods.
+ERAS, OTHER_SCALE, REGULAR = 10, 2, 0.9
 # A forecast passes the highest of an item's levels by this factor, and by more only as far as it is still growing.
 HEADROOM = 1.15
 
@@ -80,10 +81,16 @@ class Blend:
         if block is not self._weighed[0]:
             periods = self.seasons.periods
             level, width = block.demand / self.seasons.factor[:periods], max(periods // ERAS, 2) | 1
-            era = around(level, width) / np.maximum(around(block.known, width), 1e-9)
-            now = era[:, -width:].max(axis=1, keepdims=True)
+            counted = np.maximum(around(block.known, width), 1e-9)
+            now = (around(level, width) / counted)[:, -width:].max(axis=1, keepdims=True)
+            # A geometric mean is high only where sales stayed high, and not for a lump or two.
+            era = np.expm1(around(np.log1p(level), width) / counted)
             alike = np.minimum(OTHER_SCALE * np.maximum(now, 1) / np.maximum(era, 1e-9), 1) ** 4
-            self._weighed = block, block.known * alike
+            # A lull in an item that seldom sells is no new scale.
+            regular = (block.demand[:, -2 * width :] > 0).sum(axis=1) >= REGULAR * block.known[:, -2 * width :].sum(
+                axis=1
+            )
+            self._weighed = block, block.known * np.where(regular[:, None], alike, 1)
         return self._weighed[1]
 
     def _noise(self, block: Block) -> tuple[Array, Array, Array]:

@@ -97,6 +97,16 @@ class Examples:
         return np.maximum(found.reshape(self.scale.shape), 0) * self.scale
 
 
+def reallocated(own: Array, learnt: Array) -> Array:
+    """How far the trees move each item's quantile, once theirs add up to the fitted laws' at each date.
+
+    The catalogue's total is the business of the replayed odds, which would otherwise correct the same bias again.
+    """
+    own = np.where(np.isnan(learnt), 0, own)
+    learnt = np.nan_to_num(learnt)
+    return learnt * own.sum(axis=0) / np.maximum(learnt.sum(axis=0), 1e-9) - own
+
+
 def learnt_quantiles(outlook: Outlook, trials: Trials, rows: Array, chance: float) -> tuple[float, Array]:
     """The trees' weight, and their quantile for each of `rows`. That is NaN for an item that they cannot speak of."""
     history, nothing = outlook.catalogue.history, (0.0, np.full(len(rows), np.nan))
@@ -113,10 +123,11 @@ def learnt_quantiles(outlook: Outlook, trials: Trials, rows: Array, chance: floa
     if (early := examples.learnt(chance, trials.dates[0])) is None:
         return nothing
     tried, cover = Examples(outlook, trials.rows, trials.dates, surge), trials.cover
-    own, learnt = quantile(cover.mean, cover.variance, chance), tried.quantiles(early)
+    own = quantile(cover.mean, cover.variance, chance)
+    moves = reallocated(own, np.where(trials.counts & tried.usable, tried.quantiles(early), np.nan))
 
     def costs(weight: float) -> Array:
-        left = (np.rint(own + weight * (learnt - own)) - cover.sold) * (trials.counts & tried.usable)
+        left = (np.rint(own + weight * moves) - cover.sold) * (trials.counts & tried.usable)
         return np.maximum((1 - chance) * left, -chance * left).sum(axis=0)
 
     def sure_saving(weight: float) -> float:

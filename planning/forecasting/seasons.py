@@ -124,6 +124,10 @@ class Seasons:
         clear = mean > PEAK_SDS * noise
         # The shoulders of a clear peak belong to it.
         clear |= (np.roll(clear, 1) | np.roll(clear, -1)) & (mean > noise)
+        # A peak that stayed away in one of its years was an accident.
+        lowest = np.full(cycle, np.inf)
+        np.minimum.at(lowest, phases[: self.periods], height)
+        clear &= lowest > mean / 2
         first, again = (height * (height > PEAK_SDS * noise))[:-cycle], height[cycle:]
         trust = np.clip((first @ again + PEAK_PRIOR) / (first @ first + PEAK_PRIOR) / CAME_BACK, 0, 1)
         return np.exp(trust * mean * clear)[phases]

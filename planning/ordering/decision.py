@@ -92,7 +92,8 @@ def decide(
 
     lot = policies.width if items.batches.all() else _lot_in_season(outlook, policies.width, fit)
     lot = np.where(items.batches, policies.width, lot)
-    lot = np.minimum(lot, np.maximum(items.freshest_top - point, policies.width))
+    lot = np.minimum(lot, np.maximum(items.freshest_top - policies.point, policies.width))
+    lot = np.where(items.batches, lot, np.maximum(lot - (point - policies.point), 1))  # The floor leaves the max alone.
     due_later = position.due_before(np.inf) - due_in_cover
     # An order that is due later helps with the lot, but not with the periods before it.
     own_lot = np.minimum(np.maximum(lot - due_later, _until_later_orders(outlook, position, forecast)), lot)

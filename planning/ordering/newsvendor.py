@@ -93,5 +93,5 @@ def second_opinion(outlook: Outlook, newsvendors: Array, price: float, settings:
     if weight:
         mean = demand_until(outlook.mean, outlook.cover)[rows]
         own = quantile(mean, outlook.dispersion_ahead[rows] * mean + outlook.near[rows] * mean**2, chance)
-        shift[rows] = np.nan_to_num(weight * (learnt - own)) * ~outlook.told[rows]
+        shift[rows] = weight * learner.reallocated(own, np.where(outlook.told[rows], np.nan, learnt))
     return weight, shift

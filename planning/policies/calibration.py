@@ -54,11 +54,11 @@ class Doubt(NamedTuple):
 
     @property
     def surprise(self) -> float:
-        """The factor on the share short for times of year that no replay can reach, if demand is unsteady at all.
+        """The factor on the share short for times of year that no replay can reach, if levels drift at all.
 
         A promise allows for it once, and the low end of its range twice.
         """
-        return UNSEEN_SEASONS ** (self.unseen * max(self.drift, self.lumps))
+        return UNSEEN_SEASONS ** (self.unseen * self.drift)
 
     @classmethod
     def of(cls, outlook: Outlook) -> "Doubt":

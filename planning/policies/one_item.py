@@ -14,6 +14,7 @@ from ...runtime.compiled import kernel, shared
 from ...runtime.vectors import sum_of
 from ...solvers.bands.coarsening import best_band, coarser
 from ...solvers.bands.found import Found
+from .running import CHANCES, SCORES, Means, Rule, if_sales_are_lost
 
 STATUSES = ("optimal", *["feasible"] * 4, "do-not-stock", "not-planned")
 OPTIMAL, FEASIBLE, CAPPED, KEPT_FRESH, SET_BY_HAND, DO_NOT_STOCK, TOO_LARGE = range(7)
@@ -23,8 +24,6 @@ CELLS = 300
 MAX_LEVELS = 5_000_000
 
 
-# Stock on hand and backlog, then units that wait and orders, per period.
-Means = tuple[float, float, float, float]
 Outcome = tuple[int, float, float, Means]
 
 
@@ -46,21 +45,6 @@ def _allowed(point: int, width: int, limits: Limits) -> int:
 def likely_levels(rate: Any, variance: Any, cover: Any, order_over_holding: Any) -> Any:
     """A first guess at how far above the mean demand a policy's top can be."""
     return 4 * np.sqrt(variance * cover) + 3 * np.sqrt(2 * order_over_holding * rate) + 2 * variance / rate
-
-
-@kernel
-def if_sales_are_lost(means: Means, rate: float, cover: float) -> Means:
-    """The figures of the same levels when nobody waits, from those when all do.
-
-    Little's law gives  mean position = stock + cover · sales.  Lost sales leave the position about as it is, so stock
-    and sales are scaled alike until that holds: a mean-value approximation.
-    """
-    on_hand, backlog, unserved, orders = means
-    served, position = rate - unserved, on_hand - backlog + cover * rate
-    if served <= 1e-9 * rate:
-        return 0.0, 0.0, rate, 0.0
-    sales = min(served * max(position / (on_hand + cover * served), 1.0), rate)
-    return max(position - cover * sales, 0.0), 0.0, rate - sales, orders * sales / rate
 
 
 @kernel
@@ -114,10 +98,15 @@ def whole_policy(
     weights = np.ones(width) if batches else visits(jump, width)
     orders = chance / period * (capped_mean(jump, width) / width if batches else 1 / sum_of(weights))
 
+    demands = np.zeros(0)
+    if lost:
+        demands = (step.start + np.searchsorted(np.cumsum(step.chances), CHANCES)) * 1.0
+
     def means_at(point: int) -> Means:
         on_hand, backlog, unserved, _ = weighted(table, point + width, weights)
         means = on_hand, backlog, unserved, orders
-        return if_sales_are_lost(means, rate, lead + period) if lost else means
+        rule = Rule(float(point), float(point + width), batches, lead / period, 1)
+        return if_sales_are_lost(means, demands, rule) if lost else means
 
     stride = max(unit // 2, int(math.sqrt(variance)) + 1 if lost else 0)
     while stride:
@@ -150,7 +139,11 @@ def _stepped(point: int, width: int, stride: int, merits: list[float], limits: L
 def _smooth_means(system: NormalSystem, point: float, width: float, batches: bool, lost: bool) -> Means:
     on_hand, backlog, unserved, _, orders = band_figures(system, point, width, batches)
     means = on_hand, backlog, unserved, orders
-    return if_sales_are_lost(means, system.demand.rate, system.demand.times[0] + system.period) if lost else means
+    if not lost:
+        return means
+    law, period = system.demand, system.period
+    demands = np.maximum(law.rate * period + law.sd * math.sqrt(period) * SCORES, 0.0)
+    return if_sales_are_lost(means, demands, Rule(point, point + width, batches, law.times[0] / period, 1))
 
 
 @kernel

@@ -1,9 +1,4 @@
-"""Policies run against a real history.
-
-Stock opens at the top level and is reviewed at the end of a period. Demand that finds no stock waits, or is
-lost. An order that arrives within a period finds that period's demand spread evenly over it. Stock is
-counted just before each review's order is due, as `cost_timing = "end"` counts it.
-"""
+"""Policies run against a real history."""
 
 import math
 from typing import NamedTuple
@@ -16,6 +11,7 @@ from ..core.catalogue import Catalogue
 from ..core.settings import Settings
 from .one_item import DO_NOT_STOCK, TOO_LARGE
 from .policies import Policies
+from .running import Rule, run
 
 # An item that is not stocked is ordered as soon as anything is owed.
 JUST_BELOW = 1e-9
@@ -79,39 +75,9 @@ def replay(
 def _replay(
     history: Array, lead_times: Array, levels: Levels, review_period: int, first_scored: int, lost: bool, placed: Array
 ) -> Array:
-    count, periods = history.shape
-    result, ordered = np.zeros((count, 5)), np.zeros(periods)
-    for item in range(count):
-        point, top = levels.point[item], levels.top[item]
-        if math.isnan(top):
-            continue
-        # An order placed at the end of period t arrives in period t + delay, when this share of it has passed.
-        delay = math.ceil(lead_times[item] - 1e-9)
-        share = min(lead_times[item] - delay + 1, 1.0)
-        stock, coming, counts = top, 0.0, 0
-        for period in range(periods):
-            demand, scored = history[item, period], period >= first_scored
-            served = min(share * demand, max(stock, 0.0))
-            stock -= served if lost else share * demand
-            if scored and (period - delay + 1) % review_period == 0:
-                result[item, 2] += max(stock, 0.0)
-                counts += 1
-            arriving = ordered[period - delay] if period >= delay > 0 else 0.0
-            stock, coming = stock + arriving, coming - arriving
-            later = min((1 - share) * demand, max(stock, 0.0))
-            stock -= later if lost else (1 - share) * demand
-            position, quantity = stock + coming, 0.0
-            if (period + 1) % review_period == 0 and position <= point:
-                quantity = top - position
-                if levels.batches[item]:
-                    quantity = (top - point) * (math.floor((point - position) / (top - point)) + 1)
-            if placed.shape[1]:
-                quantity = placed[item, period] = quantity if math.isnan(placed[item, period]) else placed[item, period]
-            ordered[period] = quantity
-            stock, coming = (stock, coming + quantity) if delay else (stock + quantity, coming)
-            result[item, 0] += scored * demand
-            result[item, 1] += scored * (served + later)
-            result[item, 3] += scored and quantity > 0
-        result[item, 2] /= max(counts, 1)
-        result[item, 4] = stock
+    result = np.zeros((len(history), 5))
+    for item in range(len(history)):
+        if not math.isnan(levels.top[item]):
+            rule = Rule(levels.point[item], levels.top[item], levels.batches[item], lead_times[item], review_period)
+            result[item] = run(history[item], rule, first_scored, lost, placed[item])
     return result

@@ -101,6 +101,7 @@ class Solution:
                 for name, value in self.policy.items()
                 if not (self._parts and isinstance(value, list | dict))
             ),
+            *(self.problem.named_quantities(self.policy) if self.policy else {}).items(),
             ("case", self.case),
             ("cost", self.cost),
             *((f"  {name}", value) for name, value in self.costs.items()),

@@ -22,6 +22,8 @@ BITS, INTEGRAL_BITS, FINE_POINTS = 2048, 256, 2
 # Points that must be evaluated, and fewer where each needs a quadrature.
 ENOUGH, ENOUGH_INTEGRATED = 120, 24
 TRIES = 1500
+# Rules are narrow if fewer than one point in this many meets them. After so many tries with none, moving stops.
+SELDOM, HOPELESS = 10, 60
 # Rounds of moving to the kinks, each from points that the last one found.
 WALKS = 8
 SAMPLING_SECONDS = 10
@@ -43,13 +45,7 @@ class Samples(NamedTuple):
 
 
 def sampled(sides: list[Expr], rules: list[Expr], rounded: bool, at: Mapping[Expr, Any]) -> Samples:
-    trial = _Trial(sides, rules, rounded)
-    try:
-        with deadline(SAMPLING_SECONDS + 1):
-            doubt = trial.run(at)
-    except OutOfTime:
-        doubt = "the time ran out"
-    return Samples(doubt, trial.counterexample, trial.agreed, trial.held)
+    return Trial(sides, rules, rounded).samples(at)
 
 
 def _solved(rules: list[Expr]) -> tuple[dict[Expr, Expr], list[Expr]]:
@@ -76,7 +72,7 @@ def _solved(rules: list[Expr]) -> tuple[dict[Expr, Expr], list[Expr]]:
     return solved, [rule.xreplace(solved) for rule in rest]
 
 
-class _Trial:
+class Trial:
     def __init__(self, sides: list[Expr], rules: list[Expr], rounded: bool) -> None:
         self.solved, self.rules = _solved(rules)
         self.sides = sides = [side.xreplace(self.solved) for side in sides]
@@ -88,6 +84,7 @@ class _Trial:
         self.symbols = sorted((name for name in names if not isinstance(name, sympy.IndexedBase)), key=str)
         self.evaluate = PointEvaluator(self._member)
         self.sampler = Sampler(sides, self.symbols, self.evaluate)
+        self.borders, self.drawn = Sampler(self.rules, self.symbols, self.evaluate), 0
         self.members: dict[tuple[Any, ...], Fraction] = {}
         self.counterexample: dict[str, float | None] | None = None
         self.held: Point = {}
@@ -97,6 +94,14 @@ class _Trial:
         if (family, *indices) not in self.members:
             self.members[family, *indices] = self.sampler.value(family, 2)
         return self.members[family, *indices]
+
+    def samples(self, at: Mapping[Expr, Any]) -> Samples:
+        try:
+            with deadline(SAMPLING_SECONDS + 1):
+                doubt = self.run(at)
+        except OutOfTime:
+            doubt = "the time ran out"
+        return Samples(doubt, self.counterexample, self.agreed, self.held)
 
     def run(self, at: Mapping[Expr, Any]) -> str:
         """Why agreement at the points is not enough, or nothing if it is."""
@@ -118,7 +123,7 @@ class _Trial:
 
     def _sample(self) -> str:
         enough, sampler = ENOUGH_INTEGRATED if self.integrated else ENOUGH, self.sampler
-        points = sampler.scattered(self.held)
+        points = map(self._brought_within, sampler.scattered(self.held))
         bases = list(itertools.islice(self._agreeing(itertools.islice(points, TRIES)), enough))
         if bases and not self.integrated:
             list(self._agreeing(sampler.at_constants(bases[0], self.held)))
@@ -126,12 +131,35 @@ class _Trial:
         for walk in range((2 if self.integrated else WALKS) if sampler.lines and bases else 0):
             start = sampler.random.choice(found) if found and walk % 4 else bases[walk % len(bases)]
             found = list(self._agreeing(sampler.at_kinks(start, self.held)))
+        for start in bases[:WALKS] if self.borders.lines and not self.integrated else ():
+            list(self._agreeing(self.borders.at_kinks(start, self.held)))
         if time.monotonic() > self.deadline:
             return "the time ran out"
         if not complete:
             return f"only {self.agreed} points could be evaluated"
         kink = sampler.unreached(self.seen)
         return "" if kink is None else f"no point reached every side of {kink}"
+
+    def _brought_within(self, point: Point) -> Point:
+        """Chance seldom meets narrow rules, so a point is then moved along its symbols to where more of them hold."""
+        self.drawn += 1
+        hopeless = self.drawn > HOPELESS and not self.agreed
+        if not self.borders.lines or hopeless or self.drawn < SELDOM * (self.agreed + 1):
+            return point
+        for _ in range(len(self.rules)):
+            if self._rules_met(point) == len(self.rules) or time.monotonic() > self.deadline:
+                break
+            moved = list(self.borders.at_kinks(point, self.held))
+            self.borders.random.shuffle(moved)
+            point = max([*moved, point], key=self._rules_met)
+        return point
+
+    def _rules_met(self, point: Point) -> int:
+        try:
+            with precision(FIRST_BITS):
+                return sum(self._value(rule, point) == 1 for rule in self.rules)
+        except ArithmeticError:
+            return 0
 
     def _agreeing(self, points: Iterable[Point]) -> Iterable[Point]:
         for point in points:
@@ -163,21 +191,24 @@ class _Trial:
                     self.seen |= evaluate.seen
                 if not allowed or (first is None and second is None):
                     return False
-                if first is None or second is None:
-                    self._keep(point, first, second, CLEAR)
-                    return False
-                difference, size = abs(first - second), abs(first) + abs(second)
-                if difference > self._allowed_difference(point):
-                    self._keep(point, first, second, max(float(difference / size), 1e-300))
-                    return False
-                error = INTEGRATED_ERROR if self.integrated else PLAIN_ERROR
-                close = difference.rad() <= error * (size if self.integrated or not size.contains(0) else 1)
+                close = self._compare(point, first, second)
         except ArithmeticError:
             return False
         if counts := close and not evaluate.blurred:
             self.agreed += 1
             self.seen |= evaluate.seen
         return counts
+
+    def _compare(self, point: Point, first: Any, second: Any) -> bool:
+        if first is None or second is None:
+            self._keep(point, first, second, CLEAR)
+            return False
+        difference, size = abs(first - second), abs(first) + abs(second)
+        if difference > self._allowed_difference(point):
+            self._keep(point, first, second, max(float(difference / size), 1e-300))
+            return False
+        error = INTEGRATED_ERROR if self.integrated else PLAIN_ERROR
+        return difference.rad() <= error * (size if self.integrated or not size.contains(0) else 1)
 
     def _allowed_difference(self, point: Point) -> Any:
         terms = (term for side in self.sides for term in sympy.Add.make_args(side))

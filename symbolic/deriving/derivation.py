@@ -77,6 +77,8 @@ class Derivation:
                 entry.verdict, ""
             )
             lines.append((f"({entry.formula}) {entry.verdict}{basis}. {entry.about}".strip(), None))
+            if entry.relative_error and entry.verdict == "holds" and "O(" in entry.printed.text:
+                lines.append((f"At these values it is off by {100 * entry.relative_error:.3g}%.", None))
             if entry.counterexample:
                 lines += [(f"{line.label}:", line) for line in entry.lines]
                 values = {name: "no real value" if at is None else at for name, at in entry.counterexample.items()}

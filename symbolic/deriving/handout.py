@@ -11,7 +11,7 @@ from sympy.stats.rv import RandomSymbol
 from ...runtime.budget import OutOfTime, check_time, deadline
 from ...runtime.tables import show
 from ..cases import NumericCase
-from ..checking.verdicts import check
+from ..checking.verdicts import verdict_on
 from ..formulation import Case, Expr, Formulation, Steps, free_names
 from ..laws import LawFunction, written_out
 from ..parts import Parts
@@ -37,6 +37,7 @@ class Handout:
         self, formulation: Formulation, values: Mapping[str, Any], cases: Sequence[NumericCase], policy: Any, about: str
     ) -> None:
         self.formulation, self.values, self.cases, self.about = formulation, values, cases, about
+        self.policy = policy or {}
         self.optimum: Optimum | None = None
         if policy:
             point = cases[0].layout.point(policy)
@@ -61,7 +62,8 @@ class Handout:
             sections += [Section(title, _in_time(step, self.optimum)) for title, step in later.items()]
         sections += self._steps(proofs)
         claims = formulation.printed() if callable(formulation.printed) else formulation.printed
-        checks = tuple(check(claim, self.parts, self._rules()) for claim in claims)
+        example = {**self.values, **self.policy}
+        checks = tuple(verdict_on(claim, self.parts, self._rules(), example) for claim in claims)
         filled = tuple(self._with_parts(section) for section in sections if section.formulas)
         return Derivation(model, filled, checks, **self.results)
 

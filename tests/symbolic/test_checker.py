@@ -2,10 +2,8 @@ import math
 
 import pytest
 import sympy as sp
-from lotwise import Printed
-from lotwise.symbolic.checking.verdicts import check
+from lotwise import check
 from lotwise.symbolic.exact import exact_values
-from lotwise.symbolic.parts import Parts
 from sympy import Abs, Integral, Max, Min, Piecewise, Sum, ceiling, erf, erfc, exp, floor, log, oo, sqrt
 from sympy.stats import Expectation, Exponential
 
@@ -50,12 +48,12 @@ FALSE = [
 
 @pytest.mark.parametrize("sides", TRUE, ids=str)
 def test_a_true_formula_holds(sides):
-    assert check(Printed("", *sides), Parts({})).verdict == "holds"
+    assert check(*sides).verdict == "holds"
 
 
 @pytest.mark.parametrize("sides", FALSE, ids=str)
 def test_a_false_formula_differs_at_a_counterexample(sides):
-    result = check(Printed("", *sides), Parts({}))
+    result = check(*sides)
     assert result.verdict == "differs" and result.counterexample
 
 
@@ -63,7 +61,7 @@ def test_a_false_formula_differs_at_a_counterexample(sides):
     "sides", [(2 * sp.Function("f")(Q), sp.Function("f")(Q)), (Sum(k, (k, 1, oo)), -sp.Rational(1, 12))], ids=str
 )
 def test_what_cannot_be_evaluated_is_undecided(sides):
-    assert check(Printed("", *sides), Parts({})).verdict == "undecided"
+    assert check(*sides).verdict == "undecided"
 
 
 def test_nested_sums_may_share_an_index():

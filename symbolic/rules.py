@@ -1,0 +1,73 @@
+"""A rule of thumb: formulas for the decisions, in the parameters and in each other."""
+
+import graphlib
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import sympy
+
+from ..errors import InputError
+from .formulation import Case, Expr, Formulation, free_names
+
+
+def name_of(decision: Any) -> str:
+    """Of a symbol, a family, a family's member with a free index, or plain text."""
+    return decision if isinstance(decision, str) else getattr(decision, "base", decision).name
+
+
+def as_formula(name: str, formula: Any) -> Expr:
+    try:
+        return sympy.sympify(sympy.Array(formula) if isinstance(formula, list) else formula, strict=True)
+    except (sympy.SympifyError, ValueError):
+        raise InputError(f"{name}: must be a SymPy expression or a number") from None
+
+
+def in_order(formulas: Mapping[str, Expr]) -> list[str]:
+    """Each after those that it uses."""
+    uses = {name: {each.name for each in free_names(formula)} & set(formulas) for name, formula in formulas.items()}
+    try:
+        return list(graphlib.TopologicalSorter(uses).static_order())
+    except graphlib.CycleError as error:
+        raise InputError(f"the formulas for {' and '.join(error.args[1][1:])} need their own values") from None
+
+
+def values_of_formulas(
+    rule: Mapping[Any, Any],
+    definition: Formulation,
+    values: Mapping[str, Any],
+    shape_of: Callable[[str], tuple[int, ...]],
+) -> dict[str, Any]:
+    keys, known = {name_of(key): key for key in rule}, dict(values)
+    helpers = Case("", where=definition.where)
+    listed = {name: rule[key] for name, key in keys.items() if isinstance(rule[key], list)}
+    formulas = {name: helpers.explicit(as_formula(name, rule[key])) for name, key in keys.items() if name not in listed}
+    known |= listed
+    for name in in_order(formulas):
+        if indices := getattr(keys[name], "indices", ()):
+            shape = shape_of(name)
+            members = (
+                formulas[name].xreplace(dict(zip(indices, map(sympy.Integer, at), strict=True)))
+                for at in np.ndindex(shape)
+            )
+            known[name] = np.reshape([_value(member, known) for member in members], shape).tolist()
+        else:
+            known[name] = _value(formulas[name], known)
+    return {name: known[name] for name in keys}
+
+
+def _value(formula: Expr, known: Mapping[str, Any]) -> float:
+    def exact(value: Any) -> Expr:
+        return sympy.Rational(str(float(value)))
+
+    if unknown := sorted({name.name for name in free_names(formula)} - set(known)):
+        raise InputError(f"{unknown[0]} is not a parameter of this problem")
+    scalars = {name: exact(known[name.name]) for name in free_names(formula) if not np.ndim(known[name.name])}
+    formula = formula.xreplace(scalars).doit()
+    members = {
+        each: exact(np.asarray(known[name_of(each)])[tuple(map(int, each.indices))])
+        for each in formula.atoms(sympy.Indexed)
+    }
+    if not (value := formula.xreplace(members).evalf(30)).is_real:
+        raise InputError(f"a formula has no real value here, but {value.evalf(4)}")
+    return float(value)
