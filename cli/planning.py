@@ -13,7 +13,7 @@ from ..reports import terminal
 from ..runtime.files import check_output
 from .options import Json, Plot, Report, check_outputs, write_outputs
 
-FILES = ("demand", "items", "in_stock", "stock", "open_orders", "forecast")
+FILES = ("demand", "items", "in_stock", "stock", "open_orders", "forecast", "suppliers", "offers")
 
 
 def _option(metavar: str, text: str) -> Any:
@@ -50,7 +50,9 @@ def plan(
     overall_fill_rate: Annotated[float | None, _option("SHARE", "Aim: share of all units served from stock.")] = None,
     stockout_cost: Annotated[float | None, _option("MONEY", "Aim: cost, once, per unit that waits or is lost.")] = None,
     backorder_cost: Annotated[float | None, _option("MONEY", "Aim: cost per unit short per year.")] = None,
-    budget: Annotated[float | None, _option("MONEY", "Aim: the most that the mean stock may be worth.")] = None,
+    budget: Annotated[
+        float | None, _option("MONEY", "Aim: a limit on the mean stock's value, not on spending.")
+    ] = None,
     policy: Annotated[str | None, _option("NAME", "min-max (the default) or fixed-batch.")] = None,
     review_period: Annotated[int | None, _option("PERIODS", "History periods between reviews; by default 1.")] = None,
     lost_sales: Annotated[bool, Option("--lost-sales", help="Demand that finds no stock is gone.")] = False,
@@ -95,10 +97,26 @@ def order(
     stock: Annotated[Path | None, _option("FILE", "Stock on hand, if the items have no such column.")] = None,
     open_orders: Annotated[Path | None, _option("FILE", "A row per open order: item, due date, quantity.")] = None,
     forecast: Annotated[Path | None, _option("FILE", "Your own forecast, shaped like the history.")] = None,
+    suppliers: Annotated[
+        Path | None, _option("FILE", "A row per supplier: minimum order value, freight, cycle.")
+    ] = None,
+    offers: Annotated[
+        Path | None, _option("FILE", "A row per item, supplier and from quantity, with its price.")
+    ] = None,
+    cash: Annotated[float | None, _option("MONEY", "The most that today's orders may be worth; not --budget.")] = None,
+    warehouse: Annotated[str | None, _option("LOCATION", "The location that supplies the others.")] = None,
+    transfer_time: Annotated[str | None, _option("TIME", "From the warehouse to a store, as for lead times.")] = None,
+    purchase_orders: Annotated[Path | None, _option("FILE", "Also write the lines to buy: .csv or .xlsx.")] = None,
     **_: Any,
 ) -> None:
     """Say what to order today, for every item of a spreadsheet."""
-    _run("order", context.params)
+    if (
+        purchase_orders
+        and context.params["output"]
+        and Path(context.params["output"]).resolve() == purchase_orders.resolve()
+    ):
+        raise InputError("-o and --purchase-orders name the same file; choose two")
+    _run("order", context.params, purchase_orders=purchase_orders)
 
 
 def _taking_the_options_of_plan(command: Any) -> None:
@@ -138,7 +156,7 @@ def _run(name: str, given: dict[str, Any], **more: Any) -> None:
         sys.stdout.writelines(writing.csv_lines(result.columns))
     elif output:
         result.write(output)
-    else:
+    elif not more.get("purchase_orders"):
         terminal.warn("note: The rows were not written; name a file with -o.")
     write_outputs(result, plot, report=report)
     if given["json"]:

@@ -1,6 +1,7 @@
 """Make a synthetic shop from a seed: `python examples/make_shop.py FOLDER`.
 
-No real item is behind it. It has two years of weekly sales with a peak in December, today's stock, and open orders.
+No real item is behind it. It has two years of weekly sales with a peak in December, today's stock, open orders, its
+suppliers' terms, and their offers.
 """
 
 import csv
@@ -12,6 +13,13 @@ import numpy as np
 
 ITEMS, WEEKS = 60, 100
 SUPPLIERS = {"Supplier A": 1, "Supplier B": 2, "Supplier C": 3}
+TERMS = [
+    ["supplier", "minimum order value", "freight", "free freight from", "order cycle (weeks)"],
+    ["Supplier A", 500, 40, 2000, ""],
+    ["Supplier B", 6000, "", "", ""],
+    ["Supplier C", "", 150, "", 2],
+]
+BREAKS = (1, 1), (200, 0.93)
 
 
 def main(folder: Path) -> None:
@@ -27,8 +35,12 @@ def main(folder: Path) -> None:
         stock = round(rate * (80 if row % 20 == 7 else random.lognormal(1.5, 0.5)))
         sales.append([name, supplier, round(random.lognormal(3, 0.6), 2), lead, stock, *sold])
         orders += [[name, weeks[WEEKS + week], round(2 * rate)] for week in range(lead) if random.random() < 0.7]
-    for name, rows in (("shop_sales.csv", sales), ("shop_open_orders.csv", orders)):
-        with (folder / name).open("w", newline="") as file:
+    offers = [["item", "supplier", "from quantity", "price", "lead time (weeks)", "supplier code"]]
+    for name, supplier, price, lead, *_ in sales[1::4]:
+        offers += [[name, supplier, least, round(price * share, 2), lead, f"X{name[-2:]}"] for least, share in BREAKS]
+        offers += [[name, "Supplier A", 1, round(1.1 * price, 2), 1, ""]] * (supplier == "Supplier C")
+    for name, rows in {"sales": sales, "open_orders": orders, "suppliers": TERMS, "offers": offers}.items():
+        with (folder / f"shop_{name}.csv").open("w", newline="") as file:
             csv.writer(file, lineterminator="\n").writerows(rows)
 
 

@@ -114,6 +114,8 @@ def plan(
         source, demand, options.pop("items", None), options.pop("in_stock", None), drivers=options.pop("drivers", None)
     )
     settings = Settings.of(options)
+    if settings.cash is not None or settings.warehouse:
+        raise InputError("cash and warehouse are for today's orders; a plan's limit on money is its budget")
     reading = Reading(settings)
     with planner(settings, progress or (lambda share: None)) as plan_items:
         catalogue = read_catalogue(sources, reading)[0].as_wanted()

@@ -145,21 +145,28 @@ def _orders(orders: Orders) -> dict[str, Any]:
     groups = {name: wanted[suppliers == name] for name in sorted(set(suppliers))[:SUPPLIERS]}
     room = max(LINES // max(len(groups), 1), LISTED) if "supplier" in columns else LISTED
     stock, value = ("on_hand", "on_order", "forecast"), ["order_value"] * (orders.summary["order_value"] is not None)
+    totals = {row["supplier"]: row for row in (orders.suppliers.records() if orders.suppliers else ())}
+
+    def against_terms(name: str) -> str:
+        row = totals.get(name, {})
+        worth = f", worth {_cell(row['order_value'])}" if row.get("order_value") is not None else ""
+        worth += f" against a minimum of {_cell(row['minimum_order_value'])}" if row.get("minimum_order_value") else ""
+        return worth + (f", with {_cell(row['freight'])} for freight" if row.get("freight") else "")
+
+    sent = np.flatnonzero(columns.get("transfer_quantity", np.zeros(1)) > 0)
     sections = {
         "Runs out before a delivery can arrive": [
             listing(most(urgent), urgent[:LISTED], "runs_out", *stock, "order_quantity")
         ],
-        "To order": [
-            listing(
-                f"{name}{': ' * bool(name)}{most(rows, room)}",
-                rows[:room],
-                "order_quantity",
-                *value,
-                *stock,
-                "runs_out",
-            )
+        **{
+            f"To order{f' from {name}' * bool(name)}": [
+                listing(
+                    most(rows, room) + against_terms(name), rows[:room], "order_quantity", *value, "runs_out", "reason"
+                )
+            ]
             for name, rows in groups.items()
-        ],
+        },
+        "To transfer": [listing(most(sent), sent[:LISTED], "transfer_quantity", *stock)] if len(sent) else [],
         "Overstocked": [listing(most(over), over[:LISTED], *stock, "runs_out")],
     }
     shown = {heading: parts for heading, parts in sections.items() if parts and parts[0][1]}

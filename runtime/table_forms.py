@@ -9,8 +9,8 @@ from .markup import latex_text, markdown_text
 # Rows of cells, each cell being its lines.
 Cells = Sequence[Sequence[list[str]]]
 # In small type an article's line holds so many digits, and its page so many lines. Columns are two digits apart.
-LINE, PAGE, GAP = 72, 40, 2
-WIDEST_CELL, TALLEST_CELL = 24, 30
+LINE, PAGE, GAP = 72, 44, 2
+WIDEST_CELL, TALLEST_CELL = 24, 16
 # LaTeX can hold back only so many floating tables.
 FLOATS = 10
 _NUMBER = re.compile(r"-?[\d,]*\.?\d+(e[+-]\d+)?")
@@ -54,7 +54,8 @@ def as_latex(title: str, headings: Sequence[str], cells: Cells) -> str:
     head = [_wrapped(textwrap.wrap(heading, width)) for heading, width in zip(headings, widths, strict=True)]
     tables, caption = [], " ".join(_wrapped([title[:300]]))
     for columns in _panels(widths):
-        for rows in _pages([[row[at] for at in columns] for row in body]):
+        room = PAGE - max(len(head[at]) for at in columns) - _width(caption) // LINE - 2
+        for rows in _pages([[row[at] for at in columns] for row in body], room):
             lines = [
                 r"\begin{table}[htbp]\centering\small\setlength{\tabcolsep}{4pt}",
                 rf"\caption{{{latex_text(caption + ' (continued)' * bool(tables))}}}\smallskip",
@@ -84,9 +85,15 @@ def _width(text: str) -> int:
 
 
 def _wrapped(cell: list[str]) -> list[str]:
-    room = [max(WIDEST_CELL * len(line) // max(_width(line), 1), 1) for line in cell]
-    lines = [part for line, width in zip(cell, room, strict=True) for part in textwrap.wrap(line, width)]
+    lines = [part for line in cell for part in _narrowed(line)]
     return lines if len(lines) <= TALLEST_CELL else [*lines[:TALLEST_CELL], f"({len(lines) - TALLEST_CELL} more lines)"]
+
+
+def _narrowed(line: str) -> list[str]:
+    if _width(line) <= WIDEST_CELL:
+        return [line] if line.strip() else []
+    room = max(min(WIDEST_CELL * len(line) // _width(line), len(line) - 1), 1)
+    return [narrow for part in textwrap.wrap(line, room) for narrow in _narrowed(part)]
 
 
 def _panels(widths: list[int]) -> Iterator[list[int]]:
@@ -100,10 +107,10 @@ def _panels(widths: list[int]) -> Iterator[list[int]]:
         yield columns
 
 
-def _pages(rows: Cells) -> Iterator[Cells]:
+def _pages(rows: Cells, room: int) -> Iterator[Cells]:
     page, height = [], 0
     for row in rows:
-        if page and height + len(_lines(row)) > PAGE:
+        if page and height + len(_lines(row)) > room:
             yield page
             page, height = [], 0
         page.append(row)

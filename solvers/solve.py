@@ -130,6 +130,7 @@ def _the_only_policy(problem: Problem) -> Policy | None:
 
 def _by_solver(problem: Problem, options: Options) -> tuple[str, Answer]:
     start = _heuristic_start(problem, options) if _starts_warm(problem) else None
+    warm_up = (start.policy, options.time_limit - options.remaining()) if start and start.policy else None
     try:
         with deadline(max(options.remaining(), 0) + GRACE_SECONDS):
             answer = own_or_general(problem, "program").solve(problem, options, start)
@@ -150,7 +151,7 @@ def _by_solver(problem: Problem, options: Options) -> tuple[str, Answer]:
         status = "feasible" if answer.lower_bound is None else answer.status
         answer = answer._replace(policy=start.policy, status=status)
         answer = answer.noting("The solver's policy was dearer than the heuristic's, which is kept.")
-    return "solver", answer
+    return "solver", answer._replace(start=warm_up)
 
 
 def _starts_warm(problem: Problem) -> bool:
@@ -227,6 +228,7 @@ def _priced(problem: Problem, method: str, answer: Answer, gap: float, started: 
         tuple(map(Frozen, answer.trace)),
         time.perf_counter() - started,
         Frozen(answer.details),
+        answer.start,
     )
 
 

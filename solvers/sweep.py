@@ -1,7 +1,8 @@
 """A study: one problem solved at many values of its keys, with each heuristic's gap at each."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from statistics import fmean
 from typing import Any, NamedTuple
 
@@ -10,10 +11,11 @@ from ..models.core.loading import changed, load
 from ..models.core.problem import Problem
 from ..runtime.sharing import Sharing
 from ..runtime.tables import Table, plain, show
+from .core.answer import price
 from .core.solution import Solution
 from .instances import points_of
 from .own_rules import Rule, checked_rules, tried
-from .solve import checked_options, solve
+from .solve import checked_options, evaluate, solve
 
 PROVED = ("optimal", "do-not-stock")
 # A gap of less than this many percent is rounding.
@@ -87,6 +89,9 @@ class Study:
             return tried(best.problem, name, rule)
         if best.method == "heuristic":
             return best
+        if best._start and price(best.problem, best._start[0]) < math.inf:  # The solver has run it already.
+            policy, seconds = best._start
+            return replace(evaluate(best.problem, policy), seconds=seconds)
         return solve(best.problem, "heuristic", time_limit=self.options["time_limit"])
 
 

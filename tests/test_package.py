@@ -44,7 +44,7 @@ def test_imports_form_no_circle():
     ("layer", "order"),
     [
         ("solvers", ["core", "backends", "general", "bands", "systems"]),
-        ("planning", ["core", "reading", "forecasting", "policies", "ordering", "output"]),
+        ("planning", ["core", "reading", "forecasting", "policies", "ordering", "buying", "output"]),
     ],
 )
 def test_within_a_layer_imports_point_only_at_earlier_folders(layer, order):

@@ -40,6 +40,8 @@ class Catalogue:
     current_max: Array
     # Axes over items, periods from the history's first on into the future, and drivers.
     drivers: Array | None = None
+    # The review period that an item's supplier sets, or NaN.
+    order_cycle: Array | None = None
     # By row: why it cannot be planned, and what else its planner should know.
     faults: dict[int, str] = field(default_factory=dict)
     remarks: dict[int, str] = field(default_factory=dict)
@@ -64,6 +66,13 @@ class Catalogue:
             total = count * self.pack_size
             steps = np.where(abs(total - np.rint(total)) < 1e-9, np.rint(total), steps)
         return steps
+
+    def review_periods(self, default: int) -> Array:
+        return (
+            np.full(len(self), float(default))
+            if self.order_cycle is None
+            else np.nan_to_num(self.order_cycle, nan=default)
+        )
 
     def in_packs(self, units: Array) -> Array:
         """A multiple of `whole_packs` as the nearest multiple of the true pack."""

@@ -43,3 +43,9 @@ class PlanOptions(Options, total=False):
     items: Any
     in_stock: Any
     drivers: Mapping[str, Any] | None
+
+
+class OrderOptions(Options, total=False):
+    cash: float | None
+    warehouse: str | None
+    transfer_time: float | str | None

@@ -62,6 +62,9 @@ class Settings(Record):
     budget: Positive | None = None
     lost_sales: bool = False
     backtest: Count | None = None
+    cash: Amount | None = None
+    warehouse: str | None = None
+    transfer_time: Amount | str | None = None
 
     threads: Annotated[Count, Field(le=1024)] | None = None
     scheduler: str | None = None
@@ -82,6 +85,10 @@ class Settings(Record):
     def _one_aim(self) -> Self:
         if len(aims := [flag(aim) for aim in AIMS if getattr(self, aim) is not None]) > 1:
             raise ValueError(f"a plan has one aim, but {' and '.join(aims)} are given")
+        if (self.warehouse is None) != (self.transfer_time is None):
+            raise ValueError("--warehouse and --transfer-time go together; give both")
+        if self.warehouse and self.backtest:
+            raise ValueError("--backtest cannot replay transfers, so it does not go with --warehouse")
         if self.lost_sales and self.backorder_cost:
             raise ValueError("with --lost-sales nothing waits, so give --stockout-cost in place of --backorder-cost")
         return self

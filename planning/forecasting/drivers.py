@@ -118,7 +118,7 @@ def _fitted(history: Array, known: Array, drivers: Array, groups: Array, places:
     factor = np.exp(np.clip(logs, low - np.log(BEYOND_SEEN), high + np.log(BEYOND_SEEN)))
     lately = factor[:, max(periods - year, 0) : periods]
     factor /= lately.mean(axis=1, keepdims=True)
-    told = np.isfinite(drivers).any(axis=2)
+    told = np.isfinite(drivers).sum(axis=2) > 0
     factor[~told] = 1
     per_unit = common[: drivers.shape[2]] / np.where(signals.scale > 0, signals.scale, np.inf)
     return Lift(factor.astype(np.float32), told, lately.var(axis=1), per_unit)

@@ -102,7 +102,7 @@ class Outlook:
     def __init__(self, catalogue: Catalogue, review_period: int, ahead: int = 0, lift: Lift | None = None) -> None:
         """A `lift` saves fitting the drivers again."""
         self.review_period = review_period
-        self.catalogue, self.cover = catalogue, catalogue.lead_time + review_period
+        self.catalogue, self.cover = catalogue, catalogue.lead_time + catalogue.review_periods(review_period)
         self.blend: Blend | None = None
         self.lift: Lift | None = None
         self.busy = np.zeros(0, dtype=int)

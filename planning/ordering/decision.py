@@ -39,7 +39,7 @@ class Decision(NamedTuple):
     """`forecast` is the mean demand until the next order could arrive, and `most` the highest position wanted.
 
     `held` is what is there or comes by then, and `lost` the demand that this order is too late for. `wanted` is the
-    quantity before any minimum, pack or cap.
+    quantity before any minimum, pack or cap, and `least` what the aim or the backlog calls for in any case.
     """
 
     quantity: Array
@@ -52,7 +52,13 @@ class Decision(NamedTuple):
     held: Array
     lost: Array
     wanted: Array
+    least: Array
+    freshest_top: Array
     tuning: Tuning
+
+    def only_for(self, rows: Array) -> "Decision":
+        """The other items are not to be bought."""
+        return self._replace(quantity=self.quantity * rows, stocked=self.stocked & rows, least=self.least * rows)
 
 
 def decide(
@@ -102,7 +108,8 @@ def decide(
     below_min = stocked & (level <= point + 0.5 * settings.lost_sales)
 
     wanted = np.where(newsvendors, _nearest_packs(need.units, catalogue), by_levels * below_min)
-    wanted = _at_least_the_backlog(np.maximum(wanted, foreseen), position, (stocked | newsvendors) & (point < 0))
+    least = _at_least_the_backlog(foreseen, position, (stocked | newsvendors) & (point < 0))
+    wanted = np.maximum(wanted, least)
     quantity = _in_whole_packs(wanted, catalogue)
     quantity, capped = _within_shelf_capacity(quantity, position, catalogue)
     quantity = quantity * ~too_large
@@ -124,6 +131,8 @@ def decide(
         held=held,
         lost=level - held,
         wanted=wanted,
+        least=least,
+        freshest_top=items.freshest_top,
         tuning=Tuning(factor, trees, promise),
     )
 

@@ -20,10 +20,10 @@ LAST_DAY = 36_500
 
 
 def columns_of(
-    catalogue: Catalogue, rows: Array, outlook: Outlook, position: Position, decision: Decision, today: date
+    catalogue: Catalogue, rows: Array, outlook: Outlook, own: Position, decision: Decision
 ) -> dict[str, Array]:
-    """`position` covers the whole catalogue, and the rest only `rows`."""
-    part, own = outlook.catalogue, position.take(rows)
+    """All but the catalogue cover only its `rows`."""
+    part, today = outlook.catalogue, catalogue.calendar.today
     time, coming = time_to_run_out(own, outlook.mean), own.due_before(np.inf)
     excess = own.net + coming - decision.most
     urgent = decision.stocked & (time < part.lead_time)
@@ -66,9 +66,5 @@ def columns_of(
         "runs_out": spread(runs_out, ""),
         "reason": reasons,
         "status": spread(status.tolist(), "not-planned"),
-        "on_hand": position.on_hand,
-        "on_order": position.due_before(np.inf),
-        "backlog": position.backlog,
-        "order_value": quantity * catalogue.price,
         "note": notes_of(catalogue, rows, remarks),
     }

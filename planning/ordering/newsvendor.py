@@ -35,7 +35,7 @@ BATCH = 20_000
 
 
 def chances_of_lasting(catalogue: Catalogue, price: float, settings: Settings, factor: float) -> Array:
-    review = settings.review_period
+    review = catalogue.review_periods(settings.review_period)
     crowding = 1 + CROWDING * np.minimum(catalogue.lead_time / review, MOST_CROWDED)
     odds = factor * price / (catalogue.holding_cost * review) / crowding
     return np.clip(odds / (1 + odds), 1 - SUREST, SUREST)
@@ -56,7 +56,8 @@ def projected(outlook: Outlook, position: Position, chances: Array) -> Need:
 
 def favoured_factor(outlook: Outlook, newsvendors: Array, price: float, settings: Settings) -> float:
     """The factor on the odds that would have cost least of late, by a parabola; nearer one if that is unsure."""
-    rows = outlook.busy[(newsvendors & (outlook.cover <= LONGEST_COVER))[outlook.busy]]
+    replayable = outlook.catalogue.review_periods(settings.review_period) == settings.review_period
+    rows = outlook.busy[(newsvendors & replayable & (outlook.cover <= LONGEST_COVER))[outlook.busy]]
     if not outlook.blend or len(rows) < FEWEST_ITEMS or outlook.blocks.memory < FEWEST_PERIODS:
         return 1.0
     rows = rows[:: len(rows) // REPLAYED_ITEMS + 1]

@@ -1,6 +1,6 @@
 """Each line's reason, as the sum that set its quantity."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ...models.laws.pmf import Array
 from .decision import Decision
@@ -69,5 +69,5 @@ def _rounded(figure: float) -> float:
     return round(figure, 0 if abs(figure) >= 10 else 1)
 
 
-def units(figure: float) -> str:
+def units(figure: Any) -> str:
     return f"{round(figure, 2) + 0.0:,.12g}"

@@ -25,7 +25,8 @@ class Rows:
         if target.suffix.lower() == ".csv":
             writing.write_csv(self.columns, target)
         else:
-            writing.write_workbook(self.columns, self.tables(), self.notes, target)
+            notes = Table("How it was made", ("notes",), tuple((note,) for note in self.notes))
+            writing.write_workbook({self.title: self.columns}, [*self.tables(), notes], target)
 
     def tables(self) -> list[Table]:
         figures = tuple((name.replace("_", " "), value) for name, value in self.summary.items())

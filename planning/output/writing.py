@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 from ...errors import InputError
 from ...models.laws.pmf import Array
@@ -14,12 +15,13 @@ from ...runtime.tables import Table, csv_text, show
 SUFFIXES = (".csv", ".xlsx")
 WORKBOOK_ROWS = 1_048_575
 CHUNK = 20_000
-DATES = ("runs_out",)
+DATES = ("runs_out", "due_date")
 # A column of a workbook can be no wider.
 WIDEST = 255
 _FORMATS = {
     "fill_rate": "0.0%",
     "stock_value": "#,##0.00",
+    "value": "#,##0.00",
     "price": "#,##0.00",
     "order_value": "#,##0.00",
     "orders_per_year": "#,##0.0",
@@ -30,6 +32,9 @@ _WHOLE = (
     "on_order",
     "backlog",
     "expiring",
+    "transfer_quantity",
+    "packs",
+    "unit_price",
     "reorder_point",
     "order_up_to",
     "quantity",
@@ -62,51 +67,54 @@ def write_csv(columns: Mapping[str, Array], path: Path) -> None:
         file.writelines(csv_lines(columns))
 
 
-def write_workbook(columns: Mapping[str, Array], tables: Sequence[Table], notes: Sequence[str], path: Path) -> None:
+def write_workbook(sheets: Mapping[str, Mapping[str, Array]], tables: Sequence[Table], path: Path) -> None:
+    """Any `tables` go on a last sheet."""
     import xlsxwriter
     import xlsxwriter.exceptions
 
-    count = len(columns["item"])
-    if count > WORKBOOK_ROWS:
+    if (count := max(len(columns["item"]) for columns in sheets.values())) > WORKBOOK_ROWS:
         raise InputError(f"{path}: a workbook holds {WORKBOOK_ROWS:,} rows, and there are {count:,}; write CSV")
-    settings = {"constant_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
+    # A sheet that is written row by row keeps a file open.
+    settings = {"constant_memory": len(sheets) == 1, "strings_to_formulas": False, "strings_to_urls": False}
     with writing(path) as scratch, scratch.open("wb") as file, scratch_folder() as folder:
         book = xlsxwriter.Workbook(file, settings | {"tmpdir": folder})
         heading = book.add_format({"bold": True, "bg_color": "#DDE6F0", "bottom": 1})
-        sheet = book.add_worksheet(tables[0].title)
-        for index, (name, column) in enumerate(columns.items()):
-            style = "@" if column.dtype == object else "General" if name in _WHOLE else _FORMATS.get(name, "#,##0.000")
-            style = "yyyy-mm-dd" if name in DATES else style
-            longest = max(map(len, column), default=0) if name in ("note", "reason") else 0
-            width = (
-                min(max(longest, 12), WIDEST)
-                if name in ("note", "reason")
-                else max(len(name) + 4, 18 if column.dtype == object else 0)
-            )
-            sheet.set_column(index, index, width, book.add_format({"num_format": style}))
-        sheet.write_row(0, 0, list(columns), heading)
-        sheet.freeze_panes(1, 1)
-        sheet.autofilter(0, 0, count, len(columns) - 1)
-        dated = [name in DATES for name in columns]
-        for row, cells in enumerate(zip(*columns.values(), strict=True), 1):
-            for index, cell in enumerate(cells):
-                if isinstance(cell, str):
-                    if cell and dated[index]:
-                        sheet.write_datetime(row, index, date.fromisoformat(cell))
-                    elif cell:
-                        sheet.write_string(row, index, cell)
-                elif math.isfinite(cell):
-                    sheet.write_number(row, index, cell + 0.0)
-        summary, row = book.add_worksheet("Summary"), 0
-        summary.set_column(0, 4, 32)
-        for table in (*tables, Table("How it was made", ("notes",), tuple((note,) for note in notes))):
-            summary.write_string(row, 0, table.title, heading)
-            for offset, cells in enumerate((table.headings, *table.rows), 1):
-                summary.write_row(
-                    row + offset, 0, [show(cell) if isinstance(cell, Mapping) else cell for cell in cells]
-                )
-            row += len(table.rows) + 3
+        for name, columns in sheets.items():
+            _write_rows(book, book.add_worksheet(name), columns, heading)
+        if tables:
+            _write_tables(book.add_worksheet("Summary"), tables, heading)
         try:
             book.close()
         except xlsxwriter.exceptions.FileCreateError as error:
             raise error.args[0] from None
+
+
+def _write_rows(book: Any, sheet: Any, columns: Mapping[str, Array], heading: Any) -> None:
+    for index, (name, column) in enumerate(columns.items()):
+        style = "@" if column.dtype == object else "General" if name in _WHOLE else _FORMATS.get(name, "#,##0.000")
+        longest = max(map(len, column), default=0) if column.dtype == object else 0
+        width = min(max(longest + 2, len(name) + 4), WIDEST)
+        sheet.set_column(index, index, width, book.add_format({"num_format": "yyyy-mm-dd" if name in DATES else style}))
+    sheet.write_row(0, 0, list(columns), heading)
+    sheet.freeze_panes(1, 1)
+    sheet.autofilter(0, 0, len(columns["item"]), len(columns) - 1)
+    dated = [name in DATES for name in columns]
+    for row, cells in enumerate(zip(*columns.values(), strict=True), 1):
+        for index, cell in enumerate(cells):
+            if not isinstance(cell, str):
+                if math.isfinite(cell):
+                    sheet.write_number(row, index, cell + 0.0)
+            elif cell and dated[index]:
+                sheet.write_datetime(row, index, date.fromisoformat(cell))
+            elif cell:
+                sheet.write_string(row, index, cell)
+
+
+def _write_tables(sheet: Any, tables: Sequence[Table], heading: Any) -> None:
+    sheet.set_column(0, 4, 32)
+    row = 0
+    for table in tables:
+        sheet.write_string(row, 0, table.title, heading)
+        for offset, cells in enumerate((table.headings, *table.rows), 1):
+            sheet.write_row(row + offset, 0, [show(cell) if isinstance(cell, Mapping) else cell for cell in cells])
+        row += len(table.rows) + 3

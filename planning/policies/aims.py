@@ -100,7 +100,7 @@ def _for_overall_fill_rate(curve: PriceCurve, target: float, calibration: Calibr
             f"where their fits expected {calibration.expected:.1%}. Expect {low:.1%} to {high:.1%}."
         ]
         if calibration.doubt.surprise > 1.1:
-            notes.append("The history is under a year, so the plan and its range allow for a season not yet seen.")
+            notes.append("The history is under a year, so the range allows for a season not yet seen.")
         if promised < target:
             notes.append(f"No amount of stock reached {target:.1%} in those replays.")
     if (share := np.sort(curve.fit.rate)[-FEW:].sum() / (curve.fit.rate.sum() or 1)) > 0.5:

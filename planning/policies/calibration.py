@@ -29,9 +29,9 @@ MOST_DOUBT, USUAL_POWER = 0.75, 0.78
 FULL_DRIFT, FULL_LUMPS, FULL_LUCK = 0.1, 0.5, 0.12
 # The log of the factor, either way, on the share short that a promise's range allows.
 NARROWEST_RANGE, WIDEST_RANGE = 0.1, 0.7
-# A season that the history has not seen multiplies the share short by this. That counts in full once one part in
+# A season that the history has not seen may multiply the share short by this. That counts in full once one part in
 # so many of the year is missing.
-UNSEEN_SEASONS, UNSEEN_IN_FULL = 2**0.5, 4
+UNSEEN_SEASONS, UNSEEN_IN_FULL = 2, 4
 # The kinds of item, after the three states of a lifetime.
 NEW, QUIET, KINDS = 3, 4, 5
 FEWEST_PERIODS = 12
@@ -56,7 +56,7 @@ class Doubt(NamedTuple):
     def surprise(self) -> float:
         """The factor on the share short for times of year that no replay can reach, if levels drift at all.
 
-        A promise allows for it once, and the low end of its range twice.
+        The low end of a promise's range allows for it.
         """
         return UNSEEN_SEASONS ** (self.unseen * self.drift)
 
@@ -92,7 +92,7 @@ class Calibration(NamedTuple):
         # What is usual comes from long histories, so it may not excuse a short one's replays.
         weight_of_usual = MOST_DOUBT * luck * doubt * (1 if usual_short > cautious_short else 1 - self.doubt.unseen)
         short = cautious_short ** (1 - weight_of_usual) * usual_short**weight_of_usual
-        return max(1 - short * self.doubt.surprise, 0)
+        return max(1 - short, 0)
 
 
 def range_about(promised: float, error: float, doubt: Doubt) -> tuple[float, float]:

@@ -76,7 +76,7 @@ def items_of(catalogue: Catalogue, fit: Fit, settings: Settings, stockout_cost: 
         "demand": fit.rate,
     }
     prices = np.column_stack([price + np.zeros(len(catalogue)) for price in Prices(*generated.prices(**values))])
-    review = np.full(len(catalogue), float(settings.review_period))
+    review = catalogue.review_periods(settings.review_period)
     sizes = np.maximum(catalogue.min_order, 1).astype(np.int64), packs.astype(np.int64)
     lowest = np.full(len(catalogue), 0 if settings.for_service else -FAR)
     if settings.cycle_service:

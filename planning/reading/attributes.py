@@ -55,15 +55,24 @@ class Attributes:
     def __init__(self, tables: list[tuple[SourceTable, Array]], faults: dict[int, str], reading: Reading) -> None:
         self.tables, self.faults, self.reading, self.settings = tables, faults, reading, reading.settings
         self.count = len(tables[0][1])
+        # Figures by role that stand before any table's, and rows that borrow another's place in the main table.
+        self.given: dict[str, Array] = {}
+        self.borrowing: tuple[SourceTable | None, Array] = None, np.zeros(self.count, dtype=bool)
         for table, rows in tables:
             for row in np.flatnonzero(np.isin(rows, list(table.faults))).tolist():
                 faults.setdefault(row, table.faults[rows[row]])
 
     def holding(self, role: str) -> list[tuple[SourceTable, Array]]:
-        return [(table, rows) for table, rows in self.tables if role in table.roles]
+        main, borrowed = self.borrowing
+        of_the_place = role in COUNT_ROLES and role != "min order quantity"
+        return [
+            (table, np.where(borrowed, -1, rows) if table is main and of_the_place else rows)
+            for table, rows in self.tables
+            if role in table.roles
+        ]
 
     def has(self, *roles: str) -> bool:
-        return any(map(self.holding, roles))
+        return any(self.holding(role) or role in self.given for role in roles)
 
     def refuse(self, rows: Array, reason: str) -> None:
         for row in np.flatnonzero(rows).tolist():
@@ -90,13 +99,18 @@ class Attributes:
                 self.refuse(~known, f"its '{role}' is neither yes nor no")
         return stopped
 
+    def side_texts(self, role: str) -> Array | None:
+        for table, _ in self.tables:
+            table.take(role)
+        return self.texts(role)
+
     def texts(self, role: str) -> Array | None:
         return next(
             (np.where(rows >= 0, table.texts(table.roles[role])[rows], "") for table, rows in self.holding(role)), None
         )
 
     def get(self, role: str, default: float | None = None, zero_is_blank: bool = False, signed: bool = False) -> Array:
-        values = np.full(self.count, math.nan)
+        values = self.given.get(role, np.full(self.count, math.nan))
         for table, rows in self.holding(role):
             cells = np.where(np.isnan(values) & (rows >= 0), self._cells(table, role)[rows], math.nan)
             unusable = (abs(cells) > LARGEST) | ((cells > 0) & (cells < 1e-30)) | ((cells < 0) & (not signed))
@@ -113,7 +127,7 @@ class Attributes:
             return counts(table, role)
         if role == "price":
             return per_unit(table, role)
-        if role in ("lead time", "shelf life"):
+        if role in ("lead time", "shelf life", "order cycle"):
             return self._times(table, role)
         unit = table.unit(role)
         if role in ("holding cost", "holding rate"):
@@ -121,7 +135,7 @@ class Attributes:
             if role == "holding cost":
                 return per_unit(table, role) * yearly
             return _as_share(table.numbers(role), "%" in table.heading(role)) * yearly
-        if role == "order cost":
+        if role in ("order cost", "minimum order value", "freight", "free freight from"):
             check_currency(table, role)
         if role in ("demand rate", "demand sd"):
             return table.numbers(role) * table.parsed(role).multiple
@@ -141,7 +155,7 @@ class Attributes:
             return np.where(np.isnan(timed), cells * self._days_in(unit, bool((bare > 0).any()), role), timed)
 
     def _days_in(self, unit: str | None, needed: bool, role: str = "lead time") -> float:
-        times = "lead times" if role == "lead time" else "shelf lives"
+        times = "shelf lives" if role == "shelf life" else f"{role}s"
         if needed and unit is None:
             question = f"does not say what unit the {times} are in; give --lead-time-unit days, weeks or months"
             self.reading.ask(question, "--lead-time-unit", "UNIT")
@@ -168,8 +182,8 @@ class Attributes:
         """The fields of a `Catalogue` that do not come from the history."""
         self.period, settings = period, self.settings
         price = self.get("price", settings.price, zero_is_blank=True)
-        if settings.budget:
-            self.refuse(np.isnan(price), "no price, which --budget needs")
+        if settings.budget or settings.cash is not None:
+            self.refuse(np.isnan(price), f"no price, which {'--budget' if settings.budget else '--cash'} needs")
         min_order = np.ceil(self.get("min order quantity", settings.min_order))
         pack_size, cap = (
             self.get("pack size", settings.pack_size, True),
@@ -193,20 +207,21 @@ class Attributes:
             "max_stock": cap,
             "fill_rate": self._fill_rates(),
             "least_stock": least,
-            "shelf_life": self.get("shelf life", self._default_shelf_life(), True) / DAYS[period],
+            "shelf_life": self.get("shelf life", self.time_given("shelf_life", math.inf), True) / DAYS[period],
             "current_min": self.raw("min"),
             "current_max": self.raw("max"),
         }
 
-    def _default_shelf_life(self) -> float:
-        """In days. A bare number is in the unit of lead times."""
-        if (given := self.settings.shelf_life) is None:
-            return math.inf
+    def time_given(self, option: str, default: float) -> float:
+        """An option's time in days. A bare number is in the unit of lead times."""
+        if (given := getattr(self.settings, option)) is None:
+            return default
         days = in_days(str(given), ".")
         if math.isnan(days) and (days := number(str(given), ".")) > 0:
-            days *= self._days_in(self.settings.lead_time_unit, True, "shelf life")
-        if not 0 < days < math.inf:
-            raise InputError(f"--shelf-life: '{given}' is not a time, such as 21 or '3 weeks'")
+            own = next((table.unit("lead time") for table, _ in self.holding("lead time")), None)
+            days *= self._days_in(self.settings.lead_time_unit or own, True, option.replace("_", " "))
+        if not 0 <= days < math.inf or (option == "shelf_life" and not days):
+            raise InputError(f"{flag(option)}: '{given}' is not a time, such as 21 or '3 weeks'")
         return days
 
     def _lead_days(self) -> Array:

@@ -9,17 +9,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, suggestion
 from ...models.laws.pmf import Array
 from ...runtime.files import PathLike
 from ..core.calendar import Calendar
 from ..core.catalogue import Catalogue
+from ..core.market import Market
 from ..core.settings import DAYS, per_year
 from .attributes import Attributes
 from .drivers import read_drivers
 from .gaps import known_periods
-from .grain import ITEMS, STOCK
+from .grain import ITEMS, OFFERS, STOCK, Grain
 from .keys import Keys
+from .market import Buying, holds_offers, listed_offers, read_offers
 from .names import ITEM_ROLES, KEY_ROLES, SALE_ROLES, rank
 from .questions import Reading
 from .sales import demand_in_rows
@@ -40,6 +42,8 @@ class Sources(NamedTuple):
     items: Any = None
     in_stock: Any = None
     stock: Any = None
+    offers: Any = None
+    suppliers: Any = None
     drivers: Mapping[str, Any] | None = None
 
     @property
@@ -48,7 +52,9 @@ class Sources(NamedTuple):
         return tuple(path for path in sources if isinstance(path, str | os.PathLike))
 
 
-def read_catalogue(sources: Sources, reading: Reading, ordering: bool = False) -> tuple[Catalogue, Attributes]:
+def read_catalogue(
+    sources: Sources, reading: Reading, ordering: bool = False
+) -> tuple[Catalogue, Attributes, Market | None]:
     """What the files leave open is asked of `reading`, which the caller closes."""
     roles = tuple(role for role in ITEM_ROLES if ordering or role not in STOCK_ROLES)
     place, alone = len(reading.notes), sources.demand is None
@@ -64,18 +70,29 @@ def read_catalogue(sources: Sources, reading: Reading, ordering: bool = False) -
                 reading.item_tables += further[-1:] * (not of_stock)
     history, read = _history(table, sources, reading)
     keys, faults = (history.keys, history.faults) if history else (Keys.of(table), {})
-    tables, chosen = [(table, np.arange(len(keys.items)))], np.ones(len(keys.items), dtype=bool)
+    keys, places, history = _with_warehouse(keys, history, further, reading)
+    tables, chosen = [(table, places)], np.ones(len(keys.items), dtype=bool)
+    offers = [] if sources.offers is None else [read_offers(sources.offers, reading)]
     for master in further:
         with reading.of(master.file):
-            found = _joined(master, keys)
+            if offering := ordering and not master.of_stock and holds_offers(master):
+                offers.append(listed_offers(master))
+            found = _joined(master, keys, STOCK if master.of_stock else OFFERS if offering else ITEMS)
         # A list of sales has selling prices at best, and a stock file is the more recent.
         tables.insert(0 if table.listed or master.of_stock else len(tables), (master, found))
         chosen &= (found >= 0) | (not master.narrowed)
     faults |= dict.fromkeys(np.flatnonzero(keys.items == "").tolist(), "the row has no item code")
     remarks = _repeats(keys, faults, reading.notes, shares_sales=not alone)
     attributes = Attributes(tables, faults, reading)
+    attributes.borrowing = table, places != np.arange(len(places))
+    if ordering:
+        for role in ("replaced by", "description", "supplier code"):
+            attributes.side_texts(role)
     with reading.of(sources.table):
         calendar, rate, sd = (history.calendar, *np.full((2, len(chosen)), math.nan)) if history else _rates(attributes)
+        attributes.period, buying = calendar.period, None
+        if offers or sources.suppliers is not None or reading.settings.cash is not None:
+            buying = Buying(offers, sources.suppliers, keys, attributes)
         fields = attributes.of_items(calendar.period)
     history, known = known_periods(history, sources.in_stock, reading)
     calendar = (history.calendar if history else calendar)._replace(named_today=reading.settings.today)
@@ -96,11 +113,12 @@ def read_catalogue(sources: Sources, reading: Reading, ordering: bool = False) -
         faults=faults,
         remarks=remarks,
     )
+    market, catalogue = buying.market(catalogue) if buying else (None, catalogue)
     if cells is not None:
         reading.accounts["history"].leave_out_unplanned(cells.sum(axis=1), catalogue)
     if sources.drivers:
         catalogue = replace(catalogue, drivers=read_drivers(sources.drivers, catalogue, reading))
-    return catalogue, attributes
+    return catalogue, attributes, market
 
 
 def _history(table: SourceTable, sources: Sources, reading: Reading) -> tuple[History | None, list[SourceTable]]:
@@ -119,11 +137,40 @@ def _history(table: SourceTable, sources: Sources, reading: Reading) -> tuple[Hi
         return demand_in_rows(sales, Keys.of(table)), [table, sales]
 
 
-def _joined(master: SourceTable, keys: Keys) -> Array:
+def _with_warehouse(
+    keys: Keys, history: History | None, further: list[SourceTable], reading: Reading
+) -> tuple[Keys, Array, History | None]:
+    """A warehouse sells nothing, so a history may lack its rows. Those added borrow a store's in the main table."""
+    name, places = reading.settings.warehouse, np.arange(len(keys.items))
+    if name is None:
+        return keys, places, history
+    if keys.locations is None:
+        raise InputError("--warehouse: the items have no locations; name their column with --column location=HEADER")
+    known = {
+        *keys.locations,
+        *(place for table in further if "location" in table.roles for place in table.texts(table.roles["location"])),
+    }
+    if (spelt := next((place for place in sorted(known) if place.casefold() == name.casefold()), None)) is None:
+        raise InputError(f"--warehouse: '{name}' is not a location in any file; {suggestion(name, sorted(known)[:30])}")
+    first = np.unique(keys.items, return_index=True)[1]
+    added = np.sort(first[~np.isin(keys.items[first], keys.items[keys.locations == spelt])])
+    if not len(added) or history is None:
+        return keys, places, history
+    keys = Keys(
+        np.append(keys.items, keys.items[added]), np.append(keys.locations, np.full(len(added), spelt, dtype=object))
+    )
+    return (
+        keys,
+        np.append(places, added),
+        history._replace(keys=keys, cells=np.pad(history.cells, ((0, len(added)), (0, 0)))),
+    )
+
+
+def _joined(master: SourceTable, keys: Keys, grain: Grain) -> Array:
     """Each item's row in a further table, or -1."""
     if master.of_stock and not stock_role(master):
         _take_quantity_as_stock(master)
-    combine(master, STOCK if master.of_stock else ITEMS, located=keys.locations is not None)
+    combine(master, grain, located=keys.locations is not None)
     found = keys.joined(Keys.of(master), master.name, master.notes)
     shared = np.bincount(found[found >= 0]).max() > 1
     if shared and stock_role(master) and keys.locations is not None and "location" not in master.roles:

@@ -27,6 +27,8 @@ class Grain(NamedTuple):
 # A list of sales has selling prices at best, and batches differ in what they cost and where they came from.
 SALES = STOCK = Grain(("price", "supplier"))
 ITEMS = Grain(())
+# Each row of offers is read for itself.
+OFFERS = Grain(("price", "supplier", "lead time", "min order quantity", "pack size", "price unit"))
 _OF_THE_ROW = (*KEY_ROLES, *SIDE_ROLES, "date", "year", "quantity")
 
 

@@ -77,4 +77,4 @@ def _as_seen(code: str) -> str:
 
 def _plain(code: str) -> str:
     """A code without what two exports may disagree on: leading zeros, case, spacing and Unicode form."""
-    return " ".join(unicodedata.normalize("NFKC", code).casefold().split()).lstrip("0")
+    return " ".join(unicodedata.normalize("NFKC", code).casefold().split()).lstrip("'0")

@@ -27,13 +27,16 @@ SALE_ROLES = (*KEY_ROLES, "year", "date", "quantity")
 ORDER_ROLES = (*KEY_ROLES, "due date", "quantity")
 # These qualify a row's quantity. They are looked for only in the kind of file that has a use for them.
 SIDE_ROLES = ("count date", "expiry date", "status", "received", "conversion factor", "unit of measure", "stock unit")
-SIDE_ROLES += ("currency",)
-ITEM_ROLES = tuple(role for role in SYNONYMS if role not in ("year", "date", "due date", "quantity", *SIDE_ROLES))
+SIDE_ROLES += ("currency", "replaced by", "description", "supplier code", "from quantity")
+TERM_ROLES = ("minimum order value", "freight", "free freight from", "order cycle")
+ITEM_ROLES = tuple(
+    role for role in SYNONYMS if role not in ("year", "date", "due date", "quantity", *SIDE_ROLES, *TERM_ROLES)
+)
 TEXT_ROLES = (*KEY_ROLES, "supplier", "discontinued", "active", "year", "date", "due date")
-TEXT_ROLES += tuple(role for role in SIDE_ROLES if role not in ("received", "conversion factor"))
+TEXT_ROLES += tuple(role for role in SIDE_ROLES if role not in ("received", "conversion factor", "from quantity"))
 # Counts of goods.
 COUNT_ROLES = ("on hand", "available", "reserved", "on order", "backlog", "quantity", "received", "min", "max")
-COUNT_ROLES += ("min order quantity", "max stock", "least stock")
+COUNT_ROLES += ("min order quantity", "max stock", "least stock", "from quantity")
 # A heading with a unit to convert ranks this much lower, one with a doubtful word lower again, and a mere hint last.
 CONVERTED, IN_DOUBT, HINTED = 300, 600, 1000
 _BRACKETS = re.compile(r"[(\[].*?[)\]]")

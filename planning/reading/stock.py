@@ -35,6 +35,11 @@ class Holdings(NamedTuple):
     reserved: Array
     listed: Array
 
+    def take(self, rows: Array) -> "Holdings":
+        return Holdings(
+            self.position.take(rows), self.lots.take(rows), self.expired[rows], self.reserved[rows], self.listed[rows]
+        )
+
 
 def read_position(catalogue: Catalogue, attributes: Attributes, open_orders: Any, reading: Reading) -> Holdings:
     """Each oddity is noted once, and on the rows that have it."""

@@ -27,6 +27,7 @@ class SourceTable:
     """`listed` says that each row is a sale or an order. Left as None, that is judged from the columns.
 
     A table `of_stock` may have several rows for an item. One `for_all` may have rows, or a header, with no item.
+    The column of the role `key` takes the place of the items.
     """
 
     def __init__(
@@ -38,6 +39,7 @@ class SourceTable:
         listed: bool | None = False,
         of_stock: bool = False,
         for_all: bool = False,
+        key: str = "item",
     ) -> None:
         self.reading, self.settings, self.notes = reading, reading.settings, reading.notes
         self.name = source.name if isinstance(source, Path) else "the frame"
@@ -46,7 +48,7 @@ class SourceTable:
         self._set_aside: list[tuple[str, Array]] = []
         self._thinned: set[int] = set()
         self._texts: dict[int, Any] = {}
-        self.layout = layout = best_layout(source, roles, reading, sheet, listed is None, for_all)
+        self.layout = layout = best_layout(source, roles, reading, sheet, listed is None, for_all, key)
         self.grid = layout.grid
         self.codes, self.lines = self._data_rows()
         self.listed = _is_list(layout, self.codes) if listed is None else listed

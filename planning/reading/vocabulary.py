@@ -146,6 +146,51 @@ SYNONYMS = {
         *("best before date", "use by", "use by date", "bbd", "sled"),
     ],
     "status": ["status", "order status", "line status", "po status", "state", "stock status", "stock type"],
+    "replaced by": ["replaced by", "successor", "superseded by", "replacement", "nachfolger", "remplacé par"],
+    "description": [
+        "description",
+        "item description",
+        "item name",
+        "product name",
+        "name",
+        "bezeichnung",
+        "désignation",
+    ],
+    "supplier code": [
+        *(
+            f"{party} {tag}"
+            for party in ("supplier", "vendor")
+            for tag in ("code", "sku", "item", "part no", "part number")
+        ),
+        *("supplier item code", "vendor product code", "supplier ref"),
+    ],
+    "from quantity": ["from quantity", "from qty", "from", "break quantity", "price break", "min qty", "ab menge"],
+    "minimum order value": [
+        *(
+            f"{least} {what}"
+            for least in ("minimum", "min")
+            for what in ("order value", "order amount", "value", "order")
+        ),
+        *("mov", "mindestbestellwert", "minimum"),
+    ],
+    "freight": [
+        "freight",
+        "freight cost",
+        "freight per delivery",
+        "shipping",
+        "shipping cost",
+        "delivery cost",
+        "fracht",
+    ],
+    "free freight from": [
+        *(
+            f"free {what} {word}".strip()
+            for what in ("freight", "shipping", "delivery")
+            for word in ("from", "above", "over", "")
+        ),
+        *("carriage paid", "frachtfrei ab", "franco"),
+    ],
+    "order cycle": ["order cycle", "review period", "order interval", "order every", "bestellrhythmus"],
     "currency": ["currency", "currency code", "währung", "valuta", "devise", "moneda", "moeda", "waluta"],
     "received": ["received", "delivered", "goods received"],
     "conversion factor": ["conversion factor", "uom conversion factor", "conversion", "units per uom"],

@@ -60,6 +60,8 @@ class Answer(NamedTuple):
     details: Mapping[str, Any] = {}
     # What a heuristic worked out, for the solver to go on from.
     work: Any = None
+    # The heuristic's policy that the solver started from, and the seconds that it took.
+    start: tuple[Policy, float] | None = None
 
     def noting(self, *notes: str) -> "Answer":
         return self._replace(notes=(*self.notes, *notes))

@@ -45,6 +45,7 @@ class Solution:
     trace: tuple[Mapping[str, Any], ...] = field(repr=False)
     seconds: float = field(compare=False)
     _found: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    _start: Any = field(default=None, repr=False, compare=False)
 
     @property
     def model(self) -> str:

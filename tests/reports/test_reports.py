@@ -92,9 +92,10 @@ def test_an_order_report_lists_the_urgent_and_draws_an_item_on_a_click(opened):
     items[[f"week {week}" for week in range(1, 13)]] = 10
     costs = dict(period="week", lead_time=2, lead_time_unit="weeks", order_cost=0, holding_cost=1, cycle_service=0.99)
     page = opened(lotwise.order(items.assign(**{"week 3": 17}), **costs))
-    assert page.locator("body > h2").all_inner_texts()[:3] == [
+    assert page.locator("section > h2").all_inner_texts() == [
         "Runs out before a delivery can arrive",
-        "To order",
+        f"To order from {HOSTILE}",
+        "To order from x",
         "Overstocked",
     ]
     page.click("tr[data-row]")
@@ -117,3 +118,12 @@ def test_a_plan_report_sorts_and_searches_a_hundred_thousand_items(opened):
     assert (page.inner_text(first), page.inner_text("#count")) == ("P77779", "1 to 11 of 11")
     page.click(first)
     assert page.inner_text("#name") == "P77779" and "order up to" in page.inner_text("#reason")
+
+
+def test_a_suppliers_page_has_its_total_against_its_minimum_and_the_reasons(opened):
+    items = pd.DataFrame({"item": ["a", "b"], "supplier": "x", "on hand": [0, 60], "weekly demand": 10, "price": 5})
+    terms = pd.DataFrame({"supplier": ["x"], "minimum order value": [1500]})
+    costs = dict(lead_time=2, lead_time_unit="weeks", order_cost=1, holding_rate=0.3, fill_rate=0.95)
+    section = opened(lotwise.order(items, suppliers=terms, **costs)).locator("section", has_text="To order from x")
+    assert "against a minimum of 1,500" in section.locator("caption").inner_text()
+    assert section.locator("td:visible", has_text="towards x's minimum value").count() == 2

@@ -1,0 +1,49 @@
+"""100,000 items at 1,000 suppliers with terms, against plain `order`. Give a folder to keep the made files in."""
+
+import csv
+import json
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from orders import made
+from timing import LOTWISE, fastest, report
+
+ITEMS, SUPPLIERS = 100_000, 1000
+
+
+def main(folder: Path) -> None:
+    random = np.random.default_rng(0)
+    with made(folder, ITEMS).open() as file:
+        head, *rows = csv.reader(file)
+    minimums, freights = random.choice([0, 2e4, 1e5, 3e5], SUPPLIERS), random.choice([0, 100, 500], SUPPLIERS)
+    tables = {
+        "supplied.csv": [[*head, "supplier"], *([*row, f"S{at % SUPPLIERS}"] for at, row in enumerate(rows))],
+        "terms.csv": [
+            ["supplier", "minimum order value", "freight", "free freight from"],
+            *([f"S{at}", minimums[at], freights[at], 2 * minimums[at] + 5e4] for at in range(SUPPLIERS)),
+        ],
+    }
+    for name, table in tables.items():
+        with (folder / name).open("w", newline="") as file:
+            csv.writer(file).writerows(table)
+    command = [*LOTWISE, "order", "supplied.csv", "--order-cost=25", "--holding-rate=0.25", "--fill-rate=0.95"]
+    summaries = []
+
+    def run(*more: str) -> None:
+        printed = subprocess.run(
+            [*command, "-o", "rows.csv", "--json", *more], cwd=folder, capture_output=True, check=True
+        )
+        summaries.append(json.loads(printed.stdout)["summary"])
+
+    report("with terms", *fastest([lambda: run("--suppliers", "terms.csv"), run], 1), "times as long as plain order")
+    print(
+        f"proved gap: {summaries[0]['proved_gap']:.2%}; the terms move {summaries[1]['order_value']:,.0f} to {summaries[0]['order_value']:,.0f}"
+    )
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(sys.argv[1] if len(sys.argv) > 1 else scratch))

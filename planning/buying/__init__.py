@@ -1,0 +1,1 @@
+"""From needs to purchase orders: suppliers' terms, several offers, cash, a warehouse, and successors."""
