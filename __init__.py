@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from .models.core.loading import load as load
     from .models.core.problem import Problem as Problem
     from .models.custom import Custom as Custom
+    from .models.distribution import Distribution as Distribution
+    from .models.dual_sourcing import DualSourcing as DualSourcing
     from .models.eoq.model import EOQ as EOQ
     from .models.finite_horizon import FiniteHorizon as FiniteHorizon
     from .models.joint_replenishment import JointReplenishment as JointReplenishment
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
     from .models.lot_sizing import LotSizing as LotSizing
     from .models.newsvendor import Newsvendor as Newsvendor
     from .models.periodic_review import PeriodicReview as PeriodicReview
+    from .models.perishable import Perishable as Perishable
     from .models.portfolio import Portfolio as Portfolio
     from .models.production import Production as Production
     from .models.safety_stock import SafetyStock as SafetyStock
@@ -54,6 +57,7 @@ if TYPE_CHECKING:
     from .symbolic.formulation import Case as Case
     from .symbolic.formulation import Formulation as Formulation
     from .symbolic.formulation import Printed as Printed
+    from .symbolic.process import Process as Process
 
 __version__ = "0.1.0"
 
@@ -75,6 +79,7 @@ _MODULES = {
     "solvers.sweep": "Sweep sweep",
     "symbolic.deriving.derivation": "Derivation",
     "symbolic.formulation": "Case Formulation Printed",
+    "symbolic.process": "Process",
     "runtime.tables": "Table",
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}

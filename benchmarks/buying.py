@@ -40,7 +40,7 @@ def main(folder: Path) -> None:
 
     report("with terms", *fastest([lambda: run("--suppliers", "terms.csv"), run], 1), "times as long as plain order")
     print(
-        f"proved gap: {summaries[0]['proved_gap']:.2%}; the terms move {summaries[1]['order_value']:,.0f} to {summaries[0]['order_value']:,.0f}"
+        f"proved gap: {summaries[0]['proved_gap']:.2%}; lines: {summaries[0]['lines']:,} for {summaries[1]['lines']:,}"
     )
 
 

@@ -42,6 +42,7 @@ def solve(
     time_limit: TimeLimit = 60,
     gap: Gap = 1e-6,
     trace: Annotated[bool, Option("--trace", help="Also print the heuristic's iterations.")] = False,
+    output: Output = None,
     plot: Plot = None,
     chart: Chart = None,
     settings: Settings = None,
@@ -51,10 +52,12 @@ def solve(
     from ..reports.wording import in_words
     from ..solvers.solve import solve
 
-    check_outputs([file], plot)
+    check_outputs([file], plot, tables=output)
     problem = read_problem(file, settings)
     solving = partial(solve, problem, method, solver=solver, time_limit=time_limit, gap=gap)
     solution = _without_numba(solving) if problem.is_small and method in ("auto", "search") else solving()
+    if output:
+        write_tables(output, solution.decision_table())
     if json:
         terminal.print_json(solution.to_dict())
     else:

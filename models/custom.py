@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field
@@ -12,12 +12,14 @@ from pydantic import BeforeValidator, Field
 from ..errors import InputError, suggestion
 from ..runtime.tables import Table
 from ..symbolic.cases import Layout, NumericCase
-from ..symbolic.domain import Domain
+from ..symbolic.domain import WHOLE, Domain
 from ..symbolic.formulation import Case, Expr, Formulation, free_names
 from ..symbolic.intervals import enclosure
+from ..symbolic.process import Process
 from ..symbolic.typeset import typeset
 from .core.fields import checked_number, each
 from .core.problem import Evaluation, Policy, Problem, Terms
+from .processes.problem import ProcessProblem
 
 
 class Custom(Problem):
@@ -37,9 +39,13 @@ class Custom(Problem):
         str, Annotated[Any, BeforeValidator(lambda value: each(partial(checked_number, smallest=0), value))]
     ] = Field(default_factory=dict)
 
+    def __new__(cls, /, **fields: Any) -> Any:
+        """A definition that runs period by period has methods of its own."""
+        return object.__new__(CustomProcess if cls is Custom and isinstance(fields.get("definition"), Process) else cls)
+
     def check_options(self) -> None:
-        if not isinstance(self.definition, Formulation):
-            raise InputError("definition: must be a lotwise.Formulation")
+        if not isinstance(self.definition, Process if isinstance(self, CustomProcess) else Formulation):
+            raise InputError("definition: must be a lotwise.Formulation or a lotwise.Process")
         needed = self.definition.parameters()
         for name in self.parameters:
             if name not in needed and name not in self.definition.written_names:
@@ -118,7 +124,8 @@ class Custom(Problem):
     ) -> "Custom":
         """`problem`'s definition with more terms and rules. A term takes the place of one of the same name."""
         if problem.beyond_definition:
-            raise InputError(f"this problem cannot be extended: {problem.beyond_definition}")
+            advice = "; extend problem.as_process() instead" * hasattr(problem, "as_process")
+            raise InputError(f"this problem cannot be extended: {problem.beyond_definition}{advice}")
         problem = problem.as_defined()
         before = problem.stated
         replaced = any(name in case.costs for case in before.all_cases() for name in costs)
@@ -150,6 +157,47 @@ class Custom(Problem):
         values = {name: problem.parameter_values()[name] for name in definition.parameters()}
         shared = {"fix": problem.fixed, "bounds": problem.bounds, "model": problem.model}
         return Extended(definition=definition, parameters=values, base=problem, note=note, **shared)
+
+
+class CustomProcess(ProcessProblem, Custom):
+    """A process of a user's own, within the `bounds` that they give."""
+
+    model: str = "custom"
+    note: str | None = None
+
+    system: ClassVar[str] = "process"
+
+    def measure(self, policy: Policy) -> Evaluation:
+        found = super().measure(policy)
+        return found._replace(notes=(*found.notes, self.note)) if self.note else found
+
+    def check_options(self) -> None:
+        super().check_options()
+        if self.fix:
+            raise InputError("fix: a process decides by its state; give bounds, a constraint, or a rule to evaluate")
+        self.period.start  # noqa: B018 (it is checked when it is first worked out)
+
+    def box(self) -> Mapping[str, Domain]:
+        names = (*self.definition.state_names, *self.definition.decision_names)
+        self._check_names(self.bounds, "bounds", dict.fromkeys(names, WHOLE))
+        domains = {name: Domain.of(self.definition.symbols[name])._replace(step=1) for name in names}
+        domains = {
+            name: domain._replace(low=max(domain.low, 1) if domain.positive else domain.low)
+            for name, domain in domains.items()
+        }
+        domains |= {name: domains[name].within(bound.low, bound.high) for name, bound in self.bounds.items()}
+        for name in (name for name, domain in domains.items() if domain.empty):
+            raise InputError(f"bounds.{name}: no whole number lies within them")
+        return domains
+
+    def bounded_names(self) -> Mapping[str, Domain]:
+        return self.box()
+
+    def named_quantities(self, policy: Policy) -> dict[str, float]:
+        return {}
+
+    def _repr_html_(self) -> str:
+        return Problem._repr_html_(self)
 
 
 class Extended(Custom):

@@ -17,8 +17,9 @@ from ..errors import InputError, no_finite_optimum
 from ..runtime.tables import Table
 from ..symbolic.domain import WHOLE, Domain
 from .core.built_in import BuiltInProblem
+from .core.discovery import model_class
 from .core.fields import Amount, Whole, checked_number
-from .core.problem import Evaluation, Policy
+from .core.problem import Evaluation, Policy, Problem
 from .core.service import charged
 from .generated import finite_horizon as generated
 from .generated.finite_horizon import Prices
@@ -27,6 +28,7 @@ from .laws.durations import tag_of
 from .laws.lattice import less, moved, short_and_left
 from .laws.pmf import SMALL_SD, STEEP, Pmf, check_size
 from .laws.single_period import NORMAL, WHOLE_UNITS, OnePeriod
+from .processes.problem import BORROWED
 
 if TYPE_CHECKING:
     from ..symbolic.formulation import Formulation
@@ -183,6 +185,35 @@ class FiniteHorizon(BuiltInProblem):
     def definition_stops_at(self) -> str:
         values = self.parameter_values()
         return f"order_up_to below {values['lowest'] + values['levels']}"
+
+    def as_process(self) -> Problem:
+        """The same system as a `Process` in the period and the net stock, which `extend` can change."""
+        from sympy import Idx, IndexedBase, Max, Min, symbols
+
+        from ..symbolic.process import Process
+        from .processes.definition import if_ordering
+
+        if self.lead_time:
+            raise InputError("lead_time: the process is for immediate delivery")
+        count, width = len(self.pmfs), max(pmf.stop for pmf in self.pmfs)
+        period, stock, order = symbols("period stock order", integer=True)
+        demand, chance = Idx("demand", width), IndexedBase("chance", shape=(count, width), nonnegative=True)
+        net, most = stock + order - demand, sum(pmf.stop for pmf in self.pmfs)
+        top = max(most, self.initial_stock)
+        definition = Process(
+            states={period: Min(period + 1, count - 1), stock: net},
+            decisions=[order],
+            costs=_terms(if_ordering(1, order), order, Max(net, 0), Max(-net, 0)),
+            constraints=[stock + order <= top],
+            periods=count,
+            start={period: 0, stock: self.initial_stock},
+            chances={demand: chance[period, demand]},
+        )
+        values = {name: getattr(self, name) for name in ("order_cost", "unit_cost", "holding_cost", "backorder_cost")}
+        values["chance"] = [pmf.head(width) / pmf.chances.sum() for pmf in self.pmfs]
+        ends = {"period": (0, count - 1), "stock": (-most, top), "order": (0, top + most)}
+        bounds = {name: {"min": low, "max": high} for name, (low, high) in ends.items()}
+        return model_class("custom")(definition=definition, parameters=values, bounds=bounds, note=BORROWED)
 
     def formulation(self) -> "Formulation":
         from sympy import Eq, Function, IndexedBase, Max, Min, Piecewise, Sum, Symbol

@@ -85,7 +85,7 @@ def _cost_along(solutions: Solutions, name: str, axes: Any) -> None:
     mark_solutions(axes, solutions, lambda solution: (_first(solution.policy[name]), solution.cost))
     label = "first review interval" if isinstance(best.policy[name], tuple) else name.replace("_", " ")
     held = ", with the other decisions held" * (len(best.policy) > 1)
-    axes.set(title=f"Cost against {label}", xlabel=label + held, ylabel=f"cost {problem.cost_basis}")
+    axes.set(title=f"Cost against {label}", xlabel=label + held, ylabel=f"cost {problem.cost_words}")
     # Far from the best policy the cost may soar, which would flatten the part that matters.
     highest = max(solution.cost for solution in solutions.values()) + abs(best.cost) / 2
     if best.cost and np.nanmax(costs) > highest:

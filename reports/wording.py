@@ -3,6 +3,7 @@
 from typing import Any
 
 from ..models.core.fields import members
+from ..runtime.tables import Described
 from ..solvers.core.solution import Solution
 
 CLAIMS = {
@@ -13,7 +14,7 @@ CLAIMS = {
 
 
 def in_words(solution: Solution) -> str:
-    cost = f"{_short(solution.cost)} {solution.problem.cost_basis}"
+    cost = f"{_short(solution.cost)} {solution.problem.cost_words}"
     if not solution.policy:
         return f"Hold no stock, and take every shortage. That costs {cost}."
     values = {name: _short(value) for name, value in solution.policy.items() if not isinstance(value, dict)}
@@ -22,7 +23,7 @@ def in_words(solution: Solution) -> str:
     rule = rule.format(**values) if rule else general
     if solution.profit is not None:
         claim = CLAIMS[solution.status].replace("costs less", "earns more").replace("least", "most")
-        return f"{rule} That earns {_short(solution.profit)} {solution.problem.cost_basis}, {claim}."
+        return f"{rule} That earns {_short(solution.profit)} {solution.problem.cost_words}, {claim}."
     words = f"{rule} That costs {cost}, {CLAIMS[solution.status]}."
     if solution.status != "optimal" and solution.lower_bound is not None and solution.cost > 0:
         words += f" It is proved to be within {100 * (1 - solution.lower_bound / solution.cost):.2g}% of the least."
@@ -32,6 +33,8 @@ def in_words(solution: Solution) -> str:
 def _short(value: Any) -> str:
     if value is None:
         return "never"
+    if isinstance(value, Described):
+        return str(value)
     if isinstance(value, tuple | list):
         parts = [f"{entry:.3g}" if isinstance(value, tuple) else _short(entry) for entry in members(value)]
         return ", ".join(parts if len(parts) <= 12 else [*parts[:3], "…", parts[-1]])

@@ -14,6 +14,10 @@ _FORMULA = re.compile(r"[=@\t\r]|[+-](?![\d.]*(e[+-]?\d+)?$)")
 _QUOTED = re.compile(r'[",\r\n]')
 
 
+class Described:
+    """A part of a result that is too large for JSON, which gets its text."""
+
+
 def show(value: Any) -> str:
     """A value as people read it: seven significant figures, and a policy as its named values."""
     if value is None:
@@ -40,7 +44,7 @@ def plain(value: Any) -> Any:
         return {name: plain(entry) for name, entry in value.items()}
     if isinstance(value, list | tuple):
         return [plain(entry) for entry in value]
-    return value
+    return str(value) if isinstance(value, Described) else value
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,9 @@ from ..errors import LotwiseError
 from ..models.core.fields import members
 from ..models.core.loading import load
 from ..models.core.problem import Problem
+from ..models.processes.problem import ProcessProblem
 from ..runtime.tables import show
+from ..symbolic.deriving.bellman import bellman
 from ..symbolic.deriving.derivation import Derivation
 from ..symbolic.deriving.handout import Handout
 from .core.solution import Solution
@@ -33,6 +35,8 @@ def derive(problem: Problem | Solution) -> Derivation:
 
 def derivation_of(problem: Problem, answer: Solution | str) -> Derivation:
     """`answer` is the solution, or why there is none."""
+    if isinstance(problem, ProcessProblem):
+        return bellman(problem.model, problem.period.process, problem.parameter_values(), _about_a_process(answer))
     policy, cases = None, []
     if isinstance(answer, str):
         about = answer
@@ -45,5 +49,15 @@ def derivation_of(problem: Problem, answer: Solution | str) -> Derivation:
         about = f"Found by the {answer.method}, with the status {answer.status}."
         policy, cases = answer.policy, problem.numeric_cases
     return Handout(problem.stated, problem.parameter_values(), cases, policy, about).derivation(
-        problem.model, problem.cost_basis
+        problem.model, problem.cost_words
     )
+
+
+def _about_a_process(answer: Solution | str) -> list[str]:
+    if isinstance(answer, str):
+        return [answer]
+    rule = (answer.problem.sentence(answer.policy) or "").format(**answer.policy)
+    return [
+        f"The {answer.method} found a cost of {answer.cost:.7g}, with the status {answer.status}. {rule}",
+        *answer.notes,
+    ]

@@ -16,7 +16,7 @@ from .core.methods import own
 from .core.simulation import MAX_EVENTS, MAX_EVENTS_PER_RUN, System
 from .core.simulation_events import TOTALS
 from .core.solution import Frozen
-from .solve import evaluate
+from .solve import evaluate, solve
 
 CONFIDENCE = 0.95
 # By default a replication runs for this many events, but for no fewer and no more cycles than these.
@@ -75,14 +75,14 @@ class Simulation:
 
 def simulate(
     problem: Problem,
-    policy: Policy,
+    policy: Policy | None = None,
     *,
     seed: int = 0,
     replications: int = 200,
     horizon: float | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Simulation:
-    """Run a policy event by event. `horizon` is each replication's length; `progress` gets the share done.
+    """Run a policy, by default the best. `horizon` is each replication's length; `progress` gets the share done.
 
     >>> problem = lotwise.load({"model": "eoq", "demand": 100, "order_cost": 8, "holding_cost": 1})
     >>> round(lotwise.simulate(problem, {"quantity": 50}).mean, 6)
@@ -93,7 +93,7 @@ def simulate(
     problem = load(problem).as_defined()
     if seed < 0 or not 2 <= replications <= 1_000_000 or not (horizon is None or 0 < horizon < math.inf):
         raise InputError("seed must be at least 0, replications from 2 to 1,000,000, and horizon above 0")
-    exact = evaluate(problem, policy)
+    exact = solve(problem) if policy is None else evaluate(problem, policy)
     random, notes = np.random.default_rng(seed), ()
     if hasattr(own(problem, "simulation"), "replicate") and exact.policy:
         horizon = math.ceil(horizon or PERIODS)

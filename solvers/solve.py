@@ -120,6 +120,8 @@ def _first_answer(problem: Problem, method: str, options: Options) -> tuple[str,
 def _the_only_policy(problem: Problem) -> Policy | None:
     """If `[fix]` and `[bounds]` leave nothing to decide."""
     held = {name: domain for name, domain in problem.domains.items() if name not in problem.fixed}
+    if not problem.general_heuristic and not problem.domains:  # A process decides by its state.
+        return None
     if not all(domain.fixed for domain in held.values()):
         return None
     try:
@@ -155,13 +157,16 @@ def _by_solver(problem: Problem, options: Options) -> tuple[str, Answer]:
 
 
 def _starts_warm(problem: Problem) -> bool:
-    return bool(own(problem, "heuristic")) or len(problem.layout.places) <= MANY_DECISIONS
+    return bool(own(problem, "heuristic")) or (
+        problem.general_heuristic and len(problem.layout.places) <= MANY_DECISIONS
+    )
 
 
 def _heuristic_start(problem: Problem, options: Options) -> Answer | None:
     """The heuristic's answer. Its failure to find one proves nothing, so it is not an error here."""
     try:
-        return own_or_general(problem, "heuristic").solve(problem, options)
+        heuristic = own_or_general(problem, "heuristic")
+        return heuristic and heuristic.solve(problem, options)
     except InputError:
         raise
     except LotwiseError:
@@ -205,7 +210,7 @@ def _priced(problem: Problem, method: str, answer: Answer, gap: float, started: 
             raise InfeasibleError(f"the {method} found no feasible policy: {breach}")
         notes += (f"{BREACH}: {breach}.",)
     if not evaluation.exact and answer.policy is not None:
-        status = "feasible"
+        status, bound = "feasible", bound if problem.general_heuristic else None
     elif bound is not None and not proves(cost, bound, SPOILT_BOUND):
         status, bound = "feasible", None
         notes += ("The solver's bound is above the true cost, so rounding has spoilt it and it is dropped.",)

@@ -15,7 +15,7 @@ from .core.answer import price
 from .core.solution import Solution
 from .instances import points_of
 from .own_rules import Rule, checked_rules, tried
-from .solve import checked_options, evaluate, solve
+from .solve import checked_options, evaluate, methods_of, solve
 
 PROVED = ("optimal", "do-not-stock")
 # A gap of less than this many percent is rounding.
@@ -129,7 +129,7 @@ def sweep(
     keys, by = tuple(dict.fromkeys(key for point in points for key in point)), (by,) if isinstance(by, str) else by
     for key in (key for key in by if key not in keys):
         raise InputError(f"by: '{key}' is not a key of this study; {suggestion(key, keys)}")
-    rules = {"heuristic": None} | checked_rules(heuristics)
+    rules = dict.fromkeys({"heuristic"} & set(methods_of(problem))) | checked_rules(heuristics)
     added = [column for name in rules for column in _columns(name)]
     for column in set(added) & {*keys, *problem.decisions()}:
         raise InputError(f"heuristics: a column would be called {column}, as a key is; choose another name")
@@ -140,7 +140,9 @@ def sweep(
     if unproved := sum(result.row["status"] not in (*PROVED, "no answer") for result in results):
         notes.append(f"{unproved:,} optima are not proved; gaps there are from the best policy that was found.")
     last = ["cost", *added, "note"]
-    seen = dict.fromkeys([*keys, *(name for result in results for name in result.row), *added[2:]])
+    seen = dict.fromkeys(
+        [*keys, *(name for result in results for name in result.row), *added[2 * ("heuristic" in rules) :]]
+    )
     names = [*(name for name in seen if name not in last), *(name for name in last if name in seen)]
     records = [{name: result.row.get(name) for name in names} for result in results]
     table = Table.of(f"{problem.model}: the best policy at each point", records)

@@ -43,7 +43,7 @@ def test_imports_form_no_circle():
 @pytest.mark.parametrize(
     ("layer", "order"),
     [
-        ("solvers", ["core", "backends", "general", "bands", "systems"]),
+        ("solvers", ["core", "backends", "general", "bands", "processes", "systems"]),
         ("planning", ["core", "reading", "forecasting", "policies", "ordering", "buying", "output"]),
     ],
 )

@@ -66,6 +66,9 @@ class Problem(Record):
     # What the cost is for, in words, and whether it can be written as a program.
     cost_basis: ClassVar[str] = "per unit time"
     has_program: ClassVar[bool] = True
+    general_heuristic: ClassVar[bool] = True
+    # The folder of its methods, if that is not named after the model.
+    system: ClassVar[str] = ""
     # The keys of the file that `lotwise new` prints, beyond the required fields' own examples.
     example: ClassVar[Mapping[str, Any]] = {}
 
@@ -229,6 +232,17 @@ class Problem(Record):
 
         return values_of_formulas(formulas, self.stated, {**self.parameter_values(), **self.fixed}, self.shape_of)
 
+    @property
+    def cost_words(self) -> str:
+        return self.cost_basis
+
+    def decide(self, policy: Policy, state: Mapping[str, Any]) -> dict[str, Any]:
+        raise InputError(f"{self.model} has no states to decide in; its policy is the answer")
+
+    def decision_table(self, policy: Policy) -> Table:
+        """The policy as rows, for a file."""
+        return self.breakdown(policy) or Table.of("The policy", [policy])
+
     def breakdown(self, policy: Policy) -> Table | None:
         """The policy by item, period or stage, where it has such parts."""
         return None
@@ -310,6 +324,9 @@ class Problem(Record):
             if name not in decisions:
                 raise InputError(f"{table}.{name}: is not a decision of {self.model}; {suggestion(name, decisions)}")
 
+    def bounded_names(self) -> Mapping[str, Domain]:
+        return self.decisions()
+
     def check_options(self) -> None:
         """Raise `InputError` if the keys do not fit together."""
 
@@ -319,7 +336,7 @@ class Problem(Record):
         if self.fixed:
             self._checked_entries(self.fixed, "fix")
         if self.bounds:
-            self._check_names(self.bounds, "bounds", self.decisions())
+            self._check_names(self.bounds, "bounds", self.bounded_names())
         return self
 
     def to_dict(self) -> dict[str, Any]:

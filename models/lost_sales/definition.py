@@ -6,6 +6,7 @@ from sympy import Abs, Function, IndexedBase, Lambda, Max, Min, Piecewise, Sum, 
 
 from ...symbolic.formulation import Expr, Formulation
 from ...symbolic.functions import Stationary
+from ...symbolic.process import Process
 from ..core.symbols import (
     AVERAGES,
     LOST_SALES_FIGURES,
@@ -15,6 +16,7 @@ from ..core.symbols import (
     stock_code,
     stockout_cost,
 )
+from ..processes.definition import CHANCES, LETTERS, demand, if_ordering
 
 point = symbols("reorder_point", integer=True, nonnegative=True)
 top, cap, levels, largest = symbols("order_up_to max_order levels largest", integer=True, positive=True)
@@ -66,6 +68,28 @@ def formulation(lead_time: int) -> Formulation:
             "In a period the order that is due arrives, a new one Q is placed, and the demand k comes with chance f.",
             "The digits z of a state i, to the base n, are the stock x and the open orders. P is its long-run chance.",
         ],
+    )
+
+
+def process(lead_time: int) -> Process:
+    """The position is kept within `top`, above which an order never pays."""
+    stock, placed, highest = symbols("stock order top", integer=True, nonnegative=True)
+    open_orders = IndexedBase("open_orders", shape=(max(lead_time - 1, 0),))
+    waiting = [open_orders[at] for at in range(lead_time - 1)]
+    on_shelf, (arriving, *later) = (stock, [*waiting, placed]) if lead_time else (stock + placed, [0])
+    left = Max(on_shelf - demand, 0, evaluate=False)
+    figures = {
+        AVERAGES.order_rate: if_ordering(1, placed),
+        AVERAGES.on_hand: left,
+        AVERAGES.shortage_rate: Max(demand - on_shelf, 0, evaluate=False),
+    }
+    return Process(
+        states={stock: left + arriving, **dict(zip(waiting, later, strict=True))},
+        decisions=[placed],
+        costs={name: term.xreplace(figures) for name, term in lost_sales_costs().items()},
+        constraints=[stock + sum(waiting) + placed <= highest],
+        chances=CHANCES,
+        letters=LETTERS,
     )
 
 

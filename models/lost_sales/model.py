@@ -18,14 +18,16 @@ from ...errors import InfeasibleError
 from ...runtime.budget import clock
 from ...symbolic.domain import COUNT, Domain
 from ..core.built_in import BuiltInProblem
+from ..core.discovery import model_class
 from ..core.fields import Amount, Positive, Whole
-from ..core.problem import Evaluation, Policy
+from ..core.problem import Evaluation, Policy, Problem
 from ..core.service import NO_SERVICE, charged
 from ..generated import lost_sales as generated
 from ..generated.lost_sales import Prices
 from ..laws.lattice import Curve
 from ..laws.pmf import Array, Pmf, check_size
 from ..laws.single_period import OnePeriod, WholeDemand, draws
+from ..processes.problem import BORROWED, chances_of
 from . import chain
 
 if TYPE_CHECKING:
@@ -210,6 +212,18 @@ class LostSales(BuiltInProblem):
     @property
     def definition_stops_at(self) -> str:
         return f"order_up_to below {self.parameter_values()['levels']}"
+
+    def as_process(self) -> Problem:
+        """The same system as a `Process`, whose policy may look at every open order, and which `extend` can change."""
+        from .definition import process
+
+        top = self._tops()[0][0]
+        values = {name: getattr(self, name) for name in ("order_cost", "holding_cost", "stockout_cost")}
+        definition = process(self.lead_time)
+        bounds = {name: {"min": 0, "max": top} for name in (*definition.state_names, "order")}
+        return model_class("custom")(
+            definition=definition, parameters=values | chances_of(self.pmf) | {"top": top}, bounds=bounds, note=BORROWED
+        )
 
     def formulation(self) -> "Formulation":
         from .definition import formulation

@@ -80,6 +80,13 @@ def curves_of(
     )
     weight = FORESEEN if settings.cash is None else FORESEEN_WITH_CASH
     cost += weight * (usual_price + holding + (fixed + terms) / np.maximum(least, 1)) * np.maximum(least - in_time, 0)
+    if settings.for_each_item:  # What is foreseen to run short before a delivery counts at its price.
+        arrives = (
+            demand_until(outlook.mean[offers.item], time)
+            for time in (offers.lead_time, catalogue.lead_time[offers.item])
+        )
+        early, usual = (np.maximum(demand - decision.held[offers.item], 0)[:, None] for demand in arrives)
+        cost += usual_price * np.where(quantity > 0, early, usual)
     best = np.full(len(catalogue), np.inf)
     np.minimum.at(best, offers.item, cost.min(axis=1))
     running = (

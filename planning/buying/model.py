@@ -90,7 +90,7 @@ def solved(points: Points, items: Array, ceiling: float, seconds: float) -> tupl
         "cash": min(points.cash, most),
     }
     bounds = {name: {"max": 1} for name in ("chosen", "delivers", "free")}
-    problem = Purchases(definition=definition(), parameters=parameters, bounds=bounds)
+    problem = Purchases(definition=definition(), parameters=parameters, bounds=bounds)  # pyright: ignore[reportArgumentType]
     answer = linear.solve(problem, Options(time_limit=seconds))
     chosen = np.flatnonzero((answer.policy or {})["chosen"])
     return Choice(offer[chosen], column[chosen]), answer.lower_bound or 0.0

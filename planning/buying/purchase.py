@@ -75,7 +75,7 @@ def best_choice(points: Points, running: float) -> tuple[Choice, float, float]:
         from .model import solved  # SymPy and Pyomo take seconds to import.
 
         try:
-            better, bound = solved(points, items, now[part] * (1 + PROVED), deadline - clock() + 1)
+            better, bound = solved(points, items, float(now[part]) * (1 + PROVED), deadline - clock() + 1)
         except LotwiseError:
             continue
         trial = Choice(choice.offer.copy(), choice.point.copy())

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from ...models.laws.counts import quantile
 from ...models.laws.pmf import Array
-from .counts import quantile
 from .outlook import Outlook
 from .seasons import fading
 from .trials import Trials

@@ -6,12 +6,12 @@ p/(h·R) / (1 + CROWDING·L/R). The catalogue's own replays then scale those odd
 
 import numpy as np
 
+from ...models.laws.counts import quantile
 from ...models.laws.pmf import Array
 from ..core.catalogue import Catalogue
 from ..core.position import Position, demand_until
 from ..core.settings import Settings
 from ..forecasting import learner
-from ..forecasting.counts import quantile
 from ..forecasting.hindsight import hindsight
 from ..forecasting.outlook import Outlook
 from ..forecasting.trials import trials_of

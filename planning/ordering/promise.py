@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...models.laws.counts import loss, quantile
 from ...models.laws.pmf import Array
 from ..core.settings import Settings
-from ..forecasting.counts import loss, quantile
 from ..forecasting.outlook import Outlook
 from ..forecasting.trials import trials_of
 from ..policies.calibration import Doubt, range_about

@@ -9,12 +9,12 @@ import numpy as np
 from ...models.bands.level_costs import BELOW_UNSTOCKED, FAR, Limits, Prices
 from ...models.bands.normal_stock import NormalSystem
 from ...models.generated import bands as generated
+from ...models.laws.counts import quantile
 from ...models.laws.normal import Brownian
 from ...models.laws.pmf import Array
 from ...runtime.compiled import kernel
 from ..core.catalogue import Catalogue
 from ..core.settings import Settings, per_year
-from ..forecasting.counts import quantile
 from ..forecasting.outlook import NORMAL, Fit
 from .one_item import CAPPED, DO_NOT_STOCK, KEPT_FRESH, SET_BY_HAND, Outcome, smooth_policy, whole_policy
 

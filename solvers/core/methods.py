@@ -24,7 +24,7 @@ SOLVERS = str(__package__).rpartition(".")[0]
 
 def system_name(problem: Problem) -> str:
     """The name of a model's folders."""
-    return str(type(problem).model_fields["model"].default).replace("-", "_")
+    return problem.system or str(type(problem).model_fields["model"].default).replace("-", "_")
 
 
 def own(problem: Problem, job: Job) -> Any:
@@ -39,7 +39,7 @@ def own_or_general(problem: Problem, job: Job) -> Any:
     """The same, but a program and a heuristic fall back on those that serve any definition."""
     if module := own(problem, job):
         return module
-    if job == "heuristic" or (job == "program" and problem.has_program):
+    if (job == "heuristic" and problem.general_heuristic) or (job == "program" and problem.has_program):
         return import_module(f"{SOLVERS}.general.{job}")
     return None
 

@@ -66,6 +66,14 @@ class Solution:
         """The model's distributions under this policy, computed when first asked for."""
         return Frozen({**self.problem.details(self.policy), **self._found} if self.policy else {})
 
+    def decide(self, **state: Any) -> dict[str, Any]:
+        """A process's decisions in a state, as in `decide(stock=3)`. Over a horizon, `period` counts from 0."""
+        return self.problem.decide(self.policy, state)
+
+    def decision_table(self) -> Table:
+        """The policy as rows: for a process, its decisions in every state."""
+        return self.problem.decision_table(self.policy)
+
     def to_dict(self) -> dict[str, Any]:
         always = (
             "model",

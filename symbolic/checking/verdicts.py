@@ -86,7 +86,7 @@ def verdict_on(
     ]
     if not all(isinstance(rule, Boolean) and not rule.is_Symbol for rule in given):
         raise InputError("given: must be a list of conditions, such as [T >= M]")
-    relation = printed if derived is sympy.true and not isinstance(printed, sympy.Expr) else None
+    relation: Any = printed if derived is sympy.true and not isinstance(printed, sympy.Expr) else None
     sides = list(relation.args) if isinstance(relation, sympy.Rel) else [printed, derived]
     try:
         finding = _finding(relation, sides, given, constraints, claim.at)

@@ -75,7 +75,7 @@ def joins_bend_up(cases: Sequence[NumericCase], decisions: Sequence[Expr]) -> bo
     if len(splitting) != 1 or not splitting <= set(variables.values()):
         return False
     (decision,), real = splitting, sympy.Dummy(real=True)
-    spans = [attempt(sympy.And(*rules).xreplace({decision: real}).as_set) for rules, _ in pieces]
+    spans: list[Any] = [attempt(sympy.And(*rules).xreplace({decision: real}).as_set) for rules, _ in pieces]
     if not all(isinstance(span, sympy.Interval) for span in spans):
         return False
     ordered = sorted(zip(spans, (cost for _, cost in pieces), strict=True), key=lambda piece: piece[0].start)

@@ -32,9 +32,12 @@ def problems(holding_cost):
         "finite-horizon": dict(demand=[COIN, COIN], order_cost=1, backorder_cost=9),
         "lost-sales": dict(demand=COIN, stockout_cost=9, lead_time=1),
         "unreliable-supply": dict(demand=100, order_cost=8, stockout_cost=5, disruption_rate=1, recovery_rate=9),
+        "perishable": dict(demand=poisson(1), shelf_life=2, stockout_cost=9, waste_cost=1),
+        "dual-sourcing": dict(demand=COIN, lead_time=2, express_unit_cost=2, backorder_cost=9),
     }
     return {model: keys | {"holding_cost": holding_cost} for model, keys in with_holding_cost.items()} | {
         "joint-replenishment": dict(order_cost=10, items=[item | {"name": "a"}, item | {"name": "b", "demand": 1}]),
+        "distribution": dict(stages=[shop | {"demand": poisson(0.05), "backorder_cost": 90}, plant]),
         "serial": dict(demand=poisson(0.2), backorder_cost=40, stages=[shop, plant]),
         "safety-stock": dict(
             stages=[shop | {"demand": normal(9, 2)}, plant], arcs=[{"from": "plant", "to": "shop"}], safety_factor=2
@@ -50,6 +53,9 @@ TERMS = {
     "finite_horizon.py": "on_hand",
     "joint_replenishment.py": "on_hand",
     "serial.py": "on_hand",
+    "distribution.py": "on_hand",
+    "perishable.py": "sum(left[1:])",
+    "dual_sourcing.py": "Max(net, 0, evaluate=False)",
     "safety_stock.py": "on_hand",
 }
 SCRIPT = """
@@ -96,6 +102,9 @@ def test_the_own_methods_give_way_when_a_term_changes_shape(package_copy):
     answers = answers_after("{term} * (1 + {figure} / 2)", package_copy, ["search"], 2)
     for model, keys in problems(1).items():
         answer = answers[model]["search"]
+        if model in ("perishable", "dual-sourcing"):  # Their search is written from the definition, so it follows.
+            assert answer["cost"] > lotwise.solve(keys | {"model": model}).cost
+            continue
         assert answer["method"] != "search" and any("gave way" in note for note in answer["notes"]), model
         before = lotwise.evaluate(keys | {"model": model}, answer["policy"])
         extra = answer["cost"] - before.cost

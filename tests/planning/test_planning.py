@@ -9,7 +9,7 @@ import pandas as pd
 import polars as pl
 import pytest
 from lotwise.models.bands.level_costs import FAR
-from lotwise.planning.core.options import Options
+from lotwise.planning.core.options import OrderOptions
 from lotwise.planning.core.settings import Settings
 from lotwise.planning.output import writing
 from lotwise.planning.policies.policies import Items
@@ -264,4 +264,4 @@ def test_heavy_items_in_larger_units_get_nearly_their_exact_policies():
 
 
 def test_every_setting_is_spelt_out_as_an_option():
-    assert Options.__annotations__.keys() == Settings.model_fields.keys()
+    assert OrderOptions.__annotations__.keys() == Settings.model_fields.keys()

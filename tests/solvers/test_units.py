@@ -15,7 +15,7 @@ DIMENSIONS = {
     key: powers
     for keys, powers in {
         "order_cost review_cost transfer_cost": (1, 0, 0),
-        "stockout_cost unit_cost selling_price salvage_value added_cost": (1, -1, 0),
+        "stockout_cost unit_cost express_unit_cost waste_cost selling_price salvage_value added_cost": (1, -1, 0),
         "holding_cost backorder_cost plant_holding_cost": (1, -1, -1),
         "demand rate production_rate": (0, 1, -1),
         "sd": (0, 1, -0.5),
@@ -25,7 +25,7 @@ DIMENSIONS = {
     }.items()
     for key in keys.split()
 }
-BY_PERIOD = {"newsvendor", "lot-sizing", "finite-horizon", "lost-sales", "safety-stock"}
+BY_PERIOD = {"newsvendor", "lot-sizing", "finite-horizon", "lost-sales", "safety-stock", "perishable", "dual-sourcing"}
 FACTORS = st.sampled_from([1e-9, 1e-6, 1e-3, 1e3, 1e6, 1e9])
 ALONE_OR_TOGETHER = st.tuples(
     FACTORS, FACTORS, FACTORS, st.sampled_from([(1, 0, 0), (0, 1, 0), (0, 0, 1), (1, 1, 0), (1, 1, 1)])

@@ -103,6 +103,17 @@ def _further_problem(model, random, size, holding):
         | {"demand": [law, 0, poisson(size(1, 30))] * count, "backorder_cost": short}
         | {"lead_time": count % 3, "unit_cost": random.choice([0, short * size(0.1, 3)])},
         "serial": {"demand": random.choice([law, normal(rate, rate / 3)]), "backorder_cost": short, "stages": stages},
+        "perishable": costs
+        | {"demand": poisson(min(rate, 3)), "stockout_cost": short, "shelf_life": 1 + count % 3, "lead_time": count % 2}
+        | {"waste_cost": holding * 3, "issuing": random.choice(["fifo", "lifo"])},
+        "dual-sourcing": {"demand": poisson(min(rate, 1.5)), "holding_cost": holding, "backorder_cost": short}
+        | {"lead_time": 2, "express_lead_time": count % 2, "express_unit_cost": short / 4},
+        "distribution": {
+            "stages": [
+                *(stage | {"demand": poisson(rate), "backorder_cost": short} for stage in stages),
+                {"name": "warehouse", "holding_cost": holding, "lead_time": 2},
+            ]
+        },
         "safety-stock": {"safety_factor": 2, "arcs": arcs}
         | {"stages": [*stages[:-1], stages[-1] | {"demand": normal(9, 3), "max_service_time": count % 3}]},
         "joint-replenishment": {

@@ -1,0 +1,15 @@
+"""A shop with lost sales, whose supplier delivers each unit only with some chance."""
+
+import lotwise
+from sympy import Max, Piecewise, stats, symbols
+
+stock, order = symbols("stock order", integer=True, nonnegative=True)
+order_cost, holding_cost, stockout_cost, rate = symbols("order_cost holding_cost stockout_cost rate", positive=True)
+demand, delivered = stats.Poisson("D", rate), stats.Binomial("Y", order, 0.8)
+left, lost = Max(stock + delivered - demand, 0), Max(demand - stock - delivered, 0)
+ordering = Piecewise((order_cost, order > 0), (0, True))
+costs = {"ordering": ordering, "holding": holding_cost * left, "lost": stockout_cost * lost}
+definition = lotwise.Process({stock: left}, [order], costs, [stock + order <= 25])
+values = {"order_cost": 12, "holding_cost": 1, "stockout_cost": 9, "rate": 4}
+bounds = {"stock": {"min": 0, "max": 25}, "order": {"min": 0, "max": 25}}
+problem = lotwise.Custom(definition=definition, parameters=values, bounds=bounds)

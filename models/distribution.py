@@ -1,0 +1,259 @@
+"""A warehouse and its stores, each with a base stock (Axsäter, 1990).
+
+With N the demand in the warehouse's lead time, it owes B = (N − S₀)⁺. A store awaits its binomial share of B, plus the
+demand in its own lead time.
+"""
+
+from collections import deque
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from ..errors import InputError
+from ..runtime.tables import Table
+from ..symbolic.domain import Domain
+from .core.built_in import BuiltInProblem
+from .core.fields import Amount, Name, Positive, Record, check_names
+from .core.problem import Evaluation, Policy
+from .core.service import charged
+from .generated import distribution as generated
+from .generated.distribution import Prices
+from .laws import counts
+from .laws.demand import Poisson
+from .laws.pmf import Array, Pmf, check_size
+
+if TYPE_CHECKING:
+    from ..symbolic.formulation import Formulation
+
+MAX_STAGES, MAX_ENTRIES, MAX_WORK, MAX_DEFINED = 5000, 20_000_000, 20_000_000_000, 40
+# A binomial share never passes its mean by this many sds, plus as many units.
+SDS = 10
+
+
+class Stage(Record):
+    name: Name
+    holding_cost: Positive
+    lead_time: Amount = 0
+    demand: Poisson | None = None
+    backorder_cost: Positive | None = None
+
+
+class Distribution(BuiltInProblem):
+    """A warehouse that supplies stores, each of which reorders every sale at once.
+
+    >>> store = {"demand": {"kind": "poisson", "rate": 2}, "lead_time": 1, "holding_cost": 1, "backorder_cost": 9}
+    >>> depot = {"name": "depot", "lead_time": 2, "holding_cost": 0.5}
+    >>> problem = lotwise.Distribution(stages=[store | {"name": "east"}, store | {"name": "west"}, depot])
+    >>> lotwise.solve(problem).policy
+    {'base_stock': [4, 4, 10]}
+    """
+
+    model: str = "distribution"
+    stages: tuple[Stage, ...] = Field(
+        min_length=2,
+        max_length=MAX_STAGES,
+        description="the stores, then the warehouse: name, holding_cost, lead_time; a store's demand, backorder_cost",
+        examples=[
+            [
+                *(
+                    {
+                        "name": name,
+                        "demand": {"kind": "poisson", "rate": rate},
+                        "lead_time": 1,
+                        "holding_cost": 1,
+                        "backorder_cost": 19,
+                    }
+                    for name, rate in (("east", 2), ("west", 5))
+                ),
+                {"name": "warehouse", "lead_time": 4, "holding_cost": 0.5},
+            ]
+        ],
+    )
+
+    generated: ClassVar[ModuleType] = generated
+    has_program: ClassVar[bool] = False
+    unbounded: ClassVar[tuple[str, ...]] = ("base_stock",)
+
+    @field_validator("stages", mode="before")
+    @classmethod
+    def _rates_are_poisson(cls, stages: Any) -> Any:
+        """A table of stages gives a plain rate."""
+
+        def as_law(stage: Any) -> Any:
+            is_rate = isinstance(stage, Mapping) and isinstance(stage.get("demand"), int | float)
+            return {**stage, "demand": {"kind": "poisson", "rate": stage["demand"]}} if is_rate else stage
+
+        return list(map(as_law, stages)) if isinstance(stages, list | tuple) else stages
+
+    def check_options(self) -> None:
+        super().check_options()
+        check_names("stages", [stage.name for stage in self.stages])
+        for store in (store for store in self.stages[:-1] if not (store.demand and store.backorder_cost)):
+            raise InputError(
+                f"stages.{store.name}: a store needs a demand and a backorder_cost; the warehouse comes last"
+            )
+        if self.stages[-1].demand or self.stages[-1].backorder_cost:
+            raise InputError(f"stages.{self.stages[-1].name}: the last stage is the warehouse, which has no customers")
+
+    @cached_property
+    def rates(self) -> Array:
+        return np.array([store.demand.mean for store in self.stages if store.demand])
+
+    @cached_property
+    def in_transit(self) -> Array:
+        return self.rates * [store.lead_time for store in self.stages[:-1]]
+
+    @cached_property
+    def warehouse_demand(self) -> Pmf:
+        return _poisson(self.rates.sum() * self.stages[-1].lead_time)
+
+    @cached_property
+    def _costs(self) -> dict[str, Array]:
+        return {
+            name: np.array([getattr(stage, name) or 0 for stage in self.stages])
+            for name in ("holding_cost", "backorder_cost")
+        }
+
+    @cached_property
+    def prices(self) -> Prices:
+        return generated.prices(**self._costs)
+
+    def decisions(self) -> dict[str, Domain]:
+        return {"base_stock": Domain(0, step=1)}
+
+    def shape_of(self, name: str) -> tuple[int, ...]:
+        return (len(self.stages),)
+
+    def awaited(self, lowest: int) -> Iterator[tuple[int, Array]]:
+        """The warehouse's levels from the top down, each with every store's chance of awaiting each number of units.
+
+        One unit less at the warehouse adds one to its backlog whenever there was none to spare, which is one store's.
+        """
+        demand, shares = self.warehouse_demand, (self.rates / self.rates.sum())[:, None]
+        own, owed = [_poisson(mean) for mean in self.in_transit.tolist()], max(demand.stop - lowest, 0) * shares.max()
+        width = max(each.stop for each in own) + int(owed + SDS * (owed**0.5 + 1))
+        check_size(len(own) * width, MAX_ENTRIES)
+        check_size(len(own) * width * max(demand.stop - lowest, 1), MAX_WORK)
+        undelayed = laws = np.array([each.head(width) for each in own])
+        covered = np.cumsum(demand.head(demand.stop))
+        for level in range(demand.stop - 1, min(lowest, demand.stop - 1) - 1, -1):
+            delayed = laws - covered[level] * undelayed
+            laws = laws - shares * delayed
+            laws[:, 1:] += shares * delayed[:, :-1]
+            yield level, laws
+
+    def at_warehouse(self, levels: Any) -> Array:
+        """Its stock, with what is on its way to the stores."""
+        mean = np.full(np.shape(levels), self.warehouse_demand.mean())
+        return levels - mean + counts.loss(mean, mean, np.asarray(levels)) + self.in_transit.sum()
+
+    def measure(self, policy: Policy) -> Evaluation:
+        *levels, own = policy["base_stock"]
+        (_, laws) = deque(self.awaited(int(own)), maxlen=1)[0]
+        net = np.array(levels)[:, None] - np.arange(laws.shape[1])
+        on_hand, backlog = ((laws * np.maximum(sign * net, 0)).sum(axis=1) for sign in (1, -1))
+        figures = {"on_hand": np.append(on_hand, self.at_warehouse(own)), "backlog": np.append(backlog, 0)}
+        costs = {name: float(np.sum(cost)) for name, cost in generated.costs(**self._costs, **figures).items()}
+        fill_rate = float(self.rates @ (laws * (net > 0)).sum(axis=1) / self.rates.sum())
+        return Evaluation(charged(costs), {"fill_rate": fill_rate, "backlog": float(backlog.sum())})
+
+    def by_two_moments(self, own: Array, with_variance: bool, levels: Array | None = None) -> tuple[Array, Array]:
+        """At each of the warehouse's levels: the stores' best, or `levels`, and the cost as an approximation sees it.
+
+        METRIC takes what a store awaits as Poisson, and Graves as a negative binomial with the true variance.
+        """
+        demand, shares = self.warehouse_demand, self.rates / self.rates.sum()
+        owed = np.maximum(np.arange(demand.start, demand.stop) - own[:, None], 0)
+        mean_owed, square = ((owed**power @ demand.chances)[:, None] for power in (1, 2))
+        mean = shares * mean_owed + self.in_transit
+        variance = mean + with_variance * shares**2 * np.maximum(square - mean_owed**2 - mean_owed, 0)
+        holding, backorder = self.prices.on_hand[:-1], self.prices.backlog[:-1]
+        levels = counts.quantile(mean, variance, backorder / (backorder + holding)) if levels is None else levels
+        backlog = counts.loss(mean, variance, levels)
+        return levels, (levels - mean + backlog) @ holding + backlog @ backorder + self.prices.on_hand[
+            -1
+        ] * self.at_warehouse(own)
+
+    def published_cost(self, policy: Policy) -> float:
+        """METRIC's estimate."""
+        *levels, own = policy["base_stock"]
+        return float(self.by_two_moments(np.array([own]), False, np.array([levels]))[1][0])
+
+    def breakdown(self, policy: Policy) -> Table:
+        return Table(
+            "By stage",
+            ("stage", "base_stock"),
+            tuple(zip((stage.name for stage in self.stages), policy["base_stock"], strict=True)),
+        )
+
+    def sentence(self, policy: Policy) -> str:
+        return "Reorder every unit at once, with base stocks of {base_stock}; the last is the warehouse's."
+
+    def parameter_values(self) -> Mapping[str, Any]:
+        lead_times = np.array([stage.lead_time for stage in self.stages])
+        largest = self.warehouse_demand.stop + _poisson(self.in_transit.max()).stop
+        return {**self._costs, "rate": self.rates, "lead_time": lead_times, "largest": largest}
+
+    @property
+    def beyond_definition(self) -> str | None:
+        small = self.parameter_values()["largest"] <= MAX_DEFINED and len(self.stages) <= 4
+        return None if small else "its sums have too many terms to write out"
+
+    def formulation(self) -> "Formulation":
+        from sympy import Add, Function, IndexedBase, Lambda, Max, Sum, binomial, exp, factorial, symbols
+
+        from ..symbolic.formulation import Formulation
+
+        count, (n, j, k, largest), mean = len(self.stages) - 1, symbols("n j k largest", integer=True), symbols("m")
+        level = IndexedBase("base_stock", shape=(count + 1,), integer=True, nonnegative=True)
+        holding, backorder, lead = (
+            IndexedBase(name, shape=(count + 1,), nonnegative=True) for name in (*self._costs, "lead_time")
+        )
+        rate, poisson, total = IndexedBase("rate", shape=(count,), positive=True), Function("p"), symbols("lambda_0")
+        owed, at_warehouse = Max(n - level[count], 0), poisson(n, total * lead[count])
+
+        def at_store(store: int, sign: int) -> Any:
+            share, net = rate[store] / total, Max(sign * (level[store] - j - k), 0)
+            own = Sum(poisson(k, rate[store] * lead[store]) * net, (k, 0, largest))
+            thinned = Sum(binomial(owed, j) * share**j * (1 - share) ** (owed - j) * own, (j, 0, owed))
+            return Sum(at_warehouse * thinned, (n, 0, largest))
+
+        stock = Sum(at_warehouse * Max(level[count] - n, 0), (n, 0, largest)) + Add(
+            *(rate[at] * lead[at] for at in range(count))
+        )
+        terms = [_terms(at_store(at, 1), at_store(at, -1), holding[at], backorder[at]) for at in range(count)]
+        terms.append(_terms(stock, 0, holding[count], 0))
+        return Formulation(
+            [level],
+            {name: Add(*(each[name] for each in terms)) for name in terms[0]},
+            letters={level: "S", holding: "h", backorder: "b", lead: "L", rate: "lambda", largest: "N"},
+            where={
+                total: Add(*(rate[at] for at in range(count))),
+                poisson: Lambda((k, mean), exp(-mean) * mean**k / factorial(k)),
+            },
+            assumptions=[
+                "The last stage is the warehouse, whose lead time has the demand n. Of what it owes, j are a store's.",
+                "That store's own lead time has the demand k. Stock on its way to a store costs the warehouse's rate.",
+            ],
+        )
+
+
+def _poisson(mean: float) -> Pmf:
+    return Poisson(rate=mean).at(1.0) if mean else Pmf(0, np.ones(1))
+
+
+def _terms(on_hand: Any, backlog: Any, holding_cost: Any, backorder_cost: Any) -> dict[str, Any]:
+    return {"holding": holding_cost * on_hand, "backorder": backorder_cost * backlog}
+
+
+def numeric_code() -> dict[str, Any]:
+    from sympy import symbols
+
+    from ..symbolic.averages import priced
+
+    on_hand, backlog, *costs = symbols("on_hand backlog holding_cost backorder_cost", nonnegative=True)
+    return priced(_terms(on_hand, backlog, *costs), [on_hand, backlog], {each.name for each in costs}, arrays=True)

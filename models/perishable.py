@@ -1,0 +1,147 @@
+"""Stock that expires after a fixed life.
+
+The state is the stock by its remaining life, oldest first, and then the open orders, the next due first.
+"""
+
+from collections.abc import Mapping
+from functools import cached_property
+from itertools import accumulate
+from typing import Annotated, Any, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from ..errors import InputError
+from ..symbolic.domain import Domain
+from .core.fields import Amount, Count, Positive, Whole
+from .core.problem import Policy
+from .laws.pmf import Array, Pmf, check_size
+from .laws.single_period import OnePeriod, WholeDemand
+from .processes.problem import ProcessProblem, chances_of
+
+MAX_DEMAND = 2000
+
+
+class Perishable(ProcessProblem):
+    """Review every period; stock expires after a fixed life, and demand that finds none is lost.
+
+    >>> demand = {"kind": "poisson", "rate": 5}
+    >>> problem = lotwise.Perishable(demand=demand, shelf_life=2, lead_time=1, unit_cost=0.5, stockout_cost=1)
+    >>> solution = lotwise.solve(problem)
+    >>> round(solution.cost, 3), solution.decide(stock=[0, 5])
+    (2.785, {'order': 6})
+    """
+
+    model: str = "perishable"
+    demand: WholeDemand = Field(description="a whole-unit law, per period", examples=[{"kind": "poisson", "rate": 4}])
+    shelf_life: Annotated[Count, Field(le=30)] = Field(description="periods in which a unit can be sold", examples=[3])
+    stockout_cost: Positive = Field(description="cost per sale lost", examples=[5])
+    lead_time: Annotated[Whole, Field(le=30)] = Field(default=0, description="whole periods from order to delivery")
+    issuing: Literal["fifo", "lifo"] = Field(default="fifo", description="fifo sells the oldest first, lifo the newest")
+    unit_cost: Amount = Field(default=0, description="cost per unit ordered")
+    order_cost: Amount = Field(default=0, description="cost per order", examples=[5])
+    holding_cost: Amount = Field(default=0, description="cost per unit kept at a period's end")
+    waste_cost: Amount = Field(default=0, description="cost per unit that expires, on top of its price")
+
+    example: ClassVar[Mapping[str, Any]] = dict(lead_time=1, unit_cost=2, holding_cost=0.1, waste_cost=1)
+
+    def check_options(self) -> None:
+        if self.fix or self.bounds:
+            raise InputError("perishable decides by its state, so it takes no [fix] or [bounds]; use extend")
+
+    @cached_property
+    def pmf(self) -> Pmf:
+        check_size(self.demand.mean + self.demand.variance**0.5, MAX_DEMAND)
+        return OnePeriod(self.demand).pmf
+
+    @cached_property
+    def largest_order(self) -> int:
+        """The q-th unit of an order is held until q have been wanted, and is wasted if that takes over its life.
+
+        At best it saves one lost sale, so it pays only if  p·P(Dₘ ≥ q) > c + h·Σ P(Dⱼ < q) + w·P(Dₘ < q).
+        """
+        laws = list(accumulate([self.pmf] * self.shelf_life, Pmf.plus))
+        *kept, wasted = (np.cumsum(law.head(laws[-1].stop)) for law in laws)
+        cost = self.unit_cost + self.holding_cost * sum(kept) + self.waste_cost * wasted
+        return int(np.count_nonzero(self.stockout_cost * (1 - wasted - 1e-13) > cost))
+
+    def box(self, most: int | None = None) -> Mapping[str, Domain]:
+        return dict.fromkeys(
+            ("stock", "open_orders", "order"), Domain(0, self.largest_order if most is None else most, 1)
+        )
+
+    def decisions(self) -> dict[str, Domain]:
+        """Those of the rules of thumb."""
+        return dict.fromkeys(("order_up_to", "outdating_allowed_for"), Domain(0, step=1))
+
+    def parameter_values(self) -> Mapping[str, Any]:
+        costs = ("unit_cost", "order_cost", "holding_cost", "waste_cost", "stockout_cost")
+        return {name: getattr(self, name) for name in costs} | chances_of(self.pmf)
+
+    def rule_of(self, policy: Policy) -> Any:
+        from .processes.policies import Procedure
+
+        if "rule" in policy:
+            return super().rule_of(policy)
+        if "order_up_to" not in policy:
+            raise InputError("policy: order_up_to is missing")
+        level, ahead = int(policy["order_up_to"]), bool(policy.get("outdating_allowed_for"))
+
+        def order(states: Array) -> list[Array]:
+            return [np.maximum(level - states.sum(axis=0) + (np.rint(self._outdating(states)) if ahead else 0), 0)]
+
+        return self.period_in(self.box(level * (1 + ahead * self.lead_time))), Procedure(order)
+
+    def _outdating(self, states: Array) -> Array:
+        """The units that would expire before a new order arrives, if demand were always its mean."""
+        stock, coming, wasted = list(states[: self.shelf_life] * 1.0), list(states[self.shelf_life :]), 0
+        for _ in range(self.lead_time):
+            wanted = self.demand.mean
+            for age in range(self.shelf_life)[:: 1 if self.issuing == "fifo" else -1]:
+                stock[age], wanted = np.maximum(stock[age] - wanted, 0), np.maximum(wanted - stock[age], 0)
+            wasted, stock = wasted + stock[0], [*stock[1:], coming.pop(0) if coming else 0 * stock[0]]
+        return wasted + np.zeros(states.shape[1])
+
+    def sentence(self, policy: Policy) -> str | None:
+        if "rule" in policy:
+            return super().sentence(policy)
+        return "Order up to {order_up_to}, counting stock of every age and the open orders."
+
+    def formulation(self) -> Any:
+        from sympy import IndexedBase, Max, Min, Symbol, symbols
+
+        from ..symbolic.process import Process
+        from .processes.definition import CHANCES, LETTERS, demand, if_ordering
+
+        unit_cost, order_cost, holding_cost, waste_cost, stockout_cost = costs = symbols(
+            "unit_cost order_cost holding_cost waste_cost stockout_cost", nonnegative=True
+        )
+        life, order = self.shelf_life, Symbol("order", integer=True, nonnegative=True)
+        # With no lead time the order itself is the freshest stock.
+        ages = life if self.lead_time else life - 1
+        stock = IndexedBase("stock", shape=(max(ages, 1),))
+        open_orders = IndexedBase("open_orders", shape=(max(self.lead_time - 1, 0),))
+        line = [*(stock[age] for age in range(ages)), *(open_orders[at] for at in range(self.lead_time - 1)), order]
+        shelf, coming = line[:life], line[life:]
+        sold_by_then = [shelf[: age + 1] if self.issuing == "fifo" else shelf[age:] for age in range(life)]
+        left = [
+            Min(shelf[age], Max(sum(sold_by_then[age]) - demand, 0, evaluate=False), evaluate=False)
+            for age in range(life)
+        ]
+        return Process(
+            states=dict(zip(line[:-1], [*left[1:], *coming], strict=True)) or {stock[0]: 0},
+            decisions=[order],
+            costs={
+                "purchases": unit_cost * order,
+                "ordering": if_ordering(order_cost, order),
+                "holding": holding_cost * sum(left[1:]),
+                "waste": waste_cost * left[0],
+                "stockout": stockout_cost * Max(demand - sum(shelf), 0, evaluate=False),
+            },
+            chances=CHANCES,
+            letters=LETTERS
+            | dict(zip((stock, open_orders, order, *costs), ["I", "o", "q", "c", "K", "h", "w", "p"], strict=True)),
+            assumptions=[
+                "I[j] is the stock that can be sold for j more periods after this one, and o are the open orders."
+            ],
+        )

@@ -1,0 +1,1 @@
+"""What the models that run period by period share: their policies, and the exact price of one."""

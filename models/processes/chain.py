@@ -1,0 +1,157 @@
+"""The exact cost of a policy, from its Markov chain over the states that it reaches.
+
+This is the evaluator. It works on the definition's own formulas, and shares no code with the sweep that is compiled.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ...errors import InfeasibleError, InputError
+from ...runtime.tables import show
+from ...symbolic.period import Period, number_of, values_at, whole_states
+from ..laws.pmf import Array
+from .policies import Rule
+
+MAX_MOVES, ENTRIES_AT_ONCE = 30_000_000, 500_000
+# A chain of up to this many states is solved outright, as if it were discounted by so little.
+SOLVED_OUTRIGHT, BARELY = 3000, 1e-11
+# A larger one is run on, with this share staying put so that no cycle swings, until a step moves so little.
+LAZY, SETTLED, MAX_STEP_WORK = 0.1, 1e-11, 1e10
+
+
+class TooLarge(InputError):
+    """The chain does not fit."""
+
+
+class Moves(NamedTuple):
+    """From some pairs of a state and a decision: the chance of each next state by its number, and the costs by term.
+
+    `leaves` has a row per state variable, with the chance that it is put back within its bounds.
+    """
+
+    chances: Any
+    costs: Array
+    leaves: Array
+
+
+class Priced(NamedTuple):
+    """`weights` are the shares of time, or the expected discounted visits, of the `states` with their `decisions`."""
+
+    costs: dict[str, float]
+    states: Array
+    decisions: Array
+    weights: Array
+    leaves: dict[str, float]
+    settled: bool
+
+
+def moves_from(period: Period, states: Array, decisions: Array) -> Moves:
+    everything = [*period.following, *period.costs.values()]
+    step, count = max(ENTRIES_AT_ONCE // period.outcome_count(everything), 1), len(period.states)
+    parts = []
+    for rows in (slice(start, start + step) for start in range(0, states.shape[1], step)):
+        chances, values = period.outcomes(everything, period.named(states[:, rows], decisions[:, rows]))
+        if not (abs(chances.sum(axis=1) - 1) < 1e-8).all():
+            raise InputError("the chances of a period's outcomes do not add up to 1 in every state")
+        following = whole_states(period.states, values[:count], chances)
+        within = period.clipped(following)
+        ends = np.arange(0, chances.size + 1, chances.shape[1])
+        matrix = sparse.csr_array(
+            (chances.flatten(), number_of(period.states, within).ravel(), ends), (len(chances), period.state_count)
+        )
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        costs = [(np.where(chances > 0, each, 0) * chances).sum(axis=1) for each in values[count:]]
+        parts.append((matrix, np.array(costs), ((within != following) * chances).sum(axis=2)))
+    matrices, costs, leaves = zip(*parts, strict=True)
+    return Moves(sparse.vstack(matrices, format="csr"), np.hstack(costs), np.hstack(leaves))
+
+
+def decided(period: Period, rule: Rule, states: Array, time: int) -> Array:
+    decisions = rule.decide(states, time)
+    fine = period.allowed(period.named(states, decisions)) & (decisions % 1 == 0).all(axis=0)
+    for column in np.flatnonzero(~fine)[:1]:
+        at, chosen = (
+            {each.label: row[column].item() for each, row in zip(*pair, strict=True)}
+            for pair in ((period.states, states), (period.decisions, decisions))
+        )
+        raise InfeasibleError(f"the policy is infeasible: at {show(at)} it sets {show(chosen)}, which is not allowed")
+    return decisions.astype(np.int64)
+
+
+def priced(period: Period, rule: Rule) -> Priced:
+    if period.state_count >= 2**62:
+        raise TooLarge("it has too many states to number")
+    first = number_of(period.states, (period.start if rule.start is None else rule.start)[:, None])
+    numbers, decisions, moves, weights, settled = (_over_a_horizon if period.periods else _for_ever)(
+        period, rule, first
+    )
+    costs = moves.costs @ weights
+    if not np.isfinite(costs).all():
+        raise InfeasibleError("the policy is infeasible: its cost is not defined in some state that it reaches")
+    leaves = {
+        each.label: float(row @ weights) for each, row in zip(period.states, moves.leaves, strict=True) if row.any()
+    }
+    states = values_at(period.states, numbers)
+    return Priced(dict(zip(period.costs, costs.tolist(), strict=True)), states, decisions, weights, leaves, settled)
+
+
+def _layer(period: Period, rule: Rule, numbers: Array, time: int, moves_so_far: int) -> tuple[Array, Moves]:
+    if moves_so_far + len(numbers) * period.outcome_count(period.following) / 4 > MAX_MOVES:
+        raise TooLarge(f"its chain has more than the limit of {MAX_MOVES:,} moves")
+    decisions = decided(period, rule, states := values_at(period.states, numbers), time)
+    return decisions, moves_from(period, states, decisions)
+
+
+def _over_a_horizon(period: Period, rule: Rule, numbers: Array) -> tuple[Array, Array, Moves, Array, bool]:
+    layers, chances = [], np.ones(1)
+    for time in range(period.periods or 0):
+        decisions, moves = _layer(period, rule, numbers, time, sum(len(layer[0]) for layer in layers))
+        layers.append(
+            (
+                numbers,
+                decisions,
+                moves.costs,
+                moves.leaves * (time + 1 < (period.periods or 0)),
+                chances * period.discount**time,
+            )
+        )
+        numbers, places = np.unique(moves.chances.indices, return_inverse=True)
+        chances = np.bincount(places, moves.chances.data * np.repeat(chances, np.diff(moves.chances.indptr)))
+    numbers, decisions, costs, leaves, weights = map(np.hstack, zip(*layers, strict=True))
+    return numbers, decisions, Moves(None, costs, leaves), weights, True
+
+
+def _for_ever(period: Period, rule: Rule, fresh: Array) -> tuple[Array, Array, Moves, Array, bool]:
+    layers, seen, count = [], fresh, 0
+    while len(fresh):
+        decisions, moves = _layer(period, rule, fresh, 0, count)
+        layers.append((fresh, decisions, moves.costs, moves.leaves, moves.chances))
+        fresh = np.setdiff1d(np.unique(moves.chances.indices), seen, assume_unique=True)
+        seen, count = np.sort(np.append(seen, fresh), kind="stable"), count + moves.chances.nnz
+    *parts, matrices = zip(*layers, strict=True)
+    (numbers, decisions, costs, leaves), matrix = map(np.hstack, parts), sparse.vstack(matrices, format="csr")
+    del layers, matrices
+    columns = np.argsort(numbers).astype(np.int32)[np.searchsorted(seen, matrix.indices)]
+    onward = sparse.csr_array((matrix.data, columns, matrix.indptr), (len(numbers),) * 2).T
+    return numbers, decisions, Moves(None, costs, leaves), *_weights(onward, period.discount)
+
+
+def _weights(onward: Any, discount: float) -> tuple[Array, bool]:
+    """From the first state. A vanishing discount gives the long-run shares, however many classes the chain has."""
+    start = np.eye(1, onward.shape[0])[0]
+    if len(start) <= SOLVED_OUTRIGHT:
+        from scipy.sparse.linalg import spsolve
+
+        equations = sparse.identity(len(start), format="csc") - min(discount, 1 - BARELY) * onward
+        visits = np.maximum(np.atleast_1d(spsolve(equations.tocsc(), start)), 0)
+        return visits / (visits.sum() if discount == 1 else 1), True
+    weights = start
+    for _ in range(int(MAX_STEP_WORK / onward.nnz)):
+        moved = onward @ weights
+        before, weights = weights, LAZY * weights + (1 - LAZY) * moved if discount == 1 else start + discount * moved
+        if abs(weights - before).sum() < SETTLED:
+            return weights, True
+    return weights, False

@@ -1,0 +1,13 @@
+"""What the built-in processes share: a period's demand, drawn from a table of chances."""
+
+from sympy import Idx, IndexedBase, Piecewise, Symbol
+
+from ...symbolic.formulation import Expr
+
+largest = Symbol("largest", integer=True, nonnegative=True)
+demand, chance = Idx("demand", (0, largest)), IndexedBase("chance", shape=(largest + 1,), nonnegative=True)
+CHANCES, LETTERS = {demand: chance[demand]}, {demand: "D", chance: "f", largest: "D_max"}
+
+
+def if_ordering(cost: Expr, order: Expr) -> Expr:
+    return Piecewise((cost, order > 0), (0, True))

@@ -1,0 +1,245 @@
+"""A problem whose definition is a `Process`. Its policy is a table, a rule in formulas, or a model's own levels."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from ...errors import InputError, suggestion
+from ...runtime.tables import Table
+from ...symbolic.domain import Domain
+from ..core.discovery import model_class
+from ..core.problem import Evaluation, Policy, Problem, Terms
+from ..laws.pmf import Pmf
+
+if TYPE_CHECKING:
+    from ...symbolic.period import Period
+    from .chain import Priced
+    from .policies import Rule
+
+# A chain that is too large is simulated for so many runs of so many periods.
+RUNS, LENGTH = 200, 2000
+SHOWN_STATES = 15
+BORROWED = "The bounds are those that the plain model needs. If an addition favours more stock, try wider ones."
+
+
+def chances_of(pmf: Pmf) -> dict[str, Any]:
+    """The values of the parameters in `definition.py`."""
+    chances = pmf.head(pmf.stop)
+    return {"largest": len(chances) - 1, "chance": chances / chances.sum()}
+
+
+class ProcessProblem(Problem):
+    """A model gives its `formulation`, and the `box` that holds its states and decisions."""
+
+    general_heuristic: ClassVar[bool] = False
+    # The chance in a period of passing a bound that counts as none.
+    negligible: ClassVar[float] = 0.0
+
+    def box(self) -> Mapping[str, Domain]:
+        raise NotImplementedError
+
+    @cached_property
+    def period(self) -> "Period":
+        return self.period_in(self.box())
+
+    def period_in(self, box: Mapping[str, Domain]) -> "Period":
+        from ...symbolic.period import Period
+
+        return Period(self.stated, self.parameter_values(), box)  # pyright: ignore[reportArgumentType]
+
+    def rule_of(self, policy: Policy) -> "tuple[Period, Rule]":
+        """With the period within whose bounds it runs."""
+        rule = policy["rule"]
+        # A table keeps the bounds that it was made for.
+        states = getattr(rule, "states", self.period.states)
+        if [each.label for each in states] != [each.label for each in self.period.states]:
+            raise InputError("policy: this table was made for other states")
+        own = {each.name: Domain(each.low, each.high, 1) for each in (*states, *getattr(rule, "decisions", ()))}
+        same = (
+            states == self.period.states and getattr(rule, "decisions", self.period.decisions) == self.period.decisions
+        )
+        return self.period if same or self.bounds else self.period_in({**self.box(), **own}), rule
+
+    @property
+    def cost_words(self) -> str:
+        return "in all, on average" if self.period.process.is_total else "a period"
+
+    def decisions(self) -> dict[str, Domain]:
+        return {}
+
+    @cached_property
+    def domains(self) -> dict[str, Domain]:
+        return {}
+
+    @property
+    def earns(self) -> bool:
+        return False
+
+    @property
+    def symbols(self) -> dict[str, Any]:
+        process = self.period.process
+        return process.symbols | {str(each): each for each in (*process.random_variables, *process.chances)}
+
+    def extend(
+        self, costs: Terms | None = None, constraints: Sequence[Any] = (), parameters: Mapping[str, Any] | None = None
+    ) -> Problem:
+        """A `Custom` process with more terms, rules and parameters, within the same bounds."""
+        before = self.period.process
+        # A built-in model's rules only spare its search what never pays, and under the additions that may pay.
+        kept = before.constraints if self.model == "custom" else ()
+        process = replace(before, costs={**before.costs, **(costs or {})}, constraints=[*kept, *constraints])
+        known = {**self.parameter_values(), **(parameters or {})}
+        values = {name: value for name, value in known.items() if name in process.parameters()}
+        bounds = {
+            name: {"min": ends.low, "max": ends.high} for name, ends in self.box().items() if name in process.symbols
+        }
+        return model_class("custom")(
+            definition=process, parameters=values, bounds=bounds, note=getattr(self, "note", BORROWED)
+        )
+
+    def policy_from(self, formulas: Mapping[Any, Any]) -> Policy:
+        from .policies import Formulas
+
+        return {"rule": Formulas(self.period, formulas)}
+
+    def checked(self, policy: Policy) -> dict[str, Any]:
+        from .policies import Rule
+
+        if isinstance(policy.get("rule"), Rule):
+            return {"rule": policy["rule"]}
+        if policy and set(policy) <= set(self.decisions()):
+            return self._checked_entries(policy, "policy")
+        return dict(self.policy_from(policy))
+
+    def shape_of(self, name: str) -> tuple[int, ...]:
+        return ()
+
+    @cached_property
+    def _priced(self) -> dict[Any, "Priced"]:
+        return {}
+
+    def priced(self, policy: Policy) -> "Priced":
+        from .chain import priced
+
+        if (key := tuple(policy.items())) not in self._priced:
+            found = priced(*self.rule_of(policy))
+            self._priced.clear()
+            self._priced[key] = found
+        return self._priced[key]
+
+    def measure(self, policy: Policy) -> Evaluation:
+        from .chain import TooLarge
+        from .playing import played
+
+        try:
+            found = self.priced(policy)
+        except TooLarge as error:
+            costs = played(*self.rule_of(policy), np.random.default_rng(0), RUNS, LENGTH)
+            note = f"The cost is an estimate from {RUNS} simulated runs, as {error}."
+            return Evaluation(
+                {name: float(runs.mean()) for name, runs in costs.items()}, {}, notes=(note,), exact=False
+            )
+        notes = [
+            f"This policy can carry {name} past its bounds ({chance:.2g} times {self.cost_words.partition(',')[0]}), "
+            "and it is then put back on them. So the cost is not the true one; widen the bounds."
+            for name, chance in found.leaves.items()
+            if chance > self.negligible or not self.negligible
+        ]
+        notes += ["The chain had not settled, so the cost is an estimate."] * (not found.settled)
+        return Evaluation(
+            {name: cost for name, cost in found.costs.items() if cost}, {}, notes=tuple(notes), exact=not notes
+        )
+
+    def decide(self, policy: Policy, state: Mapping[str, Any]) -> dict[str, Any]:
+        period, rule = self.rule_of(policy)
+        names, state = period.process.state_names, dict(state)
+        time = state.pop("period", 0) if period.periods and "period" not in names else 0
+        for name in [*(name for name in state if name not in names), *(name for name in names if name not in state)]:
+            raise InputError(f"{name}: give a value for each state, and no other; {suggestion(name, names)}")
+        try:
+            values = np.array([[np.asarray(state[each.name], dtype=float)[each.member]] for each in period.states])
+        except (IndexError, ValueError, TypeError):
+            raise InputError("a state's value is a whole number, or for a family a list of them") from None
+        if (
+            values.ndim != 2
+            or (period.clipped(np.rint(values)) != values).any()
+            or time not in range(period.periods or 1)
+        ):
+            raise InputError("that is not a state within the bounds, or not one of the periods, which count from 0")
+        if np.isnan(chosen := rule.decide(values, time)[:, 0]).any():
+            raise InputError("no decision is allowed in that state, so the policy never enters it")
+        found: dict[str, Any] = {}
+        for each, value in zip(period.decisions, chosen.astype(int).tolist(), strict=True):
+            found[each.name] = [*found.get(each.name, ()), value] if each.member else value
+        return found
+
+    def decision_table(self, policy: Policy) -> Table:
+        """A table's every state, or those that a rule reaches."""
+        from ...symbolic.period import values_at
+        from .policies import Lookup
+
+        period, rule = self.rule_of(policy)
+        rows = []
+        for time in range(period.periods or 1):
+            if isinstance(rule, Lookup):
+                states = values_at(period.states, np.flatnonzero(rule.choices[time] >= 0))
+            else:
+                states = np.unique(self.priced(policy).states, axis=1)
+            times = np.full((bool(period.periods) * 1, states.shape[1]), time)
+            rows += map(tuple, np.vstack([times, states, rule.decide(states, time)]).T.astype(int).tolist())
+        labels = [each.label for each in (*period.states, *period.decisions)]
+        return Table("The decision in each state", (*["period"] * bool(period.periods), *labels), tuple(rows))
+
+    def _if_priced(self, policy: Policy) -> "Priced | None":
+        from .chain import TooLarge
+
+        try:
+            return self.priced(policy)
+        except TooLarge:
+            return None
+
+    def breakdown(self, policy: Policy) -> Table | None:
+        if self.period.periods or not (found := self._if_priced(policy)):
+            return None
+        busiest = np.argsort(-found.weights, kind="stable")[:SHOWN_STATES]
+        cells = np.vstack([found.states, found.decisions]).T[busiest].tolist()
+        shares = (found.weights[busiest] / found.weights.sum()).round(4).tolist()
+        labels = [each.label for each in (*self.period.states, *self.period.decisions)]
+        rows = sorted((*row, share) for row, share in zip(cells, shares, strict=True))
+        return Table(
+            f"The commonest of the {len(found.weights):,} states that it reaches",
+            (*labels, "share_of_time"),
+            tuple(rows),
+        )
+
+    def details(self, policy: Policy) -> dict[str, Any]:
+        """With the levels, if the policy is an (s, S) rule in the sum of the states wherever it goes."""
+        if not (found := self._if_priced(policy)):
+            return {}
+        position, orders = found.states.sum(axis=0), found.decisions[0]
+        tops, ordering = np.unique((position + orders)[orders != 0]), orders != 0
+        figures: dict[str, Any] = {"states_reached": len(position)}
+        if (
+            len(found.decisions) == 1
+            and len(tops) == 1
+            and position[ordering].max() < position[~ordering].min(initial=tops[0])
+        ):
+            top, idle = int(tops[0]), position[~ordering].min(initial=tops[0])
+            figures |= {
+                "shape": "base-stock" if idle == top else "(s, S)",
+                "reorder_point": int(idle - 1),
+                "order_up_to": top,
+            }
+        return figures
+
+    def sentence(self, policy: Policy) -> str | None:
+        shape = self.details(policy) if "rule" in policy else {}
+        if "shape" not in shape:
+            return "Decide by {rule}." if "rule" in policy else None
+        position = " + ".join(each.label for each in self.period.states).replace("{", "").replace("}", "")
+        words = f"if {position} is at or below {shape['reorder_point']}, raise it to {shape['order_up_to']}"
+        kind = "a base-stock" if shape["shape"] == "base-stock" else "an (s, S)"
+        return f"In the states that it reaches, the policy is {kind} rule: {words}."

@@ -1,0 +1,24 @@
+"""The chart of a warehouse and its stores."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..drawing import Panel, Solutions, best_of, label_rows
+
+
+def stages(solutions: Solutions) -> Iterator[Panel]:
+    def draw(axes: Any) -> None:
+        names, height = [name for name, _ in best_of(solutions).tables()[1].rows], 0.8 / len(solutions)
+        for place, (method, solution) in enumerate(solutions.items()):
+            rows = np.arange(len(names)) - 0.4 + (place + 0.5) * height
+            axes.barh(rows, solution.policy["base_stock"], height, label=method)
+        axes.legend(fontsize="small")
+        axes.set(title="The base-stock levels", xlabel="units")
+        label_rows(axes, names)
+
+    yield draw
+
+
+CHARTS = {"stages": stages}

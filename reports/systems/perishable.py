@@ -1,0 +1,3 @@
+"""The chart of any process."""
+
+from .process import CHARTS as CHARTS

@@ -1,0 +1,1 @@
+"""The methods for any process: value iteration, the linear program, and simulation."""

@@ -1,0 +1,76 @@
+"""Sun and Van Mieghem's (2019) capped dual index.
+
+Given the cap and the distance between the two levels, the overshoot of the express level is a chain of its own, and the
+best express level is a newsvendor's. The cap and the distance are searched.
+"""
+
+import itertools
+import math
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from ....models.dual_sourcing import RULE, DualSourcing
+from ....models.laws.lattice import Curve
+from ....models.processes.chain import TooLarge
+from ...core.answer import Answer, Options, price
+
+Pair = tuple[int, int]
+Priced = Callable[[Pair], tuple[float, dict[str, int]]]
+
+
+def pricing(problem: DualSourcing) -> Priced:
+    """The cost and the policy at a distance and a cap, with the best express level."""
+    exposure = problem.over(problem.express_lead_time + 1)
+    stock_cost = Curve.expected(problem.prices.backorder, problem.prices.holding, exposure)
+
+    @cache
+    def at(pair: Pair) -> tuple[float, dict[str, int]]:
+        distance, cap = pair
+        try:
+            found = problem.priced(dict(zip(RULE, (0, distance, cap), strict=True)))
+        except TooLarge:
+            level = problem.level_alone(problem.express_lead_time) - max(
+                distance - round(problem.gap * problem.demand.mean), 0
+            )
+            policy = dict(zip(RULE, (level, level + distance, cap), strict=True))
+            return price(problem, policy), policy
+        overshoot = np.bincount(found.states[0] + found.decisions[0], found.weights)
+        lowest = exposure.start - len(overshoot)
+        costs = np.correlate(stock_cost.between(lowest, exposure.stop + len(overshoot)), overshoot)
+        level = lowest + int(costs.argmin())
+        policy = dict(zip(RULE, (level, level + distance, cap), strict=True))
+        return found.costs["purchases"] + found.costs["express"] + float(costs.min()), policy
+
+    return at
+
+
+def descend(at: Priced, start: Pair, moves: list[Pair], options: Options) -> Pair:
+    """Along the best move for as long as it pays, with strides that double."""
+    while options.remaining() > 0:
+        near = [(start[0] + move[0], start[1] + move[1]) for move in moves]
+        best = min((pair for pair in near if min(pair) >= 0), key=lambda pair: at(pair)[0])
+        if at(best)[0] >= at(start)[0] * (1 - 1e-9):
+            break
+        while min(further := (2 * best[0] - start[0], 2 * best[1] - start[1])) >= 0 and at(further)[0] < at(best)[0] * (
+            1 - 1e-9
+        ):
+            best = further
+        start = best
+    return start
+
+
+def solve(problem: DualSourcing, options: Options) -> Answer:
+    at, mean, trace = pricing(problem), problem.demand.mean, []
+    best = round(problem.gap * mean), math.ceil(mean)
+    for step in (-1, 1):
+        pair = best
+        while pair[1] >= 0 and options.remaining() > 0:
+            pair = descend(at, pair, [(-1, 0), (1, 0)], options)
+            trace.append(at(pair)[1] | {"cost": at(pair)[0]})
+            if pair != best and pair[1] != best[1] and at(pair)[0] >= at(best)[0] * (1 - 1e-9):
+                break
+            best, pair = pair, (pair[0], pair[1] + step)
+    best = descend(at, best, list(itertools.product((-1, 0, 1), (-1, 0, 1))), options)
+    return Answer(at(best)[1], trace=trace)

@@ -1,0 +1,3 @@
+"""That of any process."""
+
+from ...processes.simulation import replicate as replicate

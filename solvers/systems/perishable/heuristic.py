@@ -1,0 +1,32 @@
+"""The best level to order up to, counting stock of every age and the open orders."""
+
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+from ....models.perishable import Perishable
+from ...core.answer import Answer, Options, price
+
+# The search goes on for this many levels past the best, as the cost need not be convex.
+BEYOND = 3
+
+
+def best_level(problem: Perishable, options: Options, more: Mapping[str, Any]) -> Answer:
+    trace = []
+
+    @cache
+    def cost(level: int) -> float:
+        trace.append({"order_up_to": level, "cost": price(problem, {"order_up_to": level, **more})})
+        return trace[-1]["cost"]
+
+    mean = problem.demand.mean
+    best = round(mean * problem.lead_time + min(mean, problem.largest_order)) if problem.largest_order else 0
+    stride = max(round(mean**0.5 / 2), 1)
+    while stride and options.remaining() > 0:
+        near = min((level for move in range(-BEYOND, BEYOND + 1) if (level := best + move * stride) >= 0), key=cost)
+        best, stride = (near, stride) if cost(near) < cost(best) * (1 - 1e-9) else (best, stride // 2)
+    return Answer({"order_up_to": min(best, 0, key=cost), **more}, trace=trace)
+
+
+def solve(problem: Perishable, options: Options) -> Answer:
+    return best_level(problem, options, {})

@@ -1,0 +1,3 @@
+"""That of any process."""
+
+from ...processes.search import solve as solve
