@@ -12,9 +12,11 @@ from ...errors import InfeasibleError, InputError
 from ...runtime.tables import show
 from ...symbolic.period import Period, number_of, values_at, whole_states
 from ..laws.pmf import Array
-from .policies import Rule
+from .policies import Lookup, Rule
 
 MAX_MOVES, ENTRIES_AT_ONCE = 30_000_000, 500_000
+# A rule's states are found only by following it, so it is given up sooner than a table: after so many outcomes.
+MAX_RULE_OUTCOMES = 20_000_000
 # A chain of up to this many states is solved outright, as if it were discounted by so little.
 SOLVED_OUTRIGHT, BARELY = 3000, 1e-11
 # A larger one is run on, with this share staying put so that no cycle swings, until a step moves so little.
@@ -127,6 +129,8 @@ def _over_a_horizon(period: Period, rule: Rule, numbers: Array) -> tuple[Array, 
 def _for_ever(period: Period, rule: Rule, fresh: Array) -> tuple[Array, Array, Moves, Array, bool]:
     layers, seen, count = [], fresh, 0
     while len(fresh):
+        if not isinstance(rule, Lookup) and len(seen) * period.outcome_count(period.following) > MAX_RULE_OUTCOMES:
+            raise TooLarge(f"its chain has more than the limit of {MAX_RULE_OUTCOMES:,} outcomes")
         decisions, moves = _layer(period, rule, fresh, 0, count)
         layers.append((fresh, decisions, moves.costs, moves.leaves, moves.chances))
         fresh = np.setdiff1d(np.unique(moves.chances.indices), seen, assume_unique=True)

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 # A chain that is too large is simulated for so many runs of so many periods.
 RUNS, LENGTH = 200, 2000
+# Rules are compared on shorter runs.
+TRIAL_LENGTH = 300
 SHOWN_STATES = 15
 BORROWED = "The bounds are those that the plain model needs. If an addition favours more stock, try wider ones."
 
@@ -118,17 +120,31 @@ class ProcessProblem(Problem):
         return ()
 
     @cached_property
-    def _priced(self) -> dict[Any, "Priced"]:
+    def _priced(self) -> dict[Any, "Priced | str"]:
+        """The last policy's chain, or why it does not fit."""
         return {}
 
     def priced(self, policy: Policy) -> "Priced":
-        from .chain import priced
+        from .chain import TooLarge, priced
 
-        if (key := tuple(policy.items())) not in self._priced:
-            found = priced(*self.rule_of(policy))
+        key = tuple(policy.items())
+        if (found := self._priced.get(key)) is None:
+            try:
+                found = priced(*self.rule_of(policy))
+            except TooLarge as error:
+                found = str(error)
             self._priced.clear()
             self._priced[key] = found
-        return self._priced[key]
+        if isinstance(found, str):
+            raise TooLarge(found)
+        return found
+
+    def trial_cost(self, policy: Policy) -> float:
+        """An estimate, on the same draws for every policy."""
+        from .playing import played
+
+        costs = played(*self.rule_of(policy), np.random.default_rng(1), RUNS, TRIAL_LENGTH)
+        return float(sum(runs.mean() for runs in costs.values()))
 
     def measure(self, policy: Policy) -> Evaluation:
         from .chain import TooLarge
@@ -193,7 +209,7 @@ class ProcessProblem(Problem):
         labels = [each.label for each in (*period.states, *period.decisions)]
         return Table("The decision in each state", (*["period"] * bool(period.periods), *labels), tuple(rows))
 
-    def _if_priced(self, policy: Policy) -> "Priced | None":
+    def if_priced(self, policy: Policy) -> "Priced | None":
         from .chain import TooLarge
 
         try:
@@ -202,7 +218,7 @@ class ProcessProblem(Problem):
             return None
 
     def breakdown(self, policy: Policy) -> Table | None:
-        if self.period.periods or not (found := self._if_priced(policy)):
+        if self.period.periods or not (found := self.if_priced(policy)):
             return None
         busiest = np.argsort(-found.weights, kind="stable")[:SHOWN_STATES]
         cells = np.vstack([found.states, found.decisions]).T[busiest].tolist()
@@ -217,7 +233,7 @@ class ProcessProblem(Problem):
 
     def details(self, policy: Policy) -> dict[str, Any]:
         """With the levels, if the policy is an (s, S) rule in the sum of the states wherever it goes."""
-        if not (found := self._if_priced(policy)):
+        if not (found := self.if_priced(policy)):
             return {}
         position, orders = found.states.sum(axis=0), found.decisions[0]
         tops, ordering = np.unique((position + orders)[orders != 0]), orders != 0

@@ -29,8 +29,9 @@ def decisions(solutions: Solutions) -> Iterator[Panel]:
         dots = axes.scatter(*points[:, shown], c=100 * shares[shown], cmap="viridis_r", s=36)
         axes.figure.colorbar(dots, label="percent of the time")
         name = problem.period.decisions[row].label.replace("_", " ")
-        axes.set(title=f"The {name} in the states that are reached", xlabel=across.replace("_", " "), ylabel=name)
+        axes.set(title=f"The decision: {name}", xlabel=across.replace("_", " "), ylabel=name)
         whole_ticks(axes)
+        axes.yaxis.get_major_locator().set_params(integer=True)
 
     yield from (partial(draw, row) for row in range(min(len(found.decisions), MAX_PANELS)))
 

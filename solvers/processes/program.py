@@ -82,12 +82,12 @@ def _built(period: Period) -> tuple[Any, Pairs, list[Array]]:
         sparse.bmat(blocks, format="csr"),
         np.pad(WHOLE * first * period.process.is_total, (0, states * (len(usable) - 1))),
     )
-    if not period.process.is_total:  # One balance follows from the others, and gives its place to the total.
+    if not period.periods:  # The total is known, and is a better conditioned row than the last of the balances.
         busiest = int(np.asarray(abs(matrix).sum(axis=1)).argmax())
         others = np.arange(states) != busiest
         matrix, sides = (
             sparse.vstack([matrix[others], np.ones((1, matrix.shape[1]))], format="csr"),
-            np.append(sides[others], WHOLE),
+            np.append(sides[others], WHOLE / (1 - period.discount or 1)),
         )
     program = pyo.ConcreteModel(name="lotwise")
     program.share, program.balance = pyo.Var(range(matrix.shape[1]), domain=pyo.NonNegativeReals), pyo.ConstraintList()

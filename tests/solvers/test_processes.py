@@ -66,6 +66,11 @@ def test_each_aim_is_met_by_both_methods():
     check(shop(discount=0.8, start={stock: 1}), total(shop_moves, range(11), 120, 0.8)[1])
 
 
+def test_the_program_copes_with_a_discount_near_one():
+    problem = shop(discount=0.9999, start={stock: 0})
+    check(problem, lotwise.solve(problem, "search").cost, ["solver"])
+
+
 def test_an_added_rule_is_kept():
     packs = mean(lambda level: shop_moves(level, lambda _, size: size % 4 == 0), range(11))
     check(shop().extend(constraints=[Eq(order % 4, 0)]), packs)

@@ -13,35 +13,56 @@ import numpy as np
 
 from ....models.dual_sourcing import RULE, DualSourcing
 from ....models.laws.lattice import Curve
-from ....models.processes.chain import TooLarge
-from ...core.answer import Answer, Options, price
+from ....models.laws.pmf import Array
+from ....models.processes.playing import played
+from ....models.processes.policies import Procedure
+from ....models.processes.problem import RUNS, TRIAL_LENGTH
+from ...core.answer import Answer, Options
 
 Pair = tuple[int, int]
 Priced = Callable[[Pair], tuple[float, dict[str, int]]]
 
 
-def pricing(problem: DualSourcing) -> Priced:
-    """The cost and the policy at a distance and a cap, with the best express level."""
+def _by_simulation(problem: DualSourcing, distance: int, cap: int) -> tuple[float, dict[str, int]]:
+    """The express level is estimated from the overshoots of a few runs."""
+    period, rule = problem.rule_of(dict(zip(RULE, (0, distance, cap), strict=True)))
+    overshoots = []
+
+    def watched(states: Array) -> Array:
+        orders = rule.decide(states, 0)
+        overshoots.append(states[0] + orders[0])
+        return orders
+
+    costs = played(period, Procedure(watched), np.random.default_rng(1), RUNS, TRIAL_LENGTH)
+    counts = np.bincount(np.concatenate(overshoots[-TRIAL_LENGTH:]).astype(int))
+    stock_cost, policy = _best_level(problem, counts / counts.sum(), distance, cap)
+    return float(np.mean(costs["purchases"] + costs["express"])) + stock_cost, policy
+
+
+def _best_level(problem: DualSourcing, overshoot: Array, distance: int, cap: int) -> tuple[float, dict[str, int]]:
+    """With its cost of holding and backorders."""
     exposure = problem.over(problem.express_lead_time + 1)
     stock_cost = Curve.expected(problem.prices.backorder, problem.prices.holding, exposure)
+    lowest = exposure.start - len(overshoot)
+    costs = np.correlate(stock_cost.between(lowest, exposure.stop + len(overshoot)), overshoot)
+    level = lowest + int(costs.argmin())
+    return float(costs.min()), dict(zip(RULE, (level, level + distance, cap), strict=True))
+
+
+def pricing(problem: DualSourcing) -> Priced:
+    """The cost and the policy at a distance and a cap, with the best express level."""
+    too_large = []
 
     @cache
     def at(pair: Pair) -> tuple[float, dict[str, int]]:
         distance, cap = pair
-        try:
-            found = problem.priced(dict(zip(RULE, (0, distance, cap), strict=True)))
-        except TooLarge:
-            level = problem.level_alone(problem.express_lead_time) - max(
-                distance - round(problem.gap * problem.demand.mean), 0
-            )
-            policy = dict(zip(RULE, (level, level + distance, cap), strict=True))
-            return price(problem, policy), policy
+        found = None if too_large else problem.if_priced(dict(zip(RULE, (0, distance, cap), strict=True)))
+        if found is None:
+            too_large.append(pair)
+            return _by_simulation(problem, distance, cap)
         overshoot = np.bincount(found.states[0] + found.decisions[0], found.weights)
-        lowest = exposure.start - len(overshoot)
-        costs = np.correlate(stock_cost.between(lowest, exposure.stop + len(overshoot)), overshoot)
-        level = lowest + int(costs.argmin())
-        policy = dict(zip(RULE, (level, level + distance, cap), strict=True))
-        return found.costs["purchases"] + found.costs["express"] + float(costs.min()), policy
+        stock_cost, policy = _best_level(problem, overshoot, distance, cap)
+        return found.costs["purchases"] + found.costs["express"] + stock_cost, policy
 
     return at
 

@@ -1,5 +1,6 @@
 """The best level to order up to, counting stock of every age and the open orders."""
 
+import math
 from collections.abc import Mapping
 from functools import cache
 from typing import Any
@@ -12,15 +13,19 @@ BEYOND = 3
 
 
 def best_level(problem: Perishable, options: Options, more: Mapping[str, Any]) -> Answer:
-    trace = []
+    mean, trace = problem.demand.mean, []
+    best = round(mean * problem.lead_time + min(mean, problem.largest_order)) if problem.largest_order else 0
+    fits = problem.if_priced({"order_up_to": best, **more}) is not None
 
     @cache
     def cost(level: int) -> float:
-        trace.append({"order_up_to": level, "cost": price(problem, {"order_up_to": level, **more})})
+        if trace and options.remaining() < 0:
+            return math.inf
+        policy = {"order_up_to": level, **more}
+        trace.append({"order_up_to": level, "cost": price(problem, policy) if fits else problem.trial_cost(policy)})
         return trace[-1]["cost"]
 
-    mean = problem.demand.mean
-    best = round(mean * problem.lead_time + min(mean, problem.largest_order)) if problem.largest_order else 0
+    cost(best)
     stride = max(round(mean**0.5 / 2), 1)
     while stride and options.remaining() > 0:
         near = min((level for move in range(-BEYOND, BEYOND + 1) if (level := best + move * stride) >= 0), key=cost)

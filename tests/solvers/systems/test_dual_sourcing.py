@@ -1,5 +1,6 @@
 import lotwise
 import pytest
+from lotwise.solvers.systems.dual_sourcing.heuristic import _by_simulation, pricing
 
 UNIFORM = dict(demand={"kind": "empirical", "pmf": [0.2] * 5}, holding_cost=5, backorder_cost=495)
 
@@ -33,3 +34,9 @@ def test_an_extension_keeps_no_rule_that_only_spared_the_search():
     never = problem.extend(constraints=[express <= 0])
     assert len(never.definition.constraints) == 1
     assert "try wider ones" in " ".join(lotwise.solve(never).notes)
+
+
+def test_simulated_overshoots_give_the_level_that_the_chain_gives():
+    problem = lotwise.DualSourcing(**UNIFORM, lead_time=3, express_unit_cost=20)
+    (exact, policy), (estimate, simulated) = pricing(problem)((7, 3)), _by_simulation(problem, 7, 3)
+    assert simulated == policy and estimate == pytest.approx(exact, rel=0.02)

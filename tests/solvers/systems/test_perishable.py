@@ -38,3 +38,10 @@ def test_the_rules_of_thumb_stand_beside_the_optimum():
         == pytest.approx(min(lotwise.evaluate(problem, {"order_up_to": level}).cost for level in range(10)))
     )
     assert lotwise.simulate(problem, rule.policy).mean == pytest.approx(rule.cost, rel=0.02)
+
+
+def test_past_the_limit_the_heuristic_is_simulated_and_says_so():
+    problem = lotwise.Perishable(**SMALL | {"demand": poisson(50), "shelf_life": 12})
+    solution = lotwise.solve(problem, time_limit=3)
+    assert solution.status == "feasible" and solution.cost >= 50
+    assert "heuristic's policy" in " ".join(solution.notes) and "simulated runs" in " ".join(solution.notes)
