@@ -1,9 +1,13 @@
-"""`order` against `plan` on the same file, and its memory. Give a folder to keep the made files in."""
+"""`order` against `plan` on the same file, and its memory. Give a folder to keep the made files in.
+
+After it, give a folder that holds an earlier release as `lotwise`, to time `order` against that too.
+"""
 
 import csv
 import runpy
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -54,6 +58,16 @@ def main(folder: Path) -> None:
     print(f"peak memory for a million items: {run('order', 10**6, 'lost sales'):.2f} GB")
 
 
+def against_release(folder: Path, release: str) -> None:
+    script = "import sys; sys.path.insert(0, sys.argv.pop(1)); from lotwise.cli.main import main; main()"
+    for aim, flags in AIMS.items():
+        command = "order", made(folder, 100_000), *COSTS, *flags, "-o", folder / "rows.csv"
+        jobs = [partial(process, *LOTWISE, *command), partial(process, sys.executable, "-c", script, release, *command)]
+        report(f"order, 100,000 items, {aim}", *fastest(jobs, 3), "times as long as in that release")
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         main(Path(sys.argv[1] if len(sys.argv) > 1 else scratch))
+    for release in sys.argv[2:]:
+        against_release(Path(sys.argv[1]), release)

@@ -83,6 +83,8 @@ def _rows(given: Keys, items: Keys, table: SourceTable) -> Array:
     """A row with no item serves those that have none of their own, at its location if it names one."""
     general, rows = np.flatnonzero(given.items == ""), np.full(len(items.items), -1)
     if len(given.grouped()[1]) < len(given.items):
+        if len(general) == len(given.items):
+            raise InputError("has several rows and names no item; head their column 'item', or keep one row for all")
         raise InputError("has more than one row for an item; keep one")
     if len(general) < len(given.items):
         named = np.flatnonzero(given.items != "")

@@ -30,7 +30,7 @@ class Keys(NamedTuple):
             return np.arange(len(self.items)), np.arange(len(self.items))
         listed, numbers = self.listed(), {}
         # Codes that look the same on a screen are the same.
-        looks = {key: tuple(map(_as_seen, key)) for key in dict.fromkeys(listed)}
+        looks = {key: tuple(map(as_seen, key)) for key in dict.fromkeys(listed)}
         group_of = {key: numbers.setdefault(look, len(numbers)) for key, look in looks.items()}
         groups = np.fromiter(map(group_of.__getitem__, listed), np.int64, len(listed))
         last = np.zeros(len(numbers), dtype=np.int64)
@@ -71,7 +71,7 @@ def _all_plain(codes: Array) -> bool:
     return text.isascii() and len(text.split()) <= 1
 
 
-def _as_seen(code: str) -> str:
+def as_seen(code: str) -> str:
     return code if code.isalnum() and code.isascii() else " ".join(unicodedata.normalize("NFC", code).split())
 
 

@@ -12,7 +12,7 @@ from ..core.catalogue import Catalogue
 from ..core.market import Market, Offers, Terms
 from ..core.settings import DAYS
 from .attributes import Attributes
-from .keys import Keys
+from .keys import Keys, as_seen
 from .names import KEY_ROLES, TERM_ROLES
 from .questions import Reading
 from .table import SourceTable
@@ -105,7 +105,7 @@ class Buying:
         parts.append((rest, own[rest], np.zeros(len(rest)), codes[rest], *(figures[role][rest] for role in OFFERED)))
         self.item, names, self.least, self.code, *offered = map(np.concatenate, zip(*parts, strict=True))
         self.figures = dict(zip(OFFERED, offered, strict=True))
-        self.supplier, last = Keys(np.array([name.casefold() for name in names], dtype=object)).grouped()
+        self.supplier, last = Keys(np.array([as_seen(name).casefold() for name in names], dtype=object)).grouped()
         self.terms, self.cycles, lead_times = self._terms(suppliers, names[last])
         self.figures["lead time"] = np.where(np.isnan(offered[1]), lead_times[self.supplier], offered[1])
         for role, values in self.figures.items():

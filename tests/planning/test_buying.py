@@ -193,3 +193,11 @@ def test_a_backtest_under_terms_beats_topping_up():
     terms = table("supplier,minimum order value,freight", ["X", 3000, 100])
     ours, rule = lotwise.order(items, suppliers=terms, backtest=16, **OPTIONS | {"order_cost": 2}).backtest.records()
     assert ours["annual_cost"] < rule["annual_cost"] and ours["fill_rate"] >= 0.93
+
+
+def test_a_supplier_is_one_however_its_accents_were_saved():
+    spellings = ["Caf\u00e9 Ltd", "Cafe\u0301  Ltd"]
+    items = pd.DataFrame({"item": ["a", "b"], "supplier": spellings, "price": 10, "weekly demand": 5, "on hand": 0})
+    terms = pd.DataFrame({"supplier": spellings[:1], "minimum order value": 10})
+    costs = dict(order_cost=5, holding_rate=0.2, fill_rate=0.9, lead_time=1, lead_time_unit="weeks")
+    assert len(set(lotwise.order(items, suppliers=terms, **costs).columns["supplier"])) == 1

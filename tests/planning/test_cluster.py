@@ -55,6 +55,18 @@ def test_plans_and_orders_are_identical_even_when_a_worker_dies_midway(cluster, 
     assert list(here["reason"]) == list(there["reason"])
 
 
+def test_drivers_and_studies_give_the_same_on_a_cluster(cluster):
+    shop = pd.read_csv(EXAMPLES / "shop_sales.csv")
+    weeks = shop.filter(regex=r"^\d{4}-")
+    deals = weeks.gt(weeks.quantile(0.9, axis=1), axis=0).astype(int).assign(item=shop["item"])
+    places = (None, cluster[0])
+    here, there = (lotwise.order(shop, drivers={"deal": deals}, scheduler=at, **OPTIONS).columns for at in places)
+    assert list(here["reason"]) == list(there["reason"])
+    problem, vary = lotwise.load(EXAMPLES / "eoq.toml"), {"order_cost": [1, 2, 3]}
+    here, there = (lotwise.sweep(problem, vary, scheduler=at) for at in places)
+    assert [row["cost"] for row in here.table.records()] == [row["cost"] for row in there.table.records()]
+
+
 def test_an_unreachable_scheduler_is_named(cli):
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
