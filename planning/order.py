@@ -68,10 +68,6 @@ def order(
     open_orders: Any = None,
     forecast: Any = None,
     progress: Callable[[float], None] | None = None,
-    drivers: Mapping[str, Any] | None = None,
-    suppliers: Any = None,
-    offers: Any = None,
-    purchase_orders: PathLike | None = None,
     **options: Unpack[OrderOptions],
 ) -> Orders:
     """What to order today, for every item of a catalogue that is given as for `plan`.
@@ -88,6 +84,8 @@ def order(
     >>> orders.summary["items"]
     60
     """
+    drivers, purchase_orders = options.pop("drivers", None), options.pop("purchase_orders", None)
+    suppliers, offers = options.pop("suppliers", None), options.pop("offers", None)
     settings = Settings.of(options)
     sources = Sources(source, demand, items, in_stock, stock, offers, suppliers, drivers)
     inputs = tuple(path for path in (*sources.paths, open_orders, forecast) if isinstance(path, str | os.PathLike))

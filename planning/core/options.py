@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import date
+from os import PathLike
 from typing import Any, TypedDict
 
 
@@ -46,6 +47,10 @@ class PlanOptions(Options, total=False):
 
 
 class OrderOptions(Options, total=False):
+    drivers: Mapping[str, Any] | None
+    suppliers: Any
+    offers: Any
+    purchase_orders: str | PathLike[str] | None
     cash: float | None
     warehouse: str | None
     transfer_time: float | str | None

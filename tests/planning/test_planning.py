@@ -264,4 +264,5 @@ def test_heavy_items_in_larger_units_get_nearly_their_exact_policies():
 
 
 def test_every_setting_is_spelt_out_as_an_option():
-    assert OrderOptions.__annotations__.keys() == Settings.model_fields.keys()
+    files = {"drivers", "suppliers", "offers", "purchase_orders"}
+    assert OrderOptions.__annotations__.keys() - files == Settings.model_fields.keys()
