@@ -15,11 +15,11 @@ from ..errors import InputError
 from ..symbolic.domain import WHOLE, Domain
 from .core.fields import Amount, Count, Positive, Whole
 from .core.problem import Policy
-from .laws.pmf import Array, Pmf, check_size
-from .laws.single_period import OnePeriod, WholeDemand
-from .processes.problem import ProcessProblem, chances_of
+from .laws.pmf import Array, Pmf
+from .laws.single_period import WholeDemand
+from .processes.built_in import BuiltInProcess
+from .processes.problem import chances_of
 
-MAX_DEMAND = 500
 RULE: tuple[str, ...] = ("express_up_to", "order_up_to", "max_order")
 COSTS = ("unit_cost", "express_unit_cost", "holding_cost", "backorder_cost")
 
@@ -31,7 +31,7 @@ class Prices(NamedTuple):
     backorder: float
 
 
-class DualSourcing(ProcessProblem):
+class DualSourcing(BuiltInProcess):
     """Review every period, and order from a slow, cheap supplier and from a quick, dear one.
 
     >>> demand = {"kind": "empirical", "pmf": [0.2] * 5}
@@ -51,6 +51,7 @@ class DualSourcing(ProcessProblem):
     unit_cost: Amount = Field(default=0, description="cost per regular unit")
 
     example: ClassVar[Mapping[str, Any]] = dict(unit_cost=10)
+    max_demand: ClassVar[int] = 500
     negligible: ClassVar[float] = 1e-10
 
     def check_options(self) -> None:
@@ -58,13 +59,7 @@ class DualSourcing(ProcessProblem):
             raise InputError(
                 "express must be quicker and dearer than the regular supplier, or one of them serves alone"
             )
-        if self.fix or self.bounds:
-            raise InputError("dual-sourcing decides by its state, so it takes no [fix] or [bounds]; use extend")
-
-    @cached_property
-    def pmf(self) -> Pmf:
-        check_size(self.demand.mean + self.demand.variance**0.5, MAX_DEMAND)
-        return OnePeriod(self.demand).pmf
+        super().check_options()
 
     @cached_property
     def prices(self) -> Prices:

@@ -15,14 +15,13 @@ from ..errors import InputError
 from ..symbolic.domain import Domain
 from .core.fields import Amount, Count, Positive, Whole
 from .core.problem import Policy
-from .laws.pmf import Array, Pmf, check_size
-from .laws.single_period import OnePeriod, WholeDemand
-from .processes.problem import ProcessProblem, chances_of
+from .laws.pmf import Array, Pmf
+from .laws.single_period import WholeDemand
+from .processes.built_in import BuiltInProcess
+from .processes.problem import chances_of
 
-MAX_DEMAND = 2000
 
-
-class Perishable(ProcessProblem):
+class Perishable(BuiltInProcess):
     """Review every period; stock expires after a fixed life, and demand that finds none is lost.
 
     >>> demand = {"kind": "poisson", "rate": 5}
@@ -44,15 +43,7 @@ class Perishable(ProcessProblem):
     waste_cost: Amount = Field(default=0, description="cost per unit that expires, on top of its price")
 
     example: ClassVar[Mapping[str, Any]] = dict(lead_time=1, unit_cost=2, holding_cost=0.1, waste_cost=1)
-
-    def check_options(self) -> None:
-        if self.fix or self.bounds:
-            raise InputError("perishable decides by its state, so it takes no [fix] or [bounds]; use extend")
-
-    @cached_property
-    def pmf(self) -> Pmf:
-        check_size(self.demand.mean + self.demand.variance**0.5, MAX_DEMAND)
-        return OnePeriod(self.demand).pmf
+    max_demand: ClassVar[int] = 2000
 
     @cached_property
     def largest_order(self) -> int:

@@ -65,16 +65,19 @@ def _member(table: Array, *places: Array) -> Array:
     return np.where(inside, table[tuple(np.where(inside, place, 0).astype(int) for place in places)], np.nan)
 
 
+def code_of(expression: Expr, printer: type) -> str:
+    try:
+        return printer({"strict": True}).doprint(expression)
+    except NotImplementedError as error:
+        function = str(error).splitlines()[0].rpartition(" ")[2]
+        raise InputError(f"a process cannot hold this function: {function}") from None
+
+
 @lru_cache(256)
 def _compiled(expressions: tuple[Expr, ...], names: tuple[str, ...]) -> Callable[..., list[Any]]:
     import scipy.special
 
-    try:
-        printed = [_ArrayPrinter({"strict": True}).doprint(each) for each in expressions]
-    except NotImplementedError as error:
-        raise InputError(
-            f"a process cannot hold this function: {str(error).splitlines()[0].rpartition(' ')[2]}"
-        ) from None
+    printed = [code_of(each, _ArrayPrinter) for each in expressions]
     return eval(
         f"lambda {', '.join(names)}: [{', '.join(printed)}]",
         {"numpy": np, "scipy": scipy, "reduce": reduce, "member": _member},

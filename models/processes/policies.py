@@ -44,7 +44,7 @@ class Formulas(Rule):
 
     def __init__(self, period: Period, rule: Mapping[Any, Any]) -> None:
         given = dict(pair for key, value in rule.items() for pair in period.members(key, value))
-        known = {each[1:3]: each for each in period.decisions}
+        known = {(each.name, each.member): each for each in period.decisions}
         for name, _ in given.keys() - known.keys():
             raise InputError(f"{name} is not a decision of this process")
         for each in (each for key, each in known.items() if key not in given):

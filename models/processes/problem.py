@@ -1,5 +1,6 @@
 """A problem whose definition is a `Process`. Its policy is a table, a rule in formulas, or a model's own levels."""
 
+from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -40,8 +41,9 @@ class ProcessProblem(Problem):
     # The chance in a period of passing a bound that counts as none.
     negligible: ClassVar[float] = 0.0
 
+    @abstractmethod
     def box(self) -> Mapping[str, Domain]:
-        raise NotImplementedError
+        """The bounds of each state and decision, by name."""
 
     @cached_property
     def period(self) -> "Period":

@@ -16,7 +16,7 @@ from ...models.processes.chain import TooLarge
 from ...runtime.compiled import kernel
 from ...runtime.cores import mapped, usable_cores
 from ...symbolic.formulation import Expr
-from ...symbolic.period import Period, Variable
+from ...symbolic.period import Period, Variable, code_of
 from .stages import expected_costs, is_random, stage_of, transitions
 
 MAX_STATES, MAX_POST_STATES, MAX_PAIRS = 10_000_000, 150_000_000, 2e10
@@ -37,12 +37,7 @@ class _Printer(PythonCodePrinter):
 
 
 def _code(expression: Expr) -> str:
-    try:
-        return _Printer({"strict": True}).doprint(expression)
-    except NotImplementedError as error:
-        raise InputError(
-            f"a process cannot hold this function: {str(error).splitlines()[0].rpartition(' ')[2]}"
-        ) from None
+    return code_of(expression, _Printer)
 
 
 @lru_cache(32)

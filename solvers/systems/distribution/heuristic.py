@@ -1,4 +1,4 @@
-"""Sherbrooke, "METRIC: A Multi-Echelon Technique for Recoverable Item Control": what a store awaits is Poisson."""
+"""Sherbrooke's (1968) METRIC: what a store awaits is Poisson."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Graves, "A Multi-Echelon Inventory Model for a Repairable Item with One-for-One Replenishment"."""
+"""Graves's (1985) approximation: what a store awaits is negative binomial."""
 
 from collections.abc import Sequence
 
