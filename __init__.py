@@ -19,16 +19,16 @@ if TYPE_CHECKING:
     from .models.distribution import Distribution as Distribution
     from .models.dual_sourcing import DualSourcing as DualSourcing
     from .models.eoq.model import EOQ as EOQ
-    from .models.finite_horizon import FiniteHorizon as FiniteHorizon
-    from .models.joint_replenishment import JointReplenishment as JointReplenishment
+    from .models.finite_horizon.model import FiniteHorizon as FiniteHorizon
+    from .models.joint_replenishment.model import JointReplenishment as JointReplenishment
     from .models.lost_sales.model import LostSales as LostSales
-    from .models.lot_sizing import LotSizing as LotSizing
+    from .models.lot_sizing.model import LotSizing as LotSizing
     from .models.newsvendor import Newsvendor as Newsvendor
     from .models.periodic_review import PeriodicReview as PeriodicReview
     from .models.perishable import Perishable as Perishable
     from .models.portfolio import Portfolio as Portfolio
     from .models.production import Production as Production
-    from .models.safety_stock import SafetyStock as SafetyStock
+    from .models.safety_stock.model import SafetyStock as SafetyStock
     from .models.scheduled_review.model import ScheduledReview as ScheduledReview
     from .models.serial import Serial as Serial
     from .models.unreliable_supply import UnreliableSupply as UnreliableSupply

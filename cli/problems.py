@@ -49,13 +49,15 @@ def solve(
     json: Json = False,
 ) -> None:
     """Find the best policy, with its cost and what is proved about it."""
+    from ..models.core.built_in import BuiltInProblem
     from ..reports.wording import in_words
     from ..solvers.solve import solve
 
     check_outputs([file], plot, tables=output)
     problem = read_problem(file, settings)
     solving = partial(solve, problem, method, solver=solver, time_limit=time_limit, gap=gap)
-    solution = _without_numba(solving) if problem.is_small and method in ("auto", "search") else solving()
+    is_small = isinstance(problem, BuiltInProblem) and problem.is_small
+    solution = _without_numba(solving) if is_small and method in ("auto", "search") else solving()
     if output:
         write_tables(output, solution.decision_table())
     if json:

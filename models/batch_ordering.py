@@ -6,12 +6,15 @@ demand has used up the distance to r.
 """
 
 from collections.abc import Mapping
+from types import ModuleType
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from ..symbolic.domain import NON_NEGATIVE, Domain
+from .bands.assumptions import PERIODIC_SAMPLES, band_assumptions
 from .bands.ordering import PeriodicProblem
+from .core.assumptions import Assumptions
 from .core.fields import QuantityStep
-from .core.problem import Policy
+from .generated import batch_ordering as generated
 
 if TYPE_CHECKING:
     from ..symbolic.formulation import Formulation, Printed
@@ -31,6 +34,8 @@ class BatchOrdering(PeriodicProblem):
     quantity_step: QuantityStep = 1
 
     batches: ClassVar[bool] = True
+    generated: ClassVar[ModuleType] = generated
+    assumed: ClassVar[Assumptions] = band_assumptions(["least_fill_rate", "least_cycle_service"], PERIODIC_SAMPLES)
     example: ClassVar[Mapping[str, Any]] = dict(
         demand={"kind": "normal", "rate": 10, "sd": 3},
         lead_time=1,
@@ -54,9 +59,8 @@ class BatchOrdering(PeriodicProblem):
         from sympy import Eq, Function, Max, Piecewise, Symbol
         from sympy.stats import Expectation
 
-        from ..symbolic.averages import Averages
         from .bands.definition import FIGURES, Levels
-        from .core.symbols import backorder_cost, demand, order_cost, review_cost
+        from .core.symbols import Averages, backorder_cost, demand, order_cost, review_cost
         from .core.symbols import review_period as period
 
         levels = Levels(self)
@@ -93,19 +97,12 @@ class BatchOrdering(PeriodicProblem):
             ),
         )
 
-    def sentence(self, policy: Policy) -> str:
-        batches = "enough batches of {quantity} to lift it above that" if policy["quantity"] else "up to that level"
-        return "Review every {review_period} time units; if the inventory position is at or below " + (
-            f"{{reorder_point}}, order {batches}."
-        )
-
 
 def newsboy() -> Any:
     """(7): raising every level by one adds α to the stock on hand and takes 1 − α from the backlog."""
     from sympy import Symbol, solve
 
-    from ..symbolic.averages import Averages
-    from .core.symbols import stock_costs
+    from .core.symbols import Averages, stock_costs
 
     in_stock = Symbol("alpha", positive=True)
     return solve(sum(stock_costs(Averages(in_stock, in_stock - 1, 0, 0, 0)).values()), in_stock)[0]

@@ -4,15 +4,19 @@ The position is uniform on the batch above r, so each average is the mean of a l
 """
 
 from collections.abc import Mapping
+from types import ModuleType
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from pydantic import Field
 
 from ..symbolic.domain import POSITIVE, Domain
+from .bands.assumptions import ORDERING_SAMPLES, band_assumptions
 from .bands.ordering import OrderingProblem
+from .core.assumptions import Assumptions
 from .core.fields import QuantityStep
 from .core.problem import Policy
+from .generated import continuous_review as generated
 from .laws.demand import ContinuousTimeDemand, Normal
 from .laws.pmf import convolve
 
@@ -39,7 +43,8 @@ class ContinuousReview(OrderingProblem):
     quantity_step: QuantityStep = None
 
     batches: ClassVar[bool] = True
-    uncharged: ClassVar[dict[str, float]] = {"review_cost": 0}
+    generated: ClassVar[ModuleType] = generated
+    assumed: ClassVar[Assumptions] = band_assumptions(["least_fill_rate", "least_cycle_service"], ORDERING_SAMPLES)
     example: ClassVar[Mapping[str, Any]] = dict(lead_time=1, order_cost=64, holding_cost=1, backorder_cost=9)
 
     def decisions(self) -> dict[str, Domain]:
@@ -52,8 +57,8 @@ class ContinuousReview(OrderingProblem):
         from sympy import Min, Symbol
         from sympy.stats import Expectation
 
-        from ..symbolic.averages import Averages
         from .bands.definition import FIGURES, Levels
+        from .core.symbols import Averages
 
         levels = Levels(self)
         quantity = Symbol("quantity", positive=True, integer=self.whole or None)
@@ -63,9 +68,6 @@ class ContinuousReview(OrderingProblem):
         average = Averages(on_hand, backlog, waiting, levels.demand.arrivals * used / quantity)
         policy = "Q is ordered whenever the position reaches r, so the position is uniform on the batch above r."
         return levels.formulation([levels.point, quantity], average, levels.watched(), policy, {}, printed=printed)
-
-    def sentence(self, policy: Policy) -> str:
-        return "Order {quantity} units whenever the inventory position is at or below {reorder_point}."
 
     def details(self, policy: Policy) -> dict[str, Any]:
         """Jones's ψ₁ and ψ₂: the chances of 0, 1, 2 … units on hand, and of as many on backorder."""

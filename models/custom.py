@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, Self, cast
 
 import numpy as np
 from pydantic import BeforeValidator, Field
@@ -12,17 +12,19 @@ from pydantic import BeforeValidator, Field
 from ..errors import InputError, suggestion
 from ..runtime.tables import Table
 from ..symbolic.cases import Layout, NumericCase
-from ..symbolic.domain import WHOLE, Domain
+from ..symbolic.domain import Domain
 from ..symbolic.formulation import Case, Expr, Formulation, free_names
 from ..symbolic.intervals import enclosure
 from ..symbolic.process import Process
 from ..symbolic.typeset import typeset
+from .core.built_in import BuiltInProblem
 from .core.fields import checked_number, each
+from .core.formula import FormulaProblem, Shortfall
 from .core.problem import Evaluation, Policy, Problem, Terms
 from .processes.problem import ProcessProblem
 
 
-class Custom(Problem):
+class Custom(Problem, any_kind=True):
     """A problem in a model of your own.
 
     >>> import sympy
@@ -40,8 +42,10 @@ class Custom(Problem):
     ] = Field(default_factory=dict)
 
     def __new__(cls, /, **fields: Any) -> Any:
-        """A definition that runs period by period has methods of its own."""
-        return object.__new__(CustomProcess if cls is Custom and isinstance(fields.get("definition"), Process) else cls)
+        """The definition says which kind of problem this is."""
+        if cls is not Custom:
+            return object.__new__(cls)
+        return object.__new__(CustomProcess if isinstance(fields.get("definition"), Process) else CustomFormula)
 
     def check_options(self) -> None:
         if not isinstance(self.definition, Process if isinstance(self, CustomProcess) else Formulation):
@@ -71,21 +75,8 @@ class Custom(Problem):
             if not domain.allows(value):
                 raise InputError(f"parameters.{name}: its symbol says that it is {domain}, but it is {value:g}")
 
-    def formulation(self) -> Formulation:
+    def formulation(self) -> Formulation | Process:
         return self.definition
-
-    def _repr_html_(self) -> str:
-        """Its terms and rules as LaTeX, which a notebook typesets, and then its values."""
-        rows = [
-            *self.definition.costs.items(),
-            *((f"less {name}", term) for name, term in self.definition.revenues.items()),
-        ]
-        rows += [("subject to", rule) for rule in self.definition.constraints]
-        for case in self.definition.cases:
-            rows += [(f"case {case.name}, if", rule) for rule in case.conditions]
-            rows += [(f"case {case.name}: {name}", term) for name, term in case.costs.items()]
-        formulas = tuple((name, f"${typeset(name, part, self.definition.letters).latex}$") for name, part in rows)
-        return Table("Definition", ("term", "formula"), formulas)._repr_html_() + super()._repr_html_()
 
     def parameter_values(self) -> Mapping[str, Any]:
         return {name: np.array(value) if isinstance(value, list) else value for name, value in self.parameters.items()}
@@ -97,42 +88,25 @@ class Custom(Problem):
             fields["parameters"] = {**fields.get("parameters", self.parameters), **values}
         return super().replace(**fields)
 
-    def details(self, policy: Policy) -> dict[str, Any]:
-        return self.named_quantities(policy)
-
-    def named_quantities(self, policy: Policy) -> dict[str, float]:
-        case, values = self.stated.case(self.measure(policy).case), self.parameter_values()
-        known = {*values, *self.domains}
-        names = {
-            name.name: name
-            for name in case.where
-            if name.is_Symbol is True and {each.name for each in free_names(case.explicit(name))} <= known
-        }
-        if not names:
-            return {}
-        domains = [self.domains[name] for name, _ in self.layout.places]
-        named = NumericCase(Case("", (), names, case.where), self.layout, domains, values)
-        return {name: value for name, value in named.costs(self.layout.point(policy)).items() if math.isfinite(value)}
-
     def setting_key(self, key: str) -> str:
         known = key.partition(".")[0] in type(self).model_fields and key not in self.parameters
         return key if known else f"parameters.{key}"
 
     @staticmethod
     def extending(
-        problem: Problem, costs: Terms, constraints: Sequence[Expr], parameters: Mapping[str, Any]
+        problem: FormulaProblem, costs: Terms, constraints: Sequence[Expr], parameters: Mapping[str, Any]
     ) -> "Custom":
         """`problem`'s definition with more terms and rules. A term takes the place of one of the same name."""
-        if problem.beyond_definition:
+        if problem.shortfall and problem.shortfall.is_total:
             advice = "; extend problem.as_process() instead" * hasattr(problem, "as_process")
-            raise InputError(f"this problem cannot be extended: {problem.beyond_definition}{advice}")
-        problem = problem.as_defined()
+            raise InputError(f"this problem cannot be extended: {problem.shortfall.reason}{advice}")
+        problem = cast(FormulaProblem, problem.as_defined())
         before = problem.stated
         replaced = any(name in case.costs for case in before.all_cases() for name in costs)
         cases = []
         for case in before.cases:
+            # The ranges of a reformulation's variables rest on the terms that the model had.
             form = None if replaced else case.reformulation
-            form = form and replace(form, costs={**form.costs, **costs})
             kept = {name: term for name, term in case.costs.items() if name not in costs}
             cases.append(replace(case, costs=kept, reformulation=form))
         definition = replace(
@@ -147,16 +121,48 @@ class Custom(Problem):
         )
 
     @staticmethod
-    def standing_for(problem: Problem) -> "Custom":
-        """A built-in problem whose cost has changed form, without all that rested on the old one."""
-        change = f"the cost of {problem.model} has changed form, as {problem.changed_form}"
-        if problem.beyond_definition:
-            raise InputError(f"{change}; only the general methods could serve it, but {problem.beyond_definition}")
+    def standing_for(problem: BuiltInProblem) -> "Custom":
+        """A built-in problem whose definition has changed, without all that rested on the old one."""
+        change = f"the definition of {problem.model} has changed, as {problem.changed_form}"
+        if problem.shortfall and problem.shortfall.is_total:
+            raise InputError(f"{change}; only the general methods could serve it, but {problem.shortfall.reason}")
         definition = replace(problem.stated, cases=[replace(case, reformulation=None) for case in problem.stated.cases])
         note = f"The model's own methods gave way to the general ones: {change}."
         values = {name: problem.parameter_values()[name] for name in definition.parameters()}
         shared = {"fix": problem.fixed, "bounds": problem.bounds, "model": problem.model}
         return Extended(definition=definition, parameters=values, base=problem, note=note, **shared)
+
+
+class CustomFormula(Custom, FormulaProblem):
+    """A cost formula of a user's own."""
+
+    def details(self, policy: Policy) -> dict[str, Any]:
+        """The values that the definition names in `where`."""
+        case, values = self.stated.case(self.measure(policy).case), self.parameter_values()
+        known = {*values, *self.domains}
+        names = {
+            name.name: name
+            for name in case.where
+            if name.is_Symbol is True and {each.name for each in free_names(case.explicit(name))} <= known
+        }
+        if not names:
+            return {}
+        domains = [self.domains[name] for name, _ in self.layout.places]
+        named = NumericCase(Case("", (), names, case.where), self.layout, domains, values)
+        return {name: value for name, value in named.costs(self.layout.point(policy)).items() if math.isfinite(value)}
+
+    def _repr_html_(self) -> str:
+        """Its terms and constraints as LaTeX, which a notebook typesets, and then its values."""
+        rows = [
+            *self.definition.costs.items(),
+            *((f"less {name}", term) for name, term in self.definition.revenues.items()),
+        ]
+        rows += [("subject to", rule) for rule in self.definition.constraints]
+        for case in self.definition.cases:
+            rows += [(f"case {case.name}, if", rule) for rule in case.conditions]
+            rows += [(f"case {case.name}: {name}", term) for name, term in case.costs.items()]
+        formulas = tuple((name, f"${typeset(name, part, self.definition.letters).latex}$") for name, part in rows)
+        return Table("Definition", ("term", "formula"), formulas)._repr_html_() + super()._repr_html_()
 
 
 class CustomProcess(ProcessProblem, Custom):
@@ -165,21 +171,18 @@ class CustomProcess(ProcessProblem, Custom):
     model: str = "custom"
     note: str | None = None
 
-    system: ClassVar[str] = "process"
-
     def measure(self, policy: Policy) -> Evaluation:
         found = super().measure(policy)
         return found._replace(notes=(*found.notes, self.note)) if self.note else found
 
-    def check_options(self) -> None:
-        super().check_options()
+    def _check_fix_and_bounds(self) -> None:
         if self.fix:
             raise InputError("fix: a process decides by its state; give bounds, a constraint, or a rule to evaluate")
         self.period.start  # noqa: B018 (it is checked when it is first worked out)
 
     def box(self) -> Mapping[str, Domain]:
         names = (*self.definition.state_names, *self.definition.decision_names)
-        self._check_names(self.bounds, "bounds", dict.fromkeys(names, WHOLE))
+        self._check_names(self.bounds, "bounds", names)
         domains = {name: Domain.of(self.definition.symbols[name])._replace(step=1) for name in names}
         domains = {
             name: domain._replace(low=max(domain.low, 1) if domain.positive else domain.low)
@@ -190,17 +193,8 @@ class CustomProcess(ProcessProblem, Custom):
             raise InputError(f"bounds.{name}: no whole number lies within them")
         return domains
 
-    def bounded_names(self) -> Mapping[str, Domain]:
-        return self.box()
 
-    def named_quantities(self, policy: Policy) -> dict[str, float]:
-        return {}
-
-    def _repr_html_(self) -> str:
-        return Problem._repr_html_(self)
-
-
-class Extended(Custom):
+class Extended(CustomFormula):
     """A built-in model's definition with a user's additions. `base` gives the decisions' domains."""
 
     base: Any
@@ -209,13 +203,13 @@ class Extended(Custom):
     def measure(self, policy: Policy) -> Evaluation:
         return super().measure(policy)._replace(notes=(self.note,) if self.note else ())
 
-    def named_quantities(self, policy: Policy) -> dict[str, float]:
+    def details(self, policy: Policy) -> dict[str, Any]:
         """A built-in model's own names stand for sums and integrals, which are slow to work out."""
         return {}
 
     @property
-    def cut_off(self) -> str | None:
-        return self.base.definition_stops_at
+    def shortfall(self) -> Shortfall | None:
+        return self.base.shortfall
 
     @cached_property
     def numeric_cases(self) -> list[NumericCase]:
@@ -227,7 +221,7 @@ class Extended(Custom):
         return cases
 
     @cached_property
-    def _origin(self) -> Problem:
+    def _origin(self) -> FormulaProblem:
         """The built-in problem at this problem's values."""
         keys = {
             name: value
@@ -246,14 +240,17 @@ class Extended(Custom):
         return same_terms and all(np.array_equal(values.get(name, at), at) for name, at in self.parameters.items())
 
     def decisions(self) -> dict[str, Domain]:
-        return self._origin.decisions()
+        """The built-in model's, as far as its definition reaches."""
+        domains = self._origin.decisions()
+        reach = self.shortfall.within if self.shortfall else None
+        return domains | {name: domains[name].within(ends.low, ends.high) for name, ends in (reach or {}).items()}
 
     def restricted(self, domains: dict[str, Domain]) -> dict[str, Domain]:
         return self._origin.restricted(domains)
 
     def ranges(self, cost: float, case: str) -> dict[str, Domain]:
         """The built-in model's own bounds still hold, for the cost less the least that was added to it."""
-        if self.base.changed_form:
+        if getattr(self.base, "changed_form", None):
             return {}
         origin, own = self._origin, next(entry for entry in self.numeric_cases if entry.name == case)
         terms, values = origin.stated.case(case or None).costs, origin.parameter_values()

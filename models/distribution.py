@@ -14,12 +14,12 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from ..errors import InputError
-from ..runtime.tables import Table
 from ..symbolic.domain import Domain
+from .core.assumptions import Assumptions
 from .core.built_in import BuiltInProblem
 from .core.fields import Amount, Name, Positive, Record, check_names
+from .core.formula import Shortfall
 from .core.problem import Evaluation, Policy
-from .core.service import charged
 from .generated import distribution as generated
 from .generated.distribution import Prices
 from .laws import counts
@@ -75,7 +75,7 @@ class Distribution(BuiltInProblem):
     )
 
     generated: ClassVar[ModuleType] = generated
-    has_program: ClassVar[bool] = False
+    assumed: ClassVar[Assumptions] = Assumptions(("on_hand", "backlog"), ("holding_cost", "backorder_cost"))
     unbounded: ClassVar[tuple[str, ...]] = ("base_stock",)
 
     @field_validator("stages", mode="before")
@@ -157,9 +157,8 @@ class Distribution(BuiltInProblem):
         net = np.array(levels)[:, None] - np.arange(laws.shape[1])
         on_hand, backlog = ((laws * np.maximum(sign * net, 0)).sum(axis=1) for sign in (1, -1))
         figures = {"on_hand": np.append(on_hand, self.at_warehouse(own)), "backlog": np.append(backlog, 0)}
-        costs = {name: float(np.sum(cost)) for name, cost in generated.costs(**self._costs, **figures).items()}
         fill_rate = float(self.rates @ (laws * (net > 0)).sum(axis=1) / self.rates.sum())
-        return Evaluation(charged(costs), {"fill_rate": fill_rate, "backlog": float(backlog.sum())})
+        return self._evaluation(self._costs | figures, {"fill_rate": fill_rate, "backlog": float(backlog.sum())})
 
     def by_two_moments(self, own: Array, with_variance: bool, levels: Array | None = None) -> tuple[Array, Array]:
         """At each of the warehouse's levels: the stores' best, or `levels`, and the cost as an approximation sees it.
@@ -183,28 +182,31 @@ class Distribution(BuiltInProblem):
         *levels, own = policy["base_stock"]
         return float(self.by_two_moments(np.array([own]), False, np.array([levels]))[1][0])
 
-    def breakdown(self, policy: Policy) -> Table:
-        return Table(
-            "By stage",
-            ("stage", "base_stock"),
-            tuple(zip((stage.name for stage in self.stages), policy["base_stock"], strict=True)),
-        )
-
-    def sentence(self, policy: Policy) -> str:
-        return "Reorder every unit at once, with base stocks of {base_stock}; the last is the warehouse's."
-
     def parameter_values(self) -> Mapping[str, Any]:
         lead_times = np.array([stage.lead_time for stage in self.stages])
         largest = self.warehouse_demand.stop + _poisson(self.in_transit.max()).stop
         return {**self._costs, "rate": self.rates, "lead_time": lead_times, "largest": largest}
 
     @property
-    def beyond_definition(self) -> str | None:
+    def shortfall(self) -> Shortfall | None:
         small = self.parameter_values()["largest"] <= MAX_DEFINED and len(self.stages) <= 4
-        return None if small else "its sums have too many terms to write out"
+        return None if small else Shortfall("its sums have too many terms to write out")
 
     def formulation(self) -> "Formulation":
-        from sympy import Add, Function, IndexedBase, Lambda, Max, Sum, binomial, exp, factorial, symbols
+        from sympy import (
+            Add,
+            Function,
+            Idx,
+            IndexedBase,
+            Lambda,
+            Max,
+            Piecewise,
+            Sum,
+            binomial,
+            exp,
+            factorial,
+            symbols,
+        )
 
         from ..symbolic.formulation import Formulation
 
@@ -216,23 +218,28 @@ class Distribution(BuiltInProblem):
         rate, poisson, total = IndexedBase("rate", shape=(count,), positive=True), Function("p"), symbols("lambda_0")
         owed, at_warehouse = Max(n - level[count], 0), poisson(n, total * lead[count])
 
-        def at_store(store: int, sign: int) -> Any:
+        def at_store(store: Any, sign: int) -> Any:
             share, net = rate[store] / total, Max(sign * (level[store] - j - k), 0)
             own = Sum(poisson(k, rate[store] * lead[store]) * net, (k, 0, largest))
             thinned = Sum(binomial(owed, j) * share**j * (1 - share) ** (owed - j) * own, (j, 0, owed))
             return Sum(at_warehouse * thinned, (n, 0, largest))
 
         stock = Sum(at_warehouse * Max(level[count] - n, 0), (n, 0, largest)) + Add(
-            *(rate[at] * lead[at] for at in range(count))
+            *(rate[store] * lead[store] for store in range(count))
         )
-        terms = [_terms(at_store(at, 1), at_store(at, -1), holding[at], backorder[at]) for at in range(count)]
-        terms.append(_terms(stock, 0, holding[count], 0))
+        stage, at = Idx("l", count + 1), symbols("l", integer=True)
+        on_hand, backlog = Function("_on_hand"), Function("_backlog")
         return Formulation(
             [level],
-            {name: Add(*(each[name] for each in terms)) for name in terms[0]},
+            {
+                "holding": Sum(holding[stage] * on_hand(stage), stage),
+                "backorder": Sum(backorder[stage] * backlog(stage), stage),
+            },
             letters={level: "S", holding: "h", backorder: "b", lead: "L", rate: "lambda", largest: "N"},
             where={
-                total: Add(*(rate[at] for at in range(count))),
+                on_hand: Lambda(at, Piecewise((at_store(at, 1), at < count), (stock, True))),
+                backlog: Lambda(at, Piecewise((at_store(at, -1), at < count), (0, True))),
+                total: Add(*(rate[store] for store in range(count))),
                 poisson: Lambda((k, mean), exp(-mean) * mean**k / factorial(k)),
             },
             assumptions=[
@@ -244,16 +251,3 @@ class Distribution(BuiltInProblem):
 
 def _poisson(mean: float) -> Pmf:
     return Poisson(rate=mean).at(1.0) if mean else Pmf(0, np.ones(1))
-
-
-def _terms(on_hand: Any, backlog: Any, holding_cost: Any, backorder_cost: Any) -> dict[str, Any]:
-    return {"holding": holding_cost * on_hand, "backorder": backorder_cost * backlog}
-
-
-def numeric_code() -> dict[str, Any]:
-    from sympy import symbols
-
-    from ..symbolic.averages import priced
-
-    on_hand, backlog, *costs = symbols("on_hand backlog holding_cost backorder_cost", nonnegative=True)
-    return priced(_terms(on_hand, backlog, *costs), [on_hand, backlog], {each.name for each in costs}, arrays=True)

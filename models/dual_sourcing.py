@@ -59,7 +59,6 @@ class DualSourcing(BuiltInProcess):
             raise InputError(
                 "express must be quicker and dearer than the regular supplier, or one of them serves alone"
             )
-        super().check_options()
 
     @cached_property
     def prices(self) -> Prices:
@@ -152,14 +151,6 @@ class DualSourcing(BuiltInProcess):
         box |= dict.fromkeys(("open_orders", "regular"), Domain(0, cap, 1))
         # The definition's rules only spare the search orders that never pay.
         return Period(replace(self.period.process, constraints=()), self.parameter_values(), box), Procedure(orders)
-
-    def sentence(self, policy: Policy) -> str | None:
-        if "rule" in policy:
-            return super().sentence(policy)
-        return (
-            "Raise the express position to {express_up_to} by express; then raise the whole position to {order_up_to} "
-            "by a regular order of at most {max_order}."
-        )
 
     def formulation(self) -> Any:
         from sympy import Idx, IndexedBase, Max, Symbol, symbols

@@ -13,10 +13,10 @@ from pydantic import Field
 
 from ..errors import InputError, no_finite_optimum
 from ..symbolic.domain import Domain
+from .core.assumptions import Assumptions, Constraint
 from .core.built_in import BuiltInProblem
 from .core.fields import Amount, Number, Positive, Share
 from .core.problem import Evaluation, Policy
-from .core.service import charged
 from .generated import newsvendor as generated
 from .generated.newsvendor import Prices
 from .laws.pmf import SMALL_SD
@@ -25,7 +25,26 @@ from .laws.single_period import OnePeriod, PeriodDemand
 if TYPE_CHECKING:
     from ..symbolic.formulation import Expr, Formulation
 
-ROUNDING = 1e-9
+_ALL_KEYS = dict(selling_price=9, unit_cost=4, salvage_value=1, order_cost=20, fill_rate=0.9, cycle_service=0.8)
+ASSUMED = Assumptions(
+    measures=("ordered", "bought", "left", "short", "sold"),
+    keys=("order_cost", "unit_cost", "holding_cost", "stockout_cost", "selling_price", "salvage_value"),
+    signed=("left", "sold"),
+    constraints={
+        "least_fill_rate": Constraint(
+            "short <= (1 - fill_rate) * demand",
+            "fill_rate must be at least {fill_rate:g}",
+            lambda problem: problem.fill_rate,
+            scale="demand",
+        ),
+        "least_cycle_service": Constraint(
+            "cycle_service <= covered",
+            "cycle_service must be at least {cycle_service:g}",
+            lambda problem: problem.cycle_service,
+        ),
+    },
+    samples=(_ALL_KEYS, {"demand": {"kind": "poisson", "rate": 10}, "initial_stock": 3}),
+)
 
 
 class Newsvendor(BuiltInProblem):
@@ -52,7 +71,7 @@ class Newsvendor(BuiltInProblem):
     cycle_service: Share | None = Field(default=None, description="least chance of no shortage", examples=[0.9])
 
     generated: ClassVar[ModuleType] = generated
-    cost_basis: ClassVar[str] = "on average"
+    assumed: ClassVar[Assumptions] = ASSUMED
     example: ClassVar[Mapping[str, Any]] = dict(holding_cost=1, stockout_cost=4)
 
     @cached_property
@@ -96,7 +115,7 @@ class Newsvendor(BuiltInProblem):
     def check_options(self) -> None:
         if not (self.stockout_cost or self.selling_price or self.fill_rate or self.cycle_service):
             raise InputError("a shortage must matter, so give stockout_cost, selling_price, fill_rate or cycle_service")
-        if self.overage + self.underage < 0:
+        if not self.changed_form and self.overage + self.underage < 0:
             raise InputError("salvage_value: is more than a sale is worth")
         if self.law.whole and self.initial_stock % 1:
             raise InputError("initial_stock: must be a whole number, as demand comes in whole units")
@@ -107,6 +126,10 @@ class Newsvendor(BuiltInProblem):
             raise no_finite_optimum(
                 "a unit left over costs nothing", "give holding_cost, or a unit_cost above salvage_value"
             )
+
+    @property
+    def cost_basis(self) -> str:
+        return "on average"
 
     def decisions(self) -> dict[str, Domain]:
         return {"order_up_to": Domain(self.initial_stock, step=int(self.law.whole))}
@@ -121,48 +144,52 @@ class Newsvendor(BuiltInProblem):
         level, mean = policy["order_up_to"], self.law.mean
         above, short = self.law.tail(level)
         figures = {"short": short, "left": level - mean + short, "ordered": level > self.initial_stock}
-        figures |= {"bought": level - self.initial_stock, "sold": mean - short}
-        costs = generated.costs(**self.parameter_values(), **figures)
+        figures |= {"bought": level - self.initial_stock, "sold": mean - short, "covered": 1 - above}
         service = {"fill_rate": 1 - short / mean, "cycle_service": 1 - above, "on_hand": figures["left"]}
-        return Evaluation(charged(costs), service)
-
-    def breach(self, policy: Policy, evaluation: Evaluation) -> str | None:
-        for name in ("fill_rate", "cycle_service"):
-            if evaluation.service[name] < (getattr(self, name) or -math.inf) - ROUNDING:
-                return f"{name} must be at least {getattr(self, name):g}"
-        return super().breach(policy, evaluation)
-
-    def sentence(self, policy: Policy) -> str:
-        return "Order up to {order_up_to}." if policy["order_up_to"] > self.initial_stock else "Order nothing."
+        return self._evaluation({**self.parameter_values(), **figures}, service)
 
     def formulation(self) -> "Formulation":
         from sympy import Max, Piecewise, Symbol, symbols
         from sympy.stats import Expectation, Probability
 
         from ..symbolic.formulation import Formulation
-        from .core.symbols import LETTERS, demand
+        from .core.symbols import LETTERS, demand, holding_cost, measures, order_cost
 
-        level, wanted = Symbol("order_up_to", nonnegative=True, integer=self.law.whole or None), self._variable()
-        short, left = Expectation(Max(wanted - level, 0)), Expectation(Max(level - wanted, 0))
-        values, (fill_rate, cycle_service) = self.parameter_values(), symbols("fill_rate cycle_service", positive=True)
-        initial = Symbol("initial_stock", positive=True)
-        ordered = Piecewise((1, level > initial), (0, True))
-        terms = {
-            name: term.xreplace({symbol: 0 for symbol in term.free_symbols if values.get(symbol.name) == 0})
-            for name, term in _terms(ordered, level - initial, left, short, demand - short).items()
+        level = Symbol("order_up_to", nonnegative=True, integer=self.law.whole or None)
+        wanted = self._variable()
+        initial = Symbol("initial_stock", positive=True) if self.initial_stock else 0
+        stockout_cost, price, unit_cost = symbols("stockout_cost selling_price unit_cost", positive=True)
+        fill_rate, cycle_service = symbols("fill_rate cycle_service", positive=True)
+        salvage_value = Symbol("salvage_value", real=True)
+        ordered, bought, left, short, sold, covered = measures("ordered bought left short sold covered")
+        where = {
+            ordered: Piecewise((1, level > initial), (0, True)),
+            bought: level - initial,
+            left: Expectation(Max(level - wanted, 0)),
+            short: Expectation(Max(wanted - level, 0)),
+            sold: demand - short,
         }
-        rules = [short <= (1 - fill_rate) * demand] * bool(self.fill_rate)
-        rules += [Probability(wanted > level) <= 1 - cycle_service] * bool(self.cycle_service)
-        letters = {"stockout_cost": "p", "selling_price": "r", "unit_cost": "c", "salvage_value": "v", "demand": "mu"}
-        found = {symbol for term in terms.values() for symbol in term.free_symbols} | {demand}
+        costs = {
+            "ordering": order_cost * ordered,
+            "purchases": unit_cost * bought,
+            "holding": holding_cost * left,
+            "stockout": stockout_cost * short,
+        }
+        revenues = {"sales": price * sold, "salvage": salvage_value * left}
+        constraints = [short <= (1 - fill_rate) * demand] if self.fill_rate else []
+        if self.cycle_service:
+            where[covered] = 1 - Probability(wanted > level)
+            constraints.append(covered >= cycle_service)
+        keys = (order_cost, unit_cost, holding_cost, stockout_cost, price, salvage_value)
+        absent = {key: 0 for key in keys if not getattr(self, key.name)}
+        letters = {level: "S", demand: "mu", stockout_cost: "p", price: "r", unit_cost: "c", salvage_value: "v"}
         return Formulation(
             [level],
-            {name: term for name, term in terms.items() if term != 0 and name not in ("sales", "salvage")},
-            rules,
-            letters=LETTERS
-            | {level: "S"}
-            | {symbol: letters[symbol.name] for symbol in found if symbol.name in letters},
-            revenues={name: -terms[name] for name in ("sales", "salvage") if terms[name] != 0},
+            {name: term for name, term in costs.items() if term.xreplace(absent) != 0},
+            constraints,
+            letters=LETTERS | letters,
+            revenues={name: term for name, term in revenues.items() if term.xreplace(absent) != 0},
+            where=where,
             assumptions=["Stock is raised to S once, before the period's demand is seen."],
         )
 
@@ -196,28 +223,3 @@ class Newsvendor(BuiltInProblem):
 def _net(first: float, second: float) -> float:
     """Prices that cancel as decimals leave nothing."""
     return 0.0 if math.isclose(first, -second, rel_tol=1e-14) else first + second
-
-
-def _terms(ordered: "Expr", bought: "Expr", left: "Expr", short: "Expr", sold: "Expr") -> "dict[str, Expr]":
-    from sympy import Symbol, symbols
-
-    from .core.symbols import holding_cost, order_cost
-
-    stockout_cost, price, unit_cost = symbols("stockout_cost selling_price unit_cost", positive=True)
-    return {
-        "ordering": order_cost * ordered,
-        "purchases": unit_cost * bought,
-        "holding": holding_cost * left,
-        "stockout": stockout_cost * short,
-        "sales": -price * sold,
-        "salvage": -Symbol("salvage_value", real=True) * left,
-    }
-
-
-def numeric_code() -> dict[str, Any]:
-    from sympy import symbols
-
-    from ..symbolic.averages import priced
-
-    figures = _, _, left, _, sold = symbols("ordered bought left short sold", nonnegative=True)
-    return priced(_terms(*figures), figures, Newsvendor.model_fields, signed=(left, sold))

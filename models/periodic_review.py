@@ -7,13 +7,16 @@ over a cycle, divided by the cycle's expected length: Hadley and Whitin's ratio.
 import math
 from collections.abc import Callable, Mapping
 from functools import cached_property
+from types import ModuleType
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from ..symbolic.domain import Domain
+from .bands.assumptions import PERIODIC_SAMPLES, band_assumptions
 from .bands.cycles import cycle_figures
 from .bands.ordering import PeriodicProblem
+from .core.assumptions import Assumptions
 from .core.problem import Policy
 from .generated import periodic_review as generated
 from .laws.demand import Normal
@@ -36,6 +39,10 @@ class PeriodicReview(PeriodicProblem):
 
     model: str = "periodic-review"
 
+    generated: ClassVar[ModuleType] = generated
+    assumed: ClassVar[Assumptions] = band_assumptions(
+        ["levels_in_order", "least_order", "least_fill_rate", "least_cycle_service"], PERIODIC_SAMPLES
+    )
     example: ClassVar[Mapping[str, Any]] = dict(
         lead_time=1, review_period=1, order_cost=64, holding_cost=1, backorder_cost=9
     )
@@ -46,9 +53,8 @@ class PeriodicReview(PeriodicProblem):
     def formulation(self) -> "Formulation":
         from sympy import Eq, S, symbols
 
-        from ..symbolic.averages import Averages
         from .bands.definition import FIGURES, Levels, reviews, reviews_at
-        from .core.symbols import demand, review_period
+        from .core.symbols import Averages, demand, review_period
 
         levels = Levels(self)
 
@@ -74,12 +80,6 @@ class PeriodicReview(PeriodicProblem):
             {levels.top: "R", periods: "N", safety: "S", shortage: "Bhat"},
             printed=printed,
             steps=lambda: {"Jones's approximation": approximation},
-        )
-
-    def sentence(self, policy: Policy) -> str:
-        return (
-            "Review every {review_period} time units; if the inventory position is at or below {reorder_point}, "
-            "order up to {order_up_to}."
         )
 
     def details(self, policy: Policy) -> dict[str, Any]:

@@ -93,11 +93,6 @@ class Perishable(BuiltInProcess):
             wasted, stock = wasted + stock[0], [*stock[1:], coming.pop(0) if coming else 0 * stock[0]]
         return wasted + np.zeros(states.shape[1])
 
-    def sentence(self, policy: Policy) -> str | None:
-        if "rule" in policy:
-            return super().sentence(policy)
-        return "Order up to {order_up_to}, counting stock of every age and the open orders."
-
     def formulation(self) -> Any:
         from sympy import IndexedBase, Max, Min, Symbol, symbols
 

@@ -5,17 +5,17 @@ Whitin, "Analysis of Inventory Systems").
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
 
 from ..errors import InputError, LotwiseError, suggestion
-from ..runtime.tables import Table
 from ..symbolic.domain import Domain
 from .core.fields import Bound, Name, Number
-from .core.problem import Evaluation, Policy, Problem
+from .core.formula import FormulaProblem
+from .core.problem import Evaluation, Policy, Problem, Terms
 
 if TYPE_CHECKING:
     from ..symbolic.formulation import Formulation
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 MAX_ITEMS, MAX_LIMITS = 5000, 20
 # A limit may be missed by this share of its terms, which is rounding.
 ROUNDING = 1e-10
+NO_DEFINITION = "a portfolio has no one definition to derive or extend; use those of its items"
 
 
 class Limit(Bound):
@@ -92,7 +93,8 @@ class Portfolio(Problem):
         if not 0 < len(self.limits) <= MAX_LIMITS:
             raise InputError(f"limits: give from 1 to {MAX_LIMITS}")
         for name, item in self.items.items():
-            if isinstance(item, Portfolio) or any(item.shape_of(decision) for decision in item.decisions()):
+            has_lists = isinstance(item, FormulaProblem) and any(map(item.shape_of, item.decisions()))
+            if isinstance(item, Portfolio) or has_lists:
                 raise InputError(f"items.{name}: must be a single item with single numbers as decisions")
         for name, limit in self.limits.items():
             for item in limit.weights.keys() - self.items.keys():
@@ -106,18 +108,15 @@ class Portfolio(Problem):
                 raise type(error)(f"items.{name}: {error}") from None
 
     def formulation(self) -> "Formulation":
-        raise InputError("a portfolio has no one definition to derive or extend; use those of its items")
+        raise InputError(NO_DEFINITION)
 
-    @property
-    def beyond_definition(self) -> str:
-        return "each item of a portfolio has its own definition"
+    def extend(
+        self, costs: Terms | None = None, constraints: Sequence[Any] = (), parameters: Mapping[str, Any] | None = None
+    ) -> Problem:
+        raise InputError(NO_DEFINITION)
 
-    @property
-    def earns(self) -> bool:
-        return False
-
-    def decisions(self) -> dict[str, Domain]:
-        return {}
+    def policy_from(self, formulas: Mapping[Any, Any]) -> Policy:
+        raise InputError(NO_DEFINITION)
 
     def checked(self, policy: Policy) -> dict[str, Any]:
         for name in policy.keys() - self.items.keys():
@@ -148,7 +147,7 @@ class Portfolio(Problem):
                 raise InputError(f"limits.{name}.of: {item} has no '{figure}'; {known}, or give it the weight 0")
         return [sum(weight * figures[figure] for figure, weight in weights.items()) for weights in self.weights[item]]
 
-    def _by_item(self, policy: Policy) -> dict[str, tuple[Evaluation, list[float]]]:
+    def by_item(self, policy: Policy) -> dict[str, tuple[Evaluation, list[float]]]:
         """The last policy's figures are kept, as a solution asks for them several times."""
         if self._kept.get("policy") != policy:
             measured = {name: item.measure(policy[name]) for name, item in self.items.items()}
@@ -165,17 +164,17 @@ class Portfolio(Problem):
 
     def measure(self, policy: Policy) -> Evaluation:
         costs: dict[str, float] = {}
-        found = {name: evaluation for name, (evaluation, _) in self._by_item(policy).items()}
+        found = {name: evaluation for name, (evaluation, _) in self.by_item(policy).items()}
         for evaluation in found.values():
             for term, cost in evaluation.costs.items():
                 costs[term] = costs.get(term, 0.0) + cost
         notes = tuple(f"{name}: {note}" for name, evaluation in found.items() for note in evaluation.notes)
         return Evaluation(costs, {}, notes=notes, exact=all(evaluation.exact for evaluation in found.values()))
 
-    def breach(self, policy: Policy, evaluation: Evaluation) -> str | None:
-        by_item = self._by_item(policy)
+    def violation(self, policy: Policy, evaluation: Evaluation) -> str | None:
+        by_item = self.by_item(policy)
         for name, (own, _) in by_item.items():
-            if breach := self.items[name].breach(policy[name], own):
+            if breach := self.items[name].violation(policy[name], own):
                 return f"{name}: {breach}"
         for place, (name, limit) in enumerate(self.limits.items()):
             parts = [use[place] for _, use in by_item.values()]
@@ -185,17 +184,8 @@ class Portfolio(Problem):
         return None
 
     def details(self, policy: Policy) -> dict[str, Any]:
-        uses = zip(*(use for _, use in self._by_item(policy).values()), strict=True)
+        uses = zip(*(use for _, use in self.by_item(policy).values()), strict=True)
         return {"used": dict(zip(self.limits, map(math.fsum, uses), strict=True))}
-
-    def sentence(self, policy: Policy) -> str:
-        return f"Run each of the {len(self.items):,} items by its own policy, which keeps them within the limits."
-
-    def breakdown(self, policy: Policy) -> Table:
-        by_item = self._by_item(policy).items()
-        decisions = list(dict.fromkeys(decision for name in self.items for decision in policy[name]))
-        rows = [(name, *map(policy[name].get, decisions), found.cost, *use) for name, (found, use) in by_item]
-        return Table("By item", ("item", *decisions, "cost", *(f"{name} used" for name in self.limits)), tuple(rows))
 
 
 def figures_of(policy: Policy, evaluation: Evaluation) -> dict[str, Any]:

@@ -8,6 +8,7 @@ vacation. The first is the renewal process of periodic review, and the second pl
 
 from collections.abc import Mapping
 from functools import cache, cached_property
+from types import ModuleType
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -15,9 +16,10 @@ from pydantic import Field
 
 from ..errors import InputError
 from ..symbolic.domain import WHOLE, Domain
+from .bands.assumptions import band_assumptions
 from .bands.problem import BandProblem
 from .bands.stock import Stock, WholeStock
-from .core.problem import Policy
+from .core.assumptions import Assumptions
 from .generated import production as generated
 from .laws.demand import PoissonDemand
 from .laws.durations import Duration, DurationField, law_of
@@ -52,7 +54,8 @@ class Production(BandProblem):
         default=None, description="time between looks at the stock while idle; omit for continuous review", examples=[2]
     )
 
-    uncharged: ClassVar[dict[str, float]] = {"review_cost": 0, "stockout_cost": 0}
+    generated: ClassVar[ModuleType] = generated
+    assumed: ClassVar[Assumptions] = band_assumptions(["levels_in_order"], [{}, {"inspection_interval": 2}])
     example: ClassVar[Mapping[str, Any]] = dict(order_cost=64, holding_cost=1, backorder_cost=9)
 
     @cached_property
@@ -81,12 +84,11 @@ class Production(BandProblem):
         from sympy import Function, Lambda, Max, S, Symbol
         from sympy.stats import Expectation
 
-        from ..symbolic.averages import Averages
         from ..symbolic.functions import Coefficient
         from ..symbolic.laws import generated as generated_by
         from ..symbolic.loss import theta
         from .bands.definition import Levels, backlog, j, reviews, reviews_at, stock
-        from .core.symbols import backorder_cost, demand, holding_cost, load, order_cost
+        from .core.symbols import Averages, backorder_cost, demand, holding_cost, load, order_cost
         from .laws.definition import duration_steps, number, transform_of, z
 
         levels, moments = Levels(self), queue_symbols()
@@ -146,16 +148,13 @@ class Production(BandProblem):
             ),
         )
 
-    def sentence(self, policy: Policy) -> str:
-        return "Start the machine when the stock is seen at or below {reorder_point}, and stop it at {order_up_to}."
-
     def lump_moments(self) -> dict[str, float]:
         """The arrival rate, E X and E X(X − 1)."""
         arrivals, lump = self.demand.lumps()
         pairs = (self.demand.variance - self.demand.mean) / arrivals
         return {"arrival_rate": arrivals, "lump_mean": lump.mean(), "lump_pairs": pairs}
 
-    def build_stock(self, period: float | None) -> Stock:
+    def _build_stock(self, period: float | None) -> Stock:
         arrivals, lump = self.demand.lumps()
         exposure, step, interval = self._queue(), lump, 1 / arrivals
         if self.inspection_interval is not None:

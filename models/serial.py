@@ -13,12 +13,12 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from ..runtime.tables import Table
 from ..symbolic.domain import REAL, WHOLE, Domain
+from .core.assumptions import Assumptions
 from .core.built_in import BuiltInProblem
 from .core.fields import Amount, Name, Positive, Record, check_names
+from .core.formula import Shortfall
 from .core.problem import Evaluation, Policy
-from .core.service import charged
 from .generated import serial as generated
 from .generated.serial import Prices
 from .laws.demand import ContinuousTimeDemand, Normal
@@ -70,7 +70,7 @@ class Serial(BuiltInProblem):
     )
 
     generated: ClassVar[ModuleType] = generated
-    has_program: ClassVar[bool] = False
+    assumed: ClassVar[Assumptions] = Assumptions(("on_hand", "backlog"), ("holding_cost", "backorder_cost"))
     unbounded: ClassVar[tuple[str, ...]] = ("order_up_to",)
 
     @property
@@ -154,42 +154,32 @@ class Serial(BuiltInProblem):
             )
             echelons.insert(0, step * stock.mean())
         owed, left = (step * mean for mean in short_and_left(stock))
-        terms = generated.costs(**self.keys, on_hand=np.diff(echelons, prepend=-owed), backlog=owed)
-        costs = {name: np.sum(term) for name, term in terms.items()}
+        measures = {"on_hand": np.diff(echelons, prepend=-owed), "backlog": owed}
         service = {"in_stock": float(stock.chances[max(1 - stock.start, 0) :].sum()), "on_hand": left, "backlog": owed}
         notes = (f"Normal demand is put on a lattice, which moves the cost by under {self.lattice[1]:.1g}.",)
-        return Evaluation(charged(costs), service, notes=() if self.whole else notes)
-
-    def breakdown(self, policy: Policy) -> Table:
-        local = np.diff(np.minimum.accumulate(policy["order_up_to"][::-1])[::-1], prepend=0).tolist()
-        rows = zip((stage.name for stage in self.stages), policy["order_up_to"], local, strict=True)
-        return Table("By stage", ("stage", "echelon_level", "local_level"), tuple(rows))
-
-    def sentence(self, policy: Policy) -> str:
-        return "From the customer upstream, keep the echelon positions at {order_up_to}."
+        return self._evaluation(self.keys | measures, service, notes=() if self.whole else notes)
 
     def parameter_values(self) -> Mapping[str, Any]:
         from .laws import in_turn
 
-        values = {"backorder_cost": self.backorder_cost, "echelon_cost": -np.diff(self.keys["holding_cost"], append=0)}
+        values = self.keys | {"echelon_cost": -np.diff(self.keys["holding_cost"], append=0)}
         top = sum(pmf.stop for pmf in self.pmfs) if self.whole else 0
         return values | (in_turn.values(self.pmfs[::-1], top, top) if self.whole else {})
 
     @property
-    def beyond_definition(self) -> str | None:
-        small = self.whole and 2 * len(self.stages) * sum(pmf.stop for pmf in self.pmfs) <= MAX_STATES
-        return None if small else "its chain has too many states to write out"
-
-    @property
-    def definition_stops_at(self) -> str:
-        return f"order_up_to from 0 to {self.parameter_values()['opening']}"
+    def shortfall(self) -> Shortfall:
+        top = sum(pmf.stop for pmf in self.pmfs) if self.whole else math.inf
+        if 2 * len(self.stages) * top > MAX_STATES:
+            return Shortfall("its chain has too many states to write out")
+        reason = f"the definition's chain is written out only for order_up_to from 0 to {top}"
+        return Shortfall(reason, {"order_up_to": Domain(0, top)})
 
     def formulation(self) -> "Formulation":
-        from sympy import Eq, Function, Idx, IndexedBase, Lambda, Max, Min, Sum, Symbol
+        from sympy import Eq, Function, Idx, IndexedBase, Lambda, Max, Min, Piecewise, Sum, Symbol
 
         from ..symbolic.formulation import Formulation
         from .core.symbols import backorder_cost
-        from .laws.in_turn import LETTERS, helpers, k, opening, over_demand, over_levels, t, turns, x, y
+        from .laws.in_turn import LETTERS, helpers, k, over_demand, over_levels, t, turns, x, y
 
         top, echelon = (
             IndexedBase("order_up_to", shape=(turns,), integer=True),
@@ -205,16 +195,16 @@ class Serial(BuiltInProblem):
             "C is convex, so S is its minimum, and": Eq(below(j + 1, x), cost(j, Min(top[j], x))),
         }
         net, stage = Function("IL"), Idx("l", turns)
-        # A stage holds its echelon's stock less that of the stage below; the first, what it does not owe.
-        first = _terms(net(0) + owed, owed, first_cost)
-        above = _terms(net(stage) - net(stage - 1), 0, Sum(echelon[t], (t, stage, last)))["holding"]
+        on_hand, holding_cost = Function("_on_hand"), Function("_holding_cost", nonnegative=True)
         return Formulation(
             [top],
-            first | {"holding": first["holding"] + Sum(above, (stage, 1, last))},
-            [top[t] <= opening, top[t] >= 0],
+            {"holding": Sum(holding_cost(stage) * on_hand(stage), stage), "backorder": backorder_cost * owed},
             letters=LETTERS | {top: "S", echelon: "e", backorder_cost: "p", owed: "B"},
             steps={"The recursion of Chen and Zheng, from the customer upstream": recursion},
             where={
+                holding_cost: Lambda(j, Sum(echelon[t], (t, j, last))),
+                # A stage holds its echelon's stock less that of the stage below; the first, what it does not owe.
+                on_hand: Lambda(j, net(j) - Piecewise((-owed, Eq(j, 0)), (net(j - 1), True))),
                 owed: over_levels(last, over_demand(last, Max(k - y(last, x), 0))),
                 net: Lambda(j, over_levels(last - j, over_demand(last - j, y(last - j, x) - k))),
             }
@@ -225,20 +215,3 @@ class Serial(BuiltInProblem):
                 "k with chance f.",
             ],
         )
-
-
-def _terms(on_hand: Any, backlog: Any, holding_cost: Any) -> dict[str, Any]:
-    """The cost of the stock at one stage or on its way from there, and of the customers' backlog."""
-    from .core.symbols import backorder_cost
-
-    return {"holding": holding_cost * on_hand, "backorder": backorder_cost * backlog}
-
-
-def numeric_code() -> dict[str, Any]:
-    from sympy import symbols
-
-    from ..symbolic.averages import priced
-    from .core.symbols import holding_cost
-
-    figures = on_hand, backlog = symbols("on_hand backlog", nonnegative=True)
-    return priced(_terms(on_hand, backlog, holding_cost), figures, {"holding_cost", "backorder_cost"}, arrays=True)

@@ -13,10 +13,11 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from pydantic import Field
 
 from ..symbolic.domain import POSITIVE, Domain
-from .core.built_in import BuiltInProblem
+from .core.assumptions import Assumptions
+from .core.built_in import STOCK_KEYS, BuiltInProblem
 from .core.fields import Amount, Positive
 from .core.problem import Evaluation, Policy
-from .core.service import charged, service_figures
+from .core.service import service_figures
 from .generated import unreliable_supply as generated
 from .generated.unreliable_supply import Prices
 
@@ -44,6 +45,7 @@ class UnreliableSupply(BuiltInProblem):
     stockout_cost: Amount = Field(default=0, description="cost per sale lost")
 
     generated: ClassVar[ModuleType] = generated
+    assumed: ClassVar[Assumptions] = Assumptions(("on_hand", "shortage_rate", "order_rate"), STOCK_KEYS)
     example: ClassVar[Mapping[str, Any]] = dict(order_cost=8, stockout_cost=5)
 
     def decisions(self) -> dict[str, Domain]:
@@ -60,16 +62,13 @@ class UnreliableSupply(BuiltInProblem):
         values = {**self.parameter_values(), **policy}
         averages = generated.averages(**values)
         service = service_figures(averages | {"backlog": 0.0}, self.demand)
-        return Evaluation(charged(generated.costs(**values, **averages)), service)
+        return self._evaluation(values | averages, service)
 
     def ranges(self, cost: float, case: str) -> dict[str, Domain]:
         """A cycle lasts at most 1 + λ/μ times as long as its stock does, and at most 1/μ longer."""
         least = self.prices.order_rate * self.demand / cost / (1 + self.disruption_rate / self.recovery_rate)
         most = max(4 * cost / self.prices.on_hand, self.demand / self.recovery_rate)
         return {"quantity": self.domains["quantity"].within(least, most)}
-
-    def sentence(self, policy: Policy) -> str:
-        return "Order {quantity} whenever stock runs out, or as soon after that as the supplier is up."
 
     def formulation(self) -> "Formulation":
         return _stated()[0]
@@ -80,7 +79,7 @@ def _stated() -> "tuple[Formulation, dict[str, Any]]":
     from sympy import Eq, Function, Symbol, dsolve, factor, integrate, symbols
 
     from ..symbolic.formulation import Formulation
-    from .core.symbols import AVERAGES, LETTERS, demand, lost_sales_costs, quantity, stockout_cost, t
+    from .core.symbols import LETTERS, WRITTEN_OUT, demand, lost_sales_costs, quantity, stockout_cost, t
 
     fails, recovers = Symbol("disruption_rate", nonnegative=True), Symbol("recovery_rate", positive=True)
     psi, cycle = symbols("chance_down cycle_length", positive=True)
@@ -96,11 +95,11 @@ def _stated() -> "tuple[Formulation, dict[str, Any]]":
         "on_hand": integrate(quantity - demand * t, (t, 0, quantity / demand)) / cycle,
         "shortage_rate": demand * psi / recovers / cycle,
     }
-    figures = {getattr(AVERAGES, name): average for name, average in averages.items()}
+    where |= {getattr(WRITTEN_OUT, name): average for name, average in averages.items()}
     letters = {demand: "d", quantity: "Q", fails: "lambda", recovers: "mu", psi: "psi", cycle: "T", stockout_cost: "p"}
     definition = Formulation(
         [quantity],
-        {name: term.xreplace(figures) for name, term in lost_sales_costs().items()},
+        lost_sales_costs(),
         letters=LETTERS | letters,
         steps={
             "The chance q(t) that the supplier is down a time t after a delivery": {
@@ -117,8 +116,6 @@ def _stated() -> "tuple[Formulation, dict[str, Any]]":
 def numeric_code() -> dict[str, Any]:
     from sympy.codegen.rewriting import expm1_opt
 
-    from .core.symbols import LOST_SALES_FIGURES, lost_sales_costs, stock_code
-
     definition, averages = _stated()
     explicit = {name: expm1_opt(definition.case(None).explicit(average)) for name, average in averages.items()}
-    return {"averages": explicit, **stock_code(lost_sales_costs(), LOST_SALES_FIGURES)}
+    return {"averages": explicit}

@@ -4,8 +4,6 @@ from collections.abc import Callable, Iterator, Mapping
 from itertools import cycle
 from typing import Any
 
-from matplotlib.ticker import MaxNLocator
-
 from ..solvers.core.solution import Solution
 
 Panel = Callable[[Any], None]
@@ -43,6 +41,8 @@ def mark_solutions(axes: Any, solutions: Solutions, place: Callable[[Solution], 
 
 
 def whole_ticks(axes: Any) -> None:
+    from matplotlib.ticker import MaxNLocator  # Sentences and tables are made without loading Matplotlib.
+
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
 
 

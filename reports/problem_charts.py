@@ -3,20 +3,19 @@
 import math
 from collections.abc import Iterator
 from functools import partial
-from importlib import import_module
-from importlib.util import find_spec
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from ..errors import LotwiseError
 from ..models.bands.problem import BandProblem
 from ..models.core.fields import members
+from ..models.core.formula import FormulaProblem
 from ..models.core.problem import Policy
-from ..solvers.core.methods import system_name
 from ..solvers.core.solution import Solution
 from ..solvers.simulate import has_events, system_of
 from .drawing import FAINT, LINE, Chart, Panel, Solutions, best_of, mark_solutions
+from .systems import part_for
 
 CYCLES, MAX_EVENTS, POINTS, MAX_PANELS = 4, 200_000, 61, 9
 
@@ -45,8 +44,9 @@ def path(solutions: Solutions) -> Iterator[Panel]:
 def cost(solutions: Solutions) -> Iterator[Panel]:
     """A panel for each free decision, with the others held at the best policy."""
     best = best_of(solutions)
-    free = [name for name, domain in best.problem.domains.items() if not domain.fixed]
-    for name in free[:MAX_PANELS] or list(best.problem.domains)[:1]:
+    domains = cast(FormulaProblem, best.problem).domains
+    free = [name for name, domain in domains.items() if not domain.fixed]
+    for name in free[:MAX_PANELS] or list(domains)[:1]:
         if not isinstance(best.policy[name], list):
             yield partial(_cost_along, solutions, name)
         elif not _own_charts(best):
@@ -70,7 +70,7 @@ def _first(value: Any) -> float:
 
 def _cost_along(solutions: Solutions, name: str, axes: Any) -> None:
     best = best_of(solutions)
-    problem, centre = best.problem, _first(best.policy[name])
+    problem, centre = cast(FormulaProblem, best.problem), _first(best.policy[name])
     domain = problem.decisions()[name]._replace(step=problem.domains[name].step)
     sizes = [abs(_first(value)) for key, value in best.policy.items() if "review" not in key]
     reach = max(0.5 * abs(centre) if domain.low >= 0 and centre else 0.2 * max(sizes), 3 * domain.step) or 1
@@ -85,7 +85,7 @@ def _cost_along(solutions: Solutions, name: str, axes: Any) -> None:
     mark_solutions(axes, solutions, lambda solution: (_first(solution.policy[name]), solution.cost))
     label = "first review interval" if isinstance(best.policy[name], tuple) else name.replace("_", " ")
     held = ", with the other decisions held" * (len(best.policy) > 1)
-    axes.set(title=f"Cost against {label}", xlabel=label + held, ylabel=f"cost {problem.cost_words}")
+    axes.set(title=f"Cost against {label}", xlabel=label + held, ylabel=f"cost {problem.cost_basis}")
     # Far from the best policy the cost may soar, which would flatten the part that matters.
     highest = max(solution.cost for solution in solutions.values()) + abs(best.cost) / 2
     if best.cost and np.nanmax(costs) > highest:
@@ -102,16 +102,16 @@ def _price(best: Solution, name: str, value: float) -> tuple[float, float]:
         evaluation = problem.measure(policy)
     except (LotwiseError, IndexError):
         return math.nan, math.nan
-    return evaluation.cost, math.nan if problem.breach(policy, evaluation) else evaluation.cost
+    return evaluation.cost, math.nan if problem.violation(policy, evaluation) else evaluation.cost
 
 
 def _own_charts(solution: Solution) -> dict[str, Chart]:
-    module = f"{__package__}.systems.{system_name(solution.problem)}"
-    return import_module(module).CHARTS if find_spec(module) else {}
+    return part_for(solution.problem, "CHARTS") or {}
 
 
 def charts_for(solution: Solution) -> dict[str, Chart]:
     if not solution.policy:
         return {}
     stock_path = {"path": path} if has_events(solution.problem) else {}
-    return stock_path | ({"cost": cost} if solution.problem.domains else {}) | _own_charts(solution)
+    cost_curves = {"cost": cost} if isinstance(solution.problem, FormulaProblem) else {}
+    return stock_path | cost_curves | _own_charts(solution)

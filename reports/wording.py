@@ -5,6 +5,7 @@ from typing import Any
 from ..models.core.fields import members
 from ..runtime.tables import Described
 from ..solvers.core.solution import Solution
+from .systems import part_for
 
 CLAIMS = {
     "optimal": "and no policy of this kind costs less",
@@ -14,20 +15,25 @@ CLAIMS = {
 
 
 def in_words(solution: Solution) -> str:
-    cost = f"{_short(solution.cost)} {solution.problem.cost_words}"
+    cost = f"{_short(solution.cost)} {solution.problem.cost_basis}"
     if not solution.policy:
         return f"Hold no stock, and take every shortage. That costs {cost}."
-    values = {name: _short(value) for name, value in solution.policy.items() if not isinstance(value, dict)}
-    general = "Set " + ", ".join(f"{name} to {value}" for name, value in values.items()) + "."
-    rule = solution.problem.sentence(solution.policy)
-    rule = rule.format(**values) if rule else general
+    rule = instruction(solution)
     if solution.profit is not None:
         claim = CLAIMS[solution.status].replace("costs less", "earns more").replace("least", "most")
-        return f"{rule} That earns {_short(solution.profit)} {solution.problem.cost_words}, {claim}."
+        return f"{rule} That earns {_short(solution.profit)} {solution.problem.cost_basis}, {claim}."
     words = f"{rule} That costs {cost}, {CLAIMS[solution.status]}."
     if solution.status != "optimal" and solution.lower_bound is not None and solution.cost > 0:
         words += f" It is proved to be within {100 * (1 - solution.lower_bound / solution.cost):.2g}% of the least."
     return words
+
+
+def instruction(solution: Solution) -> str:
+    """What the policy says to do."""
+    values = {name: _short(value) for name, value in solution.policy.items() if not isinstance(value, dict)}
+    if sentence := part_for(solution.problem, "sentence"):
+        return sentence(solution.problem, solution.policy).format(**values)
+    return "Set " + ", ".join(f"{name} to {value}" for name, value in values.items()) + "."
 
 
 def _short(value: Any) -> str:

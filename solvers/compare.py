@@ -8,7 +8,7 @@ from ..errors import InputError, LotwiseError
 from ..models.core.loading import load
 from ..models.core.problem import Problem
 from ..runtime.tables import Table
-from .core.methods import own
+from .core.methods import method_for
 from .core.solution import Frozen, Solution
 from .own_rules import Rule, checked_rules, tried
 from .simulate import Simulation, simulate
@@ -110,11 +110,11 @@ def compare(
     notes += [f"{method}: no answer; {error}." for method, error in failures.items()]
     simulations = {}
     for method, solution in solutions.items():
-        if solution.policy and own(problem, "simulation"):
+        if solution.policy and method_for(problem, "simulation"):
             try:
                 simulations[method] = simulate(problem, solution.policy, seed=seed)
             except InputError as error:
                 notes.append(f"{method}: not simulated; {error}.")
-    extra = own(problem, "tables")
+    extra = method_for(problem, "tables")
     tables = extra.tables(problem, methods, options, solve) if extra else {}
     return Comparison(Frozen(solutions), Frozen(simulations), Frozen(tables), tuple(notes))

@@ -2,6 +2,7 @@
 
 from ..errors import LotwiseError
 from ..models.core.fields import members
+from ..models.core.formula import FormulaProblem
 from ..models.core.loading import load
 from ..models.core.problem import Problem
 from ..models.processes.problem import ProcessProblem
@@ -9,7 +10,7 @@ from ..runtime.tables import show
 from ..symbolic.deriving.bellman import bellman
 from ..symbolic.deriving.derivation import Derivation
 from ..symbolic.deriving.handout import Handout
-from .core.solution import Solution
+from .core.solution import Solution, reports
 from .solve import solve
 
 SOLVING_SECONDS = 10
@@ -37,26 +38,29 @@ def derivation_of(problem: Problem, answer: Solution | str) -> Derivation:
     """`answer` is the solution, or why there is none."""
     if isinstance(problem, ProcessProblem):
         return bellman(problem.model, problem.period.process, problem.parameter_values(), _about_a_process(answer))
+    definition = problem.stated  # A portfolio says here that it has none.
+    assert isinstance(problem, FormulaProblem)
     policy, cases = None, []
+    undefined = problem.shortfall.reason if problem.shortfall and problem.shortfall.is_total else None
     if isinstance(answer, str):
         about = answer
-    elif problem.beyond_definition or None in members(list(answer.policy.values())):
+    elif undefined or None in members(list(answer.policy.values())):
         about = f"The {answer.method} found {show(answer.policy)}, at a cost of {answer.cost:.7g}. Nothing more is "
-        about += f"derived from it, as {problem.beyond_definition or 'some periods never order'}."
+        about += f"derived from it, as {undefined or 'some periods never order'}."
     elif not answer.policy:
         about = "It is not to stock at all, a limit that no policy attains."
     else:
         about = f"Found by the {answer.method}, with the status {answer.status}."
         policy, cases = answer.policy, problem.numeric_cases
-    return Handout(problem.stated, problem.parameter_values(), cases, policy, about).derivation(
-        problem.model, problem.cost_words
+    return Handout(definition, problem.parameter_values(), cases, policy, about).derivation(
+        problem.model, problem.cost_basis
     )
 
 
 def _about_a_process(answer: Solution | str) -> list[str]:
     if isinstance(answer, str):
         return [answer]
-    rule = (answer.problem.sentence(answer.policy) or "").format(**answer.policy)
+    rule = reports("wording").instruction(answer)
     return [
         f"The {answer.method} found a cost of {answer.cost:.7g}, with the status {answer.status}. {rule}",
         *answer.notes,

@@ -12,7 +12,7 @@ from ..models.core.loading import load
 from ..models.core.problem import Policy, Problem
 from ..models.laws.pmf import Array
 from ..runtime.tables import Table, plain
-from .core.methods import own
+from .core.methods import method_for
 from .core.simulation import MAX_EVENTS, MAX_EVENTS_PER_RUN, System
 from .core.simulation_events import TOTALS
 from .core.solution import Frozen
@@ -95,11 +95,13 @@ def simulate(
         raise InputError("seed must be at least 0, replications from 2 to 1,000,000, and horizon above 0")
     exact = solve(problem) if policy is None else evaluate(problem, policy)
     random, notes = np.random.default_rng(seed), ()
-    if hasattr(own(problem, "simulation"), "replicate") and exact.policy:
+    if hasattr(method_for(problem, "simulation"), "replicate") and exact.policy:
         horizon = math.ceil(horizon or PERIODS)
         if horizon * replications > MAX_EVENTS_PER_RUN:
             raise InputError(f"replications × horizon is past the limit of {MAX_EVENTS_PER_RUN:g}")
-        costs, service = own(problem, "simulation").replicate(problem, exact.policy, random, replications, horizon)
+        costs, service = method_for(problem, "simulation").replicate(
+            problem, exact.policy, random, replications, horizon
+        )
     else:
         costs, service, horizon = _by_events(problem, exact.policy, random, replications, horizon, progress)
     total = np.sum(list(costs.values()), axis=0)
@@ -152,7 +154,7 @@ def _by_events(
 
 def has_events(problem: Problem) -> bool:
     """Whether the model is simulated event by event, and so has a stock path."""
-    return hasattr(own(problem, "simulation"), "system")
+    return hasattr(method_for(problem, "simulation"), "system")
 
 
 def system_of(problem: Problem, policy: Policy) -> System:
@@ -160,7 +162,7 @@ def system_of(problem: Problem, policy: Policy) -> System:
         raise InputError("the answer is not to stock, so there is no policy to simulate")
     if not has_events(problem):
         raise InputError("this model gives a cost but no rules of operation, so it cannot be simulated")
-    return own(problem, "simulation").system(problem, policy)
+    return method_for(problem, "simulation").system(problem, policy)
 
 
 def _lengths(system: System, replications: int, horizon: float | None) -> tuple[float, float]:

@@ -2,14 +2,18 @@
 
 import math
 import time
+from dataclasses import replace
 from typing import Any
 
 from ..errors import InfeasibleError, InputError, LotwiseError, suggestion
+from ..models.core.built_in import BuiltInProblem
+from ..models.core.formula import MANY_DECISIONS, FormulaProblem
 from ..models.core.loading import load
-from ..models.core.problem import MANY_DECISIONS, Policy, Problem
+from ..models.core.problem import Policy, Problem
+from ..models.processes.problem import ProcessProblem
 from ..runtime.budget import OutOfTime, deadline
 from .core.answer import Answer, Options, SolverFailure, infeasible, price, proves
-from .core.methods import Job, own, own_or_general
+from .core.methods import Job, method_for, own
 from .core.solution import Frozen, Solution
 
 # Each method, with the file that holds it in a system's folder.
@@ -53,7 +57,10 @@ def solve(
     method = _chosen_method(problem, method, options, gave_way=problem is not given)
     problem.check_optimum_exists()
     method, answer = _within_any_cut_off(problem, method, options)
-    answer = _with_proof(problem, method, answer, options)
+    backend = options.backend if method == "solver" else None
+    answer = _with_proof(problem, method, answer, options)._replace(backend=backend)
+    if method == "solver" and solver and backend != solver:
+        answer = answer.noting(f"The solver {solver} was not called, as no program was left for it to solve.")
     answer = _against_not_stocking(problem, answer, gap)
     return _priced(problem, method, answer, gap, started)
 
@@ -67,33 +74,36 @@ def checked_options(solver: str | None, time_limit: float, gap: float) -> Option
 
 
 def methods_of(problem: Problem) -> list[str]:
-    return [method for method, job in JOBS.items() if own_or_general(problem, job)]
+    return [method for method, job in JOBS.items() if method_for(problem, job)]
 
 
 def _with_additions(program: Any, options: Options, started: float) -> Solution:
     from .with_additions import solve
 
-    return _priced(program.origin.problem, "solver", solve(program, options), options.gap, started)
+    answer = solve(program, options)._replace(backend=options.backend)
+    return _priced(program.origin.problem, "solver", answer, options.gap, started)
 
 
 def _chosen_method(problem: Problem, method: str, options: Options, gave_way: bool) -> str:
     if method == "auto":
-        return "search" if not options.solver and own(problem, "search") else "solver"
+        return "search" if not options.solver and method_for(problem, "search") else "solver"
     if method not in JOBS:
         raise InputError(f"method: '{method}' is not a method; {suggestion(method, ('auto', *JOBS))}")
-    if own_or_general(problem, JOBS[method]):
+    if method_for(problem, JOBS[method]):
         return method
     if gave_way:
         return "solver"
     methods = " or ".join(methods_of(problem))
-    raise InputError(f"method: {problem.model} has no {method} for this problem; choose {methods}")
+    reason = f", as {own(problem, 'program').REFUSAL}" if method == "solver" else ""
+    raise InputError(f"method: {problem.model} has no {method} for this problem{reason}; choose {methods}")
 
 
 def _within_any_cut_off(problem: Problem, method: str, options: Options) -> tuple[str, Answer]:
     """A definition that is written out over a range proves nothing beyond it."""
-    if not problem.cut_off:
+    # A built-in problem's own methods do not stop where its definition does.
+    if not isinstance(problem, FormulaProblem) or isinstance(problem, BuiltInProblem) or not problem.shortfall:
         return _first_answer(problem, method, options)
-    searched = f"the definition's chain is written out only for {problem.cut_off}"
+    searched = problem.shortfall.reason
     try:
         method, answer = _first_answer(problem, method, options)
     except InputError:
@@ -106,11 +116,13 @@ def _within_any_cut_off(problem: Problem, method: str, options: Options) -> tupl
 def _first_answer(problem: Problem, method: str, options: Options) -> tuple[str, Answer]:
     """With the method that gave it, which is the heuristic if the solver could not."""
     if only := _the_only_policy(problem):
-        if problem.breach(only, problem.measure(only)):
+        if problem.violation(only, problem.measure(only)):
             raise infeasible()
         return method, Answer(only, "feasible" if method == "heuristic" else "optimal")
     if method != "solver":
-        return method, own_or_general(problem, JOBS[method]).solve(problem, options)
+        answer = method_for(problem, JOBS[method]).solve(problem, options)
+        # A search may have handed the problem on to a program.
+        return "solver" if method == "search" and options.backend else method, answer
     from .backends.backend import notes_on
 
     method, answer = _by_solver(problem, options)
@@ -119,9 +131,9 @@ def _first_answer(problem: Problem, method: str, options: Options) -> tuple[str,
 
 def _the_only_policy(problem: Problem) -> Policy | None:
     """If `[fix]` and `[bounds]` leave nothing to decide."""
-    held = {name: domain for name, domain in problem.domains.items() if name not in problem.fixed}
-    if not problem.general_heuristic and not problem.domains:  # A process decides by its state.
+    if not isinstance(problem, FormulaProblem):
         return None
+    held = {name: domain for name, domain in problem.domains.items() if name not in problem.fixed}
     if not all(domain.fixed for domain in held.values()):
         return None
     try:
@@ -135,7 +147,7 @@ def _by_solver(problem: Problem, options: Options) -> tuple[str, Answer]:
     warm_up = (start.policy, options.time_limit - options.remaining()) if start and start.policy else None
     try:
         with deadline(max(options.remaining(), 0) + GRACE_SECONDS):
-            answer = own_or_general(problem, "program").solve(problem, options, start)
+            answer = method_for(problem, "program").solve(problem, options, start)
         if answer.policy and price(problem, answer.policy) == math.inf:
             raise SolverFailure("the solver's policy breaks a constraint once it is put in the problem's own units")
     except InfeasibleError:
@@ -158,15 +170,15 @@ def _by_solver(problem: Problem, options: Options) -> tuple[str, Answer]:
 
 def _starts_warm(problem: Problem) -> bool:
     return bool(own(problem, "heuristic")) or (
-        problem.general_heuristic and len(problem.layout.places) <= MANY_DECISIONS
+        isinstance(problem, FormulaProblem) and len(problem.layout.places) <= MANY_DECISIONS
     )
 
 
 def _heuristic_start(problem: Problem, options: Options) -> Answer | None:
     """The heuristic's answer. Its failure to find one proves nothing, so it is not an error here."""
     try:
-        heuristic = own_or_general(problem, "heuristic")
-        return heuristic and heuristic.solve(problem, options)
+        heuristic = method_for(problem, "heuristic")
+        return heuristic and heuristic.solve(problem, replace(options, backends=[]))
     except InputError:
         raise
     except LotwiseError:
@@ -205,12 +217,14 @@ def _priced(problem: Problem, method: str, answer: Answer, gap: float, started: 
         evaluation = evaluation._replace(costs={**evaluation.costs, "added": answer.added_cost})
     cost, status, bound = evaluation.cost, answer.status, answer.lower_bound
     notes = (*answer.notes, *evaluation.notes)
-    if answer.policy is not None and (breach := problem.breach(answer.policy, evaluation)):
+    if answer.policy is not None and (violation := problem.violation(answer.policy, evaluation)):
         if method != "evaluate":
-            raise InfeasibleError(f"the {method} found no feasible policy: {breach}")
-        notes += (f"{BREACH}: {breach}.",)
+            raise InfeasibleError(f"the {method} found no feasible policy: {violation}")
+        notes += (f"{BREACH}: {violation}.",)
     if not evaluation.exact and answer.policy is not None:
-        status, bound = "feasible", bound if problem.general_heuristic else None
+        status = "feasible"
+        # A process's bound is for its table, which is not the true system if the policy leaves it.
+        bound = None if isinstance(problem, ProcessProblem) else bound
     elif bound is not None and not proves(cost, bound, SPOILT_BOUND):
         status, bound = "feasible", None
         notes += ("The solver's bound is above the true cost, so rounding has spoilt it and it is dropped.",)
@@ -234,6 +248,7 @@ def _priced(problem: Problem, method: str, answer: Answer, gap: float, started: 
         time.perf_counter() - started,
         Frozen(answer.details),
         answer.start,
+        answer.backend,
     )
 
 
@@ -263,8 +278,10 @@ def formulate(problem: Problem, case: str | None = None) -> Any:
     """
     problem = load(problem).as_defined()
     problem.check_optimum_exists()
-    if not problem.has_program:
-        raise InputError(f"{problem.model} is solved by a recursion, and has no program")
-    return own_or_general(problem, "program").formulate(
-        problem, _heuristic_start(problem, Options(solve=solve)) if _starts_warm(problem) else None, case
-    )
+    if not (program := method_for(problem, "program")):
+        raise InputError(f"{problem.model} has no program, as {own(problem, 'program').REFUSAL}")
+    start = _heuristic_start(problem, Options(solve=solve)) if _starts_warm(problem) else None
+    try:
+        return program.formulate(problem, start, case)
+    except SolverFailure as error:  # The program would be too large.
+        raise InputError(str(error)) from None

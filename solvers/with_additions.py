@@ -6,7 +6,7 @@ the true figures. It is proved only if the bound is close, and no policy outside
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pyomo.environ as pyo
@@ -16,14 +16,15 @@ from pyomo.core.expr import identify_variables, replace_expressions
 from pyomo.gdp import Disjunction
 
 from ..errors import InfeasibleError, InputError, LotwiseError
+from ..models.core.formula import FormulaProblem
 from ..models.core.problem import Evaluation, Policy
 from .backends import backend
 from .backends.outcome import Outcome, as_bounds, ends_of, give_values
 from .core.answer import OUT_OF_TIME, Answer, Options, SolverFailure, policy_at, price, proves
-from .core.methods import own
-from .core.origin import Origin
+from .core.methods import method_for, own
+from .core.origin import Origin, decisions_of, family_of
 from .general.local import Landscape
-from .general.open_program import decisions_of, family_of, translated
+from .general.open_program import translated
 
 # An added rule may be missed by this share of its terms, which is a solver's tolerance.
 RULE_TOLERANCE = 1e-6
@@ -123,7 +124,9 @@ def _least_outside(program: Any) -> float:
                 fbbt(row)
             except InfeasibleConstraintException:
                 return math.inf
-    suffice = None if _has_added_variables(copy) else getattr(own(origin.problem, "program"), "ranges_suffice", None)
+    suffice = (
+        None if _has_added_variables(copy) else getattr(method_for(origin.problem, "program"), "ranges_suffice", None)
+    )
     if suffice and suffice(origin.problem, copy, list(_added_rules(copy)), _added_cost(copy)):
         return math.inf
     ceiling = origin.ceiling
@@ -151,7 +154,7 @@ def _refined(origin: Origin, program: Any, options: Options) -> tuple[Solved | N
     """Where curves stand in for terms, a second copy of the model with knots around the answer takes over its cost."""
     _added_cost(program)
     found, outcome = _run(origin, program, options)
-    problem = origin.problem
+    problem = cast(FormulaProblem, origin.problem)
     refinable = origin.approximate and origin.relaxation and len(problem.numeric_cases) == 1
     for attempt in range(MAX_REFINEMENTS if refinable else 0):
         if not found or proves(outcome.bound, found.cost, options.gap) or not outcome.finished:
@@ -193,15 +196,15 @@ def _run(origin: Origin, program: Any, options: Options) -> tuple[Solved | None,
 
 
 def _policy(origin: Origin, program: Any) -> Policy:
-    problem = origin.problem
-    if hasattr(module := own(problem, "program"), "policy_in"):
+    problem = cast(FormulaProblem, origin.problem)
+    if hasattr(module := method_for(problem, "program"), "policy_in"):
         return module.policy_in(problem, program)
     policy = dict(origin.held)
     for name, domain in problem.domains.items():
         if name not in policy:
             values = [domain.nearest(variable.value) + 0 for variable in family_of(program, name).values()]
             policy[name] = np.reshape(values, problem.shape_of(name)).tolist()
-    if price(problem, policy) < math.inf or module:
+    if price(problem, policy) < math.inf or own(problem, "program"):
         return policy
     # The solver's point may lie just on the wrong side of one of the model's rules.
     point = np.array(problem.layout.point(policy), dtype=float)

@@ -9,6 +9,7 @@ import numpy as np
 import sympy
 
 from ..errors import InputError
+from ..tolerances import FEASIBILITY
 from .balls import exact
 from .domain import Domain
 from .exact import Inexact, exact_values
@@ -22,8 +23,6 @@ from .numeric import Array, Function, compiled, values_of
 from .steady import steadied, with_real_logarithms, without_poles
 
 Point = Sequence[float] | Array
-# A constraint may be missed by this share of its terms' size, which is rounding.
-TOLERANCE = 1e-9
 SAMPLES = 24
 # Double precision may be off by this share of the terms, and a cautious cost by this share of its loops.
 FAITHFUL, CAUTIOUS_TOLERANCE = 1e-8, 1e-8
@@ -31,15 +30,19 @@ FAITHFUL, CAUTIOUS_TOLERANCE = 1e-8, 1e-8
 FEW_DECISIONS = 12
 
 
+def shapes_of(variables: Sequence[Expr], values: Mapping[str, Any]) -> dict[str, tuple[int, ...]]:
+    sizes = Grounding(Graph(), values)
+    return {
+        symbol.name: tuple(sizes.whole(size, f"the shape of {symbol}") for size in getattr(symbol, "shape", ()))
+        for symbol in variables
+    }
+
+
 class Layout:
     """The decisions laid end to end as a point, a family's members row by row."""
 
     def __init__(self, decisions: Sequence[Expr], values: Mapping[str, Any]) -> None:
-        sizes = Grounding(Graph(), values)
-        self.shapes = {
-            symbol.name: tuple(sizes.whole(size, f"the shape of {symbol}") for size in getattr(symbol, "shape", ()))
-            for symbol in decisions
-        }
+        self.shapes = shapes_of(decisions, values)
         check_members(sum(map(math.prod, self.shapes.values())))
         self.places = [(name, index) for name, shape in self.shapes.items() for index in np.ndindex(shape)]
         self.labels = [f"{name}{list(index)}" if index else name for name, index in self.places]
@@ -244,12 +247,12 @@ class NumericCase:
 
     def holds(self, point: Point) -> bool:
         margins = self.margins(point)
-        if not (margins >= -TOLERANCE).all():
+        if not (margins >= -FEASIBILITY).all():
             return False
         if (margins[~self.equalities] >= 0).all() or not self.has_poles:
             return True
         # The allowance for rounding may not be used to cross a pole.
-        nearby = enclosure(self.total, lambda place: outward((point[place], point[place]), 10 * TOLERANCE))
+        nearby = enclosure(self.total, lambda place: outward((point[place], point[place]), 10 * FEASIBILITY))
         return bool(np.isfinite(nearby).all())
 
     @cached_property
@@ -267,8 +270,7 @@ class NumericCase:
         domains = [*self.domains, *(extra[name] for name, _ in layout.places)]
         layout.shapes, layout.places = self.layout.shapes | layout.shapes, self.layout.places + layout.places
         layout.labels = self.layout.labels + layout.labels
-        case = Case(self.name, [*self.case.conditions, *form.constraints], form.costs, self.case.where)
-        return NumericCase(case, layout, domains, self.values, as_written=True)
+        return NumericCase(self.case.restated(form), layout, domains, self.values, as_written=True)
 
 
 def _moves(value: Any) -> bool:

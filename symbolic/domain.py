@@ -3,8 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-# Lets 0.1 * 3 count as a multiple of 0.1, and a solver's 799.9999999999 as 800.
-ROUNDING = 1e-9
+from ..tolerances import FEASIBILITY
 
 
 class Domain(NamedTuple):
@@ -27,9 +26,9 @@ class Domain(NamedTuple):
         low, high = max(self.low, low), min(self.high, high)
         if self.step:
             if math.isfinite(low):
-                low = self.step * max(math.ceil(low / self.step - ROUNDING), 1 if self.positive else -math.inf)
+                low = self.step * max(math.ceil(low / self.step - FEASIBILITY), 1 if self.positive else -math.inf)
             if math.isfinite(high):
-                high = self.step * math.floor(high / self.step + ROUNDING)
+                high = self.step * math.floor(high / self.step + FEASIBILITY)
         return Domain(low, high, self.step, self.positive)
 
     def nearest(self, value: float) -> float:
@@ -46,7 +45,7 @@ class Domain(NamedTuple):
     def allows(self, value: float) -> bool:
         if self.empty or (self.positive and value <= 0):
             return False
-        return math.isclose(self.nearest(value), value, rel_tol=ROUNDING, abs_tol=1e-12)
+        return math.isclose(self.nearest(value), value, rel_tol=FEASIBILITY, abs_tol=1e-12)
 
     @classmethod
     def of(cls, symbol: Any) -> "Domain":

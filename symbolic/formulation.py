@@ -6,7 +6,7 @@ symbol that is not a decision is a parameter, and takes its value from the probl
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -47,11 +47,16 @@ class Printed:
 
 @dataclass(frozen=True)
 class Reformulation:
-    """A case restated in extra variables, so that a solver can bound it."""
+    """A case restated in extra variables, so that a solver can bound it.
+
+    It has no costs of its own. Its `where` gives new meanings to the case's helpers, and its named `constraints` tie
+    the variables to the decisions. `at_most` has upper bounds, each a number or a parameter of the variable's shape.
+    """
 
     variables: Sequence[Expr]
-    costs: Mapping[str, Expr]
-    constraints: Sequence[Expr]
+    where: Mapping[Expr, Expr]
+    constraints: Mapping[str, Expr]
+    at_most: Mapping[Expr, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -78,6 +83,10 @@ class Case:
     def explicit(self, expression: Expr) -> Expr:
         """The expression with its helpers written out and its expectations worked out."""
         return _explicit(sympy.S(expression), tuple(self.where.items()))
+
+    def restated(self, form: Reformulation) -> "Case":
+        """The same terms and constraints in the variables of a reformulation, whose own constraints come last."""
+        return Case(self.name, [*self.conditions, *form.constraints.values()], self.costs, {**self.where, **form.where})
 
 
 @dataclass(frozen=True)
@@ -150,6 +159,20 @@ class Formulation:
             for case in self.cases or [Case("")]
         ]
 
+    def shown(self) -> "Formulation":
+        """The definition as a derivation shows it: a helper whose name starts with an underscore is written out."""
+        hidden = {name: sympy.S(value) for name, value in self.where.items() if name.name.startswith("_")}
+        if not hidden:
+            return self
+        return replace(
+            self,
+            costs={name: _written_out(sympy.S(term), hidden) for name, term in self.costs.items()},
+            revenues={name: _written_out(sympy.S(term), hidden) for name, term in self.revenues.items()},
+            constraints=[_written_out(condition, hidden) for condition in self.constraints],
+            where={name: value for name, value in self.where.items() if name not in hidden},
+            cases=[replace(case, reformulation=None) for case in self.cases],
+        )
+
     def case(self, name: str | None) -> Case:
         cases = {case.name: case for case in self.all_cases()}
         if name is None and len(cases) == 1:
@@ -220,7 +243,10 @@ def free_names(expression: Expr) -> set[Expr]:
 @lru_cache(4096)
 def _explicit(expression: Expr, where: tuple[tuple[Expr, Expr], ...]) -> Expr:
     helpers = {name: without_randomness(sympy.S(value)) for name, value in where}
-    expression = without_randomness(expression)
+    return _written_out(without_randomness(expression), helpers)
+
+
+def _written_out(expression: Expr, helpers: Mapping[Expr, Expr]) -> Expr:
     for _ in range(MAX_NESTING):
         before = expression
         expression = expression.xreplace({name: value for name, value in helpers.items() if name.is_Symbol is True})

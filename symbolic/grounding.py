@@ -14,6 +14,7 @@ from ..runtime.budget import check_time
 from .atoms import ATOMS, REWRITES, Atom, by_balls, lookup
 from .ball_functions import FUNCTIONS
 from .closing import closed_form, thresholds
+from .formulation import free_names
 from .functions import Coefficient, Expr, LowerLambert, Stationary
 from .graph import Graph, Node, ordered
 from .laws import LawFunction
@@ -276,7 +277,7 @@ class Grounding:
             if (
                 low.op == high.op == "const"
                 and high.data - low.data < math.inf
-                and self._unrolls(body, high.data - low.data)
+                and self._unrolls(body, symbol, high.data - low.data)
             ):
                 count = math.floor(high.data - low.data + 1)
                 check_members(abs(count))
@@ -291,7 +292,10 @@ class Grounding:
             )
         return self._closed(expression, node, scope) or node
 
-    def _unrolls(self, body: Expr, length: float) -> bool:
+    def _unrolls(self, body: Expr, symbol: Expr, length: float) -> bool:
+        if body.has(Stationary):  # One loop solves the chain once, so it is unrolled only to index a decision.
+            moving = (member for member in body.atoms(sympy.Indexed) if self.names[member.base.name].dtype == object)
+            return any(symbol.name in map(str, free_names(index)) for member in moving for index in member.indices)
         if body.has(sympy.Indexed):
             return True
         return length < UNROLLED and not body.has(sympy.Sum, sympy.Integral, Coefficient, Stationary)

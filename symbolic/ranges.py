@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .cases import TOLERANCE, NumericCase
+from ..tolerances import FEASIBILITY
+from .cases import NumericCase
 from .domain import Domain
 from .graph import Node
 from .interval_arithmetic import scaled
@@ -51,7 +52,7 @@ def _shave(row: Row, domains: list[Domain]) -> bool:
     found = enclosures((term for _, term in terms), lambda place: domains[place][:2])
     lows = np.array([scaled(weight, found[term])[0] for weight, term in terms], dtype=float)
     endless, finite = np.isinf(lows), np.where(np.isinf(lows), 0, lows)
-    least, slack = constant + finite.sum(), TOLERANCE * (abs(constant) + abs(finite).sum())
+    least, slack = constant + finite.sum(), FEASIBILITY * (abs(constant) + abs(finite).sum())
     if not endless.any() and not least <= slack:
         return False
     holders: dict[int, list[int]] = {}

@@ -9,7 +9,8 @@ import zipfile
 import lotwise
 import pytest
 from lotwise.models.core.discovery import model_names
-from lotwise.models.generate import sources
+from lotwise.models.generate import all_entries
+from lotwise.symbolic.codegen import module_source
 from problems import ROOT
 
 LAYERS = ["runtime", "sheets", "symbolic", "models", "solvers", "planning", "reports", "cli"]
@@ -61,8 +62,9 @@ def test_every_model_has_a_folder_of_methods():
 
 
 def test_generated_code_is_not_stale():
-    for path, source in sources():
-        assert path.read_text(encoding="utf-8") == source, "run python -m lotwise.models.generate"
+    expected = {f"{name}.py": module_source(entries) for name, entries in all_entries().items()}
+    found = {path.name: path.read_text(encoding="utf-8") for path in ROOT.glob("models/generated/[!_]*.py")}
+    assert found == expected, "run python -m lotwise.models.generate"
 
 
 def test_every_public_name_resolves():

@@ -10,18 +10,18 @@ from typing import Any
 from sympy import Function, Integral, Lambda, Max, Piecewise, S, Sum, Symbol, exp, oo, pi, sqrt
 from sympy.stats import Expectation, Probability
 
-from ...symbolic.averages import Averages
 from ...symbolic.formulation import Expr, Formulation
 from ...symbolic.functions import Coefficient
 from ..core import symbols as shared
 from ..core.symbols import (
     AVERAGES,
+    Averages,
     charged_terms,
     demand,
     demand_sd,
     lead_time,
+    measures,
     review_period,
-    stock_code,
     stock_costs,
     t,
 )
@@ -31,6 +31,8 @@ from . import curvature
 j, n = Symbol("j", integer=True), Symbol("n", integer=True, positive=True)
 fill_rate, min_order = Symbol("fill_rate", positive=True), Symbol("min_order", nonnegative=True)
 cycle_service = Symbol("cycle_service", positive=True)
+# The least distance between two levels, and the probability of no shortage in a cycle.
+level_step, covered = measures("level_step covered")
 # A level's mean stock on hand, its mean backlog, and the units per unit time that have to wait.
 FIGURES = stock, backlog, waiting = Function("I"), Function("B"), Function("W")
 # The expected number of reviews in a cycle that find the position j below S.
@@ -124,6 +126,14 @@ class Levels:
         x = Symbol("x", real=True)
         return figure(self.top) + Integral(weight(x) * figure(self.top - x), (x, 0, self.top - self.point))
 
+    def no_shortage(self, extra: Expr) -> Expr:
+        """The probability that every position after a review covers demand over the lead time and `extra` more."""
+        lumpy = self.whole and extra == 0 and self.demand.lump != z
+        if not (extra != 0 or self.lead_time or lumpy):
+            return Piecewise((1, self.point >= 0), (0, True))
+        reach = self.point + int(lumpy or (self.whole and extra != 0))
+        return self.after(extra, lambda used: Probability(used <= reach), lumpy)
+
     def formulation(
         self,
         decisions: Sequence[Expr],
@@ -135,19 +145,16 @@ class Levels:
     ) -> Formulation:
         """`policy` says how the position is spread, and `more` goes to the `Formulation`."""
         problem, constraints = self.problem, []
+        helpers = {level_step: S(int(self.whole))}
         if self.top in decisions:
-            constraints += [self.point + int(self.whole) <= self.top]
-            constraints += [self.point + min_order <= self.top] if problem.values.get("min_order") else []
+            constraints.append(self.point + level_step <= self.top)
+            if problem.values.get("min_order"):
+                constraints.append(self.top - self.point >= min_order)
         if problem.least_fill:
-            constraints += [AVERAGES.shortage_rate <= (1 - fill_rate) * self.demand.rate]
+            constraints.append(AVERAGES.shortage_rate <= (1 - fill_rate) * demand)
         if problem.values.get("cycle_service"):
-            extra = review_period if review_period in decisions else S.Zero
-            lumpy = self.whole and extra == 0 and self.demand.lump != z
-            reach = self.point + int(lumpy or (self.whole and extra != 0))
-            if extra != 0 or self.lead_time or lumpy:
-                constraints += [self.after(extra, lambda used: Probability(used <= reach), lumpy) >= cycle_service]
-            else:
-                constraints += [self.point >= 0]
+            helpers[covered] = self.no_shortage(review_period if review_period in decisions else S.Zero)
+            constraints.append(covered >= cycle_service)
         own_steps = more.pop("steps", dict)
 
         def steps() -> dict[str, Any]:
@@ -163,7 +170,7 @@ class Levels:
             constraints,
             letters={**LETTERS, **letters},
             steps=steps,
-            where={**self.demand.data, **where, **dict(zip(AVERAGES, map(S, average), strict=True))},
+            where={**self.demand.data, **helpers, **where, **dict(zip(AVERAGES, map(S, average), strict=True))},
             assumptions=[self.demand.assumption(), policy, meanings],
             **more,
         )
@@ -171,7 +178,3 @@ class Levels:
 
 def at_or_below_zero(level: Expr) -> Expr:
     return Piecewise((1, level <= 0), (0, True))
-
-
-def numeric_code() -> dict[str, Any]:
-    return stock_code(stock_costs(AVERAGES), AVERAGES)

@@ -4,12 +4,14 @@ import math
 from functools import cached_property
 from typing import Any, ClassVar
 
+import numpy as np
 from pydantic import Field
 
 from ...errors import InputError
 from ...symbolic.domain import COUNT, POSITIVE, Domain
 from ..core.built_in import with_review_period
 from ..core.fields import MinOrder, ReviewCost, ReviewPeriod, StockoutCost
+from ..core.problem import Policy
 from ..laws.demand import AnyDemand, Empirical
 from ..laws.durations import Discrete, law_of
 from ..laws.normal import Brownian
@@ -19,6 +21,8 @@ from .stock import Band, Stock, WholeStock
 
 # The papers' normal model ignores negative demand; above this chance per period that starts to show.
 NEGATIVE_DEMAND = 0.01
+# So many halvings narrow any range of levels to the spacing of doubles.
+BISECTIONS = 100
 
 
 class OrderingProblem(BandProblem):
@@ -39,7 +43,7 @@ class OrderingProblem(BandProblem):
     def normal_system(self, period: float | None) -> NormalSystem:
         return NormalSystem(self.brownian, float(period or 0), self.at_end)
 
-    def build_stock(self, period: float | None) -> Stock:
+    def _build_stock(self, period: float | None) -> Stock:
         if not self.whole:
             return NormalStock(self.normal_system(period))
         if period is None:
@@ -47,23 +51,47 @@ class OrderingProblem(BandProblem):
         return WholeStock.periodic(self.demand, self.lead_time, period, self.at_end)
 
     def restricted(self, domains: dict[str, Domain]) -> dict[str, Domain]:
-        if not self.cycle_service:
+        """The searches keep to a cycle service by a least reorder point, which rests on that constraint's form."""
+        if not self.cycle_service or self.changed_form:
             return domains
         return domains | {"reorder_point": domains["reorder_point"].within(self._covering_point(self.cycle_service))}
 
-    def _covering_point(self, chance: float) -> float:
-        """The least reorder point at which every position after a review covers demand until the next can help."""
+    def averages(self, policy: Policy) -> dict[str, float]:
+        covered = {"covered": self._covered(policy["reorder_point"])} if self.cycle_service else {}
+        return super().averages(policy) | covered
+
+    @cached_property
+    def _demand_to_cover(self) -> Any:
+        """Until the next order can help: a pmf, or the means, standard deviations and weights of a normal mixture."""
         period = self.fixed.get("review_period", 0)
         if self.whole:
             used = self.demand.over(self.lead_time, period)
-            return (used if period else used.plus(self.demand.lumps()[1])).quantile(chance) - 1
-        from scipy.optimize import brentq
+            return used if period else used.plus(self.demand.lumps()[1])
+        times, weights = law_of(self.lead_time).nodes()
+        return self.demand.rate * (times + period), self.demand.sd * (times + period) ** 0.5, weights
+
+    def _covered(self, point: float) -> float:
+        """The probability that the lowest position after a review covers that demand."""
+        if self.whole:
+            used = self._demand_to_cover
+            return float(used.chances[: max(int(point) + 2 - used.start, 0)].sum())
         from scipy.special import ndtr
 
-        times, weights = law_of(self.lead_time).nodes()
-        mean, sd = self.demand.rate * (times + period), self.demand.sd * (times + period + 1e-300) ** 0.5
-        ends = (mean - 9 * sd).min() - 1, (mean + 9 * sd).max() + 1
-        return brentq(lambda point: weights @ ndtr((point - mean) / sd) - chance, *ends)
+        mean, sd, weights = self._demand_to_cover
+        return float(weights @ np.where(sd > 0, ndtr((point - mean) / np.where(sd > 0, sd, 1)), point >= mean))
+
+    def _covering_point(self, probability: float) -> float:
+        """The least reorder point that covers demand with this probability."""
+        if self.whole:
+            return self._demand_to_cover.quantile(probability) - 1
+        mean, sd, _ = self._demand_to_cover
+        low = float((mean - 9 * sd).min()) - 1
+        high = float((mean + 9 * sd).max())
+        # Bisection keeps the upper end feasible, which a root that is only close might not be.
+        for _ in range(BISECTIONS):
+            middle = (low + high) / 2
+            low, high = (low, middle) if self._covered(middle) >= probability else (middle, high)
+        return high
 
     def batch_sizes(self, domains: dict[str, Domain], step: float | None) -> dict[str, Domain]:
         """The domains with the quantity held to `min_order` and to multiples of `step`."""
@@ -75,7 +103,7 @@ class OrderingProblem(BandProblem):
     def quantities(self, real: Domain) -> Domain:
         return COUNT if self.whole else real
 
-    def warnings(self, band: Band) -> tuple[str, ...]:
+    def _warnings(self, band: Band) -> tuple[str, ...]:
         if self.whole:
             return self._shared_factor(int(band.width)) if self.batches else ()
         notes = []

@@ -3,7 +3,6 @@
 import math
 from abc import abstractmethod
 from functools import cached_property
-from types import ModuleType
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple
 
 from pydantic import Field
@@ -14,7 +13,6 @@ from ..core.built_in import StockProblem
 from ..core.fields import Positive
 from ..core.problem import Evaluation, Policy
 from ..core.service import NO_SERVICE, charged, service_figures
-from ..generated import bands as generated
 from ..laws.demand import Normal
 from ..laws.durations import DurationField
 from .level_costs import Limits, Prices, whole_level
@@ -34,8 +32,6 @@ CostTiming = Annotated[
     Literal["continuous", "end"], Field(description='"continuous", or "end" to charge stock at the end of a period')
 ]
 
-# A fill rate may miss its target by this much, which is rounding.
-FILL_TOLERANCE = 1e-11
 KEPT_STOCKS = 256
 # A search over this many levels takes under half a second in plain Python, which starting Numba passes.
 SMALL_LEVELS = 2000
@@ -53,17 +49,14 @@ class BandProblem(StockProblem):
     if TYPE_CHECKING:  # Each model narrows the laws that it takes.
         demand: Any
 
-    generated: ClassVar[ModuleType] = generated
     # Whether orders are multiples of a quantity, not up to a level.
     batches: ClassVar[bool] = False
     period_name: ClassVar[str | None] = None
-    # Zeros for the shared prices that this model has no key for.
-    uncharged: ClassVar[dict[str, float]] = {}
 
     @abstractmethod
-    def build_stock(self, period: float | None) -> Stock: ...
+    def _build_stock(self, period: float | None) -> Stock: ...
 
-    def warnings(self, band: Band) -> tuple[str, ...]:
+    def _warnings(self, band: Band) -> tuple[str, ...]:
         return ()
 
     @cached_property
@@ -82,7 +75,7 @@ class BandProblem(StockProblem):
 
     @cached_property
     def prices(self) -> Prices:
-        return Prices(*map(float, generated.prices(**self.values)))
+        return Prices(*map(float, self.generated.prices(**self.values)))
 
     @property
     def least_fill(self) -> float:
@@ -96,9 +89,9 @@ class BandProblem(StockProblem):
     def periods(self) -> Domain | None:
         return self.domains[self.period_name] if self.period_name else None
 
-    def derived_values(self) -> dict[str, float]:
+    def _derived_values(self) -> dict[str, float]:
         spread = {"demand_sd": self.demand.sd} if "sd" in vars(self.demand) else {}
-        return {"demand": self.demand.mean, **spread, **self.uncharged}
+        return {"demand": self.demand.mean, "level_step": self.levels.step, **spread}
 
     @cached_property
     def _stocks(self) -> dict[float | None, Stock]:
@@ -109,7 +102,7 @@ class BandProblem(StockProblem):
             # Tables for large demand are too big to keep many.
             if len(self._stocks) >= (KEPT_STOCKS if self.values["demand"] * (period or 0) < 1000 else 2):
                 self._stocks.clear()
-            self._stocks[period] = self.build_stock(period)
+            self._stocks[period] = self._build_stock(period)
         return self._stocks[period]
 
     @cached_property
@@ -156,24 +149,16 @@ class BandProblem(StockProblem):
 
     def averages(self, policy: Policy) -> dict[str, float]:
         point, width, period = self.band(policy)
-        if width < self.levels.step:
-            raise InfeasibleError("the policy is infeasible: order_up_to must be above reorder_point")
         stock = self.stock(period)
         averages = stock.in_batches(point, width) if self.batches else stock.up_to(point, width)
         return averages | {"review_rate": 1 / period if period else 0.0}
 
     def measure(self, policy: Policy) -> Evaluation:
+        values = {**self.values, **policy}
+        self._check_defined(values)
         averages = self.averages(policy)
-        costs = charged(generated.costs(**self.values, **averages))
         service = service_figures(averages, self.values["demand"])
-        return Evaluation(costs, service, notes=self.warnings(self.band(policy)))
-
-    def breach(self, policy: Policy, evaluation: Evaluation) -> str | None:
-        if evaluation.service["fill_rate"] < self.least_fill - FILL_TOLERANCE:
-            return f"fill_rate must be at least {self.least_fill:g}"
-        if self.band(policy).width < self.values.get("min_order", 0) * (1 - 1e-9):
-            return f"the order must be at least {self.values['min_order']:g}"
-        return super().breach(policy, evaluation)
+        return self._evaluation(values | averages, service, notes=self._warnings(self.band(policy)))
 
     def unstocked(self) -> Evaluation | None:
         # The backlog can grow without end if orders can, or if reviews can be ever further apart.
@@ -182,19 +167,14 @@ class BandProblem(StockProblem):
             return None
         averages = {"on_hand": 0, "backlog": 0, "shortage_rate": self.values["demand"], "order_rate": 0}
         review_rate = 1 / self.periods.high if self.periods else 0
-        costs = generated.costs(**self.values, **averages, review_rate=review_rate)
+        costs = self.generated.costs(**self.values, **averages, review_rate=review_rate)
         return Evaluation(charged(costs), NO_SERVICE)
 
     def check_options(self) -> None:
         super().check_options()
-        if not (
-            self.prices.backlog or self.prices.shortage_rate or self.least_fill or self.values.get("cycle_service")
-        ):
-            keys = [
-                key
-                for key in ("backorder_cost", "stockout_cost", "fill_rate", "cycle_service")
-                if key in type(self).model_fields
-            ]
+        against_waiting = ("backorder_cost", "stockout_cost", "fill_rate", "cycle_service")
+        if not any(map(self.values.get, against_waiting)):
+            keys = [key for key in against_waiting if key in type(self).model_fields]
             raise InputError(f"random demand will sometimes have to wait, so give {' or '.join(keys)}")
         if self.whole and not float(self.values.get("quantity_step", 1)).is_integer():
             raise InputError("quantity_step: must be a whole number, as demand comes in whole units")

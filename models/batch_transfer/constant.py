@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from ...errors import InfeasibleError
-from ...symbolic.domain import NON_NEGATIVE, POSITIVE, ROUNDING, Domain
+from ...symbolic.domain import NON_NEGATIVE, POSITIVE, Domain
+from ...tolerances import FEASIBILITY
 from ..core.floors import deepest_backlog, spread_floor, sublevel
 from ..core.problem import Evaluation, Policy
 from ..core.service import charged, service_figures
@@ -18,12 +19,12 @@ BatchTransfer = Any
 
 def highest_backlog(problem: BatchTransfer, size: float, transfers: float) -> float:
     """The backlog at which the stock only just reaches zero."""
-    return size * (1 + (transfers - 1) * (1 - problem.values["load"]))
+    return generated.limits(**problem.values, transfer_size=size, transfers=transfers)["highest_backlog"]
 
 
 def measure(problem: BatchTransfer, policy: Policy) -> Evaluation:
     transfers = policy["transfers"]
-    if policy["max_backlog"] > highest_backlog(problem, policy["transfer_size"], transfers) * (1 + ROUNDING):
+    if policy["max_backlog"] > highest_backlog(problem, policy["transfer_size"], transfers) * (1 + FEASIBILITY):
         raise InfeasibleError("the policy is infeasible: one run does not clear max_backlog")
     point = {**problem.values, **policy}
     counts = generated.period_counts(**point)
@@ -54,7 +55,7 @@ def ranges(problem: BatchTransfer, cost: float) -> dict[str, Domain]:
         return np.maximum(convex, spread_floor(span / crowding, *costs, waiting))
 
     def run_floor(run: Any) -> Any:
-        return stock_floor(kept * run, kept * math.ceil(1 / kept - ROUNDING))
+        return stock_floor(kept * run, kept * math.ceil(1 / kept - FEASIBILITY))
 
     if problem.unstocked() and holding:
         # Past this size only the top strip holds stock, and a smaller size keeps its gain in a shorter cycle.

@@ -10,6 +10,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from sympy import (
+    Add,
     Eq,
     Function,
     Poly,
@@ -29,7 +30,7 @@ from sympy import (
 )
 
 from ...symbolic.formulation import Case, Expr, Formulation, Printed, Reformulation
-from ..core.symbols import AVERAGES, demand, load, max_backlog, production_rate, stock_code, stock_costs, t
+from ..core.symbols import WRITTEN_OUT, demand, load, max_backlog, measures, production_rate, stock_costs, t
 from .printed import constant_demand
 from .symbols import (
     LETTERS,
@@ -48,9 +49,11 @@ from .symbols import (
 
 j = Symbol("j", integer=True)
 start, finish = symbols("start finish")
-transfer_rate, at_plant = symbols("transfer_rate at_plant", nonnegative=True)
+transfer_rate, at_plant = measures("transfer_rate at_plant")
 drop = demand * period
 rise = transfer_size - drop
+# The backlog at which the stock only just reaches zero.
+HIGHEST_BACKLOG = transfer_size + (transfers - 1) * factor(rise)
 
 
 class Totals(NamedTuple):
@@ -114,7 +117,7 @@ def averages(totals: Totals) -> dict[str, Expr]:
 
 def terms() -> dict[str, Expr]:
     """(5), in the averages, the rate of transfers and the mean stock at the plant."""
-    stock = stock_costs(AVERAGES._replace(review_rate=0))
+    stock = stock_costs(WRITTEN_OUT._replace(review_rate=0))
     return {
         "ordering": stock["ordering"],
         "transfer": transfer_cost * transfer_rate,
@@ -123,9 +126,9 @@ def terms() -> dict[str, Expr]:
     }
 
 
-def costs(average: Mapping[str, Expr]) -> dict[str, Expr]:
-    figures = {getattr(AVERAGES, name): S(value) for name, value in average.items()} | plant_figures()
-    return {name: term.xreplace(figures) for name, term in terms().items()}
+def by_symbol(average: Mapping[str, Expr]) -> dict[Expr, Expr]:
+    """The warehouse's averages and the plant's, for a `where`."""
+    return {getattr(WRITTEN_OUT, name): S(value) for name, value in average.items()} | plant_figures()
 
 
 def plant_figures() -> dict[Expr, Expr]:
@@ -155,7 +158,7 @@ def case_conditions(name: str) -> list[Expr]:
         max_backlog >= transfer_size if starts_short else max_backlog <= transfer_size,
         max_backlog <= lift if ends_stocked else max_backlog >= lift,
         transfers >= 1 + starts_short + ends_stocked,
-        *([max_backlog <= transfer_size + lift] if starts_short and not ends_stocked else []),
+        *([max_backlog <= HIGHEST_BACKLOG] if starts_short and not ends_stocked else []),
     ]
 
 
@@ -182,20 +185,24 @@ def for_solver(name: str) -> Reformulation:
     _, backlog, waiting = strips("mixed", 1 - depth - j * gap, more_mixed + 1)
     short, stocked = short if starts_short else 0, stocked if ends_stocked else 0
     variables = [run, more_mixed, top, depth]
-    constraints = [
-        Eq(top + depth + more_mixed * gap, 1),
-        Eq(transfers, short + more_mixed + 1 + stocked),
-        Eq(run, transfers * q),
-        Eq(max_backlog, q * (depth + (short + more_mixed) * gap)),
-    ]
+    constraints = {
+        "mixed_strips": Eq(top + depth + more_mixed * gap, 1),
+        "all_strips": Eq(transfers, short + more_mixed + 1 + stocked),
+        "run": Eq(run, transfers * q),
+        "backlog": Eq(max_backlog, q * (depth + (short + more_mixed) * gap)),
+    }
     triangles: dict[str, Expr] = dict.fromkeys(("on_hand", "backlog", "shortage_rate", "order_rate"), 0)
     if ends_stocked:
         height = q * (gap * stocked + gap / 2 + S.Half - depth)
         stock += strips("stocked", 1 + gap - depth + j * gap, stocked).stock - height**2 / (2 * gap * demand)
         triangles["on_hand"] = peak_average
         variables += [stocked, peak, peak_average]
-        constraints += [stocked >= 1, depth <= gap, peak**2 <= 2 * gap * run * peak_average]
-        constraints += [Eq(peak, gap * run - max_backlog + q * load / 2)]
+        constraints |= {
+            "some_stocked": stocked >= 1,
+            "depth": depth <= gap,
+            "peak_average": peak**2 <= 2 * gap * run * peak_average,
+            "peak": Eq(peak, gap * run - max_backlog + q * load / 2),
+        }
     if starts_short:
         height = q * (gap * short + gap / 2 + S.Half - top)
         whole = strips("short", top - gap - j * gap, short)
@@ -203,11 +210,15 @@ def for_solver(name: str) -> Reformulation:
         waiting += whole.waiting - height / gap
         triangles |= {"backlog": trough_average, "shortage_rate": demand * trough / (gap * run)}
         variables += [short, trough, trough_average]
-        constraints += [short >= 1, top <= gap, trough**2 <= 2 * gap * run * trough_average]
-        constraints += [Eq(trough, max_backlog - q * load / 2)]
+        constraints |= {
+            "some_short": short >= 1,
+            "top": top <= gap,
+            "trough_average": trough**2 <= 2 * gap * run * trough_average,
+            "trough": Eq(trough, max_backlog - q * load / 2),
+        }
     rest = averages(Totals(*(cancel(total) for total in (stock, backlog, waiting))))
     average = {key: triangles[key] + rest[key] for key in rest} | {"order_rate": demand / run}
-    return Reformulation(variables, {name: expand(term) for name, term in costs(average).items()}, constraints)
+    return Reformulation(variables, {name: expand(value) for name, value in by_symbol(average).items()}, constraints)
 
 
 def without_backlog() -> Totals:
@@ -217,10 +228,10 @@ def without_backlog() -> Totals:
 @cache
 def formulation(backlog: bool) -> Formulation:
     decisions = [transfer_size, transfers, max_backlog]
-    plain = costs(averages(without_backlog()))
+    plain = by_symbol(averages(without_backlog()))
 
     def printed() -> list[Printed]:
-        return constant_demand({name: case_totals(name) for name in CASES}, sum(plain.values()))
+        return constant_demand({name: case_totals(name) for name in CASES}, Add(*terms().values()).xreplace(plain))
 
     assumptions = [
         "Demand is constant. A run makes n loads of q at the rate ψ, and each goes to the warehouse once complete.",
@@ -228,7 +239,8 @@ def formulation(backlog: bool) -> Formulation:
     ]
     common: dict[str, Any] = {"letters": LETTERS, "printed": printed, "assumptions": assumptions}
     if not backlog:
-        return Formulation(decisions, {name: term for name, term in plain.items() if term != 0}, **common)
+        charged = {name: term for name, term in terms().items() if term.xreplace(plain) != 0}
+        return Formulation(decisions, charged, where=plain, **common)
     assumptions += [
         "A cycle holds C₁ unit-time in stock and C₂ unit-time short, and C₃ units wait. Between arrivals, "
         "periods 2 to m are wholly short, the rest up to k are mixed, and the later ones are wholly stocked.",
@@ -250,10 +262,10 @@ def formulation(backlog: bool) -> Formulation:
     }
     return Formulation(
         decisions,
-        costs(averages(Totals(*TOTALS))),
+        terms(),
         cases=cases,
         steps=stock_path,
-        where={delta: surplus, load: demand / production_rate, **counts},
+        where={delta: surplus, load: demand / production_rate, **counts, **by_symbol(averages(Totals(*TOTALS)))},
         **common,
     )
 
@@ -302,6 +314,6 @@ def numeric_code() -> dict[str, Any]:
     return {
         "period_counts": {symbol.name: count for symbol, count in PERIOD_COUNTS.items()},
         "measures": averages(cycle_totals(last_empty, last_short)),
-        "plant_figures": {figure.name: value for figure, value in plant_figures().items()},
-        **stock_code(terms(), [*AVERAGES[:4], transfer_rate, at_plant], "transfer_cost", "plant_holding_cost"),
+        "plant_figures": {figure.name.removeprefix("_"): value for figure, value in plant_figures().items()},
+        "limits": {"highest_backlog": HIGHEST_BACKLOG},
     }

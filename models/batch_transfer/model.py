@@ -11,8 +11,10 @@ from pydantic import Field
 from ...errors import InputError, no_finite_optimum
 from ...symbolic.domain import COUNT, NON_NEGATIVE, POSITIVE, REAL, WHOLE, Domain
 from ..bands.level_costs import Prices as BandPrices
-from ..core.built_in import StockProblem
+from ..core.assumptions import Assumptions
+from ..core.built_in import STOCK_KEYS, StockProblem
 from ..core.fields import Amount, Positive, StockoutCost, check_production_rate
+from ..core.formula import Shortfall
 from ..core.problem import Evaluation, Policy
 from ..core.service import NO_SERVICE, charged
 from ..generated import batch_transfer as generated
@@ -22,6 +24,26 @@ from . import constant, stochastic
 
 if TYPE_CHECKING:
     from ...symbolic.formulation import Formulation
+
+
+# How far the stock rises from the first arrival to the last.
+_LIFT = "surplus_rate * transfer_size * (transfers - 1) / production_rate"
+ASSUMED = Assumptions(
+    measures=("on_hand", "backlog", "shortage_rate", "order_rate", "transfer_rate", "at_plant"),
+    keys=(*STOCK_KEYS, "transfer_cost", "plant_holding_cost"),
+    cases={
+        "a": ["max_backlog <= transfer_size", f"max_backlog <= {_LIFT}", "2 <= transfers"],
+        "b": ["transfer_size <= max_backlog", f"max_backlog <= {_LIFT}", "3 <= transfers"],
+        "c": ["max_backlog <= transfer_size", f"{_LIFT} <= max_backlog"],
+        "d": [
+            "transfer_size <= max_backlog",
+            f"{_LIFT} <= max_backlog",
+            "2 <= transfers",
+            f"max_backlog <= transfer_size + {_LIFT}",
+        ],
+    },
+    samples=({}, {"backorder_cost": 0, "stockout_cost": 0}, {"demand": {"kind": "poisson", "rate": 10}}),
+)
 
 
 class BatchTransfer(StockProblem):
@@ -43,6 +65,7 @@ class BatchTransfer(StockProblem):
     stockout_cost: StockoutCost = 0
 
     generated: ClassVar[ModuleType] = generated
+    assumed: ClassVar[Assumptions] = ASSUMED
     example: ClassVar[Mapping[str, Any]] = dict(
         demand=40,
         production_rate=45,
@@ -72,7 +95,7 @@ class BatchTransfer(StockProblem):
     def may_wait(self) -> bool:
         return bool(self.backorder_cost or self.stockout_cost)
 
-    def derived_values(self) -> dict[str, float]:
+    def _derived_values(self) -> dict[str, float]:
         rate = self.demand if isinstance(self.demand, int | float) else self.demand.mean
         return {"demand": rate, "demand_sd": getattr(self.demand, "sd", 0), "load": rate / self.production_rate}
 
@@ -89,14 +112,9 @@ class BatchTransfer(StockProblem):
         return stochastic_definition.formulation(self) if self.random else definition.formulation(self.may_wait)
 
     @property
-    def beyond_definition(self) -> str | None:
-        reason = "the definition is for demand in whole units, and normal demand is priced on a lattice that mimics it"
-        return reason if isinstance(self.demand, Normal) else None
-
-    def sentence(self, policy: Policy) -> str:
-        start = "starting whenever the net stock is at or below {reorder_point}"
-        when = start if self.random else "timed so that the backlog peaks at {max_backlog}"
-        return f"Make runs of {{transfers}} transfers of {{transfer_size}} units each, {when}."
+    def shortfall(self) -> Shortfall | None:
+        reason = "the definition is for integer demand, and normal demand is evaluated on a lattice that mimics it"
+        return Shortfall(reason) if isinstance(self.demand, Normal) else None
 
     def measure(self, policy: Policy) -> Evaluation:
         return self.runs.measure(policy) if self.random else constant.measure(self, policy)

@@ -16,7 +16,7 @@ from ...symbolic.functions import Coefficient, Stationary
 from ..core.symbols import charged_terms, demand, production_rate, reorder_point, t
 from ..laws.definition import Demand, z
 from ..laws.demand import Poisson
-from .definition import Totals, averages, costs
+from .definition import Totals, averages, by_symbol, terms
 from .stochastic import DEFICIT_EXPONENT
 from .symbols import LETTERS, TOTALS, period, transfer_size, transfers
 
@@ -72,15 +72,15 @@ def printed() -> list[Printed]:
 
 
 def formulation(problem: Any) -> Formulation:
-    given = Poisson(rate=problem.demand.mean) if problem.beyond_definition else problem.demand
+    given = Poisson(rate=problem.demand.mean) if problem.shortfall else problem.demand
     law, largest = Demand(given), given.lumps()[1].stop
     states = math.ceil(DEFICIT_EXPONENT * problem.runs.deficit_scale) + largest
     where = helpers(law, states, largest) | dict(zip(TOTALS, totals(law, states), strict=True))
+    where |= by_symbol(averages(Totals(*TOTALS)))
     whole = {transfer_size: size}
-    terms = charged_terms(costs(averages(Totals(*TOTALS))), problem.values)
     return Formulation(
         decisions=[size, transfers, reorder_point],
-        costs={name: term.xreplace(whole) for name, term in terms.items()},
+        costs=charged_terms(terms(), problem.values),
         letters=LETTERS | {reorder_point: "r"},
         printed=printed,
         steps=law.steps,

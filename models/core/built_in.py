@@ -5,27 +5,67 @@ from functools import cached_property
 from types import ModuleType
 from typing import Any, ClassVar
 
+import numpy as np
 from pydantic import Field
 
-from ...errors import InputError
-from .discovery import PACKAGE
+from ...errors import InfeasibleError, InputError
+from .assumptions import Assumptions, Constraint
+from .discovery import PACKAGE, model_class
 from .fields import Amount
-from .problem import Problem
+from .formula import FormulaProblem
+from .problem import Evaluation, Problem
+from .service import charged
 
 
-class BuiltInProblem(Problem):
-    """Its cost terms are prices times figures. Kernels give the figures, and the definition gives the prices."""
+class BuiltInProblem(FormulaProblem):
+    """Kernels compute a policy's performance measures. Code generated from the definition turns those into its costs,
+    and says whether it is feasible."""
 
-    # The code that was generated from the definition.
     generated: ClassVar[ModuleType]
+    assumed: ClassVar[Assumptions]
     # Lists that its methods cannot hold within bounds.
     unbounded: ClassVar[tuple[str, ...]] = ()
 
     @property
     def changed_form(self) -> str | None:
-        if not type(self).formulation.__module__.startswith(f"{PACKAGE}."):
-            return f"{type(self).__name__} states a definition of its own"
+        """How the definition differs from what the model's own methods assume, if it does."""
+        model = type(self)
+        statements = (getattr(model, name) for name in ("formulation", "process") if hasattr(model, name))
+        if not all(statement.__module__.startswith(f"{PACKAGE}.") for statement in statements):
+            return f"{model.__name__} states a definition of its own"
         return self.generated.CHANGED_FORM
+
+    def as_defined(self) -> Problem:
+        return model_class("custom").standing_for(self) if self.changed_form else self
+
+    @cached_property
+    def constraints(self) -> dict[str, Constraint]:
+        """Those that apply to this problem, by name and in the definition's order."""
+        return {name: each for name, each in self.assumed.constraints.items() if each.applies(self)}
+
+    def _violation_among(self, values: Mapping[str, Any], essential: bool) -> str | None:
+        for name, constraint in self.constraints.items():
+            if constraint.essential == essential:
+                sides = getattr(self.generated, name)(**values)
+                if violation := constraint.violation(sides, values):
+                    return violation
+        return None
+
+    def _check_defined(self, values: Mapping[str, Any]) -> None:
+        """Raise if a policy has no cost. `values` has the parameters and the decisions."""
+        if violation := self._violation_among(values, essential=True):
+            raise InfeasibleError(f"the policy is infeasible: {violation}")
+
+    def _evaluation(self, values: Mapping[str, Any], service: Mapping[str, float], **more: Any) -> Evaluation:
+        """`values` has the parameters, the decisions and the measures. `more` has the other fields of the result."""
+        terms = self.generated.costs(**values)
+        costs = charged({name: term.sum() if isinstance(term, np.ndarray) else term for name, term in terms.items()})
+        return Evaluation(costs, service, violation=self._violation_among(values, essential=False), **more)
+
+    @property
+    def is_small(self) -> bool:
+        """Whether its search takes less time in plain Python than starting Numba would."""
+        return False
 
     @property
     def earns(self) -> bool:
@@ -40,6 +80,11 @@ class BuiltInProblem(Problem):
                 raise InputError(f"bounds.{name}: {self.model} cannot bound it")
             if name in self.fix and self.decisions().keys() - self.fix.keys():
                 raise InputError(f"fix.{name}: {self.model} can fix its whole policy, but not a part")
+
+
+# The measures on which the costs of ordering, holding and waiting are charged, and the keys that charge them.
+STOCK_MEASURES = ("on_hand", "backlog", "shortage_rate", "order_rate", "review_rate")
+STOCK_KEYS = ("holding_cost", "backorder_cost", "stockout_cost", "order_cost", "review_cost")
 
 
 class StockProblem(BuiltInProblem):
@@ -66,9 +111,9 @@ class StockProblem(BuiltInProblem):
         """The numeric parameters, by the names of their symbols."""
         numbers = {name: value for name, value in vars(self).items() if type(value) in (int, float)}
         holding = self.holding_cost or (self.unit_cost or 0) * (self.holding_rate or 0)
-        return numbers | {"holding_cost": holding} | self.derived_values()
+        return numbers | {"holding_cost": holding} | self._derived_values()
 
-    def derived_values(self) -> dict[str, float]:
+    def _derived_values(self) -> dict[str, float]:
         return {}
 
     def parameter_values(self) -> Mapping[str, Any]:

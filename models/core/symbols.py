@@ -1,11 +1,10 @@
 """The symbols that the models share. Each is named for its key in a problem file, or for the figure that it is."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
-from sympy import Sum, Symbol, symbols
+from sympy import Symbol, symbols
 
-from ...symbolic.averages import Averages, priced
 from ...symbolic.formulation import Expr
 
 demand, demand_sd, production_rate, review_period = symbols(
@@ -17,9 +16,25 @@ backorder_cost, stockout_cost = symbols("backorder_cost stockout_cost", nonnegat
 max_backlog = Symbol("max_backlog", nonnegative=True)
 reorder_point, order_up_to = symbols("reorder_point order_up_to", integer=True)
 t = Symbol("t", positive=True)
-AVERAGES = Averages(*symbols(Averages._fields, nonnegative=True))
 
-LOST_SALES_FIGURES = AVERAGES.on_hand, AVERAGES.shortage_rate, AVERAGES.order_rate
+
+class Averages(NamedTuple):
+    """Mean stock and backlog, then per unit time: units that have to wait, orders and reviews."""
+
+    on_hand: Expr
+    backlog: Expr
+    shortage_rate: Expr
+    order_rate: Expr
+    review_rate: Expr = 0
+
+
+def measures(names: str) -> Any:
+    """Symbols for performance measures that a derivation writes out, and does not show by name."""
+    return [Symbol(f"_{name}", nonnegative=True) for name in names.split()]
+
+
+AVERAGES = Averages(*symbols(Averages._fields, nonnegative=True))
+WRITTEN_OUT = Averages(*measures(" ".join(Averages._fields)))
 
 LETTERS = {
     demand: "lambda",
@@ -48,7 +63,7 @@ def stock_costs(average: Averages) -> dict[str, Expr]:
 
 def lost_sales_costs() -> dict[str, Expr]:
     """The same where nothing waits and reviews are free."""
-    terms = stock_costs(AVERAGES)
+    terms = stock_costs(WRITTEN_OUT)
     return {name: terms[name] for name in ("ordering", "holding", "stockout")}
 
 
@@ -56,15 +71,3 @@ def charged_terms(terms: Mapping[str, Expr], values: Mapping[str, float]) -> dic
     """The terms without the shortage and review costs that a problem leaves out."""
     absent = {symbol: 0 for symbol in (backorder_cost, stockout_cost, review_cost) if not values.get(symbol.name)}
     return {name: kept for name, term in terms.items() if (kept := term.subs(absent)) != 0}
-
-
-def stock_code(terms: Mapping[str, Expr], figures: Sequence[Expr], *more_keys: str) -> dict[str, Any]:
-    """The code to generate for a model whose terms include `stock_costs`."""
-    keys = {"order_cost", "review_cost", "holding_cost", "backorder_cost", "stockout_cost", *more_keys}
-    return priced(terms, figures, keys)
-
-
-def summed(term: Expr, *limits: Any) -> Expr:
-    """A term added up over indices, with what does not depend on them outside the sum."""
-    outside, inside = term.as_independent(*(index for index, *_ in limits), as_Add=False)
-    return outside * Sum(inside, *limits)

@@ -9,13 +9,13 @@ import math
 from functools import cache
 from typing import Any
 
-from sympy import Eq, S, Symbol, diff, factor, integrate, solve, sqrt, symbols
+from sympy import Add, Eq, S, Symbol, diff, factor, integrate, solve, sqrt, symbols
 
-from ...symbolic.formulation import Case, Formulation, Printed, Reformulation, substitute
+from ...symbolic.formulation import Case, Expr, Formulation, Printed, Reformulation, substitute
 from ..core import symbols as shared
 from ..core.symbols import (
-    AVERAGES,
     LETTERS,
+    WRITTEN_OUT,
     charged_terms,
     demand,
     holding_cost,
@@ -24,27 +24,27 @@ from ..core.symbols import (
     production_rate,
     quantity,
     review_period,
-    stock_code,
     stock_costs,
     t,
 )
 from ..laws.definition import number
 
+price, surcharge, holding_rate = symbols("price surcharge holding_rate", nonnegative=True)
+# The rate of spending on goods, and the mean value of the stock.
+spending, stock_value = shared.measures("spending stock_value")
+
 
 def formulation(problem: Any) -> Formulation:
-    price, surcharge, rate, review_rate = symbols("price surcharge holding_rate review_rate", nonnegative=True)
-    may_wait, served = problem.backorder_cost or problem.stockout_cost, Symbol("served", nonnegative=True)
-    setting = {review_rate: 1 / review_period if problem.period else S.Zero}
-    absent = [holding_cost] if problem.discounts else [price, surcharge]
+    may_wait = problem.backorder_cost or problem.stockout_cost
+    absent = [holding_cost] if problem.discounts else [price, surcharge, holding_rate]
     absent += [load] * (not problem.production_rate) + [max_backlog] * (not may_wait)
     absent += [surcharge] * (not problem.tiers[-1].surcharge)
-    setting |= dict.fromkeys(absent, S.Zero)
-    terms = charged_terms({name: term.xreplace(setting) for name, term in costs().items()}, problem.values)
+    setting = dict.fromkeys(absent, S.Zero)
+    helpers = {name: value.xreplace(setting) for name, value in measures_by_symbol().items()}
+    helpers[WRITTEN_OUT.review_rate] = 1 / review_period if problem.period else S.Zero
+    zeros = setting | {name: value for name, value in helpers.items() if value == 0}
     rise = (quantity * (1 - load)).xreplace(setting)
-    # In the share of demand that is served from stock, each term is a product that intervals bound well.
-    waits = rise * (1 - served)
-    by_share = {name: factor(term.xreplace({max_backlog: waits})) for name, term in terms.items()}
-    form = Reformulation([served], by_share, [Eq(max_backlog, waits), served <= 1]) if may_wait else None
+    form = in_share_served(helpers, rise) if may_wait else None
     cases = [
         Case(
             tier.name,
@@ -57,17 +57,17 @@ def formulation(problem: Any) -> Formulation:
     averages = {name: value.xreplace(setting) for name, value in measures().items()}
     return Formulation(
         decisions=[quantity, max_backlog],
-        costs=terms,
+        costs=charged_terms({name: term.xreplace(zeros) for name, term in terms().items()}, problem.values),
         constraints=[max_backlog <= rise] if may_wait else [],
         cases=cases,
         letters=LETTERS
-        | {quantity: "Q", max_backlog: "b", production_rate: "psi", rate: "I", price: "C", surcharge: "F"},
+        | {quantity: "Q", max_backlog: "b", production_rate: "psi", holding_rate: "I", price: "C", surcharge: "F"},
         printed=printed,
         steps=lambda: (
             {"Averages over a cycle": {name: value for name, value in averages.items() if value != 0}}
             | (plain_case() if may_wait or problem.discounts or problem.production_rate else {})
         ),
-        where={load: demand / production_rate} if problem.production_rate else {},
+        where=helpers | ({load: demand / production_rate} if problem.production_rate else {}),
         assumptions=[
             "Demand is constant, so every cycle is the same and the cost rate is one cycle's cost over its length.",
             "A batch is made at a finite rate." if problem.production_rate else "A batch arrives all at once.",
@@ -93,24 +93,35 @@ def measures() -> dict[str, Any]:
     }
 
 
-def terms() -> dict[str, Any]:
-    """The cost, in the averages over a cycle and the rate of spending on goods."""
-    return stock_costs(AVERAGES) | {"purchases": Symbol("spending", nonnegative=True)}
+def terms() -> dict[str, Expr]:
+    """With discounts, holding is charged on the stock's value and not by the unit."""
+    costs = stock_costs(WRITTEN_OUT)
+    return costs | {"holding": costs["holding"] + holding_rate * stock_value, "purchases": spending}
 
 
-def costs() -> dict[str, Any]:
-    """An order of Q units costs surcharge + price·Q. The surcharge is what incremental tiers keep of dearer units."""
-    price, surcharge, holding_rate, spending = symbols("price surcharge holding_rate spending", nonnegative=True)
-    value = price + surcharge / quantity
-    figures = {getattr(AVERAGES, name): average for name, average in measures().items()}
-    figures |= {holding_cost: holding_cost + holding_rate * value, spending: value * demand}
-    return {name: term.xreplace(figures) for name, term in terms().items()}
+def measures_by_symbol() -> dict[Expr, Expr]:
+    """An order of Q units costs surcharge + price·Q. Incremental tiers have a surcharge, for their first units."""
+    unit_value = price + surcharge / quantity
+    averages = {getattr(WRITTEN_OUT, name): average for name, average in measures().items()}
+    return averages | {spending: unit_value * demand, stock_value: unit_value * averages[WRITTEN_OUT.on_hand]}
+
+
+def in_share_served(helpers: dict[Expr, Expr], rise: Expr) -> Reformulation:
+    """In the share of demand that is served from stock, each measure is a product that intervals bound well."""
+    served = Symbol("served", nonnegative=True)
+    waits = rise * (1 - served)
+    products = {name: factor(value.xreplace({max_backlog: waits})) for name, value in helpers.items()}
+    return Reformulation([served], products, {"backlog": Eq(max_backlog, waits), "share": served <= 1})
+
+
+def undiscounted_cost() -> Expr:
+    """With free reviews."""
+    total = Add(*terms().values()).xreplace(measures_by_symbol())
+    return substitute(total, dict.fromkeys(("price", "surcharge", "review_cost"), 0))
 
 
 def plain_case() -> dict[str, dict[str, Any]]:
-    cost = substitute(
-        sum(costs().values()), dict.fromkeys(("price", "surcharge", "review_cost", "load", "max_backlog"), 0)
-    )
+    cost = substitute(undiscounted_cost(), {"load": 0, "max_backlog": 0})
     best = solve(cost.diff(quantity), quantity)[-1]
     steps = {"cost": cost, "its slope is zero": Eq(cost.diff(quantity), 0), "so": Eq(quantity, best)}
     return {
@@ -123,7 +134,7 @@ def printed() -> list[Printed]:
     """Jones's chapter 1, and the EBQ rule that Salehi Fathabadi quotes."""
     lam, a, h, load = shared.demand, shared.order_cost, shared.holding_cost, shared.load
     q, s, pi, pihat = shared.quantity, shared.max_backlog, shared.stockout_cost, shared.backorder_cost
-    true = substitute(sum(costs().values()), {"price": 0, "surcharge": 0, "review_cost": 0})
+    true = undiscounted_cost()
     instant = true.subs(load, 0)
     best_backlog = factor(solve(diff(true, s), s)[0])
     square = Symbol("square", positive=True)
@@ -155,4 +166,4 @@ def printed() -> list[Printed]:
 
 
 def numeric_code() -> dict[str, Any]:
-    return {"measures": measures(), **stock_code(terms(), [*AVERAGES, Symbol("spending", nonnegative=True)])}
+    return {"measures": {name.name.removeprefix("_"): value for name, value in measures_by_symbol().items()}}

@@ -10,9 +10,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
-from ...errors import InfeasibleError, InputError, no_finite_optimum
-from ...symbolic.domain import NON_NEGATIVE, POSITIVE, ROUNDING, Domain
-from ..core.built_in import StockProblem, with_review_period
+from ...errors import InputError, no_finite_optimum
+from ...symbolic.domain import NON_NEGATIVE, POSITIVE, Domain
+from ...tolerances import FEASIBILITY
+from ..core.assumptions import Assumptions, Constraint
+from ..core.built_in import STOCK_KEYS, STOCK_MEASURES, StockProblem, with_review_period
 from ..core.fields import (
     Amount,
     MinOrder,
@@ -31,6 +33,27 @@ from ..generated.eoq import Prices
 
 if TYPE_CHECKING:
     from ...symbolic.formulation import Formulation
+
+
+_DISCOUNTS = {"kind": "incremental", "breaks": [0, 400], "prices": [2, 1]}
+ASSUMED = Assumptions(
+    measures=(*STOCK_MEASURES, "spending", "stock_value"),
+    keys=(*STOCK_KEYS, "holding_rate"),
+    constraints={
+        "backlog_cleared": Constraint(
+            "max_backlog <= quantity * (1 - load)",
+            "one quantity does not clear max_backlog",
+            lambda problem: problem.backorder_cost or problem.stockout_cost,
+            essential=True,
+        )
+    },
+    cases={"tier-1": ["quantity <= 400"], "tier-2": ["400 <= quantity"]},
+    samples=(
+        dict(production_rate=1700, backorder_cost=5, stockout_cost=3, review_period=0.1, review_cost=2),
+        dict(holding_cost=None, holding_rate=0.2, discounts=_DISCOUNTS, backorder_cost=5),
+        {},
+    ),
+)
 
 
 class Tier(NamedTuple):
@@ -90,6 +113,7 @@ class EOQ(StockProblem):
     quantity_step: QuantityStep = None
 
     generated: ClassVar[ModuleType] = generated
+    assumed: ClassVar[Assumptions] = ASSUMED
     implied: ClassVar[tuple[str, ...]] = ("reorder_point", "review_period")
     example: ClassVar[Mapping[str, Any]] = dict(order_cost=8, holding_cost=0.225)
 
@@ -102,7 +126,7 @@ class EOQ(StockProblem):
             check_production_rate(self.production_rate, self.demand)
         if self.period is not None:
             try:
-                self.checked_value("review_period", self.period, POSITIVE)
+                self._checked_value("review_period", self.period, POSITIVE)
             except ValueError as error:
                 raise InputError(f"review_period: {error}") from None
         elif self.review_cost:
@@ -120,7 +144,7 @@ class EOQ(StockProblem):
     def tiers(self) -> list[Tier]:
         return self.discounts.tiers() if self.discounts else [Tier()]
 
-    def derived_values(self) -> dict[str, float]:
+    def _derived_values(self) -> dict[str, float]:
         return {
             "load": self.demand / (self.production_rate or math.inf),
             "holding_rate": (self.holding_rate or 0) if self.discounts else 0,
@@ -142,41 +166,30 @@ class EOQ(StockProblem):
 
         return formulation(self)
 
-    def sentence(self, policy: Policy) -> str:
-        return "Order {quantity} units whenever the inventory position falls to {reorder_point}."
-
     def measure(self, policy: Policy) -> Evaluation:
-        quantity, backlog = policy["quantity"], policy["max_backlog"]
-        if backlog > quantity * (1 - self.values["load"]) * (1 + ROUNDING):
-            raise InfeasibleError("the policy is infeasible: one quantity does not clear max_backlog")
-        tier = [tier for tier in self.tiers if quantity >= tier.low * (1 - 1e-12)][-1]
-        point = {**self.values, **policy}
-        implied = {"reorder_point": self._reorder_point(backlog)}
-        averages, value = generated.measures(**point), tier.price + tier.surcharge / quantity
-        return Evaluation(
-            charged(generated.costs(**self._keys_at(value), **averages, spending=value * self.demand)),
-            service_figures(averages, self.demand),
-            tier.name or None,
-            implied | ({"review_period": self.period} if self.period else {}),
-        )
+        values = {**self.values, **policy}
+        self._check_defined(values)
+        tier = [tier for tier in self.tiers if policy["quantity"] >= tier.low * (1 - 1e-12)][-1]
+        measures = generated.measures(**values, price=tier.price, surcharge=tier.surcharge)
+        implied = {"reorder_point": self._reorder_point(policy["max_backlog"])}
+        implied |= {"review_period": self.period} if self.period else {}
+        service = service_figures(measures, self.demand)
+        return self._evaluation(values | measures, service, case=tier.name or None, implied=implied)
 
     def _reorder_point(self, backlog: float) -> float:
         """The inventory position, on-order units included, one lead time before the lowest stock."""
         return self.demand * self.lead_time - backlog
 
-    def _keys_at(self, value: float) -> dict[str, float]:
-        """The parameters when a unit in stock is worth `value`."""
-        return self.values | {"holding_cost": self.values["holding_cost"] + self.values["holding_rate"] * value}
-
     def prices_in(self, tier: Tier) -> Prices:
-        return generated.prices(**self._keys_at(tier.price))
+        """The cost of the stock's value is counted in that of the stock on hand."""
+        prices = generated.prices(**self.values)
+        return prices._replace(on_hand=prices.on_hand + prices.stock_value * tier.price)
 
     def unstocked(self) -> Evaluation | None:
         if self.backorder_cost or any(domain.high < math.inf for domain in self.domains.values()):
             return None
-        price = self.tiers[-1].price
-        averages = {"on_hand": 0, "backlog": 0, "shortage_rate": self.demand, "order_rate": 0}
-        costs = generated.costs(**self._keys_at(price), **averages, spending=price * self.demand)
+        averages = {"on_hand": 0, "backlog": 0, "shortage_rate": self.demand, "order_rate": 0, "stock_value": 0}
+        costs = generated.costs(**self.values, **averages, spending=self.tiers[-1].price * self.demand)
         return Evaluation(charged(costs), NO_SERVICE)
 
     def check_optimum_exists(self) -> None:
@@ -195,7 +208,7 @@ class EOQ(StockProblem):
 def _common_multiple(*steps: float) -> float:
     exact = max(steps) / min(steps)
     ratio = Fraction(exact).limit_denominator(10_000)
-    if not math.isclose(ratio, exact, rel_tol=ROUNDING):
+    if not math.isclose(ratio, exact, rel_tol=FEASIBILITY):
         raise InputError(
             "quantity_step: it and a period's demand have no common multiple within 10,000 times the larger; "
             "round one of them"

@@ -6,6 +6,40 @@ import math
 from typing import Any, NamedTuple
 
 
+CHANGED_FORM: str | None = None
+
+
+def costs(at_plant: float, backlog: float, backorder_cost: float, holding_cost: float, on_hand: float, order_cost: float, order_rate: float, plant_holding_cost: float, shortage_rate: float, stockout_cost: float, transfer_cost: float, transfer_rate: float, **_: float) -> dict[str, float]:
+    return {
+        "ordering": order_cost*order_rate,
+        "transfer": transfer_cost*transfer_rate,
+        "plant_holding": at_plant*plant_holding_cost,
+        "holding": holding_cost*on_hand,
+        "backorder": backlog*backorder_cost,
+        "stockout": shortage_rate*stockout_cost,
+    }
+
+
+class Prices(NamedTuple):
+    on_hand: float
+    backlog: float
+    shortage_rate: float
+    order_rate: float
+    transfer_rate: float
+    at_plant: float
+
+
+def prices(backorder_cost: float, holding_cost: float, order_cost: float, plant_holding_cost: float, stockout_cost: float, transfer_cost: float, **_: float) -> Prices:
+    return Prices(
+        on_hand=holding_cost,
+        backlog=backorder_cost,
+        shortage_rate=stockout_cost,
+        order_rate=order_cost,
+        transfer_rate=transfer_cost,
+        at_plant=plant_holding_cost,
+    )
+
+
 def period_counts(demand: float, max_backlog: float, production_rate: float, transfer_size: float, **_: float) -> dict[str, float]:
     _part0 = max_backlog*production_rate + production_rate*transfer_size
     _part1 = 1/(transfer_size*(demand - production_rate))
@@ -58,35 +92,7 @@ def plant_figures(demand: float, production_rate: float, transfer_size: float, *
     }
 
 
-CHANGED_FORM: str | None = None
-
-
-def costs(at_plant: float, backlog: float, backorder_cost: float, holding_cost: float, on_hand: float, order_cost: float, order_rate: float, plant_holding_cost: float, shortage_rate: float, stockout_cost: float, transfer_cost: float, transfer_rate: float, **_: float) -> dict[str, float]:
+def limits(demand: float, production_rate: float, transfer_size: float, transfers: float, **_: float) -> dict[str, float]:
     return {
-        "ordering": order_cost*order_rate,
-        "transfer": transfer_cost*transfer_rate,
-        "plant_holding": at_plant*plant_holding_cost,
-        "holding": holding_cost*on_hand,
-        "backorder": backlog*backorder_cost,
-        "stockout": shortage_rate*stockout_cost,
+        "highest_backlog": transfer_size - transfer_size*(demand - production_rate)*(transfers - 1)/production_rate,
     }
-
-
-class Prices(NamedTuple):
-    on_hand: float
-    backlog: float
-    shortage_rate: float
-    order_rate: float
-    transfer_rate: float
-    at_plant: float
-
-
-def prices(backorder_cost: float, holding_cost: float, order_cost: float, plant_holding_cost: float, stockout_cost: float, transfer_cost: float, **_: float) -> Prices:
-    return Prices(
-        on_hand=holding_cost,
-        backlog=backorder_cost,
-        shortage_rate=stockout_cost,
-        order_rate=order_cost,
-        transfer_rate=transfer_cost,
-        at_plant=plant_holding_cost,
-    )

@@ -29,3 +29,10 @@ def prices(holding_cost: float, order_cost: float, stockout_cost: float, **_: fl
         shortage_rate=stockout_cost,
         order_rate=order_cost,
     )
+
+
+def levels_in_order(order_up_to: float, reorder_point: float, **_: float) -> dict[str, float]:
+    return {
+        "left": reorder_point + 1,
+        "right": order_up_to,
+    }

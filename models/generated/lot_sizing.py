@@ -32,3 +32,17 @@ def prices(backorder_cost: Any, holding_cost: Any, order_cost: Any, unit_cost: A
         on_hand=holding_cost,
         backlog=backorder_cost,
     )
+
+
+def no_late_demand(may_wait: Any, stock: Any, **_: Any) -> dict[str, Any]:
+    return {
+        "left": 0,
+        "right": stock*(1 - may_wait),
+    }
+
+
+def capacity(capacity: Any, lot: Any, processing_time: Any, setup: Any, setup_time: Any, **_: Any) -> dict[str, Any]:
+    return {
+        "left": lot*processing_time + setup*setup_time,
+        "right": capacity,
+    }

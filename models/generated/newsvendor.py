@@ -36,3 +36,17 @@ def prices(holding_cost: float, order_cost: float, salvage_value: float, selling
         short=stockout_cost,
         sold=-selling_price,
     )
+
+
+def least_fill_rate(demand: float, fill_rate: float, short: float, **_: float) -> dict[str, float]:
+    return {
+        "left": short,
+        "right": demand*(1 - fill_rate),
+    }
+
+
+def least_cycle_service(covered: float, cycle_service: float, **_: float) -> dict[str, float]:
+    return {
+        "left": cycle_service,
+        "right": covered,
+    }

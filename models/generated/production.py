@@ -6,6 +6,42 @@ import math
 from typing import Any, NamedTuple
 
 
+CHANGED_FORM: str | None = None
+
+
+def costs(backlog: float, backorder_cost: float, holding_cost: float, on_hand: float, order_cost: float, order_rate: float, **_: float) -> dict[str, float]:
+    return {
+        "ordering": order_cost*order_rate,
+        "holding": holding_cost*on_hand,
+        "backorder": backlog*backorder_cost,
+    }
+
+
+class Prices(NamedTuple):
+    on_hand: float
+    backlog: float
+    shortage_rate: float
+    order_rate: float
+    review_rate: float
+
+
+def prices(backorder_cost: float, holding_cost: float, order_cost: float, **_: float) -> Prices:
+    return Prices(
+        on_hand=holding_cost,
+        backlog=backorder_cost,
+        shortage_rate=0,
+        order_rate=order_cost,
+        review_rate=0,
+    )
+
+
+def levels_in_order(level_step: float, order_up_to: float, reorder_point: float, **_: float) -> dict[str, float]:
+    return {
+        "left": level_step + reorder_point,
+        "right": order_up_to,
+    }
+
+
 def queue(arrival_rate: float, lump_mean: float, lump_pairs: float, time_mean: float, time_square: float, **_: float) -> dict[str, float]:
     _part0 = lump_mean*time_mean
     _part1 = lump_mean**2

@@ -23,3 +23,10 @@ def prices(holding_cost: Any, **_: Any) -> Prices:
     return Prices(
         on_hand=holding_cost,
     )
+
+
+def promise(max_service_time: Any, promised: Any, service_times: Any, **_: Any) -> dict[str, Any]:
+    return {
+        "left": promised*service_times,
+        "right": max_service_time,
+    }

@@ -1,4 +1,4 @@
-"""A stock level that passes through periods or stages in turn, stated as one Markov chain that then starts again."""
+"""A stock level that passes through stages in turn, stated as one Markov chain that then starts again."""
 
 from collections.abc import Callable, Sequence
 

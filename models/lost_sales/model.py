@@ -14,24 +14,25 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from ...errors import InfeasibleError
 from ...runtime.budget import clock
 from ...symbolic.domain import COUNT, Domain
-from ..core.built_in import BuiltInProblem
-from ..core.discovery import model_class
+from ..core.assumptions import Assumptions, Constraint
+from ..core.built_in import STOCK_KEYS, BuiltInProblem
 from ..core.fields import Amount, Positive, Whole
+from ..core.formula import Shortfall
 from ..core.problem import Evaluation, Policy, Problem
-from ..core.service import NO_SERVICE, charged
+from ..core.service import NO_SERVICE
 from ..generated import lost_sales as generated
 from ..generated.lost_sales import Prices
 from ..laws.lattice import Curve
 from ..laws.pmf import Array, Pmf, check_size
 from ..laws.single_period import OnePeriod, WholeDemand, draws
-from ..processes.problem import BORROWED, chances_of
+from ..processes.problem import chances_of, custom_process
 from . import chain
 
 if TYPE_CHECKING:
     from ...symbolic.formulation import Formulation
+    from ...symbolic.process import Process
 
 # Multiplications: in one sweep of a policy's chain, in one step of value iteration, and in all its steps.
 SWEEP_WORK, STEP_WORK, ITERATION_WORK = 3e7, 3e8, 2e10
@@ -40,6 +41,18 @@ POLICY_WORK = 2e9
 # The figures of a result may take this long to find the best of all policies, if its search has not.
 DETAILS_SECONDS = 10
 SAMPLED, MAX_LEVEL, MAX_DEFINED = 2_000_000, 1_000_000, 150
+
+
+ASSUMED = Assumptions(
+    measures=("on_hand", "shortage_rate", "order_rate"),
+    keys=STOCK_KEYS,
+    constraints={
+        "levels_in_order": Constraint(
+            "reorder_point + 1 <= order_up_to", "order_up_to must be above reorder_point", tolerance=0, essential=True
+        )
+    },
+    samples=({"order_cost": 5}, {"lead_time": 1}, {"lead_time": 0}),
+)
 
 
 class Yardstick(NamedTuple):
@@ -68,8 +81,7 @@ class LostSales(BuiltInProblem):
     order_cost: Amount = Field(default=0, description="cost per order", examples=[5])
 
     generated: ClassVar[ModuleType] = generated
-    cost_basis: ClassVar[str] = "a period"
-    has_program: ClassVar[bool] = False
+    assumed: ClassVar[Assumptions] = ASSUMED
     example: ClassVar[Mapping[str, Any]] = dict(lead_time=2)
 
     @cached_property
@@ -95,6 +107,10 @@ class LostSales(BuiltInProblem):
     def critical_ratio(self) -> float:
         return self.prices.shortage_rate / (self.prices.shortage_rate + self.prices.on_hand)
 
+    @property
+    def cost_basis(self) -> str:
+        return "a period"
+
     def decisions(self) -> dict[str, Domain]:
         return {"reorder_point": Domain(0, step=1), "order_up_to": COUNT, "max_order": COUNT}
 
@@ -106,8 +122,7 @@ class LostSales(BuiltInProblem):
     def measure(self, policy: Policy, sampled: int = 0) -> Evaluation:
         """`sampled` asks for an estimate from that many periods."""
         point, top, cap = (int(policy[name]) for name in self.decisions())
-        if point >= top:
-            raise InfeasibleError("the policy is infeasible: order_up_to must be above reorder_point")
+        self._check_defined(policy)
         check_size(top, 10 * MAX_LEVEL)
         sampled = sampled or SAMPLED * (self.work(top, cap) > SWEEP_WORK)
         shelf, orders, converged = (None, 0.0, False) if sampled else self._by_chain(point, top, cap)
@@ -115,10 +130,10 @@ class LostSales(BuiltInProblem):
             sampled = sampled or SAMPLED
             shelf, orders = chain.sampled_shelf(self._path[:sampled], self.lead_time, point, top, cap)
         lost, left = (float(shelf @ Curve.expected(*sides, self.pmf).between(0, top + 1)) for sides in ((1, 0), (0, 1)))
-        costs = generated.costs(**vars(self), order_rate=orders, on_hand=left, shortage_rate=lost)
+        values = vars(self) | {"order_rate": orders, "on_hand": left, "shortage_rate": lost}
         service = {"fill_rate": 1 - lost / self.demand.mean, "on_hand": left, "order_rate": float(orders)}
         note = f"The chain is too large to solve, so the cost is an estimate from {sampled:,} simulated periods."
-        return Evaluation(charged(costs), service, notes=(note,) if sampled else (), exact=not sampled)
+        return self._evaluation(values, service, notes=(note,) if sampled else (), exact=not sampled)
 
     def _by_chain(self, point: int, top: int, cap: int) -> tuple[Any, float, bool]:
         space = chain.space_of(top, min(cap, top), self.lead_time)
@@ -196,36 +211,35 @@ class LostSales(BuiltInProblem):
             else {}
         )
 
-    def sentence(self, policy: Policy) -> str:
-        cap = ", but at most {max_order}" * (policy["max_order"] < policy["order_up_to"])
-        return f"If stock on hand and on order is at or below {{reorder_point}}, order up to {{order_up_to}}{cap}."
-
     def parameter_values(self) -> Mapping[str, Any]:
         levels = {"largest": self.pmf.stop - 1, "levels": self._tops()[-1][0] + 3}
         return {**super().parameter_values(), "chance": self._chances[0], **levels}
 
     @property
-    def beyond_definition(self) -> str | None:
-        small = self.parameter_values()["levels"] ** max(self.lead_time, 1) <= MAX_DEFINED
-        return None if small else "its chain has too many states to write out"
+    def shortfall(self) -> Shortfall:
+        levels = self.parameter_values()["levels"]
+        if levels ** max(self.lead_time, 1) > MAX_DEFINED:
+            return Shortfall("its chain has too many states to write out")
+        reason = f"the definition's chain is written out only for order_up_to below {levels}"
+        return Shortfall(reason, {"order_up_to": Domain(high=levels - 1)})
 
-    @property
-    def definition_stops_at(self) -> str:
-        return f"order_up_to below {self.parameter_values()['levels']}"
-
-    def as_process(self) -> Problem:
-        """The same system as a `Process`, whose policy may look at every open order, and which `extend` can change."""
+    def process(self) -> "Process":
+        """The definition. `formulation` is this process under a capped (s, S) policy."""
         from .definition import process
 
-        top = self._tops()[0][0]
-        values = {name: getattr(self, name) for name in ("order_cost", "holding_cost", "stockout_cost")}
-        definition = process(self.lead_time)
-        bounds = {name: {"min": 0, "max": top} for name in (*definition.state_names, "order")}
-        return model_class("custom")(
-            definition=definition, parameters=values | chances_of(self.pmf) | {"top": top}, bounds=bounds, note=BORROWED
-        )
+        return process(self.lead_time)
+
+    def as_process(self) -> Problem:
+        """The same system with a policy that may look at every open order. The position is kept within `top`."""
+        from sympy import Symbol
+
+        definition, top = self.process(), self._tops()[0][0]
+        position = sum(definition.states) + sum(definition.decisions)
+        within_top = position <= Symbol("top", integer=True, nonnegative=True)
+        box = dict.fromkeys((*definition.state_names, *definition.decision_names), Domain(0, top))
+        return custom_process(definition, [within_top], vars(self) | chances_of(self.pmf) | {"top": top}, box)
 
     def formulation(self) -> "Formulation":
         from .definition import formulation
 
-        return formulation(self.lead_time)
+        return formulation(self.process(), self.lead_time)

@@ -15,7 +15,7 @@ class BuiltInProcess(ProcessProblem):
     if TYPE_CHECKING:  # Each model declares the field, with its own example.
         demand: WholeDemand
 
-    def check_options(self) -> None:
+    def _check_fix_and_bounds(self) -> None:
         if self.fix or self.bounds:
             raise InputError(f"{self.model} decides by its state, so it takes no [fix] or [bounds]; use extend")
 

@@ -17,6 +17,7 @@ from ..laws.pmf import Pmf
 
 if TYPE_CHECKING:
     from ...symbolic.period import Period
+    from ...symbolic.process import Process
     from .chain import Priced
     from .policies import Rule
 
@@ -24,7 +25,6 @@ if TYPE_CHECKING:
 RUNS, LENGTH = 200, 2000
 # Rules are compared on shorter runs.
 TRIAL_LENGTH = 300
-SHOWN_STATES = 15
 BORROWED = "The bounds are those that the plain model needs. If an addition favours more stock, try wider ones."
 
 
@@ -34,10 +34,23 @@ def chances_of(pmf: Pmf) -> dict[str, Any]:
     return {"largest": len(chances) - 1, "chance": chances / chances.sum()}
 
 
+def custom_process(
+    definition: "Process",
+    constraints: Sequence[Any],
+    values: Mapping[str, Any],
+    box: Mapping[str, Domain],
+    note: str | None = BORROWED,
+) -> "ProcessProblem":
+    """A `Custom` problem in a definition with more constraints. It takes the values and bounds that it has use for."""
+    definition = replace(definition, constraints=[*definition.constraints, *constraints])
+    parameters = {name: value for name, value in values.items() if name in definition.parameters()}
+    bounds = {name: {"min": ends.low, "max": ends.high} for name, ends in box.items() if name in definition.symbols}
+    return model_class("custom")(definition=definition, parameters=parameters, bounds=bounds, note=note)
+
+
 class ProcessProblem(Problem):
     """A model gives its `formulation`, and the `box` that holds its states and decisions."""
 
-    general_heuristic: ClassVar[bool] = False
     # The chance in a period of passing a bound that counts as none.
     negligible: ClassVar[float] = 0.0
 
@@ -52,7 +65,7 @@ class ProcessProblem(Problem):
     def period_in(self, box: Mapping[str, Domain]) -> "Period":
         from ...symbolic.period import Period
 
-        return Period(self.stated, self.parameter_values(), box)  # pyright: ignore[reportArgumentType]
+        return Period(self.stated, self.parameter_values(), box)
 
     def rule_of(self, policy: Policy) -> "tuple[Period, Rule]":
         """With the period within whose bounds it runs."""
@@ -68,19 +81,8 @@ class ProcessProblem(Problem):
         return self.period if same or self.bounds else self.period_in({**self.box(), **own}), rule
 
     @property
-    def cost_words(self) -> str:
+    def cost_basis(self) -> str:
         return "in all, on average" if self.period.process.is_total else "a period"
-
-    def decisions(self) -> dict[str, Domain]:
-        return {}
-
-    @cached_property
-    def domains(self) -> dict[str, Domain]:
-        return {}
-
-    @property
-    def earns(self) -> bool:
-        return False
 
     @property
     def symbols(self) -> dict[str, Any]:
@@ -94,15 +96,9 @@ class ProcessProblem(Problem):
         before = self.period.process
         # A built-in model's rules only spare its search what never pays, and under the additions that may pay.
         kept = before.constraints if self.model == "custom" else ()
-        process = replace(before, costs={**before.costs, **(costs or {})}, constraints=[*kept, *constraints])
-        known = {**self.parameter_values(), **(parameters or {})}
-        values = {name: value for name, value in known.items() if name in process.parameters()}
-        bounds = {
-            name: {"min": ends.low, "max": ends.high} for name, ends in self.box().items() if name in process.symbols
-        }
-        return model_class("custom")(
-            definition=process, parameters=values, bounds=bounds, note=getattr(self, "note", BORROWED)
-        )
+        process = replace(before, costs={**before.costs, **(costs or {})}, constraints=kept)
+        values = {**self.parameter_values(), **(parameters or {})}
+        return custom_process(process, constraints, values, self.box(), getattr(self, "note", BORROWED))
 
     def policy_from(self, formulas: Mapping[Any, Any]) -> Policy:
         from .policies import Formulas
@@ -117,9 +113,6 @@ class ProcessProblem(Problem):
         if policy and set(policy) <= set(self.decisions()):
             return self._checked_entries(policy, "policy")
         return dict(self.policy_from(policy))
-
-    def shape_of(self, name: str) -> tuple[int, ...]:
-        return ()
 
     @cached_property
     def _priced(self) -> dict[Any, "Priced | str"]:
@@ -161,7 +154,7 @@ class ProcessProblem(Problem):
                 {name: float(runs.mean()) for name, runs in costs.items()}, {}, notes=(note,), exact=False
             )
         notes = [
-            f"This policy can carry {name} past its bounds ({chance:.2g} times {self.cost_words.partition(',')[0]}), "
+            f"This policy can carry {name} past its bounds ({chance:.2g} times {self.cost_basis.partition(',')[0]}), "
             "and it is then put back on them. So the cost is not the true one; widen the bounds."
             for name, chance in found.leaves.items()
             if chance > self.negligible or not self.negligible
@@ -219,20 +212,6 @@ class ProcessProblem(Problem):
         except TooLarge:
             return None
 
-    def breakdown(self, policy: Policy) -> Table | None:
-        if self.period.periods or not (found := self.if_priced(policy)):
-            return None
-        busiest = np.argsort(-found.weights, kind="stable")[:SHOWN_STATES]
-        cells = np.vstack([found.states, found.decisions]).T[busiest].tolist()
-        shares = (found.weights[busiest] / found.weights.sum()).round(4).tolist()
-        labels = [each.label for each in (*self.period.states, *self.period.decisions)]
-        rows = sorted((*row, share) for row, share in zip(cells, shares, strict=True))
-        return Table(
-            f"The commonest of the {len(found.weights):,} states that it reaches",
-            (*labels, "share_of_time"),
-            tuple(rows),
-        )
-
     def details(self, policy: Policy) -> dict[str, Any]:
         """With the levels, if the policy is an (s, S) rule in the sum of the states wherever it goes."""
         if not (found := self.if_priced(policy)):
@@ -252,12 +231,3 @@ class ProcessProblem(Problem):
                 "order_up_to": top,
             }
         return figures
-
-    def sentence(self, policy: Policy) -> str | None:
-        shape = self.details(policy) if "rule" in policy else {}
-        if "shape" not in shape:
-            return "Decide by {rule}." if "rule" in policy else None
-        position = " + ".join(each.label for each in self.period.states).replace("{", "").replace("}", "")
-        words = f"if {position} is at or below {shape['reorder_point']}, raise it to {shape['order_up_to']}"
-        kind = "a base-stock" if shape["shape"] == "base-stock" else "an (s, S)"
-        return f"In the states that it reaches, the policy is {kind} rule: {words}."

@@ -9,11 +9,10 @@ from typing import Any
 
 from sympy import Eq, Function, IndexedBase, Lambda, S, Symbol, symbols
 
-from ...symbolic.averages import Averages
 from ...symbolic.formulation import Expr, Formulation
 from ...symbolic.functions import Coefficient
 from ..bands.definition import FIGURES, Levels, j
-from ..core.symbols import demand, order_up_to
+from ..core.symbols import Averages, demand, order_up_to
 from ..laws.definition import z
 from .printed import asymptotic_steps, best_width, printed
 

@@ -2,17 +2,20 @@
 
 import math
 from collections.abc import Mapping
+from types import ModuleType
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, cast
 
 from pydantic import BeforeValidator, Field, Tag
 
 from ...errors import InfeasibleError, InputError
 from ...symbolic.domain import POSITIVE, WHOLE, Domain
+from ..bands.assumptions import band_assumptions
 from ..bands.problem import BandProblem, FillRate
 from ..bands.stock import Band, Stock, WholeStock
+from ..core.assumptions import Assumptions
 from ..core.fields import ReviewCost, StockoutCost
+from ..core.formula import Shortfall
 from ..core.problem import Evaluation, Policy
-from ..generated import bands
 from ..generated import scheduled_review as generated
 from ..laws.demand import ARRIVING, BY_KIND, WholeUnits
 from ..laws.pmf import check_size
@@ -26,6 +29,7 @@ ScheduledDemand = Annotated[ARRIVING | Annotated[Renewal, Tag("<renewal>")], BY_
 MAX_INTERVALS = 12
 # The searches over schedules take time quadratic in the number of levels.
 MAX_WIDTH = 20_000
+RENEWING = "the definition is for Poisson arrivals, and renewal demand is evaluated by a chain of its own"
 
 
 def _count_or_adaptive(value: Any) -> Any:
@@ -56,6 +60,10 @@ class ScheduledReview(BandProblem):
     stockout_cost: StockoutCost = 0
     fill_rate: FillRate = None
 
+    generated: ClassVar[ModuleType] = generated
+    assumed: ClassVar[Assumptions] = band_assumptions(
+        ["levels_in_order", "least_fill_rate"], [{"stockout_cost": 3, "fill_rate": 0.9}, {"intervals": 1}]
+    )
     example: ClassVar[Mapping[str, Any]] = dict(
         demand={"kind": "poisson", "rate": 10},
         intervals=2,
@@ -84,7 +92,7 @@ class ScheduledReview(BandProblem):
     @property
     def given_schedule(self) -> tuple[float, ...] | None:
         given = self.fix.get("review_intervals")
-        return None if given is None else self.checked_value("review_intervals", given, POSITIVE)
+        return None if given is None else self._checked_value("review_intervals", given, POSITIVE)
 
     @property
     def length(self) -> int:
@@ -98,16 +106,16 @@ class ScheduledReview(BandProblem):
         given = self.given_schedule
         return domains | ({"review_intervals": POSITIVE.within(min(given), max(given))} if given else {})
 
-    def checked_value(self, name: str, value: Any, domain: Domain) -> Any:
+    def _checked_value(self, name: str, value: Any, domain: Domain) -> Any:
         if name != "review_intervals":
-            return super().checked_value(name, value, domain)
+            return super()._checked_value(name, value, domain)
         if not isinstance(value, list | tuple) or not value:
             raise ValueError("must be a list of times, such as [1.5, 0.4]")
         if isinstance(self.intervals, int) and len(value) != self.intervals:
             raise ValueError(f"has {len(value)} entries, but intervals is {self.intervals}")
         if len(value) > MAX_INTERVALS and not self.adaptive:
             raise ValueError(f"has more than the limit of {MAX_INTERVALS} entries")
-        return tuple(super(ScheduledReview, self).checked_value(name, entry, domain) for entry in value)
+        return tuple(super(ScheduledReview, self)._checked_value(name, entry, domain) for entry in value)
 
     def check_options(self) -> None:
         super().check_options()
@@ -116,7 +124,7 @@ class ScheduledReview(BandProblem):
         if self.adaptive and "review_intervals" in self.fix and len(self.fix) < len(self.decisions()):
             raise InputError("fix.review_intervals: adaptive waits belong to stock levels, so fix both levels too")
 
-    def build_stock(self, period: float | None) -> Stock:
+    def _build_stock(self, period: float | None) -> Stock:
         return WholeStock.periodic(self.arriving, 0.0, cast(float, period), at_end=False)
 
     def interval(self, length: float) -> WholeStock:
@@ -132,9 +140,9 @@ class ScheduledReview(BandProblem):
         intervals, width = policy["review_intervals"], int(self.band(policy).width)
         if self.adaptive and len(intervals) != width:
             raise InfeasibleError(f"the policy is infeasible: it needs one wait for each of its {width} stock levels")
-        if isinstance(self.demand, Renewal) and width >= 1:
+        if isinstance(self.demand, Renewal):
             return renewal_demand.averages(self.demand, intervals, width, int(policy["order_up_to"]))
-        if len(set(intervals)) == 1 or width < 1:
+        if len(set(intervals)) == 1:
             return super().averages({**policy, "review_intervals": intervals[0]})
         check_size(width, MAX_WIDTH)
         stages = cycle.adaptive(self, intervals) if self.adaptive else cycle.scheduled(self, intervals, width)
@@ -157,25 +165,18 @@ class ScheduledReview(BandProblem):
         square = cycle.cycle_square(self, policy["review_intervals"], int(self.band(policy).width))
         moments = {"cycle_mean": 1 / averages["order_rate"], "cycle_square": square}
         averages |= generated.published(**self.values, **averages, **moments, order_up_to=policy["order_up_to"])
-        cost = sum(bands.costs(**self.values, **averages).values())
+        cost = sum(generated.costs(**self.values, **averages).values())
         return cost if math.isfinite(cost) else None
 
     def formulation(self) -> "Formulation":
         from .definition import formulation
 
         if self.renewing:
-            raise InputError(f"demand: {self.beyond_definition}")
+            raise InputError(f"demand: {RENEWING}")
         return formulation(self)
 
     @property
-    def beyond_definition(self) -> str | None:
-        if self.renewing:
-            return "the definition is for Poisson arrivals, and renewal demand is priced by a chain of its own"
-        reason = "the definition is for a schedule, but an adaptive policy has as many waits as it has levels"
-        return reason if self.adaptive else None
-
-    def sentence(self, policy: Policy) -> str:
-        waits = "After an order review at intervals of {review_intervals}, repeating the last"
+    def shortfall(self) -> Shortfall | None:
         if self.adaptive:
-            waits = "After each review wait {review_intervals}, by the level seen from the top down"
-        return waits + "; if the inventory position is at or below {reorder_point}, order up to {order_up_to}."
+            return Shortfall("the definition is for a schedule, but an adaptive policy has a wait for each level")
+        return Shortfall(RENEWING) if self.renewing else None

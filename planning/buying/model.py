@@ -5,7 +5,7 @@ from functools import cache, cached_property
 import numpy as np
 from sympy import Eq, Idx, IndexedBase, Sum, symbols
 
-from ...models.custom import Custom
+from ...models.custom import CustomFormula
 from ...models.laws.pmf import Array
 from ...solvers.core.answer import Options
 from ...solvers.general import linear
@@ -52,11 +52,11 @@ def definition() -> Formulation:
     )
 
 
-class Purchases(Custom):
+class Purchases(CustomFormula):
     @cached_property
     def linear_case(self) -> LinearCase:
         """As matrices, however few its decisions."""
-        return LinearCase(self.stated.case(None), self.layout, self.parameter_values())
+        return LinearCase(self.stated.case(None), self.layout.shapes, self.parameter_values())
 
 
 def solved(points: Points, items: Array, ceiling: float, seconds: float) -> tuple[Choice, float]:

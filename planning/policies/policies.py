@@ -8,7 +8,7 @@ import numpy as np
 
 from ...models.bands.level_costs import BELOW_UNSTOCKED, FAR, Limits, Prices
 from ...models.bands.normal_stock import NormalSystem
-from ...models.generated import bands as generated
+from ...models.generated import periodic_review as generated
 from ...models.laws.counts import quantile
 from ...models.laws.normal import Brownian
 from ...models.laws.pmf import Array

@@ -1,4 +1,4 @@
-"""The chart of the batch-ordering model."""
+"""How a policy of `batch-ordering` is described and drawn."""
 
 import math
 from collections.abc import Iterator
@@ -8,10 +8,19 @@ from typing import Any
 import numpy as np
 
 from ...errors import LotwiseError
+from ...models.batch_ordering import BatchOrdering
+from ...models.core.problem import Policy
 from ...solvers.solve import solve
 from ..drawing import LINE, Panel, Solutions, best_of
 
 POINTS = 61
+
+
+def sentence(problem: BatchOrdering, policy: Policy) -> str:
+    batches = "enough batches of {quantity} to lift it above that" if policy["quantity"] else "up to that level"
+    return "Review every {review_period} time units; if the inventory position is at or below " + (
+        f"{{reorder_point}}, order {batches}."
+    )
 
 
 def bounds(solutions: Solutions) -> Iterator[Panel]:

@@ -1,12 +1,20 @@
-"""The chart of the batch-transfer model."""
+"""How a policy of `batch-transfer` is described and drawn."""
 
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from ...models.batch_transfer.model import BatchTransfer
+from ...models.core.problem import Policy
 from ...solvers.core.solution import Solution
 from ..drawing import Panel, Solutions, best_of, mark_solutions
+
+
+def sentence(problem: BatchTransfer, policy: Policy) -> str:
+    start = "starting whenever the net stock is at or below {reorder_point}"
+    when = start if problem.random else "timed so that the backlog peaks at {max_backlog}"
+    return f"Make runs of {{transfers}} transfers of {{transfer_size}} units each, {when}."
 
 
 def cases(solutions: Solutions) -> Iterator[Panel]:

@@ -1,11 +1,26 @@
-"""The chart of a warehouse and its stores."""
+"""How a policy of `distribution` is described and drawn."""
 
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from ...models.core.problem import Policy
+from ...models.distribution import Distribution
+from ...runtime.tables import Table
 from ..drawing import Panel, Solutions, best_of, label_rows
+
+
+def sentence(problem: Distribution, policy: Policy) -> str:
+    return "Reorder every unit at once, with base stocks of {base_stock}; the last is the warehouse's."
+
+
+def breakdown(problem: Distribution, policy: Policy) -> Table:
+    return Table(
+        "By stage",
+        ("stage", "base_stock"),
+        tuple(zip((stage.name for stage in problem.stages), policy["base_stock"], strict=True)),
+    )
 
 
 def stages(solutions: Solutions) -> Iterator[Panel]:

@@ -1,3 +1,14 @@
-"""The chart of any process."""
+"""How a policy of `dual-sourcing` is described."""
 
-from .process import CHARTS as CHARTS
+from ...models.core.problem import Policy
+from ...models.dual_sourcing import DualSourcing
+from . import process
+
+
+def sentence(problem: DualSourcing, policy: Policy) -> str:
+    if "rule" in policy:
+        return process.sentence(problem, policy)
+    return (
+        "Raise the express position to {express_up_to} by express; then raise the whole position to {order_up_to} "
+        "by a regular order of at most {max_order}."
+    )

@@ -1,11 +1,24 @@
-"""The chart of the finite-horizon model."""
+"""How a policy of `finite-horizon` is described and drawn."""
 
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from ...models.core.problem import Policy
+from ...models.finite_horizon.model import FiniteHorizon
+from ...runtime.tables import Table
 from ..drawing import ACCENT, FAINT, LINE, Panel, Solutions, best_of, whole_ticks
+
+
+def sentence(problem: FiniteHorizon, policy: Policy) -> str:
+    return "In each period, if the inventory position is at or below {reorder_point}, order up to {order_up_to}."
+
+
+def breakdown(problem: FiniteHorizon, policy: Policy) -> Table:
+    means = [round(pmf.mean(), 6) for pmf in problem.pmfs]
+    rows = zip(range(1, len(means) + 1), means, policy["reorder_point"], policy["order_up_to"], strict=True)
+    return Table("By period", ("period", "mean_demand", "reorder_point", "order_up_to"), tuple(rows))
 
 
 def levels(solutions: Solutions) -> Iterator[Panel]:

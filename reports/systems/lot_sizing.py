@@ -1,11 +1,30 @@
-"""The chart of the lot-sizing model."""
+"""How a policy of `lot-sizing` is described and drawn."""
 
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from ...models.core.problem import Policy
+from ...models.lot_sizing.model import LotSizing
+from ...runtime.tables import Table
 from ..drawing import ACCENT, FAINT, LINE, Panel, Solutions, best_of, label_rows, whole_ticks
+
+
+def sentence(problem: LotSizing, policy: Policy) -> str:
+    return f"Order or make {np.count_nonzero(policy['quantities'])} lots over the {problem.periods} periods."
+
+
+def breakdown(problem: LotSizing, policy: Policy) -> Table:
+    lots, stock = problem.lots_and_stock(policy)
+    if problem.items:
+        rows = [(name, *(lot or None for lot in row)) for name, row in zip(problem.names, lots.tolist(), strict=True)]
+        rows += [("time used", *problem.time_used(lots).tolist())] * (problem.capacity is not None)
+        return Table("Lots by period", ("item", *map(str, range(1, problem.periods + 1))), tuple(rows))
+    rows = zip(
+        range(1, problem.periods + 1), *(part[0].tolist() for part in (problem.data.demand, lots, stock)), strict=True
+    )
+    return Table("By period", ("period", "demand", "quantity", "closing_stock"), tuple(rows))
 
 
 def lots(solutions: Solutions) -> Iterator[Panel]:

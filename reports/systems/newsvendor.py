@@ -1,11 +1,17 @@
-"""The chart of the newsvendor model."""
+"""How a policy of `newsvendor` is described and drawn."""
 
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from ...models.core.problem import Policy
+from ...models.newsvendor import Newsvendor
 from ..drawing import ACCENT, LINE, Panel, Solutions, best_of
+
+
+def sentence(problem: Newsvendor, policy: Policy) -> str:
+    return "Order up to {order_up_to}." if policy["order_up_to"] > problem.initial_stock else "Order nothing."
 
 
 def demand(solutions: Solutions) -> Iterator[Panel]:

@@ -1,3 +1,11 @@
-"""The chart of any process."""
+"""How a policy of `perishable` is described."""
 
-from .process import CHARTS as CHARTS
+from ...models.core.problem import Policy
+from ...models.perishable import Perishable
+from . import process
+
+
+def sentence(problem: Perishable, policy: Policy) -> str:
+    if "rule" in policy:
+        return process.sentence(problem, policy)
+    return "Order up to {order_up_to}, counting stock of every age and the open orders."

@@ -1,4 +1,4 @@
-"""The charts of a portfolio: who takes how much of each limit, beside what each would take alone."""
+"""How a policy of `portfolio` is described and drawn."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -6,9 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from ...models.portfolio import figures_of
+from ...models.core.problem import Policy
+from ...models.portfolio import Portfolio, figures_of
+from ...runtime.tables import Table
 from ...solvers.solve import solve
 from ..drawing import FAINT, LABELLED, LINE, Panel, Solutions, best_of, label_rows
+
+
+def sentence(problem: Portfolio, policy: Policy) -> str:
+    return f"Run each of the {len(problem.items):,} items by its own policy, which keeps them within the limits."
+
+
+def breakdown(problem: Portfolio, policy: Policy) -> Table:
+    by_item = problem.by_item(policy).items()
+    decisions = list(dict.fromkeys(decision for name in problem.items for decision in policy[name]))
+    rows = [(name, *map(policy[name].get, decisions), found.cost, *use) for name, (found, use) in by_item]
+    return Table("By item", ("item", *decisions, "cost", *(f"{name} used" for name in problem.limits)), tuple(rows))
 
 
 def limits(solutions: Solutions) -> Iterator[Panel]:

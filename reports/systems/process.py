@@ -1,4 +1,4 @@
-"""The chart of a process: its decisions in the states that it reaches."""
+"""How a policy of a process is described and drawn."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -6,11 +6,40 @@ from typing import Any
 
 import numpy as np
 
+from ...models.core.problem import Policy
 from ...models.processes.chain import TooLarge
+from ...models.processes.problem import ProcessProblem
+from ...runtime.tables import Table
 from ..drawing import Panel, Solutions, best_of, whole_ticks
 
 # States in which less than this share of the time is spent would hide the rest.
 RARE, MAX_PANELS = 1e-5, 4
+SHOWN_STATES = 15
+
+
+def sentence(problem: ProcessProblem, policy: Policy) -> str:
+    shape = problem.details(policy)
+    if "shape" not in shape:
+        return "Decide by {rule}."
+    position = " + ".join(each.label for each in problem.period.states).replace("{", "").replace("}", "")
+    words = f"if {position} is at or below {shape['reorder_point']}, raise it to {shape['order_up_to']}"
+    kind = "a base-stock" if shape["shape"] == "base-stock" else "an (s, S)"
+    return f"In the states that it reaches, the policy is {kind} rule: {words}."
+
+
+def breakdown(problem: ProcessProblem, policy: Policy) -> Table | None:
+    if problem.period.periods or not (found := problem.if_priced(policy)):
+        return None
+    busiest = np.argsort(-found.weights, kind="stable")[:SHOWN_STATES]
+    cells = np.vstack([found.states, found.decisions]).T[busiest].tolist()
+    shares = (found.weights[busiest] / found.weights.sum()).round(4).tolist()
+    labels = [each.label for each in (*problem.period.states, *problem.period.decisions)]
+    rows = sorted((*row, share) for row, share in zip(cells, shares, strict=True))
+    return Table(
+        f"The commonest of the {len(found.weights):,} states that it reaches",
+        (*labels, "share_of_time"),
+        tuple(rows),
+    )
 
 
 def decisions(solutions: Solutions) -> Iterator[Panel]:

@@ -1,11 +1,26 @@
-"""The chart of the safety-stock model."""
+"""How a policy of `safety-stock` is described and drawn."""
 
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from ...models.core.problem import Policy
+from ...models.safety_stock.model import SafetyStock
+from ...runtime.tables import Table
 from ..drawing import ACCENT, FAINT, LABELLED, LINE, Panel, Solutions, best_of
+
+
+def sentence(problem: SafetyStock, policy: Policy) -> str:
+    holding = np.count_nonzero(problem.details(policy)["safety_stock"])
+    return f"Hold safety stock at {holding} of the {len(problem.stages)} stages."
+
+
+def breakdown(problem: SafetyStock, policy: Policy) -> Table:
+    times, stocks = problem.details(policy).values()
+    costs = (problem.prices.on_hand * stocks).tolist()
+    rows = zip((stage.name for stage in problem.stages), policy["service_times"], times, stocks, costs, strict=True)
+    return Table("By stage", ("stage", "service_time", "covered_time", "safety_stock", "cost"), tuple(rows))
 
 
 def network(solutions: Solutions) -> Iterator[Panel]:

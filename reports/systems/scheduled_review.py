@@ -1,9 +1,18 @@
-"""The chart of the scheduled-review model."""
+"""How a policy of `scheduled-review` is described and drawn."""
 
 from collections.abc import Iterator
 from typing import Any
 
+from ...models.core.problem import Policy
+from ...models.scheduled_review.model import ScheduledReview
 from ..drawing import LINE, Panel, Solutions, best_of
+
+
+def sentence(problem: ScheduledReview, policy: Policy) -> str:
+    waits = "After an order review at intervals of {review_intervals}, repeating the last"
+    if problem.adaptive:
+        waits = "After each review wait {review_intervals}, by the level seen from the top down"
+    return waits + "; if the inventory position is at or below {reorder_point}, order up to {order_up_to}."
 
 
 def schedule(solutions: Solutions) -> Iterator[Panel]:

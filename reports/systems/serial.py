@@ -1,11 +1,24 @@
-"""The chart of the serial model."""
+"""How a policy of `serial` is described and drawn."""
 
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from ...models.core.problem import Policy
+from ...models.serial import Serial
+from ...runtime.tables import Table
 from ..drawing import FAINT, LINE, Panel, Solutions, best_of, label_rows
+
+
+def sentence(problem: Serial, policy: Policy) -> str:
+    return "From the customer upstream, keep the echelon positions at {order_up_to}."
+
+
+def breakdown(problem: Serial, policy: Policy) -> Table:
+    local = np.diff(np.minimum.accumulate(policy["order_up_to"][::-1])[::-1], prepend=0).tolist()
+    rows = zip((stage.name for stage in problem.stages), policy["order_up_to"], local, strict=True)
+    return Table("By stage", ("stage", "echelon_level", "local_level"), tuple(rows))
 
 
 def stages(solutions: Solutions) -> Iterator[Panel]:

@@ -30,6 +30,7 @@ def run(program: Any, options: Options, *, linear: bool, seconds: float = math.i
         return Outcome(False, -math.inf, False)
     try:
         solver = _installed(name) if name in BUNDLED else partial(external.run, name)
+        options.backends.append(name)
         if linear or name == "highs":
             outcome = _in_natural_units(program, name, solver, clock() + seconds, options.gap * SHARE_OF_GAP, warm)
         else:

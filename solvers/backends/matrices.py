@@ -5,6 +5,7 @@ real term, and the cost in a typical one. The units are powers of two, which cha
 """
 
 import math
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -111,8 +112,8 @@ class Matrices(NamedTuple):
         return program
 
 
-def linear_rows(matrix: Any, variables: list[Any]) -> list[Any]:
-    """An expression for each row of a CSR matrix."""
+def linear_rows(matrix: Any, variables: Sequence[Any] | Mapping[int, Any]) -> list[Any]:
+    """An expression for each row of a CSR matrix. `variables` are by column."""
     check_time()
     entries = zip(matrix.data.tolist(), map(variables.__getitem__, matrix.indices.tolist()), strict=True)
     terms = [variable if weight == 1 else MonomialTermExpression((weight, variable)) for weight, variable in entries]

@@ -102,7 +102,7 @@ def polish(
             trial = band._replace(period=period)
             policy = problem.policy(trial)
             evaluation = problem.measure(policy)
-            cost = math.inf if problem.breach(policy, evaluation) else evaluation.cost
+            cost = math.inf if problem.violation(policy, evaluation) else evaluation.cost
             return trial, cost, shortfall_merit(problem, evaluation.cost, evaluation.service["fill_rate"])
 
         assert band.period and problem.periods

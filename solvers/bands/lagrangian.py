@@ -5,15 +5,16 @@ import math
 import numpy as np
 
 from ...models.bands.level_costs import Prices
-from ...models.bands.problem import FILL_TOLERANCE, BandProblem
+from ...models.bands.problem import BandProblem
 from ...models.laws.pmf import Array
+from ...tolerances import FILL_RATE
 
 # With these prices a policy's cost is its shortage rate.
 SHORTAGES = Prices(0.0, 0.0, 1.0, 0.0, 0.0, 0.0)
 
 
 def allowed_shortage(problem: BandProblem) -> float:
-    return (1 - problem.least_fill + FILL_TOLERANCE) * problem.values["demand"] if problem.least_fill else math.inf
+    return (1 - problem.least_fill + FILL_RATE) * problem.values["demand"] if problem.least_fill else math.inf
 
 
 def least_excess(excess: Array, breach: Array) -> Array:

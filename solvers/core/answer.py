@@ -33,10 +33,19 @@ class Options:
     started: float = field(default_factory=clock)
     # `solve` itself, for a model that is made of other problems.
     solve: Any = field(default=None, repr=False)
+    # The name of each backend that has run under these options, in order.
+    backends: list[str] = field(default_factory=list, repr=False, compare=False)
 
     @property
     def deadline(self) -> float:
         return self.started + self.time_limit
+
+    @property
+    def backend(self) -> str | None:
+        """The solver that was asked for if it has run, and otherwise the last backend that has."""
+        if self.solver and self.solver.lower() in self.backends:
+            return self.solver
+        return self.backends[-1] if self.backends else None
 
     def remaining(self) -> float:
         return self.deadline - clock()
@@ -62,6 +71,7 @@ class Answer(NamedTuple):
     work: Any = None
     # The heuristic's policy that the solver started from, and the seconds that it took.
     start: tuple[Policy, float] | None = None
+    backend: str | None = None
 
     def noting(self, *notes: str) -> "Answer":
         return self._replace(notes=(*self.notes, *notes))
@@ -75,7 +85,7 @@ def price(problem: Problem, policy: Policy | None) -> float:
         evaluation = problem.measure(policy)
     except (InfeasibleError, Inexact):
         return math.inf
-    return math.inf if problem.breach(policy, evaluation) else evaluation.cost
+    return math.inf if problem.violation(policy, evaluation) else evaluation.cost
 
 
 def policy_at(case: "NumericCase", point: Sequence[float]) -> dict[str, Any]:

@@ -3,12 +3,14 @@
 | File | Gives |
 |---|---|
 | search.py, heuristic.py | `solve(problem, options)` |
-| program.py | `solve(problem, options, start)` and `formulate(problem, start, case)` |
+| program.py | `solve(problem, options, start)` and `formulate(problem, start, case)`; or `REFUSAL`, why there is none |
 | proof.py | `prove(problem, options, answer)` |
 | simulation.py | `system` or `replicate`, as `simulation.py` here describes |
 | tables.py | `tables(problem, solutions, options, solve)`, for `compare` |
 
-A file that serves only some problems of its model says which with `suits(problem)`. Only the file in use is imported.
+A file that serves only some problems of its model says which with `suits(problem)`. Where a model has no file for a
+job, that of its kind serves: in `general/` for a formula, and in `processes/` for a process. Only the file in use is
+imported.
 """
 
 from functools import cache
@@ -16,37 +18,38 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import Any, Literal
 
+from ...models.core.formula import FormulaProblem
 from ...models.core.problem import Problem
+from ...models.processes.problem import ProcessProblem
 
 Job = Literal["search", "program", "heuristic", "proof", "simulation", "tables"]
 SOLVERS = str(__package__).rpartition(".")[0]
+FOLDERS = {FormulaProblem: "general", ProcessProblem: "processes"}
 
 
 def system_name(problem: Problem) -> str:
     """The name of a model's folders."""
-    return problem.system or str(type(problem).model_fields["model"].default).replace("-", "_")
+    return str(type(problem).model_fields["model"].default).replace("-", "_")
 
 
 def own(problem: Problem, job: Job) -> Any:
     """The model's own module for a job, or None if it has none for this problem."""
-    module = _module(system_name(problem), job)
+    name = system_name(problem)
+    module = _module(f"systems.{name}", job) if name.isidentifier() else None
     if module is None or (hasattr(module, "suits") and not module.suits(problem)):
         return None
     return module
 
 
-def own_or_general(problem: Problem, job: Job) -> Any:
-    """The same, but a program and a heuristic fall back on those that serve any definition."""
+def method_for(problem: Problem, job: Job) -> Any:
+    """The model's own module, or else that of its kind, or None."""
     if module := own(problem, job):
-        return module
-    if (job == "heuristic" and problem.general_heuristic) or (job == "program" and problem.has_program):
-        return import_module(f"{SOLVERS}.general.{job}")
-    return None
+        return None if hasattr(module, "REFUSAL") else module
+    return next((_module(folder, job) for kind, folder in FOLDERS.items() if isinstance(problem, kind)), None)
 
 
 @cache
-def _module(system: str, job: Job) -> Any:
-    folder = f"{SOLVERS}.systems.{system}"
-    if system.isidentifier() and find_spec(folder) and find_spec(f"{folder}.{job}"):
-        return import_module(f"{folder}.{job}")
+def _module(folder: str, job: Job) -> Any:
+    if find_spec(f"{SOLVERS}.{folder}") and find_spec(f"{SOLVERS}.{folder}.{job}"):
+        return import_module(f"{SOLVERS}.{folder}.{job}")
     return None

@@ -8,6 +8,7 @@ from typing import Any, Self
 import pyomo.environ as pyo
 from pyomo.core.expr import ProductExpression
 
+from ...models.core.formula import FormulaProblem
 from ...models.core.problem import Problem
 
 # A program has room for every policy up to this many times as dear as the heuristic's.
@@ -53,3 +54,13 @@ def handed_over(program: Any, origin: Origin) -> Any:
     program.cost.expr = ProductExpression((1.0, program.model_cost))
     program.origin = replace(origin, own=frozenset(program.component_map()))
     return program
+
+
+def decisions_of(problem: FormulaProblem, program: Any) -> list[Any]:
+    """The variables of a program's decisions, in the order of the layout."""
+    return [variable for name in problem.layout.shapes for variable in family_of(program, name).values()]
+
+
+def family_of(program: Any, name: str) -> Any:
+    found = program.component(name)
+    return found if isinstance(found, pyo.Var) else program.component(f"{name}_")

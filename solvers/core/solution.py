@@ -3,11 +3,20 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from importlib import import_module
 from typing import Any, NoReturn
 
+from ...errors import InputError
+from ...models.core.formula import FormulaProblem
 from ...models.core.problem import Problem
+from ...models.processes.problem import ProcessProblem
 from ...runtime.tables import Table, plain
 from .answer import Status
+
+
+def reports(module: str) -> Any:
+    """A module of reports/. That is a later layer, which a result loads only when it is asked to show itself."""
+    return import_module(f"...reports.{module}", __package__)
 
 
 class Frozen(dict[str, Any]):
@@ -25,6 +34,9 @@ class Frozen(dict[str, Any]):
 @dataclass(frozen=True)
 class Solution:
     """A policy with its true long-run cost per unit time, and what is proved about it.
+
+    `backend` is what ran: "highs", "scip", the name given as `solver=`, or "intervals" for lotwise's own branch and
+    bound. It is None for a search or a heuristic, and where no program was needed.
 
     >>> problem = lotwise.EOQ(demand=100, order_cost=8, holding_cost=1)
     >>> solution = lotwise.solve(problem)
@@ -46,6 +58,7 @@ class Solution:
     seconds: float = field(compare=False)
     _found: Mapping[str, Any] = field(default_factory=dict, repr=False)
     _start: Any = field(default=None, repr=False, compare=False)
+    backend: str | None = None
 
     @property
     def model(self) -> str:
@@ -54,12 +67,14 @@ class Solution:
     @property
     def profit(self) -> float | None:
         """Minus the cost, in a model that has revenues."""
-        return -self.cost if self.problem.earns else None
+        return -self.cost if isinstance(self.problem, FormulaProblem) and self.problem.earns else None
 
     @cached_property
     def published_cost(self) -> float | None:
         """The cost by the paper's own formula, where that is an approximation."""
-        return self.problem.published_cost(self.policy) if self.policy else None
+        if self.policy and isinstance(self.problem, FormulaProblem):
+            return self.problem.published_cost(self.policy)
+        return None
 
     @cached_property
     def details(self) -> Mapping[str, Any]:
@@ -68,16 +83,19 @@ class Solution:
 
     def decide(self, **state: Any) -> dict[str, Any]:
         """A process's decisions in a state, as in `decide(stock=3)`. Over a horizon, `period` counts from 0."""
+        if not isinstance(self.problem, ProcessProblem):
+            raise InputError(f"{self.model} has no states to decide in; its policy is the answer")
         return self.problem.decide(self.policy, state)
 
     def decision_table(self) -> Table:
         """The policy as rows: for a process, its decisions in every state."""
-        return self.problem.decision_table(self.policy)
+        return reports("solution_tables").decision_table(self)
 
     def to_dict(self) -> dict[str, Any]:
         always = (
             "model",
             "method",
+            "backend",
             "status",
             "policy",
             "cost",
@@ -94,34 +112,12 @@ class Solution:
             | ({} if self.profit is None else {"profit": self.profit})
         )
 
-    @cached_property
-    def _parts(self) -> list[Table]:
-        return list(filter(None, [self.problem.breakdown(self.policy) if self.policy else None]))
-
     def tables(self) -> list[Table]:
-        """The figures and, where the policy has parts, a row for each."""
-        return [self.table(), *self._parts]
+        """The summary and, where the policy has parts, a row for each."""
+        return reports("solution_tables").tables_of(self)
 
     def table(self) -> Table:
-        rows = [
-            # The breakdown shows lists better.
-            *(
-                (name, value)
-                for name, value in self.policy.items()
-                if not (self._parts and isinstance(value, list | dict))
-            ),
-            *(self.problem.named_quantities(self.policy) if self.policy else {}).items(),
-            ("case", self.case),
-            ("cost", self.cost),
-            *((f"  {name}", value) for name, value in self.costs.items()),
-            ("profit", self.profit),
-            ("lower_bound", self.lower_bound),
-            ("published_cost", self.published_cost),
-            *self.service.items(),
-            *((f"shadow price of {name}", value) for name, value in self._found.get("shadow_prices", {}).items()),
-        ]
-        title = f"{self.model} by {self.method}: {self.status}"
-        return Table(title, ("figure", "value"), tuple(row for row in rows if row[1] is not None))
+        return self.tables()[0]
 
     def _repr_html_(self) -> str:
         notes = Table("", ("notes",), tuple((note,) for note in self.notes))

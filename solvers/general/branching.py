@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...models.core.problem import Policy, Problem
+from ...models.core.formula import FormulaProblem
+from ...models.core.problem import Policy
 from ...runtime.budget import OutOfTime, clock, deadline
 from ...symbolic.cases import FEW_DECISIONS, NumericCase
 from ...symbolic.domain import Domain
@@ -63,7 +64,7 @@ def _depth(roots: list[Node]) -> int:
 
 
 def solve_case(
-    problem: Problem,
+    problem: FormulaProblem,
     case: NumericCase,
     ranges: Sequence[Domain],
     options: Options,
@@ -94,7 +95,7 @@ class _Search:
 
     def __init__(
         self,
-        problem: Problem,
+        problem: FormulaProblem,
         case: NumericCase,
         ranges: Sequence[Domain],
         options: Options,

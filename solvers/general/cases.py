@@ -5,12 +5,13 @@ from collections.abc import Callable
 from typing import Any
 
 from ...errors import LotwiseError
-from ...models.core.problem import Policy, Problem
+from ...models.core.formula import FormulaProblem
+from ...models.core.problem import Policy
 from ..core.answer import Answer, cheapest, price
 from .penalty import Point, penalty_method
 
 
-def by_cases(problem: Problem, start: Callable[[str], Point]) -> Answer:
+def by_cases(problem: FormulaProblem, start: Callable[[str], Point]) -> Answer:
     """The cheapest of the cases' answers. `start` gives the first point for a case, by its name."""
     trace: list[dict[str, Any]] = []
     policies: list[Policy | None] = []

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InfeasibleError, LotwiseError
-from ...models.core.problem import Problem
+from ...models.core.formula import FormulaProblem
 from ...symbolic.numeric import Array
 from ..core.answer import Answer, Options, cheapest, policy_at, price
 from . import branching
@@ -23,7 +23,7 @@ FEW = 8
 WINDOW = 1500
 
 
-def solve(problem: Problem, options: Options) -> Answer:
+def solve(problem: FormulaProblem, options: Options) -> Answer:
     trace: list[dict[str, Any]] = []
     found, tried, late = [], [], False
     for index, case in enumerate(cases := problem.numeric_cases):

@@ -9,9 +9,10 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ...runtime.budget import clock
-from ...symbolic.cases import TOLERANCE, NumericCase
+from ...symbolic.cases import NumericCase
 from ...symbolic.domain import Domain
 from ...symbolic.numeric import Array
+from ...tolerances import FEASIBILITY
 
 # Stands in for zero, where a decision must be above it.
 NEARLY_ZERO = 1e-15
@@ -55,7 +56,7 @@ class Landscape:
     def merits(self, points: Array) -> tuple[Array, Array]:
         costs = self.costs_of(points)
         # Far less than the evaluator's allowance, so that a descent does not spend it.
-        allowance = np.where(self.case.equalities, TOLERANCE, 0 if self.case.has_poles else 1e-13)
+        allowance = np.where(self.case.equalities, FEASIBILITY, 0 if self.case.has_poles else 1e-13)
         missed = np.maximum(-self.case.margins(points) - allowance[:, None], 0)
         return missed.sum(axis=0) + 1e6 * np.isinf(costs), costs
 

@@ -8,13 +8,13 @@ import pyomo.environ as pyo
 from pyomo.gdp import Disjunct, Disjunction
 
 from ...errors import InfeasibleError
-from ...models.core.problem import Problem
+from ...models.core.formula import FormulaProblem
 from ...symbolic.cases import NumericCase
 from ...symbolic.domain import Domain
 from ...symbolic.ranges import narrowed
 from ..backends.outcome import as_bounds
 from ..core.answer import Answer, cost_to_beat
-from ..core.origin import Origin, component_name, handed_over, name_all
+from ..core.origin import Origin, component_name, decisions_of, handed_over, name_all
 from . import linear
 from .translate import Translation
 
@@ -30,7 +30,7 @@ def cost_in_case(start: Answer | None, case: str) -> float:
     return min((step["true_cost"] for step in steps), default=math.inf)
 
 
-def formulate(problem: Problem, start: Answer | None, case: str | None) -> Any:
+def formulate(problem: FormulaProblem, start: Answer | None, case: str | None) -> Any:
     cases = [problem.stated.case(case)] if case else problem.stated.all_cases()
     if problem.linear_case:
         return handed_over(linear.program_of(problem), Origin(problem))
@@ -53,7 +53,7 @@ def formulate(problem: Problem, start: Answer | None, case: str | None) -> Any:
     return handed_over(program, origin)
 
 
-def translated(problem: Problem, form: NumericCase, ceiling: float, around: Any = None) -> Translation | None:
+def translated(problem: FormulaProblem, form: NumericCase, ceiling: float, around: Any = None) -> Translation | None:
     """One case with its terms named, or None if it has no policy within the ceiling."""
     ranges = _ranges(problem, form, ceiling)
     if any(domain.empty for domain in ranges):
@@ -65,7 +65,7 @@ def translated(problem: Problem, form: NumericCase, ceiling: float, around: Any 
     return part
 
 
-def _ranges(problem: Problem, form: NumericCase, ceiling: float) -> list[Domain]:
+def _ranges(problem: FormulaProblem, form: NumericCase, ceiling: float) -> list[Domain]:
     """The model's own ranges serve only for the ends that interval arithmetic leaves open."""
     own = problem.ranges(ceiling, form.name) if ceiling < math.inf else {}
     found = narrowed(form, form.domains, ceiling)
@@ -91,7 +91,7 @@ def _widest_gap(parts: list[Translation]) -> str:
     return f", by up to about {max(shares):.1g} of such a term's range" if shares else ""
 
 
-def _disjunction(problem: Problem, parts: list[Translation]) -> Any:
+def _disjunction(problem: FormulaProblem, parts: list[Translation]) -> Any:
     """Each case has copies of the decisions, within its own ranges. They are the decisions if that case is chosen."""
     program = pyo.ConcreteModel(name="lotwise")
     for name, shape in problem.layout.shapes.items():
@@ -121,13 +121,3 @@ def _disjunction(problem: Problem, parts: list[Translation]) -> Any:
     program.cases = Disjunction(expr=list(program.case.values()))
     program.cost = pyo.Objective(expr=pyo.quicksum(program.term.values()))
     return program
-
-
-def decisions_of(problem: Problem, program: Any) -> list[Any]:
-    """The variables of a program's decisions, in the order of the layout."""
-    return [variable for name in problem.layout.shapes for variable in family_of(program, name).values()]
-
-
-def family_of(program: Any, name: str) -> Any:
-    found = program.component(name)
-    return found if isinstance(found, pyo.Var) else program.component(f"{name}_")

@@ -7,7 +7,8 @@ Whichever goes second starts from the other's policy, and runs only if that is n
 import math
 from collections.abc import Callable
 
-from ...models.core.problem import Policy, Problem
+from ...models.core.formula import FormulaProblem
+from ...models.core.problem import Policy
 from ...runtime.budget import clock
 from ...symbolic.cases import NumericCase
 from ...symbolic.domain import Domain
@@ -27,7 +28,7 @@ FIRST_TRY, BRANCHING_SHARE = 0.08, 0.7
 UNFINISHED = "The proof stalled; narrower [bounds] may let it finish."
 
 
-def solve(problem: Problem, options: Options, start: Answer | None) -> Answer:
+def solve(problem: FormulaProblem, options: Options, start: Answer | None) -> Answer:
     if problem.linear_case:
         return linear.solve(problem, options)
     known = start.policy if start else None
@@ -55,7 +56,7 @@ def solve(problem: Problem, options: Options, start: Answer | None) -> Answer:
     return Answer(best.policy, "optimal", bound, notes)
 
 
-def _ranges(problem: Problem, form: NumericCase, ceiling: float) -> list[Domain]:
+def _ranges(problem: FormulaProblem, form: NumericCase, ceiling: float) -> list[Domain]:
     own = problem.ranges(ceiling, form.name) if ceiling < math.inf else {}
     if not own:
         return narrowed(form, form.domains, ceiling)
@@ -63,7 +64,7 @@ def _ranges(problem: Problem, form: NumericCase, ceiling: float) -> list[Domain]
 
 
 def solve_case(
-    problem: Problem,
+    problem: FormulaProblem,
     case: NumericCase,
     options: Options,
     cutoff: float,
@@ -113,7 +114,7 @@ def _ways(case: NumericCase, options: Options) -> list[tuple[Callable[..., CaseR
 
 
 def _by_branching(
-    problem: Problem,
+    problem: FormulaProblem,
     case: NumericCase,
     options: Options,
     ceiling: float,
@@ -124,12 +125,13 @@ def _by_branching(
     ranges = _ranges(problem, case, ceiling)
     if any(domain.empty for domain in ranges):
         return CaseResult(None, math.inf, ceiling, True)
+    options.backends.append("intervals")
     result = branching.solve_case(problem, case, ranges, options, min(cutoff, ceiling), known, stop - clock())
     return result._replace(bound=min(result.bound, ceiling))
 
 
 def _by_program(
-    problem: Problem,
+    problem: FormulaProblem,
     case: NumericCase,
     options: Options,
     ceiling: float,

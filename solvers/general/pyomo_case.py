@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from ...models.core.problem import Policy, Problem
+from ...models.core.formula import FormulaProblem
+from ...models.core.problem import Policy
 from ...runtime.budget import clock
 from ...symbolic.cases import NumericCase
 from ...symbolic.domain import Domain
@@ -29,7 +30,7 @@ MAX_REFINEMENTS = 40
 
 
 def solve_case(
-    problem: Problem,
+    problem: FormulaProblem,
     case: NumericCase,
     ranges: Sequence[Domain],
     options: Options,
@@ -52,7 +53,7 @@ def solve_case(
 
 
 def _solve_within(
-    problem: Problem,
+    problem: FormulaProblem,
     case: NumericCase,
     options: Options,
     ceiling: float,

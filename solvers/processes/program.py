@@ -1,4 +1,9 @@
-"""A small process as a linear program in the shares of time, or the discounted visits, of each state and decision."""
+"""A process as a linear program in its occupation measure, with costs and constraints from its definition.
+
+A variable `share` is the long-run share of time, or the discounted visits, of one allowed pair of a state and a
+decision. Many pairs have the same distribution of the next state, such as all that order up to one level. A variable
+`after` adds up the shares of each such post-decision state, so that its transition probabilities are written once.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -9,133 +14,200 @@ from scipy import sparse
 
 from ...errors import InfeasibleError, InputError
 from ...models.laws.pmf import Array
-from ...models.processes.chain import moves_from
+from ...models.processes.chain import TooLarge
 from ...models.processes.policies import Lookup
 from ...models.processes.problem import ProcessProblem
+from ...runtime.budget import check_time
 from ...symbolic.period import Period, number_of, values_at
 from ..backends import backend
 from ..backends.matrices import linear_rows
+from ..backends.outcome import Outcome
 from ..core.answer import OUT_OF_TIME, Answer, Options, SolverFailure
 from ..core.origin import Origin, handed_over, name_all
+from .stages import Stage, expected_costs, stage_of, transitions
 
-MAX_PAIRS, MAX_ENTRIES = 200_000, 1_000_000
+# Pairs that may be listed, those that may be variables, and the transition probabilities in the program.
+MAX_LISTED, MAX_PAIRS, MAX_ENTRIES = 5_000_000, 400_000, 1_000_000
 # The solver's tolerances are absolute, so the shares add up to this.
 WHOLE = 1e3
-# A smaller chance is below what a solver keeps, and a smaller share is its rounding.
+# A smaller share is the solver's rounding.
 FAINT = 1e-9
 
 
 class Pairs(NamedTuple):
-    """The allowed pairs of a state and a decision, by their numbers, with the chance of each next state."""
+    """The allowed pairs of a state and a decision, by their numbers. `after` is each one's row of `transitions`."""
 
     state: Array
     decision: Array
-    chances: Any
+    after: Array
+    transitions: Any
     costs: Array
+
+    def expected(self, values: Array) -> Array:
+        """For each pair, the mean of some values by next state."""
+        return (self.transitions @ (values * 1.0))[self.after]
+
+
+def _too_large(limit: int, what: str) -> SolverFailure:
+    return SolverFailure(f"the linear program takes up to {limit:,} {what}; use the search")
 
 
 def _pairs(period: Period) -> Pairs:
     count = math.prod(each.size for each in period.decisions)
-    if period.state_count * count * (period.periods or 1) > MAX_PAIRS:
-        raise SolverFailure(
-            f"the linear program takes up to {MAX_PAIRS:,} pairs of a state and a decision; use the search"
-        )
+    if period.state_count * count > MAX_LISTED:
+        raise _too_large(MAX_LISTED, "combinations of a state and a decision")
     state, decision = np.divmod(np.arange(period.state_count * count), count)
-    states, decisions = values_at(period.states, state), values_at(period.decisions, decision)
-    kept = period.allowed(period.named(states, decisions))
+    kept = period.allowed(period.named(values_at(period.states, state), values_at(period.decisions, decision)))
     if not kept.any():
         raise InfeasibleError("the problem is infeasible: no decision is allowed in any state")
-    moves = moves_from(period, states[:, kept], decisions[:, kept])
-    if moves.chances.nnz * (period.periods or 1) > MAX_ENTRIES:
-        raise SolverFailure(f"the linear program takes up to {MAX_ENTRIES:,} entries; use the search")
-    return Pairs(state[kept], decision[kept], moves.chances, moves.costs)
+    state, decision = state[kept], decision[kept]
+    known = period.named(values_at(period.states, state), values_at(period.decisions, decision))
+    try:
+        stage = stage_of(period, period.following)
+        rows, after = _distinct_inputs(period, stage, known)
+        matrix = transitions(period, stage, period.states, rows)
+    except TooLarge as error:
+        raise SolverFailure(f"{error}; use the search") from None
+    costs = np.array([_expected_cost(period, term, known) for term in period.costs.values()])
+    return Pairs(state, decision, after, matrix, costs)
+
+
+def _distinct_inputs(period: Period, stage: Stage, known: dict[Any, Array]) -> tuple[Array, Array]:
+    """The numbers of the inputs that the pairs give a stage, and each pair's place among those."""
+    pair_count = len(next(iter(known.values())))
+    numbers = number_of(stage.inputs, period.at(stage.sums, known)) + np.zeros(pair_count, dtype=int)
+    return np.unique(numbers, return_inverse=True)
+
+
+def _expected_cost(period: Period, term: Any, known: dict[Any, Array]) -> Array:
+    check_time()
+    stage = stage_of(period, [term])
+    rows, places = _distinct_inputs(period, stage, known)
+    return expected_costs(period, stage, rows)[places]
 
 
 def _usable(period: Period, pairs: Pairs) -> list[Array]:
     """By period, the pairs that never lead to a state with no allowed decision."""
     usable: list[Any] = [np.isfinite(pairs.costs).all(axis=0)]
     while len(usable) < (period.periods or math.inf):
+        check_time()
         dead = np.bincount(pairs.state, usable[0], period.state_count) == 0
-        usable.insert(0, usable[-1] & (pairs.chances @ (dead * 1.0) == 0))
+        usable.insert(0, usable[-1] & (pairs.expected(dead) == 0))
         if not period.periods and np.array_equal(usable[0], usable[1]):
             return usable[:1]
     return usable
 
 
-def _built(period: Period) -> tuple[Any, Pairs, list[Array]]:
-    pairs, states = _pairs(period), period.state_count
-    usable = [np.flatnonzero(each) for each in _usable(period, pairs)]
-    first = np.arange(states) == number_of(period.states, period.start)
-    if not len(usable[0]) or (period.process.is_total and not first[pairs.state[usable[0]]].any()):
-        raise InfeasibleError("the problem is infeasible: every policy reaches a state in which no decision is allowed")
-    leaving = [
-        sparse.csr_array((np.ones(len(rows)), (pairs.state[rows], np.arange(len(rows)))), (states, len(rows)))
-        for rows in usable
-    ]
-    entering = [period.discount * pairs.chances[rows].T for rows in usable]
-    blocks: Any = [[None] * len(usable) for _ in usable]
-    for time in range(len(usable)):
-        blocks[time][time] = leaving[time] if period.periods else leaving[time] - entering[time]
-        if time:
-            blocks[time][time - 1] = -entering[time - 1]
-    matrix, sides = (
-        sparse.bmat(blocks, format="csr"),
-        np.pad(WHOLE * first * period.process.is_total, (0, states * (len(usable) - 1))),
-    )
-    if not period.periods:  # The total is known, and is a better conditioned row than the last of the balances.
-        busiest = int(np.asarray(abs(matrix).sum(axis=1)).argmax())
-        others = np.arange(states) != busiest
-        matrix, sides = (
-            sparse.vstack([matrix[others], np.ones((1, matrix.shape[1]))], format="csr"),
-            np.append(sides[others], WHOLE / (1 - period.discount or 1)),
-        )
-    program = pyo.ConcreteModel(name="lotwise")
-    program.share, program.balance = pyo.Var(range(matrix.shape[1]), domain=pyo.NonNegativeReals), pyo.ConstraintList()
-    shares = list(program.share.values())
-    for body, side in zip(linear_rows(sparse.csr_array(matrix), shares), sides.tolist(), strict=True):
-        if body.nargs():
-            program.balance.add(body == side)
-    terms = linear_rows(sparse.csr_array(pairs.costs[:, np.concatenate(usable)] / WHOLE), shares)
-    name_all(program, dict(zip(period.costs, terms, strict=True)))
-    program.cost = pyo.Objective(expr=sum(terms))
-    return program, pairs, usable
+def _indicator(rows: Array, count: int) -> Any:
+    """A matrix with a 1 in each column, at its row."""
+    return sparse.csr_array((np.ones(len(rows)), (rows, np.arange(len(rows)))), (count, len(rows)))
+
+
+class OccupationProgram:
+    """`columns` has, for each period or once for all, the pairs that have a share."""
+
+    def __init__(self, period: Period) -> None:
+        self.period, self.pairs = period, _pairs(period)
+        self.usable = _usable(period, self.pairs)
+        self.first = np.arange(period.state_count) == number_of(period.states, period.start)
+        possible = self.usable[0] & self.first[self.pairs.state] if period.process.is_total else self.usable[0]
+        if not possible.any():
+            raise InfeasibleError(
+                "the problem is infeasible: every policy reaches a state in which no decision is allowed"
+            )
+        self.columns = self._reachable() if period.periods else [np.flatnonzero(self.usable[0])]
+        if sum(map(len, self.columns)) > MAX_PAIRS:
+            raise _too_large(MAX_PAIRS, "pairs of a state and a decision")
+        self.model = self._model()
+
+    def _reachable(self) -> list[Array]:
+        columns, reached = [], self.first
+        for usable in self.usable:
+            columns.append(np.flatnonzero(usable & reached[self.pairs.state]))
+            reached = self.pairs.transitions[np.unique(self.pairs.after[columns[-1]])].sum(axis=0) > 0
+        return columns
+
+    def _model(self) -> Any:
+        period, pairs, states = self.period, self.pairs, self.period.state_count
+        leaving, gathering, entering = [], [], []
+        for columns in self.columns:
+            rows, places = np.unique(pairs.after[columns], return_inverse=True)
+            leaving.append(_indicator(pairs.state[columns], states))
+            gathering.append(_indicator(places, len(rows)))
+            entering.append(period.discount * pairs.transitions[rows].T)
+            if sum(block.nnz for block in entering) > MAX_ENTRIES:
+                raise _too_large(MAX_ENTRIES, "transition probabilities")
+        leaves, gathers, enters = (sparse.block_diag(blocks, format="csr") for blocks in (leaving, gathering, entering))
+        if period.periods:  # What enters a state leaves it one period later.
+            enters = sparse.eye_array(enters.shape[0], k=-states) @ enters
+        balance = sparse.hstack([leaves, -enters], format="csr")
+        sides = np.pad(WHOLE * self.first * period.process.is_total, (0, balance.shape[0] - states))
+        if not period.periods:  # The total is known, and is a better conditioned row than the last of the balances.
+            others = np.arange(states) != abs(balance).sum(axis=1).argmax()
+            total = np.arange(balance.shape[1]) < leaves.shape[1]
+            balance = sparse.vstack([balance[others], 1.0 * total[None]], format="csr")
+            sides = np.append(sides[others], WHOLE / (1 - period.discount or 1))
+        model = pyo.ConcreteModel(name="lotwise")
+        model.share = pyo.Var(range(leaves.shape[1]), domain=pyo.NonNegativeReals)
+        model.after = pyo.Var(range(enters.shape[1]), domain=pyo.NonNegativeReals)
+        model.balance, model.gathered = pyo.ConstraintList(), pyo.ConstraintList()
+        variables = [*model.share.values(), *model.after.values()]
+        for body, side in zip(linear_rows(balance, variables), sides.tolist(), strict=True):
+            if body.nargs():
+                model.balance.add(body == side)
+        for body in linear_rows(sparse.hstack([gathers, -sparse.eye_array(enters.shape[1])], format="csr"), variables):
+            model.gathered.add(body == 0)
+        terms = linear_rows(sparse.csr_array(pairs.costs[:, np.concatenate(self.columns)] / WHOLE), variables)
+        name_all(model, dict(zip(period.costs, terms, strict=True)))
+        model.cost = pyo.Objective(expr=sum(terms))
+        return model
+
+    def run(self, options: Options) -> Outcome:
+        outcome = backend.run(self.model, options, linear=True)
+        if not outcome.found:
+            raise SolverFailure("the solver found no policy within the time limit")
+        return outcome
+
+    def shares(self, time: int) -> Array:
+        """In the solution, for each pair."""
+        shares, start = np.zeros(len(self.pairs.state)), sum(map(len, self.columns[:time]))
+        columns = self.columns[time]
+        shares[columns] = [self.model.share[start + place].value or 0 for place in range(len(columns))]
+        return np.where(shares > FAINT, shares, 0)
+
+    def visited(self, time: int) -> tuple[Array, Array, Array]:
+        """The states, decisions and shares of the pairs that the solution uses."""
+        shares = self.shares(time)
+        used = np.flatnonzero(shares)
+        states = values_at(self.period.states, self.pairs.state[used])
+        return states, values_at(self.period.decisions, self.pairs.decision[used]), shares[used]
+
+    def choices(self, time: int) -> Array:
+        """The program says nothing of a state that it never visits. There the likeliest way to a known one is taken."""
+        pairs, rows = self.pairs, np.flatnonzero(self.usable[time])
+        choices, merit = np.full(self.period.state_count, -1), self.shares(time)[rows]
+        # Among ways that are as likely, the cheapest.
+        tie_break = 1 + 1e-7 * np.argsort(np.argsort(pairs.costs[:, rows].sum(axis=0))) / len(rows)
+        while (merit := merit * (choices[pairs.state[rows]] < 0)).any():
+            best = np.argsort(merit, kind="stable")[-np.count_nonzero(merit) :]
+            choices[pairs.state[rows[best]]] = pairs.decision[rows[best]]
+            merit = pairs.expected(choices >= 0)[rows].round(6) / tie_break
+        rest = rows[choices[pairs.state[rows]] < 0][::-1]
+        choices[pairs.state[rest]] = pairs.decision[rest]
+        return choices
 
 
 def formulate(problem: ProcessProblem, start: Answer | None, case: str | None) -> Any:
-    try:
-        return handed_over(_built(problem.period)[0], Origin(problem))
-    except SolverFailure as error:
-        raise InputError(str(error)) from None
+    return handed_over(OccupationProgram(problem.period).model, Origin(problem))
 
 
-def policy_in(problem: ProcessProblem, program: Any) -> Any:
-    raise InputError("a rule on the shares of time may need a random policy; add it to the process with extend")
+def policy_in(problem: Any, program: Any) -> Any:
+    raise InputError("a constraint on the occupation measure may need a random policy; add it to the process instead")
 
 
 def solve(problem: ProcessProblem, options: Options, start: Answer | None) -> Answer:
-    period = problem.period
-    program, pairs, usable = _built(period)
-    outcome = backend.run(program, options, linear=True)
-    if not outcome.found:
-        raise SolverFailure("the solver found no policy within the time limit")
-    shares = np.split(
-        np.array([each.value or 0 for each in program.share.values()]), np.cumsum(list(map(len, usable)))[:-1]
-    )
-    choices = np.array([_choices(period, pairs, *each) for each in zip(usable, shares, strict=True)])
-    return Answer(
-        {"rule": Lookup(period, choices)}, "optimal", outcome.bound, () if outcome.finished else (OUT_OF_TIME,)
-    )
-
-
-def _choices(period: Period, pairs: Pairs, rows: Array, shares: Array) -> Array:
-    """The program says nothing of a state that it never visits. There the likeliest way to a known state is taken."""
-    choices, merit = np.full(period.state_count, -1), np.where(shares > FAINT, shares, 0)
-    while (merit := merit * (choices[pairs.state[rows]] < 0)).any():
-        best = np.argsort(merit, kind="stable")[-np.count_nonzero(merit) :]
-        choices[pairs.state[rows[best]]] = pairs.decision[rows[best]]
-        merit = (pairs.chances[rows] @ (choices >= 0)).round(6) / (
-            1 + 1e-7 * np.argsort(np.argsort(pairs.costs[:, rows].sum(axis=0))) / len(rows)
-        )
-    rest = rows[choices[pairs.state[rows]] < 0][::-1]
-    choices[pairs.state[rest]] = pairs.decision[rest]
-    return choices
+    program = OccupationProgram(problem.period)
+    outcome = program.run(options)
+    choices = np.array([program.choices(time) for time in range(len(program.columns))])
+    notes = () if outcome.finished else (OUT_OF_TIME,)
+    return Answer({"rule": Lookup(problem.period, choices)}, "optimal", outcome.bound, notes)

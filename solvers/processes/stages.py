@@ -78,13 +78,13 @@ def stage_of(period: Period, formulas: Sequence[Expr]) -> Stage:
     return min(Stage(list(formulas), used, [each.symbol for each in used]), summed, key=lambda stage: stage.size)
 
 
-def expected_costs(period: Period, stage: Stage) -> Array:
-    """Infinite where the cost is not defined."""
-    if stage.size > MAX_MOVES:
+def expected_costs(period: Period, stage: Stage, rows: Array | None = None) -> Array:
+    """At some values of the inputs, or at all. It is infinite where the cost is not defined."""
+    if rows is None and stage.size > MAX_MOVES:
         raise TooLarge(
             f"a random cost depends on {stage.size:,} combinations of values, past the limit of {MAX_MOVES:,}"
         )
-    parts = stage.parts(period, np.arange(stage.size))
+    parts = stage.parts(period, np.arange(stage.size) if rows is None else rows)
     means = np.concatenate([(np.where(chances > 0, cost, 0) * chances).sum(axis=1) for chances, (cost,) in parts])
     return np.where(np.isfinite(means), means, np.inf)
 

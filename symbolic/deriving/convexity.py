@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import sympy
 
+from ...tolerances import FEASIBILITY
 from ..algebra import attempt
-from ..cases import TOLERANCE, NumericCase
+from ..cases import NumericCase
 from ..formulation import Expr, free_names
 from ..laws import LawFunction
 from ..numeric import Array
@@ -41,7 +42,7 @@ def witness(cases: Sequence[NumericCase], centre: Array) -> tuple[Array, Array] 
     costs = np.full((3, count), np.inf)
     for (index, part), case in itertools.product(enumerate(points), cases):
         allowed = ((part >= low) & (part <= high) & ((part > 0) | (positive == 0))).all(axis=0)
-        allowed &= (case.margins(part) >= -TOLERANCE).all(axis=0)
+        allowed &= (case.margins(part) >= -FEASIBILITY).all(axis=0)
         costs[index] = np.minimum(costs[index], np.where(allowed, case.cost(part), np.inf))
     with np.errstate(invalid="ignore"):
         bulge = np.where(

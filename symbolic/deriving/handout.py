@@ -36,6 +36,9 @@ class Handout:
     def __init__(
         self, formulation: Formulation, values: Mapping[str, Any], cases: Sequence[NumericCase], policy: Any, about: str
     ) -> None:
+        if (shown := formulation.shown()) is not formulation:
+            formulation = shown
+            cases = [NumericCase(shown.case(case.name or None), case.layout, case.domains, values) for case in cases]
         self.formulation, self.values, self.cases, self.about = formulation, values, cases, about
         self.policy = policy or {}
         self.optimum: Optimum | None = None

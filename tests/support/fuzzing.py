@@ -7,6 +7,7 @@ import lotwise
 from lotwise.planning.core.settings import Settings
 from lotwise.planning.reading.catalogue import Sources, read_catalogue
 from lotwise.planning.reading.questions import Reading
+from lotwise.solvers.solve import methods_of
 from problems import EXAMPLES, lumps, negative_binomial, normal, poisson
 
 _CELLS = """0 -1 1e308 1e-320 nan inf 1,5 1.234,5 (3) 5- 50% ² ٣ ９ #REF! TRUE Total item date qty store status
@@ -127,7 +128,7 @@ def _further_problem(model, random, size, holding):
 
 
 def check_methods_agree(problem, methods, time_limit=20):
-    methods = [method for method in methods if method != "solver" or lotwise.load(problem).has_program]
+    methods = [method for method in methods if method != "solver" or method in methods_of(lotwise.load(problem))]
     answers = [lotwise.solve(problem, method, time_limit=time_limit) for method in methods]
     least = min(answer.cost for answer in answers)
     for answer in answers:

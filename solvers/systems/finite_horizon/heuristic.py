@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ....models.finite_horizon import FiniteHorizon
+from ....models.finite_horizon.model import FiniteHorizon
 from ....models.laws.lattice import Curve
 from ....models.laws.pmf import Pmf
 from ...core.answer import Answer, Options

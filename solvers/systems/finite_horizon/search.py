@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ....models.finite_horizon import FiniteHorizon
+from ....models.finite_horizon.model import FiniteHorizon
 from ....models.laws.lattice import Curve
 from ...core.answer import Answer, Options, SolverFailure
 
@@ -14,17 +14,11 @@ FAR_BELOW = 100_000
 
 
 def solve(problem: FiniteHorizon, options: Options) -> Answer:
-    """The cost to go is straight below each reorder point. Above, no level is worth ordering up to once one period's
-    cost there passes its least by the order cost, or once it passes all the demand to come."""
+    """The cost to go is straight below each reorder point."""
     order, unit, holding, backorder = problem.prices
     # No position is ever below this.
     lowest = problem.initial_stock - sum(pmf.stop for pmf in problem.pmfs)
-    highest = sum(pmf.stop for pmf in problem.pmfs) + 2
-    if holding:
-        highest = min(
-            highest,
-            max((pmf.stop for pmf in problem.exposures), default=0) + math.ceil(order / holding) + 2,
-        )
+    highest = problem.highest_level
     points: list[Any] = [None] * len(problem.demand)
     tops, value, slope = points.copy(), Curve(-1, np.zeros(2)), 0.0
     for period in reversed(range(len(problem.exposures))):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ....models.joint_replenishment import JointReplenishment
+from ....models.joint_replenishment.model import JointReplenishment
 from ...core.answer import Answer, Options
 from .search import with_best_cycle
 

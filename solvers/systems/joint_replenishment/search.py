@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ....models.joint_replenishment import JointReplenishment
+from ....models.joint_replenishment.model import JointReplenishment
 from ...core.answer import Answer, Options, price
 
 Array = Any

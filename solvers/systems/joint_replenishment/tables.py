@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ....models.joint_replenishment import JointReplenishment
+from ....models.joint_replenishment.model import JointReplenishment
 from ....runtime.tables import Table
 from ...core.answer import Options, beside_the_best, cheapest
 from ...core.solution import Solution

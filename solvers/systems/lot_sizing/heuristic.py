@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ....models.lot_sizing import LotSizing
+from ....models.lot_sizing.model import LotSizing
 from ...core.answer import Answer, Options
 
 

@@ -1,6 +1,6 @@
-"""Lot sizing as a MILP that assigns each period's demand to the period that makes it.
+"""Lot sizing as a MILP, translated from the definition in its facility-location form.
 
-This form is much tighter than stock balances with a big M.
+Solving and `formulate` use the same program. They differ only in which lots and shares they allow.
 """
 
 import math
@@ -8,62 +8,69 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 
-from ....models.lot_sizing import MAX_PAIRS, LotSizing
+from ....models.laws.pmf import Array
+from ....models.lot_sizing.definition import facility_location
+from ....models.lot_sizing.model import MAX_PAIRS, LotSizing
 from ...backends import backend
-from ...backends.rows import linear, total
 from ...core.answer import OUT_OF_TIME, Answer, Options, SolverFailure, price
-from .open_program import formulate as formulate
+from ...core.origin import ROOM, Origin, handed_over
+from ...general.linear import reformulated
 
+# Lots that add up to within this share of some periods' needs are taken to equal them.
 SOLVER_ERROR = 5e-9
+# A lot may leave over at most this many times its item's total demand. More would be too big an M.
+MOST_LEFT = 100
 
 
-def assignment_program(problem: LotSizing, due: int | None = None) -> Any:
-    """With `due`, only the demand that cannot wait, up to that period, is to be met."""
-    data, needs, model = problem.data, problem.data.needs, pyo.ConcreteModel()
-    if needs.size * problem.periods > MAX_PAIRS:
+def _program(problem: LotSizing, demand: Array, serves: Array, most_left: Array) -> Any:
+    """Each array has a row per item."""
+    shape, needs = problem.shape_of("quantities"), problem.data._replace(demand=demand).needs
+    values = {
+        "demand": demand.reshape(shape),
+        "need": needs.reshape(shape),
+        "serves": (serves & (needs > 0)[:, None, :]).reshape(*shape, problem.periods),
+        "most_left": most_left.reshape(shape),
+    }
+    return reformulated(problem, facility_location(problem), values)
+
+
+def _delivered_costs(problem: LotSizing) -> Array:
+    if problem.data.demand.size * problem.periods > MAX_PAIRS:
         raise SolverFailure(f"a program takes items × periods² up to {MAX_PAIRS:,}")
+    return np.array([problem.delivered_costs(item) for item in range(len(problem.names))])
+
+
+def formulate(problem: LotSizing, start: Answer | None, case: str | None) -> Any:
+    """Any lot may serve any period, or be left over at the end."""
+    if case:
+        problem.stated.case(case)  # It says that there are none.
+    demand, prices = problem.data.demand, problem.prices
+    cutoff = ROOM * price(problem, start.policy if start else None)
+    cost_per_unit_left = prices.lot + np.cumsum(prices.on_hand[:, ::-1], axis=1)[:, ::-1]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        most_left = np.fmin(cutoff / cost_per_unit_left, MOST_LEFT * demand.sum(axis=1, keepdims=True))
+    program = _program(problem, demand, np.isfinite(_delivered_costs(problem)), most_left)
+    return handed_over(program, Origin(problem, cutoff))
+
+
+def program_to_solve(problem: LotSizing, due: int | None = None) -> Any:
+    """Some best plan leaves nothing over. With `due`, only demand that cannot wait is met, and only up to then."""
+    demand, costs = problem.data.demand.copy(), _delivered_costs(problem)
     if due is not None and due < problem.periods - 1:
-        needs[:, due + 1 :], needs[data.may_wait] = 0, 0
-    cells = list(np.ndindex(needs.shape))
-    model.setup, model.share = pyo.Var(cells, domain=pyo.Binary), pyo.VarList(domain=pyo.UnitInterval)
-    model.quantities = pyo.Var(cells if problem.items else range(problem.periods), domain=pyo.NonNegativeReals)
-    model.rows, lots = (
-        pyo.ConstraintList(),
-        np.reshape(np.array(list(model.quantities.values()), dtype=object), needs.shape),
-    )
-    terms: list[Any] = [(problem.prices.setup.ravel(), list(model.setup.values()))]
-    for item, row in enumerate(needs):
-        costs = problem.delivered_costs(item)
-        useful = np.isfinite(costs) & (row > 0)
-        if problem.capacity is None:  # A period is never served for more than its own lot would cost.
-            useful &= np.where(useful, costs - costs.diagonal(), 0) * row <= problem.prices.setup[item]
-        shares = np.empty(costs.shape, dtype=object)
-        for made, used in np.argwhere(useful).tolist():
-            shares[made, used] = model.share.add()
-            model.rows.add(linear(([1, -1], [shares[made, used], model.setup[item, made]])) <= 0)
-        for period, need in enumerate(row):
-            model.rows.add(lots[item, period] == linear((row[useful[period]], shares[period, useful[period]])))
-            if need:
-                model.rows.add(total(shares[useful[:, period], period]) == 1)
-        terms.append((costs[useful] * row[useful.nonzero()[1]], shares[useful]))
-    for period, time in enumerate(problem.time.tolist()):
-        if time < math.inf and (data.processing_time.any() or data.setup_time.any()):
-            setups = [model.setup[item, period] for item in range(len(needs))]
-            model.rows.add(
-                linear((data.processing_time[:, period], lots[:, period]), (data.setup_time[:, period], setups)) <= time
-            )
-    spare = np.maximum(data.initial_stock - data.demand.cumsum(axis=1), 0)
-    model.cost = pyo.Objective(expr=linear(*terms, small_units=True) + float((problem.prices.on_hand * spare).sum()))
-    return model
+        demand[:, due + 1 :] = 0
+        demand[problem.data.may_wait] = 0
+    serves = np.isfinite(costs)
+    if problem.capacity is None:  # A period is never served for more than its own lot would cost.
+        extra = np.where(serves, costs - costs.diagonal(axis1=1, axis2=2)[:, None, :], 0)
+        serves &= extra * problem.data.needs[:, None, :] <= problem.prices.setup[:, None, :]
+    return _program(problem, demand, serves, np.zeros(demand.shape))
 
 
 def policy_in(problem: LotSizing, model: Any) -> dict[str, Any]:
-    lots, on = (
-        np.array([variable.value for variable in family.values()]) for family in (model.quantities, model.setup)
-    )
-    lots = np.where(on > 0.5, np.maximum(lots, 0), 0).reshape(-1, problem.periods)
+    lots = np.array([max(variable.value, 0) for variable in model.quantities.values()]).reshape(-1, problem.periods)
+    for place, setup in model.setup.items():
+        lots[place] *= setup.value > 0.5
     return problem.policy([_cleaned(row, needs) for row, needs in zip(lots, problem.data.needs, strict=True)])
 
 
@@ -76,17 +83,18 @@ def _cleaned(lots: Any, needs: Any) -> Any:
 
 
 def solve(problem: LotSizing, options: Options, start: Answer | None) -> Answer:
-    model = assignment_program(problem)
+    model = program_to_solve(problem)
     if start and start.policy:
-        for setup, lot in zip(model.setup.values(), np.ravel(start.policy["quantities"]).tolist(), strict=True):
-            setup.value = int(lot > 0)
+        lots, _ = problem.lots_and_stock(start.policy)
+        for place, setup in model.setup.items():
+            setup.value = int(lots[place] > 0)
     outcome = backend.run(model, options, linear=True, warm=start is not None)
     if outcome.bound == math.inf:
         anything = replace(options, gap=4.0)
         fails = (
             due
             for due in range(problem.periods)
-            if backend.run(assignment_program(problem, due), anything, linear=True).bound == math.inf
+            if backend.run(program_to_solve(problem, due), anything, linear=True).bound == math.inf
         )
         raise problem.short_of_time(next(fails, problem.periods - 1), " once set-ups are counted")
     if not outcome.found:

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import pyomo.environ as pyo
 
-from ....models.lot_sizing import LotSizing
+from ....models.lot_sizing.model import LotSizing
 from ...backends import backend
 from ...core.answer import Answer, Options, SolverFailure, price
-from .program import assignment_program, policy_in
+from .program import policy_in, program_to_solve
 
 # Relax-and-fix keeps this many periods whole, and fixes the first of them.
 WINDOW, STRIDE = 3, 2
@@ -16,7 +16,7 @@ WINDOW, STRIDE = 3, 2
 
 def relax_and_fix(problem: LotSizing, options: Options) -> Answer:
     """Set-ups are whole in a window that moves forward, and fixed behind it. A dead end widens it backwards."""
-    model, trace, first, stop = assignment_program(problem), [], 0, WINDOW
+    model, trace, first, stop = program_to_solve(problem), [], 0, WINDOW
     # It is the fallback when a named solver is missing, so it uses one that comes with lotwise.
     solver = options.solver if (options.solver or "").lower() in backend.BUNDLED else None
     options = replace(options, solver=solver, gap=max(options.gap, 4e-3), time_limit=options.time_limit / 2)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ....models.lot_sizing import LotSizing
+from ....models.lot_sizing.model import LotSizing
 from ...core.answer import Answer, Options
 
 Array = Any

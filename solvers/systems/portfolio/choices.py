@@ -9,6 +9,7 @@ import numpy as np
 
 from ....errors import InputError
 from ....models.bands.problem import BandProblem
+from ....models.core.formula import FormulaProblem
 from ....models.core.problem import Policy
 from ....models.laws.pmf import Array, check_size
 from ....models.newsvendor import Newsvendor
@@ -33,6 +34,8 @@ class Choices(ABC):
 
     def __init__(self, portfolio: Portfolio, name: str) -> None:
         self.portfolio, self.name, self.item = portfolio, name, portfolio.items[name]
+        # A process has no decisions that a limit could weigh.
+        self.domains = self.item.domains if isinstance(self.item, FormulaProblem) else {}
 
     def figure_prices(self, limit_prices: Array) -> dict[str, float]:
         prices: dict[str, float] = {}

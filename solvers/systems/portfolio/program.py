@@ -69,7 +69,7 @@ def _master(relaxation: Relaxation, margin: float, options: Options) -> tuple[li
     parts = list(zip(relaxation.items, candidates, takes, strict=True))
     for item, _, variables in parts:
         model.rows.add(total(variables) == 1)
-        for variable in variables if item.listed or any(domain.step for domain in item.item.domains.values()) else ():
+        for variable in variables if item.listed or any(domain.step for domain in item.domains.values()) else ():
             variable.domain = pyo.Binary
     for place, ends in enumerate(zip(relaxation.low.tolist(), relaxation.high.tolist(), strict=True)):
         used = linear(*((item.use[indices, place], variables) for item, indices, variables in parts), small_units=True)

@@ -60,7 +60,7 @@ class Searched(Choices):
         """The mean of some policies, which is no dearer than their mean cost where the cost is convex."""
         means = {
             name: domain.nearest(sum(share * self.policies[index][name] for index, share in shares.items()))
-            for name, domain in self.item.domains.items()
+            for name, domain in self.domains.items()
         }
         return self.add(means) if price(self.item, means) < math.inf else None
 
@@ -118,9 +118,9 @@ class Searched(Choices):
                 return math.inf
             figures = figures_of(trial, found)
             total = found.cost + sum(value * figures[name] for name, value in prices.items())
-            return math.inf if self.item.breach(trial, found) else total
+            return math.inf if self.item.violation(trial, found) else total
 
-        domains = {name: domain for name, domain in self.item.domains.items() if not domain.fixed}
+        domains = {name: domain for name, domain in self.domains.items() if not domain.fixed}
         ways: list[dict[str, int]] = [{name: sign} for name in domains for sign in (1, -1)]
         ways += [{up: 1, down: -1} for up in domains for down in domains if up != down]
         sizes = {name: max(abs(policy[name]), abs(self.alone.policy[name])) or 1 for name in domains}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ....models.safety_stock import SafetyStock
+from ....models.safety_stock.model import SafetyStock
 from ...core.answer import Answer, Options
 
 

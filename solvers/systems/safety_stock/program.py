@@ -1,7 +1,6 @@
-"""Safety stock in any acyclic network as a MILP.
+"""Safety stock in any acyclic network as a MILP, translated from the definition in one of its two forms.
 
-The square root of a covered time is concave, so its chords lie under it. A binary picks each stage's chord, and a
-knot is added wherever the answer falls between two, until the program's cost is the true one.
+In `by_chords`, a knot is added wherever the answer falls between two, until the program's cost is the true one.
 """
 
 import math
@@ -12,40 +11,45 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
 from pyomo.repn import generate_standard_repn
 
-from ....models.safety_stock import MAX_TIME, SafetyStock
+from ....models.safety_stock.definition import by_chords, by_pairs_of_times
+from ....models.safety_stock.model import MAX_TIME, SafetyStock
 from ...backends import backend
 from ...backends.outcome import ends_of
-from ...backends.rows import linear, total
 from ...core.answer import OUT_OF_TIME, Answer, Options, SolverFailure, cheapest, price, proves
-from ...core.origin import Origin, handed_over, name_all
-from . import by_times
+from ...core.origin import Origin, handed_over
+from ...general.linear import reformulated
 
 SHARE_FOR_CHORDS = 0.1
+MAX_PAIRS = 400_000
+
+
+def _arcs(problem: SafetyStock) -> dict[str, Any]:
+    arcs = [(supplier, stage) for stage, suppliers in enumerate(problem.network.suppliers) for supplier in suppliers]
+    arc_from, arc_to = np.array(arcs, dtype=int).reshape(-1, 2).T
+    return {"arc_from": arc_from, "arc_to": arc_to, "arc_count": len(arcs)}
 
 
 def _program(problem: SafetyStock, knots: Sequence[Collection[int]], longest: Sequence[int]) -> Any:
-    network, model, stages = problem.network, pyo.ConcreteModel(), range(len(knots))
-    low = problem.domains["service_times"].low
-    model.service_times = pyo.Var(stages, domain=pyo.Integers, bounds=lambda _, stage: (low, longest[stage]))
-    model.covered, model.rows = pyo.Var(stages, domain=pyo.NonNegativeReals), pyo.ConstraintList()
-    model.chord, model.along = pyo.VarList(domain=pyo.Binary), pyo.VarList(domain=pyo.NonNegativeReals)
-    terms = []
-    for stage, weight in enumerate((problem.prices.on_hand * network.spread).tolist()):
-        for inbound in [model.service_times[up] for up in network.suppliers[stage]] or [0]:
-            model.rows.add(model.covered[stage] >= inbound + network.lead_time[stage] - model.service_times[stage])
-        ends = np.array(sorted(knots[stage]))
-        chords, alongs = ([family.add() for _ in ends[1:]] for family in (model.chord, model.along))
-        for chord, along, (start, stop) in zip(chords, alongs, pairwise(ends.tolist()), strict=True):
-            model.rows.add(along <= (stop - start) * chord)
-        model.rows.add(total(chords) == 1)
-        model.rows.add(model.covered[stage] == linear((ends[:-1], chords)) + total(alongs))
-        terms += [(weight * np.sqrt(ends[:-1]), chords), (weight * np.diff(np.sqrt(ends)) / np.diff(ends), alongs)]
-    model.cost = pyo.Objective(expr=linear(*terms, small_units=True))
-    return model
+    """With a chord between each two knots of a stage."""
+    start, stop = np.array([chord for own in knots for chord in pairwise(sorted(own))]).T
+    counts = np.array([len(own) - 1 for own in knots])
+    last = np.cumsum(counts) - 1
+    chords = {"start": start, "stop": stop, "first": last - counts + 1, "last": last, "chord_count": len(start)}
+    return reformulated(problem, by_chords(problem), _arcs(problem) | chords | {"longest": longest})
+
+
+def _longest_waits(problem: SafetyStock) -> Any:
+    """A stage that quotes more than it needs holds no stock, just as if it waited that much longer."""
+    return np.maximum(problem.longest_covers, problem.longest) - problem.network.lead_time
+
+
+def program_by_pairs(problem: SafetyStock) -> Any:
+    waits = _longest_waits(problem)
+    times = {"longest": problem.longest, "longest_wait": waits, "times": max(*waits, *problem.longest) + 2}
+    return reformulated(problem, by_pairs_of_times(problem), _arcs(problem) | times)
 
 
 def formulate(problem: SafetyStock, start: Answer | None, case: str | None) -> Any:
@@ -55,7 +59,6 @@ def formulate(problem: SafetyStock, start: Answer | None, case: str | None) -> A
     inbound = [max((longest[up] for up in suppliers), default=0) for suppliers in problem.network.suppliers]
     covers = np.maximum(np.add(inbound, problem.network.lead_time), 1).tolist()
     model = _program(problem, [range(cover + 1) for cover in covers], longest)
-    name_all(model, {"holding": model.cost.expr})
     return handed_over(model, Origin(problem, _least_beyond(problem)))
 
 
@@ -105,7 +108,7 @@ def ranges_suffice(problem: SafetyStock, program: Any, rules: Sequence[Any], add
 
 def solve(problem: SafetyStock, options: Options, start: Answer | None) -> Answer:
     """Chords prove most networks at once. One that they do not gets the larger and tighter program."""
-    if not by_times.fits(problem):
+    if (_longest_waits(problem) + 1) @ np.add(problem.longest, 1) > MAX_PAIRS:
         return _by_chords(problem, options, start)
     first, bound = start, -math.inf
     with suppress(SolverFailure):
@@ -114,7 +117,7 @@ def solve(problem: SafetyStock, options: Options, start: Answer | None) -> Answe
         if proves(bound, price(problem, first.policy), options.gap):
             return first
     known = first.policy if first else None
-    model = by_times.program(problem)
+    model = program_by_pairs(problem)
     if known:
         for (stage, time), quotes in model.quotes.items():
             quotes.value = int(time <= known["service_times"][stage])

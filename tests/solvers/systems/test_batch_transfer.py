@@ -66,7 +66,9 @@ def test_the_solvers_form_has_the_same_cost(case, backlog, short, mixed, stocked
     point = dict(transfer_size=80, transfers=count, run=80 * count, short=short, more_mixed=mixed - 1, stocked=stocked)
     point |= dict(top=1 - backlog / 80 + short * gap, depth=backlog / 80 - (short + mixed - 1) * gap, trough=trough)
     point |= dict(peak_average=peak**2 / (160 * gap * count), trough_average=trough**2 / (160 * gap * count))
-    cost = substitute(sum(problem.formulation().case(case).reformulation.costs.values()), problem.values | point)
+    stated = problem.formulation().case(case)
+    restated = stated.restated(stated.reformulation)
+    cost = substitute(restated.explicit(sum(restated.costs.values())), problem.values | point)
     assert float(cost) == pytest.approx(walked_cost(TRANSFER_SETS["II"], 80, count, backlog))
 
 

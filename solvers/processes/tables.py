@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from ....models.processes.problem import ProcessProblem
-from ....runtime.tables import Table
-from ...core.answer import Options
-from ...core.solution import Solution
-from ...core.variants import Solve
+from ...models.processes.problem import ProcessProblem
+from ...runtime.tables import Table
+from ..core.answer import Options
+from ..core.solution import Solution
+from ..core.variants import Solve
 
 
 def tables(problem: ProcessProblem, solutions: Sequence[Solution], options: Options, solve: Solve) -> dict[str, Table]:

@@ -12,18 +12,17 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from ..errors import no_finite_optimum
-from ..runtime.tables import Table
-from ..symbolic.domain import COUNT, POSITIVE, Domain
-from .core.built_in import BuiltInProblem
-from .core.fields import Amount, Name, Positive, Record, check_names
-from .core.problem import Evaluation, Policy
-from .core.service import charged
-from .generated import joint_replenishment as generated
-from .generated.joint_replenishment import Prices
+from ...errors import no_finite_optimum
+from ...symbolic.domain import COUNT, POSITIVE, Domain
+from ..core.assumptions import Assumptions
+from ..core.built_in import BuiltInProblem
+from ..core.fields import Amount, Name, Positive, Record, check_names
+from ..core.problem import Evaluation, Policy
+from ..generated import joint_replenishment as generated
+from ..generated.joint_replenishment import Prices
 
 if TYPE_CHECKING:
-    from ..symbolic.formulation import Expr, Formulation
+    from ...symbolic.formulation import Formulation
 
 
 class Item(Record):
@@ -58,6 +57,9 @@ class JointReplenishment(BuiltInProblem):
     order_cost: Amount = Field(default=0, description="cost per order, whichever items join it")
 
     generated: ClassVar[ModuleType] = generated
+    assumed: ClassVar[Assumptions] = Assumptions(
+        measures=("order_rate", "join_rate", "on_hand"), keys=("order_cost", "item_order_cost", "holding_cost")
+    )
     example: ClassVar[Mapping[str, Any]] = dict(order_cost=10)
 
     @cached_property
@@ -98,57 +100,9 @@ class JointReplenishment(BuiltInProblem):
     def measure(self, policy: Policy) -> Evaluation:
         order_rate, times = 1 / policy["cycle"], policy["cycle"] * np.array(policy["multiples"])
         figures = {"order_rate": order_rate, "join_rate": 1 / times, "on_hand": self.columns["demand"] * times / 2}
-        costs = generated.costs(**self.parameter_values(), **figures)
-        return Evaluation(charged({name: np.sum(cost) for name, cost in costs.items()}), {"order_rate": order_rate})
-
-    def breakdown(self, policy: Policy) -> Table:
-        rows = [
-            (item.name, multiple, multiple * policy["cycle"], multiple * policy["cycle"] * item.demand)
-            for item, multiple in zip(self.items, policy["multiples"], strict=True)
-        ]
-        return Table("By item", ("item", "multiple", "ordered_every", "quantity"), tuple(rows))
-
-    def sentence(self, policy: Policy) -> str:
-        return "Order every {cycle}; the items join every {multiples} orders."
+        return self._evaluation({**self.parameter_values(), **figures}, {"order_rate": order_rate})
 
     def formulation(self) -> "Formulation":
-        from sympy import Idx, IndexedBase, Symbol, integrate
+        from .definition import formulation
 
-        from ..symbolic.formulation import Formulation
-        from .core.symbols import order_cost, summed, t
-
-        count, cycle = Symbol("item_count", integer=True, positive=True), Symbol("cycle", positive=True)
-        i, multiples = Idx("i", count), IndexedBase("multiples", shape=(count,), integer=True, positive=True)
-        demand, holding, joining = (IndexedBase(name, shape=(count,), nonnegative=True) for name in self.columns)
-        every = Symbol("every", positive=True)
-        mean_stock = (integrate(every - t, (t, 0, every)) / every).subs(every, multiples[i] * cycle) * demand[i]
-        shared, *by_item = _terms(1 / cycle, 1 / (multiples[i] * cycle), mean_stock, joining[i], holding[i]).items()
-        return Formulation(
-            [cycle, multiples],
-            dict([shared]) | {name: summed(term, (i, 0, count - 1)) for name, term in by_item},
-            letters={cycle: "T", multiples: "m", order_cost: "K", joining: "k", holding: "h", demand: "d", count: "n"},
-            assumptions=["Demand is constant and never waits. K is paid every cycle, even if no item joins."],
-        )
-
-
-def _terms(
-    order_rate: "Expr", join_rate: "Expr", on_hand: "Expr", item_order_cost: "Expr", holding_cost: "Expr"
-) -> "dict[str, Expr]":
-    """The shared term, and then those of one item."""
-    from .core.symbols import order_cost
-
-    return {
-        "ordering": order_cost * order_rate,
-        "joining": item_order_cost * join_rate,
-        "holding": holding_cost * on_hand,
-    }
-
-
-def numeric_code() -> dict[str, Any]:
-    from sympy import symbols
-
-    from ..symbolic.averages import priced
-
-    figures = symbols("order_rate join_rate on_hand", nonnegative=True)
-    terms = _terms(*figures, *symbols("item_order_cost holding_cost", nonnegative=True))
-    return priced(terms, figures, {"order_cost", "item_order_cost", "holding_cost"}, arrays=True)
+        return formulation()

@@ -35,3 +35,17 @@ def prices(backorder_cost: float, holding_cost: float, order_cost: float, review
         order_rate=order_cost,
         review_rate=review_cost,
     )
+
+
+def least_fill_rate(demand: float, fill_rate: float, shortage_rate: float, **_: float) -> dict[str, float]:
+    return {
+        "left": shortage_rate,
+        "right": demand*(1 - fill_rate),
+    }
+
+
+def least_cycle_service(covered: float, cycle_service: float, **_: float) -> dict[str, float]:
+    return {
+        "left": cycle_service,
+        "right": covered,
+    }

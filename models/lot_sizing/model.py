@@ -4,7 +4,7 @@ Items may share a capacity, of which a set-up takes a part (Trigeiro, Thomas and
 with Setup Times").
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import cached_property
 from types import ModuleType
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple
@@ -12,25 +12,44 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple
 import numpy as np
 from pydantic import BeforeValidator, Discriminator, Field, Tag
 
-from ..errors import InfeasibleError, InputError
-from ..runtime.tables import Table
-from ..symbolic.domain import NON_NEGATIVE, Domain
-from .core.built_in import BuiltInProblem
-from .core.fields import Amount, Name, Record, as_lists, check_names
-from .core.problem import Evaluation, Policy
-from .core.service import charged
-from .generated import lot_sizing as generated
-from .generated.lot_sizing import Prices
+from ...errors import InfeasibleError, InputError
+from ...symbolic.domain import NON_NEGATIVE, Domain
+from ...tolerances import SOLVER_DIGITS, SUMMATION
+from ..core.assumptions import Assumptions, Constraint
+from ..core.built_in import BuiltInProblem
+from ..core.fields import Amount, Name, Record, as_lists, check_names
+from ..core.formula import Shortfall
+from ..core.problem import Evaluation, Policy
+from ..generated import lot_sizing as generated
+from ..generated.lot_sizing import Prices
 
 if TYPE_CHECKING:
-    from ..symbolic.formulation import Formulation
+    from ...symbolic.formulation import Formulation
 
 Array = Any
 MAX_PERIODS, MAX_CELLS = 5000, 500_000
 # The definition writes out each period's stock as a sum, and a program each pair of periods.
 MAX_DEFINED, MAX_PAIRS = 20_000, 1_000_000
-# What adding up may be off by, as a share of the demand so far; and what a solver may, as a share of a capacity.
-ROUNDING, OVER_CAPACITY = 2e-14, 1e-8
+_TWO_ITEMS = [{"name": "a", "demand": [1, 2]}, {"name": "b", "demand": [2, 1]}]
+ASSUMED = Assumptions(
+    measures=("setup", "lot", "on_hand", "backlog"),
+    keys=("order_cost", "unit_cost", "holding_cost", "backorder_cost"),
+    constraints={
+        "no_late_demand": Constraint("0 <= (1 - may_wait) * stock", "the demand of period {period} must be met"),
+        "capacity": Constraint(
+            "processing_time * lot + setup_time * setup <= capacity",
+            "period {period} must keep to its capacity",
+            lambda problem: problem.capacity is not None,
+            SOLVER_DIGITS,
+            summed=True,
+        ),
+    },
+    samples=(
+        dict(demand=None, items=_TWO_ITEMS, unit_cost=5, backorder_cost=2, capacity=9, setup_time=1),
+        dict(unit_cost=5, backorder_cost=2, capacity=150),
+        {},
+    ),
+)
 
 Series = Annotated[tuple[Amount, ...], BeforeValidator(as_lists), Field(min_length=1, max_length=MAX_PERIODS)]
 ByPeriod = Annotated[
@@ -76,7 +95,7 @@ class Data(NamedTuple):
     def needs(self) -> Array:
         """The demand that the initial stock does not cover."""
         uncovered = self.demand.cumsum(axis=1) - self.initial_stock
-        return np.clip(np.where(uncovered > ROUNDING * self.initial_stock, uncovered, 0), 0, self.demand)
+        return np.clip(np.where(uncovered > SUMMATION * self.initial_stock, uncovered, 0), 0, self.demand)
 
 
 class LotSizing(BuiltInProblem, Costs):
@@ -95,7 +114,7 @@ class LotSizing(BuiltInProblem, Costs):
     capacity: ByPeriod | None = Field(default=None, description="time in a period; a number or a list", examples=[150])
 
     generated: ClassVar[ModuleType] = generated
-    cost_basis: ClassVar[str] = "in all"
+    assumed: ClassVar[Assumptions] = ASSUMED
     unbounded: ClassVar[tuple[str, ...]] = ("quantities",)
     example: ClassVar[Mapping[str, Any]] = dict(demand=[60, 30, 0, 90, 45, 70], order_cost=100, holding_cost=1)
 
@@ -149,16 +168,21 @@ class LotSizing(BuiltInProblem, Costs):
         _ = self.data, self.time
 
     def check_optimum_exists(self) -> None:
-        data, due = self.data, self.data.needs.cumsum(axis=1)
-        due[data.may_wait, :-1] = 0
-        needed = (data.processing_time * due + data.setup_time * (due > 0)).sum(axis=0)
-        for period in np.flatnonzero(needed > self.time.cumsum() * (1 + OVER_CAPACITY))[:1]:
-            raise self.short_of_time(
-                period, f": {needed[period]:g} is needed by then, and there is {self.time.cumsum()[period]:g}"
-            )
+        """By any period, each item must have had one set-up and made all that is due."""
+        due = self.data.needs.cumsum(axis=1)
+        due[self.data.may_wait, :-1] = 0
+        needed, available = self.time_used(due), self.time.cumsum()
+        if (short := needed > available * (1 + SOLVER_DIGITS)).any():
+            period = int(short.argmax())
+            reason = f": {needed[period]:g} is needed by then, and there is {available[period]:g}"
+            raise self.short_of_time(period, reason)
 
     def short_of_time(self, period: int, reason: str) -> InfeasibleError:
         return InfeasibleError(f"the problem is infeasible, as period {period + 1} is short of time{reason}")
+
+    @property
+    def cost_basis(self) -> str:
+        return "in all"
 
     def decisions(self) -> dict[str, Domain]:
         return {"quantities": NON_NEGATIVE}
@@ -173,11 +197,12 @@ class LotSizing(BuiltInProblem, Costs):
         lots, data = np.reshape(np.array(policy["quantities"], dtype=float), (-1, self.periods)), self.data
         stock = data.initial_stock + (lots - data.demand).cumsum(axis=1)
         return lots, np.where(
-            abs(stock) <= ROUNDING * np.maximum(lots.cumsum(axis=1), data.demand.cumsum(axis=1)), 0, stock
+            abs(stock) <= SUMMATION * np.maximum(lots.cumsum(axis=1), data.demand.cumsum(axis=1)), 0, stock
         )
 
     def time_used(self, lots: Array) -> Array:
-        return (self.data.processing_time * lots + self.data.setup_time * (lots > 0)).sum(axis=0)
+        """The left side of the capacity constraint, by period."""
+        return generated.capacity(**self._tables, lot=lots, setup=lots > 0)["left"].sum(axis=0)
 
     def delivered_costs(self, item: int) -> Array:
         """The cost of a unit that is made in one period (row) for another (column)."""
@@ -191,114 +216,32 @@ class LotSizing(BuiltInProblem, Costs):
         )
         return self.prices.lot[item][:, None] + np.where(early, held, late)
 
-    def terms_at(self, figures: Mapping[str, Any]) -> dict[str, Any]:
-        """Each cost term by item and period, from arrays of numbers or of a program's variables."""
-        return generated.costs(**self.data._asdict(), **figures)
-
     def measure(self, policy: Policy) -> Evaluation:
-        (lots, stock), data = self.lots_and_stock(policy), self.data
-        figures = {"setup": lots > 0, "lot": lots, "on_hand": np.maximum(stock, 0), "backlog": np.maximum(-stock, 0)}
-        costs = self.terms_at(figures)
-        late = np.minimum(np.maximum(-stock, 0), data.demand).sum()
-        service = {"fill_rate": float(1 - late / (data.demand.sum() or 1))}
-        return Evaluation(charged({name: cost.sum() for name, cost in costs.items()}), service)
-
-    def breach(self, policy: Policy, evaluation: Evaluation) -> str | None:
         lots, stock = self.lots_and_stock(policy)
-        stock[self.data.may_wait, :-1] = 0
-        for period in np.flatnonzero((stock < 0).any(axis=0))[:1]:
-            return f"the demand of period {period + 1} must be met"
-        for period in np.flatnonzero(self.time_used(lots) > self.time * (1 + OVER_CAPACITY))[:1]:
-            return f"period {period + 1} must keep to its capacity"
-        return super().breach(policy, evaluation) if self.fix else None
-
-    def breakdown(self, policy: Policy) -> Table:
-        lots, stock = self.lots_and_stock(policy)
-        if self.items:
-            rows = [(name, *(lot or None for lot in row)) for name, row in zip(self.names, lots.tolist(), strict=True)]
-            rows += [("time used", *self.time_used(lots).tolist())] * (self.capacity is not None)
-            return Table("Lots by period", ("item", *map(str, range(1, self.periods + 1))), tuple(rows))
-        rows = zip(
-            range(1, self.periods + 1), *(part[0].tolist() for part in (self.data.demand, lots, stock)), strict=True
-        )
-        return Table("By period", ("period", "demand", "quantity", "closing_stock"), tuple(rows))
-
-    def sentence(self, policy: Policy) -> str:
-        return f"Order or make {np.count_nonzero(policy['quantities'])} lots over the {self.periods} periods."
+        backlog = np.maximum(-stock, 0)
+        measures = {"setup": lots > 0, "lot": lots, "stock": stock, "on_hand": np.maximum(stock, 0), "backlog": backlog}
+        late = np.minimum(backlog, self.data.demand).sum()
+        service = {"fill_rate": float(1 - late / (self.data.demand.sum() or 1))}
+        return self._evaluation(self._tables | measures, service)
 
     @property
-    def beyond_definition(self) -> str | None:
-        return "it has too many periods to write out" if self.data.demand.size * self.periods > MAX_DEFINED else None
+    def shortfall(self) -> Shortfall | None:
+        too_large = self.data.demand.size * self.periods > MAX_DEFINED
+        return Shortfall("it has too many periods to write out") if too_large else None
+
+    @cached_property
+    def _tables(self) -> dict[str, Array]:
+        """The parameters by item and period, and then those by period. Nothing may wait beyond the last period."""
+        period = np.arange(1, self.periods + 1)
+        may_wait = self.data.may_wait[:, None] & (period < self.periods)
+        return self.data._asdict() | {"may_wait": may_wait.astype(float), "capacity": self.time, "period": period}
 
     def parameter_values(self) -> Mapping[str, Any]:
-        values = {name: rows if self.items else rows[0] for name, rows in self.data._asdict().items()}
-        waits = self.data.may_wait[:, None] & (np.arange(self.periods) < self.periods - 1)
-        values["may_wait"] = (waits if self.items else waits[0]).astype(float)
+        shape = self.shape_of("quantities")
+        values = {name: table.reshape(shape) for name, table in self._tables.items() if table.ndim == 2}
         return values | {"capacity": self.time, "periods": self.periods, "item_count": len(self.names)}
 
     def formulation(self) -> "Formulation":
-        from sympy import Function, Idx, IndexedBase, Lambda, Max, Piecewise, Sum, symbols
+        from .definition import formulation
 
-        from ..symbolic.formulation import Formulation
-
-        periods, count = symbols("periods item_count", integer=True, positive=True)
-        i, t, s = Idx("i", count), Idx("t", periods), Idx("s", periods)
-        item, items, shape = ((i,), [(i, 0, count - 1)], (count, periods)) if self.items else ((), [], (periods,))
-        letters = dict(
-            zip(
-                (*Data._fields, "may_wait", "quantities"),
-                ["d", "K", "h", "c", "b", "x", "a", "u", "w", "q"],
-                strict=True,
-            )
-        )
-        families = {IndexedBase(name, shape=shape, nonnegative=True): letter for name, letter in letters.items()}
-        demand, order, holding, unit, late, initial, processing, setup, waits, lots = families
-        capacity, stock, orders = IndexedBase("capacity", shape=(periods,)), Function("I"), Function("y")
-        at, everywhere = (*item, t), [(t, 0, periods - 1), *items]
-        late_at_all, bought_at_all = self.data.may_wait.any(), self.data.unit_cost.any()
-        on_hand, backlog = (Max(stock(*at), 0), Max(-stock(*at), 0)) if late_at_all else (stock(*at), 0)
-        keys = order[at], unit[at] * int(bought_at_all), holding[at], late[at]
-        terms = _terms((orders(*at), lots[at], on_hand, backlog), keys)
-        rules = [((1 - waits[at]) if self.data.may_wait.any() else 1) * stock(*at) >= 0]
-        if self.capacity is not None:
-            used = processing[at] * lots[at] + setup[at] * orders(*at)
-            rules.append((Sum(used, *items) if items else used) <= capacity[t])
-        free = symbols("i t", integer=True)[-len(at) :]
-        past = (*free[:-1], s)
-        where = {
-            stock: Lambda(free, initial[free] + Sum(lots[past] - demand[past], (s, 0, free[-1]))),
-            orders: Lambda(free, Piecewise((1, lots[free] > 0), (0, True))),
-        }
-        return Formulation(
-            [lots],
-            {name: Sum(term, *everywhere) for name, term in terms.items() if term != 0},
-            rules,
-            letters=families | {capacity: "C", periods: "N", count: "n"},
-            where=where,
-            assumptions=[
-                "A lot q can be used in its own period. I is the net stock at a period's end, and y marks a set-up.",
-                "Without a capacity the cost is concave, so some best plan meets each period from a single lot.",
-            ],
-        )
-
-
-def _terms(figures: Sequence[Any], keys: Sequence[Any]) -> dict[str, Any]:
-    """The cost of one item in one period."""
-    setup, lot, on_hand, backlog = figures
-    order_cost, unit_cost, holding_cost, backorder_cost = keys
-    return {
-        "ordering": order_cost * setup,
-        "purchases": unit_cost * lot,
-        "holding": holding_cost * on_hand,
-        "backorder": backorder_cost * backlog,
-    }
-
-
-def numeric_code() -> dict[str, Any]:
-    from sympy import symbols
-
-    from ..symbolic.averages import priced
-
-    figures = symbols("setup lot on_hand backlog", nonnegative=True)
-    keys = symbols("order_cost unit_cost holding_cost backorder_cost", nonnegative=True)
-    return priced(_terms(figures, keys), figures, Data._fields, arrays=True)
+        return formulation(self)

@@ -14,22 +14,34 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from ..errors import InfeasibleError, InputError, suggestion
-from ..runtime.tables import Table
-from ..symbolic.domain import Domain
-from .core.built_in import BuiltInProblem
-from .core.fields import Amount, Name, Positive, Record, Share, Whole, check_names
-from .core.problem import Evaluation, Policy
-from .generated import safety_stock as generated
-from .generated.safety_stock import Prices
-from .laws.demand import Normal
+from ...errors import InfeasibleError, InputError, suggestion
+from ...symbolic.domain import Domain
+from ..core.assumptions import Assumptions, Constraint
+from ..core.built_in import BuiltInProblem
+from ..core.fields import Amount, Name, Positive, Record, Share, Whole, check_names
+from ..core.formula import Shortfall
+from ..core.problem import Evaluation, Policy
+from ..generated import safety_stock as generated
+from ..generated.safety_stock import Prices
+from ..laws.demand import Normal
 
 if TYPE_CHECKING:
-    from ..symbolic.formulation import Formulation
+    from ...symbolic.formulation import Formulation
 
 Array = Any
 LARGEST_STOCK_COST = 1e100
 MAX_STAGES, MAX_ARCS, MAX_TIME, MAX_DEFINED = 3000, 30_000, 5000, 40
+
+
+ASSUMED = Assumptions(
+    measures=("on_hand",),
+    keys=("holding_cost",),
+    constraints={
+        "promise": Constraint(
+            "promised * service_times <= max_service_time", "{stage} may quote at most {max_service_time:g}"
+        )
+    },
+)
 
 
 class Stage(Record):
@@ -92,6 +104,7 @@ class SafetyStock(BuiltInProblem):
     cycle_service: Share | None = Field(default=None, description="in place of z: the chance that demand is covered")
 
     generated: ClassVar[ModuleType] = generated
+    assumed: ClassVar[Assumptions] = ASSUMED
     example: ClassVar[Mapping[str, Any]] = dict(arcs=[{"from": "plant", "to": "shop"}], cycle_service=0.95)
 
     @cached_property
@@ -154,12 +167,13 @@ class SafetyStock(BuiltInProblem):
         network, domain, longest = self.network, self.domains["service_times"], [0] * len(self.stages)
         for at in network.order:
             passed = max((longest[up] for up in network.suppliers[at]), default=0) + network.lead_time[at]
-            longest[at] = int(min(max(passed, domain.low), domain.high, self._promise(self.stages[at])))
+            longest[at] = int(min(max(passed, domain.low), self.most_quoted[at]))
         return longest
 
     @cached_property
     def most_quoted(self) -> list[float]:
-        return [min(self.domains["service_times"].high, self._promise(stage)) for stage in self.stages]
+        promises = np.where(self._columns["promised"], self._columns["max_service_time"], MAX_TIME + 1)
+        return np.minimum(promises, self.domains["service_times"].high).tolist()
 
     @cached_property
     def longest_allowed(self) -> list[int]:
@@ -175,10 +189,6 @@ class SafetyStock(BuiltInProblem):
         """The most time that each stage may have to hold stock for."""
         inbound = (max(map(self.longest.__getitem__, suppliers), default=0) for suppliers in self.network.suppliers)
         return [time + lead_time for time, lead_time in zip(inbound, self.network.lead_time, strict=True)]
-
-    @staticmethod
-    def _promise(stage: Stage) -> float:
-        return stage.max_service_time if stage.max_service_time is not None else 0 if stage.demand else MAX_TIME + 1
 
     def check_options(self) -> None:
         check_names("stages", [stage.name for stage in self.stages])
@@ -212,72 +222,34 @@ class SafetyStock(BuiltInProblem):
         return {"covered_times": times.tolist(), "safety_stock": (self.network.spread * np.sqrt(times)).tolist()}
 
     def measure(self, policy: Policy) -> Evaluation:
-        on_hand = np.array(self.details(policy)["safety_stock"])
-        costs = generated.costs(holding_cost=self.network.holding_cost, on_hand=on_hand)
-        return Evaluation({name: float(cost.sum()) for name, cost in costs.items()}, {})
-
-    def breach(self, policy: Policy, evaluation: Evaluation) -> str | None:
-        for stage, quoted in zip(self.stages, policy["service_times"], strict=True):
-            if quoted > self._promise(stage):
-                return f"{stage.name} may quote at most {self._promise(stage)}"
-        return super().breach(policy, evaluation) if self.fix or self.bounds else None
-
-    def breakdown(self, policy: Policy) -> Table:
-        times, stocks = self.details(policy).values()
-        costs = (self.prices.on_hand * stocks).tolist()
-        rows = zip((stage.name for stage in self.stages), policy["service_times"], times, stocks, costs, strict=True)
-        return Table("By stage", ("stage", "service_time", "covered_time", "safety_stock", "cost"), tuple(rows))
-
-    def sentence(self, policy: Policy) -> str:
-        holding = np.count_nonzero(self.details(policy)["safety_stock"])
-        return f"Hold safety stock at {holding} of the {len(self.stages)} stages."
+        quoted = np.array(policy["service_times"])
+        on_hand = self.network.spread * np.sqrt(self.covered_times(policy["service_times"]))
+        return self._evaluation(self._columns | {"service_times": quoted, "on_hand": on_hand}, {})
 
     @property
-    def beyond_definition(self) -> str | None:
-        return "it has too many stages to write out" if len(self.stages) > MAX_DEFINED else None
+    def shortfall(self) -> Shortfall | None:
+        return Shortfall("it has too many stages to write out") if len(self.stages) > MAX_DEFINED else None
+
+    @cached_property
+    def _columns(self) -> dict[str, Array]:
+        """By stage. One with customers has `promised` them a service time, and so has one that states its own."""
+        promised = [stage.max_service_time is not None or bool(stage.demand) for stage in self.stages]
+        return {name: np.array(getattr(self.network, name)) for name in ("lead_time", "holding_cost", "spread")} | {
+            "promised": np.array(promised, dtype=int),
+            "max_service_time": np.array([stage.max_service_time or 0 for stage in self.stages]),
+            "stage": np.array([stage.name for stage in self.stages], dtype=object),
+        }
 
     def parameter_values(self) -> Mapping[str, Any]:
-        return {name: np.array(getattr(self.network, name)) for name in ("lead_time", "holding_cost", "spread")}
+        """A row of `supplier` lists a stage's suppliers, and repeats them until it is as long as the others."""
+        suppliers = self.network.suppliers
+        width = max(1, *map(len, suppliers))
+        return {name: column for name, column in self._columns.items() if name != "stage"} | {
+            "supplier": np.array([np.resize(list(row) or [0], width) for row in suppliers]),
+            "is_supplied": np.array([bool(row) for row in suppliers], dtype=int),
+        }
 
     def formulation(self) -> "Formulation":
-        from sympy import Add, IndexedBase, Max, Symbol, sqrt
+        from .definition import formulation
 
-        from ..symbolic.formulation import Formulation
-
-        shape = (len(self.stages),)
-        quoted = IndexedBase("service_times", shape=shape, integer=True, nonnegative=True)
-        lead, holding, spread = (IndexedBase(name, shape=shape, nonnegative=True) for name in self.parameter_values())
-        where = {}
-        for at, suppliers in enumerate(self.network.suppliers):
-            inbound = Max(*(quoted[up] for up in suppliers), evaluate=len(suppliers) == 1) if suppliers else 0
-            where[Symbol(f"tau_{at}", nonnegative=True)] = Max(inbound + lead[at] - quoted[at], 0, evaluate=False)
-        return Formulation(
-            [quoted],
-            {"holding": Add(*(_holding(holding[at], spread[at] * sqrt(time)) for at, time in enumerate(where)))},
-            [
-                quoted[at] <= self._promise(stage)
-                for at, stage in enumerate(self.stages)
-                if self._promise(stage) <= MAX_TIME
-            ],
-            letters={quoted: "S", lead: "T", holding: "h", spread: "v"},
-            where=where,
-            assumptions=[
-                "Demand over a time τ never passes its mean by more than v·√τ, where v² adds up (u·z·σ)² over the "
-                "stages with customers, and u is this stage's units in one sold there.",
-                "Each stage delivers within its service time S, and takes T once all its suppliers have delivered.",
-            ],
-        )
-
-
-def _holding(holding_cost: Any, on_hand: Any) -> Any:
-    """The cost of one stage's safety stock."""
-    return holding_cost * on_hand
-
-
-def numeric_code() -> dict[str, Any]:
-    from sympy import symbols
-
-    from ..symbolic.averages import priced
-
-    holding_cost, on_hand = symbols("holding_cost on_hand", nonnegative=True)
-    return priced({"holding": _holding(holding_cost, on_hand)}, [on_hand], {"holding_cost"}, arrays=True)
+        return formulation(self)

@@ -1,0 +1,201 @@
+"""Reading a built-in model's numeric code off its definition, and checking that against its `Assumptions`.
+
+Indices are dropped, so that a term for one item and period serves for arrays of them. The generated module gets:
+
+| Name | Is |
+|---|---|
+| `costs` | each term, as a function of the keys and the measures |
+| `prices` | the cost coefficient of each measure |
+| a constraint's name | its left and right sides |
+| `CHANGED_FORM` | how the definition differs from the assumptions, or None |
+"""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import sympy
+from sympy.core.function import AppliedUndef
+
+from ...symbolic.codegen import ArrayTerms, Entry, Record
+from ...symbolic.formulation import Expr, Formulation, free_names
+from .assumptions import Assumptions
+from .built_in import BuiltInProblem
+from .templates import example_of
+
+Sides = tuple[Expr, Expr]
+
+
+class Reading:
+    """One problem's definition, without indices. `zeros` sets to 0 each key or measure that is 0 in this problem."""
+
+    def __init__(self, problem: BuiltInProblem) -> None:
+        self.problem = problem
+        self.definition: Formulation = problem.formulation()
+        self.sizes = {size for decision in self.definition.decisions for size in getattr(decision, "shape", ())}
+        self.terms = [
+            {name: sympy.expand(self.summand(sympy.S(term))) for name, term in case.costs.items()}
+            for case in self.definition.all_cases()
+        ]
+        self.constraints = [each for each in self.definition.constraints if each is not sympy.true]
+        values = problem.parameter_values()
+        self.zeros = {name for name in (*values, *problem.assumed.keys) if not np.any(values.get(name, 0))}
+        self.zeros |= {_name(name) for name, value in self.definition.where.items() if value == 0}
+
+    def at_zeros(self, expression: Expr) -> Expr:
+        zeros = {symbol: 0 for symbol in expression.free_symbols if getattr(symbol, "name", None) in self.zeros}
+        return sympy.expand(expression.subs(zeros))
+
+    def spans_all(self, index: Expr) -> bool:
+        """Whether an index runs over all the items, periods or stages."""
+        return isinstance(index, sympy.Idx) and index.lower == 0 and index.upper + 1 in self.sizes
+
+    def without_indices(self, expression: Expr) -> Expr:
+        """One particular member, such as the first period's, keeps its index. So it matches no assumption."""
+        plain = {}
+        for member in expression.atoms(sympy.Symbol, sympy.Indexed, AppliedUndef):
+            indices = member.indices if isinstance(member, sympy.Indexed) else member.args
+            if all(map(self.spans_all, indices)):
+                name = _name(member)
+                nonnegative = member.is_nonnegative or name in self.problem.assumed.measures
+                plain[member] = sympy.Symbol(name, nonnegative=True) if nonnegative else sympy.Symbol(name, real=True)
+            else:
+                plain[member] = sympy.Symbol(str(member))
+        return expression.xreplace(plain)
+
+    def summand(self, term: Expr) -> Expr:
+        """A term for one item and period, if it is a sum over all of them."""
+        parts = []
+        for part in sympy.Add.make_args(term):
+            factor, total = part.as_independent(sympy.Sum, as_Add=False)
+            is_complete = isinstance(total, sympy.Sum) and self._is_complete(total)
+            parts.append(factor * total.function if is_complete else part)
+        return self.without_indices(sympy.Add(*parts))
+
+    def _is_complete(self, total: Expr) -> bool:
+        """Whether each index runs from end to end, and every part of the summand varies with it."""
+        parts = sympy.Add.make_args(sympy.expand(total.function))
+        return all(
+            self.spans_all(index)
+            and (low, high) == (index.lower, index.upper)
+            and all(index in free_names(part) for part in parts)
+            for index, low, high in total.limits
+        )
+
+    def sides(self, condition: Expr, summed: bool = False) -> Sides | None:
+        """The smaller side of an inequality and then the larger, or None if it is of another kind."""
+        if not isinstance(condition, sympy.Le | sympy.Ge):
+            return None
+        if not summed:
+            return self.without_indices(condition.lts), self.without_indices(condition.gts)
+        if sum(isinstance(name, sympy.Idx) for name in free_names(condition.lts)) != 1:
+            return None
+        return self.summand(condition.lts), self.without_indices(condition.gts)
+
+    def states(self, sides: Sides | None, formula: str) -> bool:
+        return sides is not None and _same(map(self.at_zeros, sides), map(self.at_zeros, _parsed(formula)))
+
+
+def numeric_code(model: type[BuiltInProblem]) -> dict[str, Entry]:
+    example = example_of(model.model_fields["model"].default)
+    readings = [Reading(model(**{**example, **sample})) for sample in model.assumed.samples]
+    terms = _terms_of_all(readings)
+    measures = [sympy.Symbol(name, nonnegative=True) for name in model.assumed.measures]
+    total = sympy.Add(*terms.values())
+    prices = {measure.name: sympy.expand(total.diff(measure)) for measure in measures}
+    constraints = _constraints_of_all(readings)
+    change = next(_differences(model.assumed, readings, terms, prices), None)
+    change = change or next((f"no sample has {name}" for name in model.assumed.constraints.keys() - constraints), None)
+    if change:  # No method reads these coefficients. They only say how far some definitions are written out.
+        rough = {name: _rough(price, model.assumed.keys) for name, price in prices.items()}
+        return {"CHANGED_FORM": change, "prices": Record("Prices", rough, arrays=True)}
+    arrays = any(term.has(sympy.Sum) for term in readings[0].definition.costs.values())
+    code = ArrayTerms if arrays else dict
+    return {
+        "CHANGED_FORM": None,
+        "costs": code(terms),
+        "prices": Record("Prices", prices, arrays),
+        **{name: code(zip(("left", "right"), sides, strict=True)) for name, sides in constraints.items()},
+    }
+
+
+def _terms_of_all(readings: Sequence[Reading]) -> dict[str, Expr]:
+    """Each term with every part that any sample gives it."""
+    parts: dict[str, set[Expr]] = {}
+    for terms in (terms for reading in readings for terms in reading.terms):
+        for name, term in terms.items():
+            parts.setdefault(name, set()).update(sympy.Add.make_args(term))
+    return {name: sympy.Add(*term_parts) for name, term_parts in parts.items()}
+
+
+def _constraints_of_all(readings: Sequence[Reading]) -> dict[str, Sides]:
+    """Each assumed constraint as the definition states it, from a sample that leaves no part of it out."""
+    found = {}
+    for reading in readings:
+        for (name, assumed), condition in zip(reading.problem.constraints.items(), reading.constraints, strict=False):
+            sides = reading.sides(condition, assumed.summed)
+            if sides and _same(sides, _parsed(assumed.formula)):
+                found.setdefault(name, sides)
+    return found
+
+
+def _differences(
+    assumed: Assumptions, readings: Sequence[Reading], terms: Mapping[str, Expr], prices: Mapping[str, Expr]
+) -> Iterator[str]:
+    for name, price in prices.items():
+        if others := sorted(str(symbol) for symbol in price.free_symbols if str(symbol) not in assumed.keys):
+            yield f"the coefficient of {name} depends on {others[0]}"
+        if not (price.is_nonnegative or name in assumed.signed):
+            yield f"the coefficient of {name} may be negative"
+    linear = sympy.Add(*(price * sympy.Symbol(name, nonnegative=True) for name, price in prices.items()))
+    if sympy.expand(sympy.Add(*terms.values()) - linear) != 0:
+        yield "a term is not a coefficient times a performance measure"
+    for reading in readings:
+        for own in reading.terms:
+            for name, term in terms.items():
+                if reading.at_zeros(term - own.get(name, 0)) != 0:
+                    yield f"the term {name} varies with the options or the case"
+        yield from _differences_in_constraints(reading)
+
+
+def _differences_in_constraints(reading: Reading) -> Iterator[str]:
+    unmatched = list(reading.constraints)
+    for name, assumed in reading.problem.constraints.items():
+        if unmatched and reading.states(reading.sides(unmatched[0], assumed.summed), assumed.formula):
+            del unmatched[0]
+        else:
+            yield f"the constraint {name} is not {assumed.formula}"
+    for condition in unmatched:
+        yield f"it has the further constraint {condition}"
+    for case in reading.definition.cases:
+        conditions = [reading.sides(each) for each in case.conditions if each is not sympy.true]
+        formulas = reading.problem.assumed.cases.get(case.name, ())
+        if len(conditions) != len(formulas) or not all(map(reading.states, conditions, formulas)):
+            yield f"the conditions of case {case.name} are not {' and '.join(formulas)}"
+
+
+def _name(symbol: Any) -> str:
+    """A measure that derivations write out has an underscore before its name."""
+    return getattr(symbol, "base", symbol).name.removeprefix("_")
+
+
+def _parsed(formula: str) -> Sides:
+    left, right = formula.split(" <= ")
+    return sympy.parse_expr(left), sympy.parse_expr(right)
+
+
+def _same(first: Any, second: Any) -> bool:
+    """Whether two pairs of sides are equal, whatever their symbols' assumptions."""
+    for one, other in zip(first, second, strict=True):
+        difference = sympy.S(one) - other
+        plain = {symbol: sympy.Symbol(str(symbol)) for symbol in difference.free_symbols}
+        if sympy.expand(difference.xreplace(plain)) != 0:
+            return False
+    return True
+
+
+def _rough(price: Expr, keys: Collection[str]) -> Expr:
+    """A coefficient where all but the keys are 1. It is 1 itself if that leaves nothing, or no plain formula."""
+    price = price.subs({symbol: 1 for symbol in price.free_symbols if str(symbol) not in keys})
+    is_plain = all(part.is_Atom or part.is_Add or part.is_Mul for part in sympy.preorder_traversal(price))
+    return price if is_plain and price.free_symbols else sympy.S.One

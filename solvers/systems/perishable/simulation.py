@@ -1,3 +1,0 @@
-"""That of any process."""
-
-from ...processes.simulation import replicate as replicate

@@ -1,3 +1,0 @@
-"""That of any process."""
-
-from ...processes.search import solve as solve
