@@ -7,13 +7,16 @@ from collections.abc import Iterable
 from typing import Any
 
 from ..errors import InputError
-from .words import currency_pattern, grouping_marks
+from .entries import File, Place
+from .meanings import meanings
+from .words import currency_pattern, folded, grouping_marks
 
 # Marks a cell that holds something other than a number. A blank one is NaN.
 INVALID = -math.inf
 
-# Boxes, cases and dozens are left out, as they would need a factor.
-_PIECES = re.compile(r"(?<=[\d\s])(?:pcs?|pce|pieces?|ea|each|units?|stk?|stück|nos|kgs?|lbs?|l|ltr|m)\.?$", re.I)
+# A cell may end in one of these units. The others would need a factor.
+_PLAIN_UNITS = ("piece", "kg", "lb", "litre", "metre")
+_LAST_WORD = re.compile(r"(?<=[\d\s])([^\W\d_]+)\.?$")
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _PLAIN = re.compile(r"[\d.,+-]*")
 _NOTHING = {"", "-", "–", "—"}
@@ -32,6 +35,13 @@ def _bare(text: str) -> str:
     if _PLAIN.fullmatch(text):
         return text
     return re.sub(rf"[\s'_{grouping_marks()}]", "", currency_pattern().sub("", text))
+
+
+def _without_unit(text: str) -> str:
+    found = _LAST_WORD.search(text)
+    if found and meanings(Place.AFTER_COUNT, "unit").get(folded(found[1])) in _PLAIN_UNITS:
+        return text[: found.start()]
+    return text
 
 
 def decimal_mark(cells: Iterable[Any], delimiter: str | None, stated: str | None = None) -> str:
@@ -70,7 +80,7 @@ def number(cell: Any, mark: str) -> float:
             return INVALID
     if mark == "." and cell.replace(".", "", 1).isdecimal():
         return float(cell)
-    text = _bare(_PIECES.sub("", cell.translate(_FULL_WIDTH))).replace("−", "-")
+    text = _bare(_without_unit(cell.translate(_FULL_WIDTH))).replace("−", "-")
     if text in _NOTHING or text.lower() in _MISSING:
         return math.nan
     sign = -1 if text.startswith(("-", "(")) or text.endswith("-") else 1
@@ -87,9 +97,5 @@ def number(cell: Any, mark: str) -> float:
 
 def truth(cell: Any, mark: str) -> float:
     """Yes and no as 1 and 0. A number, such as the stock on the shelf, stays as it is."""
-    word = str(cell).lower()
-    if word in ("true", "yes", "y", "t", "x", "in stock", "in", "wahr", "ja"):
-        return 1.0
-    return (
-        0.0 if word in ("false", "no", "n", "f", "out of stock", "out", "oos", "falsch", "nein") else number(cell, mark)
-    )
+    answer = meanings(Place.ANSWER, "answer", File.DRIVERS).get(folded(str(cell)))
+    return number(cell, mark) if answer is None else float(answer == "yes")

@@ -1,4 +1,4 @@
-"""Words that any table may hold: the labels of totals, and currencies. Babel supplies what differs by country."""
+"""Splitting text into words, and finding totals and currencies in it. Babel supplies what differs by country."""
 
 import re
 import unicodedata
@@ -39,12 +39,18 @@ TOTAL_ALONE = re.compile(rf"(grand |sub-? ?)?({_TOTALS}|sum)\W*", re.I)
 SIGNS = "€$£¥₹₽₺₩₴"
 
 
+def folded(text: str) -> str:
+    """In lower case and without accents."""
+    if text.isascii():
+        return text.lower()
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+
+
 def words_of(cell: Any) -> list[str]:
-    """In lower case and without accents. A capital within a word starts a new one."""
-    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text_of(cell)[:200]).casefold()
-    if not text.isascii():
-        text = "".join(letter for letter in unicodedata.normalize("NFKD", text) if not unicodedata.combining(letter))
-    return re.findall(r"[^\W_]+", text)
+    """Each word is folded. A capital within a word starts a new one."""
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text_of(cell)[:200])
+    return re.findall(r"[^\W_]+", folded(text))
 
 
 @cache

@@ -7,14 +7,17 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import InputError
+from ...sheets.entries import File, Place
 from ...sheets.grid import text_of
+from ...sheets.meanings import meanings
 from ...sheets.numbers import INVALID, decimal_mark, number
 from ...sheets.sources import sheets
 from ...sheets.words import TOTAL_ALONE
 from .fields import as_lists
 
-_KEYS = {"item": "name", "sku": "name", "stage": "name", "demand_rate": "demand", "sd": "demand_sd"}
 _TEXT = ("name", "from", "to")
+# 'Holding cost per 100' has a digit, but is no period.
+_MULTIPLE = re.compile(r"_per_(100+|1_000)(_|$)")
 MAX_ROWS = 50_000
 
 
@@ -62,8 +65,8 @@ def _without_totals(records: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
 
 def _key(cell: Any) -> str:
-    name = "_".join(re.findall(r"[^\W_]+", text_of(cell).lower()))
-    return _KEYS.get(name, name)
+    words = re.findall(r"[^\W_]+", text_of(cell).lower())
+    return meanings(Place.NAME, "role", File.PROBLEM).get(" ".join(words), "_".join(words))
 
 
 def _record(header: list[str], row: list[Any], mark: str, line: int) -> dict[str, Any]:
@@ -77,7 +80,7 @@ def _record(header: list[str], row: list[Any], mark: str, line: int) -> dict[str
             raise InputError(
                 f"row {line}: '{text_of(cell)[:40]}' " + (f"under {name} is not a number" if name else "has no heading")
             )
-        elif re.search(r"\d", name):
+        elif re.search(r"\d", name) and not _MULTIPLE.search(name):
             periods[name] = 0 if math.isnan(value) else value
         elif not math.isnan(value):
             record[name] = value

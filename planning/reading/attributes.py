@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -10,14 +9,16 @@ import numpy as np
 from ...errors import InputError
 from ...models.core.fields import LARGEST
 from ...models.laws.pmf import Array
+from ...sheets.entries import File, Place
+from ...sheets.meanings import meanings
 from ...sheets.numbers import INVALID, number
 from ...sheets.words import words_of
 from ..core.settings import AIMS, DAYS, flag, per_year
-from .measures import check_currency, counts, per_unit
-from .names import COUNT_ROLES
+from .heading_checks import check_heading, is_count
+from .measures import check_currency, counts, own_pack_sizes, per_unit
+from .names import COUNT_ROLES, RATE_ROLES, SUM_ROLES, TIME_ROLES
 from .questions import Reading
 from .table import SourceTable
-from .vocabulary import NO, TIME_WORDS, WORKING, YES
 
 WEEK_TO_WORK = 7 / 5
 _TIMED = re.compile(r"([\d.,\s]{1,20})(\D{1,30})")
@@ -27,21 +28,22 @@ HOURS_A_DAY = 24
 def in_days(cell: Any, mark: str) -> float:
     """A time that carries its own unit, such as '2 weeks'. Any other cell is NaN."""
     found = _TIMED.fullmatch(cell) if isinstance(cell, str) else None
-    words = set(words_of(found[2])) if found else set()
-    units = {
-        TIME_WORDS.get(word, "month" if word == "m" else "")
-        for word in words - {"calendar"} - (WORKING - {*TIME_WORDS})
-    }
-    if not found or len(units) != 1 or (unit := units.pop()) not in (*DAYS, "hour"):
+    if not found:
         return math.nan
-    return number(found[1], mark) * _length(unit, words)
+    times, kinds_of_day = meanings(Place.AFTER_TIME, "time"), meanings(Place.AFTER_TIME, "days")
+    words = words_of(found[2])
+    units = {times.get(word, "") for word in words if word not in kinds_of_day}
+    working = "working day" in units or "working" in map(kinds_of_day.get, words)
+    if len(units) != 1 or (unit := units.pop().removeprefix("working ")) not in (*DAYS, "hour"):
+        return math.nan
+    return number(found[1], mark) * _length(unit, working)
 
 
-def _length(unit: str, words: Collection[str]) -> float:
+def _length(unit: str, working: bool) -> float:
     """The days in one such unit."""
     if unit == "hour":
-        return math.nan if WORKING & set(words) else 1 / HOURS_A_DAY
-    return DAYS[unit] * (WEEK_TO_WORK if unit == "day" and WORKING & set(words) else 1)
+        return math.nan if working else 1 / HOURS_A_DAY
+    return DAYS[unit] * (WEEK_TO_WORK if unit == "day" and working else 1)
 
 
 def _as_share(figures: Array, headed_percent: bool = False) -> Array:
@@ -82,21 +84,21 @@ class Attributes:
         """A column that only informs, so that an unusable cell is as good as blank."""
         values = np.full(self.count, math.nan)
         for table, rows in self.holding(role):
-            heading = table.parsed(role)
-            if not (heading.time or heading.currency or heading.measure in ("money", "pallet")):
+            if is_count(table.parsed(role)):
                 values = np.where(np.isnan(values) & (rows >= 0), counts(table, role)[rows], values)
         return np.where(values == INVALID, math.nan, values)
 
     def is_discontinued(self) -> Array:
         """By a column that says so, or that says whether an item is active. A blank is an item in use."""
         stopped = np.zeros(self.count, dtype=bool)
-        for role, stops, goes_on in (("discontinued", YES, NO), ("active", NO, YES)):
+        known = meanings(Place.ANSWER, "answer", File.ITEMS)
+        for role, stops in (("discontinued", "yes"), ("active", "no")):
             if (texts := self.texts(role)) is not None:
                 plain = {text: " ".join(words_of(text)) for text in set(texts)}
-                words = np.array([plain[text] for text in texts])
-                stopped |= np.isin(words, [*stops, "discontinued", "inactive"])
-                known = np.isin(words, [*stops, *goes_on, "discontinued", "inactive", "active", ""])
-                self.refuse(~known, f"its '{role}' is neither yes nor no")
+                answer_of = {text: known.get(words, "unknown") if words else "" for text, words in plain.items()}
+                answers = np.array([answer_of[text] for text in texts])
+                stopped |= np.isin(answers, [stops, "discontinued"])
+                self.refuse(answers == "unknown", f"its '{role}' is neither yes nor no")
         return stopped
 
     def side_texts(self, role: str) -> Array | None:
@@ -123,29 +125,31 @@ class Attributes:
 
     def _cells(self, table: SourceTable, role: str) -> Array:
         """Counts come in single units, times in days, and holding costs by the year."""
-        if role in COUNT_ROLES:
+        if role in (*COUNT_ROLES, *RATE_ROLES):
             return counts(table, role)
         if role == "price":
             return per_unit(table, role)
-        if role in ("lead time", "shelf life", "order cycle"):
+        if role == "holding cost":
+            return per_unit(table, role) * self._times_a_year(table.unit(role))
+        if role == "pack size":
+            return own_pack_sizes(table)
+        check_heading(table, role)
+        if role in TIME_ROLES:
             return self._times(table, role)
-        unit = table.unit(role)
-        if role in ("holding cost", "holding rate"):
-            yearly = per_year(self.period if unit == "period" else unit if unit in DAYS else "year")
-            if role == "holding cost":
-                return per_unit(table, role) * yearly
-            return _as_share(table.numbers(role), "%" in table.heading(role)) * yearly
-        if role in ("order cost", "minimum order value", "freight", "free freight from"):
+        if role == "holding rate":
+            return _as_share(table.numbers(role), table.parsed(role).percent) * self._times_a_year(table.unit(role))
+        if role in SUM_ROLES:
             check_currency(table, role)
-        if role in ("demand rate", "demand sd"):
-            return table.numbers(role) * table.parsed(role).multiple
         return table.numbers(role)
+
+    def _times_a_year(self, unit: str | None) -> float:
+        return per_year(self.period if unit == "period" else unit if unit in DAYS else "year")
 
     def _times(self, table: SourceTable, role: str) -> Array:
         cells, timed, unit = table.numbers(role), table.numbers(role, in_days), table.unit(role)
-        words, settings = words_of(table.heading(role)), self.settings
-        if unit == "hour" or (WORKING & set(words) and unit in (None, "day")):
-            length = _length(unit or "day", words)
+        working, settings = table.parsed(role).working, self.settings
+        if unit == "hour" or (working and unit in (None, "day")):
+            length = _length(unit or "day", working)
             return np.where(np.isnan(timed), cells * length if length > 0 else INVALID, timed)
         # Beside a default lead time the option is that default's unit, and does not overrule a heading.
         overrules = role == "lead time" and settings.lead_time is None

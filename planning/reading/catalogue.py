@@ -12,6 +12,7 @@ import numpy as np
 from ...errors import InputError, suggestion
 from ...models.laws.pmf import Array
 from ...runtime.files import PathLike
+from ...sheets.entries import File
 from ..core.calendar import Calendar
 from ..core.catalogue import Catalogue
 from ..core.market import Market
@@ -22,7 +23,7 @@ from .gaps import known_periods
 from .grain import ITEMS, OFFERS, STOCK, Grain
 from .keys import Keys
 from .market import Buying, holds_offers, listed_offers, read_offers
-from .names import ITEM_ROLES, KEY_ROLES, SALE_ROLES, rank
+from .names import KEY_ROLES, SALE_ROLES, rank, roles_in, topics
 from .questions import Reading
 from .sales import demand_in_rows
 from .stock_rows import combine, stock_role
@@ -56,7 +57,7 @@ def read_catalogue(
     sources: Sources, reading: Reading, ordering: bool = False
 ) -> tuple[Catalogue, Attributes, Market | None]:
     """What the files leave open is asked of `reading`, which the caller closes."""
-    roles = tuple(role for role in ITEM_ROLES if ordering or role not in STOCK_ROLES)
+    roles = tuple(role for role in roles_in(File.ITEMS) if ordering or role not in STOCK_ROLES)
     place, alone = len(reading.notes), sources.demand is None
     with reading.of(sources.table) as source:
         wanted = (*roles, *SALE_ROLES[2:]) if alone else roles
@@ -180,7 +181,10 @@ def _joined(master: SourceTable, keys: Keys, grain: Grain) -> Array:
 
 
 def _take_quantity_as_stock(stock: SourceTable) -> None:
-    columns = [column for column in stock.unused() if rank(stock.layout.heading(column), "quantity") is not None]
+    headings = {column: stock.layout.heading(column) for column in stock.unused()}
+    counts = [column for column, heading in headings.items() if rank(heading, "quantity") is not None]
+    # What was sold or is to be ordered is no stock.
+    columns = [column for column in counts if "moved" not in topics(headings[column])]
     if not columns and not stock.reading.settings.backtest and stock.roles.keys() <= set(KEY_ROLES):
         unused = ", ".join(repr(stock.layout.heading(column)[:30]) for column in stock.unused()[:12])
         question = f"has no column of stock on hand; name it with --column 'on hand=HEADER', from {unused}"
@@ -206,11 +210,16 @@ def _rates(attributes: Attributes) -> tuple[Calendar, Array, Array]:
     if period is None or period not in DAYS:
         reading.ask("does not say what time the demand rate covers; give --period", "--period", "UNIT")
         period = "week"
-    periods = per_year(period) / per_year(unit) if unit in DAYS else 1
-    rate, sd = attributes.get("demand rate") / periods, attributes.get("demand sd") / math.sqrt(periods)
+    sd_unit = next((table.unit("demand sd") for table, _ in attributes.holding("demand sd")), None) or unit
+    rate = attributes.get("demand rate") / _periods_in(unit, period)
+    sd = attributes.get("demand sd") / math.sqrt(_periods_in(sd_unit, period))
     attributes.refuse(np.isnan(rate), "no demand rate")
     reading.notes.append(f"Demand is given as a rate; it is planned per {period}, as Poisson where it has no sd.")
     return Calendar(period), rate, sd
+
+
+def _periods_in(unit: str | None, period: str) -> float:
+    return per_year(period) / per_year(unit) if unit in DAYS else 1
 
 
 def _groups(keys: Keys, tables: list[tuple[SourceTable, Array]]) -> Array:

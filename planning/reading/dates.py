@@ -6,21 +6,16 @@ from datetime import date, datetime, timedelta
 from itertools import pairwise
 from typing import Any
 
-from babel.dates import get_month_names
-
+from ...sheets.entries import Place
 from ...sheets.grid import text_of
-from ...sheets.words import LANGUAGES
+from ...sheets.meanings import meanings
+from ...sheets.words import folded
 
-# Short forms that spreadsheets write, and the Unicode locale data do not list.
-MONTHS = {"mrz": 3, "sept": 9} | {
-    name.lower().rstrip("."): number
-    for language in LANGUAGES
-    for width in ("wide", "abbreviated")
-    for context in ("format", "stand-alone")
-    for number, name in get_month_names(width, context, language).items()
-}
+MONTHS = {name: int(number) for name, number in meanings(Place.PERIOD, "month").items()}
 _CLOCK = re.compile(r"[t ,]+\d{1,2}:\d{2}.*$")
-_IGNORED = re.compile(r"mon|tue|wed|thu|fri|sat|sun|st$|nd$|rd$|th$|of$|de$|w$|we$|wc$|week|wk|ending|demand|sales|qty")
+# How a date may be spelt out, as in 'week ending Sunday 3rd of March', and the words of a heading around it.
+_SPELLING = r"mon|tue|wed|thu|fri|sat|sun|st$|nd$|rd$|th$|of$|de$|w$|we$|wc$|week|wk|ending"
+_IGNORED = re.compile("|".join([_SPELLING, *meanings(Place.PERIOD, "filler")]))
 # Spreadsheets count days from here.
 _EPOCH = date(1899, 12, 30)
 
@@ -33,7 +28,7 @@ def date_of(cell: Any, day_first: bool) -> date | None:
     """A month alone stands for its first day."""
     if isinstance(cell, date):
         return cell.date() if isinstance(cell, datetime) else cell
-    text = _CLOCK.sub("", text_of(cell)[:80].lower())
+    text = _CLOCK.sub("", folded(text_of(cell)[:80]))
     if re.fullmatch(r"[2-7]\d{4}(\.\d+)?", text):
         return _EPOCH + timedelta(float(text))
     numbers, words = re.findall(r"\d+", text), re.findall(r"[^\W\d_]+", text)

@@ -8,11 +8,10 @@ import numpy as np
 
 from ...sheets.grid import BLANK, Grid, text_of
 from ...sheets.numbers import number
-from ...sheets.words import TOTAL, words_of
+from ...sheets.words import TOTAL, folded
 from .dates import MONTHS, date_of
-from .names import HINTED, KEY_ROLES, TEXT_ROLES, names_of, rank
+from .names import HINTED, KEY_ROLES, STAND_INS, TEXT_ROLES, named_as, rank
 from .periods import YEAR, label_of
-from .vocabulary import TIME_WORDS, VAGUE
 
 SEARCHED_ROWS, MAX_HEADER_ROWS = 60, 10
 # A pivot table may stack years and quarters above its months.
@@ -34,12 +33,6 @@ class Layout(NamedTuple):
     def heading(self, column: int) -> str:
         return text_of(self.headers[column][0]) if self.headers[column] else ""
 
-    def unit(self, column: int) -> str | None:
-        """The one unit of time that a column's header names, if it does."""
-        words = [word for cell in self.headers[column] for word in words_of(cell)]
-        units = {TIME_WORDS[word] for word in words if word in TIME_WORDS}
-        return units.pop() if len(units) == 1 else None
-
 
 def find_layout(grid: Grid, roles: Sequence[str], chosen: Mapping[str, str], key: str = "item") -> Layout | None:
     """The row that names the most roles, `key` among them, is the header."""
@@ -53,9 +46,8 @@ def find_layout(grid: Grid, roles: Sequence[str], chosen: Mapping[str, str], key
 
     top = max((index for index, found in enumerate(matches) if key in found), key=merit, default=None)
     named = top is not None and matches[top][key][0][0] < HINTED
-    if key == "item" and not (
-        top is not None and named and names_of(text_of(rows[top][matches[top][key][0][1]]))[0] not in VAGUE
-    ):
+    coded = top is not None and named and named_as(text_of(rows[top][matches[top][key][0][1]])) not in STAND_INS["item"]
+    if key == "item" and not coded:
         if turned := _turned(grid, rows):
             return find_layout(turned, KEY_ROLES, {})
         corner = next((index for index, row in enumerate(rows[:-1]) if _has_blank_corner(row)), None)
@@ -151,5 +143,5 @@ def _turned(grid: Grid, rows: list[list[Any]]) -> Grid | None:
 
 def _is_plainly_dated(cell: Any) -> bool:
     """Not by a spelling that an item code could have too."""
-    text = text_of(cell).lower()
+    text = folded(text_of(cell))
     return text in MONTHS or (not text.isdigit() and bool(date_of(cell, True) or date_of(cell, False)))

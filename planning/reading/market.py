@@ -8,12 +8,13 @@ import numpy as np
 
 from ...errors import InputError
 from ...models.laws.pmf import Array
+from ...sheets.entries import File
 from ..core.catalogue import Catalogue
 from ..core.market import Market, Offers, Terms
 from ..core.settings import DAYS
 from .attributes import Attributes
 from .keys import Keys, as_seen
-from .names import KEY_ROLES, TERM_ROLES
+from .names import TERM_ROLES, roles_in
 from .questions import Reading
 from .table import SourceTable
 
@@ -66,7 +67,7 @@ def _refuse_faults(table: SourceTable, own: Attributes) -> None:
 
 def read_offers(source: Any, reading: Reading) -> Listed:
     with reading.of(source) as source:
-        table = SourceTable(source, (*KEY_ROLES, "supplier", "price unit", *OFFERED), reading)
+        table = SourceTable(source, roles_in(File.OFFERS), reading)
         if "price" not in table.roles:
             reading.refuse("has no price column; name it with --column price=HEADER", "--column", "price=HEADER")
         listed = listed_offers(table)
@@ -135,7 +136,7 @@ class Buying:
         figures = np.full((len(TERM_ROLES) + 1, len(names)), math.nan)
         if source is not None:
             with self.reading.of(source) as source:
-                table = SourceTable(source, ("supplier", "lead time", *TERM_ROLES), self.reading, key="supplier")
+                table = SourceTable(source, roles_in(File.SUPPLIERS), self.reading, key="supplier")
                 own, keys = _attributes_of(table), Keys.of(table)
                 given = np.array(
                     [own.get(role, zero_is_blank=role in TERM_ROLES) for role in (*TERM_ROLES, "lead time")]

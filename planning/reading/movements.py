@@ -7,10 +7,12 @@ from collections import defaultdict
 import numpy as np
 
 from ...models.laws.pmf import Array
+from ...sheets.entries import File, Place
 from ...sheets.grid import BLANK, text_of
-from ...sheets.words import words_of
+from ...sheets.meanings import meanings
+from ...sheets.words import folded, words_of
 from ..core.accounts import Account
-from .names import checked_columns
+from .names import checked_columns, topics
 from .table import SourceTable
 
 _CANCELLED = re.compile(r"cancel|\bvoid|storn|annul", re.I)
@@ -21,8 +23,6 @@ _NOT_DEMAND = re.compile(
     re.I,
 )
 _DEMAND = re.compile(r"sale|sold|issue|ship|consum|outbound|^out$|invoice|deliver|^(2[0-9]1|601)$", re.I)
-_KINDS = {"movement", "mvt", "mvmt", "bwart", "bewegungsart", "direction"}
-_TYPED = {"transaction", "trans", "txn", "entry", "document", "doc", "record", "operation", "line"}
 MAX_KINDS = 40
 # A reversal undoes a sale of at most this many days before.
 REVERSAL_DAYS = 62
@@ -34,10 +34,9 @@ def ask_about_kinds(sales: SourceTable, quantities: Array) -> None:
     counted = quantities < 0 if _mostly_negative(quantities) else quantities > 0
     for column in sales.unsettled():
         heading, codes = sales.layout.heading(column), sales.codes[:, column]
-        words, distinct = set(words_of(heading)), sales.grid.distinct(codes)
+        distinct = sales.grid.distinct(codes)
         if _CANCELLED.search(heading):
-            unset = ("", "0", "false", "no", "n")
-            marked = sales.grid.mapped(codes, lambda cell, unset=unset: text_of(cell).lower() not in unset, bool)
+            marked = sales.grid.mapped(codes, _is_marked, bool)
             if 0 < np.count_nonzero(marked & counted) < len(codes):
                 value = sales.cell(int(marked.argmin()), column)
                 sales.reading.ask(
@@ -47,14 +46,14 @@ def ask_about_kinds(sales: SourceTable, quantities: Array) -> None:
         if not 1 < len(distinct) <= MAX_KINDS:
             continue
         values = {text_of(sales.grid.values[code]) for code in sales.grid.distinct(codes[counted]) if code != BLANK}
-        ledger = bool(words & _KINDS or (words & _TYPED and words & {"type", "code", "kind"}) or words == {"in", "out"})
-        stated = (
-            ledger or words == {"type"} or bool(words & {"status", "state", "kind", "activity", "scenario", "reason"})
-        )
+        about = topics(heading)
+        ledger = _heads_movements(heading)
+        type_alone = about == {"type"} and len(words_of(heading)) == 1
+        stated = ledger or type_alone or bool(about & {"status", "state", "kind"})
         odd = sorted(
             value for value in values if len(value) < 30 and (_NOT_DEMAND if stated else _CANCELLED).search(value)
         )
-        if "payment" in words and "status" not in words:
+        if "payment" in about and "status" not in about:
             continue
         every = sorted({text_of(sales.grid.values[code]) for code in distinct})
         signed = (quantities < 0).any() and (quantities > 0).any() and _mostly_negative(quantities)
@@ -70,6 +69,17 @@ def ask_about_kinds(sales: SourceTable, quantities: Array) -> None:
             "choose with --only or --without",
             *options,
         )
+
+
+def _is_marked(cell: object) -> bool:
+    return cell != "" and meanings(Place.ANSWER, "answer", File.SALES).get(folded(text_of(cell))) != "no"
+
+
+def _heads_movements(heading: str) -> bool:
+    """Whether a heading is like 'Movement', 'Document type' or 'In/out'."""
+    about = topics(heading)
+    typed = bool(about & {"document", "line"} and about & {"type", "code", "kind"})
+    return "movement" in about or typed or (about == {"in", "out"} and len(words_of(heading)) == 2)
 
 
 def _mostly_negative(quantities: Array) -> bool:

@@ -1,166 +1,193 @@
-"""A heading parsed whole: the role that it names, its unit, its qualifiers, and the words that are left over."""
+"""The roles that each kind of file has, and how well a heading names one."""
 
 import re
 from collections.abc import Mapping
-from functools import lru_cache
-from math import prod
-from typing import NamedTuple
+from functools import cache, lru_cache
 
 from ...errors import InputError, suggestion
-from ...sheets.words import currencies, currency_in, words_of
-from .vocabulary import (
-    COUNTED,
-    DOUBTFUL,
-    FILLERS,
-    HINTS,
-    MEASURES,
-    MULTIPLES,
-    OUTSTANDING,
-    PER,
-    SYNONYMS,
-    TIME_WORDS,
-    WORKING,
-)
+from ...sheets.entries import File, Place
+from ...sheets.meanings import entries, meanings, meant, spellings
+from ...sheets.words import currency_in, words_of
+from .heading_units import Heading, Phrase, is_around_name, meaning, phrase_of, read_phrase
+
+# A column of these meanings takes the role if none has a name of the role's own.
+STAND_INS = {
+    "item": ("item name", "pivot label", "label", "description"),
+    "description": ("item name",),
+    "supplier": ("supplier reference",),
+    "supplier code": ("supplier reference",),
+    "quantity": ("units or money",),
+}
+_NO_ROLES = ("item name", "pivot label", "label", "supplier reference", "units or money")
+# These qualify a row's quantity. They are looked for only when the row has a use for them.
+SIDE_ROLES = ("count date", "expiry date", "status", "received", "conversion factor", "unit of measure", "stock unit")
+SIDE_ROLES += ("currency", "replaced by", "description", "supplier code", "from quantity")
+
+
+def roles_in(file: File) -> tuple[str, ...]:
+    """The roles that the table of words gives to this kind of file, without the side roles."""
+    roles = dict.fromkeys(entry.meaning for entry in entries(Place.NAME) if entry.files & file)
+    return tuple(role for role in roles if role not in (*_NO_ROLES, *SIDE_ROLES))
+
 
 KEY_ROLES = ("item", "location")
 SALE_ROLES = (*KEY_ROLES, "year", "date", "quantity")
-ORDER_ROLES = (*KEY_ROLES, "due date", "quantity")
-# These qualify a row's quantity. They are looked for only in the kind of file that has a use for them.
-SIDE_ROLES = ("count date", "expiry date", "status", "received", "conversion factor", "unit of measure", "stock unit")
-SIDE_ROLES += ("currency", "replaced by", "description", "supplier code", "from quantity")
 TERM_ROLES = ("minimum order value", "freight", "free freight from", "order cycle")
-ITEM_ROLES = tuple(
-    role for role in SYNONYMS if role not in ("year", "date", "due date", "quantity", *SIDE_ROLES, *TERM_ROLES)
-)
+ROLES = (*roles_in(~File.PROBLEM), *SIDE_ROLES)
 TEXT_ROLES = (*KEY_ROLES, "supplier", "discontinued", "active", "year", "date", "due date")
 TEXT_ROLES += tuple(role for role in SIDE_ROLES if role not in ("received", "conversion factor", "from quantity"))
 # Counts of goods.
 COUNT_ROLES = ("on hand", "available", "reserved", "on order", "backlog", "quantity", "received", "min", "max")
 COUNT_ROLES += ("min order quantity", "max stock", "least stock", "from quantity")
-# A heading with a unit to convert ranks this much lower, one with a doubtful word lower again, and a mere hint last.
-CONVERTED, IN_DOUBT, HINTED = 300, 600, 1000
-_BRACKETS = re.compile(r"[(\[].*?[)\]]")
+RATE_ROLES = ("demand rate", "demand sd")
+TIME_ROLES = ("lead time", "shelf life", "order cycle")
+# Sums of money for one order, whatever its size.
+SUM_ROLES = ("order cost", "minimum order value", "freight", "free freight from")
+# 'Stock (reserved)' is one of these, and not the stock.
+_PARTS_OF_STOCK = ("reserved", "on order", "backlog", "min", "max")
 
-
-class Heading(NamedTuple):
-    """'Price (EUR per 100 kg)' has the `currency` EUR, the `multiple` 100 and the `measure` kg."""
-
-    measure: str | None
-    multiple: int
-    time: str | None
-    currency: str | None
-    qualifiers: frozenset[str]
-    left_over: tuple[str, ...]
-
-    @property
-    def doubts(self) -> list[str]:
-        return [word for word in self.left_over if word in DOUBTFUL]
-
-
-def _name(text: str) -> str:
-    return " ".join(words_of(text))
-
-
-# Some systems write ORDERDATE, so spaces do not count.
-_PLACES = {
-    role: {_name(name).replace(" ", ""): place for place, name in reversed(list(enumerate(names)))}
-    for role, names in SYNONYMS.items()
+# A heading that is no listed name may still serve, if it has a topic of the first set and none of the second.
+_HINTS = {
+    "item": ({"item"}, {"property", "money", "quantity", "type", "status", "line"}),
+    "date": ({"date", "time"}, {"due", "other time", "cancelled"}),
+    "due date": ({"due", "arrival"}, {"quantity"}),
+    "quantity": ({"quantity", "units"}, {"other count", "money", "date", "cancelled", "in"}),
 }
+# A heading with a unit to convert ranks this much lower, one with a doubtful word lower again, and a mere hint last.
+CONVERTED, IN_DOUBT, HINTED = 1000, 2000, 3000
+_BRACKETS = re.compile(r"[(\[].*?[)\]]")
+_TWO_CAPITALS = re.compile(r"[(\[]([A-Z]{2})[)\]]")
 
 
-def _words(text: str) -> list[str]:
-    """1,000 is one word, and a stroke before a number or a unit means per."""
-    words = words_of(re.sub(r"(?<=\d)[,.' ](?=000)", "", re.sub(r"/\s*(?=\d)", " per ", text)))
-    return words[2:] if words[:2] == ["sum", "of"] else words
+@cache
+def _places(role: str) -> dict[str, int]:
+    """Each name's place in the order of preference. Some systems write ORDERDATE, so spaces do not count."""
+    places: dict[str, int] = {}
+    for wanted in (role, *STAND_INS.get(role, ())):
+        for entry in entries(Place.NAME):
+            for name in spellings(entry) if entry.meaning == wanted and entry.files != File.PROBLEM else ():
+                places.setdefault(name.replace(" ", ""), len(places))
+    return places
 
 
-def _is_unit(words: list[str], place: int) -> bool:
-    word = words[place]
-    if word.isdecimal() and word not in MULTIPLES:
-        return place > 0 and words[place - 1] in PER
-    known = (TIME_WORDS, MULTIPLES, FILLERS, WORKING, currencies())
-    return any(word in table for table in known) or MEASURES.get(word, "money") != "money"
+def topics(heading: str) -> set[str]:
+    return meant(heading, Place.HINT, "topic")
+
+
+def _parts(heading: str) -> tuple[Phrase, tuple[Phrase, ...]]:
+    """The words outside the brackets, and each phrase inside them."""
+    text = re.sub(r"(?<=\w)\(e?s\)", "", heading[:200])  # The ending of 'day(s)' is no bracket.
+    outside = phrase_of(_BRACKETS.sub(" ", text))
+    if outside[:2] == ("sum", "of"):  # A pivot table puts this before a name.
+        outside = outside[2:]
+    inside = [part for bracket in _BRACKETS.findall(text) for part in re.split(r"[;:]|,(?!\d)", bracket)]
+    return outside, tuple(map(phrase_of, inside))
 
 
 @lru_cache(4096)
-def _splits(heading: str, counts: bool) -> dict[str, tuple[str, ...]]:
-    """Each name that a heading could hold, with the words that go beside it."""
-    whole, inside = _words(heading), _words(" ".join(_BRACKETS.findall(heading[:200])))
-    words = _words(_BRACKETS.sub(" ", heading[:200]))
-    if words[-3:] == ["cost", "per", "order"]:
-        words = [*(word for word in words[:-3] if word not in ("order", "fixed")), "order", "cost"]
-    core = [place for place, word in enumerate(words) if not (_is_unit(words, place) or (counts and word in COUNTED))]
+def _splits(heading: str, counts: bool) -> dict[str, tuple[Phrase, ...]]:
+    """Each name that a heading could hold, with the other words outside the brackets and then each phrase inside."""
+    words, inside = _parts(heading)
+    core = [
+        place
+        for place, word in enumerate(words)
+        if not (is_around_name(words, place) or (counts and meaning(word, "count")))
+    ]
     found = {"".join(words[place] for place in core): tuple(w for at, w in enumerate(words) if at not in core)}
     for start in range(core[0] + 1 if core else min(len(words), 4)):
         for stop in range(core[-1] + 1 if core else start + 1, len(words) + 1):
             found["".join(words[start:stop])] = (*words[:start], *words[stop:])
-    return {name: (*rest, *inside) for name, rest in found.items()} | {"".join(whole): ()}
+    return {name: (rest, *inside) for name, rest in found.items()} | {"".join(words_of(heading)): ((),)}
 
 
-def _match(heading: str, role: str) -> tuple[int, tuple[str, ...]] | None:
+def _match(heading: str, role: str) -> tuple[int, tuple[Phrase, ...]] | None:
     """The place in the role's list of the name that takes up most of the heading, and the other words."""
-    places, splits = _PLACES[role], _splits(heading, role in COUNT_ROLES)
+    places, splits = _places(role), _splits(heading, role in COUNT_ROLES)
     names = [name for name in splits if name in places]
     if role in TEXT_ROLES:  # Text has no unit, so 'item weeks' is something else.
-        plain = {"".join(_words(heading)), "".join(_words(_BRACKETS.sub(" ", heading[:200])))}
-        names = [name for name in names if name in plain or set(splits[name]) <= {"calendar"}]
+        names = [name for name in names if all(meaning(word, "days") == "calendar" for word in splits[name][0])]
     name = max(names, key=len, default=None)
     return None if name is None else (places[name], splits[name])
 
 
-def parsed(heading: str, role: str) -> Heading:
+def parsed(text: str, role: str) -> Heading:
     """A heading that is not one of the role's names is searched for units all the same."""
-    found = _match(heading, role)
-    rest = list(found[1]) if found else _words(heading)
-    measures = {MEASURES[word] for word in rest if word in MEASURES}
-    times = {TIME_WORDS[word] for word in rest if word in TIME_WORDS}
-    numbers = [
-        word for at, word in enumerate(rest) if word.isdecimal() and _is_unit(rest, at) and word not in MULTIPLES
-    ]
-    numbers += [word for word in rest if re.fullmatch("100+", word) and word not in numbers]
-    multiple = prod(MULTIPLES.get(word, 1) for word in rest) * prod(max(int(word), 1) for word in numbers)
-    return Heading(
-        measure=min(measures - {"piece"} or measures, default=None),
-        multiple=multiple,
-        time=min(times, default=None),
-        currency=currency_in(" ".join([*rest, *re.findall(r"[^\w\s]", heading[:200])])),
-        qualifiers=frozenset(words_of(heading)) & (WORKING | OUTSTANDING),
-        left_over=tuple(word for at, word in enumerate(rest) if found and not _is_unit(rest, at)),
-    )
+    found = _match(text, role)
+    outside, inside = _parts(text)
+    if found:
+        outside, *inside = found[1]
+    heading = Heading(currency=currency_in(text[:200]), percent="%" in text)
+    read_phrase(outside, heading, bracketed=False)
+    if not found:  # Its other words are its name, and cast no doubt.
+        heading.doubts.clear()
+    for phrase in inside:
+        read_phrase(phrase, heading, bracketed=True)
+        name = " ".join(phrase)
+        if role in ("on hand", "available") and meanings(Place.NAME, "role", File.ITEMS).get(name) in _PARTS_OF_STOCK:
+            heading.doubts.append(name)
+        units = {meaning(word, "unit") for word in phrase}
+        if role in COUNT_ROLES and {"piece", "case"} <= units:
+            heading.unclear.append(name)
+    heading.unclear += filter(_is_country_and_unit, _TWO_CAPITALS.findall(text))
+    return heading
 
 
-def names_of(heading: str) -> tuple[str, str]:
-    """A heading as it is, and without its brackets and units: 'Lead time (weeks)' is 'lead time'."""
-    words = _words(_BRACKETS.sub(" ", heading[:200]))
-    bare = (word for place, word in enumerate(words) if word == "item" or not _is_unit(words, place))
-    return " ".join(words), " ".join(bare)
+def _is_country_and_unit(code: str) -> bool:
+    """DZ is a dozen and Algeria."""
+    from babel import Locale
+
+    word = code.lower()
+    return bool(meaning(word, "multiple") or meaning(word, "time")) and code in Locale("en").territories
 
 
-def rank(heading: str, role: str) -> float | None:
+def name_in(heading: str) -> str:
+    """A heading without its brackets."""
+    return " ".join(_parts(heading)[0])
+
+
+def named_as(heading: str) -> str | None:
+    """What a heading's name means in a list of sales."""
+    return meanings(Place.NAME, "role", File.SALES).get(name_in(heading))
+
+
+def may_be_money(heading: str) -> bool:
+    """Whether a quantity's name, without its units, is one that money goes by too."""
+    words = _parts(heading)[0]
+    name = " ".join(word for place, word in enumerate(words) if not is_around_name(words, place))
+    return named_as(name) == "units or money"
+
+
+def rank(text: str, role: str) -> float | None:
     """How well a heading names a role: lower is better, and from `HINTED` up it only hints at it."""
-    if found := _match(heading, role):
-        place, rest = found
-        if not rest:
+    if found := _match(text, role):
+        place, phrases = found
+        if not any(phrases) and "%" not in text:
             return place
-        unit = parsed(heading, role)
-        odd = unit.measure not in (None, "piece") or unit.multiple > 1
-        odd |= role in COUNT_ROLES and bool(unit.currency or (unit.time and role != "quantity"))
-        return place + 0.5 + (IN_DOUBT if unit.doubts else CONVERTED * odd)
-    if role not in HINTS:
+        heading = parsed(text, role)
+        if heading.doubts or heading.unclear:
+            return place + 0.5 + IN_DOUBT
+        odd = heading.measure not in (None, "piece") or heading.multiple > 1
+        if role in COUNT_ROLES:
+            odd |= bool(heading.currency or (heading.times and role != "quantity"))
+        if role in (*COUNT_ROLES, *SUM_ROLES, "price", "holding cost"):
+            odd |= heading.percent
+        if role == "price":
+            odd |= bool(heading.times)
+        return place + 0.5 + CONVERTED * odd
+    if role not in _HINTS:
         return None
-    words, (hints, against) = set(words_of(heading)), (set(words.split()) for words in HINTS[role])
-    return HINTED if words & hints and not words & against else None
+    hints, against = _HINTS[role]
+    own = topics(text)
+    return HINTED if own & hints and not own & against else None
 
 
 def checked_columns(columns: Mapping[str, str]) -> dict[str, str]:
     """`--column` choices by role; a role may be given by any of its names."""
     chosen = {}
     for name, heading in columns.items():
-        key = _name(name)
-        role = (
-            key if key in SYNONYMS else next((role for role in SYNONYMS if key.replace(" ", "") in _PLACES[role]), None)
-        )
+        key = " ".join(words_of(name))
+        role = key if key in ROLES else next((role for role in ROLES if key.replace(" ", "") in _places(role)), None)
         if role is None:
-            raise InputError(f"--column: '{name}' is not a role; {suggestion(key, SYNONYMS)}")
+            raise InputError(f"--column: '{name}' is not a role; {suggestion(key, ROLES)}")
         chosen[role] = heading
     return chosen

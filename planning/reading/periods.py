@@ -8,22 +8,17 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from ...errors import InputError
+from ...sheets.entries import Place
 from ...sheets.grid import text_of
+from ...sheets.meanings import meanings
+from ...sheets.words import TOTAL, folded, words_of
 from ..core.calendar import Calendar, period_number, period_start
 from ..core.settings import Settings
 from .dates import MONTHS, ambiguous, date_of, readings, spacing
 from .questions import Reading
 
-_WORDS = {
-    "week": "w wk week kw cw semaine woche",
-    "month": "m mo mth month",
-    "quarter": "q qtr quarter",
-    "day": "d day",
-    "year": "y yr fy year",
-    "": "p t per period",
-}
-_KINDS = {word: kind for kind, words in _WORDS.items() for word in words.split()}
-_FILLER = {"demand", "sales", "usage", "qty", "units", "consumption"}
+# A mere period has no length.
+_KINDS = {word: "" if unit == "period" else unit for word, unit in meanings(Place.PERIOD, "time").items()}
 YEAR = re.compile(r"(?:19|20|21)\d\d")
 
 
@@ -52,7 +47,7 @@ def _dated_and_labelled(headers: Mapping[int, Sequence[Any]]) -> tuple[dict[int,
     headers = {
         column: cells
         for column, cells in headers.items()
-        if not any("total" in text_of(cell).lower() for cell in cells)
+        if not any(TOTAL.search(" ".join(words_of(cell))) for cell in cells)
     }
     dated = {
         column: cell
@@ -86,11 +81,18 @@ def find_periods(headers: Mapping[int, Sequence[Any]], reading: Reading) -> Peri
     return Periods(columns, calendar._replace(period=calendar.period or wanted or ""))
 
 
+def period_named(heading: str) -> str:
+    """The one period within a year that a heading names, as 'Year and month' does, or else ''."""
+    units = {_KINDS.get(word, "") for word in words_of(heading) if len(word) > 1} - {"", "year"}
+    return units.pop() if len(units) == 1 else ""
+
+
 def label_of(cells: Sequence[Any]) -> Label | None:
     texts = [text_of(cell).lower()[:40] for cell in cells]
+    fillers = meanings(Place.PERIOD, "filler")
     years = [int(text) for text in texts if YEAR.fullmatch(text)]
     for text in (text for text in texts if not YEAR.fullmatch(text)):
-        words = [word for word in re.findall(r"[^\W\d_]+", text) if word not in _FILLER]
+        words = [word for word in re.findall(r"[^\W\d_]+", folded(text)) if word not in fillers]
         numbers = re.findall(r"\d+", text)
         kind = _KINDS.get(words[0]) if len(words) == 1 else None if words else ""
         if len(numbers) == 1 and len(numbers[0]) == 6:

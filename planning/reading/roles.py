@@ -11,12 +11,17 @@ from ...sheets.numbers import number
 from ...sheets.words import currency_in, words_of
 from .dates import date_of
 from .headers import CHOSEN, Layout
-from .names import HINTED, names_of
-from .periods import label_of
+from .names import HINTED, STAND_INS, may_be_money, name_in, named_as, parsed
+from .periods import label_of, period_named
 from .questions import Reading
-from .vocabulary import MAYBE_MONEY, OUTSTANDING, VAGUE
 
 SAMPLED = 2000
+
+
+def _tie(role: str, headings: list[str]) -> str:
+    if len(set(headings)) == 1:
+        return f"{len(headings)} columns are headed '{headings[0]}', the {role}; rename all but one"
+    return f"{' and '.join(map(repr, headings))} could each be the {role}; name one with --column '{role}=HEADER'"
 
 
 class Casting:
@@ -42,8 +47,7 @@ class Casting:
                 self._settle(role, pickers[role](columns))
             elif ranked:
                 if len(tied := [column for place, column in ranked if place == ranked[0][0]]) > 1:
-                    heading = layout.heading(tied[0])
-                    raise InputError(f"{len(tied)} columns are headed '{heading}', the {role}; rename all but one")
+                    raise InputError(_tie(role, [layout.heading(column) for column in tied]))
                 self.roles[role] = columns[0]
         # Beside a min, and with no other max, it is today's setting and no limit.
         if "min" in self.roles and "max" not in self.roles and "max stock" in self.roles:
@@ -102,8 +106,10 @@ class Casting:
 
     def _tier(self, column: int) -> int:
         """A code, then a hint at one, then an item's name, then any name or number."""
-        name = names_of(self.layout.heading(column))[1]
-        return (2 if " " in name else 3) if name in VAGUE else int(self.ranks[column] >= HINTED)
+        heading = self.layout.heading(column)
+        if named_as(heading) in STAND_INS["item"]:
+            return 2 if " " in name_in(heading) else 3
+        return int(self.ranks[column] >= HINTED)
 
     def _locations(self, columns: list[int]) -> list[int]:
         varied = [column for column in columns if self._distinct(column) > 1]
@@ -125,21 +131,20 @@ class Casting:
             named = [column for column in dated if self.ranks[column] < HINTED]
             return named[:1] or self._unlike(dated)
         labelled = [column for column in columns if share(column, lambda cell: label_of([cell])) > 0.7]
-        return sorted(labelled, key=lambda column: "month" not in words_of(self.layout.heading(column)))[:1] or [
+        return sorted(labelled, key=lambda column: period_named(self.layout.heading(column)) != "month")[:1] or [
             column for column in columns[:1] if self.ranks[column] < HINTED
         ]
 
     def _quantities(self, columns: list[int]) -> list[int]:
         if "due date" in self.layout.candidates:
-            columns = [
-                column for column in columns if OUTSTANDING & set(words_of(self.layout.heading(column)))
-            ] or columns
+            remarks = {column: parsed(self.layout.heading(column), "quantity").remarks for column in columns}
+            columns = [column for column in columns if "outstanding" in remarks[column]] or columns
         values = {
             column: np.array([max(number(cell, mark) for mark in ".,") for cell in self._cells(column)])
             for column in columns
         }
         columns = [column for column in columns if np.isfinite(values[column]).sum() >= len(values[column]) / 2]
-        plain = [column for column in columns if names_of(self.layout.heading(column))[1] not in MAYBE_MONEY]
+        plain = [column for column in columns if not may_be_money(self.layout.heading(column))]
         units = [column for column in plain or columns if not self._is_money(column, values[column], bool(plain))]
         if columns and not units:
             heading = self.layout.heading(columns[0])

@@ -13,7 +13,7 @@ from ...sheets.words import words_of
 from ..core.calendar import Calendar, period_number, period_start
 from ..core.settings import DAYS
 from .dates import ambiguous, date_of, readings, spacing
-from .periods import Label, is_even, label_of
+from .periods import Label, is_even, label_of, period_named
 from .table import SourceTable
 
 MAX_NUMBER = 10**9
@@ -35,14 +35,17 @@ def days_of(table: SourceTable, cells: list[Any]) -> list[date | None]:
     return options[0]
 
 
+def _holds_days(heading: str) -> bool:
+    return len(words_of(heading)) == 1 and period_named(heading) == "day"
+
+
 def _stamps(sales: SourceTable) -> tuple[Array, list[date | int], str | None]:
     """Each row's place in a list of the distinct dates or period numbers, and the period that their labels name."""
     column = sales.roles.get("date", sales.roles.get("year"))
     assert column is not None
     distinct, places = np.unique(sales.codes[:, column], return_inverse=True)
     cells = [sales.grid.values[code] for code in distinct]
-    heading = {"month", "week", "quarter", "day"} & set(words_of(sales.layout.heading(column)))
-    word = heading.pop() if len(heading) == 1 else ""
+    word = period_named(sales.layout.heading(column))
     pairs = [re.fullmatch(r"(\d{4})[-/.](\d\d?)", text_of(cell)) for cell in cells]
     if all(pairs) and MONTHS_A_YEAR < max(int(pair[2]) for pair in pairs if pair) <= WEEKS_A_YEAR:
         weeks = [Label("week", int(pair[1]), int(pair[2]), "").start for pair in pairs if pair]
@@ -52,9 +55,7 @@ def _stamps(sales: SourceTable) -> tuple[Array, list[date | int], str | None]:
     if not coded_weeks and sum(bool(date_of(cell, True) or date_of(cell, False)) for cell in cells) > len(cells) / 2:
         stamps, kind = days_of(sales, cells), None
     else:
-        days = [
-            other for other in sales.unused() if word == "month" and words_of(sales.layout.heading(other)) == ["day"]
-        ]
+        days = [other for other in sales.unused() if word == "month" and _holds_days(sales.layout.heading(other))]
         sales.used.update(days[:1])
         columns = [column, sales.roles.get("year", column), *days[:1]]
         parts, places = np.unique(sales.codes[:, columns], axis=0, return_inverse=True)

@@ -5,14 +5,15 @@ import numpy as np
 from ...errors import InputError
 from ...models.core.fields import LARGEST
 from ...models.laws.pmf import Array
+from ...sheets.entries import File, Place
+from ...sheets.meanings import meant
 from ...sheets.words import words_of
 from .measures import counts
 from .table import SourceTable
-from .vocabulary import CAME, COMING, NOT_COMING, OUTSTANDING
 
 
 def still_to_come(table: SourceTable) -> Array:
-    outstanding = OUTSTANDING & table.parsed("quantity").qualifiers
+    outstanding = "outstanding" in table.parsed("quantity").remarks
     partly_received = table.take("received") and not outstanding
     units = _counts(table, "quantity", blank=np.nan)
     account = table.account("open_orders", [table.roles["quantity"]], units)
@@ -44,7 +45,7 @@ def _counts(table: SourceTable, role: str, blank: float) -> Array:
 
 
 def _not_coming(table: SourceTable, statuses: list[str]) -> list[str]:
-    meanings, heading = {status: _meaning(set(words_of(status))) for status in statuses}, table.heading("status")
+    meanings, heading = {status: _will_come(status) for status in statuses}, table.heading("status")
     if unknown := [status for status, coming in meanings.items() if coming is None]:
         question = f"does not say whether orders with the {heading} {', '.join(map(repr, unknown[:8]))} will come"
         coming = [status for status, coming in meanings.items() if coming]
@@ -53,13 +54,15 @@ def _not_coming(table: SourceTable, statuses: list[str]) -> list[str]:
     return [status for status, coming in meanings.items() if not coming]
 
 
-def _meaning(words: set[str]) -> bool | None:
-    if not words:
+def _will_come(status: str) -> bool | None:
+    """None if the status does not say. 'Partially received' will come, and 'RFQ sent' will not."""
+    if not words_of(status):
         return True
-    if words & {"not", "no"}:
-        return True if words & CAME else None
-    if words & NOT_COMING:
-        return None if words & COMING - {"purchase", "sent"} else False
-    if words & CAME and words & COMING <= {"purchase", "ordered"}:
+    said = meant(status, Place.STATUS, "order", File.OPEN_ORDERS)
+    if "not" in said:
+        return True if "came" in said else None
+    if "not coming" in said:
+        return None if said & {"coming", "ordered"} else False
+    if "came" in said and not said & {"coming", "sent"}:
         return False
-    return True if words & COMING else None
+    return True if said else None

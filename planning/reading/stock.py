@@ -8,6 +8,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...models.laws.pmf import Array
+from ...sheets.entries import File
 from ..core.accounts import Account
 from ..core.calendar import Calendar
 from ..core.catalogue import Catalogue
@@ -16,7 +17,7 @@ from ..core.settings import DAYS
 from .attributes import Attributes
 from .dates import date_of
 from .keys import Keys
-from .names import KEY_ROLES, ORDER_ROLES
+from .names import KEY_ROLES, roles_in
 from .questions import Reading
 from .still_to_come import still_to_come
 from .stock_rows import ordinals_in, stock_role
@@ -126,7 +127,7 @@ def _is_a_flag(figures: Array) -> bool:
 
 def _open_orders(source: Any, catalogue: Catalogue, reading: Reading) -> tuple[Array, Array, Array]:
     """Each order's row in the catalogue, the period that it is due in, and its units."""
-    table = SourceTable(source, ORDER_ROLES, reading, listed=True)
+    table = SourceTable(source, roles_in(File.OPEN_ORDERS), reading, listed=True)
     if not len(table.codes):
         if "quantity" in table.roles:
             table.account("open_orders", [table.roles["quantity"]], np.zeros(0))

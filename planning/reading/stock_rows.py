@@ -7,15 +7,15 @@ import numpy as np
 
 from ...errors import InputError
 from ...models.laws.pmf import Array
+from ...sheets.entries import File, Place
 from ...sheets.grid import BLANK, text_of
-from ...sheets.words import words_of
+from ...sheets.meanings import meant
 from ..core.accounts import Account, size_of
 from .grain import SALES, Grain, added_up, latest, one_row_each
 from .keys import Keys
 from .measures import counts
 from .stamps import days_of
 from .table import SourceTable
-from .vocabulary import ELSEWHERE, UNSELLABLE
 
 # These belong to a row. The others are the item's, and are often repeated on each of its rows.
 OF_A_ROW, OF_THE_ITEM = ("on hand", "available", "reserved"), ("on order", "backlog")
@@ -143,9 +143,14 @@ def _once(places: Array, figures: Array) -> Array:
     return figures / np.where(low == high, np.maximum(repeats, 1), 1)[places]
 
 
+def _doubts(cell: object) -> set[str]:
+    """Whether a place or a status says that stock is unsellable, or elsewhere."""
+    return meant(cell, Place.STATUS, "doubt", File.ITEMS)
+
+
 def _check_places(table: SourceTable, stock: Array) -> None:
     heading, places = table.heading("location"), sorted(set(table.texts(table.roles["location"])[stock != 0]))
-    odd = [place for place in places if (UNSELLABLE | ELSEWHERE) & set(words_of(place))]
+    odd = [place for place in places if _doubts(place)]
     if odd and heading.casefold() not in map(str.casefold, table.settings.only):
         question = f"'{heading}' holds {', '.join(map(repr, odd[:8]))}, whose stock may not be for sale"
         options = (word for place in odd for word in ("--without", f"{heading}={place}"))
@@ -158,7 +163,7 @@ def _sellable(table: SourceTable, stock: Array, account: Account) -> Array:
     if not table.take("status"):
         return np.ones(len(stock), dtype=bool)
     codes = table.codes[:, table.roles["status"]]
-    held_back = table.grid.mapped(codes, lambda cell: bool(UNSELLABLE & set(words_of(cell))), bool)
+    held_back = table.grid.mapped(codes, lambda cell: "unsellable" in _doubts(cell), bool)
     account.leave_out(stock[held_back], "not for sale, by their status")
     return ~held_back
 

@@ -10,17 +10,19 @@ import numpy as np
 
 from ...errors import InputError
 from ...models.laws.pmf import Array
+from ...sheets.entries import File, Place
 from ...sheets.grid import BLANK, text_of
+from ...sheets.meanings import meant
 from ...sheets.numbers import decimal_mark, number
 from ...sheets.words import TOTAL, TOTAL_ALONE, words_of
 from ..core.accounts import Account
 from .best_sheet import best_layout
 from .headers import Layout
-from .names import TEXT_ROLES, Heading, checked_columns, parsed, rank
+from .heading_units import Heading, names_a_unit
+from .names import TEXT_ROLES, checked_columns, parsed, rank
 from .periods import has_periods
 from .questions import Reading
 from .roles import Casting
-from .vocabulary import UNSELLABLE
 
 
 class SourceTable:
@@ -155,7 +157,9 @@ class SourceTable:
     def _sorts_stock(self, column: int, keep: Array) -> bool:
         """Whether a filter chooses among an item's stock, so that an item with none left is still planned."""
         items, dropped = self.codes[:, self.roles["item"]], " ".join(set(self.texts(column)[~keep]))
-        by_place = column == self.roles.get("location") or bool(UNSELLABLE & set(words_of(dropped)))
+        by_place = column == self.roles.get("location") or "unsellable" in meant(
+            dropped, Place.STATUS, "doubt", File.ITEMS
+        )
         return by_place or bool(np.isin(items[keep], items[~keep]).any())
 
     def keep(self, rows: Array, reason: str = "") -> None:
@@ -176,6 +180,10 @@ class SourceTable:
 
     def ask(self, question: str, *options: str) -> None:
         self.reading.ask(question, *options, file=self.file)
+
+    def note_once(self, note: str) -> None:
+        if note not in self.notes:
+            self.notes.append(note)
 
     @cached_property
     def mark(self) -> str:
@@ -214,7 +222,7 @@ class SourceTable:
         return self.layout.heading(self.roles[role])
 
     def unit(self, role: str) -> str | None:
-        return self.layout.unit(self.roles[role]) if role in self.roles else None
+        return self.parsed(role).time if role in self.roles else None
 
     def unused(self) -> list[int]:
         return [column for column, cells in enumerate(self.layout.headers) if cells and column not in self.used]
@@ -244,7 +252,10 @@ class SourceTable:
         return bool(found)
 
     def parsed(self, role: str) -> Heading:
-        return parsed(self.heading(role), role)
+        """A header of several rows may give the unit under the name."""
+        under = [text_of(cell).strip("()[]") for cell in self.layout.headers[self.roles[role]][1:]]
+        units = [f"({text})" for text in under if any(map(names_a_unit, words_of(text)))]
+        return parsed(" ".join([self.heading(role), *units]), role)
 
     def was_named(self, role: str) -> bool:
         return checked_columns(self.settings.columns).get(role, "").lower().lstrip("-") == self.heading(role).lower()

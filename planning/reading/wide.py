@@ -12,7 +12,7 @@ from ...sheets.words import TOTAL
 from ..core.accounts import Account
 from ..core.calendar import Calendar
 from .keys import Keys
-from .names import names_of
+from .names import named_as
 from .periods import find_periods
 from .table import SourceTable
 
@@ -122,7 +122,7 @@ def _without_part_periods(history: History, filled: Array, notes: list[str]) -> 
 
 def _without_subtotals(table: SourceTable, history: History) -> History:
     """Rows that add up their neighbours: those labelled as totals, and the group rows of a pivot table."""
-    keys, pivot = history.keys, names_of(table.heading("item"))[0] == "row labels"
+    keys, pivot = history.keys, named_as(table.heading("item")) == "pivot label"
     suspects = [row for row, item in enumerate(keys.items) if " " in item and TOTAL.search(item)]
     if not (suspects or pivot):
         return history

@@ -1,0 +1,477 @@
+"""The one table of the words that readers know, in headings and in cells.
+
+In one kind of file and one place, a word has one meaning. A word that means something else in another kind of file has
+an entry for each. Case and accents do not count. `meanings.py` adds regular plurals, and what Babel knows of units of
+time, months and currencies.
+"""
+
+from itertools import product
+
+from .entries import Entry, File, Place
+
+
+def _each(*parts: str) -> str:
+    """Every way to take one word from each part: 'min, minimum' and 'order' give 'min order, minimum order'."""
+    choices = product(*(part.split(", ") for part in parts))
+    return ", ".join(" ".join(choice).strip() for choice in choices)
+
+
+def _name(role: str, files: File, *names: str) -> Entry:
+    return Entry(Place.NAME, "role", role, ", ".join(names), files)
+
+
+def _hint(topic: str, words: str) -> Entry:
+    return Entry(Place.HINT, "topic", topic, words)
+
+
+_THINGS = "item, sku, part, article, material, product, spare part, component"
+_TAGS = "code, id, no, nr, number, num, ref, ref no, reference, reference number, key, nbr"
+_SITES = "store, warehouse, plant, location, site, branch, shop, depot, outlet, dc, whse, center"
+# Stock that cannot be sold, by its status, its place or its column.
+_UNSELLABLE = (
+    "damaged, defective, blocked, quarantine, quarantined, rejected, scrap, scrapped, expired, hold, inspection, "
+    "unsellable, gesperrt, defekt, bloqué, bloqueado, bloccato, geblokkeerd"
+)
+_ELSEWHERE = "transit, virtual, vendor, customer, consignment, return"
+# A list of sales may carry its items' figures too.
+_OF_ITEMS = File.SALES | File.ITEMS
+_LISTS = _OF_ITEMS | File.OPEN_ORDERS | File.OFFERS | File.DRIVERS
+_OF_COUNTS = Place.BESIDE_NAME | Place.AFTER_COUNT
+_OF_TIMES = Place.BESIDE_NAME | Place.AFTER_TIME
+
+TABLE = (
+    # Names of columns. If a file has several of one role, the earlier name wins.
+    _name(
+        "item",
+        _LISTS,
+        _each(_THINGS, f", {_TAGS}"),
+        _each("stock, catalog, catalogue", _TAGS),
+        "stockcode, artikel, artikelnummer, artikelnr, matnr, upc, ean, gtin, asin, barcode, unique id, skus, "
+        "itemcode, itemid, productid, partno, código, artículo, producto, produto, codice, articolo, produit, artigo, "
+        "artikelcode, code article, codice articolo, código artículo, materialnummer, varenummer, indeks, towar",
+    ),
+    _name("item name", _LISTS, _each(_THINGS, "name, title"), "name"),
+    _name("pivot label", _LISTS, "row labels"),
+    # These may number the rows as well as the items.
+    _name("label", _LISTS, "code, id, no, items, products"),
+    _name(
+        "location",
+        _LISTS,
+        _each(_SITES, f", {_TAGS}, name"),
+        "werk, lager, filiale, distribution center, distribution centre, standort, lagerort, magazijn, locatie, "
+        "entrepôt, magasin, almacén, tienda, armazém, loja, magazzino, magazyn",
+    ),
+    _name(
+        "price",
+        _OF_ITEMS | File.OFFERS,
+        "unit cost, cost price, unit price, price, purchase price, standard cost, item cost, cost, purchase cost, "
+        "standard price, moving average price, average cost, avg cost, unit value, std cost, buy price, item price, "
+        "product cost, product price, preis, einkaufspreis, ek preis, stückpreis, einstandspreis, inkoopprijs, prijs, "
+        "prix d'achat, prix unitaire, prix, precio unitario, precio, coste, costo, preço, custo, prezzo, cena, pris, "
+        "prices, price tag",
+    ),
+    _name(
+        "lead time",
+        _OF_ITEMS | File.OFFERS | File.SUPPLIERS,
+        "lead time, leadtime, delivery time, del time, supplier lead time, replenishment time, lt, "
+        "planned delivery time, vendor lead time, replenishment lead time, procurement time, lead, lieferzeit, "
+        "wiederbeschaffungszeit, planlieferzeit, levertijd, délai de livraison, délai, plazo de entrega, "
+        "tiempo de entrega, prazo de entrega, tempo di consegna, czas dostawy, ledtid, leadtimes",
+    ),
+    _name(
+        "order cost",
+        _OF_ITEMS,
+        "order cost, ordering cost, fixed cost, setup cost, set up cost, fixed order cost, bestellkosten, "
+        "bestelkosten, coût de commande, coste de pedido, custo de pedido, costo ordine, cost per order, "
+        "order cost per order, fixed cost per order, fixed order cost per order",
+    ),
+    _name("holding cost", _OF_ITEMS, "holding cost, inventory cost, carrying cost, storage cost"),
+    _name("holding rate", _OF_ITEMS, "holding rate, carrying rate"),
+    _name(
+        "min order quantity",
+        _OF_ITEMS | File.OFFERS,
+        "min order quantity, min order qty, min order size, min order, minimum order quantity, minimum order qty, "
+        "minimum order size, minimum order, moq, mindestbestellmenge, minimale afname, minimum de commande, "
+        "pedido mínimo, ordine minimo",
+    ),
+    _name(
+        "pack size",
+        _OF_ITEMS | File.OFFERS,
+        "pack size, pack, pack qty, pack quantity, case size, case pack, case qty, multiple, order multiple, "
+        "size multiple, lot multiple, lot size multiple, pack multiple, order qty multiple, order quantity multiple, "
+        "lot size, rounding value, rounding quantity, order increment, spq, carton qty, box qty, verpackungseinheit, "
+        "vpe, packungsgröße, colisage, unidades por caja, múltiplo, multiplo",
+        _each("units, qty, pcs, pieces", "per", "case, box, carton, pack"),
+    ),
+    _name(
+        "min",
+        _OF_ITEMS,
+        "min, minimum, reorder point, reorder level, rop, min stock, min level, current min, meldebestand, "
+        "mindestbestand, bestelpunt, point de commande, punto de pedido, ponto de pedido",
+    ),
+    _name("max", _OF_ITEMS, "max, maximum, order up to, order up to level, max level, current max"),
+    _name(
+        "max stock",
+        _OF_ITEMS,
+        "max stock, maximum stock, shelf capacity, storage capacity, stock cap, max capacity, höchstbestand, "
+        "stock maximum, stock máximo, scorta massima",
+    ),
+    _name("fill rate", _OF_ITEMS, "fill rate, target fill rate, fill rate target, service level, service target"),
+    _name(
+        "demand rate",
+        File.ITEMS,
+        "demand rate, mean demand, average demand, avg demand, demand mean, demand, rate, mean, average usage, "
+        "avg usage, average sales, avg sales",
+    ),
+    _name(
+        "demand sd",
+        File.ITEMS,
+        "demand sd, demand std, demand std dev, demand stdev, demand standard deviation, sd, std, std dev, stdev, "
+        "standard deviation, sigma, sd demand, sd of demand",
+    ),
+    _name(
+        "on hand",
+        _OF_ITEMS,
+        "on hand, stock on hand, qty on hand, quantity on hand, on hand qty, on hand quantity, soh, onhand, qoh, "
+        "current stock, stock, stock level, stock qty, inventory, end inventory, unrestricted, closing stock, "
+        "inventory level, in stock, total stock, total on hand, actual qty, balance qty, stock balance, "
+        "physical stock, unrestricted use, inventoried quantity, bestand, lagerbestand, voorraad, en stock, "
+        "stock physique, existencias, existencia, estoque, giacenza, stan, stan magazynowy, lagersaldo, stocks",
+    ),
+    _name(
+        "available",
+        _OF_ITEMS,
+        "available, available stock, free stock, free to use, free, available to sell, verfügbar, frei verwendbar, "
+        "frei, beschikbaar, disponible, disponível, disponibile, dostępne",
+    ),
+    _name(
+        "on order",
+        _OF_ITEMS,
+        "on order, qty on order, quantity on order, open orders, open order, transit, incoming, bestellbestand, "
+        "bestellt, in bestelling, en commande, en pedido, em pedido, in ordine",
+    ),
+    _name(
+        "reserved",
+        _OF_ITEMS,
+        "reserved, reserved qty, qty reserved, reserved quantity, reserved stock, allocated, committed, reserviert, "
+        "gereserveerd, réservé, reservado, riservato, impegnato, zarezerwowane, reserverat",
+    ),
+    _name(
+        "discontinued",
+        _OF_ITEMS,
+        "discontinued, is discontinued, disabled, obsolete, inactive, archived, end of life, ausgelaufen, vervallen, "
+        "arrêté, descatalogado, descontinuado, fuori produzione",
+    ),
+    _name("active", _OF_ITEMS, "active, is active, aktiv, actief, actif, activo, ativo, attivo"),
+    _name("price unit", _OF_ITEMS | File.OFFERS, "price unit, preiseinheit"),
+    _name(
+        "shelf life",
+        _OF_ITEMS,
+        "shelf life, total shelf life, product life, expires after, haltbarkeit, houdbaarheid, durée de vie, "
+        "durée de conservation, vida útil, durata, hållbarhet",
+    ),
+    # A lower bound on the min. It has no usual name, as "min stock" is today's setting.
+    _name("least stock", _OF_ITEMS, ""),
+    _name(
+        "backlog",
+        _OF_ITEMS,
+        "backlog, backorder, backorders, back order, back orders, backordered, owed, rückstand, reliquat, arretrato",
+    ),
+    _name(
+        "supplier",
+        _OF_ITEMS | File.OFFERS | File.SUPPLIERS,
+        _each("supplier, vendor", ", name, id, no, nr, number, num, ref no, reference, reference number, key, nbr"),
+        "lieferant, leverancier, fournisseur, proveedor, fornecedor, fornitore, dostawca, leverantör, vendor ref",
+    ),
+    # This is a supplier's own number in a file that names the supplier in no other way, and else its code for the item.
+    _name("supplier reference", _OF_ITEMS | File.OFFERS | File.SUPPLIERS, "supplier code, vendor code, supplier ref"),
+    _name(
+        "date",
+        File.SALES,
+        "date, sale date, sales date, order date, invoice date, transaction date, posting date, issue date, "
+        "ship date, created at, datum, fecha, ds, timestamp, day, week, month, quarter, period, data, dato, woche, "
+        "monat, semaine, mois, semana, mes, settimana, mese, maand",
+    ),
+    _name(
+        "due date",
+        File.OPEN_ORDERS,
+        "due date, delivery date, expected date, arrival date, promised date, receipt date, due, eta, required by, "
+        "schedule date, expected arrival, expected delivery, expected delivery date, date, liefertermin, lieferdatum, "
+        "leverdatum, date de livraison, fecha de entrega, data de entrega, data di consegna, data consegna, "
+        "data dostawy, leveransdatum, datum, fecha, data",
+    ),
+    _name("year", File.SALES, "year, yr, jahr, fiscal year, calendar year, jaar, année, año, anno, rok"),
+    _name(
+        "quantity",
+        File.SALES | File.OPEN_ORDERS,
+        "quantity, qty, units, quantity sold, qty sold, units sold, demand, order quantity, order qty, "
+        "quantity issued, qty issued, usage, consumption, menge, issues, issued, quantity ordered, cantidad, "
+        "quantidade, quantité, quantità, aantal, anzahl, absatz, verbrauch, bestellmenge, offene menge, qté, "
+        "unidades, hoeveelheid, ilość, antal, quantities",
+    ),
+    _name("units or money", File.SALES | File.OPEN_ORDERS, "sales, sold, volume, amount, value"),
+    _name(
+        "count date",
+        File.ITEMS,
+        "count date, stock date, inventory date, snapshot date, as of, as of date, date, stichtag, datum, fecha, data",
+    ),
+    _name(
+        "expiry date",
+        File.ITEMS,
+        "expiry date, expiry, expiration date, expiration, expires, expires on, exp date, best before, "
+        "best before date, use by, use by date, bbd, sled, mhd, verfallsdatum, verfalldatum, ablaufdatum, tht, "
+        "vervaldatum, date de péremption, dlc, dluo, fecha de caducidad, caducidad, vencimiento, validade, "
+        "data de validade, scadenza, data di scadenza, data ważności",
+    ),
+    _name(
+        "status",
+        File.ITEMS | File.OPEN_ORDERS,
+        "status, order status, line status, po status, state, stock status, stock type, statut, état, estado, stato, "
+        "situação",
+    ),
+    _name("replaced by", _OF_ITEMS, "replaced by, successor, superseded by, replacement, nachfolger, remplacé par"),
+    _name("description", _LISTS, "description", _each(_THINGS, "description"), "bezeichnung, désignation"),
+    _name(
+        "supplier code",
+        _OF_ITEMS | File.OFFERS,
+        _each("supplier, vendor", "sku, item, part no, part number"),
+        "supplier item code, vendor product code",
+    ),
+    _name(
+        "from quantity",
+        File.ITEMS | File.OFFERS,
+        "from quantity, from qty, from, break quantity, price break, min qty, ab menge",
+    ),
+    _name(
+        "minimum order value",
+        File.SUPPLIERS,
+        "minimum order value, minimum order amount, minimum value, minimum order, min order value, min order amount, "
+        "min value, min order, mov, mindestbestellwert, minimum",
+    ),
+    _name(
+        "freight",
+        File.SUPPLIERS,
+        "freight, freight cost, freight per delivery, shipping, shipping cost, delivery cost, fracht",
+    ),
+    _name(
+        "free freight from",
+        File.SUPPLIERS,
+        "free freight from, free freight above, free freight over, free freight, free shipping from, "
+        "free shipping above, free shipping over, free shipping, free delivery from, free delivery above, "
+        "free delivery over, free delivery, carriage paid, frachtfrei ab, franco",
+    ),
+    _name("order cycle", File.SUPPLIERS, "order cycle, review period, order interval, order every, bestellrhythmus"),
+    _name(
+        "currency",
+        _OF_ITEMS | File.OFFERS | File.SUPPLIERS,
+        "currency, currency code, währung, valuta, devise, moneda, moeda, waluta",
+    ),
+    _name(
+        "received",
+        File.OPEN_ORDERS,
+        "received, delivered, goods received, geliefert, erhalten, ontvangen, reçu, reçue, recibido, recibida, "
+        "recebido, ricevuto",
+    ),
+    _name(
+        "conversion factor",
+        _OF_ITEMS | File.OPEN_ORDERS,
+        "conversion factor, uom conversion factor, conversion, units per uom, umrechnungsfaktor, "
+        "facteur de conversion, factor de conversión, fator de conversão",
+    ),
+    _name(
+        "unit of measure",
+        _OF_ITEMS | File.OPEN_ORDERS,
+        "unit of measure, uom, unit, order unit, purchase uom, sales unit, einheit, mengeneinheit, eenheid, unité, "
+        "unidad, unidade, unità di misura",
+    ),
+    _name(
+        "stock unit",
+        _OF_ITEMS | File.OPEN_ORDERS,
+        "stock uom, stock unit, base unit, base uom, base unit of measure, default unit of measure",
+    ),
+    # A problem's table is headed by the problem's own keys, for some of which there are other names.
+    _name("name", File.PROBLEM, "name, item, sku, stage"),
+    _name("from", File.PROBLEM, "from"),
+    _name("to", File.PROBLEM, "to"),
+    _name("demand", File.PROBLEM, "demand, demand rate"),
+    _name("demand_sd", File.PROBLEM, "demand sd, sd"),
+    #
+    # Units of goods.
+    Entry(
+        _OF_COUNTS,
+        "unit",
+        "piece",
+        "pc, pcs, pce, piece, each, ea, unit, item, nos, st, stk, stück, stuk, unité, unidad, unidade, pezzo, "
+        "pezzi, pz, szt",
+    ),
+    Entry(
+        _OF_COUNTS,
+        "unit",
+        "case",
+        "case, cs, box, bx, carton, ctn, pack, crate, karton, kiste, kisten, doos, colis, caisse, caja, caixa, "
+        "cartone, cartoni, scatola, scatole",
+    ),
+    Entry(_OF_COUNTS, "unit", "pallet", "pallet, palette, paletten, palet"),
+    Entry(_OF_COUNTS, "unit", "money", "value, amount, cost, wert, valeur, valor, valore"),
+    Entry(_OF_COUNTS, "unit", "kg", "kg, kgs, kilo, kilogram"),
+    Entry(_OF_COUNTS, "unit", "gram", "g, gram"),
+    Entry(_OF_COUNTS, "unit", "tonne", "ton, tonne"),
+    Entry(_OF_COUNTS, "unit", "lb", "lb, lbs"),
+    Entry(_OF_COUNTS, "unit", "litre", "ltr, litre, liter"),
+    Entry(_OF_COUNTS, "unit", "metre", "metre, meter"),
+    Entry(Place.AFTER_COUNT, "unit", "litre", "l"),
+    Entry(Place.AFTER_COUNT, "unit", "metre", "m"),
+    Entry(_OF_COUNTS, "multiple", "12", "dozen, doz, dz, dzn, dutzend, dozijn, douzaine, docena, dúzia"),
+    Entry(_OF_COUNTS, "multiple", "100", "hundred, 100s"),
+    Entry(_OF_COUNTS, "multiple", "1000", "thousand, 000, 000s, 1000s, tsd, tausend, millier"),
+    Entry(_OF_COUNTS, "multiple", "1000000", "million, mio"),
+    #
+    # Units of time. Only a singular labels a period, as 'Sales 12 months' is a total.
+    Entry(_OF_TIMES, "time", "hour", "hr, hrs, uren"),
+    Entry(_OF_TIMES | Place.PERIOD, "time", "day", "d, day"),
+    Entry(_OF_TIMES, "time", "day", "daily, tagen, kalendertag, kalendertage"),
+    Entry(
+        _OF_TIMES,
+        "time",
+        "working day",
+        "workday, workdays, arbeitstag, arbeitstage, werktag, werktage, werkdag, werkdagen",
+    ),
+    Entry(_OF_TIMES | Place.PERIOD, "time", "week", "w, wk, week, woche, semaine, semana, settimana"),
+    Entry(_OF_TIMES, "time", "week", "wks, weekly"),
+    Entry(Place.PERIOD, "time", "week", "kw, cw"),
+    Entry(_OF_TIMES | Place.PERIOD, "time", "month", "mo, mth, month, monat, mois, mes, mese, maand"),
+    Entry(_OF_TIMES, "time", "month", "mos, mths, monthly, monaten"),
+    Entry(Place.AFTER_TIME | Place.PERIOD, "time", "month", "m"),
+    Entry(_OF_TIMES | Place.PERIOD, "time", "quarter", "qtr, quarter"),
+    Entry(_OF_TIMES, "time", "quarter", "qtrs, quarterly"),
+    Entry(Place.PERIOD, "time", "quarter", "q"),
+    Entry(_OF_TIMES | Place.PERIOD, "time", "year", "yr, year"),
+    Entry(_OF_TIMES, "time", "year", "yrs, yearly, annual, annum, jahren, jaren"),
+    Entry(Place.PERIOD, "time", "year", "y, fy"),
+    Entry(_OF_TIMES | Place.PERIOD, "time", "period", "period"),
+    Entry(_OF_TIMES, "time", "period", "periods"),
+    Entry(Place.PERIOD, "time", "period", "p, t, per"),
+    Entry(
+        _OF_TIMES,
+        "days",
+        "working",
+        "working, business, work, ouvré, ouvrés, ouvrable, ouvrables, hábil, hábiles, útil, úteis, lavorativo, "
+        "lavorativi",
+    ),
+    Entry(_OF_TIMES, "days", "calendar", "calendar"),
+    # Spreadsheets write these short forms, which Babel lacks.
+    Entry(Place.PERIOD, "month", "3", "mrz"),
+    Entry(Place.PERIOD, "month", "9", "sept"),
+    Entry(Place.PERIOD, "filler", "demand", "demand, sales, usage, qty, units, consumption"),
+    #
+    # Other words beside a name.
+    Entry(Place.BESIDE_NAME, "link", "per", "per, pro, je, par, por"),
+    Entry(Place.BESIDE_NAME, "link", "times", "x"),
+    Entry(Place.BESIDE_NAME, "link", "in", "in, en, em"),
+    Entry(Place.BESIDE_NAME, "share", "percent", "pct, percent"),
+    Entry(
+        Place.BESIDE_NAME,
+        "count",
+        "quantity",
+        "qty, quantity, menge, quantité, qté, cantidad, quantidade, quantità, aantal",
+    ),
+    Entry(Place.BESIDE_NAME, "remark", "of", "of"),
+    Entry(
+        Place.BESIDE_NAME,
+        "remark",
+        "plain",
+        "full, whole, only, net, total, no, number, sku, uom, part, product, article",
+    ),
+    Entry(Place.BESIDE_NAME, "remark", "one order", "order, po, delivery, shipment, line, batch, run, setup"),
+    # What was received is already taken off such a quantity.
+    Entry(
+        Place.BESIDE_NAME,
+        "remark",
+        "outstanding",
+        "outstanding, open, remaining, pending, offen, offene, restante, pendiente, residua, openstaand",
+    ),
+    # Each of these may be a unit or a multiple, and may not: m is a metre, a month, a thousand or a million.
+    Entry(
+        Place.BESIDE_NAME,
+        "unclear",
+        "unit",
+        "m, mm, mn, k, mil, mille, gross, keur, teur, kusd, bi, semi, half, biweekly, fortnight, fortnightly",
+    ),
+    # With one of these, a count is not today's or not all there is.
+    Entry(
+        Place.BESIDE_NAME,
+        "doubt",
+        "other figure",
+        "previous, prior, last, old, opening, beginning, planned, projected, forecast, target, budget, average, avg, "
+        "cumulative, ytd, returned, cancelled, canceled, incl, including, safety, vorjahr",
+    ),
+    Entry(Place.BESIDE_NAME, "doubt", "unsellable", _UNSELLABLE),
+    Entry(Place.BESIDE_NAME, "doubt", "elsewhere", _ELSEWHERE),
+    #
+    # Hints. `planning/reading/names.py` says which topics speak for a role, and which against it.
+    _hint("item", "sku, item, product, part, article, material"),
+    _hint("property", "name, description, title, group, category, class, count, total, weight, size, order"),
+    _hint("money", "price, cost, value, amount, revenue, discount, tax, margin, profit"),
+    _hint("date", "date"),
+    _hint("time", "datetime, time, timestamp, created, day, week, month, period, yearmonth, datum"),
+    _hint("due", "due"),
+    _hint("arrival", "eta, arrival, delivery, expected"),
+    _hint("other time", "lead, birth, expiry, expiration, updated, last, first, of"),
+    _hint("quantity", "quantity, qty"),
+    _hint("units", "units, pieces, pcs, demand, orders, cnt"),
+    _hint("moved", "sold, sales, usage, consumption, issued, issues, ordered, reorder"),
+    _hint(
+        "other count",
+        "hand, stock, return, returns, returned, min, minimum, max, pack, per, refunded, received, forecast, id, "
+        "measure, unit, balance",
+    ),
+    _hint("cancelled", "cancelled, canceled"),
+    _hint("movement", "movement, mvt, mvmt, bwart, bewegungsart, direction"),
+    _hint("document", "transaction, trans, txn, entry, document, doc, record, operation"),
+    _hint("state", "state, activity, scenario, reason"),
+    *(_hint(word, word) for word in ("line", "type", "code", "kind", "status", "payment", "in", "out")),
+    # In Dutch, 'dozen' are boxes.
+    _hint(
+        "dutch",
+        "voorraad, beschikbaar, gereserveerd, bestelling, bestelpunt, afname, aantal, hoeveelheid, ontvangen, prijs, "
+        "inkoopprijs, eenheid",
+    ),
+    #
+    # Cells.
+    Entry(Place.STATUS, "doubt", "unsellable", _UNSELLABLE, File.ITEMS),
+    Entry(Place.STATUS, "doubt", "elsewhere", _ELSEWHERE, File.ITEMS),
+    Entry(
+        Place.STATUS,
+        "order",
+        "coming",
+        "open, partial, partially, partly, receive, confirmed, approved, released, transit, shipped, pending, "
+        "submitted, overdue, late, backordered, offen, bestellt, teilgeliefert, ouvert, ouverte, confirmé, abierto, "
+        "abierta, pendiente, aberto, pendente, aperto, confermato, besteld",
+        File.OPEN_ORDERS,
+    ),
+    # These three also go with other statuses, as in 'RFQ sent' and 'Purchase cancelled'.
+    *(Entry(Place.STATUS, "order", word, word, File.OPEN_ORDERS) for word in ("purchase", "sent", "ordered")),
+    Entry(
+        Place.STATUS,
+        "order",
+        "not coming",
+        "cancelled, canceled, cancel, void, rejected, deleted, draft, rfq, storniert, entwurf, annulé, annulée, "
+        "brouillon, cancelado, cancelada, anulado, annullato, geannuleerd",
+        File.OPEN_ORDERS,
+    ),
+    Entry(
+        Place.STATUS,
+        "order",
+        "came",
+        "received, closed, complete, completed, delivered, done, geliefert, erledigt, abgeschlossen, reçu, reçue, "
+        "livré, recibido, cerrado, recebido, fechado, ricevuto, chiuso, ontvangen",
+        File.OPEN_ORDERS,
+    ),
+    Entry(Place.STATUS, "order", "not", "not, no", File.OPEN_ORDERS),
+    Entry(Place.ANSWER, "answer", "yes", "yes, y, true, t, 1, x, ja, oui, sí, sim, tak, wahr"),
+    Entry(Place.ANSWER, "answer", "no", "no, n, false, f, 0, nein, nee, non, não, nie, nej, falsch"),
+    Entry(Place.ANSWER, "answer", "yes", "in stock, in", File.DRIVERS),
+    Entry(Place.ANSWER, "answer", "no", "out of stock, out, oos", File.DRIVERS),
+    Entry(Place.ANSWER, "answer", "discontinued", "discontinued, inactive", _OF_ITEMS),
+    Entry(Place.ANSWER, "answer", "active", "active", _OF_ITEMS),
+)

@@ -1,0 +1,193 @@
+"""A heading's units are applied once, and what may be a unit is asked about."""
+
+from datetime import date, timedelta
+
+import lotwise
+import pandas as pd
+import pytest
+from babel import Locale
+from lotwise.planning.core.settings import Settings
+from lotwise.planning.reading.catalogue import Sources
+from lotwise.planning.reading.questions import Reading
+from lotwise.planning.reading.shop import read_shop
+
+ITEM = {"item": "A", "supplier": "S", "pack size": 6, "price": 600, "lead time (days)": 7, "stock": 10}
+ITEM |= {"weekly demand": 10, "holding cost": 52, "order cost": 5}
+WEEKS = [date(2025, 1, 6) + timedelta(7 * week) for week in range(8)]
+
+
+def shop(replaced="", added=(), open_orders=None, columns=None, **sources):
+    row = {heading: cell for heading, cell in ITEM.items() if heading != replaced} | dict(added)
+    reading = Reading(Settings(fill_rate=0.9, today=date(2025, 3, 3), columns=columns or {}))
+    return read_shop(Sources(pd.DataFrame([row]), **sources), open_orders, None, reading)
+
+
+def stock(heading, cell=10, **more):
+    return shop("stock", {heading: cell}, **more).holdings.position.on_hand[0]
+
+
+def sold(heading):
+    sales = pd.DataFrame({"item": "A", "date": WEEKS, heading: 10})
+    return shop("weekly demand", demand=sales).catalogue.history[0, 0]
+
+
+def on_order(columns, **item):
+    lines = pd.DataFrame([{"item": "A", "due date": "2025-03-10"} | columns])
+    return shop(added=item, open_orders=lines).holdings.listed[0]
+
+
+FACTORS = {
+    **dict.fromkeys(["dozen", "dozens", "dz", "douzaines", "x 12", "case of 12"], 12),
+    **dict.fromkeys(["case", "cases", "case(s)", "full cases", "cases, main store", "unit: cases"], 6),
+    **dict.fromkeys(["x1000", "1,000 pcs", "per thousand"], 1000),
+    **dict.fromkeys(["NL", "DE", "Plant 1000", "31/12/2024", "2024/25", "W1", "not editable", "items"], 1),
+}
+
+
+@pytest.mark.parametrize(("words", "factor"), FACTORS.items())
+def test_brackets_mean_the_same_in_every_kind_of_file(words, factor):
+    assert stock(f"Stock ({words})") == 10 * factor
+    assert sold(f"Qty ({words})") == 10 * factor
+    assert on_order({f"Qty ({words})": 10}) == 10 * factor
+    assert shop("weekly demand", {f"Weekly demand ({words})": 10}).catalogue.demand_rate[0] == 10 * factor
+    assert shop("price", {f"Price ({words})": 600}).catalogue.price[0] == pytest.approx(600 / factor)
+    offers = pd.DataFrame([{"item": "A", "supplier": "S", f"Price ({words})": 60}])
+    assert shop(offers=offers).catalogue.price[0] == pytest.approx(60 / factor)
+
+
+def test_no_country_changes_the_stock():
+    asked = set()
+    for code in filter(str.isalpha, Locale("en").territories):
+        try:
+            assert stock(f"Stock ({code})") == 10, code
+        except lotwise.InputError:
+            asked.add(code)
+    assert asked == {"AR", "BI", "DZ", "HR", "KR", "MM", "MN", "MO"}
+
+
+def test_dozens_in_a_cell_or_a_price_unit():
+    assert stock("stock", "10 dozen") == 120
+    assert shop(added={"price unit": "dozen"}).catalogue.price[0] == 50
+
+
+@pytest.mark.parametrize(
+    ("line", "item", "units"),
+    [
+        ({"qty": 10, "uom": "DZ"}, {}, 120),
+        ({"qty": 10, "uom": "thousand"}, {}, 10_000),
+        ({"qty": 10, "uom": "BOX"}, {}, 60),
+        ({"qty (dozen)": 10, "uom": "DZ"}, {}, 120),
+        ({"qty": 10, "uom": "DZ"}, {"stock unit": "dozen"}, 10),
+        ({"qty": 10, "uom": "Pallet", "conversion factor": 48}, {}, 480),
+    ],
+)
+def test_a_column_of_units(line, item, units):
+    assert on_order(line, **item) == units
+
+
+def test_a_cells_own_unit_is_not_applied_twice():
+    lines = pd.DataFrame({"item": "A", "due date": "2025-03-10", "qty": ["10 dozen", 1], "uom": "DZ"})
+    assert shop(open_orders=lines).holdings.listed[0] == 132
+
+
+@pytest.mark.parametrize(("unit", "own"), [("Pallet", "EA"), ("BOX", "DZ")])
+def test_a_row_in_a_unit_of_unknown_size_is_asked_about(unit, own):
+    with pytest.raises(lotwise.InputError, match=f"'{unit}' is not the item's unit"):
+        on_order({"qty": 10, "uom": unit}, **{"stock unit": own})
+
+
+UNCLEAR = {
+    "stock": [
+        "Stock (1000)",
+        "Stock (Box Hill)",
+        "Stock (12 pack)",
+        "Stock (k)",
+        "Stock (%)",
+        "Stock (reserved)",
+        "Voorraad (dozen)",
+    ],
+    "price": ["Price (thousands)", "Price (per drum)", "Price (per 2.5 kg)", "Cost (per order)", "Annual cost"],
+    "lead time (days)": ["Lead time (MO)", "Lead time (x 7 days)"],
+    "weekly demand": ["Demand (12 months)", "Demand per 4 weeks", "Demand (bi-weekly)", "Weekly demand (EUR)"],
+    "holding cost": ["Holding cost (%)", "Holding cost per hour"],
+    "order cost": ["Order cost per unit", "Order cost per year"],
+    "pack size": ["Order multiple (pallets)"],
+}
+
+
+@pytest.mark.parametrize(("replaced", "heading"), [(role, text) for role, texts in UNCLEAR.items() for text in texts])
+def test_a_heading_that_could_change_the_figures_is_asked_about(replaced, heading):
+    with pytest.raises(lotwise.InputError) as refusal:
+        shop(replaced, {heading: 10})
+    assert heading in str(refusal.value)
+
+
+def test_naming_a_column_settles_only_what_would_not_be_converted():
+    assert stock("Stock (m)", columns={"on hand": "Stock (m)"}) == 10
+    with pytest.raises(lotwise.InputError, match="rename"):
+        stock("Stock (1000)", columns={"on hand": "Stock (1000)"})
+
+
+def test_the_stocks_of_two_countries_are_not_chosen_between():
+    with pytest.raises(lotwise.InputError, match=r"'Stock \(NL\)' and 'Stock \(DE\)'"):
+        shop("stock", {"Stock (NL)": 10, "Stock (DE)": 20})
+
+
+@pytest.mark.parametrize("heading", ["Min order (units)", "Min order (thousands)", "Freight (%)", "Freight per kg"])
+def test_a_suppliers_term_that_is_no_sum_of_money_is_asked_about(heading):
+    with pytest.raises(lotwise.InputError, match="sum of money"):
+        shop(suppliers=pd.DataFrame([{"supplier": "S", heading: 100}]))
+
+
+def test_a_suppliers_currency_must_be_that_of_the_prices():
+    suppliers = pd.DataFrame([{"supplier": "S", "freight": 100, "currency": "USD"}])
+    with pytest.raises(lotwise.InputError, match="one currency"):
+        shop("price", {"Price (EUR)": 5}, suppliers=suppliers)
+
+
+def test_the_period_of_review_period_is_no_unit():
+    with pytest.raises(lotwise.InputError, match="what unit the order cycles"):
+        shop(suppliers=pd.DataFrame([{"supplier": "S", "Review period": 14}]))
+
+
+@pytest.mark.parametrize(
+    ("heading", "days"),
+    [("Lead times (days)", 5), ("Lead time (workday)", 7), ("Délai (jour ouvré)", 7), ("Lieferzeit (Kalendertage)", 5)],
+)
+def test_lead_times(heading, days):
+    assert shop("lead time (days)", {heading: 5}).catalogue.lead_time[0] * 7 == pytest.approx(days)
+
+
+def test_a_word_of_the_name_is_no_unit():
+    """'Útil' also marks a working day."""
+    assert shop(added={"Vida útil (días)": 70}).catalogue.shelf_life[0] == 10
+
+
+def test_a_pack_size_in_dozens():
+    assert shop("pack size", {"Pack size (dozens)": 2}).catalogue.pack_size[0] == 24
+
+
+def test_a_standard_deviation_has_its_own_unit_of_time():
+    assert shop(added={"Demand sd (per year)": 52**0.5}).catalogue.demand_sd[0] == pytest.approx(1)
+
+
+def test_a_unit_in_the_second_row_of_a_header(tmp_path):
+    (tmp_path / "stock.csv").write_text("Item,Stock\n,(dozens)\nA,10\n")
+    assert shop("stock", stock=tmp_path / "stock.csv").holdings.position.on_hand[0] == 120
+
+
+def test_what_was_sold_is_not_taken_for_the_stock():
+    with pytest.raises(lotwise.InputError, match="no column of stock on hand"):
+        shop("stock", stock=pd.DataFrame([{"item": "A", "Units sold": 10}]))
+
+
+def test_the_months_of_two_years_stay_apart_in_german():
+    rows = [["A", year, month, 5] for year in (2023, 2024) for month in range(1, 13)]
+    sales = pd.DataFrame(rows, columns=["Artikel", "Jahr", "Monat", "Menge"])
+    assert shop("weekly demand", demand=sales).catalogue.history[0, :24].tolist() == [5] * 24
+
+
+def test_a_cost_for_a_hundred_is_no_period_of_a_problems_table():
+    items = pd.DataFrame([["red", 1, 100, 6, 2]], columns=["name", "holding cost", "order cost per 100", "w1", "w2"])
+    with pytest.raises(lotwise.InputError, match="order_cost_per_100"):
+        lotwise.LotSizing(order_cost=9, items=items)
