@@ -1,102 +1,95 @@
-"""One job over many entries, shared between this process and a helper process for each other core.
+"""One job over many entries, shared between this process and a pool with a process for each other core.
 
-This process starts at once, so a short run never waits for a helper. What a helper cannot finish is done here.
+This process starts at once, from the first entry, so a short run never waits for the pool. The pool works back from the
+last entry, and the run ends where they meet. Whatever the pool fails to do is therefore done here.
 """
 
-import pickle
-import threading
-from collections import deque
 from collections.abc import Callable, Sequence
-from contextlib import suppress
-from functools import lru_cache
+from concurrent.futures import Executor, Future, wait
+from contextlib import ExitStack, suppress
+from functools import partial
 from typing import Any
 
-from . import worker
-from .budget import POLL_SECONDS, OutOfTime, clock
+from ..errors import InputError
+from .budget import POLL_SECONDS, clock
 from .cluster import cluster
 from .cores import one_blas_thread, usable_cores
+from .packing import Job, packed, run_batch, users_modules
+from .pool import process_pool
 
-# Helpers take seconds to start, so they are called only once a run looks like lasting this long.
-WORTH_SHARING = 3.0
-# A helper's batch takes about this many seconds, and a cluster gets about this many batches.
-BATCH_SECONDS, CLUSTER_BATCHES = 0.4, 200
-
-Job = Callable[[Any], Any]
-
-
-@lru_cache(2)
-def _unpacked(packed: bytes) -> Job:
-    return pickle.loads(packed)
-
-
-def _run_batch(work: tuple[bytes, list[Any]]) -> list[Any]:
-    return list(map(_unpacked(work[0]), work[1]))
-
-
-def _packed(job: Job) -> bytes:
-    import cloudpickle
-
-    return cloudpickle.dumps(job)
+# A pool takes up to this many seconds to start, so only a run that looks like lasting longer gets one.
+START_SECONDS = 3.0
+# A batch of the pool takes about this many seconds, and a cluster gets about this many batches.
+BATCH_SECONDS = 0.4
+CLUSTER_BATCHES = 200
 
 
 class Sharing:
     """`results` are by the entries' places, and hold what was done even if the run is interrupted."""
 
     def __init__(self, job: Job, entries: Sequence[Any], progress: Callable[[float], None] | None) -> None:
-        self.job, self.entries, self.progress = job, entries, progress or (lambda share: None)
+        self.job = job
+        self.entries = entries
+        self.progress = progress or (lambda share: None)
         self.results: dict[int, Any] = {}
-        self._waiting = deque(range(len(entries)))
-        self._arrived = threading.Event()
+        # The places of each batch that the pool has not finished, in the order in which it takes them.
+        self._batches: dict[Future[list[Any]], range] = {}
+        self._pool_ready_at: float | None = None
 
     def on_cluster(self, address: str) -> None:
-        packed, size = _packed(self.job), len(self.entries) // CLUSTER_BATCHES + 1
-        batches = [(packed, list(self.entries[start : start + size])) for start in range(0, len(self.entries), size)]
+        try:
+            job = packed(self.job)
+        except Exception as error:  # An object may refuse to be pickled with any kind of error.
+            raise InputError(f"--scheduler: the study cannot be sent to a cluster ({error}); run it here") from None
+        size = len(self.entries) // CLUSTER_BATCHES + 1
+        batches = [list(self.entries[start : start + size]) for start in range(0, len(self.entries), size)]
         with cluster(address) as mapper:
-            for results in mapper(_run_batch, batches):
+            for results in mapper(partial(run_batch, job), batches):
                 self.results |= dict(enumerate(results, len(self.results)))
-                self.progress(len(self.results) / len(self.entries))
+                self._report()
 
     def here(self, cores: int | None = None) -> None:
-        helpers, times = (cores or usable_cores()) - 1, []
-        try:
-            with one_blas_thread():
-                while len(self.results) < len(self.entries):
-                    if places := self._take(1):
-                        started = clock()
-                        self.results[places[0]] = self.job(self.entries[places[0]])
-                        times.append(clock() - started)
-                    elif self._arrived.wait(POLL_SECONDS):
-                        self._arrived.clear()
-                    # The first entry also pays for imports.
-                    if helpers > 0 and len(times) > 1 and times[-1] * len(self._waiting) > WORTH_SHARING:
-                        self._call(helpers, times[-1])
-                        helpers = 0
-                    self.progress(len(self.results) / len(self.entries))
-        finally:
-            self._waiting.clear()
+        helpers = (cores or usable_cores()) - 1
+        with one_blas_thread(), ExitStack() as pools:
+            for place, entry in enumerate(self.entries):
+                self._wait_if_in_hand(place, helpers)
+                if place in self.results:
+                    continue
+                started = clock()
+                self.results[place] = self.job(entry)
+                seconds = clock() - started
+                self._report()
+                left = range(place + 1, len(self.entries))
+                # The first entry also pays for imports, so it says little about the others.
+                if helpers > 0 and place > 0 and self._pool_ready_at is None and seconds * len(left) > START_SECONDS:
+                    self._pool_ready_at = clock() + START_SECONDS
+                    # A user's function may not pickle, or no process may start. The work then stays here.
+                    with suppress(Exception):
+                        self._submit(pools.enter_context(process_pool(min(helpers, len(left)))), left, seconds)
+        self._report()
 
-    def _take(self, count: int) -> list[int]:
-        places = []
-        with suppress(IndexError):
-            while len(places) < count:
-                places.append(self._waiting.popleft())
-        return places
+    def _report(self) -> None:
+        self.progress(len(self.results) / len(self.entries))
 
-    def _call(self, helpers: int, seconds_each: float) -> None:
-        with suppress(Exception):  # A user's function may not pickle, and then stays in this process.
-            packed = _packed(self.job)
-            size = max(int(BATCH_SECONDS / seconds_each), 1)
-            for _ in range(min(helpers, len(self._waiting))):
-                threading.Thread(target=self._help, args=(packed, size, helpers), name="lotwise", daemon=True).start()
+    def _submit(self, pool: Executor, places: range, seconds_each: float) -> None:
+        run = partial(run_batch, packed(self.job), not_imported=users_modules())
+        size = max(int(BATCH_SECONDS / seconds_each), 1)
+        for start in reversed(range(0, len(places), size)):
+            batch = places[start : start + size]
+            future = pool.submit(run, [self.entries[place] for place in batch])
+            self._batches[future] = batch
+            future.add_done_callback(self._keep)
 
-    def _help(self, packed: bytes, size: int, helpers: int) -> None:
-        places: list[int] = []
-        try:
-            # The helper holds no entry until it has started.
-            worker.call(worker.LONGEST_SECONDS, _run_batch, (packed, []))
-            while places := self._take(min(size, len(self._waiting) // (2 * helpers + 2) + 1)):
-                work = packed, [self.entries[place] for place in places]
-                self.results.update(zip(places, worker.call(worker.LONGEST_SECONDS, _run_batch, work), strict=True))
-                self._arrived.set()
-        except (Exception, OutOfTime):
-            self._waiting.extend(places)
+    def _keep(self, future: Future[list[Any]]) -> None:
+        if future.exception() is None:
+            self.results.update(zip(self._batches[future], future.result(), strict=True))
+        del self._batches[future]
+
+    def _wait_if_in_hand(self, place: int, helpers: int) -> None:
+        """An entry that a process is working on is not begun again, as one entry may take minutes."""
+        if self._pool_ready_at is None or clock() < self._pool_ready_at:
+            return
+        for future, batch in list(self._batches.copy().items())[:helpers]:
+            while len(batch) == 1 and place in batch and future in self._batches:
+                wait([future], POLL_SECONDS)
+                self._report()

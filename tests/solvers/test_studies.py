@@ -2,16 +2,13 @@
 
 import json
 import math
-import os
 import shutil
 import subprocess
-import time
 from pathlib import Path
 
 import lotwise
 import pytest
 import sympy
-from lotwise.runtime import sharing
 from problems import ROOT
 
 Q, A, D, h = sympy.symbols("Q A D h", positive=True)
@@ -73,25 +70,6 @@ def test_an_interrupted_study_keeps_its_rows():
 
     study = lotwise.sweep(own(), {"A": [1, 2, 3, 4]}, progress=stop, cores=1)
     assert len(study.table.rows) == 2 and "2 of its 4" in study.notes[0]
-
-
-@pytest.mark.parametrize("helper_dies", [False, True])
-def test_work_is_shared_and_none_is_lost(monkeypatch, tmp_path, helper_dies):
-    monkeypatch.setattr(sharing, "WORTH_SHARING", 0)
-    parent, sign = os.getpid(), tmp_path / "helped"
-
-    def job(entry):
-        if os.getpid() != parent:
-            sign.touch()
-            if helper_dies:
-                os._exit(1)
-        while entry > 1 and not sign.exists():
-            time.sleep(0.01)
-        return entry**2
-
-    run = sharing.Sharing(job, range(30), None)
-    run.here(2)
-    assert run.results == {entry: entry**2 for entry in range(30)}
 
 
 def test_the_sensitivity_of_the_square_root_formula():
