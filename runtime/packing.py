@@ -7,9 +7,10 @@ edited since this process read it, and the module's variables may have been set.
 import pickle
 import sys
 import sysconfig
+import tempfile
 import threading
-from collections.abc import Callable, Collection, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -27,7 +28,7 @@ class ImportedAfresh(Exception):
     """A job read one of the user's modules from its file, so its results may be those of another version."""
 
 
-def users_modules() -> list[str]:
+def _users_modules() -> list[str]:
     """The names of the loaded modules that are not Python's, lotwise's or an installed library's."""
     standard = sysconfig.get_path("stdlib")
     package = __name__.partition(".")[0]
@@ -46,7 +47,7 @@ def packed(job: Job) -> bytes:
     import cloudpickle
 
     with _lock, ExitStack() as registered:
-        for name in set(users_modules()) - cloudpickle.list_registry_pickle_by_value():
+        for name in set(_users_modules()) - cloudpickle.list_registry_pickle_by_value():
             module = sys.modules[name]
             if module.__name__ == name:  # A module may be listed under a second name too.
                 cloudpickle.register_pickle_by_value(module)
@@ -59,9 +60,28 @@ def _unpacked(job: bytes) -> Job:
     return pickle.loads(job)
 
 
-def run_batch(job: bytes, entries: Sequence[Any], not_imported: Collection[str] = ()) -> list[Any]:
-    """The other process's side. An `import` within a function gets past the packing, so it is looked for afterwards."""
-    results = list(map(_unpacked(job), entries))
-    if imported := sys.modules.keys() & set(not_imported):
+def run_batch(job: bytes, entries: Sequence[Any]) -> list[Any]:
+    return list(map(_unpacked(job), entries))
+
+
+@contextmanager
+def stored(job: Job, entries: Sequence[Any]) -> Iterator[Path]:
+    """A file for `run_stored`. It keeps the tasks small: a pool that is ended with its pipe full keeps a thread."""
+    with tempfile.TemporaryDirectory(prefix="lotwise-") as folder:
+        path = Path(folder, "job")
+        path.write_bytes(pickle.dumps((packed(job), entries, _users_modules())))
+        yield path
+
+
+@lru_cache(1)
+def _read(path: Path) -> tuple[bytes, Sequence[Any], list[str]]:
+    return pickle.loads(path.read_bytes())
+
+
+def run_stored(path: Path, places: range) -> list[Any]:
+    """An `import` within a function gets past the packing, so it is looked for afterwards."""
+    job, entries, modules = _read(path)
+    results = run_batch(job, [entries[place] for place in places])
+    if imported := sys.modules.keys() & set(modules):
         raise ImportedAfresh(min(imported))
     return results

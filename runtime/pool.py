@@ -37,6 +37,11 @@ def process_pool(size: int) -> Iterator["Executor"]:
 
 def _start(lifeline: Any) -> None:
     """The parent decides what Ctrl-C means, and only the parent prints."""
+    import multiprocessing
+
+    # Pyomo makes a lock when it is imported. Under any other method, a lock has a name that outlives a killed process.
+    if "fork" in multiprocessing.get_all_start_methods():
+        multiprocessing.set_start_method("fork", force=True)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     nowhere = os.open(os.devnull, os.O_WRONLY)
     os.dup2(nowhere, 1)

@@ -5,7 +5,7 @@ last entry, and the run ends where they meet. Whatever the pool fails to do is t
 """
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import Executor, Future, wait
+from concurrent.futures import Future, wait
 from contextlib import ExitStack, suppress
 from functools import partial
 from typing import Any
@@ -14,7 +14,7 @@ from ..errors import InputError
 from .budget import POLL_SECONDS, clock
 from .cluster import cluster
 from .cores import one_blas_thread, usable_cores
-from .packing import Job, packed, run_batch, users_modules
+from .packing import Job, packed, run_batch, run_stored, stored
 from .pool import process_pool
 
 # A pool takes up to this many seconds to start, so only a run that looks like lasting longer gets one.
@@ -50,7 +50,7 @@ class Sharing:
 
     def here(self, cores: int | None = None) -> None:
         helpers = (cores or usable_cores()) - 1
-        with one_blas_thread(), ExitStack() as pools:
+        with one_blas_thread(), ExitStack() as opened:
             for place, entry in enumerate(self.entries):
                 self._wait_if_in_hand(place, helpers)
                 if place in self.results:
@@ -65,18 +65,19 @@ class Sharing:
                     self._pool_ready_at = clock() + START_SECONDS
                     # A user's function may not pickle, or no process may start. The work then stays here.
                     with suppress(Exception):
-                        self._submit(pools.enter_context(process_pool(min(helpers, len(left)))), left, seconds)
+                        self._share(left, seconds, helpers, opened)
         self._report()
 
     def _report(self) -> None:
         self.progress(len(self.results) / len(self.entries))
 
-    def _submit(self, pool: Executor, places: range, seconds_each: float) -> None:
-        run = partial(run_batch, packed(self.job), not_imported=users_modules())
+    def _share(self, places: range, seconds_each: float, helpers: int, opened: ExitStack) -> None:
+        path = opened.enter_context(stored(self.job, self.entries))
+        pool = opened.enter_context(process_pool(min(helpers, len(places))))
         size = max(int(BATCH_SECONDS / seconds_each), 1)
         for start in reversed(range(0, len(places), size)):
             batch = places[start : start + size]
-            future = pool.submit(run, [self.entries[place] for place in batch])
+            future = pool.submit(run_stored, path, batch)
             self._batches[future] = batch
             future.add_done_callback(self._keep)
 

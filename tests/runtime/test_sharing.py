@@ -123,14 +123,16 @@ def test_each_process_has_one_blas_thread(shared, monkeypatch):
 
 
 SCRIPT = """
-import os, time
+import multiprocessing, os, signal, time
 from lotwise.runtime import sharing
 
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell's background job starts with it ignored.
 sharing.START_SECONDS = 0
 parent = os.getpid()
 
 def job(entry):
     if os.getpid() != parent:
+        lock = multiprocessing.Lock()  # As Pyomo does.
         open("helped", "w").close()
     while entry > 1:
         time.sleep(0.01)
@@ -148,7 +150,8 @@ except KeyboardInterrupt:
 def test_a_script_with_no_guard_that_is_stopped_leaves_no_process(tmp_path, name):
     (tmp_path / "study.py").write_text(SCRIPT)
     pipes = dict(stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
-    script = subprocess.Popen([sys.executable, "study.py"], cwd=tmp_path, start_new_session=True, **pipes)
+    place = dict(cwd=tmp_path, env=os.environ | {"TMPDIR": str(tmp_path)})
+    script = subprocess.Popen([sys.executable, "study.py"], start_new_session=True, **place, **pipes)
     while not (tmp_path / "helped").exists():
         assert script.poll() is None, script.stderr.read()
         time.sleep(0.01)
@@ -161,3 +164,4 @@ def test_a_script_with_no_guard_that_is_stopped_leaves_no_process(tmp_path, name
     assert all(child.status() == psutil.STATUS_ZOMBIE for child in alive)
     if name == "SIGINT":
         assert printed == ("[0, 1]\n", "")
+        assert not list(tmp_path.glob("lotwise-*"))
