@@ -1,6 +1,7 @@
 """The roles that each kind of file has, and how well a heading names one."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from functools import cache, lru_cache
 
@@ -76,7 +77,8 @@ def topics(heading: str) -> set[str]:
 
 def _parts(heading: str) -> tuple[Phrase, tuple[Phrase, ...]]:
     """The words outside the brackets, and each phrase inside them."""
-    text = re.sub(r"(?<=\w)\(e?s\)", "", heading[:200])  # The ending of 'day(s)' is no bracket.
+    text = unicodedata.normalize("NFKC", heading[:200])  # Brackets may be of full width.
+    text = re.sub(r"(?<=\w)\(e?s\)", "", text)  # The ending of 'day(s)' is no bracket.
     outside = phrase_of(_BRACKETS.sub(" ", text))
     if outside[:2] == ("sum", "of"):  # A pivot table puts this before a name.
         outside = outside[2:]

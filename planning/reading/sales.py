@@ -36,6 +36,8 @@ def demand_in_rows(sales: SourceTable, items: Keys | None) -> History:
         faults.setdefault(
             int(rows[sale]), f"the quantity '{text}' in row {sales.lines[sale]} of {sales.name} is not a usable number"
         )
+    if len(moves) and np.isnan(moves).all():
+        raise InputError(f"its quantity column, '{sales.heading('quantity')}', is empty")
     if blanks := np.count_nonzero(np.isnan(moves)):
         sales.notes.append(f"{blanks:,} sales have no quantity, and are not counted.")
     moves = np.where(abs(moves) <= LARGEST, moves, 0)

@@ -65,6 +65,15 @@ def test_no_country_changes_the_stock():
     assert asked == {"AR", "BI", "DZ", "HR", "KR", "MM", "MN", "MO"}
 
 
+def test_brackets_of_full_width():
+    assert stock("Stock（dozen, main store）") == 120
+
+
+def test_sales_with_no_quantities_are_refused():
+    with pytest.raises(lotwise.InputError, match="'Qty', is empty"):
+        shop("weekly demand", demand=pd.DataFrame({"item": "A", "date": WEEKS, "Qty": None}))
+
+
 def test_dozens_in_a_cell_or_a_price_unit():
     assert stock("stock", "10 dozen") == 120
     assert shop(added={"price unit": "dozen"}).catalogue.price[0] == 50
