@@ -17,11 +17,11 @@ from ..symbolic.formulation import Case, Expr, Formulation, free_names
 from ..symbolic.intervals import enclosure
 from ..symbolic.process import Process
 from ..symbolic.typeset import typeset
-from .core.built_in import BuiltInProblem
+from .core.built_in import BuiltIn
 from .core.fields import checked_number, each
-from .core.formula import FormulaProblem, Shortfall
-from .core.problem import Evaluation, Policy, Problem, Terms
-from .processes.problem import ProcessProblem
+from .core.formula import FormulaProblem
+from .core.problem import Evaluation, Policy, Problem, Shortfall, Terms
+from .processes.problem import ProcessProblem, bounds_of
 
 
 class Custom(Problem, any_kind=True):
@@ -121,16 +121,22 @@ class Custom(Problem, any_kind=True):
         )
 
     @staticmethod
-    def standing_for(problem: BuiltInProblem) -> "Custom":
+    def standing_for(problem: BuiltIn) -> Problem:
         """A built-in problem whose definition has changed, without all that rested on the old one."""
         change = f"the definition of {problem.model} has changed, as {problem.changed_form}"
         if problem.shortfall and problem.shortfall.is_total:
             raise InputError(f"{change}; only the general methods could serve it, but {problem.shortfall.reason}")
-        definition = replace(problem.stated, cases=[replace(case, reformulation=None) for case in problem.stated.cases])
-        note = f"The model's own methods gave way to the general ones: {change}."
-        values = {name: problem.parameter_values()[name] for name in definition.parameters()}
-        shared = {"fix": problem.fixed, "bounds": problem.bounds, "model": problem.model}
-        return Extended(definition=definition, parameters=values, base=problem, note=note, **shared)
+        definition, known = problem.stated, problem.parameter_values()
+        fields = {
+            "model": problem.model,
+            "parameters": {name: known[name] for name in definition.parameters()},
+            "note": f"The model's own methods gave way to the general ones: {change}.",
+        }
+        if isinstance(problem, ProcessProblem):
+            return ChangedProcess(definition=definition, bounds=bounds_of(definition, problem.box()), **fields)
+        definition = replace(definition, cases=[replace(case, reformulation=None) for case in definition.cases])
+        fixed = cast(FormulaProblem, problem).fixed
+        return Extended(definition=definition, base=problem, fix=fixed, bounds=problem.bounds, **fields)
 
 
 class CustomFormula(Custom, FormulaProblem):
@@ -192,6 +198,14 @@ class CustomProcess(ProcessProblem, Custom):
         for name in (name for name, domain in domains.items() if domain.empty):
             raise InputError(f"bounds.{name}: no whole number lies within them")
         return domains
+
+
+class ChangedProcess(CustomProcess):
+    """A built-in process whose definition has changed, within the bounds that the old one needed."""
+
+    @property
+    def shortfall(self) -> Shortfall:
+        return Shortfall("the bounds on the states and decisions rest on the old definition", self.box())
 
 
 class Extended(CustomFormula):

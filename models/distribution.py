@@ -18,8 +18,7 @@ from ..symbolic.domain import Domain
 from .core.assumptions import Assumptions
 from .core.built_in import BuiltInProblem
 from .core.fields import Amount, Name, Positive, Record, check_names
-from .core.formula import Shortfall
-from .core.problem import Evaluation, Policy
+from .core.problem import Evaluation, Policy, Shortfall
 from .generated import distribution as generated
 from .generated.distribution import Prices
 from .laws import counts

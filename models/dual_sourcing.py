@@ -6,15 +6,18 @@ orders, the next due first. A position is charged for the stock that it leads to
 
 from collections.abc import Mapping
 from functools import cached_property, reduce
-from typing import Annotated, Any, ClassVar, NamedTuple
+from types import ModuleType
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field
 
 from ..errors import InputError
 from ..symbolic.domain import WHOLE, Domain
+from .core.assumptions import Assumptions
 from .core.fields import Amount, Count, Positive, Whole
 from .core.problem import Policy
+from .generated import dual_sourcing as generated
 from .laws.pmf import Array, Pmf
 from .laws.single_period import WholeDemand
 from .processes.built_in import BuiltInProcess
@@ -22,13 +25,6 @@ from .processes.problem import chances_of
 
 RULE: tuple[str, ...] = ("express_up_to", "order_up_to", "max_order")
 COSTS = ("unit_cost", "express_unit_cost", "holding_cost", "backorder_cost")
-
-
-class Prices(NamedTuple):
-    regular: float
-    express: float
-    holding: float
-    backorder: float
 
 
 class DualSourcing(BuiltInProcess):
@@ -51,6 +47,10 @@ class DualSourcing(BuiltInProcess):
     unit_cost: Amount = Field(default=0, description="cost per regular unit")
 
     example: ClassVar[Mapping[str, Any]] = dict(unit_cost=10)
+    generated: ClassVar[ModuleType] = generated
+    assumed: ClassVar[Assumptions] = Assumptions(
+        ("regular", "express", "holding", "backorder"), COSTS, samples=({}, {"express_lead_time": 1, "lead_time": 2})
+    )
     max_demand: ClassVar[int] = 500
     negligible: ClassVar[float] = 1e-10
 
@@ -59,25 +59,6 @@ class DualSourcing(BuiltInProcess):
             raise InputError(
                 "express must be quicker and dearer than the regular supplier, or one of them serves alone"
             )
-
-    @cached_property
-    def prices(self) -> Prices:
-        """What the definition charges for one unit, so that the bounds and the rules of thumb follow it."""
-        process: Any = self.stated
-        nothing = dict.fromkeys((*process.states, *process.decisions, *process.chances), 0)
-        values = {process.symbols[name]: getattr(self, name) for name in COSTS}
-        units = [
-            ("purchases", "regular", 1),
-            ("express", "express", 1),
-            ("holding", "position", 1),
-            ("backorder", "position", -1),
-        ]
-        return Prices(
-            *(
-                float(process.costs[term].xreplace(nothing | values | {process.symbols[name]: unit}))
-                for term, name, unit in units
-            )
-        )
 
     def over(self, periods: int) -> Pmf:
         return reduce(Pmf.plus, [self.pmf] * periods, Pmf(0, np.ones(1)))
@@ -131,9 +112,6 @@ class DualSourcing(BuiltInProcess):
         return values | chances_of(self.pmf)
 
     def rule_of(self, policy: Policy) -> Any:
-        from dataclasses import replace
-
-        from ..symbolic.period import Period
         from .processes.policies import Procedure
 
         if "rule" in policy:
@@ -149,49 +127,62 @@ class DualSourcing(BuiltInProcess):
         low, high = min(express_level, 0) - self.pmf.stop, max(level, express_level + self.gap * cap, 0) + 1
         box = {"position": Domain(low, high, 1), "express": Domain(0, high - low, 1)}
         box |= dict.fromkeys(("open_orders", "regular"), Domain(0, cap, 1))
-        # The definition's rules only spare the search orders that never pay.
-        return Period(replace(self.period.process, constraints=()), self.parameter_values(), box), Procedure(orders)
+        return self.period_in(box), Procedure(orders)
+
+    def measures(self) -> dict[str, Any]:
+        from sympy import Max, symbols
+
+        from .processes.definition import demand, meanwhile
+
+        position, express, regular = symbols("position express regular", integer=True)
+        net = position + express - demand - (meanwhile if self.express_lead_time else 0)
+        stock, backlog = Max(net, 0, evaluate=False), Max(-net, 0, evaluate=False)
+        return {"regular": regular, "express": express, "holding": stock, "backorder": backlog}
 
     def formulation(self) -> Any:
-        from sympy import Idx, IndexedBase, Max, Symbol, symbols
+        from sympy import IndexedBase, symbols
 
         from ..symbolic.process import Process
-        from .processes.definition import CHANCES, LETTERS, demand
+        from .processes.definition import CHANCES, LETTERS, demand, meanwhile
 
-        unit_cost, express_cost, holding_cost, backorder_cost = costs = symbols(
-            "unit_cost express_unit_cost holding_cost backorder_cost", nonnegative=True
-        )
-        position, express, regular, express_level, regular_level = symbols(
-            "position express regular express_level regular_level", integer=True
-        )
-        open_orders, most = IndexedBase("open_orders", shape=(self.gap - 1,)), Symbol("largest_meanwhile", integer=True)
+        unit_cost, express_cost, holding_cost, backorder_cost = costs = symbols(COSTS, nonnegative=True)
+        position, express, regular = symbols("position express regular", integer=True)
+        open_orders = IndexedBase("open_orders", shape=(self.gap - 1,))
         waiting = [open_orders[at] for at in range(self.gap - 1)]
         arriving, *later = [*waiting, regular]
-        meanwhile, table = (
-            Idx("meanwhile", (0, most)),
-            IndexedBase("chance_meanwhile", shape=(most + 1,), nonnegative=True),
-        )
-        net = position + express - demand - (meanwhile if self.express_lead_time else 0)
-        named = (position, open_orders, express, regular, express_level, regular_level, meanwhile, table, *costs)
+        table = IndexedBase("chance_meanwhile", shape=(meanwhile.upper + 1,), nonnegative=True)
+        measure, named = self.measures(), (position, open_orders, express, regular, meanwhile, table, *costs)
         return Process(
             states={position: position + express + arriving - demand, **dict(zip(waiting, later, strict=True))},
             decisions=[express, regular],
             costs={
-                "purchases": unit_cost * regular,
-                "express": express_cost * express,
-                "holding": holding_cost * Max(net, 0, evaluate=False),
-                "backorder": backorder_cost * Max(-net, 0, evaluate=False),
+                "purchases": unit_cost * measure["regular"],
+                "express": express_cost * measure["express"],
+                "holding": holding_cost * measure["holding"],
+                "backorder": backorder_cost * measure["backorder"],
             },
-            constraints=[
-                express <= Max(express_level - position, 0, evaluate=False),
-                regular <= Max(regular_level - position - express - sum(waiting), 0, evaluate=False),
-            ],
             chances=CHANCES | ({meanwhile: table[meanwhile]} if self.express_lead_time else {}),
-            letters=LETTERS
-            | dict(zip(named, ["y", "o", "e", "r", "S_e", "S_r", "M", "f_M", "c", "c_e", "h", "b"], strict=True)),
+            letters=LETTERS | dict(zip(named, ["y", "o", "e", "r", "M", "f_M", "c", "c_e", "h", "b"], strict=True)),
             assumptions=[
                 "y is the express position, and o are the later regular orders.",
                 *["M is the demand in the express lead time."] * bool(self.express_lead_time),
-                "Neither supplier is used beyond the base stock S that it would have alone, as that never pays.",
             ],
         )
+
+    @property
+    def symbols(self) -> dict[str, Any]:
+        """With the base-stock level that each supplier would have alone."""
+        from sympy import Symbol
+
+        return super().symbols | {name: Symbol(name, integer=True) for name in ("express_level", "regular_level")}
+
+    def pruned_period(self) -> Any:
+        """For the exact methods: using a supplier beyond the level that it would have alone never pays."""
+        from sympy import Max
+
+        x, position = self.symbols, sum(self.stated.states)
+        pruning = [
+            x["express"] <= Max(x["express_level"] - x["position"], 0, evaluate=False),
+            x["regular"] <= Max(x["regular_level"] - position - x["express"], 0, evaluate=False),
+        ]
+        return self.period_in(self.box(), pruning)

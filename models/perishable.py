@@ -6,6 +6,7 @@ The state is the stock by its remaining life, oldest first, and then the open or
 from collections.abc import Mapping
 from functools import cached_property
 from itertools import accumulate
+from types import ModuleType
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
@@ -13,8 +14,10 @@ from pydantic import Field
 
 from ..errors import InputError
 from ..symbolic.domain import Domain
+from .core.assumptions import Assumptions
 from .core.fields import Amount, Count, Positive, Whole
 from .core.problem import Policy
+from .generated import perishable as generated
 from .laws.pmf import Array, Pmf
 from .laws.single_period import WholeDemand
 from .processes.built_in import BuiltInProcess
@@ -43,6 +46,12 @@ class Perishable(BuiltInProcess):
     waste_cost: Amount = Field(default=0, description="cost per unit that expires, on top of its price")
 
     example: ClassVar[Mapping[str, Any]] = dict(lead_time=1, unit_cost=2, holding_cost=0.1, waste_cost=1)
+    generated: ClassVar[ModuleType] = generated
+    assumed: ClassVar[Assumptions] = Assumptions(
+        measures=("bought", "orders", "on_hand", "wasted", "lost"),
+        keys=("unit_cost", "order_cost", "holding_cost", "waste_cost", "stockout_cost"),
+        samples=({"order_cost": 5}, {"lead_time": 0, "issuing": "lifo"}, {"shelf_life": 1, "lead_time": 2}),
+    )
     max_demand: ClassVar[int] = 2000
 
     @cached_property
@@ -53,8 +62,8 @@ class Perishable(BuiltInProcess):
         """
         laws = list(accumulate([self.pmf] * self.shelf_life, Pmf.plus))
         *kept, wasted = (np.cumsum(law.head(laws[-1].stop)) for law in laws)
-        cost = self.unit_cost + self.holding_cost * sum(kept) + self.waste_cost * wasted
-        return int(np.count_nonzero(self.stockout_cost * (1 - wasted - 1e-13) > cost))
+        cost = self.prices.bought + self.prices.on_hand * sum(kept) + self.prices.wasted * wasted
+        return int(np.count_nonzero(self.prices.lost * (1 - wasted - 1e-13) > cost))
 
     def box(self, most: int | None = None) -> Mapping[str, Domain]:
         return dict.fromkeys(
@@ -66,8 +75,7 @@ class Perishable(BuiltInProcess):
         return dict.fromkeys(("order_up_to", "outdating_allowed_for"), Domain(0, step=1))
 
     def parameter_values(self) -> Mapping[str, Any]:
-        costs = ("unit_cost", "order_cost", "holding_cost", "waste_cost", "stockout_cost")
-        return {name: getattr(self, name) for name in costs} | chances_of(self.pmf)
+        return {name: getattr(self, name) for name in self.assumed.keys} | chances_of(self.pmf)
 
     def rule_of(self, policy: Policy) -> Any:
         from .processes.policies import Procedure
@@ -93,40 +101,69 @@ class Perishable(BuiltInProcess):
             wasted, stock = wasted + stock[0], [*stock[1:], coming.pop(0) if coming else 0 * stock[0]]
         return wasted + np.zeros(states.shape[1])
 
-    def formulation(self) -> Any:
-        from sympy import IndexedBase, Max, Min, Symbol, symbols
+    def _line(self) -> list[Any]:
+        """The stock from the oldest to the freshest, then the open orders, and last the new order.
 
-        from ..symbolic.process import Process
-        from .processes.definition import CHANCES, LETTERS, demand, if_ordering
+        With no lead time the new order is itself the freshest stock.
+        """
+        from sympy import IndexedBase, Symbol
 
-        unit_cost, order_cost, holding_cost, waste_cost, stockout_cost = costs = symbols(
-            "unit_cost order_cost holding_cost waste_cost stockout_cost", nonnegative=True
-        )
-        life, order = self.shelf_life, Symbol("order", integer=True, nonnegative=True)
-        # With no lead time the order itself is the freshest stock.
-        ages = life if self.lead_time else life - 1
+        ages = self.shelf_life if self.lead_time else self.shelf_life - 1
         stock = IndexedBase("stock", shape=(max(ages, 1),))
         open_orders = IndexedBase("open_orders", shape=(max(self.lead_time - 1, 0),))
-        line = [*(stock[age] for age in range(ages)), *(open_orders[at] for at in range(self.lead_time - 1)), order]
-        shelf, coming = line[:life], line[life:]
-        sold_by_then = [shelf[: age + 1] if self.issuing == "fifo" else shelf[age:] for age in range(life)]
-        left = [
-            Min(shelf[age], Max(sum(sold_by_then[age]) - demand, 0, evaluate=False), evaluate=False)
-            for age in range(life)
-        ]
+        order = Symbol("order", integer=True, nonnegative=True)
+        return [*(stock[age] for age in range(ages)), *(open_orders[at] for at in range(self.lead_time - 1)), order]
+
+    def _left(self) -> list[Any]:
+        """The stock of each age after demand."""
+        from sympy import Max, Min
+
+        from .processes.definition import demand
+
+        shelf, left = self._line()[: self.shelf_life], []
+        for age, units in enumerate(shelf):
+            sold_by_then = shelf[: age + 1] if self.issuing == "fifo" else shelf[age:]
+            left.append(Min(units, Max(sum(sold_by_then) - demand, 0, evaluate=False), evaluate=False))
+        return left
+
+    def measures(self) -> dict[str, Any]:
+        from sympy import Max
+
+        from .processes.definition import demand, if_ordering
+
+        line, left = self._line(), self._left()
+        return {
+            "bought": line[-1],
+            "orders": if_ordering(1, line[-1]),
+            "on_hand": sum(left[1:]),
+            "wasted": left[0],
+            "lost": Max(demand - sum(line[: self.shelf_life]), 0, evaluate=False),
+        }
+
+    def formulation(self) -> Any:
+        from sympy import IndexedBase, Symbol, symbols
+
+        from ..symbolic.process import Process
+        from .processes.definition import CHANCES, LETTERS
+
+        keys = unit_cost, order_cost, holding_cost, waste_cost, stockout_cost = symbols(
+            self.assumed.keys, nonnegative=True
+        )
+        line, measure = self._line(), self.measures()
+        following = [*self._left()[1:], *line[self.shelf_life :]]
+        letters = {Symbol("stock"): "I", Symbol("open_orders"): "o", line[-1]: "q"}
         return Process(
-            states=dict(zip(line[:-1], [*left[1:], *coming], strict=True)) or {stock[0]: 0},
-            decisions=[order],
+            states=dict(zip(line[:-1], following, strict=True)) or {IndexedBase("stock", shape=(1,))[0]: 0},
+            decisions=[line[-1]],
             costs={
-                "purchases": unit_cost * order,
-                "ordering": if_ordering(order_cost, order),
-                "holding": holding_cost * sum(left[1:]),
-                "waste": waste_cost * left[0],
-                "stockout": stockout_cost * Max(demand - sum(shelf), 0, evaluate=False),
+                "purchases": unit_cost * measure["bought"],
+                "ordering": order_cost * measure["orders"],
+                "holding": holding_cost * measure["on_hand"],
+                "waste": waste_cost * measure["wasted"],
+                "stockout": stockout_cost * measure["lost"],
             },
             chances=CHANCES,
-            letters=LETTERS
-            | dict(zip((stock, open_orders, order, *costs), ["I", "o", "q", "c", "K", "h", "w", "p"], strict=True)),
+            letters=LETTERS | letters | dict(zip(keys, "cKhwp", strict=True)),
             assumptions=[
                 "I[j] is the stock that can be sold for j more periods after this one, and o are the open orders."
             ],

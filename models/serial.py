@@ -17,8 +17,7 @@ from ..symbolic.domain import REAL, WHOLE, Domain
 from .core.assumptions import Assumptions
 from .core.built_in import BuiltInProblem
 from .core.fields import Amount, Name, Positive, Record, check_names
-from .core.formula import Shortfall
-from .core.problem import Evaluation, Policy
+from .core.problem import Evaluation, Policy, Shortfall
 from .generated import serial as generated
 from .generated.serial import Prices
 from .laws.demand import ContinuousTimeDemand, Normal

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..errors import InfeasibleError, InputError, LotwiseError, suggestion
-from ..models.core.built_in import BuiltInProblem
+from ..models.core.built_in import BuiltIn
 from ..models.core.formula import MANY_DECISIONS, FormulaProblem
 from ..models.core.loading import load
 from ..models.core.problem import Policy, Problem
@@ -101,7 +101,7 @@ def _chosen_method(problem: Problem, method: str, options: Options, gave_way: bo
 def _within_any_cut_off(problem: Problem, method: str, options: Options) -> tuple[str, Answer]:
     """A definition that is written out over a range proves nothing beyond it."""
     # A built-in problem's own methods do not stop where its definition does.
-    if not isinstance(problem, FormulaProblem) or isinstance(problem, BuiltInProblem) or not problem.shortfall:
+    if isinstance(problem, BuiltIn) or not problem.shortfall:
         return _first_answer(problem, method, options)
     searched = problem.shortfall.reason
     try:

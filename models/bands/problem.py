@@ -81,6 +81,11 @@ class BandProblem(StockProblem):
     def least_fill(self) -> float:
         return self.values.get("fill_rate", 0.0)
 
+    @cached_property
+    def most_shortage(self) -> float:
+        """The units per unit time that may have to wait, by the definition's constraint on the fill rate."""
+        return self.generated.least_fill_rate(**self.values, shortage_rate=0)["right"] if self.least_fill else math.inf
+
     @property
     def levels(self) -> Domain:
         return WHOLE if self.whole else REAL

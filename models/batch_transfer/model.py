@@ -14,8 +14,7 @@ from ..bands.level_costs import Prices as BandPrices
 from ..core.assumptions import Assumptions
 from ..core.built_in import STOCK_KEYS, StockProblem
 from ..core.fields import Amount, Positive, StockoutCost, check_production_rate
-from ..core.formula import Shortfall
-from ..core.problem import Evaluation, Policy
+from ..core.problem import Evaluation, Policy, Shortfall
 from ..core.service import NO_SERVICE, charged
 from ..generated import batch_transfer as generated
 from ..generated.batch_transfer import Prices

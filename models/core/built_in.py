@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from functools import cached_property
 from types import ModuleType
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -16,15 +16,19 @@ from .formula import FormulaProblem
 from .problem import Evaluation, Problem
 from .service import charged
 
+if TYPE_CHECKING:
+    from ...symbolic.formulation import Formulation
 
-class BuiltInProblem(FormulaProblem):
-    """Kernels compute a policy's performance measures. Code generated from the definition turns those into its costs,
-    and says whether it is feasible."""
+
+class BuiltIn(Problem, any_kind=True):
+    """A model with methods of its own. They serve only while its definition is what they have `assumed`."""
 
     generated: ClassVar[ModuleType]
     assumed: ClassVar[Assumptions]
-    # Lists that its methods cannot hold within bounds.
-    unbounded: ClassVar[tuple[str, ...]] = ()
+
+    def in_measures(self) -> "Formulation":
+        """The definition, with its terms and constraints in named performance measures."""
+        return self.formulation()
 
     @property
     def changed_form(self) -> str | None:
@@ -42,6 +46,14 @@ class BuiltInProblem(FormulaProblem):
     def constraints(self) -> dict[str, Constraint]:
         """Those that apply to this problem, by name and in the definition's order."""
         return {name: each for name, each in self.assumed.constraints.items() if each.applies(self)}
+
+
+class BuiltInProblem(BuiltIn, FormulaProblem):
+    """Kernels compute a policy's performance measures. Code generated from the definition turns those into its costs,
+    and says whether it is feasible."""
+
+    # Lists that its methods cannot hold within bounds.
+    unbounded: ClassVar[tuple[str, ...]] = ()
 
     def _violation_among(self, values: Mapping[str, Any], essential: bool) -> str | None:
         for name, constraint in self.constraints.items():

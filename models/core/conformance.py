@@ -20,7 +20,7 @@ from sympy.core.function import AppliedUndef
 from ...symbolic.codegen import ArrayTerms, Entry, Record
 from ...symbolic.formulation import Expr, Formulation, free_names
 from .assumptions import Assumptions
-from .built_in import BuiltInProblem
+from .built_in import BuiltIn
 from .templates import example_of
 
 Sides = tuple[Expr, Expr]
@@ -29,9 +29,9 @@ Sides = tuple[Expr, Expr]
 class Reading:
     """One problem's definition, without indices. `zeros` sets to 0 each key or measure that is 0 in this problem."""
 
-    def __init__(self, problem: BuiltInProblem) -> None:
+    def __init__(self, problem: BuiltIn) -> None:
         self.problem = problem
-        self.definition: Formulation = problem.formulation()
+        self.definition: Formulation = problem.in_measures()
         self.sizes = {size for decision in self.definition.decisions for size in getattr(decision, "shape", ())}
         self.terms = [
             {name: sympy.expand(self.summand(sympy.S(term))) for name, term in case.costs.items()}
@@ -51,8 +51,8 @@ class Reading:
         return isinstance(index, sympy.Idx) and index.lower == 0 and index.upper + 1 in self.sizes
 
     def without_indices(self, expression: Expr) -> Expr:
-        """One particular member, such as the first period's, keeps its index. So it matches no assumption."""
-        plain = {}
+        """A sum, or one member such as the first period's, becomes a symbol that matches no assumption."""
+        plain = {total: sympy.Symbol(str(total)) for total in expression.atoms(sympy.Sum)}
         for member in expression.atoms(sympy.Symbol, sympy.Indexed, AppliedUndef):
             indices = member.indices if isinstance(member, sympy.Indexed) else member.args
             if all(map(self.spans_all, indices)):
@@ -96,7 +96,7 @@ class Reading:
         return sides is not None and _same(map(self.at_zeros, sides), map(self.at_zeros, _parsed(formula)))
 
 
-def numeric_code(model: type[BuiltInProblem]) -> dict[str, Entry]:
+def numeric_code(model: type[BuiltIn]) -> dict[str, Entry]:
     example = example_of(model.model_fields["model"].default)
     readings = [Reading(model(**{**example, **sample})) for sample in model.assumed.samples]
     terms = _terms_of_all(readings)

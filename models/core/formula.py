@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from ...errors import InfeasibleError, InputError
 from ...symbolic.domain import Domain
@@ -19,30 +19,11 @@ if TYPE_CHECKING:
 MANY_DECISIONS = 60
 
 
-class Shortfall(NamedTuple):
-    """How a definition falls short of its problem.
-
-    It holds only for the decisions `within` some domains, or it does not hold at all if those are None.
-    """
-
-    reason: str
-    within: Mapping[str, Domain] | None = None
-
-    @property
-    def is_total(self) -> bool:
-        return self.within is None
-
-
 class FormulaProblem(Problem):
     """Everything here is worked out from the definition. A built-in model overrides what it can do more quickly."""
 
     # Policy entries that a result reports but that are not decisions.
     implied: ClassVar[tuple[str, ...]] = ()
-
-    @property
-    def shortfall(self) -> Shortfall | None:
-        """None if the definition gives the cost of every policy."""
-        return None
 
     @property
     def symbols(self) -> dict[str, Any]:

@@ -39,6 +39,20 @@ class Evaluation(NamedTuple):
         return float(sum(self.costs.values()))
 
 
+class Shortfall(NamedTuple):
+    """How a definition falls short of its problem.
+
+    It holds only for the decisions or states `within` some domains, or it does not hold at all if those are None.
+    """
+
+    reason: str
+    within: Mapping[str, Domain] | None = None
+
+    @property
+    def is_total(self) -> bool:
+        return self.within is None
+
+
 class Problem(Record):
     """The base of every model. `replace` changes keys, and `extend` adds terms and constraints in its `symbols`.
 
@@ -116,6 +130,11 @@ class Problem(Record):
         self, costs: Terms | None = None, constraints: Sequence[Any] = (), parameters: Mapping[str, Any] | None = None
     ) -> "Problem":
         """A `Custom` problem with this one's definition and values, and more terms, constraints and parameters."""
+
+    @property
+    def shortfall(self) -> Shortfall | None:
+        """None if the definition gives the cost of every policy."""
+        return None
 
     def as_defined(self) -> "Problem":
         """The problem for the methods to work on. It is this one, unless a built-in definition has been changed."""

@@ -13,16 +13,13 @@ from ...symbolic.policy_chain import Span, under_policy
 from ...symbolic.process import Process
 from ..core import symbols as shared
 from ..core.symbols import backorder_cost, holding_cost, order_cost
-from ..processes.definition import demand, if_ordering, largest
+from ..processes.definition import demand, if_ordering, largest, meanwhile
 
 period, stock, order = symbols("period stock order", integer=True)
 turns, lowest, levels, opening = symbols("turns lowest levels opening", integer=True)
 unit_cost = Symbol("unit_cost", nonnegative=True)
 chance = IndexedBase("chance", shape=(turns, largest + 1), nonnegative=True)
-# The demand in the periods after this one, until an order arrives.
-largest_meanwhile = Symbol("largest_meanwhile", integer=True, nonnegative=True)
-meanwhile = Idx("meanwhile", (0, largest_meanwhile))
-chance_meanwhile = IndexedBase("chance_meanwhile", shape=(turns, largest_meanwhile + 1), nonnegative=True)
+chance_meanwhile = IndexedBase("chance_meanwhile", shape=(turns, meanwhile.upper + 1), nonnegative=True)
 arrives, early_stock, early_backlog = (
     IndexedBase(name, shape=(turns,), nonnegative=True) for name in ("arrives", "early_stock", "early_backlog")
 )

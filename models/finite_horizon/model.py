@@ -18,8 +18,7 @@ from ...symbolic.domain import WHOLE, Domain
 from ..core.assumptions import Assumptions
 from ..core.built_in import BuiltInProblem
 from ..core.fields import Amount, Whole, checked_number
-from ..core.formula import Shortfall
-from ..core.problem import Evaluation, Policy
+from ..core.problem import Evaluation, Policy, Shortfall
 from ..generated import finite_horizon as generated
 from ..generated.finite_horizon import Prices
 from ..laws.demand import Normal

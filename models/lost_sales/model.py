@@ -19,8 +19,7 @@ from ...symbolic.domain import COUNT, Domain
 from ..core.assumptions import Assumptions, Constraint
 from ..core.built_in import STOCK_KEYS, BuiltInProblem
 from ..core.fields import Amount, Positive, Whole
-from ..core.formula import Shortfall
-from ..core.problem import Evaluation, Policy, Problem
+from ..core.problem import Evaluation, Policy, Problem, Shortfall
 from ..core.service import NO_SERVICE
 from ..generated import lost_sales as generated
 from ..generated.lost_sales import Prices

@@ -18,8 +18,7 @@ from ...tolerances import SOLVER_DIGITS, SUMMATION
 from ..core.assumptions import Assumptions, Constraint
 from ..core.built_in import BuiltInProblem
 from ..core.fields import Amount, Name, Record, as_lists, check_names
-from ..core.formula import Shortfall
-from ..core.problem import Evaluation, Policy
+from ..core.problem import Evaluation, Policy, Shortfall
 from ..generated import lot_sizing as generated
 from ..generated.lot_sizing import Prices
 

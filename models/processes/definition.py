@@ -6,6 +6,8 @@ from ...symbolic.formulation import Expr
 
 largest = Symbol("largest", integer=True, nonnegative=True)
 demand, chance = Idx("demand", (0, largest)), IndexedBase("chance", shape=(largest + 1,), nonnegative=True)
+# The demand in the further periods until an order has arrived.
+meanwhile = Idx("meanwhile", (0, Symbol("largest_meanwhile", integer=True, nonnegative=True)))
 CHANCES, LETTERS = {demand: chance[demand]}, {demand: "D", chance: "f", largest: "D_max"}
 
 

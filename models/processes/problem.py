@@ -34,6 +34,11 @@ def chances_of(pmf: Pmf) -> dict[str, Any]:
     return {"largest": len(chances) - 1, "chance": chances / chances.sum()}
 
 
+def bounds_of(definition: "Process", box: Mapping[str, Domain]) -> dict[str, Any]:
+    """A box as a problem's `bounds`, for the states and decisions that the definition has."""
+    return {name: {"min": ends.low, "max": ends.high} for name, ends in box.items() if name in definition.symbols}
+
+
 def custom_process(
     definition: "Process",
     constraints: Sequence[Any],
@@ -44,7 +49,7 @@ def custom_process(
     """A `Custom` problem in a definition with more constraints. It takes the values and bounds that it has use for."""
     definition = replace(definition, constraints=[*definition.constraints, *constraints])
     parameters = {name: value for name, value in values.items() if name in definition.parameters()}
-    bounds = {name: {"min": ends.low, "max": ends.high} for name, ends in box.items() if name in definition.symbols}
+    bounds = bounds_of(definition, box)
     return model_class("custom")(definition=definition, parameters=parameters, bounds=bounds, note=note)
 
 
@@ -62,10 +67,11 @@ class ProcessProblem(Problem):
     def period(self) -> "Period":
         return self.period_in(self.box())
 
-    def period_in(self, box: Mapping[str, Domain]) -> "Period":
+    def period_in(self, box: Mapping[str, Domain], more_constraints: Sequence[Any] = ()) -> "Period":
         from ...symbolic.period import Period
 
-        return Period(self.stated, self.parameter_values(), box)
+        process = replace(self.stated, constraints=[*self.stated.constraints, *more_constraints])
+        return Period(process, self.parameter_values(), box)
 
     def rule_of(self, policy: Policy) -> "tuple[Period, Rule]":
         """With the period within whose bounds it runs."""
@@ -93,10 +99,7 @@ class ProcessProblem(Problem):
         self, costs: Terms | None = None, constraints: Sequence[Any] = (), parameters: Mapping[str, Any] | None = None
     ) -> Problem:
         """A `Custom` process with more terms, rules and parameters, within the same bounds."""
-        before = self.period.process
-        # A built-in model's rules only spare its search what never pays, and under the additions that may pay.
-        kept = before.constraints if self.model == "custom" else ()
-        process = replace(before, costs={**before.costs, **(costs or {})}, constraints=kept)
+        process = replace(self.stated, costs={**self.stated.costs, **(costs or {})})
         values = {**self.parameter_values(), **(parameters or {})}
         return custom_process(process, constraints, values, self.box(), getattr(self, "note", BORROWED))
 
@@ -180,6 +183,9 @@ class ProcessProblem(Problem):
             or time not in range(period.periods or 1)
         ):
             raise InputError("that is not a state within the bounds, or not one of the periods, which count from 0")
+        if period.periods and "period" in names:  # A state of that name counts the periods from its start.
+            place = [each.name for each in period.states].index("period")
+            time = int(np.clip(values[place, 0] - period.start[place], 0, period.periods - 1))
         if np.isnan(chosen := rule.decide(values, time)[:, 0]).any():
             raise InputError("no decision is allowed in that state, so the policy never enters it")
         found: dict[str, Any] = {}

@@ -19,8 +19,7 @@ from ...symbolic.domain import Domain
 from ..core.assumptions import Assumptions, Constraint
 from ..core.built_in import BuiltInProblem
 from ..core.fields import Amount, Name, Positive, Record, Share, Whole, check_names
-from ..core.formula import Shortfall
-from ..core.problem import Evaluation, Policy
+from ..core.problem import Evaluation, Policy, Shortfall
 from ..generated import safety_stock as generated
 from ..generated.safety_stock import Prices
 from ..laws.demand import Normal

@@ -14,8 +14,7 @@ from ..bands.problem import BandProblem, FillRate
 from ..bands.stock import Band, Stock, WholeStock
 from ..core.assumptions import Assumptions
 from ..core.fields import ReviewCost, StockoutCost
-from ..core.formula import Shortfall
-from ..core.problem import Evaluation, Policy
+from ..core.problem import Evaluation, Policy, Shortfall
 from ..generated import scheduled_review as generated
 from ..laws.demand import ARRIVING, BY_KIND, WholeUnits
 from ..laws.pmf import check_size

@@ -5,6 +5,7 @@ a linear cost. The plain programs range over every policy; `add_form` adds the b
 to one band, for when the plain optimum is not one.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -38,7 +39,7 @@ class Move(NamedTuple):
 class BandProgram:
     """`model.share[move, level]` is the share of time spent so, times the number of levels."""
 
-    def __init__(self, moves: Sequence[Move], low: int, high: int, limits: Limits, demand: float) -> None:
+    def __init__(self, moves: Sequence[Move], low: int, high: int, limits: Limits, most_shortage: float) -> None:
         self.levels, self.limits, self.size = range(low, high + 1), limits, high - low + 1
         self.model = model = pyo.ConcreteModel(name="lotwise")
         model.share = pyo.Var(range(len(moves)), self.levels, domain=pyo.NonNegativeReals)
@@ -46,10 +47,12 @@ class BandProgram:
         model.rows = pyo.ConstraintList()
         model.all_the_time = pyo.Constraint(expr=total(model.share.values()) == self.size)
         self.stock_cost = linear(*((move.cost / self.size, row) for move, row in zip(moves, self.shares, strict=True)))
-        if limits.fill:
-            allowed = (1 - limits.fill) * demand
+        if most_shortage < math.inf:
             short = linear(
-                *((_without_traces(move.shortage / allowed), row) for move, row in zip(moves, self.shares, strict=True))
+                *(
+                    (_without_traces(move.shortage / most_shortage), row)
+                    for move, row in zip(moves, self.shares, strict=True)
+                )
             )
             model.least_fill_rate = pyo.Constraint(expr=short <= self.size)
 
@@ -88,9 +91,9 @@ class UpToProgram(BandProgram):
     """State-action frequencies: what lands on a level, or is ordered up to it, moves on or reorders."""
 
     def __init__(
-        self, moves: Sequence[Move], charge: float, low: int, high: int, limits: Limits, demand: float
+        self, moves: Sequence[Move], charge: float, low: int, high: int, limits: Limits, most_shortage: float
     ) -> None:
-        super().__init__(moves, low, high, limits, demand)
+        super().__init__(moves, low, high, limits, most_shortage)
         model, self.fastest = self.model, max(move.rate for move in moves)
         stages = range(max(move.then for move in moves) + 1)
         model.order = pyo.Var(self.levels, domain=pyo.NonNegativeReals)
@@ -113,8 +116,8 @@ class UpToProgram(BandProgram):
         self.cost = self.stock_cost + charge * self.orders
 
     @classmethod
-    def on_lattice(cls, G: BaseStockCosts, low: int, high: int, limits: Limits) -> "UpToProgram":
-        program = cls([Move(*window(G, low, high), G.jump)], G.charge, low, high, limits, G.shortage[0])
+    def on_lattice(cls, G: BaseStockCosts, low: int, high: int, limits: Limits, most_shortage: float) -> "UpToProgram":
+        program = cls([Move(*window(G, low, high), G.jump)], G.charge, low, high, limits, most_shortage)
         program.single = G
         return program
 
@@ -137,8 +140,8 @@ class UpToProgram(BandProgram):
 class BatchProgram(BandProgram):
     """No level holds more than 1/Q of the time. With lumps or steps, binaries choose Q."""
 
-    def __init__(self, G: BaseStockCosts, low: int, high: int, limits: Limits) -> None:
-        super().__init__([Move(*window(G, low, high), G.jump)], low, high, limits, G.shortage[0])
+    def __init__(self, G: BaseStockCosts, low: int, high: int, limits: Limits, most_shortage: float) -> None:
+        super().__init__([Move(*window(G, low, high), G.jump)], low, high, limits, most_shortage)
         model, self.G = self.model, G
         self.widths = np.arange(limits.width_low, min(limits.width_high, self.size) + 1, limits.width_step)
         model.peak = pyo.Var(bounds=(self.size / self.widths[-1], self.size / self.widths[0]))

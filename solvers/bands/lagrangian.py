@@ -1,7 +1,5 @@
 """A constraint in a proof. Its breach is never positive for a policy that counts, so any multiple may be added."""
 
-import math
-
 import numpy as np
 
 from ...models.bands.level_costs import Prices
@@ -14,7 +12,7 @@ SHORTAGES = Prices(0.0, 0.0, 1.0, 0.0, 0.0, 0.0)
 
 
 def allowed_shortage(problem: BandProblem) -> float:
-    return (1 - problem.least_fill + FILL_RATE) * problem.values["demand"] if problem.least_fill else math.inf
+    return problem.most_shortage + FILL_RATE * problem.values["demand"]
 
 
 def least_excess(excess: Array, breach: Array) -> Array:

@@ -56,7 +56,9 @@ def band_program(problem: BandProblem, G: BaseStockCosts, unit: float, low: int,
     limits = problem.limits(unit)
     if high - low + 1 < limits.width_low:
         return None
-    return (BatchProgram if problem.batches else UpToProgram.on_lattice)(G, low, high, limits)
+    # At the lowest level every unit waits, so that entry is the demand as the lattice counts it.
+    most_shortage = problem.most_shortage * G.shortage[0] / problem.values["demand"]
+    return (BatchProgram if problem.batches else UpToProgram.on_lattice)(G, low, high, limits, most_shortage)
 
 
 def _solve_at(problem: BandProblem, options: Options, period: float | None, cutoff: float) -> Result:

@@ -206,8 +206,12 @@ def policy_in(problem: Any, program: Any) -> Any:
 
 
 def solve(problem: ProcessProblem, options: Options, start: Answer | None) -> Answer:
-    program = OccupationProgram(problem.period)
+    return best_by_program(problem.period, options)
+
+
+def best_by_program(period: Period, options: Options) -> Answer:
+    program = OccupationProgram(period)
     outcome = program.run(options)
     choices = np.array([program.choices(time) for time in range(len(program.columns))])
     notes = () if outcome.finished else (OUT_OF_TIME,)
-    return Answer({"rule": Lookup(problem.period, choices)}, "optimal", outcome.bound, notes)
+    return Answer({"rule": Lookup(period, choices)}, "optimal", outcome.bound, notes)

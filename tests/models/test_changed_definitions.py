@@ -1,126 +1,256 @@
-"""Change the holding term in every model's definition, and each method follows it or gives way with a note."""
+"""Change each term and each constraint in every model's definition: every method follows the change, or declines."""
 
 import json
+import math
 from dataclasses import replace
+from functools import cache, wraps
+from itertools import product
 
 import lotwise
+import numpy as np
 import pytest
-from lotwise.models.core.discovery import model_names
+import sympy
+from lotwise.models.core.discovery import model_class, model_names
+from lotwise.models.generate import all_entries
+from lotwise.solvers.solve import BREACH, methods_of
+from lotwise.symbolic.codegen import module_source
 from problems import normal, poisson
 
 COIN = {"kind": "empirical", "pmf": [0.5, 0.5]}
-BAND = dict(demand=poisson(1), order_cost=4, backorder_cost=5)
-LEVELS = {"reorder_point": {"min": -1, "max": 2}, "order_up_to": {"min": 0, "max": 5}}
-BATCHES = {"reorder_point": {"min": -1, "max": 2}, "quantity": {"min": 1, "max": 5}}
-
-
-def problems(holding_cost):
-    """One small problem of each model."""
-    item = dict(demand=40, holding_cost=holding_cost, order_cost=3)
-    shop = dict(name="shop", holding_cost=2 * holding_cost, lead_time=1)
-    plant = dict(name="plant", holding_cost=holding_cost, lead_time=2)
-    with_holding_cost = {
-        "eoq": dict(demand=100, order_cost=8, backorder_cost=4),
-        "batch-transfer": dict(demand=40, production_rate=60, order_cost=25, transfer_cost=7, plant_holding_cost=1),
-        "continuous-review": BAND | dict(lead_time=1, bounds=BATCHES),
-        "batch-ordering": BAND | dict(review_period=1, bounds=BATCHES),
-        "periodic-review": BAND | dict(review_period=1, bounds=LEVELS),
-        "production": BAND | dict(processing_time=0.3, bounds=LEVELS),
-        "scheduled-review": BAND | dict(fix={"review_intervals": [1]}, bounds=LEVELS),
-        "newsvendor": dict(demand=normal(50, 8), stockout_cost=4),
-        "lot-sizing": dict(demand=[6, 3, 0, 9], order_cost=12),
-        "finite-horizon": dict(demand=[COIN, COIN], order_cost=1, backorder_cost=9),
-        "lost-sales": dict(demand=COIN, stockout_cost=9, lead_time=1),
-        "unreliable-supply": dict(demand=100, order_cost=8, stockout_cost=5, disruption_rate=1, recovery_rate=9),
-        "perishable": dict(demand=poisson(1), shelf_life=2, stockout_cost=9, waste_cost=1),
-        "dual-sourcing": dict(demand=COIN, lead_time=2, express_unit_cost=2, backorder_cost=9),
-    }
-    return {model: keys | {"holding_cost": holding_cost} for model, keys in with_holding_cost.items()} | {
-        "joint-replenishment": dict(order_cost=10, items=[item | {"name": "a"}, item | {"name": "b", "demand": 1}]),
-        "distribution": dict(stages=[shop | {"demand": poisson(0.05), "backorder_cost": 90}, plant]),
-        "serial": dict(demand=poisson(0.2), backorder_cost=40, stages=[shop, plant]),
-        "safety-stock": dict(
-            stages=[shop | {"demand": normal(9, 2)}, plant], arcs=[{"from": "plant", "to": "shop"}], safety_factor=2
-        ),
-    }
-
-
-# Where each holding term is stated, with the figure that it charges. The first serves nine models.
-TERMS = {
-    "core/symbols.py": "average.on_hand",
-    "newsvendor.py": "left",
-    "lot_sizing.py": "on_hand",
-    "finite_horizon.py": "on_hand",
-    "joint_replenishment.py": "on_hand",
-    "serial.py": "on_hand",
-    "distribution.py": "on_hand",
-    "perishable.py": "sum(left[1:])",
-    "dual_sourcing.py": "Max(net, 0, evaluate=False)",
-    "safety_stock.py": "on_hand",
+LEVELS = {"reorder_point": {"min": -2, "max": 3}, "order_up_to": {"min": 0, "max": 6}}
+BATCHES = {"reorder_point": {"min": -2, "max": 3}, "quantity": {"min": 1, "max": 5}}
+BAND = dict(demand=poisson(1), order_cost=4, holding_cost=1, backorder_cost=1)
+SERVED = BAND | dict(stockout_cost=0.5, fill_rate=0.8)
+REVIEWED = SERVED | dict(review_period=1, review_cost=1, cycle_service=0.7)
+ITEM = dict(demand=40, holding_cost=1, order_cost=3)
+SHOP, PLANT = dict(name="shop", holding_cost=2, lead_time=1), dict(name="plant", holding_cost=1, lead_time=2)
+# A small problem of each model, with every term and every constraint that it can have.
+PROBLEMS = {
+    "eoq": ITEM | dict(backorder_cost=4, stockout_cost=0.01, review_period=0.1, review_cost=1),
+    "batch-transfer": ITEM | dict(production_rate=60, transfer_cost=1, plant_holding_cost=1),
+    "continuous-review": SERVED | dict(lead_time=1, cycle_service=0.7, bounds=BATCHES),
+    "batch-ordering": REVIEWED | dict(bounds=BATCHES),
+    "periodic-review": REVIEWED | dict(min_order=4, bounds=LEVELS),
+    "production": BAND | dict(processing_time=0.3, bounds=LEVELS),
+    "scheduled-review": SERVED | dict(review_cost=1, fix={"review_intervals": [1]}, bounds=LEVELS),
+    "newsvendor": dict(demand=poisson(5), holding_cost=1, stockout_cost=1, selling_price=3, unit_cost=2, order_cost=1)
+    | dict(salvage_value=0.5, fill_rate=0.9, cycle_service=0.8),
+    "lot-sizing": dict(demand=[6, 3, 9], order_cost=12, holding_cost=1, unit_cost=1, backorder_cost=3, capacity=9),
+    "joint-replenishment": dict(order_cost=10, items=[ITEM | {"name": "a"}, ITEM | {"name": "b", "demand": 1}]),
+    "finite-horizon": dict(demand=[COIN, COIN], order_cost=1, unit_cost=1, holding_cost=1, backorder_cost=9),
+    "lost-sales": dict(demand=COIN, order_cost=1, holding_cost=1, stockout_cost=9, lead_time=1),
+    "unreliable-supply": ITEM | dict(stockout_cost=5, disruption_rate=1, recovery_rate=9),
+    "distribution": dict(stages=[SHOP | {"demand": poisson(0.05), "backorder_cost": 90}, PLANT]),
+    "serial": dict(demand=poisson(0.2), backorder_cost=40, stages=[SHOP, PLANT]),
+    "safety-stock": dict(
+        stages=[SHOP | {"demand": normal(9, 2), "max_service_time": 1}, PLANT],
+        arcs=[{"from": "plant", "to": "shop"}],
+        safety_factor=2,
+    ),
+    "perishable": dict(demand=poisson(1), shelf_life=2, stockout_cost=9, waste_cost=1, holding_cost=1, order_cost=1)
+    | dict(unit_cost=1),
+    "dual-sourcing": dict(demand=COIN, lead_time=2, unit_cost=1, express_unit_cost=2, holding_cost=1, backorder_cost=9),
 }
-SCRIPT = """
-import json, sys, lotwise
-def answer(problem, method):
+PROCESSES = ("perishable", "dual-sourcing")
+# A constraint that cuts off each model's optimum.
+ADDED = {
+    "eoq": lambda x: x["quantity"] <= 12,
+    "batch-transfer": lambda x: x["transfer_size"] <= 5,
+    "continuous-review": lambda x: x["quantity"] <= 2,
+    "batch-ordering": lambda x: x["quantity"] <= 2,
+    "periodic-review": lambda x: x["order_up_to"] >= 6,
+    "production": lambda x: x["order_up_to"] >= 4,
+    "scheduled-review": lambda x: x["order_up_to"] >= 5,
+    "newsvendor": lambda x: x["order_up_to"] >= 9,
+    "lot-sizing": lambda x: x["quantities"][0] <= 7,
+    "joint-replenishment": lambda x: x["multiples"][1] <= 2,
+    "finite-horizon": lambda x: x["order_up_to"][0] >= 2,
+    "lost-sales": lambda x: x["order_up_to"] <= 1,
+    "unreliable-supply": lambda x: x["quantity"] <= 10,
+    "distribution": lambda x: x["base_stock"][1] >= 2,
+    "serial": lambda x: x["order_up_to"][0] >= 3,
+    "safety-stock": lambda x: x["service_times"][1] >= 3,
+    "perishable": lambda x: x["order"] <= 1,
+    "dual-sourcing": lambda x: x["regular"] <= 0,
+}
+# How far to move each constraint's right side, so that the change matters.
+SHIFTS = {
+    "backlog_cleared": 14,
+    "levels_in_order": 5,
+    "least_order": 1,
+    "least_fill_rate": 0.1,
+    "least_cycle_service": 0.19,
+    "no_late_demand": 1,
+    "capacity": 3,
+    "promise": 1,
+}
+
+
+def problem_of(model):
+    return model_class(model)(**PROBLEMS[model])
+
+
+def with_term(name, change):
+    def edit(definition):
+        table = "costs" if name in definition.costs else "revenues"
+        terms = getattr(definition, table)
+        return replace(definition, **{table: {**terms, name: change(terms[name])}})
+
+    return edit
+
+
+def with_side_moved(place, shift):
+    def edit(definition):
+        constraints = list(definition.constraints)
+        constraints[place] = constraints[place].lts <= constraints[place].gts + shift
+        return replace(definition, constraints=constraints)
+
+    return edit
+
+
+def with_constraint(constraint):
+    return lambda definition: replace(definition, constraints=[*definition.constraints, constraint(definition.symbols)])
+
+
+def edits(model):
+    """Each by a name that starts with its kind."""
+    problem = problem_of(model)
+    found = {"added": with_constraint(ADDED[model])}
+    for name in (*problem.stated.costs, *getattr(problem.stated, "revenues", ())):
+        found[f"scaled {name}"] = with_term(name, lambda term: term * sympy.Rational(5, 4))
+        found[f"reshaped {name}"] = with_term(name, lambda term: term + sympy.sqrt(term**2 + 1) / 10)
+    for place, name in enumerate(problem.constraints):
+        found[f"tightened {name}"] = with_side_moved(place, -SHIFTS[name])
+        found[f"loosened {name}"] = with_side_moved(place, SHIFTS[name])
+    return found
+
+
+def make_edit(monkeypatch, model, edit):
+    """Change the definition for the problems that have the part in question, and generate its code again."""
+    kind, plain = model_class(model), model_class(model).formulation
+
+    @wraps(plain)
+    def edited(problem):
+        try:
+            return edit(plain(problem))
+        except (KeyError, IndexError):
+            return plain(problem)
+
+    monkeypatch.setattr(kind, "formulation", edited)
+    code = {}
+    exec(module_source(all_entries([model])[model.replace("-", "_")]), code)
+    for name in code.keys() & vars(kind.generated).keys() - {"__builtins__", "__doc__"}:
+        monkeypatch.setattr(kind.generated, name, code[name])
+
+
+@cache
+def plain_optimum(model):
+    return lotwise.solve(problem_of(model))
+
+
+def by_definition(problem):
+    """The edited definition as a user's own model, which none of the built-in code serves."""
+    definition, values = problem.formulation(), problem.parameter_values()
+    parameters = {name: values[name] for name in definition.parameters()}
+    if problem.model not in PROCESSES:
+        return lotwise.Custom(definition=definition, parameters=parameters)
+    box = {name: ends for name, ends in problem.box().items() if name in definition.symbols}
+    bounds = {name: {"min": ends.low, "max": ends.high} for name, ends in box.items()}
+    return lotwise.Custom(definition=definition, parameters=parameters, bounds=bounds)
+
+
+def defined_cost(bare, policy):
+    """Infinite if the policy violates a constraint."""
+    point = np.array(bare.layout.point(policy), dtype=float)
+    return min((case.cost(point) for case in bare.numeric_cases if case.holds(point)), default=math.inf)
+
+
+def neighbours(problem, bare, policy):
+    """The policy, and those within the problem's own bounds that differ from it by a step or two in two decisions."""
+    centre, places = bare.layout.point(policy), bare.layout.places
+    domains = [problem.as_defined().domains[name] for name, _ in places]
+    steps = [domain.step or max(abs(value) / 10, 1) for domain, value in zip(domains, centre, strict=True)]
+    for moves in product((0, -1, 1, -2, 2), repeat=len(centre)):
+        point = [value + move * step for value, move, step in zip(centre, moves, steps, strict=True)]
+        if np.count_nonzero(moves) <= 2 and all(domain.allows(x) for domain, x in zip(domains, point, strict=True)):
+            yield bare.layout.policy(point)
+
+
+def evaluated_cost(problem, policy):
     try:
-        return lotwise.solve(problem, method, time_limit=float(sys.argv[3])).to_dict()
-    except lotwise.LotwiseError as error:
-        return str(error)
-problems, methods = map(json.loads, sys.argv[1:3])
-print(json.dumps({m: {method: answer(p | {"model": m}, method) for method in methods} for m, p in problems.items()}))
-"""
+        solution = lotwise.evaluate(problem, policy)
+    except lotwise.InfeasibleError:
+        return math.inf
+    return math.inf if any(note.startswith(BREACH) for note in solution.notes) else solution.cost
 
 
-def answers_after(change, package_copy, methods, time_limit):
-    for name, figure in TERMS.items():
-        path, term = package_copy.folder / "models" / name, f"holding_cost * {figure}"
-        assert path.read_text("utf-8").count(term) == 1
-        path.write_text(path.read_text("utf-8").replace(term, change.format(term=term, figure=figure)), "utf-8")
-    package_copy.python("-m", "lotwise.models.generate")
-    return json.loads(package_copy.python("-c", SCRIPT, json.dumps(problems(1)), json.dumps(methods), time_limit))
+def check_formula(problem, answers):
+    bare = by_definition(problem)
+    before = problem.checked(plain_optimum(problem.model).policy)
+    assert evaluated_cost(problem, before) == pytest.approx(defined_cost(bare, before))
+    for answer in answers:
+        assert answer.cost == pytest.approx(defined_cost(bare, answer.policy))
+        if answer.status == "optimal":
+            others = (*neighbours(problem, bare, answer.policy), *neighbours(problem, bare, before))
+            assert answer.cost <= min(defined_cost(bare, other) for other in others) + 2e-6 * abs(answer.cost)
+
+
+def check_process(problem, answers):
+    least = lotwise.solve(by_definition(problem), "search").cost
+    for answer in answers:
+        if answer.method == "heuristic":
+            assert answer.cost >= least * (1 - 1e-6)
+        else:
+            assert answer.cost == pytest.approx(least, rel=2e-6)
+
+
+def check_edit(monkeypatch, model, name, methods):
+    plain_optimum(model)
+    make_edit(monkeypatch, model, edits(model)[name])
+    problem, answers = problem_of(model), []
+    # A coefficient is followed by the model's own methods. Any other change makes them give way.
+    assert bool(problem.changed_form) != name.startswith("scaled"), problem.changed_form
+    for method in methods:
+        try:
+            answers.append(lotwise.solve(problem, method, time_limit=4))
+        except lotwise.LotwiseError:
+            assert name.startswith(("tightened", "loosened")), "only a moved constraint may leave no best policy"
+    assert all(any("gave way" in note for note in answer.notes) == bool(problem.changed_form) for answer in answers)
+    (check_process if model in PROCESSES else check_formula)(problem, answers)
 
 
 def test_every_model_is_tried():
-    assert sorted([*problems(1), "portfolio"]) == model_names()  # A portfolio has only its items' definitions.
+    assert sorted([*PROBLEMS, "portfolio"]) == model_names()  # A portfolio has only its items' definitions.
 
 
-def test_every_method_follows_a_changed_coefficient(package_copy):
-    answers = answers_after("3 * {term}", package_copy, ["search", "solver", "heuristic"], 60)
-    for model, keys in problems(3).items():
-        for method, answer in answers[model].items():
-            if isinstance(answer, str):
-                with pytest.raises(lotwise.InputError, match=f"has no {method}"):
-                    lotwise.solve(keys | {"model": model}, method)
-                continue
-            expected = lotwise.solve(keys | {"model": model}, method)
-            assert (answer["status"], answer["cost"]) == (expected.status, pytest.approx(expected.cost)), (
-                model,
-                method,
-            )
+@pytest.mark.parametrize("model", PROBLEMS)
+def test_every_method_follows_each_edit_of_the_definition_or_declines(model):
+    for name in edits(model):
+        with pytest.MonkeyPatch.context() as monkeypatch:
+            import time
+
+            t = time.process_time()
+            check_edit(monkeypatch, model, name, methods_of(problem_of(model)))
+            print(model, name, round(time.process_time() - t, 1), file=open("/tmp/w/logs/edits.log", "a"))
 
 
-def test_the_own_methods_give_way_when_a_term_changes_shape(package_copy):
-    answers = answers_after("{term} * (1 + {figure} / 2)", package_copy, ["search"], 2)
-    for model, keys in problems(1).items():
-        answer = answers[model]["search"]
-        if model in ("perishable", "dual-sourcing"):  # Their search is written from the definition, so it follows.
-            assert answer["cost"] > lotwise.solve(keys | {"model": model}).cost
-            continue
-        assert answer["method"] != "search" and any("gave way" in note for note in answer["notes"]), model
-        before = lotwise.evaluate(keys | {"model": model}, answer["policy"])
-        extra = answer["cost"] - before.cost
-        assert extra == pytest.approx(answer["costs"]["holding"] - before.costs.get("holding", 0), abs=1e-6), model
-        if "on_hand" in before.service and model not in ("finite-horizon", "serial"):
-            assert extra == pytest.approx(before.service["on_hand"] ** 2 / 2, abs=1e-6), model
-        else:
-            assert extra > 0 or not before.costs.get("holding"), model
+def test_an_edit_in_the_source_is_followed_once_the_code_is_generated(package_copy):
+    path = package_copy.folder / "models/lot_sizing/definition.py"
+    path.write_text(path.read_text("utf-8").replace("<= capacity[t]", "<= 2 * capacity[t]"), "utf-8")
+    assert "lot_sizing now gives way" in package_copy.python("-m", "lotwise.models.generate", "lot-sizing")
+    keys = PROBLEMS["lot-sizing"] | {"model": "lot-sizing", "order_cost": 40}
+    script = "import json, sys, lotwise; print(lotwise.solve(json.loads(sys.argv[1])).cost)"
+    doubled = lotwise.solve(keys | {"capacity": 18}).cost
+    assert float(package_copy.python("-c", script, json.dumps(keys))) == pytest.approx(doubled)
+    assert doubled < lotwise.solve(keys).cost
 
 
 def test_a_subclass_with_a_definition_of_its_own_is_not_searched_by_the_old_one():
-    class Dearer(lotwise.Newsvendor):
+    class Costlier(lotwise.Newsvendor):
         def formulation(self):
             plain = super().formulation()
             return replace(plain, costs=plain.costs | {"holding": 3 * plain.costs["holding"]})
 
-    keys = problems(1)["newsvendor"]
-    expected = lotwise.solve(lotwise.Newsvendor(**problems(3)["newsvendor"]))
-    assert lotwise.solve(Dearer(**keys)).cost == pytest.approx(expected.cost)
+    keys = dict(demand=normal(50, 8), holding_cost=1, stockout_cost=4)
+    expected = lotwise.solve(lotwise.Newsvendor(**keys | {"holding_cost": 3}))
+    assert lotwise.solve(Costlier(**keys)).cost == pytest.approx(expected.cost)

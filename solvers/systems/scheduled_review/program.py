@@ -87,7 +87,7 @@ def _program(levels: Levels, moves: Sequence[Move]) -> UpToProgram:
     if sum(levels.size * min(len(move.jump.chances), levels.size) for move in moves) > 5 * MAX_COEFFICIENTS:
         raise SolverFailure(f"the program would span {levels.size:,} levels, which is too many; use the search")
     charge = problem.prices.order_rate / (typical_period(problem) or 1)
-    return UpToProgram(moves, charge, levels.low, levels.high, problem.limits(), problem.values["demand"])
+    return UpToProgram(moves, charge, levels.low, levels.high, problem.limits(), problem.most_shortage)
 
 
 def _best_band(
@@ -188,7 +188,7 @@ def _best_path(levels: Levels, band: Band, options: Options) -> tuple[float, ...
             model.rows.add(linear(*parts) == 0)
     model.rows.add(linear((duration, flows)) == 1)
     if problem.least_fill:
-        model.rows.add(linear((shortage / problem.values["demand"], flows)) <= 1 - problem.least_fill)
+        model.rows.add(linear((shortage / problem.most_shortage, flows)) <= 1)
     model.cost = pyo.Objective(expr=linear((cost, flows)))
     if not backend.run(model, options, linear=True).found:
         return None
