@@ -13,7 +13,7 @@ from lotwise.models.generate import all_entries
 from lotwise.symbolic.codegen import module_source
 from problems import ROOT
 
-LAYERS = ["runtime", "sheets", "symbolic", "models", "solvers", "planning", "reports", "cli"]
+LAYERS = ["runtime", "markov", "sheets", "symbolic", "models", "solvers", "planning", "reports", "cli"]
 FILES = sorted(path for layer in LAYERS for path in (ROOT / layer).rglob("*.*") if "__pycache__" not in path.parts)
 
 

@@ -1,0 +1,143 @@
+"""Value iteration for a Markov decision process, with bounds on the optimal cost.
+
+V(x) is the value of state x, and β ≤ 1 the discount factor. The caller supplies the Bellman backup
+
+    (T V)(x) = min over the decisions of  E[cost + β·V(next state)].
+
+Let m and M be the least and the greatest of T V − V over the states. Whatever V is, they bound the optimal cost:
+
+    m ≤ the long-run average cost ≤ M                                    if β = 1 (Odoni),
+    m·β/(1 − β) ≤ the discounted cost from x − (T V)(x) ≤ M·β/(1 − β)    if β < 1 (MacQueen).
+
+The decisions that attain the last backup cost no more than the upper bound. With a discount the next V is T V. With
+none it is V + α·(T V − V − m): the damping α < 1 lets a periodic policy converge, and m keeps V from growing.
+
+A state with no allowed decision has an infinite value, which keeps every policy out of it. There is no upper bound
+while such states are still being found.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from itertools import count
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ..runtime.budget import clock
+from ..runtime.compiled import kernel
+from ..runtime.vectors import Array
+
+# From β·V, which it must not change, to T V.
+Backup = Callable[[Array], Array]
+
+# α is near 1, which suits most problems, unless T V − V oscillates, which a half damps best.
+DAMPING, STRONG_DAMPING = 0.9, 0.5
+# α is chosen afresh after every so many backups. Most problems need fewer.
+REVIEW_BACKUPS = 300
+# The bounds have stalled if so many backups narrow them by less than this share. They would need billions to close.
+STALL_BACKUPS, STALLED = 2000, 1e-6
+
+
+class Bounds(NamedTuple):
+    """On the optimal cost. Both are infinite if every policy reaches a state with no allowed decision."""
+
+    low: float
+    high: float
+
+
+class Result(NamedTuple):
+    """The bounds hold whatever the outcome. They stall where the long-run cost depends on the start."""
+
+    low: float
+    high: float
+    outcome: Literal["converged", "infeasible", "stalled", "out of time", "out of backups"]
+
+
+def cost_bounds(backup: Backup, size: int, discount: float = 1, start: int | None = None) -> Iterator[Bounds]:
+    """The bounds after each backup, from V = 0. A discounted cost needs a `start`; a long-run one may have one."""
+    values = np.zeros(size)
+    low = -math.inf
+    damping = DAMPING
+    earlier = values
+    for backups in count(1):
+        backed_up = backup(values if discount == 1 else discount * values)
+        least, most = _extreme_changes(values, backed_up)
+        if least == math.inf or (start is not None and not math.isfinite(backed_up[start])):
+            yield Bounds(math.inf, math.inf)
+            return
+        if discount == 1:
+            if (backups + 1) % REVIEW_BACKUPS == 0:
+                earlier = _finite_changes(values, backed_up)
+            elif backups % REVIEW_BACKUPS == 0:
+                damping = STRONG_DAMPING if _oscillates(earlier, _finite_changes(values, backed_up)) else DAMPING
+            _move(values, backed_up, damping, least)
+        else:
+            _move(values, backed_up, 1.0, 0.0)
+            least = backed_up[start].item() + discount / (1 - discount) * least
+            most = backed_up[start].item() + discount / (1 - discount) * most
+        low = max(low, least)
+        yield Bounds(low, most)
+
+
+def value_iteration(
+    backup: Backup,
+    size: int,
+    *,
+    gap: float,
+    deadline: float,
+    max_backups: float = math.inf,
+    discount: float = 1,
+    start: int | None = None,
+) -> Result:
+    """Iterate until the bounds differ by at most `gap` of the lower one, or the `clock` passes the deadline."""
+    earlier_width = math.inf
+    for backups, (low, high) in enumerate(cost_bounds(backup, size, discount, start), 1):
+        if low == math.inf:
+            break
+        if high == math.inf:  # The decisions may yet lead to a state that has none.
+            continue
+        width = high - low
+        if width <= gap * abs(low):
+            return Result(low, high, "converged")
+        if clock() > deadline:
+            return Result(low, high, "out of time")
+        if backups >= max_backups:
+            return Result(low, high, "out of backups")
+        if backups % STALL_BACKUPS == 0:
+            if width > (1 - STALLED) * earlier_width:
+                return Result(low, high, "stalled")
+            earlier_width = width
+    return Result(math.inf, math.inf, "infeasible")
+
+
+def _finite_changes(values: Array, backed_up: Array) -> Array:
+    """T V − V, with NaN where a value is infinite."""
+    finite = np.isfinite(backed_up)
+    return np.subtract(backed_up, values, out=np.full(len(values), math.nan), where=finite)
+
+
+def _oscillates(earlier: Array, later: Array) -> bool:
+    """From two successive T V − V. In a steady approach, no entry moves by much more than M − m narrows."""
+    narrowing = (np.nanmax(earlier) - np.nanmin(earlier)) - (np.nanmax(later) - np.nanmin(later))
+    return bool(np.nanmax(abs(later - earlier)) > 2 * narrowing)
+
+
+@kernel
+def _extreme_changes(values: Array, backed_up: Array) -> tuple[float, float]:
+    """m and M, over the states whose value was finite."""
+    least, most = math.inf, -math.inf
+    for state in range(len(values)):
+        if values[state] < math.inf:
+            change = backed_up[state] - values[state] if math.isfinite(backed_up[state]) else math.inf
+            least = min(least, change)
+            most = max(most, change)
+    return least, most
+
+
+@kernel
+def _move(values: Array, backed_up: Array, damping: float, shift: float) -> None:
+    for state in range(len(values)):
+        if values[state] < math.inf and math.isfinite(backed_up[state]):
+            values[state] += damping * (backed_up[state] - values[state] - shift)
+        else:
+            values[state] = math.inf
