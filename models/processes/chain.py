@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ...errors import InfeasibleError, InputError
+from ...markov.chain import discounted_visits, long_run_distribution
 from ...runtime.tables import show
 from ...symbolic.period import Period, number_of, values_at, whole_states
 from ..laws.pmf import Array
@@ -17,10 +18,6 @@ from .policies import Lookup, Rule
 MAX_MOVES, ENTRIES_AT_ONCE = 30_000_000, 500_000
 # A rule's states are found only by following it, so it is given up sooner than a table: after so many outcomes.
 MAX_RULE_OUTCOMES = 20_000_000
-# A chain of up to this many states is solved outright, as if it were discounted by so little.
-SOLVED_OUTRIGHT, BARELY = 3000, 1e-11
-# A larger one is run on, with this share staying put so that no cycle swings, until a step moves so little.
-LAZY, SETTLED, MAX_STEP_WORK = 0.1, 1e-11, 1e10
 
 
 class TooLarge(InputError):
@@ -139,23 +136,10 @@ def _for_ever(period: Period, rule: Rule, fresh: Array) -> tuple[Array, Array, M
     (numbers, decisions, costs, leaves), matrix = map(np.hstack, parts), sparse.vstack(matrices, format="csr")
     del layers, matrices
     columns = np.argsort(numbers).astype(np.int32)[np.searchsorted(seen, matrix.indices)]
-    onward = sparse.csr_array((matrix.data, columns, matrix.indptr), (len(numbers),) * 2).T
-    return numbers, decisions, Moves(None, costs, leaves), *_weights(onward, period.discount)
-
-
-def _weights(onward: Any, discount: float) -> tuple[Array, bool]:
-    """From the first state. A vanishing discount gives the long-run shares, however many classes the chain has."""
-    start = np.eye(1, onward.shape[0])[0]
-    if len(start) <= SOLVED_OUTRIGHT:
-        from scipy.sparse.linalg import spsolve
-
-        equations = sparse.identity(len(start), format="csc") - min(discount, 1 - BARELY) * onward
-        visits = np.maximum(np.atleast_1d(spsolve(equations.tocsc(), start)), 0)
-        return visits / (visits.sum() if discount == 1 else 1), True
-    weights = start
-    for _ in range(int(MAX_STEP_WORK / onward.nnz)):
-        moved = onward @ weights
-        before, weights = weights, LAZY * weights + (1 - LAZY) * moved if discount == 1 else start + discount * moved
-        if abs(weights - before).sum() < SETTLED:
-            return weights, True
-    return weights, False
+    matrix = sparse.csr_array((matrix.data, columns, matrix.indptr), (len(numbers),) * 2)
+    if period.discount < 1:
+        found = discounted_visits(matrix, period.discount)
+    else:
+        # With the total added, each term is confirmed relative to the total, and not to its own mean, which may be 0.
+        found = long_run_distribution(matrix, measures=costs + costs.sum(axis=0))
+    return numbers, decisions, Moves(None, costs, leaves), found.weights, found.converged

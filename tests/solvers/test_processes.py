@@ -119,6 +119,32 @@ def test_a_system_that_cycles_settles():
     check(lotwise.Custom(definition=definition, bounds=within(stock=(0, 9), order=(0, 9))), 8 / 4 + 3 / 2)
 
 
+def drifting(states, cost, bounds):
+    """A process in which the only decision is to do nothing."""
+    definition = lotwise.Process(states, [order], {"running": cost + order})
+    return lotwise.Custom(definition=definition, bounds=within(**bounds, order=(0, 1)))
+
+
+@pytest.mark.parametrize("digits", [7, 12, 30])
+def test_a_rare_change_counts_in_full_in_the_long_run(digits):
+    change = stats.Bernoulli("change", Rational(1, 10**digits))
+    for following, cost in (((weather + change) % 2, 51), (Max(weather, change), 101)):
+        problem = drifting({weather: following}, 1 + 100 * weather, {"weather": (0, 1)})
+        assert lotwise.evaluate(problem, {order: 0}).cost == pytest.approx(cost, rel=1e-12)
+
+
+def test_an_expensive_first_period_counts_for_nothing_in_the_long_run():
+    problem = drifting({stock: Min(stock + 1, 1)}, 1 + 10**12 * (1 - stock), {"stock": (0, 1)})
+    check(problem, 1, ["search"])
+
+
+def test_a_large_chain_with_a_rare_change_is_called_an_estimate():
+    change, coin = stats.Bernoulli("change", Rational(1, 10**13)), stats.Bernoulli("coin", Rational(1, 2))
+    states = {weather: (weather + change) % 2, stock: (2 * stock + coin) % 2048}
+    problem = drifting(states, 1 + 100 * weather, {"weather": (0, 1), "stock": (0, 2047)})
+    assert "estimate" in " ".join(lotwise.evaluate(problem, {order: 0}).notes)
+
+
 def test_a_rule_in_formulas_is_priced_and_the_optimum_has_its_shape():
     cost = mean(lambda level: shop_moves(level, lambda level, size: size == max(5 - level, 0)), range(11))
     assert lotwise.evaluate(shop(), {order: Max(5 - stock, 0)}).cost == pytest.approx(cost)
