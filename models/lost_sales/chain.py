@@ -4,20 +4,20 @@ States with the same open orders lie side by side, by their stock, so that a per
 """
 
 import math
-from functools import lru_cache
+from collections.abc import Callable
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...markov.chain import ImplicitChain
+from ...markov.iteration import DAMPING
 from ...runtime.compiled import kernel
 from ..bands.level_costs import FAR
 from ..laws.pmf import Array
 
-# Sweeps have converged when one changes the chances by less than this. They shrink the error by a factor, so a chain
-# that gets there within the most sweeps is then off by at most about a thousand times as much.
-CONVERGED, MAX_SWEEPS = 1e-11, 20_000
-# A chain of at most this many states can be solved outright, in under a second.
-MAX_SOLVED = 3000
+# A smaller mass waits where it is, which spares a step most of the states. The iteration resolves none that small.
+LEAST_MASS = 1e-25
 
 
 class Space(NamedTuple):
@@ -47,6 +47,14 @@ class Family(NamedTuple):
     top_high: int
     cap_low: int
     cap_high: int
+
+
+class Moves(NamedTuple):
+    """By state, under one policy: the stock that meets demand, the next state if all is sold, and if it orders."""
+
+    stock: Array
+    emptied: Array
+    ordering: Array
 
 
 def size_of(top: int, cap: int, lead_time: int, unbounded: bool = False) -> float:
@@ -81,62 +89,105 @@ def _step(space: Space, row: Any, stock: Any, order: Any) -> tuple[Any, Any]:
 
 
 @kernel
-def shelf_chances(
-    space: Space, demand: Array, tails: Array, point: int, cap: int, sweeps: int
-) -> tuple[Array, float, bool]:
-    """The long-run chance of each stock that meets demand and of an order, from an empty start, and if they converged.
+def moves_of(space: Space, point: int, cap: int) -> Moves:
+    size = len(space.row_of)
+    moves = Moves(np.empty(size, dtype=np.int64), np.empty(size, dtype=np.int64), np.empty(size, dtype=np.bool_))
+    for state in range(size):
+        row = space.row_of[state]
+        held = state - space.first[row]
+        position = held + space.open_units[row]
+        order = min(space.top - position, cap) if position <= point else 0
+        moves.stock[state], moves.emptied[state] = _step(space, row, held, order)
+        moves.ordering[state] = order > 0
+    return moves
 
-    Chance is pushed on from the highest position down, so one sweep covers a whole order cycle. A tenth of it
-    stays behind, which keeps a periodic chain from swinging.
+
+def policy_chain(
+    space: Space, moves: Moves, demand: Array, tails: Array, step_work: float, measures: Callable[[], Array]
+) -> ImplicitChain:
+    """From an empty start. `demand` has the probability of each demand, and `tails` that of at least as much."""
+    reachable = _reachable(moves.stock, moves.emptied, demand, tails)
+
+    def matrix() -> Any:
+        from scipy import sparse
+
+        entries = _transitions(reachable, moves.stock, moves.emptied, demand, tails)
+        return sparse.csr_array(entries, shape=(len(reachable), len(reachable)))
+
+    step = partial(_pushed_on, space.by_position, moves.stock, moves.emptied, demand[::-1].copy(), tails)
+    return ImplicitChain(0, reachable, step, step_work, matrix, measures)
+
+
+@kernel
+def _pushed_on(
+    by_position: Array, stocks: Array, emptied: Array, falling: Array, tails: Array, waiting: Array, count: int
+) -> Array:
+    """Gauss–Seidel steps, and the periods that the last one spent in each state.
+
+    Mass is pushed on from the highest position down, so one step covers a whole order cycle. `falling` has the
+    probabilities of demand from the largest down, so that the inner loop runs forward through memory.
     """
-    waiting, seen = np.zeros(len(space.row_of)), np.zeros(len(space.row_of))
-    waiting[0], shelf, orders = 1.0, np.zeros(space.top + 1), 0.0
-    for _ in range(sweeps):
-        shelf[:], orders, change = 0.0, 0.0, 0.0
-        for state in space.by_position:
-            mass, row = 0.9 * waiting[state], space.row_of[state]
-            change, seen[state] = change + abs(mass - seen[state]), mass
-            if mass < 1e-22:
+    periods = np.zeros(len(waiting))
+    for _ in range(count):
+        for state in by_position:
+            mass = DAMPING * waiting[state]
+            if mass < LEAST_MASS:
+                periods[state] = 0
                 continue
-            position = state - space.first[row] + space.open_units[row]
-            order = min(space.top - position, cap) if position <= point else 0
-            stock, emptied = _step(space, row, state - space.first[row], order)
             waiting[state] -= mass
-            idle = stock > 0 and emptied + stock == state
+            stock = stocks[state]
+            # A state that only demand can change is held until some demand comes.
+            idle = stock > 0 and emptied[state] + stock == state
             mass /= tails[1] if idle else 1.0
-            shelf[stock], orders = shelf[stock] + mass, orders + mass * (order > 0)
-            for sold in range(int(idle), min(stock, len(demand))):
-                waiting[emptied + stock - sold] += mass * demand[sold]
-            waiting[emptied] += mass * tails[min(stock, len(demand))]
-        if change < CONVERGED * seen.sum():
-            return shelf / shelf.sum(), orders / shelf.sum(), True
-    return shelf / shelf.sum(), orders / shelf.sum(), False
+            periods[state] = mass
+            sales = min(stock, len(falling))
+            waiting[emptied[state]] += mass * tails[sales]
+            # Unsigned indices need no test for counting from the end, so the loop is vectorised.
+            target = np.uint64(emptied[state] + stock - sales + 1)
+            source = np.uint64(len(falling) - sales)
+            for offset in range(np.uint64(sales - idle)):
+                waiting[target + np.uint64(offset)] += mass * falling[source + np.uint64(offset)]
+    return periods
 
 
-def solved_shelf_chances(space: Space, demand: Array, tails: Array, point: int, cap: int) -> tuple[Array, float]:
-    """The same from the balance equations, for a small chain that mixes slowly."""
-    from scipy.sparse.csgraph import breadth_first_order
+@kernel
+def _reachable(stocks: Array, emptied: Array, demand: Array, tails: Array) -> Array:
+    reachable = np.zeros(len(stocks), dtype=np.bool_)
+    reachable[0] = True
+    unexplored = np.zeros(len(stocks), dtype=np.int64)
+    count = 1
+    while count:
+        count -= 1
+        state = unexplored[count]
+        stock = stocks[state]
+        for sold in range(min(stock + 1, len(demand))):
+            target = emptied[state] + stock - sold
+            if not reachable[target] and (demand[sold] if sold < stock else tails[sold]) > 0:
+                reachable[target] = True
+                unexplored[count] = target
+                count += 1
+    return reachable
 
-    states, rows = np.arange(len(space.row_of)), space.row_of
-    held = states - space.first[rows]
-    position = held + space.open_units[rows]
-    orders = np.minimum(space.top - position, cap) * (position <= point)
-    if space.lead_time:
-        stock, emptied = (
-            held,
-            space.first[space.following[rows, orders]] + (orders if space.lead_time == 1 else space.due[rows]),
-        )
-    else:
-        stock, emptied = held + orders, 0 * held
-    moves = np.zeros((len(states), len(states)))
-    for sold, chance in enumerate(demand[: space.top]):
-        moves[states[stock > sold], (emptied + stock - sold)[stock > sold]] += chance
-    moves[states, emptied] += tails[np.minimum(stock, len(demand))]
-    reached = np.sort(breadth_first_order(moves > 0, 0, return_predecessors=False))
-    equations = moves[np.ix_(reached, reached)].T - np.eye(len(reached))
-    equations[-1] = 1
-    shares = np.maximum(np.linalg.solve(equations, np.eye(1, len(reached), len(reached) - 1)[0]), 0)
-    return np.bincount(stock[reached], shares, space.top + 1), float(shares @ (orders[reached] > 0))
+
+@kernel
+def _transitions(
+    reachable: Array, stocks: Array, emptied: Array, demand: Array, tails: Array
+) -> tuple[Array, Array, Array]:
+    """The reachable states' rows, in compressed form: the probabilities, their targets, and where each row starts."""
+    most = 0
+    for stock in stocks:
+        most += min(stock + 1, len(demand))
+    probabilities = np.empty(most)
+    targets = np.empty(most, dtype=np.int32)
+    starts = np.zeros(len(stocks) + 1, dtype=np.int32)
+    count = 0
+    for state, stock in enumerate(stocks):
+        for sold in range(min(stock + 1, len(demand)) if reachable[state] else 0):
+            probabilities[count] = demand[sold] if sold < stock else tails[sold]
+            targets[count] = emptied[state] + stock - sold
+            count += int(probabilities[count] > 0)
+        starts[state + 1] = count
+    return probabilities[:count], targets[:count], starts
 
 
 @kernel
@@ -148,14 +199,14 @@ def _orders(family: Family, position: Any, highest: Any) -> tuple[bool, int, int
 
 
 @kernel
-def improved(
+def backup(
     space: Space, family: Family, demand: Array, tails: Array, costs: Array, order_cost: float, values: Array
-) -> tuple[Array, float, float]:
-    """One step of value iteration. The least and the greatest gain bound the best mean cost.
+) -> Array:
+    """The Bellman backup, over the orders that the family allows.
 
     Where a figure stands for larger ones too, the cheapest that could follow is taken. `costs` must rise past the top.
     """
-    gains, floors, top = np.empty(len(values)), values.copy(), space.top
+    backed_up, floors, top = np.empty(len(values)), values.copy(), space.top
     for state in range(len(values) - 2 if space.unbounded else -1, -1, -1):
         if space.row_of[state] == space.row_of[state + 1]:
             floors[state] = min(floors[state], floors[state + 1])
@@ -174,13 +225,13 @@ def improved(
             for sold in range(min(stock, len(demand))):
                 total += demand[sold] * later[min(emptied + stock - sold, end)]
             best = min(best, total)
-        gains[state] = best - values[state]
-    return values + 0.9 * (gains - gains[0]), gains.min(), gains.max()
+        backed_up[state] = best
+    return backed_up
 
 
 @kernel
 def sampled_shelf(demands: Array, lead_time: int, point: int, top: int, cap: int) -> tuple[Array, float]:
-    """The same as `shelf_chances`, counted along one path of demands."""
+    """The distribution of the stock that meets demand, and the probability of an order, along one path of demands."""
     shelf, orders, open_orders = np.zeros(top + 1), 0.0, np.zeros(lead_time + 1, dtype=np.int64)
     stock = position = 0
     for period in range(len(demands)):

@@ -6,14 +6,15 @@ yardstick.
 
 import math
 from collections.abc import Iterator, Mapping
-from functools import cached_property, reduce
-from itertools import islice
+from functools import cached_property, partial, reduce
 from types import ModuleType
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
+from ...markov.chain import implicit_long_run_distribution
+from ...markov.value_iteration import Backup, cost_bounds, value_iteration
 from ...runtime.budget import clock
 from ...symbolic.domain import COUNT, Domain
 from ..core.assumptions import Assumptions, Constraint
@@ -35,8 +36,10 @@ if TYPE_CHECKING:
 
 # Multiplications: in one sweep of a policy's chain, in one step of value iteration, and in all its steps.
 SWEEP_WORK, STEP_WORK, ITERATION_WORK = 3e7, 3e8, 2e10
-# The same in all the sweeps for one policy, which then take a second or two.
-POLICY_WORK = 2e9
+# The same in one run of a policy's chain, which then takes a second or two.
+POLICY_WORK = 3e9
+# The best of all policies is found to this share of its cost, well within the default gap, in at most so many backups.
+YARDSTICK_GAP, MAX_BACKUPS = 1e-8, 200_000
 # The figures of a result may take this long to find the best of all policies, if its search has not.
 DETAILS_SECONDS = 10
 SAMPLED, MAX_LEVEL, MAX_DEFINED = 2_000_000, 1_000_000, 150
@@ -136,15 +139,15 @@ class LostSales(BuiltInProblem):
 
     def _by_chain(self, point: int, top: int, cap: int) -> tuple[Any, float, bool]:
         space = chain.space_of(top, min(cap, top), self.lead_time)
-        states = len(space.row_of)
-        # Sweeps go on only while they are cheaper than solving the equations would be.
-        work = min(POLICY_WORK, states**3 / 30 + 1e7) if states <= chain.MAX_SOLVED else POLICY_WORK
-        found = chain.shelf_chances(
-            space, *self._chances, point, cap, min(int(work / self.work(top, cap)) + 1, chain.MAX_SWEEPS)
-        )
-        if found[2] or states > chain.MAX_SOLVED:
-            return found
-        return *chain.solved_shelf_chances(space, *self._chances, point, cap), True
+        moves = chain.moves_of(space, point, cap)
+
+        def measures() -> Array:
+            costs = self._stock_costs(top)[moves.stock] + self.prices.order_rate * moves.ordering
+            return np.array([costs, moves.ordering])
+
+        implicit = chain.policy_chain(space, moves, *self._chances, self.work(top, cap), measures)
+        distribution, converged = implicit_long_run_distribution(implicit, max_work=POLICY_WORK)
+        return np.bincount(moves.stock, distribution, top + 1), float(distribution[moves.ordering].sum()), converged
 
     def unstocked(self) -> Evaluation | None:
         return (
@@ -174,13 +177,15 @@ class LostSales(BuiltInProblem):
 
     def cost_ranges(self, space: chain.Space, family: chain.Family) -> Iterator[tuple[float, float]]:
         """Ever closer bounds on the least cost that the family's orders can reach, mixed at will."""
-        costs = Curve.expected(self.prices.shortage_rate, self.prices.on_hand, self.pmf).between(0, space.top + 1)
-        values = np.zeros(len(space.row_of))
-        while True:
-            values, low, high = chain.improved(
-                space, family, *self._chances, costs, float(self.prices.order_rate), values
-            )
-            yield low, high
+        return cost_bounds(self._backup(space, family), len(space.row_of))
+
+    def _backup(self, space: chain.Space, family: chain.Family) -> Backup:
+        costs = self._stock_costs(space.top)
+        return partial(chain.backup, space, family, *self._chances, costs, float(self.prices.order_rate))
+
+    def _stock_costs(self, top: int) -> Array:
+        """The expected cost of holding and of lost sales in a period, by the stock that meets its demand."""
+        return Curve.expected(self.prices.shortage_rate, self.prices.on_hand, self.pmf).between(0, top + 1)
 
     @cached_property
     def _yardsticks(self) -> list[Yardstick | None]:
@@ -194,11 +199,15 @@ class LostSales(BuiltInProblem):
     def _iterated(self, deadline: float) -> Yardstick | None:
         for top, proved in self._tops():
             if (work := self.work(top, top) * top / (self.lead_time + 1.5)) <= STEP_WORK:
-                every, low, high = chain.Family(-1, top - 1, 1, top, 1, top), -math.inf, math.inf
-                ranges = self.cost_ranges(chain.space_of(top, top, self.lead_time), every)
-                for low, high in islice(ranges, min(int(ITERATION_WORK / work), 200_000)):
-                    if high - low <= 1e-8 * high or clock() > deadline:
-                        break
+                space = chain.space_of(top, top, self.lead_time)
+                every = chain.Family(-1, top - 1, 1, top, 1, top)
+                low, high, _ = value_iteration(
+                    self._backup(space, every),
+                    len(space.row_of),
+                    gap=YARDSTICK_GAP,
+                    deadline=deadline,
+                    max_backups=min(ITERATION_WORK / work, MAX_BACKUPS),
+                )
                 return Yardstick(low, high, top, proved)
         return None
 
