@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..markov.chain import long_run_distribution
 from ..runtime.budget import check_time
 from .graph import LOOPS, Node, ordered
 
@@ -21,6 +22,8 @@ MAX_STATES = 3000
 CHUNK = 400_000
 ACCURACY = 1e-11
 MAX_HALVINGS = 4
+# A series coefficient or an integral that should be zero can come out as large as this.
+NOISE = 1e-12
 
 
 def compiled(roots: Sequence[Node]) -> Function:
@@ -75,13 +78,21 @@ def _statements(node: Node, name: str, args: list[str]) -> Iterator[str]:
 
 def _loop(node: Node) -> Callable[..., Array]:
     inner = compiled([node.data])
-    run = {"sum": _sums, "integral": _integrals, "coefficient": _coefficients, "stationary": _stationary}[node.op]
+    if node.op == "stationary":
+        run = partial(_stationary, noise=NOISE if _is_noisy(node.data) else 0.0)
+    else:
+        run = {"sum": _sums, "integral": _integrals, "coefficient": _coefficients}[node.op]
 
     def body(*point: Array) -> Array:
         check_time()
         return np.broadcast_arrays(inner(point)[0], *point)[0]
 
     return partial(_on_rows, partial(run, body))
+
+
+def _is_noisy(body: Node) -> bool:
+    loops = [node for node in ordered([body]) if node.op in LOOPS]
+    return any(node.op in ("coefficient", "integral") or _is_noisy(node.data) for node in loops)
 
 
 def _on_rows(run: Callable[[Array], Array], *args: Array) -> Array:
@@ -171,19 +182,17 @@ def _coefficients(body: Callable[..., Array], rows: Array) -> Array:
     return result
 
 
-def _stationary(body: Callable[..., Array], rows: Array) -> Array:
-    from scipy.sparse.csgraph import breadth_first_order
-
+def _stationary(body: Callable[..., Array], rows: Array, noise: float) -> Array:
+    """A probability within the `noise` is no transition, as it would link classes that are in truth apart."""
     chains, back = _distinct(np.delete(rows, 1, axis=1))
     result = np.full(len(rows), math.nan)
     for index, (size, *inputs) in enumerate(chains):
         states = np.arange(min(size, MAX_STATES + 1))
         if len(states) > MAX_STATES or not np.isfinite(moves := body(states[:, None], states[None, :], *inputs)).all():
             continue
-        reached = np.sort(breadth_first_order(moves > 1e-12, 0, return_predecessors=False))
-        equations = moves[np.ix_(reached, reached)].T - np.eye(len(reached))
-        equations[-1] = 1
-        shares = np.zeros(len(states) + 1)
-        shares[reached] = np.linalg.lstsq(equations, np.eye(len(reached))[-1])[0]
-        result[back == index] = shares[np.clip(rows[back == index, 1], -1, len(states)).astype(int)]
+        distribution, converged = long_run_distribution(np.where(moves > noise, moves, 0.0))
+        if converged:
+            # A place outside the chain, on either side, reads the zero at the end.
+            places = np.clip(rows[back == index, 1], -1, len(states)).astype(int)
+            result[back == index] = np.append(distribution, 0)[places]
     return result

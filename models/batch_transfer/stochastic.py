@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...errors import InputError
+from ...markov.chain import long_run_distribution
 from ...symbolic.domain import Domain
 from ..bands.level_costs import FAR
 from ..bands.normal_stock import on_lattice
@@ -153,10 +154,9 @@ class Runs:
         moves[:, : len(sizes)] += standing @ _lookup(lump.chances, sizes[:, None] + sizes - 1 - lump.start)
         # From a start at exactly r, only multiples of any factor common to the run and the lumps are reached.
         reached = slice(0, states, lump.factor_with(levels))
-        equations = (moves.T - np.eye(states))[reached, reached]
-        equations[-1] = 1
         deficit = np.zeros(states)
-        deficit[reached] = np.maximum(np.linalg.solve(equations, np.eye(1, len(equations), len(equations) - 1)[0]), 0)
+        # A convolution by Fourier transforms leaves rounding of either sign.
+        deficit[reached] = long_run_distribution(np.maximum(moves[reached, reached], 0)).weights
         idle = np.maximum(convolve(deficit, landing)[: len(landing)], 0) / arrivals
         if self.smooth:  # A steady fall spends half a step's time at each of its two ends.
             idle = np.convolve(idle, [0.5, 0.5])

@@ -15,6 +15,7 @@ from typing import Literal, NamedTuple, Self
 import numpy as np
 from pydantic import model_validator
 
+from ...markov.chain import long_run_distribution
 from ..core.fields import Record
 from ..laws.demand import ONE_UNIT
 from ..laws.durations import Duration, DurationField, GammaFamily, law_of
@@ -125,8 +126,8 @@ def cycle(rate: float, spread: float, lengths: tuple[float, ...], width: int) ->
         openings.append(_with_repeats(reached, stage.moves) if place == len(intervals) else reached)
         reached = _after(openings[-1], stage.moves)
         next_cycle += openings[-1].sum(axis=0) @ stage.moves.sum(axis=0) - reached.sum(axis=0)
-    balance = np.vstack([next_cycle.T - np.eye(size), np.ones(size)])
-    opening_phase = np.linalg.lstsq(balance, np.eye(size + 1)[-1])[0]
+    # The differences above leave rounding of either sign.
+    opening_phase = long_run_distribution(np.maximum(next_cycle, 0)).weights
     time, arrivals = np.zeros((2, width + max(len(stage.time) for stage in intervals)))
     for opened, stage in zip(openings, intervals, strict=True):
         for phase, by_depth in enumerate((opening_phase @ opened).T):
