@@ -10,8 +10,9 @@ That alone is no evidence of convergence. If two parts of a chain are weakly lin
 starts. So a second run starts from all the reachable states at once, and the iteration has converged only if the two
 meet. They do not if the chain has several closed classes, or is too nearly decomposable for the steps allowed.
 
-The second run may still be on its way back from remote states when its steps run out. It is then repeated from the
-states to which the first gave more than `REMOTE`. Only in that case can a part of the chain behind them go unnoticed.
+This is a test, and not a proof. The second run may still be on its way back from remote states when its steps run out.
+It is then repeated from the states to which the first gave more than `REMOTE`, and a part of the chain that lies
+behind the remote states goes unnoticed.
 """
 
 import math
