@@ -164,9 +164,8 @@ class Day:
         return figures
 
     def notes(self) -> list[str]:
-        notes, (_, trees, promise) = [], self.decision.tuning
-        if trees:
-            notes.append(f"A model across all items cost less in replays, and has {trees:.0%} of the say.")
+        notes = []
+        promise = self.decision.tuning.promise
         if promise.tighter > 1.05:
             notes.append(
                 f"In replays the fitted laws ran short {promise.tighter:.1f} times as much as they expected, so the "

@@ -106,8 +106,6 @@ class Outlook:
         self.blend: Blend | None = None
         self.lift: Lift | None = None
         self.busy = np.zeros(0, dtype=int)
-        # The items whose mean the user has given.
-        self.told = np.zeros(len(catalogue), dtype=bool)
         if catalogue.history is None:
             rate, count = catalogue.demand_rate, len(catalogue)
             variance = np.where(np.isnan(catalogue.demand_sd), rate, catalogue.demand_sd**2)

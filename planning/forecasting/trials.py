@@ -25,19 +25,18 @@ class Stretch(NamedTuple):
 class Trials(NamedTuple):
     """`dates` count the periods that each trial knew. An item `counts` there if all its demand was seen."""
 
-    rows: Array
     dates: Array
     lead: Stretch
     cover: Stretch
     counts: Array
 
 
-def trials_of(outlook: Outlook, rows: Array) -> Trials | None:
+def trials_of(outlook: Outlook) -> Trials | None:
     catalogue = outlook.catalogue
     if catalogue.history is None:
         return None
     periods = catalogue.history.shape[1]
-    rows = rows[outlook.cover[rows] <= periods // 6]
+    rows = np.flatnonzero(outlook.cover <= periods // 6)
     if len(rows) < FEWEST_ITEMS or periods < FEWEST_PERIODS:
         return None
     rows = rows[:: len(rows) // SAMPLE + 1]
@@ -47,7 +46,7 @@ def trials_of(outlook: Outlook, rows: Array) -> Trials | None:
     dates = dates[dates >= periods // 2]
     found = [_trial(outlook, rows, sample.until(date), longest) for date in dates.tolist()]
     *figures, counts = np.stack(found, -1)
-    return Trials(rows, dates, Stretch(*figures[:3]), Stretch(*figures[3:]), counts > 0)
+    return Trials(dates, Stretch(*figures[:3]), Stretch(*figures[3:]), counts > 0)
 
 
 def _trial(today: Outlook, rows: Array, past: Catalogue, longest: int) -> Array:

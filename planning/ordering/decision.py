@@ -17,7 +17,7 @@ from ..forecasting.outlook import NORMAL, Fit, Outlook
 from ..policies.one_item import DO_NOT_STOCK, TOO_LARGE
 from ..policies.policies import Items, items_of
 from ..policies.workers import Planner
-from .newsvendor import chances_of_lasting, favoured_factor, projected, second_opinion
+from .newsvendor import chances_of_lasting, favoured_factor, projected
 from .projection import Need
 from .promise import Promise, calibrated
 
@@ -28,10 +28,9 @@ NO_CAP = 1e18
 
 
 class Tuning(NamedTuple):
-    """What replays of the recent past have set: the factor on the odds, the trees' weight, and the promise."""
+    """What replays of the recent past have set: the factor on the odds and the promise."""
 
     factor: float
-    trees: float
     promise: Promise
 
 
@@ -79,12 +78,10 @@ def decide(
     policies = plan(items)
     stocked, too_large = policies.status < DO_NOT_STOCK, policies.status == TOO_LARGE
     factor = tuning.factor if tuning else favoured_factor(outlook, newsvendors, price, settings)
-    trees, shift = second_opinion(outlook, newsvendors & (not tuning or tuning.trees > 0), price, settings)
 
     level = held = position.net + due_in_cover
     if settings.lost_sales:
         need = projected(outlook, position, chances_of_lasting(catalogue, price, settings, factor))
-        need = need._replace(units=need.units + shift)
         # As if the sales that will be lost before the delivery had been met.
         level = np.maximum(level, need.left + forecast - served + due_meanwhile)
     else:
@@ -133,7 +130,7 @@ def decide(
         wanted=wanted,
         least=least,
         freshest_top=items.freshest_top,
-        tuning=Tuning(factor, trees, promise),
+        tuning=Tuning(factor, promise),
     )
 
 

@@ -6,15 +6,12 @@ p/(h·R) / (1 + CROWDING·L/R). The catalogue's own replays then scale those odd
 
 import numpy as np
 
-from ...models.laws.counts import quantile
 from ...models.laws.pmf import Array
 from ..core.catalogue import Catalogue
-from ..core.position import Position, demand_until
+from ..core.position import Position
 from ..core.settings import Settings
-from ..forecasting import learner
 from ..forecasting.hindsight import hindsight
 from ..forecasting.outlook import Outlook
-from ..forecasting.trials import trials_of
 from .projection import Need, needs, replayed_costs
 
 # What is left over also crowds out later orders, more so the longer the lead time. Set by replays of weekly retail
@@ -27,8 +24,6 @@ REPLAYED_ITEMS, REPLAYED_PERIODS, LONGEST_COVER = 600, 52, 26
 FEWEST_ITEMS, FEWEST_PERIODS = 20, 20
 # The best factor is halved, in its log, when its standard error is this large.
 DOUBTFUL = np.log(FACTORS[-1]) / 4
-# Trees learn no quantile beyond these.
-LEARNT_CHANCES = 0.5, 0.98
 SUREST = 1 - 1e-6
 # Items projected between two looks for an interrupt.
 BATCH = 20_000
@@ -82,17 +77,3 @@ def _costs_by_factor(outlook: Outlook, rows: Array, price: float, settings: Sett
         left, lost = replayed_costs(*history, lead_times, settings.review_period, chances)
         costs.append(catalogue.holding_cost[rows] * left + price * lost)
     return costs
-
-
-def second_opinion(outlook: Outlook, newsvendors: Array, price: float, settings: Settings) -> tuple[float, Array]:
-    """The weight of the trees' quantile, and the units by which that moves each item's need."""
-    rows, shift = np.flatnonzero(newsvendors & outlook.mean.any(axis=1)), np.zeros(len(newsvendors))
-    if len(rows) < learner.FEWEST_ITEMS or not (trials := trials_of(outlook, rows)):
-        return 0.0, shift
-    chance = float(np.clip(np.median(chances_of_lasting(outlook.catalogue, price, settings, 1)[rows]), *LEARNT_CHANCES))
-    weight, learnt = learner.learnt_quantiles(outlook, trials, rows, chance)
-    if weight:
-        mean = demand_until(outlook.mean, outlook.cover)[rows]
-        own = quantile(mean, outlook.dispersion_ahead[rows] * mean + outlook.near[rows] * mean**2, chance)
-        shift[rows] = weight * learner.reallocated(own, np.where(outlook.told[rows], np.nan, learnt))
-    return weight, shift

@@ -31,7 +31,7 @@ class Promise(NamedTuple):
 
 def calibrated(outlook: Outlook, settings: Settings) -> Promise:
     catalogue = outlook.catalogue
-    if not settings.for_each_item or not (trials := trials_of(outlook, np.arange(len(catalogue)))):
+    if not settings.for_each_item or not (trials := trials_of(outlook)):
         return Promise()
     lead, cover = trials.lead, trials.cover
     weights = trials.counts * 0.5 ** (np.arange(len(trials.dates))[::-1] / HALF_LIFE)

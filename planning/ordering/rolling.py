@@ -35,7 +35,6 @@ def outlook_for(catalogue: Catalogue, settings: Settings, unsold_pay: bool, give
         given, own = given[:, :FURTHEST], outlook.mean[:, : min(given.shape[1], FURTHEST)]
         # The history's spread is that of an item that sells; one that has not is taken as Poisson at least.
         outlook.dispersion = np.where(own.any(axis=1), outlook.dispersion, np.maximum(outlook.dispersion, 1))
-        outlook.told[:] = ~np.isnan(given).all(axis=1)
         own[:] = np.where(np.isnan(given), own, given)
     return outlook
 

@@ -117,16 +117,6 @@ def test_a_promise_is_tightened_only_where_replays_fall_short():
     assert ["tighter" in text for text in notes] == [False, True]
 
 
-def test_the_trees_get_a_say_where_they_see_more():
-    """Customers who buy every fifth week, which no level can foretell."""
-    random = np.random.default_rng(10)
-    due = (np.arange(83) + np.arange(150)[:, None]) % 5 == 0
-    options = COSTS | {"order_cost": 0, "stockout_cost": 0.5, "lost_sales": True, "lead_time": 0}
-    orders = lotwise.order(weekly(random.poisson(50 * due)[:, :80], stock=0), **options)
-    quantity = orders.columns["order_quantity"]
-    assert "across all items" in str(orders.notes) and quantity[due[:, 80]].mean() > 2 * quantity[~due[:, 80]].mean()
-
-
 @pytest.mark.parametrize("order_cost", [0, 1])
 def test_lost_sales_levels_are_lower_and_keep_their_aim_in_a_simulation(order_cost):
     rates = pd.DataFrame({"item": ["A"], "weekly demand": [6]})
