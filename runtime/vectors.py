@@ -8,7 +8,8 @@ Array = np.ndarray
 
 
 def _add_scaled(target: Array, factor: float, source: Array) -> None:
-    target[: len(source)] += factor * source[: len(target)]
+    head = target[: len(source)]
+    head += factor * source[: len(head)]
 
 
 @loop_for(_add_scaled)
@@ -18,7 +19,7 @@ def add_scaled(target: Array, factor: float, source: Array) -> None:
         target[index] += factor * source[index]
 
 
-@loop_for(lambda first, second: first.dot(second), any_order=True)
+@loop_for(lambda first, second: float(first.dot(second)), any_order=True)
 def dot(first: Array, second: Array) -> float:
     result = 0.0
     for index in range(len(first)):
@@ -26,7 +27,7 @@ def dot(first: Array, second: Array) -> float:
     return result
 
 
-@loop_for(lambda values: np.cumsum(values)[-1] if len(values) else 0.0)
+@loop_for(lambda values: float(values.cumsum()[-1]) if len(values) else 0.0)
 def sum_of(values: Array) -> float:
     result = 0.0
     for value in values:
