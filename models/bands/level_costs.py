@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...runtime.compiled import kernel
+from ...runtime.compiled import kernel, loop_for, shared
 from ..laws.pmf import Array, Pmf, given_positive
 from .table import BACKLOG, ON_HAND, SHORTAGE, Table
 
@@ -71,15 +71,28 @@ class Limits(NamedTuple):
     sliding: bool = False
 
 
-@kernel
-def base_stock_costs_of(table: Table, prices: Prices, jump: Pmf, move_rate: float, unit: float) -> BaseStockCosts:
-    """`move_rate` is the number of jumps per unit time, and `unit` the stock that one level stands for."""
-    figures = table.figures
+def _costs_in_numpy(figures: Array, prices: Prices) -> tuple[Array, Array]:
+    shortage = figures[:, SHORTAGE].copy()
+    cost = prices.on_hand * figures[:, ON_HAND] + prices.backlog * figures[:, BACKLOG]
+    return cost + prices.shortage_rate * shortage, shortage
+
+
+@loop_for(_costs_in_numpy)
+def _costs(figures: Array, prices: Prices) -> tuple[Array, Array]:
+    """The cost and the shortage rate of each row."""
     cost, shortage = np.empty(len(figures)), np.empty(len(figures))
     for index in range(len(figures)):
         shortage[index] = figures[index, SHORTAGE]
         cost[index] = prices.on_hand * figures[index, ON_HAND] + prices.backlog * figures[index, BACKLOG]
         cost[index] += prices.shortage_rate * shortage[index]
+    return cost, shortage
+
+
+@kernel
+def base_stock_costs_of(table: Table, prices: Prices, jump: Pmf, move_rate: float, unit: float) -> BaseStockCosts:
+    """`move_rate` is the number of jumps per unit time, and `unit` the stock that one level stands for."""
+    figures = table.figures
+    cost, shortage = _costs(figures, prices)
     charge = prices.order_rate * move_rate
     centre = table.first + len(figures) - 1 - (figures[-1, ON_HAND] - figures[-1, BACKLOG]) / unit
     return BaseStockCosts(
@@ -87,7 +100,7 @@ def base_stock_costs_of(table: Table, prices: Prices, jump: Pmf, move_rate: floa
     )
 
 
-@kernel
+@shared
 def cost_at(G: BaseStockCosts, level: int) -> float:
     index, last = level - G.first, len(G.cost) - 1
     if index < 0:
@@ -95,9 +108,12 @@ def cost_at(G: BaseStockCosts, level: int) -> float:
     return G.cost[index] if index <= last else G.cost[last] + G.rise * (index - last)
 
 
-@kernel
+@shared
 def shortage_at(G: BaseStockCosts, level: int) -> float:
-    return G.shortage[min(max(level - G.first, 0), len(G.shortage) - 1)]
+    # Python is slow to call min and max, and machine code is the same either way.
+    index, last = level - G.first, len(G.shortage) - 1
+    index = index if index < last else last
+    return G.shortage[index if index > 0 else 0]
 
 
 def window(G: BaseStockCosts, low: int, high: int) -> tuple[Array, Array]:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...runtime.compiled import kernel
+from ...runtime.compiled import kernel, loop_for
 from ...runtime.vectors import add_scaled
 from ..laws.pmf import Array, Pmf
 
@@ -25,24 +25,40 @@ def tabulate(exposure: Pmf, before: Pmf, after: Pmf, interval: float) -> Table:
     first = min(exposure.start, before.start, after.start)
     stop = max(exposure.start + len(exposure.chances), before.start + len(before.chances))
     size = max(stop, after.start + len(after.chances)) - first + 1
-    chances, change, figures = np.zeros(size), np.zeros(size), np.zeros((size, 4))
+    chances, change = np.zeros(size), np.zeros(size)
     add_scaled(chances[exposure.start - first :], 1.0, exposure.chances)
     add_scaled(change[after.start - first :], 1 / interval, after.chances)
     add_scaled(change[before.start - first :], -1 / interval, before.chances)
-    # Each figure is summed from the side where it is small, so that it keeps its relative accuracy.
+    return Table(first, _accumulated(chances, change))
+
+
+def _accumulated_in_numpy(pmf: Array, change: Array) -> Array:
+    figures = np.zeros((len(pmf), 4))
+    figures[1:, IN_STOCK] = pmf[:-1].cumsum()
+    figures[:, ON_HAND] = figures[:, IN_STOCK].cumsum()
+    figures[:-1, BACKLOG] = pmf[:0:-1].cumsum().cumsum()[::-1]
+    figures[:-1, SHORTAGE] = np.maximum(change[:0:-1].cumsum().cumsum()[::-1], 0.0)
+    return figures
+
+
+@loop_for(_accumulated_in_numpy)
+def _accumulated(pmf: Array, change: Array) -> Array:
+    """Each column is summed from the side where it is small, so that it keeps its relative accuracy."""
+    size = len(pmf)
+    figures = np.zeros((size, 4))
     below = stock = 0.0
     for index in range(1, size):
-        below += chances[index - 1]
+        below += pmf[index - 1]
         stock += below
         figures[index, IN_STOCK], figures[index, ON_HAND] = below, stock
     above = backlog = gained = shortage = 0.0
     for index in range(size - 2, -1, -1):
-        above += chances[index + 1]
+        above += pmf[index + 1]
         gained += change[index + 1]
         backlog += above
         shortage += gained  # Negative where only one of the tails is gathered, and needed to cancel it.
         figures[index, BACKLOG], figures[index, SHORTAGE] = backlog, max(shortage, 0.0)
-    return Table(first, figures)
+    return figures
 
 
 @kernel

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
-from ...runtime.compiled import kernel
-from ...runtime.vectors import sum_of
+from ...runtime.compiled import kernel, loop_for
+from ...runtime.vectors import add_scaled, sum_of
 
 Array = NDArray[Any]
 
@@ -126,16 +126,15 @@ def counts(mean: float, variance: float, cap: int) -> Pmf:
     # Only a skewed law has a tail that is long enough to be worth gathering.
     gathered = odds > 0.5 and mode < cap and base < 20
     last, weight, ratio = mode, 1.0, 1.0
-    while (ratio >= 1 or weight * ratio > TAIL * min(mean, 1.0) * (1 - ratio)) and not (gathered and last == cap):
+    negligible = TAIL * min(mean, 1.0)
+    while (ratio >= 1 or weight * ratio > negligible * (1 - ratio)) and not (gathered and last == cap):
         step = (odds * last + base) / (last + 1)
-        weight, ratio, last = weight * step, max(step, odds), last + 1
+        weight *= step
+        ratio = step if step > odds else odds
+        last += 1
         # A gathered tail is found by subtraction, which leaves no digits of a faint one.
         gathered = gathered and weight > FAINT * (1 - odds)
-    chances = np.ones(last - start + 1)
-    for k in range(mode, last):
-        chances[k + 1 - start] = chances[k - start] * ((odds * k + base) / (k + 1))
-    for k in range(mode, start, -1):
-        chances[k - 1 - start] = chances[k - start] * (k / (odds * (k - 1) + base))
+    chances = _relative_to_mode(start, mode, last, odds, base)
     if gathered and last == cap:
         at_mode = (1 - odds) ** (base / odds)
         for k in range(mode):
@@ -144,6 +143,24 @@ def counts(mean: float, variance: float, cap: int) -> Pmf:
         return _with_tail(Pmf(start, chances), mean, TAIL_EXPONENT * variance / mean)
     chances *= 1 / sum_of(chances)
     return Pmf(start, chances)
+
+
+def _relative_to_mode_in_numpy(start: int, mode: int, last: int, odds: float, base: float) -> Array:
+    up, down = np.arange(mode, last), np.arange(mode, start, -1)
+    above = ((odds * up + base) / (up + 1)).cumprod()
+    below = (down / (odds * (down - 1) + base)).cumprod()
+    return np.concatenate([below[::-1], [1.0], above])
+
+
+@loop_for(_relative_to_mode_in_numpy)
+def _relative_to_mode(start: int, mode: int, last: int, odds: float, base: float) -> Array:
+    """P(k)/P(mode) for k from `start` to `last`."""
+    weights = np.ones(last - start + 1)
+    for k in range(mode, last):
+        weights[k + 1 - start] = weights[k - start] * ((odds * k + base) / (k + 1))
+    for k in range(mode, start, -1):
+        weights[k - 1 - start] = weights[k - start] * (k / (odds * (k - 1) + base))
+    return weights
 
 
 @kernel
@@ -155,7 +172,7 @@ def _with_tail(head: Pmf, mean: float, reach: float) -> Pmf:
         excess -= index * head.chances[index]
     place = min(max(excess / missing, size), size + reach) if missing > 0 else float(size)
     chances = np.zeros(int(place) + 2)
-    chances[:size] = head.chances
+    add_scaled(chances, 1.0, head.chances)  # Assigning to a slice takes Numba seconds to compile.
     chances[-1] = max(missing, 0.0) * (place - int(place))
     chances[-2] = max(missing, 0.0) - chances[-1]
     return Pmf(head.start, chances)

@@ -21,7 +21,6 @@ from ...models.bands.level_costs import (
     WITH_ROUNDING,
     BaseStockCosts,
     Limits,
-    at_levels,
     cheap_levels,
     cost_at,
     level_costing,
@@ -82,7 +81,7 @@ def _visits_work(G: BaseStockCosts, length: int) -> float:
 def _zheng_federgruen(G: BaseStockCosts, cheapest: int, ceiling: float, budget: float) -> Found:
     # First the best s for S at the cheapest level. Its cost bounds both ends of every better band.
     # Under steady demand this depth would be about the economic order quantity.
-    mean_jump = G.jump.start + dot(G.jump.chances, np.arange(len(G.jump.chances)) * 1.0)
+    mean_jump = G.jump.start + dot(G.jump.chances, np.arange(float(len(G.jump.chances))))
     depth = math.sqrt(2 * G.charge * mean_jump / max(G.rise, G.fall))
     weights = visits(G.jump, 1)
     total, weight, width = G.charge + cost_at(G, cheapest), 1.0, 1
@@ -130,17 +129,32 @@ def _zheng_federgruen(G: BaseStockCosts, cheapest: int, ceiling: float, budget: 
     return best
 
 
-@kernel
-def _landings(G: BaseStockCosts, length: int) -> tuple[Array, Array]:
-    """The depths that can be reached, ending with `length` itself, and their chances."""
-    weights = visits(G.jump, length)
-    depths = np.flatnonzero(weights > NEGLIGIBLE)
-    return np.append(depths, length), weights[depths]
+def _landings_in_numpy(density: Array) -> tuple[Array, Array, Array]:
+    depths = np.flatnonzero(density > NEGLIGIBLE)
+    return np.append(depths, len(density)), density[depths], density[depths].cumsum()
+
+
+@loop_for(_landings_in_numpy)
+def _landings(density: Array) -> tuple[Array, Array, Array]:
+    """The depths that a renewal density reaches, ending with its length, their probabilities and running sums."""
+    depths, weights = np.empty(len(density) + 1, np.int64), np.empty(len(density))
+    count = 0
+    for depth in range(len(density)):
+        if density[depth] > NEGLIGIBLE:
+            depths[count], weights[count] = depth, density[depth]
+            count += 1
+    depths[count] = len(density)
+    return depths[: count + 1], weights[:count], np.cumsum(weights[:count])
 
 
 def _sums_in_numpy(G: BaseStockCosts, top: int, depths: Array, weights: Array) -> tuple[float, float]:
-    costs, shortages = at_levels(G, top - depths)
-    return weights.dot(costs), weights.dot(shortages)
+    index, last = top - G.first - depths, len(G.cost) - 1
+    cost = weights.dot(G.cost.take(index, mode="clip"))
+    if G.fall and index[-1] < 0:
+        cost -= G.fall * weights.dot(np.minimum(index, 0))
+    if index[0] > last:
+        cost += G.rise * weights.dot(np.maximum(index - last, 0))
+    return float(cost), float(weights.dot(G.shortage.take(index, mode="clip")))
 
 
 @loop_for(_sums_in_numpy, any_order=True)
@@ -159,7 +173,7 @@ def _enumerate(G: BaseStockCosts, limits: Limits, turn: int, unimodal: bool, cei
     # A band below the first turn of G gains by moving up, unless a limit holds it down.
     first = min(turn, limits.top_high, limits.point_high + limits.width_low)
     first = max(first, limits.top_low, limits.point_low + limits.width_low)
-    depths, weights = _landings(G, 64)
+    depths, weights, sums = _landings(visits(G.jump, 64))
     best, work = Found(0, 0, ceiling, True), 0.0
     top = checked = first
     last, index = limits.top_high, 0
@@ -173,41 +187,43 @@ def _enumerate(G: BaseStockCosts, limits: Limits, turn: int, unimodal: bool, cei
         # If G is unimodal, so is the cost in the width. Where it is still falling near the last top's width, and the
         # fill rate has room, no narrower band is of use.
         if unimodal and skip > 4 and depths[skip] < most:
-            head, level = _sums(G, top, depths[:skip], weights[:skip]), top - depths[skip]
+            head, level = _sums(G, top, depths[:skip], weights[:skip]), top - int(depths[skip])
             lower = _sums(G, top - 1, depths[:skip], weights[:skip]) if limits.sliding else head
-            reviews = weights[:skip].sum()
+            reviews = sums[skip - 1]
             roomy = lower[1] + weights[skip] * shortage_at(G, level - 1) <= allowed * (reviews + weights[skip])
             if roomy and cost_at(G, level) * reviews < total + head[0] and cost_at(G, level) < best.cost:
                 total += head[0]
                 weight, short, index = reviews, head[1], skip
                 saved, lost = head[0] - lower[0], lower[1] - head[1]
         while depths[index] < most:
-            level = top - depths[index]
+            depth = int(depths[index])  # Python is faster with its own integers than with NumPy's.
+            level = top - depth
             here = cost_at(G, level)
-            if depths[index] >= least and level <= turn and here >= best.cost:
+            if depth >= least and level <= turn and here >= best.cost:
                 break
             if index == len(weights) or depths[-1] <= least:
                 length = 2 * max(depths[-1], least)
                 work += _visits_work(G, length)
                 if work > budget:
                     return Found(0, length, best.cost, False)
-                depths, weights = _landings(G, length)
+                depths, weights, sums = _landings(visits(G.jump, length))
                 continue
-            total += weights[index] * here
-            weight += weights[index]
-            short += weights[index] * shortage_at(G, level)
+            probability = weights[index]
+            total += probability * here
+            weight += probability
+            short += probability * shortage_at(G, level)
             if short > allowed * weight:
                 break
             cost = total
             if limits.sliding:
-                saved += weights[index] * (here - cost_at(G, level - 1))
-                lost += weights[index] * (shortage_at(G, level - 1) - shortage_at(G, level))
+                saved += probability * (here - cost_at(G, level - 1))
+                lost += probability * (shortage_at(G, level - 1) - shortage_at(G, level))
                 if saved > 0 and short + lost > allowed * weight:
                     cost -= saved * (allowed * weight - short) / lost
             # Any width up to the next depth that can be reached gives the same band.
-            width = max(depths[index] + 1, least)
+            width = depth + 1 if depth >= least else least
             index += 1
-            if width <= min(depths[index], most) and cost < best.cost * weight:
+            if cost < best.cost * weight and width <= min(depths[index], most):
                 best = Found(top - width, width, cost / weight, True)
         work += STEP_WORK * (index + 1)
         if work > budget:
