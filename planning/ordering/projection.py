@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...models.laws.pmf import Array
-from ...runtime.compiled import kernel
+from ...runtime.compiled import deferred, kernel
 from ...runtime.vectors import sum_of
 
 # Stock is counted in steps large enough to need no more than this many.
@@ -149,7 +149,7 @@ def need(
     return wanted * unit - pending - spare - due_within, left * unit + pending + spare
 
 
-@kernel
+@deferred
 def needs(
     mean: Array, noise: Array, stock: Array, rows: Array, times: Array, units: Array, windows: Array, chances: Array
 ) -> Array:

@@ -48,7 +48,7 @@ def likely_levels(rate: Any, variance: Any, cover: Any, order_over_holding: Any)
 
 
 @kernel
-def whole_policy(
+def discrete_policy(
     rate: float,
     variance: float,
     lead: float,

@@ -1,4 +1,4 @@
-"""The best policy for each of many items, in one compiled loop."""
+"""The best policy for each of many items: a search, and another where shelf life or max stock is in the way."""
 
 import math
 from statistics import NormalDist
@@ -7,16 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ...models.bands.level_costs import BELOW_UNSTOCKED, FAR, Limits, Prices
-from ...models.bands.normal_stock import NormalSystem
 from ...models.generated import periodic_review as generated
 from ...models.laws.counts import quantile
-from ...models.laws.normal import Brownian
 from ...models.laws.pmf import Array
-from ...runtime.compiled import kernel
 from ..core.catalogue import Catalogue
 from ..core.settings import Settings, per_year
 from ..forecasting.outlook import NORMAL, Fit
-from .one_item import CAPPED, DO_NOT_STOCK, KEPT_FRESH, SET_BY_HAND, Outcome, smooth_policy, whole_policy
+from .one_item import CAPPED, DO_NOT_STOCK, KEPT_FRESH, SET_BY_HAND
+from .searches import ON_HAND, POINT, STATUS, UNSERVED, WIDTH, Searches, outcomes_of
 
 # The last unit of a lot may always have this chance of expiring.
 LEAST_RISK = 0.02
@@ -125,58 +123,96 @@ def _covering_points(fit: Fit, cover: Array, chance: float) -> Array:
     return np.where(fit.distribution == NORMAL, smooth, quantile(mean, variance, chance) - 1)
 
 
-@kernel
-def _searched(items: Items, row: int, prices: Prices, limits: Limits, ceiling: float) -> Outcome:
-    rate, sd, lead, period = items.rate[row], items.sd[row], items.lead_time[row], items.review_period[row]
-    if rate == 0 or limits.point_low + limits.width_low > limits.top_high:
-        return DO_NOT_STOCK, 0.0, 0.0, (0.0, 0.0, 0.0, 0.0)
-    if items.smooth[row]:
-        system = NormalSystem(Brownian(rate, sd, np.full(1, lead), np.ones(1)), period, True)
-        return smooth_policy(system, prices, limits, items.batches[row], items.lost_sales[row], ceiling)
-    return whole_policy(rate, sd * sd, lead, period, prices, limits, items.batches[row], items.lost_sales[row], ceiling)
-
-
-@kernel
-def _best_policy(items: Items, row: int, prices: Prices) -> Outcome:
-    rate, step, fill = items.rate[row], items.pack_size[row], items.fill_rate[row]
-    least, lowest, cap = -(-items.min_order[row] // step) * step, items.lowest_point[row], items.max_stock[row]
-    if rate == 0 and lowest > 0:
-        return SET_BY_HAND, float(lowest), float(least), (float(lowest + least), 0.0, 0.0, 0.0)
-    may_go_unstocked = prices.backlog == 0 and prices.shortage_rate > 0 and lowest <= 0
-    ceiling = prices.shortage_rate * rate * BELOW_UNSTOCKED if may_go_unstocked else math.inf
-    limits = Limits(lowest, FAR, -FAR, cap, least, FAR, step, fill, False)
-    status, point, width, means = _searched(items, row, prices, limits, ceiling)
-    if status < DO_NOT_STOCK and width > least and point + width > items.freshest_top[row]:
-        # Only the lot gives way to the shelf life: the max never falls below what the aim needs with free orders.
-        free_orders = Prices(prices.on_hand, prices.backlog, prices.shortage_rate, 0.0, 0.0, prices.standing)
-        smallest = _searched(items, row, free_orders, limits, ceiling)
-        top = min(max(items.freshest_top[row], int(smallest[1] + smallest[2])), cap)
-        limits = Limits(lowest, FAR, -FAR, top, least, FAR, step, fill, False)
-        status, point, width, means = _searched(items, row, prices, limits, ceiling)
-        if status >= DO_NOT_STOCK and not may_go_unstocked:
-            status, point, width, means = smallest
-        status = KEPT_FRESH if status < DO_NOT_STOCK else status
-    missed = status == DO_NOT_STOCK or (fill > 0 and means[2] > (1 - fill) * rate * (1 + 1e-9))
-    if missed and cap < FAR and not may_go_unstocked:
-        # No policy under the cap meets the aim, so the shelf is kept as full as it can be.
-        limits = Limits(cap - least, cap - least, cap, cap, least, least, step, 0.0, False)
-        status, point, width, means = _searched(items, row, prices, limits, ceiling)
-        status = CAPPED if status < DO_NOT_STOCK else status
-    return status, point, width, means
-
-
-@kernel
 def best_policies(items: Items) -> Array:
     """A row for each item, with the fields of `Policies`."""
-    result = np.zeros((len(items.rate), 7))
-    for row in range(len(result)):
-        given = items.prices[row]
-        prices = Prices(given[0], given[1], given[2], given[3], given[4], given[5])
-        status, point, width, means = _best_policy(items, row, prices)
-        if status >= DO_NOT_STOCK:
-            means = (0.0, 0.0, items.rate[row] if status == DO_NOT_STOCK else 0.0, 0.0)
-        on_hand, backlog, unserved, order_rate = means
-        cost = prices.on_hand * on_hand + prices.backlog * backlog + prices.shortage_rate * unserved
-        cost += prices.order_rate * order_rate + prices.standing
-        result[row] = (float(status), point, width, cost, unserved, on_hand, order_rate)
-    return result
+    searches = _searches_for(items)
+    outcomes = outcomes_of(searches)
+    _keep_fresh(outcomes, searches, items.freshest_top)
+    _fill_capped_shelves(outcomes, searches)
+    _set_by_hand(outcomes, searches)
+
+    status, point, width = outcomes[:, [STATUS, POINT, WIDTH]].T
+    stocked = status < DO_NOT_STOCK
+    on_hand, backlog, unserved, order_rate = np.where(stocked, outcomes[:, ON_HAND:].T, 0.0)
+    unserved = np.where(status == DO_NOT_STOCK, items.rate, unserved)
+    prices = Prices(*items.prices.T)
+    cost = prices.on_hand * on_hand + prices.backlog * backlog + prices.shortage_rate * unserved
+    cost += prices.order_rate * order_rate + prices.standing
+    return np.column_stack([status, point, width, cost, unserved, on_hand, order_rate])
+
+
+def _searches_for(items: Items) -> Searches:
+    prices = Prices(*items.prices.T)
+    smallest_order = -(-items.min_order // items.pack_size) * items.pack_size
+    may_go_unstocked = (prices.backlog == 0) & (prices.shortage_rate > 0) & (items.lowest_point <= 0)
+    return Searches(
+        rate=items.rate,
+        sd=items.sd,
+        smooth=items.smooth,
+        lead_time=items.lead_time,
+        review_period=items.review_period,
+        batches=items.batches,
+        lost_sales=items.lost_sales,
+        prices=items.prices,
+        bounds=_bounds(items.lowest_point, FAR, -FAR, items.max_stock, smallest_order, FAR, items.pack_size),
+        fill_rate=items.fill_rate,
+        cutoff=np.where(may_go_unstocked, prices.shortage_rate * items.rate * BELOW_UNSTOCKED, math.inf),
+    )
+
+
+def _bounds(*columns: Array | int) -> Array:
+    return np.column_stack(np.broadcast_arrays(*columns))
+
+
+def _keep_fresh(outcomes: Array, searches: Searches, freshest_top: Array) -> None:
+    """Only the lot gives way to the shelf life: the max never falls below what the aim needs with free orders."""
+    stocked = outcomes[:, STATUS] < DO_NOT_STOCK
+    can_shrink = outcomes[:, WIDTH] > Limits(*searches.bounds.T).width_low
+    rows = np.flatnonzero(stocked & can_shrink & (outcomes[:, POINT] + outcomes[:, WIDTH] > freshest_top))
+    if not len(rows):
+        return
+    searches = searches.take(rows)
+    free = np.zeros(len(rows))
+    free_orders = Prices(*searches.prices.T)._replace(order_rate=free, review_rate=free)
+    smallest = outcomes_of(searches._replace(prices=np.column_stack(free_orders)))
+    needed_top = (smallest[:, POINT] + smallest[:, WIDTH]).astype(np.int64)
+    limits = Limits(*searches.bounds.T)
+    top = np.minimum(np.maximum(freshest_top[rows], needed_top), limits.top_high)
+    bounds = _bounds(limits.point_low, FAR, -FAR, top, limits.width_low, FAR, limits.width_step)
+    fresh = outcomes_of(searches._replace(bounds=bounds))
+    failed = (fresh[:, STATUS] >= DO_NOT_STOCK) & (searches.cutoff == math.inf)
+    fresh[failed] = smallest[failed]
+    outcomes[rows] = _marked(fresh, KEPT_FRESH)
+
+
+def _fill_capped_shelves(outcomes: Array, searches: Searches) -> None:
+    """Where no policy under the max stock meets the aim, the shelf is kept as full as it can be."""
+    allowed_unserved = (1 - searches.fill_rate) * searches.rate * (1 + 1e-9)
+    short = (searches.fill_rate > 0) & (outcomes[:, UNSERVED] > allowed_unserved)
+    missed = short | (outcomes[:, STATUS] == DO_NOT_STOCK)
+    capped = Limits(*searches.bounds.T).top_high < FAR
+    rows = np.flatnonzero(missed & capped & (searches.cutoff == math.inf))
+    if not len(rows):
+        return
+    searches = searches.take(rows)
+    limits = Limits(*searches.bounds.T)
+    top, width = limits.top_high, limits.width_low
+    bounds = _bounds(top - width, top - width, top, top, width, width, limits.width_step)
+    full = outcomes_of(searches._replace(bounds=bounds, fill_rate=np.zeros(len(rows))))
+    outcomes[rows] = _marked(full, CAPPED)
+
+
+def _set_by_hand(outcomes: Array, searches: Searches) -> None:
+    """An item with no demand still keeps the least stock that was asked for."""
+    rows = (searches.rate == 0) & (Limits(*searches.bounds.T).point_low > 0)
+    limits = Limits(*searches.bounds[rows].T)
+    outcomes[rows, STATUS] = SET_BY_HAND
+    outcomes[rows, POINT] = limits.point_low
+    outcomes[rows, WIDTH] = limits.width_low
+    outcomes[rows, ON_HAND] = limits.point_low + limits.width_low
+
+
+def _marked(outcomes: Array, status: int) -> Array:
+    """The items that are stocked get this status."""
+    outcomes[outcomes[:, STATUS] < DO_NOT_STOCK, STATUS] = status
+    return outcomes

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...models.laws.pmf import Array
-from ...runtime.compiled import kernel
+from ...runtime.compiled import deferred
 from ..core.catalogue import Catalogue
 from ..core.settings import Settings
 from .one_item import DO_NOT_STOCK, TOO_LARGE
@@ -71,7 +71,7 @@ def replay(
     return Replay(*_replay(history, catalogue.lead_time, levels, review, first_scored, settings.lost_sales, placed).T)
 
 
-@kernel
+@deferred
 def _replay(
     history: Array, lead_times: Array, levels: Levels, review_period: int, first_scored: int, lost: bool, placed: Array
 ) -> Array:

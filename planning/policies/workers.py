@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 
-from ...models.laws.pmf import Array
 from ...runtime.cluster import cluster
 from ...runtime.cores import mapped, one_blas_thread
 from ..core.settings import Settings
@@ -19,11 +18,6 @@ FEWEST_BATCHES = 8
 Planner = Callable[[Items], Policies]
 
 
-def plan_batch(items: Items) -> Array:
-    # Arrays that have crossed a network may be read-only, which Numba would compile for afresh.
-    return best_policies(Items(*(np.array(column) for column in items)))
-
-
 @contextmanager
 def planner(settings: Settings, progress: Callable[[float], None]) -> Iterator[Planner]:
     """Yield a function that plans any items. `progress` gets the share done of each call."""
@@ -34,7 +28,7 @@ def planner(settings: Settings, progress: Callable[[float], None]) -> Iterator[P
             size = min(len(items.rate) // FEWEST_BATCHES + 1, BATCH)
             batches = [items.take(slice(start, start + size)) for start in range(0, len(items.rate), size)]
             result = np.empty((len(Policies._fields), len(items.rate)))
-            for index, part in enumerate(mapper(plan_batch, batches)):
+            for index, part in enumerate(mapper(best_policies, batches)):
                 result[:, index * size : (index + 1) * size] = part.T
                 progress((index + 1) / len(batches))
             return Policies(*result)

@@ -1,9 +1,10 @@
-"""A command solves a small problem without starting Numba."""
+"""A command solves a small problem, or plans a small catalogue, without starting Numba."""
 
 import json
 import os
 import subprocess
 import sys
+from importlib import import_module
 
 import lotwise
 import pytest
@@ -28,3 +29,12 @@ def test_a_search_in_python_agrees_with_machine_code(name, tmp_path):
     answer = json.loads(on_a_fresh_install(tmp_path, "solve", EXAMPLES / f"{name}.toml", "--json"))
     expected = lotwise.solve(EXAMPLES / f"{name}.toml")
     assert (answer["status"], answer["cost"]) == (expected.status, pytest.approx(expected.cost, rel=1e-10))
+
+
+@pytest.mark.parametrize("command", ["plan", "order"])
+def test_a_small_catalogue_gets_the_same_file_without_numba(command, cli, tmp_path):
+    arguments = [command, EXAMPLES / "shop_sales.csv", "--order-cost", 5, "--holding-rate", 0.3, "--stockout-cost", 4]
+    on_a_fresh_install(tmp_path, *arguments, "-o", tmp_path / "python.csv")
+    import_module("numba")  # Once it has started, no kernel is interpreted.
+    assert cli(*arguments, "-o", tmp_path / "compiled.csv").status == 0
+    assert (tmp_path / "python.csv").read_bytes() == (tmp_path / "compiled.csv").read_bytes()
