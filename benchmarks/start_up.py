@@ -6,6 +6,7 @@ Run it without stockpyl, whose dependencies slow every start.
 import compileall
 import os
 import sys
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -13,16 +14,33 @@ from timing import EXAMPLES, LOTWISE, fastest, process, report
 
 SOLVE = [*LOTWISE, "solve", EXAMPLES / "periodic_review.toml"]
 PLAN = [*LOTWISE, "plan", EXAMPLES / "synthetic_catalogue.csv", "--order-cost", 25, "--holding-rate", 0.25]
+ORDER = [
+    *(*LOTWISE, "order", EXAMPLES / "shop_sales.csv", "--open-orders", EXAMPLES / "shop_open_orders.csv"),
+    *("--lost-sales", "--stockout-cost", 4, "--holding-rate", 0.3, "--order-cost", 0),
+]
 
 
 def fresh_install() -> None:
-    """The README's plan, from an empty cache of machine code."""
+    """The README's plan and order, each from an empty cache of machine code."""
     with TemporaryDirectory() as folder:
-        os.environ["NUMBA_CACHE_DIR"] = folder
-        command = [*PLAN, "--fill-rate", 0.95, "-o", Path(folder, "plan.xlsx")]
-        first, second = fastest([lambda: process(*command)] * 2, 1)
+        plan = [*PLAN, "--fill-rate", 0.95, "-o", Path(folder, "plan.xlsx")]
+        order = [*ORDER, "-o", Path(folder, "orders.csv"), "--report", Path(folder, "orders.html")]
+        for name, command in (("order", order), ("plan", plan)):
+            os.environ["NUMBA_CACHE_DIR"] = str(Path(folder, name))
+            first, second = fastest([partial(process, *command)] * 2, 1)
+            report(f"the first lotwise {name}", first, second, "times as long as the second")
+
+        # That plan is interpreted, so its ratio means little unless machine code would be no faster.
+        os.environ["NUMBA_CACHE_DIR"] = str(Path(folder, "compiled"))
+        process(*PLAN, "--overall-fill-rate", 0.95, "-o", Path(folder, "plan.csv"))
+
+        def plan_with(cache: str) -> None:
+            os.environ["NUMBA_CACHE_DIR"] = str(Path(folder, cache))
+            process(*plan)
+
+        times = fastest([partial(plan_with, "plan"), partial(plan_with, "compiled")], 5)
+        report("lotwise plan with an empty cache", *times, "times as long as with its machine code cached")
         del os.environ["NUMBA_CACHE_DIR"]
-    report("the first lotwise plan", first, second, "times as long as the second")
 
 
 if __name__ == "__main__":
