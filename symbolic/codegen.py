@@ -2,13 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial
 
 import sympy
-from sympy.printing.numpy import NumPyPrinter
-from sympy.printing.pycode import PythonCodePrinter
 
 from .formulation import Expr
+from .printing import source_of
 
 HEADER = '''\
 """Generated from the SymPy definition by `python -m lotwise.models.generate`. Do not edit."""
@@ -45,20 +44,11 @@ class Record:
 Entry = Kernel | Record | Mapping[str, Expr] | str | None
 
 
-class _ArrayPrinter(NumPyPrinter):
-    """SymPy's own way to print these two differs between its versions."""
-
-    def _print_Max(self, expr: Expr) -> str:
-        return reduce("numpy.maximum({}, {})".format, map(self._print, expr.args))
-
-    def _print_Min(self, expr: Expr) -> str:
-        return reduce("numpy.minimum({}, {})".format, map(self._print, expr.args))
-
-
 def module_source(entries: Mapping[str, Entry]) -> str:
     """A function for each entry, or a constant for text. Named terms become a function of keywords."""
     parts = [_source(name, entry) for name, entry in entries.items()]
-    imports = "\nimport numpy\n" if any("numpy." in part for part in parts) else ""
+    used = [library for library in ("numpy", "scipy") if any(f"{library}." in part for part in parts)]
+    imports = "".join(f"\nimport {library}\n" for library in used)
     return "\n\n".join([HEADER.format(imports=imports), *parts])
 
 
@@ -66,7 +56,8 @@ def _source(name: str, entry: Entry) -> str:
     if entry is None or isinstance(entry, str):
         return f"{name}: str | None = {entry!r}\n"
     arrays = entry.arrays if isinstance(entry, Kernel | Record) else isinstance(entry, ArrayTerms)
-    kind, code = ("Any", _ArrayPrinter().doprint) if arrays else ("float", PythonCodePrinter().doprint)
+    kind = "Any" if arrays else "float"
+    code = partial(source_of, arrays=arrays)
     if isinstance(entry, Kernel):
         arguments = ", ".join(f"{symbol}: {kind}" for symbol in entry.arguments)
         return f"def {name}({arguments}) -> {kind}:\n    return {code(entry.expression)}\n"

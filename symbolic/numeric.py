@@ -10,6 +10,7 @@ import numpy as np
 from ..markov.chain import long_run_distribution
 from ..runtime.budget import check_time
 from .graph import LOOPS, Node, ordered
+from .source import function_from
 
 Array = Any
 Function = Callable[[Any], list[Any]]
@@ -40,8 +41,7 @@ def compiled(roots: Sequence[Node]) -> Function:
             scope[f"f{name}"] = node.data.value if node.op == "call" else _loop(node)
         lines += [f"    {name} = {code}" for code in _statements(node, name, [names[arg] for arg in node.args])]
     lines.append(f"    return [{', '.join(names[root] for root in roots)}]")
-    exec("\n".join(lines), scope)  # The source holds generated names and numbers only.
-    return scope["function"]
+    return function_from("\n".join(lines), "function", scope)
 
 
 def values_of(node: Node, point: Any = ()) -> Array:

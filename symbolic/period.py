@@ -7,15 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
-from sympy.printing.numpy import SciPyPrinter
 
 from ..errors import InputError
 from .domain import Domain
 from .draws import Draw, draw_of
 from .formulation import Expr
 from .numeric import Array
+from .printing import source_of
 from .process import Process
 from .rules import as_formula, name_of
+from .source import function_from
 
 MAX_OUTCOMES = 200_000
 
@@ -38,50 +39,10 @@ class Variable(NamedTuple):
         return self.high - self.low + 1
 
 
-class _ArrayPrinter(SciPyPrinter):
-    """Arguments of different shapes are broadcast, and a table is read at whole places."""
-
-    def _print_Max(self, expr: Expr) -> str:
-        return f"reduce(numpy.maximum, [{', '.join(map(self._print, expr.args))}])"
-
-    def _print_Min(self, expr: Expr) -> str:
-        return f"reduce(numpy.minimum, [{', '.join(map(self._print, expr.args))}])"
-
-    def _print_And(self, expr: Expr) -> str:
-        return f"reduce(numpy.logical_and, [{', '.join(map(self._print, expr.args))}])"
-
-    def _print_Or(self, expr: Expr) -> str:
-        return f"reduce(numpy.logical_or, [{', '.join(map(self._print, expr.args))}])"
-
-    def _print_Indexed(self, expr: Expr) -> str:
-        return f"member({expr.base.name}, {', '.join(map(self._print, expr.indices))})"
-
-
-def _member(table: Array, *places: Array) -> Array:
-    """A place outside the table gives NaN, which counts only if that branch is taken."""
-    inside = reduce(
-        np.logical_and, [(place >= 0) & (place < size) for place, size in zip(places, table.shape, strict=True)]
-    )
-    return np.where(inside, table[tuple(np.where(inside, place, 0).astype(int) for place in places)], np.nan)
-
-
-def code_of(expression: Expr, printer: type) -> str:
-    try:
-        return printer({"strict": True}).doprint(expression)
-    except NotImplementedError as error:
-        function = str(error).splitlines()[0].rpartition(" ")[2]
-        raise InputError(f"a process cannot hold this function: {function}") from None
-
-
 @lru_cache(256)
 def _compiled(expressions: tuple[Expr, ...], names: tuple[str, ...]) -> Callable[..., list[Any]]:
-    import scipy.special
-
-    printed = [code_of(each, _ArrayPrinter) for each in expressions]
-    return eval(
-        f"lambda {', '.join(names)}: [{', '.join(printed)}]",
-        {"numpy": np, "scipy": scipy, "reduce": reduce, "member": _member},
-    )
+    values = ", ".join(source_of(each, arrays=True) for each in expressions)
+    return function_from(f"def values({', '.join(names)}): return [{values}]", "values")
 
 
 class Period:

@@ -1,6 +1,7 @@
 """A rule of thumb: formulas for the decisions, in the parameters and in each other."""
 
 import graphlib
+import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 import sympy
 
 from ..errors import InputError
+from .exact import exact_values
 from .formulation import Case, Expr, Formulation, free_names
 
 
@@ -57,17 +59,12 @@ def values_of_formulas(
 
 
 def _value(formula: Expr, known: Mapping[str, Any]) -> float:
-    def exact(value: Any) -> Expr:
-        return sympy.Rational(str(float(value)))
-
-    if unknown := sorted({name.name for name in free_names(formula)} - set(known)):
+    """By the evaluator of the costs, so that a floor or a ceiling at an integer is exact."""
+    used = {name.name for name in free_names(formula)}
+    if unknown := sorted(used - set(known)):
         raise InputError(f"{unknown[0]} is not a parameter of this problem")
-    scalars = {name: exact(known[name.name]) for name in free_names(formula) if not np.ndim(known[name.name])}
-    formula = formula.xreplace(scalars).doit()
-    members = {
-        each: exact(np.asarray(known[name_of(each)])[tuple(map(int, each.indices))])
-        for each in formula.atoms(sympy.Indexed)
-    }
-    if not (value := formula.xreplace(members).evalf(30)).is_real:
-        raise InputError(f"a formula has no real value here, but {value.evalf(4)}")
-    return float(value)
+    numbers = {name: np.asarray(known[name]) if np.ndim(known[name]) else known[name] for name in used}
+    [value] = exact_values([formula], numbers)
+    if math.isnan(value):
+        raise InputError(f"the formula {formula} has no real value here")
+    return value

@@ -5,6 +5,8 @@
 import math
 from typing import Any, NamedTuple
 
+import numpy
+
 
 CHANGED_FORM: str | None = None
 
@@ -44,8 +46,8 @@ def period_counts(demand: float, max_backlog: float, production_rate: float, tra
     _part0 = max_backlog*production_rate + production_rate*transfer_size
     _part1 = 1/(transfer_size*(demand - production_rate))
     return {
-        "last_empty": math.floor(_part1*(-_part0 + 2*demand*transfer_size)),
-        "last_short": math.floor(_part1*(-_part0 + demand*transfer_size)),
+        "last_empty": float(numpy.floor(_part1*(-_part0 + 2*demand*transfer_size))),
+        "last_short": float(numpy.floor(_part1*(-_part0 + demand*transfer_size))),
     }
 
 

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import sympy
-from sympy.printing.pycode import PythonCodePrinter
 
 from ...errors import InfeasibleError, InputError
 from ...models.laws.pmf import Array
@@ -16,7 +15,9 @@ from ...models.processes.chain import TooLarge
 from ...runtime.compiled import kernel
 from ...runtime.cores import mapped, usable_cores
 from ...symbolic.formulation import Expr
-from ...symbolic.period import Period, Variable, code_of
+from ...symbolic.period import Period, Variable
+from ...symbolic.printing import source_of
+from ...symbolic.source import function_from
 from .stages import expected_costs, is_random, stage_of, transitions
 
 MAX_STATES, MAX_POST_STATES, MAX_PAIRS = 10_000_000, 150_000_000, 2e10
@@ -24,29 +25,15 @@ MAX_STATES, MAX_POST_STATES, MAX_PAIRS = 10_000_000, 150_000_000, 2e10
 WORTH_THREADS, PARTS = 2e6, 8
 
 
-class _Printer(PythonCodePrinter):
-    def _print_Indexed(self, expr: Expr) -> str:
-        return f"{expr.base.name}[{', '.join(f'int({self._print(index)})' for index in expr.indices)}]"
-
-    def _print_Pow(self, expr: Expr, rational: bool = False) -> str:
-        return f"float({self._print(expr.base)})**({self._print(expr.exp)})"
-
-    def _print_Piecewise(self, expr: Expr) -> str:
-        branches = (f"({self._print(value)}) if ({self._print(when)}) else " for value, when in expr.args)
-        return f"({''.join(branches)}math.inf)"
-
-
 def _code(expression: Expr) -> str:
-    return code_of(expression, _Printer)
+    return source_of(expression, integers=True)
 
 
 @lru_cache(32)
 def _machine_code(source: str, checked: bool) -> Callable[..., None]:
     import numba
 
-    names: dict[str, Any] = {"math": math}
-    exec(source, names)
-    return numba.njit(nogil=True, error_model="numpy", boundscheck=checked)(names["choose"])
+    return numba.njit(nogil=True, error_model="numpy", boundscheck=checked)(function_from(source, "choose"))
 
 
 @kernel

@@ -10,7 +10,7 @@ import pytest
 from lotwise.cli.main import app
 from problems import EXAMPLES, poisson
 from scipy import stats as laws
-from sympy import Eq, IndexedBase, Max, Min, Piecewise, Rational, stats, symbols
+from sympy import Eq, IndexedBase, Max, Min, Piecewise, Rational, Symbol, factorial, floor, stats, symbols
 from typer.testing import CliRunner
 
 stock, order, weather = symbols("stock order weather", integer=True)
@@ -143,6 +143,35 @@ def test_a_large_chain_with_a_rare_change_is_called_an_estimate():
     states = {weather: (weather + change) % 2, stock: (2 * stock + coin) % 2048}
     problem = drifting(states, 1 + 100 * weather, {"weather": (0, 1), "stock": (0, 2047)})
     assert "estimate" in " ".join(lotwise.evaluate(problem, {order: 0}).notes)
+
+
+def without_states(cost, most, decision=order, **parameters):
+    definition = lotwise.Process({stock: 0 * stock}, [decision], {"all": cost})
+    bounds = within(stock=(0, 0), **{decision.name: (0, most)})
+    return lotwise.Custom(definition=definition, bounds=bounds, parameters=parameters)
+
+
+def test_a_decision_whose_cost_is_not_defined_is_never_taken():
+    check(without_states(9 - Piecewise((order, order <= 3)), 5), 6)
+
+
+def test_a_step_is_exact_at_an_integer():
+    check(without_states(60 + order - 50 * floor(order / 49), 49), 59)
+
+
+def test_a_factorial_can_be_compiled():
+    check(without_states(factorial(order) + 9 / (order + 1), 5), 5)
+
+
+def test_a_negative_index_is_outside_the_shape():
+    problem = without_states(IndexedBase("tariff", shape=(3,))[order - 1], 2, tariff=[5, 4, 1])
+    with pytest.raises(lotwise.InputError, match="outside its shape"):
+        lotwise.solve(problem, "search")
+
+
+def test_the_names_of_a_process_need_not_be_python():
+    size, fee = Symbol("lot size", integer=True), Symbol("lambda")
+    check(without_states((size - 2) ** 2 + fee, 5, size, **{"lambda": 3}), 3)
 
 
 def test_a_rule_in_formulas_is_priced_and_the_optimum_has_its_shape():

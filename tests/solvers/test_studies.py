@@ -39,6 +39,21 @@ def test_a_formula_for_a_built_in_model_and_for_a_family():
     assert family.policy_from({lots[i]: sympy.sqrt(costs[i])}) == {"q": [2, 3]}
 
 
+@pytest.mark.parametrize(
+    ("formula", "value"),
+    [
+        (sympy.ceiling(sympy.sqrt(A * h * 500)), 21),
+        (sympy.floor(sympy.sqrt(A * h * 500)), 21),
+        (sympy.ceiling(h * 30), 3),
+        (sympy.floor(sympy.log(8000 * h**3, 2)), 3),
+        (sympy.Sum(h ** sympy.Symbol("k"), (sympy.Symbol("k"), 0, sympy.oo)), pytest.approx(10 / 9, rel=1e-10)),
+    ],
+    ids=str,
+)
+def test_a_formula_is_exact_at_an_integer_and_may_hold_a_series(formula, value):
+    assert own().replace(A=8.82, h=0.1).policy_from({Q: formula}) == {"Q": value}
+
+
 def test_replace_details_and_deriving_a_solution():
     solution = lotwise.solve(own().replace(A=18))
     assert solution.details["cycle"] == pytest.approx(0.6, rel=1e-4)
