@@ -5,15 +5,15 @@ them all lies above its chord between two periods, less M·(T − T₁)(T₂ −
 between them meets it at T₁, so it is there that both ends judge it.
 """
 
-import heapq
 import math
 from functools import cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...models.generated import curvature as generated
 from ...models.laws.normal import ROOT_TWO_PI
-from ..core.answer import Answer, Options, cost_to_beat
-from ..core.proof import Effort, target_of, with_bound
+from ...runtime.branch_and_bound import Incumbent, Limits, OneByOne, as_regions, branch_and_bound
+from ..core.answer import Answer, Options
+from ..core.proof import effort_of, incumbent_of, with_bound
 from . import proof_curvature as bends
 from .policies import not_stocking
 from .review_period_grid import periods_worth_trying
@@ -40,39 +40,68 @@ def curvature(problem: Any, shortest: float) -> float:
     return float(bends.in_period(values | dict(peak=peak, point_peak=peak, mass=1, tail=1, crest=math.inf), True))
 
 
-def prove(problem: Any, options: Options, answer: Answer) -> Answer:
-    if not answer.policy:
-        return answer
-    solve_at = partial(search_at, problem, budget=BUDGET_PER_PERIOD) if problem.whole else partial(convex_at, problem)
-    policy, cost, unstocked = answer.policy, cost_to_beat(problem, answer.policy), not_stocking(problem)
-    if (worth := periods_worth_trying(problem, cost)) is None or worth.empty:
-        return answer
+class Periods(NamedTuple):
+    """`has_chord` is false once the cost at an end has turned out not to be finite."""
 
-    curvature_from = cache(partial(curvature, problem))
+    low: float
+    high: float
+    has_chord: bool = True
 
-    def least_at(period: float) -> float:
-        nonlocal policy, cost
-        result = solve_at(period, min(MARGIN * cost, unstocked))
-        if result.band and result.cost < cost:
-            policy, cost = problem.policy(result.band), result.cost
+
+class _PeriodBranching(OneByOne[Periods]):
+    def __init__(self, problem: Any, incumbent: Incumbent, shortest: float) -> None:
+        self.problem = problem
+        self.incumbent = incumbent
+        self.shortest = shortest
+        self.unstocked = not_stocking(problem)
+        self.curvature_from = cache(partial(curvature, problem))
+        # Neighbouring ranges share an end.
+        self.least_at = cache(self._least_at)
+
+    def _least_at(self, period: float) -> float:
+        """A lower bound on T·C(T) at this period, over all r and Q."""
+        cutoff = min(MARGIN * self.incumbent.cost, self.unstocked)
+        if self.problem.whole:
+            result = search_at(self.problem, period, cutoff, BUDGET_PER_PERIOD)
+        else:
+            result = convex_at(self.problem, period, cutoff)
+        if result.band and result.cost < self.incumbent.cost:
+            self.incumbent.offer(self.problem.policy(result.band), result.cost)
         return period * (result.cost if result.bound is None else result.bound)
 
-    def entry(low: float, high: float, at_low: float, at_high: float) -> tuple[float, ...]:
-        """The least of (a + b·T + M·T²/2)/T, first."""
-        if problem.least_fill:
-            result = search_at(problem, high, MARGIN * cost, BUDGET_PER_PERIOD, served_at=low)
+    def bound_one(self, region: Periods) -> tuple[Periods, float]:
+        """The least of (a + b·T + M·T²/2)/T."""
+        low, high, _ = region
+        at_low = self.least_at(low)
+        at_high = self.least_at(high)
+        if self.problem.least_fill:
+            result = search_at(self.problem, high, MARGIN * self.incumbent.cost, BUDGET_PER_PERIOD, served_at=low)
             at_high = high * (result.cost if result.bound is None else result.bound)
-        bend = curvature_from(max(RATIO ** math.floor(math.log(low, RATIO)), worth.low)) / 2
+        bend = self.curvature_from(max(RATIO ** math.floor(math.log(low, RATIO)), self.shortest)) / 2
         slope = (at_high - at_low) / (high - low or 1)
         place = min(max(math.sqrt(max(at_low - slope * low + bend * low * high, 0) / (bend or 1e-300)), low), high)
         bound = (at_low + (slope - bend * (high - place)) * (place - low)) / place
-        return bound if math.isfinite(bound) else -math.inf, low, high, at_low, at_high
+        if not math.isfinite(bound):
+            return region._replace(has_chord=False), math.nan
+        return region, bound
 
-    ranges = [entry(worth.low, worth.high, least_at(worth.low), least_at(worth.high))]
-    effort = Effort(options)
-    while -math.inf < ranges[0][0] < target_of(cost, options) and effort.spend():
-        _, low, high, at_low, at_high = ranges[0]
-        at_middle = least_at(middle := math.sqrt(low * high))
-        heapq.heapreplace(ranges, entry(low, middle, at_low, at_middle))
-        heapq.heappush(ranges, entry(middle, high, at_middle, at_high))
-    return with_bound(problem, answer._replace(policy=policy), min(ranges[0][0], cost), options)
+    def split_one(self, region: Periods) -> list[Periods]:
+        low, high, has_chord = region
+        middle = math.sqrt(low * high)
+        if not has_chord or not low < middle < high:
+            return []
+        return [Periods(low, middle), Periods(middle, high)]
+
+
+def prove(problem: Any, options: Options, answer: Answer) -> Answer:
+    if not answer.policy:
+        return answer
+    incumbent = incumbent_of(problem, answer.policy, options)
+    if (worth := periods_worth_trying(problem, incumbent.cost)) is None or worth.empty:
+        return answer
+    branching = _PeriodBranching(problem, incumbent, worth.low)
+    regions = as_regions([Periods(worth.low, worth.high)])
+    outcome = branch_and_bound(branching, regions, incumbent, Limits(effort_of(options), until_set_aside=True))
+    # The periods that were left out cost no less than the incumbent.
+    bound = min(outcome.lower_bound, incumbent.cost)
+    return with_bound(problem, answer._replace(policy=incumbent.policy), bound, options)

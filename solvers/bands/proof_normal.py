@@ -16,10 +16,11 @@ from ...models.bands.normal_stock import REACH, NormalSystem, band_figures, sett
 from ...models.bands.stock import Band
 from ...models.laws.normal import Brownian
 from ...models.laws.pmf import Array
+from ...runtime.branch_and_bound import Branching, Effort, Incumbent, Limits, branch_and_bound
 from ...runtime.compiled import kernel
 from ...symbolic.domain import Domain
-from ..core.answer import Answer, Options, cost_to_beat
-from ..core.proof import Effort, target_of, with_bound
+from ..core.answer import Answer, Options
+from ..core.proof import effort_of, incumbent_of, with_bound
 from . import proof_curvature as bends
 from .descent import polish
 from .lagrangian import SHORTAGES, allowed_shortage, least_excess
@@ -46,60 +47,76 @@ def _cycles(demand: Brownian, at_end: bool, batches: bool, prices: Prices, polic
     return result
 
 
-class Proof:
-    def __init__(self, problem: Any, options: Options, policy: Any, point: Domain) -> None:
-        self.problem, self.options, self.policy, self.point = problem, options, policy, point
-        self.cost, self.effort = cost_to_beat(problem, policy), Effort(options, WORK)
+class _BoxBranching(Branching):
+    """A region has a row for each of the anchor, the width and the period: its two ends, and how much it matters."""
+
+    def __init__(
+        self, problem: Any, incumbent: Incumbent, effort: Effort, point: Domain, first_box: Array, batches: bool
+    ) -> None:
+        self.problem = problem
+        self.incumbent = incumbent
+        self.effort = effort
+        self.point = point
+        self.batches = batches
         self.allowed = allowed_shortage(problem)
+        # Each corner as the end that it takes on each side. A side with no length has one end.
+        self.corners = list(itertools.product(*((0, 1) if low < high else (0,) for low, high in first_box)))
 
-    def run(self, boxes: Array, batches: bool) -> float:
-        """The bound that is reached. All open boxes are split in each round, so that it rises evenly."""
+    def batch_size(self, open_count: int) -> int:
+        """Neighbours share their corners, which are evaluated once only if they are in one batch."""
+        return open_count
+
+    def bound(self, regions: Array) -> tuple[Array, Array]:
         problem = self.problem
-        if not np.isfinite(boxes).all():
-            return -math.inf
-        sides = list(itertools.product(*((0, 1) if low < high else (0,) for low, high in boxes[0])))
-        boxes = boxes if batches else narrowed(problem, boxes[0], target_of(self.cost, self.options), self.allowed)
-        bounds = np.zeros(len(boxes))
-        while len(boxes):
-            if not batches:
-                cost, shortage = cycle_floors(problem.brownian, problem.prices, boxes)
-                bounds = np.maximum(bounds, np.where(shortage > self.allowed, np.inf, cost))
-                kept = bounds < target_of(self.cost, self.options)
-                boxes, bounds = boxes[kept], bounds[kept]
-            if not len(boxes):
-                break
-            corners = boxes[:, np.arange(3), sides]
-            distinct, places = np.unique(corners.reshape(-1, 3).view("V24"), return_inverse=True)
-            policies = distinct.view(float).reshape(-1, 3)
-            if not self.effort.spend(PER_BOX * len(boxes) + self._work(policies, batches)):
-                break
-            cycles = _cycles(problem.brownian, problem.at_end, batches, problem.prices, policies)
-            self._improve(policies, cycles, batches)
-            excess, shares = self.examined(boxes, corners, cycles[places.reshape(len(boxes), -1)], batches)
-            (_, width, period), rate = boxes[:, :, 0].T, problem.brownian.rate
-            weight = width * np.where(period, period, 1) if batches else np.maximum(period, width / rate)
-            bounds, kept = np.fmax(bounds, target_of(self.cost, self.options) + excess / weight), ~(excess >= 0)
-            boxes, bounds = self._halves(boxes[kept], shares[kept].argmax(axis=1)), np.tile(bounds[kept], 2)
-        return float(bounds.min(initial=math.inf))
+        bounds = self._coarse_bounds(regions[..., :2])
+        rows = np.flatnonzero(~(bounds >= self.incumbent.cutoff))
+        if not len(rows):
+            return regions, bounds
+        boxes = regions[rows, :, :2]
+        corners = boxes[:, np.arange(3), self.corners]
+        distinct, places = np.unique(corners.reshape(-1, 3).view("V24"), return_inverse=True)
+        policies = distinct.view(float).reshape(-1, 3)
+        if not self.effort.spend(PER_BOX * len(boxes) + self._work(policies)):
+            return regions, bounds
+        cycles = _cycles(problem.brownian, problem.at_end, self.batches, problem.prices, policies)
+        self._improve(policies, cycles)
+        excess, shares = self._examined(boxes, corners, cycles[places.reshape(len(boxes), -1)])
+        regions[rows, :, 2] = shares
+        _, width, period = boxes[:, :, 0].T
+        if self.batches:
+            least_weight = width * np.where(period, period, 1)
+        else:
+            least_weight = np.maximum(period, width / problem.brownian.rate)
+        # With no upper bound on a cycle's weight, a positive excess proves no more than the cutoff.
+        shortfall = np.where(excess >= 0, 0, excess / least_weight)
+        bounds[rows] = np.fmax(bounds[rows], self.incumbent.cutoff + shortfall)
+        return regions, bounds
 
-    def examined(self, boxes: Array, corners: Array, cycles: Array, batches: bool) -> tuple[Array, Array]:
-        """A floor under the excess of each box's policies, and how much each side's penalties matter."""
+    def _coarse_bounds(self, boxes: Array) -> Array:
+        if self.batches:
+            return np.full(len(boxes), math.nan)
+        cost, shortage = cycle_floors(self.problem.brownian, self.problem.prices, np.ascontiguousarray(boxes))
+        return np.where(shortage > self.allowed, np.inf, cost)
+
+    def _examined(self, boxes: Array, corners: Array, cycles: Array) -> tuple[Array, Array]:
+        """A lower bound on the excess of each box's policies, and how much each side's penalties matter."""
+        batches = self.batches
         problem, (weight, cost, shortage, backlog) = self.problem, np.moveaxis(cycles, 2, 0)
         figures, squares = bends.figures_of(problem, boxes, batches), np.diff(boxes)[..., 0] ** 2 / 8
         shares = 1e-12 * np.sqrt(squares) / (np.abs(boxes).max(axis=2) + 1e-300)
 
-        def floor(values: Array, prices: Prices, rate: float, counts: bool = True) -> Array:
+        def least(values: Array, prices: Prices, rate: float, counts: bool = True) -> Array:
             penalties = bends.curvatures(problem, figures | bends.priced_as(prices, rate), batches) * squares
             total, values = penalties.sum(axis=1, keepdims=True), weight * (values - rate)
             shares[:] += counts * penalties / (total + np.abs(values).max(axis=1, keepdims=True) + 1e-300)
             return values - total
 
-        prices, target = problem.prices, target_of(self.cost, self.options)
-        excess = floor(cost, prices, target)
+        prices, cutoff = problem.prices, self.incumbent.cutoff
+        excess = least(cost, prices, cutoff)
         # Without its shortages the cost bends far less, which settles the boxes that hold too much stock.
         rest = cost - prices.backlog * backlog - prices.shortage_rate * shortage
-        plain = floor(rest, prices._replace(backlog=0.0, shortage_rate=0.0), target, counts=False).min(axis=1)
-        breaches = [floor(shortage, SHORTAGES, self.allowed)] if problem.least_fill else []
+        plain = least(rest, prices._replace(backlog=0.0, shortage_rate=0.0), cutoff, counts=False).min(axis=1)
+        breaches = [least(shortage, SHORTAGES, self.allowed)] if problem.least_fill else []
         if not batches:
             points = corners[..., 0] - corners[..., 1]
             breaches += [self.point.low - points, points - self.point.high]
@@ -107,9 +124,9 @@ class Proof:
             [plain, excess.min(axis=1), *(least_excess(excess, breach) for breach in breaches)], axis=0
         ), shares
 
-    def _work(self, policies: Array, batches: bool) -> float:
+    def _work(self, policies: Array) -> float:
         demand, (_, width, period) = self.problem.brownian, policies.T
-        if batches:
+        if self.batches:
             return 8.0 * len(demand.times) * len(policies)
         sd, slow = demand.sd * np.sqrt(period), (REACH * demand.sd / demand.rate) ** 2
         summed = np.minimum(width, settled_depth(demand.rate * period, sd))
@@ -117,11 +134,11 @@ class Proof:
         figures = (8 + 4 * width / sd) * 4 * len(demand.times)
         return float((figures + (2 + summed / sd) * terms + (slow + 2 * width / demand.rate) / period).sum())
 
-    def _improve(self, policies: Array, cycles: Array, batches: bool) -> None:
-        problem, points = self.problem, policies[:, 0] - policies[:, 1] * (not batches)
+    def _improve(self, policies: Array, cycles: Array) -> None:
+        problem, points = self.problem, policies[:, 0] - policies[:, 1] * (not self.batches)
         allowed = (points >= problem.room.point.low) & (points <= problem.room.point.high)
         costs = np.where(allowed & (cycles[:, 2] <= self.allowed), cycles[:, 1], np.inf)
-        if costs[best := costs.argmin()] < target_of(self.cost, self.options):
+        if costs[best := costs.argmin()] < self.incumbent.cutoff:
             band = Band(float(points[best]), float(policies[best, 1]), float(policies[best, 2]) or None)
             free = bool(problem.periods and not problem.periods.fixed)
             trials = (
@@ -129,35 +146,54 @@ class Proof:
                 polish(problem, band, period_free=free, deadline=self.effort.stop),
             )
             band, cost = min(trials, key=lambda trial: trial[1])
-            if cost < self.cost:
-                self.policy, self.cost = problem.policy(band), cost
+            self.incumbent.offer(problem.policy(band), cost)
 
-    def _halves(self, boxes: Array, sides: Array) -> Array:
-        rows, step = np.arange(len(boxes)), self.problem.room.width.step
-        low, high = boxes[rows, sides].T
+    def split(self, regions: Array) -> tuple[Array, Array]:
+        has_length = regions[..., 0] < regions[..., 1]
+        parents = np.flatnonzero(has_length.any(axis=1))
+        sides = np.where(has_length, regions[..., 2], -1).argmax(axis=1)[parents]
+        lower, upper = regions[parents], regions[parents]
+        rows, step = np.arange(len(parents)), self.problem.room.width.step
+        low, high, _ = lower[rows, sides].T
         middle = np.where(sides == 2, np.sqrt(np.abs(low * high)), (low + high) / 2)
-        stepped, lower, upper = (sides == 1) & (step > 0), boxes.copy(), boxes.copy()
+        stepped = (sides == 1) & (step > 0)
         below = np.floor(middle / (step or 1) + 0.25)
         lower[rows, sides, 1] = np.where(stepped, below * step, middle)
         upper[rows, sides, 0] = np.where(stepped, (below + 1) * step, middle)
-        return np.concatenate([lower, upper])
+        return np.concatenate([lower, upper]), np.tile(parents, 2)
+
+
+def _lower_bound(
+    problem: Any, incumbent: Incumbent, effort: Effort, point: Domain, boxes: Array, batches: bool
+) -> float:
+    if not np.isfinite(boxes).all():
+        return -math.inf
+    branching = _BoxBranching(problem, incumbent, effort, point, boxes[0], batches)
+    if not batches:
+        boxes = narrowed(problem, boxes[0], incumbent.cutoff, branching.allowed)
+    regions = np.zeros((len(boxes), 3, 3))
+    regions[..., :2] = boxes.reshape(-1, 3, 2)
+    return branch_and_bound(branching, regions, incumbent, Limits(effort), known_bound=0.0).lower_bound
 
 
 def prove(problem: Any, options: Options, answer: Answer) -> Answer:
-    cost = cost_to_beat(problem, answer.policy)
-    if not problem.prices.standing < cost < math.inf:
+    incumbent = incumbent_of(problem, answer.policy, options)
+    if not problem.prices.standing < incumbent.cost < math.inf:
         return answer
-    target = target_of(cost, options)
-    periods = periods_worth_trying(problem, target) if problem.periods else Domain(0, 0)
+    cutoff = incumbent.cutoff
+    periods = periods_worth_trying(problem, cutoff) if problem.periods else Domain(0, 0)
     if periods is None:
         return answer
-    point, top = room_under(problem, target, 0 if periods.empty else periods.high)
+    point, top = room_under(problem, cutoff, 0 if periods.empty else periods.high)
     if periods.empty or point.empty or top.empty:
-        return with_bound(problem, answer, target, options)
+        return with_bound(problem, answer, cutoff, options)
     if not math.isfinite(top.high - point.low):
         return answer
-    proof = Proof(problem, options, answer.policy, point)
-    bounds = [proof.run(boxes, batches) for batches, boxes in first_boxes(problem, point, top, periods, target)]
-    return with_bound(
-        problem, answer._replace(policy=proof.policy), min([target_of(proof.cost, options), *bounds]), options
-    )
+    effort = effort_of(options, WORK)
+    bounds = [
+        _lower_bound(problem, incumbent, effort, point, boxes, batches)
+        for batches, boxes in first_boxes(problem, point, top, periods, cutoff)
+    ]
+    # Of the policies outside the boxes, it is known only that they do not beat the cutoff.
+    bound = min([incumbent.cutoff, *bounds])
+    return with_bound(problem, answer._replace(policy=incumbent.policy), bound, options)

@@ -1,32 +1,35 @@
-"""An answer with the bound that a proof reached."""
+"""What a solver's options mean for a proof, and an answer with the bound that a proof reached."""
 
 import math
+from functools import partial
 
-from ...models.core.problem import Problem
-from ...runtime.budget import clock
-from .answer import Answer, Options, cost_to_beat, proves
+from ...models.core.problem import Policy, Problem
+from ...runtime.branch_and_bound import Effort, Incumbent
+from .answer import FINEST_GAP, NOTHING, Answer, Options, cost_to_beat, proves
 
 # A proof aims inside the gap, so that rounding cannot spoil it, and stops at this share of the time limit.
 SHARE_OF_GAP, SHARE_OF_TIME = 0.95, 0.9
+# A model's own bounds come from long sums and iterations, which cannot close a smaller gap.
+FINEST_AIM = 1e-8
 
 
-class Effort:
-    """What is left to a proof: time, and work in units of its own, so that a hopeless one ends soon."""
-
-    def __init__(self, options: Options, work: float = math.inf) -> None:
-        self.stop, self.work = (
-            options.deadline - (1 - SHARE_OF_TIME) * options.time_limit,
-            work * options.time_limit / 60,
-        )
-
-    def spend(self, work: float = 0) -> bool:
-        self.work -= work
-        return self.work > 0 and clock() < self.stop
+def effort_of(options: Options, work: float = math.inf) -> Effort:
+    """`work` is allowed for each minute of the time limit, so that a hopeless proof ends soon."""
+    stop = options.deadline - (1 - SHARE_OF_TIME) * options.time_limit
+    return Effort(stop, work * options.time_limit / 60)
 
 
-def target_of(cost: float, options: Options) -> float:
-    """The bound that proves a cost."""
-    return cost * (1 - SHARE_OF_GAP * max(options.gap, 1e-8))
+def cutoff_of(cost: float, options: Options, finest_aim: float = FINEST_AIM) -> float:
+    """The lower bound that proves a cost."""
+    if cost == math.inf:
+        return cost
+    allowance = max(options.gap, finest_aim) * abs(cost) if abs(cost) > NOTHING else FINEST_GAP
+    return cost - SHARE_OF_GAP * allowance
+
+
+def incumbent_of(problem: Problem, policy: Policy | None, options: Options) -> Incumbent:
+    """Its cost is that of not stocking, if that is less than the policy's."""
+    return Incumbent(policy, cost_to_beat(problem, policy), partial(cutoff_of, options=options))
 
 
 def with_bound(problem: Problem, answer: Answer, bound: float, options: Options) -> Answer:

@@ -1,11 +1,11 @@
-"""A floor under the cost in each of many boxes of decisions, from intervals on the definition and its slopes.
+"""A lower bound on the cost in each of many boxes of decisions, from intervals on the definition and its slopes.
 
 With c a point of the box, and L the cost plus a price on each rule that may bind, the mean value theorem gives
 
     cost(x) ≥ L(x) ≥ L(c) + Σ min ∂L/∂xᵢ·(xᵢ − cᵢ),
 
 whose error falls with the square of the box's width (Hansen and Walster, "Global Optimization Using Interval
-Analysis"). c is Baumann's centre, which makes that floor highest. A decision in which the cost may jump keeps its whole
+Analysis"). c is Baumann's centre, which makes that bound highest. A decision in which the cost may jump keeps its full
 range in place of cᵢ. Arrays have a row per decision and a column per box.
 """
 
@@ -40,11 +40,10 @@ FEWEST_FOR_HESSIAN, MOST_HESSIAN_NODES = 3, 20_000
 
 
 class Boxes(NamedTuple):
-    """`floor` is infinite for a box that holds no policy. `blame` is how much each side keeps that floor down."""
+    """`blame` is how much each side keeps a box's lower bound down."""
 
     low: Array
     high: Array
-    floor: Array
     blame: Array
 
     def take(self, chosen: Array) -> "Boxes":
@@ -52,6 +51,15 @@ class Boxes(NamedTuple):
 
     def joined(self, other: "Boxes") -> "Boxes":
         return Boxes(*(np.concatenate(pair, axis=-1) for pair in zip(self, other, strict=True)))
+
+
+class Examined(NamedTuple):
+    """A box that holds no policy has an infinite lower bound. Each has a point, with an upper bound on its cost."""
+
+    boxes: Boxes
+    lower_bounds: Array
+    points: Array
+    upper_bounds: Array
 
 
 class Bounding:
@@ -102,9 +110,8 @@ class Bounding:
         return np.arcsinh(high / self.unit) - np.arcsinh(low / self.unit)
 
     @np.errstate(all="ignore")
-    def examined(self, low: Array, high: Array, target: float) -> tuple[Boxes, Array, Array]:
-        """The boxes with their floors, a point in each, and a ceiling on that point's cost. No floor needs to pass
-        `target`."""
+    def examined(self, low: Array, high: Array, cutoff: float) -> Examined:
+        """The boxes, narrowed and bounded. No lower bound needs to pass the cutoff."""
         count, equal, lengths = low.shape[1], self.case.equalities[:, None], self.lengths(low, high)
         every_slope = [node for row in self.gradients for node in row]
         found = enclosures([*self.roots, self.gathered, *self.sizes, *every_slope], _box(low, high), SLOPE_TOLERANCE)
@@ -124,20 +131,20 @@ class Bounding:
         moves = outward(((low - centre) * centred, (high - centre) * centred))
 
         by_slopes = _weighted(weights, at_centre)[0] + _change(lagrangian_slope, moves)[0]
-        floor = np.fmax(np.fmax(values[0][0], found[self.gathered][0]), by_slopes)
+        bound = np.fmax(np.fmax(values[0][0], found[self.gathered][0]), by_slopes)
         rule_changes = _change((slopes[0][1:], slopes[1][1:]), moves)
         least = np.fmax(values[0][1:], at_centre[0][1:] + rule_changes[0])
         most = np.fmin(values[1][1:], at_centre[1][1:] + rule_changes[1])
         broken = ((least > slack) | (equal & (most < -slack))).any(axis=0)
-        floor = np.where(broken | nowhere, math.inf, floor)
+        bound = np.where(broken | nowhere, math.inf, bound)
         if (
             self.hessians
             and (
-                wanted := (floor < target) & (centred | (low == high)).all(axis=0) & (lengths.max(axis=0) < LONG)
+                wanted := (bound < cutoff) & (centred | (low == high)).all(axis=0) & (lengths.max(axis=0) < LONG)
             ).any()
         ):
             change = self._by_hessian(low[:, wanted], high[:, wanted], held[0][:, wanted], weights[:, wanted])
-            floor[wanted] = np.fmax(floor[wanted], _weighted(weights, at_centre)[0][wanted] + change)
+            bound[wanted] = np.fmax(bound[wanted], _weighted(weights, at_centre)[0][wanted] + change)
 
         # Where the cost only rises along a side that no open rule involves, the best policy is on one face.
         free = ~((self.involves[1:].T.astype(float) @ open_rules) > 0) & ~not_everywhere
@@ -160,8 +167,9 @@ class Bounding:
         meets_rules = (
             np.where(equal, magnitude((at_centre[0][1:], at_centre[1][1:]))[1], at_centre[1][1:]) <= slack
         ).all(axis=0)
-        ceiling = np.where(meets_rules & (floor < math.inf), at_centre[1][0], math.inf)
-        return Boxes(new_low, new_high, floor, blame), np.where(centred, centre, self.middle(low, high)), ceiling
+        upper_bound = np.where(meets_rules & (bound < math.inf), at_centre[1][0], math.inf)
+        points = np.where(centred, centre, self.middle(low, high))
+        return Examined(Boxes(new_low, new_high, blame), bound, points, upper_bound)
 
     def _by_hessian(self, low: Array, high: Array, centre: Array, weights: Array) -> Array:
         """The least change in the Lagrangian from the centre, by Taylor's theorem."""
@@ -202,16 +210,18 @@ class Bounding:
         step = np.where(self.step > 0, self.step, 1)
         return np.clip(np.where(self.step > 0, np.floor(points / step + 1e-9) * step, points), low, high)
 
-    def halved(self, boxes: Boxes) -> Boxes:
-        """Each box cut in two across the side that is most to blame."""
+    def halved(self, boxes: Boxes) -> tuple[Boxes, Array]:
+        """Each box cut in two across the side that is most to blame, and the index of each half's box."""
         cut = np.arange(len(boxes.low))[:, None] == boxes.blame.argmax(axis=0)
         cut &= boxes.high > boxes.low
         middle = np.minimum(self.middle(boxes.low, boxes.high), boxes.high - self.step)
         lower = boxes._replace(high=np.where(cut, middle, boxes.high))
         upper = boxes._replace(low=np.where(cut, np.minimum(middle + self.step, boxes.high), boxes.low))
-        halves = lower.joined(upper.take(cut.any(axis=0)))
-        was_cut = np.hstack([cut, cut[:, cut.any(axis=0)]])
-        return halves._replace(blame=np.where(was_cut, halves.blame / 3, halves.blame) * (halves.high > halves.low))
+        in_two = np.flatnonzero(cut.any(axis=0))
+        halves = lower.joined(upper.take(in_two))
+        parents = np.append(np.arange(cut.shape[1]), in_two)
+        blame = np.where(cut[:, parents], halves.blame / 3, halves.blame) * (halves.high > halves.low)
+        return halves._replace(blame=blame), parents
 
 
 def _box(low: Array, high: Array) -> Any:

@@ -4,18 +4,22 @@ Whoever may choose afresh, in each state, among the orders of a family's policie
 iteration bounds what that costs.
 """
 
-import heapq
 import math
+from itertools import islice
 
 from ....models.bands.level_costs import FAR
 from ....models.lost_sales import chain
 from ....models.lost_sales.chain import Family
 from ....models.lost_sales.model import SWEEP_WORK, LostSales
-from ...core.answer import Answer, Options, cost_to_beat
-from ...core.proof import Effort, target_of, with_bound
+from ....runtime.branch_and_bound import Effort, Incumbent, Limits, OneByOne, as_regions, branch_and_bound
+from ...core.answer import Answer, Options
+from ...core.proof import effort_of, incumbent_of, with_bound
 
 # Multiplications: in one step of value iteration, and in the whole proof. A family gets this many steps.
 STEP_WORK, WORK, STEPS = 1e8, 1e10, 400
+# A family that is too large to bound is not split once it starts at this multiple of the usual level, as its parts
+# would be no smaller.
+FARTHEST = 4
 
 
 def _tightened(family: Family) -> Family | None:
@@ -39,54 +43,89 @@ def _halves(family: Family, usual: int) -> list[Family]:
     return [tight for part in parts if (tight := _tightened(part))]
 
 
-def floor_of(problem: LostSales, family: Family, target: float, effort: Effort) -> float | None:
-    """A bound on the family's costs, worked on until it is clear whether it reaches the target."""
-    # Holding this much costs twice the target, so little is lost by not telling larger stocks apart.
+def lower_bound_of(problem: LostSales, family: Family, cutoff: float, effort: Effort) -> float:
+    """Worked on until it is clear whether it reaches the cutoff. It is NaN if the family has too many states."""
+    # Holding this much costs twice the cutoff, so little is lost by not telling larger stocks apart.
     plenty = max(
-        problem.pmf.quantile(problem.critical_ratio) + 1, problem.demand.mean + 2 * target / problem.prices.on_hand
+        problem.pmf.quantile(problem.critical_ratio) + 1, problem.demand.mean + 2 * cutoff / problem.prices.on_hand
     )
     top = min(family.top_high, max(math.ceil(plenty), family.point_low + 1))
     if problem.work(family.top_high, family.cap_high) < 3 * problem.work(top, family.cap_high, True):
         top = family.top_high
-    shape, floor = (top, min(family.cap_high, top)), -math.inf
+    shape = top, min(family.cap_high, top)
     work = problem.work(*shape, top < family.top_high) * (1 + (shape[1] - min(family.cap_low, top)) / 2)
     if work > STEP_WORK:
-        return None
+        return math.nan
     space = chain.space_of(*shape, problem.lead_time, top < family.top_high)
-    for _, (floor, ceiling) in zip(range(STEPS), problem.cost_ranges(space, family), strict=False):
-        if not effort.spend(work + 1e4) or floor >= target or ceiling < target:
+    low = -math.inf
+    for low, high in islice(problem.cost_ranges(space, family), STEPS):
+        if not effort.spend(work + 1e4) or low >= cutoff or high < cutoff:
             break
-    return floor
+    return low
+
+
+class _FamilyBranching(OneByOne[Family]):
+    def __init__(self, problem: LostSales, incumbent: Incumbent, effort: Effort) -> None:
+        self.problem = problem
+        self.incumbent = incumbent
+        self.effort = effort
+        lead_time_demand = math.ceil(problem.demand.mean * (problem.lead_time + 1))
+        self.usual = max(incumbent.policy["order_up_to"], lead_time_demand)
+        self.out_of_reach: set[Family] = set()
+
+    def batch_size(self, open_count: int) -> int:
+        """A bound takes far longer than a round's upkeep, so the work goes strictly where the bound is least."""
+        return 1
+
+    def bound_one(self, region: Family) -> tuple[Family, float]:
+        if not self.effort.is_left:
+            return region, math.nan
+        if _is_one_policy(region):
+            return region, self._cost_of(region)
+        bound = lower_bound_of(self.problem, region, self.incumbent.cutoff, self.effort)
+        if math.isnan(bound) and region.top_low > FARTHEST * self.usual:
+            self.out_of_reach.add(region)
+        return region, bound
+
+    def _cost_of(self, only: Family) -> float:
+        """NaN if it cannot be had exactly."""
+        work = self.problem.work(only.top_low, only.cap_low)
+        if work > SWEEP_WORK:
+            return math.nan
+        policy = dict(zip(self.problem.decisions(), only[::2], strict=True))
+        evaluation = self.problem.measure(policy)
+        self.effort.spend(50 * work + 1e5)
+        if not evaluation.exact:
+            return math.nan
+        # Many policies order alike, and the first of them is kept.
+        if evaluation.cost < self.incumbent.cost * (1 - 1e-10):
+            self.incumbent.offer(policy, evaluation.cost)
+        return evaluation.cost
+
+    def split_one(self, region: Family) -> list[Family]:
+        if _is_one_policy(region) or region in self.out_of_reach:
+            return []
+        return _halves(region, self.usual)
+
+
+def _is_one_policy(family: Family) -> bool:
+    return family[::2] == family[1::2]
 
 
 def prove(problem: LostSales, options: Options, answer: Answer) -> Answer:
-    policy, effort = answer.policy, Effort(options, WORK)
+    policy = answer.policy
     if not policy or problem.work(policy["order_up_to"], policy["max_order"]) > SWEEP_WORK:
         return answer
-    cost = cost_to_beat(problem, policy)
-    usual = max(policy["order_up_to"], math.ceil(problem.demand.mean * (problem.lead_time + 1)))
-    whole = Family(*(int(min(end, FAR)) for domain in problem.domains.values() for end in (domain.low, domain.high)))
-    families = [(answer.lower_bound or 0.0, _tightened(whole) or whole)]
-    while families and effort.spend(0):
-        floor, family = families[0]
-        parts = []
-        if family[::2] == family[1::2]:
-            if problem.work(family.top_low, family.cap_low) > SWEEP_WORK:
-                break
-            only = dict(zip(problem.decisions(), family[::2], strict=True))
-            if not (evaluation := problem.measure(only)).exact:
-                break
-            if evaluation.cost < cost * (1 - 1e-10):
-                policy, cost = only, evaluation.cost
-            effort.spend(50 * problem.work(family.top_low, family.cap_low) + 1e5)
-        elif (own := floor_of(problem, family, target_of(cost, options), effort)) is None:
-            if family.top_low > 4 * usual:
-                break
-            parts = [(floor, part) for part in _halves(family, usual)]
-        elif own < target_of(cost, options):
-            parts = [(max(floor, own), part) for part in _halves(family, usual)]
-        heapq.heappop(families)
-        for part in parts:
-            heapq.heappush(families, part)
-    bound = min([target_of(cost, options), *(floor for floor, _ in families[:1])])
-    return with_bound(problem, answer._replace(policy=policy), bound, options)
+    incumbent = incumbent_of(problem, policy, options)
+    effort = effort_of(options, WORK)
+    every = Family(*(int(min(end, FAR)) for domain in problem.domains.values() for end in (domain.low, domain.high)))
+    outcome = branch_and_bound(
+        _FamilyBranching(problem, incumbent, effort),
+        as_regions([_tightened(every) or every]),
+        incumbent,
+        Limits(effort, until_set_aside=True),
+        known_bound=answer.lower_bound or 0.0,
+    )
+    # Value iteration rounds, so no more is claimed than the gap needs.
+    bound = min(outcome.lower_bound, incumbent.cutoff)
+    return with_bound(problem, answer._replace(policy=incumbent.policy), bound, options)

@@ -9,9 +9,10 @@ import pytest
 from fuzzing import random_problem
 from lotwise.models.bands.level_costs import FAR
 from lotwise.models.lost_sales.chain import Family
+from lotwise.runtime.branch_and_bound import Effort
 from lotwise.solvers.bands import proof_batch_period as chords
 from lotwise.solvers.bands import proof_ss_period as boxes
-from lotwise.solvers.core.proof import Effort
+from lotwise.solvers.core.answer import cost_to_beat
 from lotwise.solvers.systems.lost_sales import proof as families
 from problems import EXAMPLES, lumps, normal, poisson
 
@@ -100,11 +101,11 @@ def test_no_capped_policy_beats_a_proof_from_a_poor_start(seed):
     answer = families.prove(problem, boxes.Options(), boxes.Answer(dict(reorder_point=0, order_up_to=4, max_order=1)))
     least = min(capped_costs(problem, itertools.product(range(14), range(1, 17), range(1, 9))))
     assert answer.status == "optimal" and answer.lower_bound <= least
-    assert boxes.cost_to_beat(problem, answer.policy) <= least * (1 + 1e-6)
+    assert cost_to_beat(problem, answer.policy) <= least * (1 + 1e-6)
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_no_capped_policy_in_a_family_is_under_its_floor(seed):
+def test_no_capped_policy_in_a_family_is_under_its_lower_bound(seed):
     problem, random = lost_sales(seed), Random(seed)
     for _ in range(6):
         point, cap = random.randint(0, 9), random.randint(1, 5)
@@ -112,4 +113,4 @@ def test_no_capped_policy_in_a_family_is_under_its_floor(seed):
         family = Family(*(min(end, FAR) for low, more in zip(lows, extras, strict=True) for end in (low, low + more)))
         members = [{low, low + min(more, 1), low + min(more, 18)} for low, more in zip(lows, extras, strict=True)]
         least = min(capped_costs(problem, itertools.product(*members)))
-        assert families.floor_of(problem, family, least * 1.001, Effort(boxes.Options())) <= least * (1 + 1e-8)
+        assert families.lower_bound_of(problem, family, least * 1.001, Effort()) <= least * (1 + 1e-8)

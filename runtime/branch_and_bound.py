@@ -1,0 +1,225 @@
+"""Best-first branch and bound, which each proof's bounds plug into.
+
+A region R is a set of policies, and b(R) is a lower bound on their costs. The incumbent is the cheapest policy known,
+and the cost cutoff c lies just under its cost, within the gap that is to be proved. Each round splits the open regions
+with the least b. Each part P of R gets
+
+    b(P) = max(b(R), the problem's own bound on P),
+
+where a bound of NaN says nothing, and leaves b(R). A region is pruned once b ≥ c, and set aside if it cannot be split.
+Every policy thus stays in a region that is open, pruned or set aside, and the least b of all those is a lower bound
+after every round. The search ends when no region is open, or at one of its `Limits`. A round that `OutOfTime`
+interrupts leaves its regions open.
+
+A problem supplies a `Branching`, which works on NumPy batches, or a `OneByOne`. It also offers the incumbent any cheap
+policy that it meets.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from .budget import OutOfTime, clock
+
+Array = Any
+Region = TypeVar("Region")
+
+# A search has stalled if its gap has not fallen to this share within its patience, nor its open regions in number.
+PROGRESS = 0.97
+# At its review, a search is hopeless if its gap is still this share of the cutoff.
+HOPELESS_GAP = 0.1
+# A round's upkeep takes as long as a cheap bound, and more with a long queue, which it copies. So it splits this many
+# regions, or this share of the open ones if that is more.
+FEWEST_PER_ROUND, SHARE_PER_ROUND = 16, 0.02
+
+
+@dataclass
+class Incumbent:
+    """The cheapest policy known. `cutoff_of` gives the lower bound that would prove a cost optimal."""
+
+    policy: Any
+    cost: float
+    cutoff_of: Callable[[float], float]
+
+    @property
+    def cutoff(self) -> float:
+        return self.cutoff_of(self.cost)
+
+    def offer(self, policy: Any, cost: float) -> bool:
+        """Keep a policy if it is cheaper, and say whether it was."""
+        if not cost < self.cost:
+            return False
+        self.policy = policy
+        self.cost = cost
+        return True
+
+
+@dataclass
+class Effort:
+    """What is left to a search: the time until `stop` on the `clock`, and work in the problem's own units."""
+
+    stop: float = math.inf
+    work: float = math.inf
+
+    @property
+    def is_left(self) -> bool:
+        return self.work > 0 and clock() < self.stop
+
+    def spend(self, work: float) -> bool:
+        """Count some work, and say whether any effort is left."""
+        self.work -= work
+        return self.is_left
+
+
+class Limits(NamedTuple):
+    """What ends a search while regions are still open."""
+
+    effort: Effort
+    most_open: float = math.inf
+    # The rounds after which a search that makes no progress has stalled.
+    patience: int | None = None
+    # The time on the `clock` from which the gap must be under `HOPELESS_GAP`.
+    review: float = math.inf
+    # The lower bound cannot rise past a region that is set aside, so going on could only improve the incumbent.
+    until_set_aside: bool = False
+    # For a problem whose bounds are built for one cutoff, and which starts afresh at a lower one.
+    until_improved: bool = False
+
+
+class Outcome(NamedTuple):
+    """`lower_bound` covers the regions that were given, and is infinite if they hold no policy.
+
+    `finished` says that no region is open. Some may have been set aside, so only the bound proves anything.
+    """
+
+    lower_bound: float
+    finished: bool
+
+
+class Branching(ABC):
+    """A problem's bound and its split. Regions come as an array with one along its first axis, and never as none."""
+
+    @abstractmethod
+    def bound(self, regions: Array) -> tuple[Array, Array]:
+        """The regions, and a lower bound for each: infinity if it holds no policy, and NaN if nothing is known.
+
+        A region may come back with what its split will need, or narrowed to a part that holds its best policy.
+        """
+
+    @abstractmethod
+    def split(self, regions: Array) -> tuple[Array, Array]:
+        """Parts that cover the regions, and the index of each part's region. A region with no part is set aside."""
+
+    def batch_size(self, open_count: int) -> int:
+        """How many regions a round splits."""
+        return max(FEWEST_PER_ROUND, int(SHARE_PER_ROUND * open_count))
+
+
+class OneByOne(Branching, Generic[Region]):
+    """A `Branching` whose regions are Python objects, in an array made by `as_regions`."""
+
+    @abstractmethod
+    def bound_one(self, region: Region) -> tuple[Region, float]: ...
+
+    @abstractmethod
+    def split_one(self, region: Region) -> Sequence[Region]: ...
+
+    def bound(self, regions: Array) -> tuple[Array, Array]:
+        bounded, bounds = zip(*map(self.bound_one, regions), strict=True)
+        return as_regions(bounded), np.array(bounds, dtype=float)
+
+    def split(self, regions: Array) -> tuple[Array, Array]:
+        parts: list[Region] = []
+        parents: list[int] = []
+        for index, region in enumerate(regions):
+            own = self.split_one(region)
+            parts += own
+            parents += [index] * len(own)
+        return as_regions(parts), np.array(parents, dtype=int)
+
+
+def as_regions(regions: Sequence[Any]) -> Array:
+    """An array of the objects themselves, where `np.array` would unpack tuples."""
+    return np.fromiter(regions, dtype=object, count=len(regions))
+
+
+def branch_and_bound(
+    branching: Branching, regions: Array, incumbent: Incumbent, limits: Limits, known_bound: float = -math.inf
+) -> Outcome:
+    """Search the regions, none of whose policies costs less than `known_bound`. The incumbent is updated in place."""
+    search = _Search(branching, regions, incumbent, limits, known_bound)
+    with suppress(OutOfTime):
+        search.run()
+    least_open = search.bounds.min(initial=math.inf)
+    return Outcome(float(min(least_open, search.least_pruned, search.least_set_aside)), not len(search.bounds))
+
+
+class _Search:
+    """`regions` are the open ones, in the order of their `bounds`, and the older first where those tie."""
+
+    def __init__(
+        self, branching: Branching, regions: Array, incumbent: Incumbent, limits: Limits, known_bound: float
+    ) -> None:
+        self.branching = branching
+        self.incumbent = incumbent
+        self.limits = limits
+        self.regions = regions
+        self.bounds = np.fmax(np.full(len(regions), -math.inf), known_bound)
+        self.least_pruned = math.inf
+        self.least_set_aside = math.inf
+        self.first_cost = incumbent.cost
+        # Each round's gap, and its count of open regions.
+        self.history: list[tuple[float, int]] = []
+
+    def run(self) -> None:
+        self._replace(len(self.regions), self.regions, self.bounds)
+        while len(self.bounds) and not self._must_stop():
+            count = self.branching.batch_size(len(self.bounds))
+            bounds = self.bounds[:count]
+            parts, parents = self.branching.split(self.regions[:count])
+            unsplit = np.bincount(parents, minlength=len(bounds)) == 0
+            self.least_set_aside = bounds.min(where=unsplit, initial=self.least_set_aside)
+            self._replace(count, parts, bounds[parents])
+
+    def _replace(self, count: int, parts: Array, bounds: Array) -> None:
+        """Bound the parts, put them in place of the first `count` regions, and prune."""
+        # The queue changes only after this call, which may be interrupted.
+        if len(parts):
+            parts, own_bounds = self.branching.bound(parts)
+            bounds = np.fmax(bounds, own_bounds)
+        regions = np.concatenate([self.regions[count:], parts])
+        bounds = np.concatenate([self.bounds[count:], bounds])
+        # A stable sort takes linear time over the part that is already in order.
+        order = bounds.argsort(kind="stable")
+        bounds = bounds[order]
+        open_count = bounds.searchsorted(self.incumbent.cutoff)
+        self.least_pruned = bounds[open_count:].min(initial=self.least_pruned)
+        self.regions = regions[order[:open_count]]
+        self.bounds = bounds[:open_count]
+
+    def _must_stop(self) -> bool:
+        limits = self.limits
+        cutoff = self.incumbent.cutoff
+        gap = cutoff - float(self.bounds[0])
+        self.history.append((gap, len(self.bounds)))
+        return (
+            not limits.effort.is_left
+            or len(self.bounds) >= limits.most_open
+            or self._has_stalled()
+            or (clock() > limits.review and not gap < HOPELESS_GAP * abs(cutoff))
+            or (limits.until_set_aside and self.least_set_aside < cutoff)
+            or (limits.until_improved and self.incumbent.cost < self.first_cost)
+        )
+
+    def _has_stalled(self) -> bool:
+        patience = self.limits.patience
+        if patience is None or len(self.history) <= patience:
+            return False
+        gap_then, open_then = self.history[-1 - patience]
+        gap, open_count = self.history[-1]
+        return not gap < PROGRESS * gap_then and open_count >= open_then
