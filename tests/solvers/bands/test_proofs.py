@@ -14,6 +14,7 @@ from lotwise.solvers.bands import proof_batch_period as chords
 from lotwise.solvers.bands import proof_ss_period as boxes
 from lotwise.solvers.core.answer import cost_to_beat
 from lotwise.solvers.systems.lost_sales import proof as families
+from lotwise.solvers.systems.scheduled_review import proof as schedules
 from problems import EXAMPLES, lumps, normal, poisson
 
 
@@ -79,7 +80,7 @@ def test_no_schedule_in_a_box_is_under_its_bound(stages, seed):
 def test_a_proof_replaces_a_schedule_that_is_not_the_best():
     problem = lotwise.load(EXAMPLES / "scheduled_review.toml")
     poor = boxes.Answer({"reorder_point": 5, "order_up_to": 50, "review_intervals": (0.5, 0.3)})
-    answer = boxes.prove(problem, boxes.Options(time_limit=600), poor)
+    answer = schedules.prove(problem, boxes.Options(time_limit=600), poor)
     assert answer.status == "optimal" and lotwise.evaluate(problem, answer.policy).cost == pytest.approx(95.788038)
 
 
