@@ -1,13 +1,54 @@
-"""The tolerances that decide a claim, each with its reason. One that only tunes a method stays with that method."""
+"""The tolerances that decide whether a policy is feasible, a cost is right or a claim is proved, each with its reason.
+
+All are relative, so that no answer depends on the units. A constant that only tunes a method stays with that method.
+"""
+
+# Arithmetic in doubles.
+
+# Interval arithmetic moves each end outward by this much, which is four units in the last place.
+OUTWARD = 2.0**-50
+# Bounds on the errors of NumPy's elementary functions, and of SciPy's special ones.
+ELEMENTARY_ERROR, SPECIAL_ERROR = 1e-15, 1e-11
+# An argument this near to a jump is at it: 390/130 must count as three trucks, whichever way the division rounds.
+AT_A_JUMP = 1e-14
+# Adding up a few thousand numbers may be off by this share of their total.
+SUMMATION = 2e-14
+# Two short calculations of one number agree to this, with a wide margin. A search may miss a constraint by no more,
+# so that the evaluator accepts whatever it finds.
+ARITHMETIC = 1e-12
+
+# Feasibility.
 
 # A constraint may be violated by this share of its terms. It also lets 0.1 * 3 count as a multiple of 0.1, and a
 # solver's 799.9999999999 as 800.
 FEASIBILITY = 1e-9
-# A fill rate may miss its target by this much. Targets come as close to 1 as 0.999999, so it must be small.
+# A fill rate may miss its target by this much. Targets come as close to 1 as 0.999999, so it must be smaller.
 FILL_RATE = 1e-11
-# Some solvers hand back only eight digits, so a row that their answer fills may be over by this share.
+# A portfolio's shared limit is a sum over thousands of items, of which a single one must still count.
+SHARED_LIMIT = 1e-10
+# Some solvers hand back only eight digits, so a capacity that their answer fills may be over by this much.
 SOLVER_DIGITS = 1e-8
+# A constraint that a user adds to a program is met only to the default tolerance of most solvers.
+SOLVER_FEASIBILITY = 1e-6
+# A constraint with less slack than this binds. A polished optimum comes closer than that to its boundary.
+BINDING = 1e-7
 
+# Costs.
 
-# Adding up a few thousand numbers may be off by this share of their total.
-SUMMATION = 2e-14
+# The error that the exact evaluator aims at, and the most that it accepts. Seven digits are shown.
+AIMED_ERROR, ACCEPTED_ERROR = 1e-10, 5e-9
+# A cost in doubles is trusted if it is this near to the exact one, which is a hundredth of the default gap.
+FAITHFUL = 1e-8
+# Costs that differ by less than this are the same but for the evaluator's error.
+SAME_COST = 1e-9
+# A cost has no relative gap at zero, so anything below this absolute size counts as zero.
+ZERO_COST = 1e-15
+
+# Proofs.
+
+# A smaller gap is only rounding, whatever the user asks for.
+FINEST_GAP = 1e-12
+# A model's own lower bounds come from long sums and iterations, which cannot close a smaller gap.
+FINEST_AIM = 1e-8
+# A lower bound that passes the true cost by more than a solver's tolerance is wrong, and is dropped.
+SPOILT_BOUND = 1e-6

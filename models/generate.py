@@ -9,6 +9,7 @@ from collections.abc import Collection
 from importlib import import_module
 from pathlib import Path
 
+from ..runtime.compiled import interpreted
 from ..symbolic.codegen import Entry, module_source
 from .core import conformance
 from .core.built_in import BuiltIn
@@ -32,7 +33,9 @@ def all_entries(models: Collection[str] = ()) -> dict[str, dict[str, Entry]]:
 
 
 def main() -> None:
-    for name, entries in all_entries(sys.argv[1:]).items():
+    with interpreted():  # The samples are small.
+        modules = all_entries(sys.argv[1:])
+    for name, entries in modules.items():
         path = FOLDER / "generated" / f"{name}.py"
         source = module_source(entries)
         if not path.exists() or path.read_text(encoding="utf-8") != source:

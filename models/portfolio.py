@@ -13,6 +13,7 @@ from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
 
 from ..errors import InputError, LotwiseError, suggestion
 from ..symbolic.domain import Domain
+from ..tolerances import SHARED_LIMIT
 from .core.fields import Bound, Name, Number
 from .core.formula import FormulaProblem
 from .core.problem import Evaluation, Policy, Problem, Terms
@@ -21,8 +22,6 @@ if TYPE_CHECKING:
     from ..symbolic.formulation import Formulation
 
 MAX_ITEMS, MAX_LIMITS = 5000, 20
-# A limit may be missed by this share of its terms, which is rounding.
-ROUNDING = 1e-10
 NO_DEFINITION = "a portfolio has no one definition to derive or extend; use those of its items"
 
 
@@ -178,7 +177,7 @@ class Portfolio(Problem):
                 return f"{name}: {breach}"
         for place, (name, limit) in enumerate(self.limits.items()):
             parts = [use[place] for _, use in by_item.values()]
-            used, allowance = math.fsum(parts), ROUNDING * math.fsum(map(abs, parts))
+            used, allowance = math.fsum(parts), SHARED_LIMIT * math.fsum(map(abs, parts))
             if not limit.low - allowance <= used <= limit.high + allowance:
                 return f"{name} must be {Domain(limit.low, limit.high)}, not {used:.7g}"
         return None

@@ -8,6 +8,7 @@ from ..errors import InputError, LotwiseError
 from ..models.core.loading import load
 from ..models.core.problem import Problem
 from ..runtime.tables import Table
+from ..tolerances import SAME_COST
 from .core.methods import method_for
 from .core.solution import Frozen, Solution
 from .own_rules import Rule, checked_rules, tried
@@ -33,7 +34,7 @@ class Comparison:
     def best(self) -> Solution:
         """The cheapest solution; among those that differ only by rounding, the first."""
         least = min(solution.cost for solution in self.solutions.values())
-        return next(entry for entry in self.solutions.values() if entry.cost <= least + 1e-9 * abs(least))
+        return next(entry for entry in self.solutions.values() if entry.cost <= least + SAME_COST * abs(least))
 
     def gap(self, method: str) -> float:
         """How much dearer a method's answer is than the best, as a share of the best."""

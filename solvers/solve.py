@@ -12,6 +12,7 @@ from ..models.core.loading import load
 from ..models.core.problem import Policy, Problem
 from ..models.processes.problem import ProcessProblem
 from ..runtime.budget import OutOfTime, deadline
+from ..tolerances import SAME_COST, SPOILT_BOUND
 from .core.answer import Answer, Options, SolverFailure, infeasible, price, proves
 from .core.methods import Job, method_for, own
 from .core.solution import Frozen, Solution
@@ -20,10 +21,6 @@ from .core.solution import Frozen, Solution
 JOBS: dict[str, Job] = {"search": "search", "solver": "program", "heuristic": "heuristic"}
 # How long past the time limit a program may go on being built or read.
 GRACE_SECONDS = 1.0
-# Costs that differ by less than this share are the same but for rounding.
-SAME_COST = 1e-9
-# A bound that passes the cost by more than this share is not just a solver's tolerance.
-SPOILT_BOUND = 1e-6
 BREACH = "This policy breaks a constraint of the problem"
 
 

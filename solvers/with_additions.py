@@ -18,6 +18,7 @@ from pyomo.gdp import Disjunction
 from ..errors import InfeasibleError, InputError, LotwiseError
 from ..models.core.formula import FormulaProblem
 from ..models.core.problem import Evaluation, Policy
+from ..tolerances import SOLVER_FEASIBILITY
 from .backends import backend
 from .backends.outcome import Outcome, as_bounds, ends_of, give_values
 from .core.answer import OUT_OF_TIME, Answer, Options, SolverFailure, policy_at, price, proves
@@ -26,8 +27,6 @@ from .core.origin import Origin, decisions_of, family_of
 from .general.local import Landscape
 from .general.open_program import translated
 
-# An added rule may be missed by this share of its terms, which is a solver's tolerance.
-RULE_TOLERANCE = 1e-6
 MAX_REFINEMENTS = 3
 WIDEN = "State the limit under [bounds] as well, and the program's ranges will follow it"
 
@@ -223,7 +222,7 @@ def _added_at_true_figures(program: Any, policy: Policy, evaluation: Evaluation)
         value = pyo.value(row.body)
         sides = [side for side in (row.lb, row.ub) if side is not None]
         size = max(1e-3, *map(abs, sides), *(abs(each.value) for each in identify_variables(row.body)))
-        if min(row.lslack(), row.uslack()) < -RULE_TOLERANCE * max(size, abs(value)):
+        if min(row.lslack(), row.uslack()) < -SOLVER_FEASIBILITY * max(size, abs(value)):
             raise SolverFailure(
                 f"the rule {row.name} holds in the program, but not at the true figures of its answer, "
                 f"{dict(policy)}; give it a little margin, or state it with extend"

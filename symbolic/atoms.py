@@ -11,11 +11,10 @@ import sympy
 from scipy import special
 
 from ..runtime.budget import check_time
+from ..tolerances import ELEMENTARY_ERROR, SPECIAL_ERROR
 from .balls import Balls, ball_between, bounds_of
 from .functions import KINK_REWRITES, BetaBelow, Expr, ExpRest, GammaAbove, GammaBelow, LogRest, LowerLambert
 
-# Bounds on the relative error of NumPy's elementary functions, and of SciPy's special ones.
-ELEMENTARY_ERROR, SPECIAL_ERROR = 1e-15, 1e-11
 # Where the gamma function is least, among positive numbers.
 GAMMA_TURN = 1.4616321449683623
 # SciPy's hypergeometric functions overflow, or never return, beyond these.

@@ -9,7 +9,7 @@ import numpy as np
 import sympy
 
 from ..errors import InputError
-from ..tolerances import FEASIBILITY
+from ..tolerances import FAITHFUL, FEASIBILITY
 from .balls import exact
 from .domain import Domain
 from .exact import Inexact, exact_values
@@ -24,8 +24,6 @@ from .steady import steadied, with_real_logarithms, without_poles
 
 Point = Sequence[float] | Array
 SAMPLES = 24
-# Double precision may be off by this share of the terms, and a cautious cost by this share of its loops.
-FAITHFUL, CAUTIOUS_TOLERANCE = 1e-8, 1e-8
 # Branch and bound is tried on at most this many decisions.
 FEW_DECISIONS = 12
 
@@ -203,7 +201,7 @@ class NumericCase:
 
     def cautious_cost(self, points: Array) -> Array:
         """A ceiling on each column's cost, which is slower than `cost` but never too low."""
-        ceiling = enclosure(self.total, lambda place: (points[place],) * 2, CAUTIOUS_TOLERANCE)[1]
+        ceiling = enclosure(self.total, lambda place: (points[place],) * 2, FAITHFUL)[1]
         return ceiling + np.zeros(points.shape[1])
 
     def cost(self, point: Point) -> Any:

@@ -15,6 +15,7 @@ from flint import acb, arb, ctx, fmpq
 
 from ..errors import Inexact
 from ..runtime.budget import OutOfTime, check_time, deadline
+from ..tolerances import ACCEPTED_ERROR, AIMED_ERROR, AT_A_JUMP
 from .balls import (
     FIRST_BITS,
     Balls,
@@ -36,12 +37,10 @@ from .functions import Expr
 from .graph import Node
 from .grounding import open_graph
 from .intervals import enclosure
-from .numeric import ROUNDING, values_of
+from .numeric import values_of
 from .steady import steadied
 
 PRECISIONS = (FIRST_BITS, 512, 4096)
-# The error that is aimed at, and the most that is accepted, as a share of the value. Seven digits are shown.
-AIM, ACCEPTED = 1e-10, 5e-9
 QUADRATURE_TOLERANCE = 1e-11
 MOST_SECONDS = 30
 # A longer sum is bounded in blocks, and a law with a larger argument by SciPy, as Arb would be slow.
@@ -138,9 +137,9 @@ def _at_rising_precision(expressions: Sequence[Expr], names: Mapping[str, Any], 
                 continue
             gained = not best or _error(values) < _error(best) / 2
             best = values if gained else best
-            if _error(best) <= AIM or not gained:
+            if _error(best) <= AIMED_ERROR or not gained:
                 break
-    if not best or _error(best) > ACCEPTED:
+    if not best or _error(best) > ACCEPTED_ERROR:
         widest = max(zip(best, expressions, strict=False), key=lambda pair: pair[0].rad(), default=(0, expressions[0]))[
             1
         ]
@@ -154,12 +153,12 @@ def _at_rising_precision(expressions: Sequence[Expr], names: Mapping[str, Any], 
 def _error(values: list[Any]) -> float:
     """As a share of the total, or of the largest term if the terms all but cancel."""
     radius = sum(float(value.rad()) for value in values)
-    size = max(abs(float(sum(values))), ACCEPTED * max(abs(float(value)) for value in values))
+    size = max(abs(float(sum(values))), ACCEPTED_ERROR * max(abs(float(value)) for value in values))
     return radius and (radius / size if radius < size else 0.0 if radius < 1e-300 else math.inf)
 
 
 def _value_or_limit(expression: Expr, names: Mapping[str, Any], scope: Scope) -> Value:
-    evaluate = Evaluator(names, ROUNDING)
+    evaluate = Evaluator(names, AT_A_JUMP)
     try:
         return evaluate(expression, scope)
     except Pole as pole:
@@ -174,6 +173,6 @@ def _value_or_limit(expression: Expr, names: Mapping[str, Any], scope: Scope) ->
                         moved = evaluate(symbol, scope) + fmpq(side, 2**bits)
                         nearby.append(real(evaluate(expression, {**scope, symbol: moved})))
             limit = reduce(arb.union, nearby) if len(nearby) > 1 else arb.nan()
-        if not limit.rad() <= ROUNDING * (abs(limit) + ROUNDING):
+        if not limit.rad() <= AT_A_JUMP * (abs(limit) + AT_A_JUMP):
             raise
         return acb(limit.mid())

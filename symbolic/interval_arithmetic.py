@@ -9,14 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from ..tolerances import OUTWARD
+
 Interval = tuple[Any, Any]
 ANY = (-math.inf, math.inf)
-ROUNDING = 2.0**-50
 # A low end is never plus infinity, so that sums of ends are always defined.
 LARGEST = 1e300
 
 
-def outward(interval: Interval, share: Any = ROUNDING) -> Interval:
+def outward(interval: Interval, share: Any = OUTWARD) -> Interval:
     low, high = tidied(interval)
     return low - share * abs(low), high + share * abs(high)
 
@@ -28,7 +29,7 @@ def tidied(interval: Interval) -> Interval:
 
 
 def plus(first: Interval, second: Interval) -> Interval:
-    return outward((first[0] + second[0], first[1] + second[1]), ROUNDING / 4)
+    return outward((first[0] + second[0], first[1] + second[1]), OUTWARD / 4)
 
 
 def scaled(weight: float, interval: Interval) -> Interval:

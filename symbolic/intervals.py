@@ -9,12 +9,12 @@ import numpy as np
 import sympy
 
 from ..runtime.budget import check_time
+from ..tolerances import AT_A_JUMP, OUTWARD
 from .atoms import ATOMS
 from .graph import Graph, Node, ordered
 from .interval_arithmetic import (
     ANY,
     LARGEST,
-    ROUNDING,
     Interval,
     common,
     either,
@@ -27,7 +27,6 @@ from .interval_arithmetic import (
     tidied,
     times,
 )
-from .numeric import ROUNDING as STEP_ROUNDING
 from .quadrature import ROUGH, accumulated
 
 Found = Mapping[Node, Interval]
@@ -97,9 +96,9 @@ def _interval(node: Node, found: Found, tolerance: float) -> Interval:
     if node.op == "pow":
         return _pow(*args)
     if node.op == "floor":
-        return np.floor(low + STEP_ROUNDING * abs(low)), np.floor(high + STEP_ROUNDING * abs(high))
+        return np.floor(low + AT_A_JUMP * abs(low)), np.floor(high + AT_A_JUMP * abs(high))
     if node.op == "step":
-        least, most = (STEP_ROUNDING * np.minimum(end, 1e6) for end in args[1])
+        least, most = (AT_A_JUMP * np.minimum(end, 1e6) for end in args[1])
         return (
             (1.0 * (high < -most), 1.0 * (low < -least)) if node.data else (1.0 * (high <= least), 1.0 * (low <= most))
         )
@@ -140,11 +139,11 @@ def _product(node: Node, found: Found) -> Interval:
     product = reduce(times, (found[arg] for arg in node.args))
     if node.whole:
         return product
-    product = outward(product, ROUNDING * len(node.args) / 2)
+    product = outward(product, OUTWARD * len(node.args) / 2)
     if not any((np.maximum(-found[arg][0], found[arg][1]) > OVERFLOWING).any() for arg in node.args):
         return product
     # Far out in a tail one factor overflows as another underflows.
-    least, most = outward(tuple(map(np.exp, _log_size(node, found))), 1e3 * ROUNDING)
+    least, most = outward(tuple(map(np.exp, _log_size(node, found))), 1e3 * OUTWARD)
     sign = reduce(times, (_signs(arg, found) for arg in node.args))
     by_logs = (
         np.where(sign[0] > 0, least, np.where(sign[0] < 0, -most, 0)),
@@ -174,7 +173,7 @@ def _log_size(node: Node, found: Found) -> Interval:
         return outward(times(found[node.args[1]], tidied(size_of(node.args[0]))))
     if node.op == "call" and node.data.name == "gamma":
         return outward(
-            _call(Graph().node("call", node.args, ATOMS[sympy.loggamma]), [found[node.args[0]]]), 1e3 * ROUNDING
+            _call(Graph().node("call", node.args, ATOMS[sympy.loggamma]), [found[node.args[0]]]), 1e3 * OUTWARD
         )
     plain = outward(tuple(map(np.log, magnitude(found[node]))))
     plain = plain[0], np.maximum(plain[1], -math.log(LARGEST))

@@ -9,14 +9,13 @@ import numpy as np
 
 from ..markov.chain import long_run_distribution
 from ..runtime.budget import check_time
+from ..tolerances import AT_A_JUMP
 from .graph import LOOPS, Node, ordered
 from .source import function_from
 
 Array = Any
 Function = Callable[[Any], list[Any]]
 
-# 390/130 must count as three trucks, whichever way the division rounds.
-ROUNDING = 1e-14
 MAX_TERMS = 200_000
 MAX_STATES = 3000
 # Numbers held at once by one level of a loop.
@@ -30,7 +29,7 @@ NOISE = 1e-12
 def compiled(roots: Sequence[Node]) -> Function:
     """A function of a point, whose entries may be arrays of one length. Call it under `np.errstate`."""
     names: dict[Node, str] = {}
-    scope: dict[str, Any] = {"np": np, "ROUNDING": ROUNDING, "nan": math.nan, "inf": math.inf}
+    scope: dict[str, Any] = {"np": np, "AT_A_JUMP": AT_A_JUMP, "nan": math.nan, "inf": math.inf}
     lines = ["def function(point):"]
     for node in ordered(roots):
         names[node] = name = f"v{len(names)}"
@@ -69,8 +68,10 @@ def _statements(node: Node, name: str, args: list[str]) -> Iterator[str]:
             "jump": lambda: "0.0",
             "loose": lambda: args[0],
             "abs": lambda: f"abs({args[0]})",
-            "floor": lambda: f"np.floor({args[0]} + np.minimum(ROUNDING * {args[1]}, 1e-3))",
-            "step": lambda: f"({args[0]} {'< -' if node.data else '<= '}ROUNDING * {args[1]}) + 0 * np.sign({args[0]})",
+            "floor": lambda: f"np.floor({args[0]} + np.minimum(AT_A_JUMP * {args[1]}, 1e-3))",
+            "step": lambda: (
+                f"({args[0]} {'< -' if node.data else '<= '}AT_A_JUMP * {args[1]}) + 0 * np.sign({args[0]})"
+            ),
             "select": lambda: "np.where({0}, {1}, {2}) + 0 * {0}".format(*args),
         }
         yield forms[node.op]() if node.op in forms else f"f{name}({', '.join(args)})"

@@ -23,8 +23,6 @@ FAR = 1 << 58
 BELOW_UNSTOCKED = 1 - 1e-8
 # A step of G by no more than this factor is rounding, and counts as level.
 LEVEL = 1 + 1e-13
-# The same allowance on the shortage that a fill rate permits.
-WITH_ROUNDING = 1 + 1e-12
 
 
 class Prices(NamedTuple):

@@ -11,6 +11,7 @@ Indices are dropped, so that a term for one item and period serves for arrays of
 """
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -29,9 +30,9 @@ Sides = tuple[Expr, Expr]
 class Reading:
     """One problem's definition, without indices. `zeros` sets to 0 each key or measure that is 0 in this problem."""
 
-    def __init__(self, problem: BuiltIn) -> None:
+    def __init__(self, problem: BuiltIn, definition: Formulation) -> None:
         self.problem = problem
-        self.definition: Formulation = problem.in_measures()
+        self.definition = definition
         self.sizes = {size for decision in self.definition.decisions for size in getattr(decision, "shape", ())}
         self.terms = [
             {name: sympy.expand(self.summand(sympy.S(term))) for name, term in case.costs.items()}
@@ -97,16 +98,15 @@ class Reading:
 
 
 def numeric_code(model: type[BuiltIn]) -> dict[str, Entry]:
-    example = example_of(model.model_fields["model"].default)
-    readings = [Reading(model(**{**example, **sample})) for sample in model.assumed.samples]
+    readings, failures = _readings(model)
     terms = _terms_of_all(readings)
     measures = [sympy.Symbol(name, nonnegative=True) for name in model.assumed.measures]
     total = sympy.Add(*terms.values())
     prices = {measure.name: sympy.expand(total.diff(measure)) for measure in measures}
     constraints = _constraints_of_all(readings)
-    change = next(_differences(model.assumed, readings, terms, prices), None)
-    change = change or next((f"no sample has {name}" for name in model.assumed.constraints.keys() - constraints), None)
-    if change:  # No method reads these coefficients. They only say how far some definitions are written out.
+    unseen = [f"no sample has the constraint {name}" for name in model.assumed.constraints if name not in constraints]
+    if change := next(chain(_differences(model.assumed, readings, terms, prices), failures, unseen), None):
+        # No method reads these coefficients. They only say how far some definitions are written out.
         rough = {name: _rough(price, model.assumed.keys) for name, price in prices.items()}
         return {"CHANGED_FORM": change, "prices": Record("Prices", rough, arrays=True)}
     arrays = any(term.has(sympy.Sum) for term in readings[0].definition.costs.values())
@@ -117,6 +117,21 @@ def numeric_code(model: type[BuiltIn]) -> dict[str, Entry]:
         "prices": Record("Prices", prices, arrays),
         **{name: code(zip(("left", "right"), sides, strict=True)) for name, sides in constraints.items()},
     }
+
+
+def _readings(model: type[BuiltIn]) -> tuple[list[Reading], list[str]]:
+    """With what went wrong for the other samples, as an edit may suit only some shapes of problem."""
+    example = example_of(model.model_fields["model"].default)
+    readings, failures = [], []
+    for sample in model.assumed.samples:
+        problem = model(**{**example, **sample})
+        try:
+            definition = problem.in_measures()
+        except Exception as error:
+            failures.append(f"it fails for some options, with {type(error).__name__}: {error}")
+        else:
+            readings.append(Reading(problem, definition))
+    return readings, failures
 
 
 def _terms_of_all(readings: Sequence[Reading]) -> dict[str, Expr]:

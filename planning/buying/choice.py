@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...models.laws.pmf import Array
-from ..core.market import ROUNDING, Terms
+from ...tolerances import ARITHMETIC
+from ..core.market import Terms
 
 
 class Points:
@@ -35,8 +36,8 @@ class Points:
     def total(self, choice: "Choice") -> float:
         """Infinite if the choice breaks a term."""
         values, delivered = self.by_supplier(choice, self.value), self.by_supplier(choice, self.ordering) > 0
-        if (delivered & (values < self.terms.minimum * (1 - ROUNDING))).any() or values.sum() > self.cash * (
-            1 + ROUNDING
+        if (delivered & (values < self.terms.minimum * (1 - ARITHMETIC))).any() or values.sum() > self.cash * (
+            1 + ARITHMETIC
         ):
             return np.inf
         return float(self.cost[choice].sum() + self.freight(choice).sum())

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...models.laws.pmf import Array
-from ..core.market import ROUNDING
+from ...tolerances import ARITHMETIC
 from .choice import Choice, Points
 
 # A bonus or a charge is sought between these, by so many halvings of its logarithm.
@@ -85,7 +85,7 @@ def _by_supplier(points: Points, rows: Array, cost: Array) -> tuple[Array, Array
     bound, columns[tied] = least.copy(), 0
     free_from = np.where(terms.freight > 0, np.maximum(terms.free_from, terms.minimum), np.inf)
     for threshold, freight in ((terms.minimum, terms.freight), (free_from, 0)):
-        chosen, reached, floor = _reaching(supplier, value, cost, threshold * (1 - ROUNDING))
+        chosen, reached, floor = _reaching(supplier, value, cost, threshold * (1 - ARITHMETIC))
         columns[tied] = np.where((reached + freight < least)[supplier], chosen, columns[tied])
         least, bound = np.minimum(least, reached + freight), np.minimum(bound, floor + freight)
     bounds[:count] = bound + rest

@@ -8,10 +8,8 @@ import numpy as np
 from ...models.core.fields import LARGEST
 from ...models.laws.pmf import Array
 from ...runtime.tables import Table
+from ...tolerances import FEASIBILITY
 from .catalogue import Catalogue
-
-# Sums of many fractions may differ by this share.
-ROUNDING = 1e-9
 
 
 def size_of(figures: Array) -> float:
@@ -42,7 +40,7 @@ class Account:
         self._book(self.balance - size_of(figures), reason)
 
     def _book(self, units: float, reason: str) -> None:
-        if abs(units) > ROUNDING * self.read:
+        if abs(units) > FEASIBILITY * self.read:
             self.left_out[reason] = self.left_out.get(reason, 0.0) + units
 
     def leave_out_unplanned(self, units: Array, catalogue: Catalogue) -> None:

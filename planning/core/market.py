@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...models.laws.pmf import Array
+from ...tolerances import ARITHMETIC
 
 
 class Terms(NamedTuple):
@@ -21,11 +22,7 @@ class Terms(NamedTuple):
         return (self.minimum > 0) | (self.freight > 0)
 
     def freight_on(self, values: Array, delivered: Array) -> Array:
-        return np.where(delivered & (values < self.free_from * (1 - ROUNDING)), self.freight, 0)
-
-
-# A value this near to a threshold has reached it.
-ROUNDING = 1e-12
+        return np.where(delivered & (values < self.free_from * (1 - ARITHMETIC)), self.freight, 0)
 
 
 class Offers(NamedTuple):

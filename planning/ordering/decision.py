@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...models.laws.pmf import Array
+from ...tolerances import FEASIBILITY
 from ..core.catalogue import Catalogue
 from ..core.position import Position, demand_until
 from ..core.settings import Settings
@@ -21,8 +22,6 @@ from .newsvendor import chances_of_lasting, favoured_factor, projected
 from .projection import Need
 from .promise import Promise, calibrated
 
-# Keeps a quantity that is whole but for rounding from being rounded up.
-ROUNDING = 1e-9
 # Stands for no cap, in arithmetic that infinity would spoil.
 NO_CAP = 1e18
 
@@ -68,7 +67,7 @@ def decide(
     forecast = demand_until(outlook.mean, outlook.cover)
     # The demand that today's order is the first to serve, and the open orders that arrive in that time.
     served = forecast - demand_until(outlook.mean, catalogue.lead_time)
-    due_in_cover = position.due_before(np.maximum(outlook.cover, ROUNDING))
+    due_in_cover = position.due_before(np.maximum(outlook.cover, FEASIBILITY))
     due_meanwhile = due_in_cover - position.due_before(catalogue.lead_time)
 
     newsvendors = _orders_every_review(catalogue, served, price, settings)
@@ -88,7 +87,7 @@ def decide(
         need = Need(*np.zeros((2, len(catalogue))))
 
     # A service aim is a floor: a large lot may not make up for a shortage that is foreseen.
-    foreseen = np.where(settings.for_each_item & (forecast - held >= 1), np.ceil(forecast - held - ROUNDING), 0)
+    foreseen = np.where(settings.for_each_item & (forecast - held >= 1), np.ceil(forecast - held - FEASIBILITY), 0)
     point = policies.point
     if settings.for_each_item:
         point = np.where(stocked, np.maximum(point, np.floor(forecast - 1)), point)
@@ -152,7 +151,7 @@ def _orders_every_review(catalogue: Catalogue, served: Array, price: float, sett
 
 def _in_batches(point: Array, lot: Array, level: Array) -> Array:
     """Enough batches to lift the level above the reorder point."""
-    batches = np.floor((point - level) / np.maximum(lot, ROUNDING)) + 1
+    batches = np.floor((point - level) / np.maximum(lot, FEASIBILITY)) + 1
     return np.maximum(lot * batches, lot)
 
 
@@ -162,7 +161,7 @@ def _up_to_max(point: Array, lot: Array, level: Array) -> Array:
 
 def _until_later_orders(outlook: Outlook, position: Position, forecast: Array) -> Array:
     """The most that demand gets ahead of the open orders, from the end of the cover until the last of them comes."""
-    later = position.times >= np.maximum(outlook.cover, ROUNDING)[position.rows]
+    later = position.times >= np.maximum(outlook.cover, FEASIBILITY)[position.rows]
     rows, times, units = position.rows[later], position.times[later], position.units[later]
     before = np.cumsum(units) - units
     before -= before[np.searchsorted(rows, rows)]
@@ -176,14 +175,14 @@ def _nearest_packs(units: Array, catalogue: Catalogue) -> Array:
 
 
 def _at_least_the_backlog(quantity: Array, position: Position, plans_a_backlog: Array) -> Array:
-    owed = np.maximum(np.ceil(-position.net - position.due_before(np.inf) - ROUNDING), 0)
+    owed = np.maximum(np.ceil(-position.net - position.due_before(np.inf) - FEASIBILITY), 0)
     return np.where(plans_a_backlog & (owed > 0), quantity, np.maximum(quantity, owed))
 
 
 def _in_whole_packs(quantity: Array, catalogue: Catalogue) -> Array:
     """Raised to the minimum order, if there is an order at all, and then to whole packs."""
     raised = np.where(quantity > 0, np.maximum(quantity, np.maximum(catalogue.min_order, 1)), 0)
-    return np.ceil(raised / catalogue.whole_packs - ROUNDING) * catalogue.whole_packs
+    return np.ceil(raised / catalogue.whole_packs - FEASIBILITY) * catalogue.whole_packs
 
 
 def _within_shelf_capacity(quantity: Array, position: Position, catalogue: Catalogue) -> tuple[Array, Array]:

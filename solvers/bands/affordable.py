@@ -13,7 +13,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ...models.bands.level_costs import (
     FAR,
-    WITH_ROUNDING,
     BaseStockCosts,
     Limits,
     Prices,
@@ -25,6 +24,7 @@ from ...models.bands.problem import BandProblem
 from ...models.bands.renewal import renewal
 from ...models.bands.stock import Band, Stock
 from ...models.laws.pmf import Array, check_size, convolve
+from ...tolerances import ARITHMETIC
 from .policies import not_stocking, typical_period
 
 # Listing takes memory and time quadratic in the number of levels.
@@ -135,7 +135,7 @@ def affordable_bands(
     needed = {*wanted, *["shortage_rate"] * bool(limits.fill or "fill_rate" in wanted)}.intersection(BY_LEVEL)
     by_figure = {name: means(window(priced_alone(stock, name, 1, False), low, high)[0]) for name in needed}
     if limits.fill:
-        allowed &= by_figure["shortage_rate"] <= (1 - limits.fill) * G.shortage[0] * WITH_ROUNDING
+        allowed &= by_figure["shortage_rate"] <= (1 - limits.fill) * G.shortage[0] * (1 + ARITHMETIC)
     top, width = np.nonzero(allowed)
     second = {"quantity": width + 1} if problem.batches else {"order_up_to": low + top}
     figures = {"reorder_point": points[allowed], **second} | {name: by_figure[name][allowed] for name in needed}

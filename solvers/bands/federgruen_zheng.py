@@ -13,7 +13,6 @@ import numpy as np
 
 from ...models.bands.level_costs import (
     FAR,
-    WITH_ROUNDING,
     BaseStockCosts,
     Limits,
     cheap_levels,
@@ -23,6 +22,7 @@ from ...models.bands.level_costs import (
 )
 from ...models.laws.pmf import Array
 from ...runtime.compiled import kernel
+from ...tolerances import ARITHMETIC
 from .found import Found
 
 # A step costs about this many vectorised multiplications, and a bisection about this many steps.
@@ -66,7 +66,7 @@ def best_point(sums: Sums, limits: Limits, width: int) -> tuple[int, float]:
     G = sums.G
     low, high = limits.point_low, limits.point_high
     if limits.fill > 0:
-        allowed = (1 - limits.fill) * G.shortage[0] * WITH_ROUNDING
+        allowed = (1 - limits.fill) * G.shortage[0] * (1 + ARITHMETIC)
         failing, meeting = -width, len(G.cost)
         while meeting - failing > 1:
             middle = (failing + meeting) // 2

@@ -18,7 +18,6 @@ import numpy as np
 
 from ...models.bands.level_costs import (
     FAR,
-    WITH_ROUNDING,
     BaseStockCosts,
     Limits,
     cheap_levels,
@@ -31,6 +30,7 @@ from ...models.bands.renewal import NEGLIGIBLE, visits
 from ...models.laws.pmf import MAX_LEVELS, Array
 from ...runtime.compiled import kernel, loop_for
 from ...runtime.vectors import dot
+from ...tolerances import ARITHMETIC
 from .found import Found
 
 # A step of the enumeration costs about this many vectorised multiplications.
@@ -169,7 +169,7 @@ def _sums(G: BaseStockCosts, top: int, depths: Array, weights: Array) -> tuple[f
 
 @kernel
 def _enumerate(G: BaseStockCosts, limits: Limits, turn: int, unimodal: bool, ceiling: float, budget: float) -> Found:
-    allowed = (1 - limits.fill) * G.shortage[0] * WITH_ROUNDING if limits.fill > 0 else math.inf
+    allowed = (1 - limits.fill) * G.shortage[0] * (1 + ARITHMETIC) if limits.fill > 0 else math.inf
     # A band below the first turn of G gains by moving up, unless a limit holds it down.
     first = min(turn, limits.top_high, limits.point_high + limits.width_low)
     first = max(first, limits.top_low, limits.point_low + limits.width_low)

@@ -9,6 +9,7 @@ from ...errors import Inexact, InfeasibleError, LotwiseError
 from ...models.core.problem import Policy, Problem
 from ...runtime.budget import clock
 from ...runtime.tables import Table
+from ...tolerances import FINEST_GAP, ZERO_COST
 
 if TYPE_CHECKING:
     from ...symbolic.cases import NumericCase
@@ -16,8 +17,6 @@ if TYPE_CHECKING:
 Status = Literal["optimal", "grid-optimal", "feasible", "do-not-stock"]
 
 
-# A smaller gap is rounding, and a smaller cost is zero.
-FINEST_GAP, NOTHING = 1e-12, 1e-15
 OUT_OF_TIME = "The time limit ended the solver's proof."
 
 
@@ -94,7 +93,7 @@ def policy_at(case: "NumericCase", point: Sequence[float]) -> dict[str, Any]:
 
 def proves(bound: float, cost: float, gap: float) -> bool:
     """Whether a lower bound is within the gap of a cost. A cost of zero has no share, so it gets an allowance."""
-    allowance = max(gap, FINEST_GAP) * abs(cost) if abs(cost) > NOTHING else FINEST_GAP
+    allowance = max(gap, FINEST_GAP) * abs(cost) if abs(cost) > ZERO_COST else FINEST_GAP
     return cost < math.inf and cost - bound <= allowance
 
 

@@ -5,12 +5,11 @@ from functools import partial
 
 from ...models.core.problem import Policy, Problem
 from ...runtime.branch_and_bound import Effort, Incumbent
-from .answer import FINEST_GAP, NOTHING, Answer, Options, cost_to_beat, proves
+from ...tolerances import FINEST_AIM, FINEST_GAP, ZERO_COST
+from .answer import Answer, Options, cost_to_beat, proves
 
 # A proof aims inside the gap, so that rounding cannot spoil it, and stops at this share of the time limit.
 SHARE_OF_GAP, SHARE_OF_TIME = 0.95, 0.9
-# A model's own bounds come from long sums and iterations, which cannot close a smaller gap.
-FINEST_AIM = 1e-8
 
 
 def effort_of(options: Options, work: float = math.inf) -> Effort:
@@ -23,7 +22,7 @@ def cutoff_of(cost: float, options: Options, finest_aim: float = FINEST_AIM) -> 
     """The lower bound that proves a cost."""
     if cost == math.inf:
         return cost
-    allowance = max(options.gap, finest_aim) * abs(cost) if abs(cost) > NOTHING else FINEST_GAP
+    allowance = max(options.gap, finest_aim) * abs(cost) if abs(cost) > ZERO_COST else FINEST_GAP
     return cost - SHARE_OF_GAP * allowance
 
 

@@ -23,12 +23,9 @@ from ...symbolic.intervals import enclosures, undefined
 from ...symbolic.numeric import Array, values_of
 from ...symbolic.poles import over_one_divisor
 from ...symbolic.slopes import Slopes
+from ...tolerances import ARITHMETIC, BINDING
 from .quadratic import least_change
 
-# A rule may be missed by this share of its terms, which is rounding.
-SLACK = 1e-12
-# A rule binds at a policy if it has less room than this share of its terms.
-BINDING = 1e-7
 # The shares by which a loop's interval may be too wide, in the slopes and at the centre.
 SLOPE_TOLERANCE, FINEST_TOLERANCE = 1e-3, 1e-9
 # In choosing the side to cut, the weights of an open rule and of a side's plain length, against that of the cost.
@@ -117,7 +114,7 @@ class Bounding:
         found = enclosures([*self.roots, self.gathered, *self.sizes, *every_slope], _box(low, high), SLOPE_TOLERANCE)
         values = _stacked(found, self.roots, count)
         slopes = tuple(end.reshape(len(self.roots), -1, count) for end in _stacked(found, every_slope, count))
-        slack = SLACK * _stacked(found, self.sizes, count)[0]
+        slack = ARITHMETIC * _stacked(found, self.sizes, count)[0]
         nowhere, not_everywhere = undefined(self.roots, found)
         open_rules = equal | (values[1][1:] > -slack)
 
@@ -237,13 +234,13 @@ def _stacked(found: dict[Node, Interval], nodes: list[Node], count: int) -> Inte
 
 def _weighted(weights: Array, values: Any) -> Interval:
     """The sum over the first axis."""
-    low, high = outward(times((weights, weights), values), SLACK / 100)
+    low, high = outward(times((weights, weights), values), ARITHMETIC / 100)
     return low.sum(axis=0), high.sum(axis=0)
 
 
 def _change(slope: Interval, moves: Interval) -> Interval:
     """The most that a function can change by, either way, from the centre."""
-    low, high = outward(times(slope, moves), SLACK / 100)
+    low, high = outward(times(slope, moves), ARITHMETIC / 100)
     return low.sum(axis=-2), high.sum(axis=-2)
 
 

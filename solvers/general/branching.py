@@ -20,7 +20,8 @@ from ...symbolic.domain import Domain
 from ...symbolic.graph import LOOPS, Node, ordered
 from ...symbolic.numeric import Array
 from ...symbolic.ranges import HUGE, TINY
-from ..core.answer import FINEST_GAP, Options, policy_at, price
+from ...tolerances import FINEST_GAP
+from ..core.answer import Options, policy_at, price
 from ..core.proof import cutoff_of
 from .boxes import Bounding, Boxes, Examined
 from .local import Landscape

@@ -38,7 +38,7 @@ def solve(problem: FormulaProblem, options: Options) -> Answer:
                 )
             )
             trace += [label | row for _, row in rounds]
-            starts = [land.allowed(np.array(list(point.values()))) for point, _ in rounds[-1:]] + starts
+            starts = [land.allowed(np.array(list(point.values()), dtype=float)) for point, _ in rounds[-1:]] + starts
         point = _searched(land, starts)
         if not (case.cost(point) < math.inf and case.is_faithful_at(point)) and branching.suits(case):
             land = Landscape(case, case.domains, land.deadline, cautious=True)

@@ -14,8 +14,9 @@ from ...runtime.budget import clock
 from ...symbolic.cases import NumericCase
 from ...symbolic.domain import Domain
 from ...symbolic.graph import ordered
+from ...tolerances import ZERO_COST
 from ..backends import backend
-from ..core.answer import NOTHING, Options, policy_at, price, proves
+from ..core.answer import Options, policy_at, price, proves
 from .branching import CaseResult
 from .curves import Curve
 from .local import Landscape
@@ -65,7 +66,7 @@ def _solve_within(
     form, count = case.reformulated, len(case.domains)
     centre = np.array(case.layout.point(known) if known else [], dtype=float)
     units = [unit_near(domain, centre[place] if place < len(centre) else 0) for place, domain in enumerate(searched)]
-    cost_unit = abs(ceiling) / backend.OBJECTIVE_SIZE if NOTHING < abs(ceiling) < math.inf else 1
+    cost_unit = abs(ceiling) / backend.OBJECTIVE_SIZE if ZERO_COST < abs(ceiling) < math.inf else 1
     land, curves = Landscape(case, case.domains, options.deadline), {}
     best = CaseResult(None, math.inf, -math.inf, False)
     searched, units = coarsened(form, searched, units, cost_unit)

@@ -9,10 +9,9 @@ import numpy as np
 
 from ...symbolic.interval_arithmetic import Interval
 from ...symbolic.numeric import Array
+from ...tolerances import ARITHMETIC
 
 SWEEPS = 6
-# Covers the rounding in the eigenvalues and in the sums here.
-ALLOWANCE = 1e-12
 
 
 def least_change(gradient: Interval, hessian: Interval, moves: Interval) -> Array:
@@ -24,10 +23,12 @@ def least_change(gradient: Interval, hessian: Interval, moves: Interval) -> Arra
     identity, size = np.eye(width.shape[1]), abs(bend).sum(axis=(1, 2)) + abs(slope).sum(axis=1) + 1e-300
 
     bend = bend - bend_error.sum(axis=2)[:, :, None] * identity
-    shift = (np.maximum(-np.linalg.eigvalsh(bend)[:, 0], 0) + ALLOWANCE * (size + bend_error.sum(axis=(1, 2))))[:, None]
+    shift = (np.maximum(-np.linalg.eigvalsh(bend)[:, 0], 0) + ARITHMETIC * (size + bend_error.sum(axis=(1, 2))))[
+        :, None
+    ]
     bend = bend + shift[:, :, None] * identity
     slope = slope - shift * (low + high) / 2
-    constant = (shift * low * high / 2 - slope_error).sum(axis=1) - ALLOWANCE * size
+    constant = (shift * low * high / 2 - slope_error).sum(axis=1) - ARITHMETIC * size
 
     point = np.clip(np.linalg.solve(bend, -slope[:, :, None])[:, :, 0], low, high)
     for _ in range(SWEEPS):

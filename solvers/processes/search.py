@@ -11,7 +11,8 @@ from ...models.processes.chain import TooLarge
 from ...models.processes.policies import Lookup
 from ...models.processes.problem import ProcessProblem
 from ...symbolic.period import Period, number_of
-from ..core.answer import FINEST_GAP, Answer, Options, SolverFailure
+from ...tolerances import FINEST_GAP
+from ..core.answer import Answer, Options, SolverFailure
 from .sweep import MAX_POST_STATES, Sweeper
 
 # The bounds are closed to this share of the gap, which leaves room for the rounding in the policy's evaluation.

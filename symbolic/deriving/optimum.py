@@ -10,13 +10,12 @@ import sympy
 from sympy.core.function import AppliedUndef
 
 from ...errors import InputError
+from ...tolerances import BINDING
 from ..cases import NumericCase
 from ..expectations import without_randomness
 from ..formulation import Expr, Formulation, free_names
 from ..numeric import values_of
 
-# A rule with less room than this, as a share of its terms, binds.
-BINDING = 1e-7
 # A family of at most this many members, each named in the cost, is treated member by member.
 FEW_MEMBERS = 12
 

@@ -13,12 +13,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import nnls
 
+from ...tolerances import BINDING
 from ..cases import NumericCase
 from ..formulation import Case
 from ..graph import Graph, Node
 from ..numeric import Array, compiled
 from ..slopes import Slopes
-from .optimum import BINDING, Optimum
+from .optimum import Optimum
 
 # Second derivatives are differences of exact slopes over this share of each size, or of differences over the next.
 STEP, ROUGH_STEP = 1e-6, 1e-4

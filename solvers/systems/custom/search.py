@@ -18,6 +18,7 @@ from ....symbolic.domain import Domain
 from ....symbolic.intervals import enclosure
 from ....symbolic.numeric import values_of
 from ....symbolic.ranges import narrowed
+from ....tolerances import ARITHMETIC
 from ...bands.affordable import affordable_bands, is_listable, policy_of
 from ...bands.far_bands import least_price_of_ends, least_within_bounds
 from ...bands.policies import typical_period
@@ -26,8 +27,6 @@ from ...core.methods import own
 from ...core.origin import ROOM
 from ...general import program as general
 
-# Rounding may let a rule be missed by this share of its terms. The evaluator then has the last word.
-ROUNDING = 1e-12
 # Each shell of cost ends at this multiple of its start. So many of them pass the largest number that a policy may hold.
 SHELL, SHELLS = 1.1, 500
 # Each decision in terms of a band's reorder point and its top.
@@ -93,12 +92,12 @@ def solve(problem: Extended, options: Options) -> Answer:
         costs = np.nan_to_num(bands.cost + values_of(added.total, points), nan=math.inf, posinf=math.inf)
         for rule in added.rules:
             excess, size = (values_of(node, points) for node in (rule.excess, added.graph.size(rule.excess)))
-            costs = np.where((abs(excess) if rule.equal else excess) <= ROUNDING * size, costs, math.inf)
+            costs = np.where((abs(excess) if rule.equal else excess) <= ARITHMETIC * size, costs, math.inf)
         least = float(costs.min(initial=math.inf))
         best = policy_of(base, bands, int(costs.argmin())) if least < math.inf else None
         beyond = _least_beyond(base, added, ranges, listed)
         bound = min(least, beyond)
-        if proves(bound, least, options.gap) or listed < ceiling * (1 - ROUNDING):
+        if proves(bound, least, options.gap) or listed < ceiling * (1 - ARITHMETIC):
             break
         if best and beyond < 0 and bands.cost[costs.argmin()] * ROOM < listed:
             break

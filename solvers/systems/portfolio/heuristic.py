@@ -7,7 +7,8 @@ import numpy as np
 
 from ....errors import LotwiseError
 from ....models.laws.pmf import Array
-from ....models.portfolio import ROUNDING, Portfolio
+from ....models.portfolio import Portfolio
+from ....tolerances import SHARED_LIMIT
 from ...core.answer import Answer, Options
 from .relaxation import Relaxation
 from .searched import Searched
@@ -34,7 +35,7 @@ def totals(relaxation: Relaxation, chosen: list[int]) -> tuple[float, Array]:
 
 
 def fits(relaxation: Relaxation, used: Array) -> Array:
-    allowance = ROUNDING / 2 * abs(used)
+    allowance = SHARED_LIMIT / 2 * abs(used)
     return ((used <= relaxation.high + allowance) & (used >= relaxation.low - allowance)).all(axis=-1)
 
 

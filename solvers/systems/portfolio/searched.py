@@ -11,6 +11,7 @@ from ....models.core.problem import Policy, Problem
 from ....models.laws.pmf import Array
 from ....models.newsvendor import Newsvendor
 from ....models.portfolio import Portfolio, figures_of
+from ....tolerances import SAME_COST
 from ...core.answer import Options, price
 from ...core.methods import own
 from ...core.solution import Solution
@@ -23,7 +24,6 @@ FIRST_STEP, LAST_STEP = 0.25, 1e-7
 MAX_MOVES = 200
 # Each item's proof leaves this share of the gap to the others.
 SHARE_OF_GAP = 0.25
-SAME = 1e-9
 
 
 class Searched(Choices):
@@ -81,7 +81,7 @@ class Searched(Choices):
         self._learn(found)
         # The two costs may differ by a constant, but by nothing else.
         offsets = self.cost + self.use @ limit_prices - [price(charged, policy) for policy in self.policies]
-        if found.lower_bound is None or not np.ptp(offsets) <= SAME * abs(self.cost).max():
+        if found.lower_bound is None or not np.ptp(offsets) <= SAME_COST * abs(self.cost).max():
             return -math.inf
         return found.lower_bound + float(offsets.min())
 
