@@ -23,7 +23,7 @@ def all_entries(models: Collection[str] = ()) -> dict[str, dict[str, Entry]]:
     entries: dict[str, dict[str, Entry]] = defaultdict(dict)
     for name in map(checked_name, models or model_names()):
         if issubclass(model := model_class(name), BuiltIn):
-            entries[name.replace("-", "_")] |= conformance.numeric_code(model)
+            entries[name.replace("-", "_")] |= conformance.numeric_code(conformance.samples_of(model))
     for path in sorted([*FOLDER.glob("*.py"), *FOLDER.glob("*/*.py")]):
         parts = path.relative_to(FOLDER).with_suffix("").parts
         name = parts[0] if parts[-1] == "definition" else parts[-1]

@@ -6,7 +6,7 @@ symbol that is not a decision is a parameter, and takes its value from the probl
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -159,20 +159,6 @@ class Formulation:
             for case in self.cases or [Case("")]
         ]
 
-    def shown(self) -> "Formulation":
-        """The definition as a derivation shows it: a helper whose name starts with an underscore is written out."""
-        hidden = {name: sympy.S(value) for name, value in self.where.items() if name.name.startswith("_")}
-        if not hidden:
-            return self
-        return replace(
-            self,
-            costs={name: _written_out(sympy.S(term), hidden) for name, term in self.costs.items()},
-            revenues={name: _written_out(sympy.S(term), hidden) for name, term in self.revenues.items()},
-            constraints=[_written_out(condition, hidden) for condition in self.constraints],
-            where={name: value for name, value in self.where.items() if name not in hidden},
-            cases=[replace(case, reformulation=None) for case in self.cases],
-        )
-
     def case(self, name: str | None) -> Case:
         cases = {case.name: case for case in self.all_cases()}
         if name is None and len(cases) == 1:
@@ -243,10 +229,11 @@ def free_names(expression: Expr) -> set[Expr]:
 @lru_cache(4096)
 def _explicit(expression: Expr, where: tuple[tuple[Expr, Expr], ...]) -> Expr:
     helpers = {name: without_randomness(sympy.S(value)) for name, value in where}
-    return _written_out(without_randomness(expression), helpers)
+    return written_out(without_randomness(expression), helpers)
 
 
-def _written_out(expression: Expr, helpers: Mapping[Expr, Expr]) -> Expr:
+def written_out(expression: Expr, helpers: Mapping[Expr, Expr]) -> Expr:
+    """With each of the helpers replaced by its meaning."""
     for _ in range(MAX_NESTING):
         before = expression
         expression = expression.xreplace({name: value for name, value in helpers.items() if name.is_Symbol is True})

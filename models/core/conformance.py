@@ -97,17 +97,24 @@ class Reading:
         return sides is not None and _same(map(self.at_zeros, sides), map(self.at_zeros, _parsed(formula)))
 
 
-def numeric_code(model: type[BuiltIn]) -> dict[str, Entry]:
-    readings, failures = _readings(model)
+def samples_of(model: type[BuiltIn]) -> list[BuiltIn]:
+    example = example_of(model.model_fields["model"].default)
+    return [model(**{**example, **sample}) for sample in model.assumed.samples]
+
+
+def numeric_code(samples: Sequence[BuiltIn]) -> dict[str, Entry]:
+    """From some problems of one model."""
+    assumed = samples[0].assumed
+    readings, failures = _readings(samples)
     terms = _terms_of_all(readings)
-    measures = [sympy.Symbol(name, nonnegative=True) for name in model.assumed.measures]
+    measures = [sympy.Symbol(name, nonnegative=True) for name in assumed.measures]
     total = sympy.Add(*terms.values())
     prices = {measure.name: sympy.expand(total.diff(measure)) for measure in measures}
     constraints = _constraints_of_all(readings)
-    unseen = [f"no sample has the constraint {name}" for name in model.assumed.constraints if name not in constraints]
-    if change := next(chain(_differences(model.assumed, readings, terms, prices), failures, unseen), None):
+    unseen = [f"no sample has the constraint {name}" for name in assumed.constraints if name not in constraints]
+    if change := next(chain(_differences(assumed, readings, terms, prices), failures, unseen), None):
         # No method reads these coefficients. They only say how far some definitions are written out.
-        rough = {name: _rough(price, model.assumed.keys) for name, price in prices.items()}
+        rough = {name: _rough(price, assumed.keys) for name, price in prices.items()}
         return {"CHANGED_FORM": change, "prices": Record("Prices", rough, arrays=True)}
     arrays = any(term.has(sympy.Sum) for term in readings[0].definition.costs.values())
     code = ArrayTerms if arrays else dict
@@ -119,12 +126,10 @@ def numeric_code(model: type[BuiltIn]) -> dict[str, Entry]:
     }
 
 
-def _readings(model: type[BuiltIn]) -> tuple[list[Reading], list[str]]:
+def _readings(samples: Sequence[BuiltIn]) -> tuple[list[Reading], list[str]]:
     """With what went wrong for the other samples, as an edit may suit only some shapes of problem."""
-    example = example_of(model.model_fields["model"].default)
     readings, failures = [], []
-    for sample in model.assumed.samples:
-        problem = model(**{**example, **sample})
+    for problem in samples:
         try:
             definition = problem.in_measures()
         except Exception as error:

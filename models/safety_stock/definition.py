@@ -3,15 +3,15 @@ each stage may quote, and `arc_from` and `arc_to`, the two stages of each arc.""
 
 from typing import Any
 
-from sympy import Eq, Function, Idx, IndexedBase, Lambda, Max, Min, Sum, Symbol, sqrt, symbols
+from sympy import Eq, Function, Idx, IndexedBase, Lambda, Max, Min, Piecewise, Sum, Symbol, sqrt, symbols
 
 from ...symbolic.formulation import Expr, Formulation, Reformulation
 
 stage, arc_count = Symbol("j", integer=True), Symbol("arc_count", integer=True, nonnegative=True)
 arc = Idx("a", arc_count)
 arc_from, arc_to = (IndexedBase(name, shape=(arc_count,), integer=True) for name in ("arc_from", "arc_to"))
-# The safety stock of a stage, and the time that it covers.
-on_hand, covered_time = Function("_on_hand"), Function("tau")
+# The safety stock of a stage.
+on_hand = Function("_on_hand")
 
 
 class Stages:
@@ -34,26 +34,24 @@ def formulation(problem: Any) -> Formulation:
     stages = Stages(problem)
     j, quoted, holding_cost = stages.j, stages.quoted, stages.reals("holding_cost")
     promised, max_service_time = stages.integers("promised"), stages.integers("max_service_time")
-    width = max(1, *map(len, problem.network.suppliers))
-    supplier, is_supplied = stages.integers("supplier", width), stages.integers("is_supplied")
-    slowest_supplier = Max(*(quoted[supplier[stage, place]] for place in range(width)), evaluate=width == 1)
-    ready = is_supplied[stage] * slowest_supplier + stages.lead_time[stage]
-    # A user's constraints may name each stage's covered time.
-    by_name = {Symbol(f"tau_{at}", nonnegative=True): covered_time(at) for at in range(stages.count)}
+    covered = {}
+    for at, suppliers in enumerate(problem.network.suppliers):
+        inbound = Max(*(quoted[up] for up in suppliers), evaluate=len(suppliers) == 1) if suppliers else 0
+        ready = inbound + stages.lead_time[at]
+        covered[Symbol(f"tau_{at}", nonnegative=True)] = Max(ready - quoted[at], 0, evaluate=False)
+    time = Piecewise(*((time, Eq(stage, at)) for at, time in enumerate(covered)), evaluate=False)
+    letters = {quoted: "S", stages.lead_time: "T", holding_cost: "h", stages.spread: "v"}
     return Formulation(
         [quoted],
         {"holding": Sum(holding_cost[j] * on_hand(j), j)},
         [promised[j] * quoted[j] <= max_service_time[j]],
-        letters={quoted: "S", stages.lead_time: "T", holding_cost: "h", stages.spread: "v"},
-        where={
-            on_hand: Lambda(stage, stages.spread[stage] * sqrt(covered_time(stage))),
-            covered_time: Lambda(stage, Max(ready - quoted[stage], 0, evaluate=False)),
-            **({} if problem.shortfall else by_name),
-        },
+        letters=letters | {promised: "w", max_service_time: "M"},
+        where=covered | {on_hand: Lambda(stage, stages.spread[stage] * sqrt(time, evaluate=False))},
         assumptions=[
             "Demand over a time τ never passes its mean by more than v·√τ, where v² adds up (u·z·σ)² over the "
             "stages with customers, and u is this stage's units in one sold there.",
             "Each stage delivers within its service time S, and takes T once all its suppliers have delivered.",
+            "w is 1 for a stage that has promised a service time of at most M, and otherwise both are 0.",
         ],
     )
 

@@ -240,13 +240,7 @@ class SafetyStock(BuiltInProblem):
         }
 
     def parameter_values(self) -> Mapping[str, Any]:
-        """A row of `supplier` lists a stage's suppliers, and repeats them until it is as long as the others."""
-        suppliers = self.network.suppliers
-        width = max(1, *map(len, suppliers))
-        return {name: column for name, column in self._columns.items() if name != "stage"} | {
-            "supplier": np.array([np.resize(list(row) or [0], width) for row in suppliers]),
-            "is_supplied": np.array([bool(row) for row in suppliers], dtype=int),
-        }
+        return {name: column for name, column in self._columns.items() if name != "stage"}
 
     def formulation(self) -> "Formulation":
         from .definition import formulation

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...errors import LotwiseError
 from ...models.bands.level_costs import BELOW_UNSTOCKED, FAR, Limits, Prices
 from ...models.generated import periodic_review as generated
 from ...models.laws.counts import quantile
@@ -63,6 +64,8 @@ class Policies(NamedTuple):
 
 def items_of(catalogue: Catalogue, fit: Fit, settings: Settings, stockout_cost: Array | float) -> Items:
     """Orders in whole packs need a fixed batch, whichever policy was asked for."""
+    if generated.CHANGED_FORM:
+        raise LotwiseError(f"planning rests on periodic-review, whose definition has changed: {generated.CHANGED_FORM}")
     packs = catalogue.whole_packs
     batches = (packs > 1) | (settings.policy == "fixed-batch")
     values = {

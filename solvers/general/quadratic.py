@@ -23,9 +23,8 @@ def least_change(gradient: Interval, hessian: Interval, moves: Interval) -> Arra
     identity, size = np.eye(width.shape[1]), abs(bend).sum(axis=(1, 2)) + abs(slope).sum(axis=1) + 1e-300
 
     bend = bend - bend_error.sum(axis=2)[:, :, None] * identity
-    shift = (np.maximum(-np.linalg.eigvalsh(bend)[:, 0], 0) + ARITHMETIC * (size + bend_error.sum(axis=(1, 2))))[
-        :, None
-    ]
+    allowance = ARITHMETIC * (size + bend_error.sum(axis=(1, 2)))  # For rounding in the eigenvalues and the sums.
+    shift = (np.maximum(-np.linalg.eigvalsh(bend)[:, 0], 0) + allowance)[:, None]
     bend = bend + shift[:, :, None] * identity
     slope = slope - shift * (low + high) / 2
     constant = (shift * low * high / 2 - slope_error).sum(axis=1) - ARITHMETIC * size

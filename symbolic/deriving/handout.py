@@ -22,6 +22,7 @@ from .convexity import joins_bend_up, proved_convex, witness
 from .derivation import Derivation, Section
 from .optimum import Optimum
 from .sensitivity import elasticities, restraining_rules
+from .shown import shown
 
 STEP_SECONDS, ASIDE_SECONDS = 5, 2
 # Further conditions, cases and values are counted, not listed.
@@ -36,9 +37,9 @@ class Handout:
     def __init__(
         self, formulation: Formulation, values: Mapping[str, Any], cases: Sequence[NumericCase], policy: Any, about: str
     ) -> None:
-        if (shown := formulation.shown()) is not formulation:
-            formulation = shown
-            cases = [NumericCase(shown.case(case.name or None), case.layout, case.domains, values) for case in cases]
+        if (readable := shown(formulation)) is not formulation:
+            formulation = readable
+            cases = [NumericCase(readable.case(case.name or None), case.layout, case.domains, values) for case in cases]
         self.formulation, self.values, self.cases, self.about = formulation, values, cases, about
         self.policy = policy or {}
         self.optimum: Optimum | None = None

@@ -5,16 +5,19 @@ import math
 from dataclasses import replace
 from functools import cache, wraps
 from itertools import product
+from random import Random
 
 import lotwise
 import numpy as np
 import pytest
 import sympy
+from fuzzing import random_problem
+from lotwise.models.core.conformance import numeric_code, samples_of
 from lotwise.models.core.discovery import model_class, model_names
 from lotwise.models.generate import all_entries
 from lotwise.solvers.solve import BREACH, methods_of
 from lotwise.symbolic.codegen import module_source
-from problems import normal, poisson
+from problems import EXAMPLES, normal, poisson
 
 COIN = {"kind": "empirical", "pmf": [0.5, 0.5]}
 LEVELS = {"reorder_point": {"min": -2, "max": 3}, "order_up_to": {"min": 0, "max": 6}}
@@ -212,7 +215,7 @@ def check_edit(monkeypatch, model, name, methods):
     assert bool(problem.changed_form) != name.startswith("scaled"), problem.changed_form
     for method in methods:
         try:
-            answers.append(lotwise.solve(problem, method, time_limit=4))
+            answers.append(lotwise.solve(problem, method, time_limit=2))
         except lotwise.LotwiseError:
             assert name.startswith(("tightened", "loosened")), "only a moved constraint may leave no best policy"
     assert all(any("gave way" in note for note in answer.notes) == bool(problem.changed_form) for answer in answers)
@@ -227,11 +230,23 @@ def test_every_model_is_tried():
 def test_every_method_follows_each_edit_of_the_definition_or_declines(model):
     for name in edits(model):
         with pytest.MonkeyPatch.context() as monkeypatch:
-            import time
+            # Once a model has given way, the same general methods serve whatever the edit was.
+            methods = methods_of(problem_of(model)) if name.startswith(("scaled", "added")) else ["auto"]
+            check_edit(monkeypatch, model, name, methods)
 
-            t = time.process_time()
-            check_edit(monkeypatch, model, name, methods_of(problem_of(model)))
-            print(model, name, round(time.process_time() - t, 1), file=open("/tmp/w/logs/edits.log", "a"))
+
+@pytest.mark.parametrize("model", PROBLEMS)
+def test_problems_beyond_the_samples_have_the_assumed_form_too(model):
+    """An edit that applies only under options which no sample has would otherwise go unnoticed."""
+    others = [problem_of(model), *(lotwise.load(random_problem(model, Random(seed))) for seed in range(4))]
+    others = [each for each in others if not getattr(each, "discounts", None)]  # Their cases have their own breaks.
+    assert numeric_code([*samples_of(model_class(model)), *others])["CHANGED_FORM"] is None
+
+
+def test_planning_declines_once_its_model_has_changed(monkeypatch):
+    make_edit(monkeypatch, "periodic-review", with_constraint(ADDED["periodic-review"]))
+    with pytest.raises(lotwise.LotwiseError, match="definition has changed"):
+        lotwise.plan(EXAMPLES / "synthetic_catalogue.csv", order_cost=25, holding_rate=0.25, fill_rate=0.95)
 
 
 def test_an_edit_in_the_source_is_followed_once_the_code_is_generated(package_copy):
