@@ -56,6 +56,7 @@ def _run(program: Any, name: str, seconds: int, gap: float) -> Outcome:
         solver.options.update({known[0]: min(max(gap, 1e-10), 1e-8) if "ipopt" in name else gap, known[1]: seconds})
     if "cbc" in name:
         solver.options["timeMode"] = "elapsed"  # Its own limit is in processor time.
+        solver.options["probing"] = "off"  # Among tiny probabilities it cuts off the optimum.
     started = time.monotonic()
     results = solver.solve(program, load_solutions=False, **({} if known else {"timelimit": seconds}))
     if results.solver.termination_condition == pyo.TerminationCondition.userInterrupt:

@@ -39,7 +39,9 @@ def formulate(problem: FormulaProblem, start: Answer | None, case: str | None) -
         known = max(known, own)
     ceiling = known + (WIDE_ROOM - 1) * abs(known)
     forms = [entry.reformulated for entry in problem.numeric_cases if entry.name in {each.name for each in cases}]
-    parts = [part for form in forms if (part := translated(problem, form, ceiling))]
+    # Curves get more knots around the heuristic's policy, so that the program is close to the truth near its optimum.
+    around = np.array(problem.layout.point(start.policy), dtype=float) if start and start.policy else None
+    parts = [part for form in forms if (part := translated(problem, form, ceiling, around))]
     if not parts:
         where = f"case {case}" if case else "the problem"
         raise InfeasibleError(f"{where} holds no policy within [fix] and [bounds] worth having")

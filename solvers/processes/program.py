@@ -32,6 +32,8 @@ MAX_LISTED, MAX_PAIRS, MAX_ENTRIES = 5_000_000, 400_000, 1_000_000
 WHOLE = 1e3
 # A smaller share is the solver's rounding.
 FAINT = 1e-9
+# HiGHS drops any smaller coefficient.
+TRACE = 1e-9
 
 
 class Pairs(NamedTuple):
@@ -103,6 +105,12 @@ def _indicator(rows: Array, count: int) -> Any:
     return sparse.csr_array((np.ones(len(rows)), (rows, np.arange(len(rows)))), (count, len(rows)))
 
 
+def _without_traces(transitions: Any) -> Any:
+    """Some solvers drop the tiniest probabilities and others are upset by them. The rest add up to 1 again."""
+    kept = transitions.multiply(transitions >= TRACE)
+    return sparse.diags_array(1 / kept.sum(axis=1)) @ kept
+
+
 class OccupationProgram:
     """`columns` has, for each period or once for all, the pairs that have a share."""
 
@@ -134,7 +142,7 @@ class OccupationProgram:
             rows, places = np.unique(pairs.after[columns], return_inverse=True)
             leaving.append(_indicator(pairs.state[columns], states))
             gathering.append(_indicator(places, len(rows)))
-            entering.append(period.discount * pairs.transitions[rows].T)
+            entering.append(period.discount * _without_traces(pairs.transitions[rows]).T)
             if sum(block.nnz for block in entering) > MAX_ENTRIES:
                 raise _too_large(MAX_ENTRIES, "transition probabilities")
         leaves, gathers, enters = (sparse.block_diag(blocks, format="csr") for blocks in (leaving, gathering, entering))

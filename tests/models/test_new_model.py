@@ -9,10 +9,10 @@ MODEL = '''"""The lot size when stock spoils at a rate that grows with its age."
 from pydantic import Field
 
 from .core.fields import Positive
-from .core.problem import Problem
+from .core.formula import FormulaProblem
 
 
-class SpoilingLot(Problem):
+class SpoilingLot(FormulaProblem):
     """A lot size for goods that spoil."""
 
     model: str = "spoiling-lot"
