@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InfeasibleError
-from ...symbolic.domain import NON_NEGATIVE, POSITIVE, Domain
+from ...symbolic.domain import COUNT, NON_NEGATIVE, POSITIVE, Domain
 from ...tolerances import FEASIBILITY
 from ..core.floors import deepest_backlog, spread_floor, sublevel
 from ..core.problem import Evaluation, Policy
@@ -80,16 +80,16 @@ def ranges(problem: BatchTransfer, cost: float) -> dict[str, Domain]:
     count = count.within(run.low / size.high, run.high / size.low if size.low else math.inf)
     height = NON_NEGATIVE.within(high=kept * run.high + size.high)
     deepest = height.within(high=deepest_backlog(run.high, prices.backlog, waiting, cost))
-    counts = Domain(0, step=1).within(high=count.high - 1)
+    strips = COUNT.within(high=count.high)
     return {
         "transfer_size": size,
         "transfers": count,
         "max_backlog": backlog.within(high=deepest.high),
         "run": run,
-        "short": counts,
-        "stocked": counts,
-        "more_mixed": counts.within(high=1 / kept),
-        **dict.fromkeys(("top", "depth"), NON_NEGATIVE.within(high=1)),
+        "first_stocked": strips,
+        "mixed": strips.within(high=1 + 1 / kept),
+        **dict.fromkeys(("height", "depth"), NON_NEGATIVE.within(high=1)),
+        **dict.fromkeys(("top_offset", "depth_offset"), Domain(-0.5, 0.5)),
         **dict.fromkeys(("peak", "peak_average", "trough_average"), height),
         "trough": deepest,
     }

@@ -9,27 +9,10 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Any, NamedTuple
 
-from sympy import (
-    Add,
-    Eq,
-    Function,
-    Poly,
-    S,
-    Sum,
-    Symbol,
-    cancel,
-    collect,
-    expand,
-    expand_mul,
-    factor,
-    floor,
-    integrate,
-    solve,
-    summation,
-    symbols,
-)
+from sympy import Add, Eq, Function, S, Sum, Symbol, expand, factor, floor, symbols
 
 from ...symbolic.formulation import Case, Expr, Formulation, Printed, Reformulation
+from ...symbolic.polynomials import collected, expanded, integral, root, summed
 from ..core.symbols import WRITTEN_OUT, demand, load, max_backlog, measures, production_rate, stock_costs, t
 from .printed import constant_demand
 from .symbols import (
@@ -50,10 +33,16 @@ from .symbols import (
 j = Symbol("j", integer=True)
 start, finish = symbols("start finish")
 transfer_rate, at_plant = measures("transfer_rate at_plant")
+# The variables that the cases' forms for a solver share, and the share of a load by which the stock gains.
+run, gap = symbols("run gap", positive=True)
+mixed = Symbol("mixed", positive=True, integer=True)
+# How far the middle of the mixed strips reaches above zero and below it, in units of q.
+height, depth = symbols("height depth", nonnegative=True)
 drop = demand * period
 rise = transfer_size - drop
 # The backlog at which the stock only just reaches zero.
 HIGHEST_BACKLOG = transfer_size + (transfers - 1) * factor(rise)
+COUNTS = (transfers, last_short, last_empty)
 
 
 class Totals(NamedTuple):
@@ -78,17 +67,17 @@ def falling(top: Expr, bottom: Expr, kind: str) -> Totals:
 def _from_start_to_finish(kind: str) -> Totals:
     level, end, empty_at = start - demand * t, (start - finish) / demand, start / demand
     turn = {"short": 0, "mixed": empty_at, "stocked": end}[kind]
-    return Totals(integrate(level, (t, 0, turn)), integrate(-level, (t, turn, end)), demand * (end - turn))
+    totals = integral(level, t, 0, turn), integral(-level, t, turn, end), demand * (end - turn)
+    return Totals(*map(expanded, totals))
 
 
-def added(term: Expr, first: Expr, last: Expr) -> Expr:
-    """The sum over j, a power at a time, which SymPy does far faster than the whole."""
-    return sum(weight * _powers_added(power, first, last) for (power,), weight in Poly(term, j).terms())
+def added(one: Totals, first: Expr, last: Expr) -> Totals:
+    """Each total summed over j."""
+    return Totals(*(summed(total, j, first, last) for total in one))
 
 
-@cache
-def _powers_added(power: int, first: Expr, last: Expr) -> Expr:
-    return summation(j**power, (j, first, last))
+def together(*parts: Totals) -> Totals:
+    return Totals(*(Add(*totals) for totals in zip(*parts, strict=True)))
 
 
 @cache
@@ -100,10 +89,13 @@ def cycle_totals(empty: Expr, short: Expr) -> Totals:
         ("mixed", empty + 1, short),
         ("stocked", short + 1, transfers),
     ):
-        one_period = falling(opening(j), opening(j) - drop, kind)
-        parts.append(Totals(*(added(total, first, last) for total in one_period)))
-    counts = [transfers, last_short, last_empty]
-    return Totals(*(collect(expand(sum(totals)), counts, factor) for totals in zip(*parts, strict=True)))
+        parts.append(added(falling(opening(j), opening(j) - drop, kind), first, last))
+    return together(*parts)
+
+
+def by_counts(totals: Totals) -> Totals:
+    """Each total as a polynomial in the counts, with its coefficients factored."""
+    return Totals(*(collected(total, COUNTS, factor) for total in totals))
 
 
 def averages(totals: Totals) -> dict[str, Expr]:
@@ -132,14 +124,14 @@ def by_symbol(average: Mapping[str, Expr]) -> dict[Expr, Expr]:
 
 
 def plant_figures() -> dict[Expr, Expr]:
-    in_a_cycle = transfers * integrate(production_rate * t, (t, 0, period))
+    in_a_cycle = transfers * integral(production_rate * t, t, 0, period)
     return {transfer_rate: transfers / cycle, at_plant: in_a_cycle / cycle}
 
 
 # The last period that opens at or below zero, and the last that closes there.
 PERIOD_COUNTS = {
-    last_empty: floor(factor(solve(opening(j), j)[0])),
-    last_short: floor(factor(solve(opening(j) - drop, j)[0])),
+    last_empty: floor(factor(root(opening(j), j))),
+    last_short: floor(factor(root(opening(j) - drop, j))),
 }
 
 # Is period 2 wholly short? Is period n wholly stocked?
@@ -163,75 +155,137 @@ def case_conditions(name: str) -> list[Expr]:
 
 
 def for_solver(name: str) -> Reformulation:
-    """The same totals in a form that a solver can bound; the cubics above cancel, and it cannot.
+    """The same averages in a form that a solver can bound; the cubics above cancel, and it cannot.
 
-    Over a cycle the level falls once through each of n strips of height q, stacked `rise` apart. The
-    wholly stocked strips add up to a triangle of height `peak`, and the wholly short ones to one of
-    height `trough`, each less a small corner. The triangles' averages are convex, and what remains
-    depends only on the few strips that cross zero.
+    Over a cycle the level falls once through each of n strips of height q, which are stacked `gap` times q apart.
+    Like a period, a strip is wholly short, mixed or wholly stocked.
     """
-    starts_short, ends_stocked = CASES[name]
-    short, more_mixed, stocked = symbols("short more_mixed stocked", nonnegative=True, integer=True)
-    # The lowest mixed strip's top and the highest one's depth, in units of q.
-    top, depth = symbols("top depth", nonnegative=True)
-    run, peak, trough = symbols("run peak trough", positive=True)
-    peak_average, trough_average = symbols("peak_average trough_average", nonnegative=True)
-    gap, q = 1 - load, transfer_size
+    form = {"a": _never_wholly_short, "b": _with_every_kind, "c": _all_mixed, "d": _never_wholly_stocked}[name]()
+    where = {gap: 1 - load, **plant_figures(), WRITTEN_OUT.order_rate: demand / run, **form.where}
+    return Reformulation([run, *form.variables], where, {"run": Eq(run, transfers * transfer_size), **form.constraints})
 
-    def strips(kind: str, high: Expr, count: Expr) -> Totals:
-        return Totals(*(added(total, 0, count - 1) for total in falling(q * high, q * (high - 1), kind)))
 
-    stock = strips("mixed", top + j * gap, more_mixed + 1).stock
-    _, backlog, waiting = strips("mixed", 1 - depth - j * gap, more_mixed + 1)
-    short, stocked = short if starts_short else 0, stocked if ends_stocked else 0
-    variables = [run, more_mixed, top, depth]
-    constraints = {
-        "mixed_strips": Eq(top + depth + more_mixed * gap, 1),
-        "all_strips": Eq(transfers, short + more_mixed + 1 + stocked),
-        "run": Eq(run, transfers * q),
-        "backlog": Eq(max_backlog, q * (depth + (short + more_mixed) * gap)),
+def _strips(kind: str, lowest_top: Expr, first: Expr, last: Expr) -> Totals:
+    """The totals of some strips, which count from 0 upward. Levels are in units of q, and time in units of q/λ."""
+    top = lowest_top + j * gap
+    one_strip = Totals(*(total.xreplace({demand: 1}) for total in falling(top, top - 1, kind)))
+    return added(one_strip, first, last)
+
+
+def _mixed_strips(count: Expr, middle_top: Expr) -> Totals:
+    """Measured from the middle of the strips, their totals have no terms that cancel."""
+    return _strips("mixed", middle_top - gap * (count - 1) / 2, 0, count - 1)
+
+
+def _mean_level() -> Expr:
+    """The mean stock less the mean backlog. It is linear in q, the run and b."""
+    signed_area = _strips("stocked", 1 - max_backlog / transfer_size, 0, transfers - 1).stock
+    return expanded(transfer_size * signed_area / transfers).xreplace({transfers: run / transfer_size})
+
+
+def _warehouse(on_hand: Expr, backlog: Expr, waiting_share: Expr) -> dict[Expr, Expr]:
+    return {
+        WRITTEN_OUT.on_hand: on_hand,
+        WRITTEN_OUT.backlog: backlog,
+        WRITTEN_OUT.shortage_rate: demand * waiting_share,
     }
-    triangles: dict[str, Expr] = dict.fromkeys(("on_hand", "backlog", "shortage_rate", "order_rate"), 0)
-    if ends_stocked:
-        height = q * (gap * stocked + gap / 2 + S.Half - depth)
-        stock += strips("stocked", 1 + gap - depth + j * gap, stocked).stock - height**2 / (2 * gap * demand)
-        triangles["on_hand"] = peak_average
-        variables += [stocked, peak, peak_average]
-        constraints |= {
-            "some_stocked": stocked >= 1,
-            "depth": depth <= gap,
-            "peak_average": peak**2 <= 2 * gap * run * peak_average,
-            "peak": Eq(peak, gap * run - max_backlog + q * load / 2),
-        }
-    if starts_short:
-        height = q * (gap * short + gap / 2 + S.Half - top)
-        whole = strips("short", top - gap - j * gap, short)
-        backlog += whole.backlog - height**2 / (2 * gap * demand)
-        waiting += whole.waiting - height / gap
-        triangles |= {"backlog": trough_average, "shortage_rate": demand * trough / (gap * run)}
-        variables += [short, trough, trough_average]
-        constraints |= {
-            "some_short": short >= 1,
-            "top": top <= gap,
-            "trough_average": trough**2 <= 2 * gap * run * trough_average,
-            "trough": Eq(trough, max_backlog - q * load / 2),
-        }
-    rest = averages(Totals(*(cancel(total) for total in (stock, backlog, waiting))))
-    average = {key: triangles[key] + rest[key] for key in rest} | {"order_rate": demand / run}
-    return Reformulation(variables, {name: expand(value) for name, value in by_symbol(average).items()}, constraints)
 
 
-def without_backlog() -> Totals:
-    return Totals(*(factor(total.subs(max_backlog, 0)) for total in cycle_totals(1, 1)))
+def _only_mixed_cross_zero(middle: Expr, extreme: Expr) -> dict[str, Expr]:
+    """The mixed strips reach `extreme` from zero, and their middle reaches `middle` times q. No other gets as far."""
+    spread = gap * (mixed - 1) / 2
+    return {
+        "extreme_level": Eq(extreme, transfer_size * (middle + spread)),
+        "last_crosses": middle - spread >= 0,
+        "next_does_not": middle - spread <= gap,
+    }
+
+
+def _never_wholly_short() -> Reformulation:
+    """Only the mixed strips hold a backlog, and the stock is that plus the mean level."""
+    totals = _mixed_strips(mixed, 1 - depth)
+    backlog = transfer_size * expanded(totals.backlog) / transfers
+    where = _warehouse(backlog + _mean_level(), backlog, expanded(totals.waiting) / transfers)
+    return Reformulation([mixed, depth], where, _only_mixed_cross_zero(depth, max_backlog))
+
+
+def _never_wholly_stocked() -> Reformulation:
+    """Only the mixed strips hold stock, and the backlog is that less the mean level."""
+    totals = _mixed_strips(mixed, height)
+    on_hand = transfer_size * expanded(totals.stock) / transfers
+    served = expanded(mixed - totals.waiting) / transfers
+    highest = transfer_size + gap * (run - transfer_size) - max_backlog
+    where = _warehouse(on_hand, on_hand - _mean_level(), 1 - served)
+    return Reformulation([mixed, height], where, _only_mixed_cross_zero(height, highest))
+
+
+def _all_mixed() -> Reformulation:
+    stock = _mixed_strips(transfers, height).stock
+    _, backlog, waiting = _mixed_strips(transfers, 1 - depth)
+    stock, backlog, waiting = (expanded(total / transfers) for total in (stock, backlog, waiting))
+    spread = gap * (transfers - 1) / 2
+    constraints = {
+        "middle_strip": Eq(height + depth, 1),
+        "extreme_level": Eq(max_backlog, transfer_size * (depth + spread)),
+        "highest_crosses": depth >= spread,
+        "lowest_crosses": height >= spread,
+    }
+    where = _warehouse(transfer_size * stock, transfer_size * backlog, waiting)
+    return Reformulation([height, depth], where, constraints)
+
+
+def _with_every_kind() -> Reformulation:
+    """The stock is nearly a triangle of height `peak`, and the backlog one of height `trough`.
+
+    The triangles' averages are convex. The little that remains depends only on where zero cuts the mixed strips: the
+    lowest one's top and the highest one's depth are `gap` times a half plus an offset.
+    """
+    q, half = transfer_size, S.Half
+    peak, trough = symbols("peak trough", positive=True)
+    peak_average, trough_average = symbols("peak_average trough_average", nonnegative=True)
+    top_offset, depth_offset = symbols("top_offset depth_offset", real=True)
+    first_stocked = Symbol("first_stocked", positive=True, integer=True)
+    deepest = max_backlog / q
+    lowest_mixed = (deepest - 1) / gap + half + top_offset
+    highest_mixed = deepest / gap - half - depth_offset
+    totals = together(
+        _strips("short", 1 - deepest, 0, lowest_mixed - 1),
+        _strips("mixed", 1 - deepest, lowest_mixed, highest_mixed),
+        _strips("stocked", 1 - deepest, highest_mixed + 1, transfers - 1),
+    )
+    below = deepest - (1 - gap) / 2
+    above = gap * transfers - below
+    where = _warehouse(
+        peak_average + q * expanded(totals.stock - above**2 / (2 * gap)) / transfers,
+        trough_average + q * expanded(totals.backlog - below**2 / (2 * gap)) / transfers,
+        trough / (gap * run) + expanded(totals.waiting - below / gap) / transfers,
+    )
+    constraints = {
+        "first_stocked": Eq(max_backlog, q * gap * (first_stocked - half + depth_offset)),
+        "mixed_strips": Eq(gap * (mixed + top_offset + depth_offset), 1),
+        "trough": Eq(trough, expanded(q * below)),
+        "peak": Eq(peak, gap * run - trough),
+        "trough_average": trough**2 <= 2 * gap * run * trough_average,
+        "peak_average": peak**2 <= 2 * gap * run * peak_average,
+    }
+    for offset in (top_offset, depth_offset):
+        constraints |= {f"least_{offset}": offset >= -half, f"most_{offset}": offset <= half}
+    variables = [mixed, first_stocked, top_offset, depth_offset, peak, peak_average, trough, trough_average]
+    return Reformulation(variables, where, constraints)
+
+
+def without_backlog() -> dict[Expr, Expr]:
+    totals = Totals(*(factor(expanded(total.xreplace({max_backlog: 0}))) for total in cycle_totals(1, 1)))
+    return by_symbol(averages(totals))
 
 
 @cache
 def formulation(backlog: bool) -> Formulation:
     decisions = [transfer_size, transfers, max_backlog]
-    plain = by_symbol(averages(without_backlog()))
 
     def printed() -> list[Printed]:
-        return constant_demand({name: case_totals(name) for name in CASES}, Add(*terms().values()).xreplace(plain))
+        totals = {name: by_counts(case_totals(name)) for name in CASES}
+        return constant_demand(totals, Add(*terms().values()).xreplace(without_backlog()))
 
     assumptions = [
         "Demand is constant. A run makes n loads of q at the rate ψ, and each goes to the warehouse once complete.",
@@ -239,6 +293,7 @@ def formulation(backlog: bool) -> Formulation:
     ]
     common: dict[str, Any] = {"letters": LETTERS, "printed": printed, "assumptions": assumptions}
     if not backlog:
+        plain = without_backlog()
         charged = {name: term for name, term in terms().items() if term.xreplace(plain) != 0}
         return Formulation(decisions, charged, where=plain, **common)
     assumptions += [
@@ -251,7 +306,7 @@ def formulation(backlog: bool) -> Formulation:
         Case(
             name,
             [rule.func(*map(in_surplus, rule.args)) for rule in case_conditions(name) if rule is not S.true],
-            where=dict(zip(TOTALS, map(in_surplus, case_totals(name)), strict=True)),
+            where=dict(zip(TOTALS, map(total_in_surplus, case_totals(name)), strict=True)),
             reformulation=for_solver(name),
         )
         for name in CASES
@@ -272,13 +327,14 @@ def formulation(backlog: bool) -> Formulation:
 
 @cache
 def in_surplus(expression: Expr) -> Expr:
-    """A polynomial in the counts, whose weights have the paper's δ for ψ − λ."""
-    flat = expand(expression)
-    below = demand if flat.has(1 / demand) else 1
-    above = expand(expand_mul(flat * below, deep=False).xreplace({demand: production_rate - delta}))
-    return (
-        collect(above, [transfers, last_short, last_empty], factor) / below if above.has(max_backlog) else factor(above)
-    )
+    """Factored, with the paper's δ for ψ − λ."""
+    return factor(expanded(expression.xreplace({demand: production_rate - delta})))
+
+
+def total_in_surplus(total: Expr) -> Expr:
+    """A polynomial in the counts, whose coefficients are in δ. An area keeps its divisor λ."""
+    below = demand if total.has(1 / demand) else 1
+    return collected(total * below, COUNTS, in_surplus) / below
 
 
 def stock_path() -> dict[str, dict[str, Expr]]:
@@ -313,7 +369,7 @@ def _areas(name: str) -> dict[str, Expr]:
 def numeric_code() -> dict[str, Any]:
     return {
         "period_counts": {symbol.name: count for symbol, count in PERIOD_COUNTS.items()},
-        "measures": averages(cycle_totals(last_empty, last_short)),
+        "measures": averages(by_counts(cycle_totals(last_empty, last_short))),
         "plant_figures": {figure.name.removeprefix("_"): value for figure, value in plant_figures().items()},
         "limits": {"highest_backlog": HIGHEST_BACKLOG},
     }

@@ -1,10 +1,10 @@
 import sys
+from statistics import mean
 
 import lotwise
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from lotwise.symbolic.formulation import substitute
 from problems import EXAMPLES, TRANSFER_SETS
 
 
@@ -55,21 +55,42 @@ def test_each_case_gives_the_true_cost_inside_and_on_its_boundary(cases, count, 
         assert case.cost(point) == pytest.approx(walked_cost(TRANSFER_SETS["II"], *point))
 
 
-@pytest.mark.parametrize(
-    ("case", "backlog", "short", "mixed", "stocked"),
-    [("a", 40, 0, 2, 2), ("b", 100, 1, 3, 2), ("c", 40, 0, 2, 0), ("d", 100, 1, 2, 0)],
-)
-def test_the_solvers_form_has_the_same_cost(case, backlog, short, mixed, stocked):
-    problem = lotwise.load(TRANSFER_SETS["II"])
-    count, gap = short + mixed + stocked, 0.375
-    peak, trough = gap * 80 * count - backlog + 25, backlog - 25
-    point = dict(transfer_size=80, transfers=count, run=80 * count, short=short, more_mixed=mixed - 1, stocked=stocked)
-    point |= dict(top=1 - backlog / 80 + short * gap, depth=backlog / 80 - (short + mixed - 1) * gap, trough=trough)
-    point |= dict(peak_average=peak**2 / (160 * gap * count), trough_average=trough**2 / (160 * gap * count))
-    stated = problem.formulation().case(case)
-    restated = stated.restated(stated.reformulation)
-    cost = substitute(restated.explicit(sum(restated.costs.values())), problem.values | point)
-    assert float(cost) == pytest.approx(walked_cost(TRANSFER_SETS["II"], 80, count, backlog))
+def solvers_variables(gap, size, count, backlog):
+    """The variables of every case's form for a solver, read off the strips one by one."""
+    tops = [1 - backlog / size + strip * gap for strip in range(count)]
+    mixed = [top for top in tops if 0 < top < 1]
+    run, trough = size * count, backlog - size * (1 - gap) / 2
+    peak = gap * run - trough
+    return {
+        "transfer_size": size,
+        "transfers": count,
+        "max_backlog": backlog,
+        "run": run,
+        "mixed": len(mixed),
+        "height": mean(mixed),
+        "depth": 1 - mean(mixed),
+        "first_stocked": sum(top < 1 for top in tops),
+        "top_offset": mixed[0] / gap - 0.5,
+        "depth_offset": (1 - mixed[-1]) / gap - 0.5,
+        "peak": peak,
+        "trough": trough,
+        "peak_average": peak**2 / (2 * gap * run),
+        "trough_average": trough**2 / (2 * gap * run),
+    }
+
+
+@pytest.mark.parametrize("name", TRANSFER_SETS)
+@pytest.mark.parametrize("count", [1, 2, 3, 7, 30])
+def test_the_solvers_form_allows_each_policy_at_its_true_cost(name, count):
+    keys, size = TRANSFER_SETS[name], 80
+    problem = lotwise.load(keys)
+    gap = 1 - problem.values["load"]
+    for share in (0.013, 0.21, 0.47, 0.71, 0.987):
+        backlog = share * size * (1 + gap * (count - 1))
+        (case,) = [case for case in problem.numeric_cases if case.holds([size, count, backlog])]
+        point = case.reformulated.layout.point(solvers_variables(gap, size, count, backlog))
+        assert case.reformulated.holds(point)
+        assert case.reformulated.cost(point) == pytest.approx(walked_cost(keys, size, count, backlog), rel=1e-12)
 
 
 @pytest.mark.long
