@@ -1,5 +1,6 @@
 """Every method on one problem, side by side."""
 
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -9,11 +10,12 @@ from ..models.core.loading import load
 from ..models.core.problem import Problem
 from ..runtime.tables import Table
 from ..tolerances import SAME_COST
+from .core.answer import Options
 from .core.methods import method_for
 from .core.solution import Frozen, Solution
 from .own_rules import Rule, checked_rules, tried
 from .simulate import Simulation, simulate
-from .solve import checked_options, methods_of, solve
+from .solve import checked_options, methods_of, solve, solve_by
 
 
 @dataclass(frozen=True)
@@ -92,13 +94,7 @@ def compare(
     problem = load(problem).as_defined()
     options = checked_options(solver, time_limit, gap)
     rules = checked_rules(heuristics)
-    solutions: dict[str, Solution] = {}
-    failures: dict[str, LotwiseError] = {}
-    for method in methods_of(problem):
-        try:
-            solutions[method] = solve(problem, method, solver=solver, time_limit=time_limit, gap=gap)
-        except LotwiseError as error:
-            failures[method] = error
+    solutions, failures = _by_each_method(problem, options)
     if not solutions:
         raise min(failures.values(), key=lambda error: not isinstance(error, InputError))
     methods = list(solutions.values())
@@ -119,3 +115,21 @@ def compare(
     extra = method_for(problem, "tables")
     tables = extra.tables(problem, methods, options, solve) if extra else {}
     return Comparison(Frozen(solutions), Frozen(simulations), Frozen(tables), tuple(notes))
+
+
+def _by_each_method(problem: Problem, options: Options) -> tuple[dict[str, Solution], dict[str, LotwiseError]]:
+    """The solutions and the failures, by method. The solver runs last, to go on from the findings of the rest."""
+    methods = methods_of(problem)
+    extra = method_for(problem, "tables")
+    outcomes: dict[str, Solution | LotwiseError] = {}
+    for method in sorted(methods, key=lambda method: method == "solver"):
+        if method == "solver" and hasattr(extra, "prepare"):
+            extra.prepare(problem, options.restarted())
+        try:
+            outcomes[method] = solve_by(problem, method, options.restarted(), time.perf_counter())
+        except LotwiseError as error:
+            outcomes[method] = error
+    in_order = {method: outcomes[method] for method in methods}
+    solutions = {method: each for method, each in in_order.items() if isinstance(each, Solution)}
+    failures = {method: each for method, each in in_order.items() if isinstance(each, LotwiseError)}
+    return solutions, failures

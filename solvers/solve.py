@@ -11,7 +11,7 @@ from ..models.core.formula import MANY_DECISIONS, FormulaProblem
 from ..models.core.loading import load
 from ..models.core.problem import Policy, Problem
 from ..models.processes.problem import ProcessProblem
-from ..runtime.budget import OutOfTime, deadline
+from ..runtime.budget import OutOfTime, clock, deadline
 from ..tolerances import SAME_COST, SPOILT_BOUND
 from .core.answer import Answer, Options, SolverFailure, infeasible, price, proves
 from .core.methods import Job, method_for, own
@@ -52,14 +52,23 @@ def solve(
     given = load(problem)
     problem = given.as_defined()
     method = _chosen_method(problem, method, options, gave_way=problem is not given)
+    return solve_by(problem, method, options, started)
+
+
+def solve_by(problem: Problem, method: str, options: Options, started: float) -> Solution:
+    """`solve`, for a problem as defined and one of its methods. It goes on from the findings of `options`."""
+    if method == "solver" and _starts_warm(problem):
+        # A heuristic that has already run counts towards the solver's time, as it does when the solver runs it.
+        options = replace(options, started=options.started - options.findings.heuristic_seconds)
+        started -= options.findings.heuristic_seconds
     problem.check_optimum_exists()
     method, answer = _within_any_cut_off(problem, method, options)
     backend = options.backend if method == "solver" else None
     answer = _with_proof(problem, method, answer, options)._replace(backend=backend)
-    if method == "solver" and solver and backend != solver:
-        answer = answer.noting(f"The solver {solver} was not called, as no program was left for it to solve.")
-    answer = _against_not_stocking(problem, answer, gap)
-    return _priced(problem, method, answer, gap, started)
+    if method == "solver" and options.solver and backend != options.solver:
+        answer = answer.noting(f"The solver {options.solver} was not called, as no program was left for it to solve.")
+    answer = _against_not_stocking(problem, answer, options.gap)
+    return _priced(problem, method, answer, options.gap, started)
 
 
 def checked_options(solver: str | None, time_limit: float, gap: float) -> Options:
@@ -116,10 +125,12 @@ def _first_answer(problem: Problem, method: str, options: Options) -> tuple[str,
         if problem.violation(only, problem.measure(only)):
             raise infeasible()
         return method, Answer(only, "feasible" if method == "heuristic" else "optimal")
-    if method != "solver":
-        answer = method_for(problem, JOBS[method]).solve(problem, options)
+    if method == "heuristic":
+        return method, _by_heuristic(problem, options)
+    if method == "search":
+        answer = method_for(problem, "search").solve(problem, options)
         # A search may have handed the problem on to a program.
-        return "solver" if method == "search" and options.backend else method, answer
+        return "solver" if options.backend else method, answer
     from .backends.backend import notes_on
 
     method, answer = _by_solver(problem, options)
@@ -171,11 +182,19 @@ def _starts_warm(problem: Problem) -> bool:
     )
 
 
+def _by_heuristic(problem: Problem, options: Options) -> Answer:
+    findings = options.findings
+    if findings.heuristic is None:
+        answer: Answer = method_for(problem, "heuristic").solve(problem, replace(options, backends=[]))
+        findings.heuristic = answer
+        findings.heuristic_seconds = clock() - options.started
+    return findings.heuristic
+
+
 def _heuristic_start(problem: Problem, options: Options) -> Answer | None:
     """The heuristic's answer. Its failure to find one proves nothing, so it is not an error here."""
     try:
-        heuristic = method_for(problem, "heuristic")
-        return heuristic and heuristic.solve(problem, replace(options, backends=[]))
+        return _by_heuristic(problem, options) if method_for(problem, "heuristic") else None
     except InputError:
         raise
     except LotwiseError:

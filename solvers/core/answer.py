@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from ...errors import Inexact, InfeasibleError, LotwiseError
@@ -24,6 +24,16 @@ class SolverFailure(LotwiseError):
     """The solver is missing, failed, or found nothing in time."""
 
 
+@dataclass
+class Findings:
+    """What has been worked out about one problem, so that a comparison's methods and tables need not repeat it."""
+
+    heuristic: "Answer | None" = None
+    heuristic_seconds: float = 0.0
+    # By name, each case that has been solved to its own optimum. Its lower bound is for that case alone.
+    cases: "dict[str, Answer]" = field(default_factory=dict)
+
+
 @dataclass(frozen=True)
 class Options:
     solver: str | None = None
@@ -34,6 +44,11 @@ class Options:
     solve: Any = field(default=None, repr=False)
     # The name of each backend that has run under these options, in order.
     backends: list[str] = field(default_factory=list, repr=False, compare=False)
+    findings: Findings = field(default_factory=Findings, repr=False, compare=False)
+
+    def restarted(self) -> "Options":
+        """For another job on the same problem, which gets the whole time limit and keeps the findings."""
+        return replace(self, started=clock(), backends=[])
 
     @property
     def deadline(self) -> float:

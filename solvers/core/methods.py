@@ -6,7 +6,9 @@
 | program.py | `solve(problem, options, start)` and `formulate(problem, start, case)`; or `REFUSAL`, why there is none |
 | proof.py | `prove(problem, options, answer)` |
 | simulation.py | `system` or `replicate`, as `simulation.py` here describes |
-| tables.py | `tables(problem, solutions, options, solve)`, for `compare` |
+| tables.py | `tables(problem, solutions, options, solve)`, for `compare`; optionally `prepare(problem, options)` |
+
+`prepare` runs before the solver. It does the tables' work that the solver can use, and keeps it in `options.findings`.
 
 A file that serves only some problems of its model says which with `suits(problem)`. Where a model has no file for a
 job, that of its kind serves: in `general/` for a formula, and in `processes/` for a process. Only the file in use is

@@ -77,6 +77,9 @@ def solve_case(
     if limit and ceiling >= limit.cost and not problem.ranges(ceiling, case.name):
         # Policies without end come ever closer to not stocking, so only those that beat it have a range.
         ceiling = limit.cost * (1 - options.gap / 2)
+    solved = options.findings.cases.get(case.name)
+    if solved and solved.lower_bound is not None and solved.lower_bound >= ceiling:
+        return CaseResult(None, math.inf, ceiling, True)
     best, ways = CaseResult(None, math.inf, -math.inf, False), _ways(case, options)
     for way, share in ways:
         stop = clock() + share * (deadline - clock())

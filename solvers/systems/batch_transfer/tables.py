@@ -2,17 +2,18 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from ....models.batch_transfer.model import BatchTransfer
-from ....runtime.budget import clock
+from ....models.core.problem import Policy
 from ....runtime.cores import mapped
 from ....runtime.tables import Table
-from ...core.answer import Options, SolverFailure, price, proves
+from ....symbolic.cases import NumericCase
+from ...core.answer import Answer, Options, SolverFailure, price, proves
 from ...core.solution import Solution
 from ...core.variants import Solve
+from ...general.open_program import cost_in_case
 from ...general.program import solve_case
 from ..eoq.heuristic import ebq_backlog, ebq_rule
 
@@ -24,40 +25,70 @@ def suits(problem: BatchTransfer) -> bool:
     return not problem.random
 
 
+def prepare(problem: BatchTransfer, options: Options) -> None:
+    """Solve the cases that the heuristic found more expensive. Their lower bounds then spare the solver those cases."""
+    start = options.findings.heuristic
+    if problem.may_wait and start:
+        _, *others = sorted(problem.numeric_cases, key=lambda case: cost_in_case(start, case.name))
+        _solve_cases(problem, others, options)
+
+
 def tables(problem: BatchTransfer, solutions: Sequence[Solution], options: Options, solve: Solve) -> dict[str, Table]:
     best = min(solution.cost for solution in solutions)
-    tables = {"cases": _cases(problem, solutions, options)} if problem.may_wait else {}
+    tables = {"cases": _cases(problem, solutions, options.restarted())} if problem.may_wait else {}
     if problem.order_cost and problem.values["holding_cost"]:
         tables["ebq"] = _ebq_losses(problem, best)
     return tables
 
 
 def _cases(problem: BatchTransfer, solutions: Sequence[Solution], options: Options) -> Table:
-    """Each case's program runs in a process of its own, so they go side by side."""
-    row_of = partial(_case_row, problem, solutions, replace(options, started=clock()))
-    rows = list(mapped(row_of, problem.numeric_cases[::-1]))[::-1]  # The later cases take longest.
+    optima = {solution.case: solution for solution in solutions if solution.status == "optimal"}
+    solved = {*optima, *options.findings.cases}
+    _solve_cases(problem, [case for case in problem.numeric_cases if case.name not in solved], options)
+    rows = [_case_row(problem, case.name, optima.get(case.name), options) for case in problem.numeric_cases]
     return Table.of("The best policy in each case", rows)
 
 
-def _case_row(problem: BatchTransfer, solutions: Sequence[Solution], options: Options, case: Any) -> dict[str, Any]:
-    steps = (step for solution in solutions for step in solution.trace if "true_cost" in step)
-    step = next((step for step in steps if step.get("case") == case.name), None)
-    policy = {name: step[name] for name in problem.domains} if step else None
-    cost = price(problem, policy)
-    row = {"case": case.name, "status": "none found", "policy": policy, "cost": None}
-    row |= {"status": "feasible", "cost": cost, "heuristic_cost": cost} if step else {}
-    for best in solutions:
-        if (best.status, best.case) == ("optimal", case.name):
-            return row | {"status": "optimal", "policy": dict(best.policy), "cost": best.cost}
+def _solve_cases(problem: BatchTransfer, cases: Sequence[NumericCase], options: Options) -> None:
+    """Each case's program runs in a process of its own, so they go side by side."""
+    answers = list(mapped(partial(_own_optimum, problem, options), cases))
+    for case, answer in zip(cases, answers, strict=True):
+        options.findings.cases[case.name] = answer
+
+
+def _own_optimum(problem: BatchTransfer, options: Options, case: NumericCase) -> Answer:
+    known = _heuristic_policy(problem, case.name, options)
+    seconds = options.time_limit / len(problem.numeric_cases)
     try:
-        result = solve_case(problem, case, options, cost, policy, options.time_limit / 4)
+        result = solve_case(problem, case, options, price(problem, known), known, seconds)
     except SolverFailure:
-        return row
-    if not result.policy:
-        return row | ({"status": "infeasible"} if result.bound == math.inf else {})
+        return Answer(None)
     # Without a backorder cost the bounds hold for the best case only.
     proved = proves(result.bound, result.cost, options.gap) and not problem.unstocked()
-    return row | {"status": "optimal" if proved else "feasible", "policy": result.policy, "cost": result.cost}
+    return Answer(result.policy, "optimal" if proved else "feasible", result.bound)
+
+
+def _heuristic_policy(problem: BatchTransfer, case: str, options: Options) -> Policy | None:
+    start = options.findings.heuristic
+    for step in start.trace if start else ():
+        if step.get("case") == case and "true_cost" in step:
+            return {name: step[name] for name in problem.domains}
+    return None
+
+
+def _case_row(problem: BatchTransfer, case: str, optimum: Solution | None, options: Options) -> dict[str, Any]:
+    """`optimum` is that of the whole problem, if it lies in this case."""
+    known = _heuristic_policy(problem, case, options)
+    row: dict[str, Any] = {"case": case, "status": "none found", "policy": known, "cost": None}
+    if known:
+        cost = price(problem, known)
+        row |= {"status": "feasible", "cost": cost, "heuristic_cost": cost}
+    if optimum:
+        return row | {"status": "optimal", "policy": dict(optimum.policy), "cost": optimum.cost}
+    answer = options.findings.cases[case]
+    if answer.policy:
+        return row | {"status": answer.status, "policy": answer.policy, "cost": price(problem, answer.policy)}
+    return row | {"status": "infeasible"} if answer.lower_bound == math.inf else row
 
 
 def _ebq_losses(problem: BatchTransfer, best: float) -> Table:
