@@ -1,12 +1,11 @@
-"""A large linear definition against hand-written Pyomo, and the README's first command against its imports."""
+"""A large linear definition against hand-written Pyomo."""
 
 import runpy
-import sys
 from typing import Any
 
 import lotwise
 import pyomo.environ as pyo
-from timing import EXAMPLES, LOTWISE, fastest, process, report
+from timing import EXAMPLES, fastest, report
 
 SCENARIOS = 5000
 
@@ -30,9 +29,3 @@ if __name__ == "__main__":
     problem = runpy.run_path(str(EXAMPLES / "scenarios.py"))["transshipment"](SCENARIOS)
     jobs = [lambda: lotwise.formulate(problem.replace()), lambda: by_hand(problem.parameters)]
     report("a program of 5,000 scenarios", *fastest(jobs, 5), "times as long to build as by hand")
-    commands = (
-        [*LOTWISE, "compare", EXAMPLES / "batch_transfer.toml"],
-        [sys.executable, "-c", "import sympy, pyomo.environ"],
-    )
-    seconds = fastest([lambda command=command: process(*command) for command in commands], 5)
-    report("the README's first command", *seconds, "times as long as importing SymPy and Pyomo")

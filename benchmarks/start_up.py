@@ -1,4 +1,4 @@
-"""Whole processes: warm against importing NumPy, and on a fresh install against the second run.
+"""Whole processes: warm against importing their libraries, and on a fresh install against the second run.
 
 Run it without stockpyl, whose dependencies slow every start.
 """
@@ -13,11 +13,19 @@ from tempfile import TemporaryDirectory
 from timing import EXAMPLES, LOTWISE, fastest, process, report
 
 SOLVE = [*LOTWISE, "solve", EXAMPLES / "periodic_review.toml"]
+COMPARE = [*LOTWISE, "compare", EXAMPLES / "batch_transfer.toml"]
 PLAN = [*LOTWISE, "plan", EXAMPLES / "synthetic_catalogue.csv", "--order-cost", 25, "--holding-rate", 0.25]
 ORDER = [
     *(*LOTWISE, "order", EXAMPLES / "shop_sales.csv", "--open-orders", EXAMPLES / "shop_open_orders.csv"),
     *("--lost-sales", "--stockout-cost", 4, "--holding-rate", 0.3, "--order-cost", 0),
 ]
+
+
+def first_command() -> None:
+    """The README's first command, which derives four cases in SymPy and proves each with SCIP."""
+    libraries = [sys.executable, "-c", "import sympy, pyomo.environ"]
+    compare, imports = fastest([lambda: process(*COMPARE), lambda: process(*libraries)], 10)
+    report("the README's first command", compare, imports, "times as long as importing SymPy and Pyomo")
 
 
 def fresh_install() -> None:
@@ -49,4 +57,5 @@ if __name__ == "__main__":
     numpy, help_page, solve = fastest([lambda command=command: process(*command) for command in commands], 20)
     report("lotwise --help", help_page, numpy, "times as long as importing NumPy")
     report("lotwise solve", solve, numpy, "times as long as importing NumPy")
+    first_command()
     fresh_install()
