@@ -7,14 +7,16 @@ wholly stocked, and which kinds occur in a cycle gives cases a to d.
 
 from collections.abc import Mapping
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
-from sympy import Add, Eq, Function, S, Sum, Symbol, expand, factor, floor, symbols
+from sympy import Add, Eq, Function, S, Sum, expand, factor, floor
 
-from ...symbolic.formulation import Case, Expr, Formulation, Printed, Reformulation
-from ...symbolic.polynomials import collected, expanded, integral, root, summed
+from ...symbolic.formulation import Case, Expr, Formulation, Printed
+from ...symbolic.polynomials import collected, expanded, integral, root
 from ..core.symbols import WRITTEN_OUT, demand, load, max_backlog, measures, production_rate, stock_costs, t
+from .areas import Totals, added, falling, j, together
 from .printed import constant_demand
+from .strips import for_solver
 from .symbols import (
     LETTERS,
     TOTALS,
@@ -30,14 +32,7 @@ from .symbols import (
     transfers,
 )
 
-j = Symbol("j", integer=True)
-start, finish = symbols("start finish")
 transfer_rate, at_plant = measures("transfer_rate at_plant")
-# The variables that the cases' forms for a solver share, and the share of a load by which the stock gains.
-run, gap = symbols("run gap", positive=True)
-mixed = Symbol("mixed", positive=True, integer=True)
-# How far the middle of the mixed strips reaches above zero and below it, in units of q.
-height, depth = symbols("height depth", nonnegative=True)
 drop = demand * period
 rise = transfer_size - drop
 # The backlog at which the stock only just reaches zero.
@@ -45,39 +40,9 @@ HIGHEST_BACKLOG = transfer_size + (transfers - 1) * factor(rise)
 COUNTS = (transfers, last_short, last_empty)
 
 
-class Totals(NamedTuple):
-    """Unit-time in stock, unit-time short and units that wait: C1, C2 and C3."""
-
-    stock: Expr
-    backlog: Expr
-    waiting: Expr
-
-
 def opening(index: Expr) -> Expr:
     """The level at the start of a period, (1). The first arrival opens period 2."""
     return transfer_size - max_backlog + (index - 2) * rise
-
-
-def falling(top: Expr, bottom: Expr, kind: str) -> Totals:
-    """The totals while the level falls from `top` to `bottom`, (9) to (11)."""
-    return Totals(*(total.xreplace({start: top, finish: bottom}) for total in _from_start_to_finish(kind)))
-
-
-@cache
-def _from_start_to_finish(kind: str) -> Totals:
-    level, end, empty_at = start - demand * t, (start - finish) / demand, start / demand
-    turn = {"short": 0, "mixed": empty_at, "stocked": end}[kind]
-    totals = integral(level, t, 0, turn), integral(-level, t, turn, end), demand * (end - turn)
-    return Totals(*map(expanded, totals))
-
-
-def added(one: Totals, first: Expr, last: Expr) -> Totals:
-    """Each total summed over j."""
-    return Totals(*(summed(total, j, first, last) for total in one))
-
-
-def together(*parts: Totals) -> Totals:
-    return Totals(*(Add(*totals) for totals in zip(*parts, strict=True)))
 
 
 @cache
@@ -154,126 +119,6 @@ def case_conditions(name: str) -> list[Expr]:
     ]
 
 
-def for_solver(name: str) -> Reformulation:
-    """The same averages in a form that a solver can bound; the cubics above cancel, and it cannot.
-
-    Over a cycle the level falls once through each of n strips of height q, which are stacked `gap` times q apart.
-    Like a period, a strip is wholly short, mixed or wholly stocked.
-    """
-    form = {"a": _never_wholly_short, "b": _with_every_kind, "c": _all_mixed, "d": _never_wholly_stocked}[name]()
-    where = {gap: 1 - load, **plant_figures(), WRITTEN_OUT.order_rate: demand / run, **form.where}
-    return Reformulation([run, *form.variables], where, {"run": Eq(run, transfers * transfer_size), **form.constraints})
-
-
-def _strips(kind: str, lowest_top: Expr, first: Expr, last: Expr) -> Totals:
-    """The totals of some strips, which count from 0 upward. Levels are in units of q, and time in units of q/λ."""
-    top = lowest_top + j * gap
-    one_strip = Totals(*(total.xreplace({demand: 1}) for total in falling(top, top - 1, kind)))
-    return added(one_strip, first, last)
-
-
-def _mixed_strips(count: Expr, middle_top: Expr) -> Totals:
-    """Measured from the middle of the strips, their totals have no terms that cancel."""
-    return _strips("mixed", middle_top - gap * (count - 1) / 2, 0, count - 1)
-
-
-def _mean_level() -> Expr:
-    """The mean stock less the mean backlog. It is linear in q, the run and b."""
-    signed_area = _strips("stocked", 1 - max_backlog / transfer_size, 0, transfers - 1).stock
-    return expanded(transfer_size * signed_area / transfers).xreplace({transfers: run / transfer_size})
-
-
-def _warehouse(on_hand: Expr, backlog: Expr, waiting_share: Expr) -> dict[Expr, Expr]:
-    return {
-        WRITTEN_OUT.on_hand: on_hand,
-        WRITTEN_OUT.backlog: backlog,
-        WRITTEN_OUT.shortage_rate: demand * waiting_share,
-    }
-
-
-def _only_mixed_cross_zero(middle: Expr, extreme: Expr) -> dict[str, Expr]:
-    """The mixed strips reach `extreme` from zero, and their middle reaches `middle` times q. No other gets as far."""
-    spread = gap * (mixed - 1) / 2
-    return {
-        "extreme_level": Eq(extreme, transfer_size * (middle + spread)),
-        "last_crosses": middle - spread >= 0,
-        "next_does_not": middle - spread <= gap,
-    }
-
-
-def _never_wholly_short() -> Reformulation:
-    """Only the mixed strips hold a backlog, and the stock is that plus the mean level."""
-    totals = _mixed_strips(mixed, 1 - depth)
-    backlog = transfer_size * expanded(totals.backlog) / transfers
-    where = _warehouse(backlog + _mean_level(), backlog, expanded(totals.waiting) / transfers)
-    return Reformulation([mixed, depth], where, _only_mixed_cross_zero(depth, max_backlog))
-
-
-def _never_wholly_stocked() -> Reformulation:
-    """Only the mixed strips hold stock, and the backlog is that less the mean level."""
-    totals = _mixed_strips(mixed, height)
-    on_hand = transfer_size * expanded(totals.stock) / transfers
-    served = expanded(mixed - totals.waiting) / transfers
-    highest = transfer_size + gap * (run - transfer_size) - max_backlog
-    where = _warehouse(on_hand, on_hand - _mean_level(), 1 - served)
-    return Reformulation([mixed, height], where, _only_mixed_cross_zero(height, highest))
-
-
-def _all_mixed() -> Reformulation:
-    stock = _mixed_strips(transfers, height).stock
-    _, backlog, waiting = _mixed_strips(transfers, 1 - depth)
-    stock, backlog, waiting = (expanded(total / transfers) for total in (stock, backlog, waiting))
-    spread = gap * (transfers - 1) / 2
-    constraints = {
-        "middle_strip": Eq(height + depth, 1),
-        "extreme_level": Eq(max_backlog, transfer_size * (depth + spread)),
-        "highest_crosses": depth >= spread,
-        "lowest_crosses": height >= spread,
-    }
-    where = _warehouse(transfer_size * stock, transfer_size * backlog, waiting)
-    return Reformulation([height, depth], where, constraints)
-
-
-def _with_every_kind() -> Reformulation:
-    """The stock is nearly a triangle of height `peak`, and the backlog one of height `trough`.
-
-    The triangles' averages are convex. The little that remains depends only on where zero cuts the mixed strips: the
-    lowest one's top and the highest one's depth are `gap` times a half plus an offset.
-    """
-    q, half = transfer_size, S.Half
-    peak, trough = symbols("peak trough", positive=True)
-    peak_average, trough_average = symbols("peak_average trough_average", nonnegative=True)
-    top_offset, depth_offset = symbols("top_offset depth_offset", real=True)
-    first_stocked = Symbol("first_stocked", positive=True, integer=True)
-    deepest = max_backlog / q
-    lowest_mixed = (deepest - 1) / gap + half + top_offset
-    highest_mixed = deepest / gap - half - depth_offset
-    totals = together(
-        _strips("short", 1 - deepest, 0, lowest_mixed - 1),
-        _strips("mixed", 1 - deepest, lowest_mixed, highest_mixed),
-        _strips("stocked", 1 - deepest, highest_mixed + 1, transfers - 1),
-    )
-    below = deepest - (1 - gap) / 2
-    above = gap * transfers - below
-    where = _warehouse(
-        peak_average + q * expanded(totals.stock - above**2 / (2 * gap)) / transfers,
-        trough_average + q * expanded(totals.backlog - below**2 / (2 * gap)) / transfers,
-        trough / (gap * run) + expanded(totals.waiting - below / gap) / transfers,
-    )
-    constraints = {
-        "first_stocked": Eq(max_backlog, q * gap * (first_stocked - half + depth_offset)),
-        "mixed_strips": Eq(gap * (mixed + top_offset + depth_offset), 1),
-        "trough": Eq(trough, expanded(q * below)),
-        "peak": Eq(peak, gap * run - trough),
-        "trough_average": trough**2 <= 2 * gap * run * trough_average,
-        "peak_average": peak**2 <= 2 * gap * run * peak_average,
-    }
-    for offset in (top_offset, depth_offset):
-        constraints |= {f"least_{offset}": offset >= -half, f"most_{offset}": offset <= half}
-    variables = [mixed, first_stocked, top_offset, depth_offset, peak, peak_average, trough, trough_average]
-    return Reformulation(variables, where, constraints)
-
-
 def without_backlog() -> dict[Expr, Expr]:
     totals = Totals(*(factor(expanded(total.xreplace({max_backlog: 0}))) for total in cycle_totals(1, 1)))
     return by_symbol(averages(totals))
@@ -307,7 +152,7 @@ def formulation(backlog: bool) -> Formulation:
             name,
             [rule.func(*map(in_surplus, rule.args)) for rule in case_conditions(name) if rule is not S.true],
             where=dict(zip(TOTALS, map(total_in_surplus, case_totals(name)), strict=True)),
-            reformulation=for_solver(name),
+            reformulation=for_solver(*CASES[name]),
         )
         for name in CASES
     ]
