@@ -1,0 +1,65 @@
+"""A comparison shares work between its methods and its tables, and no answer changes for that."""
+
+from collections import Counter
+
+import lotwise
+import pytest
+from lotwise.solvers.core.methods import method_for
+from lotwise.solvers.general import pyomo_case
+from problems import EOQ, EXAMPLES, TRANSFER_SETS, long
+
+TRANSFERS = TRANSFER_SETS["II"]
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        EOQ,
+        EXAMPLES / "lot_sizing.toml",
+        EXAMPLES / "periodic_review.toml",
+        long(EXAMPLES / "portfolio.toml"),
+        TRANSFERS,
+        TRANSFERS | {"fix": {"transfer_size": 80, "transfers": 3, "max_backlog": 40}},
+        # Cases a and c meet at this size, number and backlog, so neither case's lower bound rules out the other.
+        TRANSFERS | {"fix": {"transfer_size": 80, "max_backlog": 60}},
+        long(TRANSFERS | {"backorder_cost": 0}),
+        long(TRANSFERS | {"backorder_cost": 0, "stockout_cost": 0.01}),
+        *(long(TRANSFER_SETS[name]) for name in ("I", "III", "IV")),
+    ],
+)
+def test_each_solution_is_what_solve_gives_alone(problem):
+    for method, solution in lotwise.compare(problem).solutions.items():
+        alone = lotwise.solve(problem, method)
+        assert solution.to_dict() | {"seconds": 0} == alone.to_dict() | {"seconds": 0}
+
+
+@pytest.mark.parametrize("problem", [EOQ, EXAMPLES / "lot_sizing.toml", TRANSFERS])
+def test_the_heuristic_runs_once(problem, monkeypatch):
+    problem = lotwise.load(problem)
+    heuristic = method_for(problem, "heuristic")
+    solve, runs = heuristic.solve, []
+
+    def counted(*arguments):
+        runs.append(arguments)
+        return solve(*arguments)
+
+    monkeypatch.setattr(heuristic, "solve", counted)
+    lotwise.compare(problem)
+    assert len(runs) == 1
+
+
+def test_each_case_is_solved_once_and_proved(monkeypatch):
+    solve_case, solved = pyomo_case.solve_case, []
+
+    def counted(problem, case, *arguments):
+        solved.append(case.name)
+        return solve_case(problem, case, *arguments)
+
+    monkeypatch.setattr(pyomo_case, "solve_case", counted)
+    rows = lotwise.compare(TRANSFERS).tables["cases"].records()
+    assert Counter(solved) == Counter("abcd")
+    assert [row["status"] for row in rows] == ["optimal"] * 4
+
+
+def test_the_methods_keep_their_order():
+    assert list(lotwise.compare(EXAMPLES / "lot_sizing.toml").solutions) == ["search", "solver", "heuristic"]
