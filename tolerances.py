@@ -32,6 +32,9 @@ SOLVER_DIGITS = 1e-8
 SOLVER_FEASIBILITY = 1e-6
 # A constraint with less slack than this binds. A polished optimum comes closer than that to its boundary.
 BINDING = 1e-7
+# The probabilities that a user lists must add up to 1 within this. Those of a period's outcomes are products of several
+# distributions, each with its tail cut off, so they get more room.
+STATED_PMF, COMPUTED_PMF = 1e-9, 1e-8
 
 # Costs.
 
@@ -46,6 +49,12 @@ ZERO_COST = 1e-15
 
 # Proofs.
 
+# The gap that counts as a proof, unless the user sets another. Solvers' own tolerances leave little room below it.
+DEFAULT_GAP = 1e-6
+# A cost cutoff lies this far above the incumbent, so that a solver's tolerance cannot exclude the incumbent itself.
+CUTOFF_MARGIN = 1e-6
+# A policy must cost less than this share of not stocking. Rounding in a long tail moves a cost by less.
+BELOW_UNSTOCKED = 1 - 1e-8
 # A smaller gap is only rounding, whatever the user asks for.
 FINEST_GAP = 1e-12
 # A model's own lower bounds come from long sums and iterations, which cannot close a smaller gap.

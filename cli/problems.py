@@ -13,6 +13,7 @@ from ..runtime.compiled import interpreted
 from ..runtime.files import check_output
 from ..runtime.table_forms import latex_file
 from ..runtime.tables import Table
+from ..tolerances import DEFAULT_GAP
 from .options import (
     Chart,
     File,
@@ -40,7 +41,7 @@ def solve(
     method: Method = "auto",
     solver: Solver = None,
     time_limit: TimeLimit = 60,
-    gap: Gap = 1e-6,
+    gap: Gap = DEFAULT_GAP,
     trace: Annotated[bool, Option("--trace", help="Also print the heuristic's iterations.")] = False,
     output: Output = None,
     plot: Plot = None,
@@ -86,7 +87,7 @@ def compare(
     file: File,
     solver: Solver = None,
     time_limit: TimeLimit = 60,
-    gap: Gap = 1e-6,
+    gap: Gap = DEFAULT_GAP,
     seed: Seed = 0,
     plot: Plot = None,
     chart: Chart = None,

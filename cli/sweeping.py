@@ -7,6 +7,7 @@ from typer import Option
 
 from ..errors import InputError
 from ..reports import terminal
+from ..tolerances import DEFAULT_GAP
 from .options import (
     File,
     Gap,
@@ -36,7 +37,7 @@ def sweep(
     method: Method = "auto",
     solver: Solver = None,
     time_limit: TimeLimit = 60,
-    gap: Gap = 1e-6,
+    gap: Gap = DEFAULT_GAP,
     cores: Annotated[int | None, Option(metavar="COUNT", help="Cores to use; by default all.", min=1)] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
     output: Output = None,

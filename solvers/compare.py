@@ -9,7 +9,7 @@ from ..errors import InputError, LotwiseError
 from ..models.core.loading import load
 from ..models.core.problem import Problem
 from ..runtime.tables import Table
-from ..tolerances import SAME_COST
+from ..tolerances import DEFAULT_GAP, SAME_COST
 from .core.answer import Options
 from .core.methods import method_for
 from .core.solution import Frozen, Solution
@@ -78,7 +78,7 @@ def compare(
     *,
     solver: str | None = None,
     time_limit: float = 60,
-    gap: float = 1e-6,
+    gap: float = DEFAULT_GAP,
     seed: int = 0,
     heuristics: Mapping[str, Rule] | None = None,
 ) -> Comparison:

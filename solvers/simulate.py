@@ -12,6 +12,7 @@ from ..models.core.loading import load
 from ..models.core.problem import Policy, Problem
 from ..models.laws.pmf import Array
 from ..runtime.tables import Table, plain
+from ..tolerances import ARITHMETIC
 from .core.methods import method_for
 from .core.simulation import MAX_EVENTS, MAX_EVENTS_PER_RUN, System
 from .core.simulation_events import TOTALS
@@ -201,7 +202,7 @@ def _costs(problem: Problem, policy: Policy, rate: Mapping[str, Array]) -> dict[
 def _unit_price(discounts: Any, quantity: float) -> float:
     if discounts is None:
         return 0
-    reached = np.array(discounts.breaks) <= quantity * (1 + 1e-12)
+    reached = np.array(discounts.breaks) <= quantity * (1 + ARITHMETIC)
     if discounts.kind == "all-units":
         return discounts.prices[reached.sum() - 1]
     return float(np.diff(np.minimum([*discounts.breaks, quantity], quantity)) @ discounts.prices) / quantity

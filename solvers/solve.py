@@ -12,7 +12,7 @@ from ..models.core.loading import load
 from ..models.core.problem import Policy, Problem
 from ..models.processes.problem import ProcessProblem
 from ..runtime.budget import OutOfTime, clock, deadline
-from ..tolerances import SAME_COST, SPOILT_BOUND
+from ..tolerances import ARITHMETIC, DEFAULT_GAP, SAME_COST, SPOILT_BOUND
 from .core.answer import Answer, Options, SolverFailure, infeasible, price, proves
 from .core.methods import Job, method_for, own
 from .core.solution import Frozen, Solution
@@ -30,7 +30,7 @@ def solve(
     *,
     solver: str | None = None,
     time_limit: float = 60,
-    gap: float = 1e-6,
+    gap: float = DEFAULT_GAP,
 ) -> Solution:
     """The best policy that `method` finds, priced by the model's one evaluator.
 
@@ -212,7 +212,7 @@ def _with_proof(problem: Problem, method: str, answer: Answer, options: Options)
 def _against_not_stocking(problem: Problem, answer: Answer, gap: float) -> Answer:
     """Claim `do-not-stock` only where a proof says that no policy is cheaper."""
     limit = problem.unstocked()
-    if limit is None or price(problem, answer.policy) < limit.cost * (1 - 1e-12):
+    if limit is None or price(problem, answer.policy) < limit.cost * (1 - ARITHMETIC):
         return answer
     bound = math.inf if answer.lower_bound is None else answer.lower_bound
     if answer.status == "do-not-stock" or (answer.status != "feasible" and bound >= limit.cost * (1 - gap)):

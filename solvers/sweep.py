@@ -11,6 +11,7 @@ from ..models.core.loading import changed, load
 from ..models.core.problem import Problem
 from ..runtime.sharing import Sharing
 from ..runtime.tables import Table, plain, show
+from ..tolerances import DEFAULT_GAP
 from .core.answer import price
 from .core.solution import Solution
 from .instances import points_of
@@ -106,7 +107,7 @@ def sweep(
     *,
     solver: str | None = None,
     time_limit: float = 60,
-    gap: float = 1e-6,
+    gap: float = DEFAULT_GAP,
     progress: Callable[[float], None] | None = None,
     heuristics: Mapping[str, Rule] | None = None,
     instances: Any = None,

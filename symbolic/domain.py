@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-from ..tolerances import FEASIBILITY
+from ..tolerances import ARITHMETIC, FEASIBILITY
 
 
 class Domain(NamedTuple):
@@ -45,7 +45,7 @@ class Domain(NamedTuple):
     def allows(self, value: float) -> bool:
         if self.empty or (self.positive and value <= 0):
             return False
-        return math.isclose(self.nearest(value), value, rel_tol=FEASIBILITY, abs_tol=1e-12)
+        return math.isclose(self.nearest(value), value, rel_tol=FEASIBILITY, abs_tol=ARITHMETIC)
 
     @classmethod
     def of(cls, symbol: Any) -> "Domain":

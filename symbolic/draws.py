@@ -11,6 +11,7 @@ from sympy.stats.drv import SingleDiscreteDistribution
 from sympy.stats.frv import SingleFiniteDistribution
 
 from ..errors import InputError
+from ..tolerances import STATED_PMF
 from .formulation import Expr
 from .numeric import Array
 
@@ -74,6 +75,6 @@ def _table(variable: Expr, law: Any) -> tuple[Array, Array]:
     if len(pairs) > MAX_VALUES:
         raise InputError(f"{variable} takes more than the limit of {MAX_VALUES:,} values; count in larger units")
     values, chances = np.array(sorted(pairs)).T
-    if not (chances >= 0).all() or abs(chances.sum() - 1) > 1e-9:
+    if not (chances >= 0).all() or abs(chances.sum() - 1) > STATED_PMF:
         raise InputError(f"the chances of {variable} do not add up to 1 at these values of its parameters")
     return values[chances > 0], chances[chances > 0] / chances.sum()

@@ -9,6 +9,7 @@ import numpy as np
 import sympy
 
 from ..errors import InputError
+from ..tolerances import FEASIBILITY
 from .domain import Domain
 from .draws import Draw, draw_of
 from .formulation import Expr
@@ -277,6 +278,6 @@ def whole_states(states: Sequence[Variable], values: Sequence[Array], chances: A
     for each, row in zip(states, values, strict=True):
         row = np.where(chances > 0, row, each.low)
         rows.append(np.rint(row))
-        if not (abs(row - rows[-1]) < 1e-9).all():
+        if not (abs(row - rows[-1]) < FEASIBILITY).all():
             raise InputError(f"the next {each.label} is not always a whole number; round it with floor or ceiling")
     return np.array(rows).reshape(len(rows), *chances.shape).astype(np.int64)

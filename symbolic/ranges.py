@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..tolerances import FEASIBILITY
+from ..tolerances import BINDING, FEASIBILITY
 from .cases import NumericCase
 from .domain import Domain
 from .graph import Node
@@ -110,7 +110,7 @@ def _split(case: NumericCase, domains: list[Domain], ceiling: float) -> list[Dom
         floor = found[case.total][0] + np.zeros(boxes.shape[2])
         for rule in case.rules:
             low, high = found[rule.excess]
-            floor = np.where((low > 1e-7) | (rule.equal & (high < -1e-7)), math.inf, floor)
+            floor = np.where((low > BINDING) | (rule.equal & (high < -BINDING)), math.inf, floor)
         return floor
 
     if not places:

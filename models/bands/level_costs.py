@@ -19,8 +19,6 @@ from .table import BACKLOG, ON_HAND, SHORTAGE, Table
 
 # Stands for an infinite level; sums of a few stay within 64 bits.
 FAR = 1 << 58
-# A band must cost under this share of not stocking. A long tail's rounding moves G's flat end by less.
-BELOW_UNSTOCKED = 1 - 1e-8
 # A step of G by no more than this factor is rounding, and counts as level.
 LEVEL = 1 + 1e-13
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...symbolic.domain import Domain
+from ...tolerances import ARITHMETIC
 
 Curve = Callable[[Any], Any]
 
@@ -47,5 +48,7 @@ def sublevel(falling: Curve, rising: Curve, limit: float, domain: Domain) -> tup
         if not len(kept):
             return Domain(1, 0), floor
         low, high = float(edges[kept[0]]), float(edges[kept[-1] + 1])
-        domain = domain.within(low * (1 - 1e-12) if low > TINY else 0, high * (1 + 1e-12) if high < HUGE else math.inf)
+        domain = domain.within(
+            low * (1 - ARITHMETIC) if low > TINY else 0, high * (1 + ARITHMETIC) if high < HUGE else math.inf
+        )
     return domain, floor

@@ -12,7 +12,7 @@ from pydantic import Field, model_validator
 
 from ...errors import InputError, no_finite_optimum
 from ...symbolic.domain import NON_NEGATIVE, POSITIVE, Domain
-from ...tolerances import FEASIBILITY
+from ...tolerances import ARITHMETIC, FEASIBILITY
 from ..core.assumptions import Assumptions, Constraint
 from ..core.built_in import STOCK_KEYS, STOCK_MEASURES, StockProblem, with_review_period
 from ..core.fields import (
@@ -169,7 +169,7 @@ class EOQ(StockProblem):
     def measure(self, policy: Policy) -> Evaluation:
         values = {**self.values, **policy}
         self._check_defined(values)
-        tier = [tier for tier in self.tiers if policy["quantity"] >= tier.low * (1 - 1e-12)][-1]
+        tier = [tier for tier in self.tiers if policy["quantity"] >= tier.low * (1 - ARITHMETIC)][-1]
         measures = generated.measures(**values, price=tier.price, surcharge=tier.surcharge)
         implied = {"reorder_point": self._reorder_point(policy["max_backlog"])}
         implied |= {"review_period": self.period} if self.period else {}

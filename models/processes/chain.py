@@ -12,6 +12,7 @@ from ...errors import InfeasibleError, InputError
 from ...markov.chain import discounted_visits, long_run_distribution
 from ...runtime.tables import show
 from ...symbolic.period import Period, number_of, values_at, whole_states
+from ...tolerances import COMPUTED_PMF
 from ..laws.pmf import Array
 from .policies import Lookup, Rule
 
@@ -52,7 +53,7 @@ def moves_from(period: Period, states: Array, decisions: Array) -> Moves:
     parts = []
     for rows in (slice(start, start + step) for start in range(0, states.shape[1], step)):
         chances, values = period.outcomes(everything, period.named(states[:, rows], decisions[:, rows]))
-        if not (abs(chances.sum(axis=1) - 1) < 1e-8).all():
+        if not (abs(chances.sum(axis=1) - 1) < COMPUTED_PMF).all():
             raise InputError("the chances of a period's outcomes do not add up to 1 in every state")
         following = whole_states(period.states, values[:count], chances)
         within = period.clipped(following)

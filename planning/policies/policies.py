@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import LotwiseError
-from ...models.bands.level_costs import BELOW_UNSTOCKED, FAR, Limits, Prices
+from ...models.bands.level_costs import FAR, Limits, Prices
 from ...models.generated import periodic_review as generated
 from ...models.laws.counts import quantile
 from ...models.laws.pmf import Array
+from ...tolerances import BELOW_UNSTOCKED
 from ..core.catalogue import Catalogue
 from ..core.settings import Settings, per_year
 from ..forecasting.outlook import NORMAL, Fit

@@ -11,6 +11,7 @@ from ...models.bands.problem import BandProblem
 from ...models.bands.stock import Band
 from ...runtime.budget import clock
 from ...symbolic.domain import Domain
+from ...tolerances import ARITHMETIC
 from .policies import band_cost, conform, within_room
 
 Item = TypeVar("Item")
@@ -76,7 +77,7 @@ def descend(
             trial = within_room(problem, trial)
             if key(trial) not in seen and clock() < deadline:
                 seen.add(key(trial))
-                if (result := settle(trial))[1] < best[1] * (1 - 1e-12):
+                if (result := settle(trial))[1] < best[1] * (1 - ARITHMETIC):
                     best = result
         if best is before:
             if stride == 1:

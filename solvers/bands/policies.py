@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple, cast
 
-from ...models.bands.level_costs import BELOW_UNSTOCKED
 from ...models.bands.normal_stock import NormalStock, level_range
 from ...models.bands.problem import BandProblem
 from ...models.bands.stock import Band
 from ...symbolic.domain import Domain
+from ...tolerances import BELOW_UNSTOCKED
 from ..core.answer import Answer, infeasible, price
 
 

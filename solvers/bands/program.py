@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 from ...models.bands.level_costs import BaseStockCosts
 from ...models.bands.ordering import OrderingProblem
 from ...models.bands.problem import BandProblem
+from ...tolerances import CUTOFF_MARGIN
 from ..backends import backend
 from ..backends.backend import OBJECTIVE_SIZE
 from ..core.answer import OUT_OF_TIME, Answer, Options, SolverFailure, price
@@ -64,7 +65,7 @@ def band_program(problem: BandProblem, G: BaseStockCosts, unit: float, low: int,
 def _solve_at(problem: BandProblem, options: Options, period: float | None, cutoff: float) -> Result:
     standing, unit = problem.standing_cost(period), level_unit(problem, period, CELLS)
     if cutoff == math.inf:
-        cutoff = any_cost(problem, period) * (1 + 1e-6)
+        cutoff = any_cost(problem, period) * (1 + CUTOFF_MARGIN)
     while True:
         G = problem.stock(period).base_stock_costs(problem.prices, unit, problem.batches)
         exact = problem.whole and unit == 1
@@ -119,7 +120,7 @@ def tightened(
     best, bound = Result(None, cutoff), -math.inf
     for formed in (False, True):
         if formed:
-            program.add_band_form(best.cost * (1 + 1e-6) - standing)
+            program.add_band_form(best.cost * (1 + CUTOFF_MARGIN) - standing)
         outcome = backend.run(program.model, options, linear=True)
         bound = min(max(outcome.bound / scale, bound), cutoff)
         if outcome.found and bound < cutoff:

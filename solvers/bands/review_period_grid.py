@@ -14,6 +14,7 @@ from ...models.bands.problem import BandProblem
 from ...models.bands.stock import Band
 from ...models.core.floors import spread_floor, sublevel
 from ...symbolic.domain import Domain
+from ...tolerances import CUTOFF_MARGIN, SAME_COST
 from ..core.answer import Answer, Options, price
 from .descent import Priced, best_period, polish
 from .policies import Result, not_stocking, typical_period
@@ -74,7 +75,7 @@ def over_periods(
     periods, known = problem.periods, price(problem, start.policy) if start else math.inf
     ceiling = not_stocking(problem)
     if periods is None or periods.fixed:
-        result = solve_at(typical_period(problem), min(known * (1 + 1e-6), ceiling))
+        result = solve_at(typical_period(problem), min(known * (1 + CUTOFF_MARGIN), ceiling))
         if result.band is None and known < ceiling:  # The known policy refutes whatever the program claims.
             return Answer(None, notes=result.notes)
         return result.answer(problem)
@@ -122,7 +123,7 @@ def over_periods(
 
 
 def _proved(result: Result, options: Options) -> bool:
-    return result.bound is None or result.bound >= result.cost * (1 - max(options.gap, 1e-9))
+    return result.bound is None or result.bound >= result.cost * (1 - max(options.gap, SAME_COST))
 
 
 def _refine(

@@ -9,7 +9,7 @@ from ...errors import Inexact, InfeasibleError, LotwiseError
 from ...models.core.problem import Policy, Problem
 from ...runtime.budget import clock
 from ...runtime.tables import Table
-from ...tolerances import FINEST_GAP, ZERO_COST
+from ...tolerances import DEFAULT_GAP, FINEST_GAP, ZERO_COST
 
 if TYPE_CHECKING:
     from ...symbolic.cases import NumericCase
@@ -38,7 +38,7 @@ class Findings:
 class Options:
     solver: str | None = None
     time_limit: float = 60
-    gap: float = 1e-6
+    gap: float = DEFAULT_GAP
     started: float = field(default_factory=clock)
     # `solve` itself, for a model that is made of other problems.
     solve: Any = field(default=None, repr=False)

@@ -19,6 +19,7 @@ from ...symbolic.cases import NumericCase
 from ...symbolic.domain import Domain
 from ...symbolic.graph import Node
 from ...symbolic.intervals import enclosures
+from ...tolerances import FEASIBILITY
 from ..backends.outcome import as_bounds
 from ..core.origin import component_name
 from .curves import FIRST_SEGMENTS, Curve, cannot_hold
@@ -100,7 +101,7 @@ class Translation:
 
     def _require(self, excess: Any, equal: bool = False) -> None:
         if isinstance(excess, float | int):
-            self.contradictory |= not (abs(excess) if equal else excess) <= 1e-9
+            self.contradictory |= not (abs(excess) if equal else excess) <= FEASIBILITY
         else:
             self.program.conditions.add(excess == 0 if equal else excess <= 0)
 

@@ -18,7 +18,7 @@ from ....symbolic.domain import Domain
 from ....symbolic.intervals import enclosure
 from ....symbolic.numeric import values_of
 from ....symbolic.ranges import narrowed
-from ....tolerances import ARITHMETIC
+from ....tolerances import ARITHMETIC, CUTOFF_MARGIN
 from ...bands.affordable import affordable_bands, is_listable, policy_of
 from ...bands.far_bands import least_price_of_ends, least_within_bounds
 from ...bands.policies import typical_period
@@ -81,7 +81,7 @@ def solve(problem: Extended, options: Options) -> Answer:
         raise infeasible()
     base = _within(problem.base, {name: domain for (name, _), domain in zip(added.layout.places, ranges, strict=True)})
     known = price(base, own(base, "search").solve(base, options).policy)
-    ceiling = known * (1 + 1e-6)
+    ceiling = known * (1 + CUTOFF_MARGIN)
     while 0 < ceiling < math.inf and options.remaining() > options.time_limit / 2:
         try:
             bands, listed = affordable_bands(base, ceiling, known)

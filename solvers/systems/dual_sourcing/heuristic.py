@@ -17,6 +17,7 @@ from ....models.laws.pmf import Array
 from ....models.processes.playing import played
 from ....models.processes.policies import Procedure
 from ....models.processes.problem import RUNS, TRIAL_LENGTH
+from ....tolerances import SAME_COST
 from ...core.answer import Answer, Options
 
 Pair = tuple[int, int]
@@ -72,10 +73,10 @@ def descend(at: Priced, start: Pair, moves: list[Pair], options: Options) -> Pai
     while options.remaining() > 0:
         near = [(start[0] + move[0], start[1] + move[1]) for move in moves]
         best = min((pair for pair in near if min(pair) >= 0), key=lambda pair: at(pair)[0])
-        if at(best)[0] >= at(start)[0] * (1 - 1e-9):
+        if at(best)[0] >= at(start)[0] * (1 - SAME_COST):
             break
         while min(further := (2 * best[0] - start[0], 2 * best[1] - start[1])) >= 0 and at(further)[0] < at(best)[0] * (
-            1 - 1e-9
+            1 - SAME_COST
         ):
             best = further
         start = best
@@ -90,7 +91,7 @@ def solve(problem: DualSourcing, options: Options) -> Answer:
         while pair[1] >= 0 and options.remaining() > 0:
             pair = descend(at, pair, [(-1, 0), (1, 0)], options)
             trace.append(at(pair)[1] | {"cost": at(pair)[0]})
-            if pair != best and pair[1] != best[1] and at(pair)[0] >= at(best)[0] * (1 - 1e-9):
+            if pair != best and pair[1] != best[1] and at(pair)[0] >= at(best)[0] * (1 - SAME_COST):
                 break
             best, pair = pair, (pair[0], pair[1] + step)
     best = descend(at, best, list(itertools.product((-1, 0, 1), (-1, 0, 1))), options)

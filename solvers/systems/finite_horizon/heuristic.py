@@ -9,6 +9,7 @@ import numpy as np
 from ....models.finite_horizon.model import FiniteHorizon
 from ....models.laws.lattice import Curve
 from ....models.laws.pmf import Pmf
+from ....tolerances import ARITHMETIC
 from ...core.answer import Answer, Options
 
 
@@ -31,6 +32,6 @@ def solve(problem: FiniteHorizon, options: Options) -> Answer:
             covers, best = [*covers, total], mean
         tops[period] = top = total.start + int(covers[-1].values.argmin())
         without = np.min([cover.between(total.start, top + 1) / count for count, cover in enumerate(covers, 1)], axis=0)
-        points[period] = min(total.start + int(np.argmax(without <= best * (1 + 1e-12))), top) - 1
+        points[period] = min(total.start + int(np.argmax(without <= best * (1 + ARITHMETIC))), top) - 1
         trace.append({"period": period + 1, "covers": len(covers), "cost_per_period": float(best)})
     return Answer({"reorder_point": points, "order_up_to": tops}, trace=trace)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ....models.finite_horizon.model import FiniteHorizon
 from ....models.laws.lattice import Curve
+from ....tolerances import ARITHMETIC
 from ...core.answer import Answer, Options, SolverFailure
 
 # A reorder point that is further down than this, and is never reached, is given as no order at all.
@@ -31,7 +32,7 @@ def solve(problem: FiniteHorizon, options: Options) -> Answer:
         onward = charge.between(low, highest) + later.between(low, highest) + unit * levels
         # The slope far down says whether ordering ever pays.
         slope -= backorder
-        if slope + unit >= -1e-12 * unit:
+        if slope + unit >= -ARITHMETIC * unit:
             value = Curve(low, onward - unit * levels)
             continue
         top, ordered = int(onward.argmin()), onward.min() + order

@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 
 from ....models.joint_replenishment.definition import by_choices
 from ....models.joint_replenishment.model import JointReplenishment
+from ....tolerances import CUTOFF_MARGIN
 from ...backends import backend
 from ...core.answer import Answer, Options, SolverFailure, cheapest, proves
 from ...general.linear import reformulated
@@ -79,7 +80,7 @@ def _best_within(
     while True:
         model = reformulated(problem, by_choices(), choices | {"tangent_at": tangents, "tangent_count": len(tangents)})
         model.cycle.bounds, model.inverse.bounds = (shortest, longest), (1, longest / shortest)
-        model.cutoff = pyo.Constraint(expr=model.cost.expr <= known * (1 + 1e-6))
+        model.cutoff = pyo.Constraint(expr=model.cost.expr <= known * (1 + CUTOFF_MARGIN))
         outcome = backend.run(model, options, linear=True)
         if not outcome.found:
             break

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ....models.joint_replenishment.model import JointReplenishment
+from ....tolerances import SAME_COST
 from ...core.answer import Answer, Options, price
 
 Array = Any
@@ -57,5 +58,5 @@ def solve(problem: JointReplenishment, options: Options) -> Answer:
         bound = problem.prices.order_rate / cycle + floor
         if bound >= least or cycle <= cycles.low or (multiples[joining > 0] >= problem.domains["multiples"].high).all():
             return Answer(best, "optimal")
-        if bound >= least * (1 - max(options.gap, 1e-9)) or options.remaining() <= 0:
+        if bound >= least * (1 - max(options.gap, SAME_COST)) or options.remaining() <= 0:
             return Answer(best, "optimal", bound)

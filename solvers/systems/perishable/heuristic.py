@@ -6,6 +6,7 @@ from functools import cache
 from typing import Any
 
 from ....models.perishable import Perishable
+from ....tolerances import SAME_COST
 from ...core.answer import Answer, Options, price
 
 # The search goes on for this many levels past the best, as the cost need not be convex.
@@ -29,7 +30,7 @@ def best_level(problem: Perishable, options: Options, more: Mapping[str, Any]) -
     stride = max(round(mean**0.5 / 2), 1)
     while stride and options.remaining() > 0:
         near = min((level for move in range(-BEYOND, BEYOND + 1) if (level := best + move * stride) >= 0), key=cost)
-        best, stride = (near, stride) if cost(near) < cost(best) * (1 - 1e-9) else (best, stride // 2)
+        best, stride = (near, stride) if cost(near) < cost(best) * (1 - SAME_COST) else (best, stride // 2)
     return Answer({"order_up_to": min(best, 0, key=cost), **more}, trace=trace)
 
 

@@ -13,6 +13,7 @@ import pyomo.environ as pyo
 
 from ....errors import InputError
 from ....models.portfolio import Portfolio
+from ....tolerances import ARITHMETIC, SAME_COST
 from ...backends import backend
 from ...backends.outcome import as_bounds
 from ...backends.rows import linear, total
@@ -60,7 +61,9 @@ def solve(problem: Portfolio, options: Options, start: Answer | None) -> Answer:
 def _master(relaxation: Relaxation, margin: float, options: Options) -> tuple[list[int] | None, float]:
     """The best choice among the policies within the margin, and a bound on its cost. Real decisions are mixed."""
     reduced = [(priced := item.cost + item.use @ relaxation.prices) - priced.min() for item in relaxation.items]
-    candidates = [np.flatnonzero(costs <= margin * (1 + 1e-9) + 1e-12 * relaxation.cost_size) for costs in reduced]
+    candidates = [
+        np.flatnonzero(costs <= margin * (1 + SAME_COST) + ARITHMETIC * relaxation.cost_size) for costs in reduced
+    ]
     if sum(map(len, candidates)) > MAX_CANDIDATES:
         return None, -math.inf
     model = pyo.ConcreteModel()

@@ -13,6 +13,7 @@ from ....models.laws.demand import Poisson
 from ....models.laws.durations import Duration, law_of
 from ....models.laws.pmf import Array, Pmf, convolve, given_positive
 from ....models.production import Production
+from ....tolerances import ARITHMETIC
 from ...bands.policies import conform
 from ...core.answer import Answer, Options, no_policy
 
@@ -124,7 +125,7 @@ def solve(problem: Production, options: Options) -> Answer:
             {"r": width, "reorder_point": top - width, "order_up_to": top, "cost": recursions.cost(width, top)}
         )
         # A width that lumps cannot reach ties with the one before, and must not stop the search.
-        if best and trace[-1]["cost"] > best["cost"] * (1 + 1e-12):
+        if best and trace[-1]["cost"] > best["cost"] * (1 + ARITHMETIC):
             break
         best, width = trace[-1], width + 1
     band = conform(problem, Band(best["reorder_point"], best["r"])) if best else None

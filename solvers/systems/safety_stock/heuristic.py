@@ -3,6 +3,7 @@
 import numpy as np
 
 from ....models.safety_stock.model import SafetyStock
+from ....tolerances import ARITHMETIC
 from ...core.answer import Answer, Options
 
 
@@ -27,7 +28,7 @@ def solve(problem: SafetyStock, options: Options) -> Answer:
         while True:
             quoted, costs = priced(choices := passing ^ np.eye(count, count + 1, 1, dtype=bool))
             if (
-                costs[best := int(costs.argmin())] >= costs[0] * (1 - 1e-12)
+                costs[best := int(costs.argmin())] >= costs[0] * (1 - ARITHMETIC)
                 or options.remaining() < options.time_limit * 0.7
             ):
                 break

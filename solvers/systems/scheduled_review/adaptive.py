@@ -8,6 +8,7 @@ import numpy as np
 from ....models.bands.stock import Band
 from ....models.core.problem import Policy
 from ....models.scheduled_review.model import ScheduledReview
+from ....tolerances import ARITHMETIC, SAME_COST
 from ...bands import search as bands
 from ...bands.policies import conform, not_stocking, typical_period
 from ...core.answer import Answer, Options, cheapest, price
@@ -73,8 +74,10 @@ class _Iteration:
             band, gain = self._improve(penalty, cost)
             figures = self.problem.measure(self.problem.policy(band))
             better = figures.cost + penalty * (1 - figures.service["fill_rate"]) * self.problem.values["demand"]
-            if better >= cost * (1 - 1e-12):
-                return best or (band if better <= cost * (1 + 1e-9) else None), gain <= 1e-7 * cost * self.times.min()
+            if better >= cost * (1 - ARITHMETIC):
+                return best or (
+                    band if better <= cost * (1 + SAME_COST) else None
+                ), gain <= 1e-7 * cost * self.times.min()
             best, cost = band, better
 
     def _improve(self, penalty: float, cost: float) -> tuple[Band, float]:

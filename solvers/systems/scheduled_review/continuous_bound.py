@@ -11,6 +11,7 @@ import numpy as np
 from ....models.bands.level_costs import FAR, Limits
 from ....models.bands.stock import WholeStock
 from ....models.scheduled_review.model import ScheduledReview
+from ....tolerances import SAME_COST
 from ...bands.zheng_federgruen import best_min_max
 
 WORK = 3e8
@@ -31,7 +32,7 @@ def floor_under(problem: ScheduledReview, cost: float) -> float:
         ceiling = min(
             cost - prices.standing + allowance, math.inf if prices.backlog else watched.shortage_rate * demand
         )
-        found = best_min_max(stock.base_stock_costs(watched, 1, False), UNLIMITED, ceiling * (1 - 1e-9), WORK)
+        found = best_min_max(stock.base_stock_costs(watched, 1, False), UNLIMITED, ceiling * (1 - SAME_COST), WORK)
         if found.finished:
             bound = max(bound, (found.cost if found.width else ceiling) + prices.standing - allowance)
     return bound

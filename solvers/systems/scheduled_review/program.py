@@ -16,6 +16,7 @@ from ....errors import InputError
 from ....models.bands.stock import Band
 from ....models.laws.pmf import convolve
 from ....models.scheduled_review.model import ScheduledReview
+from ....tolerances import CUTOFF_MARGIN, SAME_COST
 from ...backends import backend
 from ...backends.rows import linear
 from ...bands import open_program
@@ -42,7 +43,7 @@ def solve(problem: ScheduledReview, options: Options, start: Answer | None) -> A
     known = min(known, any_cost(problem, given or typical_period(problem)))
     if known == math.inf:
         raise SolverFailure("no feasible policy is known, so nothing bounds the levels")
-    levels = levels_for(problem, known * (1 + 1e-9))
+    levels = levels_for(problem, known * (1 + SAME_COST))
     if given:
         return _best_band(levels, _moves(levels, given), options, known, given).answer(problem)
     if problem.adaptive:
@@ -100,7 +101,7 @@ def _best_band(
         band = conform(problem, band) or band
         return band, band_cost(problem, band)
 
-    return reorder_levels.tightened(_program(levels, moves), options, known * (1 + 1e-6), 0, priced, exact)
+    return reorder_levels.tightened(_program(levels, moves), options, known * (1 + CUTOFF_MARGIN), 0, priced, exact)
 
 
 def _grid(levels: Levels, seeds: Sequence[float], ratio: float) -> list[float]:

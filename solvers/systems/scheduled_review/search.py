@@ -15,6 +15,7 @@ from ....models.laws.pmf import Array
 from ....models.scheduled_review import cycle
 from ....models.scheduled_review.model import ScheduledReview
 from ....runtime.compiled import kernel
+from ....tolerances import ARITHMETIC, SAME_COST
 from ...bands import search as bands
 from ...bands.descent import Priced
 from ...bands.found import Found
@@ -58,7 +59,7 @@ def solve(problem: ScheduledReview, options: Options) -> Answer:
 
 
 def _for_given_schedule(problem: ScheduledReview, intervals: tuple[float, ...]) -> Result:
-    known = min(any_cost(problem, intervals) * (1 + 1e-9), not_stocking(problem))
+    known = min(any_cost(problem, intervals) * (1 + SAME_COST), not_stocking(problem))
     if problem.room.width.fixed and problem.room.point.fixed:
         band = Band(problem.room.point.low, problem.room.width.low, intervals)
         return Result(band if known < math.inf else None, known)
@@ -94,7 +95,7 @@ def _best_levels(
                 short += times[stage, depth] * unserved[stage, top - depth]
                 cycle_time += times[stage, depth]
             point = top + low - depth - 1
-            served = limits.fill == 0 or short <= (1 - limits.fill) * (1 + 1e-12) * cycle_time
+            served = limits.fill == 0 or short <= (1 - limits.fill) * (1 + ARITHMETIC) * cycle_time
             if total < best.cost * cycle_time and point <= limits.point_high and served:
                 best = Found(point, depth + 1, total / cycle_time, True)
     return best

@@ -6,6 +6,7 @@ import numpy as np
 
 from ....models.laws.lattice import Curve
 from ....models.serial import Serial
+from ....tolerances import SAME_COST
 from ...core.answer import Answer, Options
 
 
@@ -17,7 +18,7 @@ def solve(problem: Serial, options: Options) -> Answer:
         cost = Curve(below.start, below.values + holding * below.levels).after(demand, problem.steep)
         best = int(cost.values.argmin())
         # Where holding upstream is no cheaper the cost falls for ever, and the stage takes all that it is sent.
-        endless = cost.values[-1] - cost.values[-2] < -1e-9 * abs(holding) and best == len(cost.values) - 1
+        endless = cost.values[-1] - cost.values[-2] < -SAME_COST * abs(holding) and best == len(cost.values) - 1
         least = cost.values[best]
         below = cost if endless else Curve(cost.start, np.append(cost.values[: best + 1], least))
         levels.append(math.inf if endless else cost.start + best)

@@ -5,6 +5,7 @@ import math
 from ....errors import no_finite_optimum
 from ....models.generated import unreliable_supply as generated
 from ....models.unreliable_supply import UnreliableSupply
+from ....tolerances import SAME_COST
 from ...core.answer import Answer, Options, cheapest
 
 GOLDEN = (3 - math.sqrt(5)) / 2
@@ -26,7 +27,7 @@ def solve(problem: UnreliableSupply, options: Options) -> Answer:
         + problem.demand / problem.recovery_rate
     )
     scale = domain.nearest(scale)
-    least, most = problem.ranges(problem.measure({"quantity": scale}).cost * (1 + 1e-9), "")["quantity"][:2]
+    least, most = problem.ranges(problem.measure({"quantity": scale}).cost * (1 + SAME_COST), "")["quantity"][:2]
     least = least or scale / REACH
     low, high = math.log(least), math.log(most)
     values, prices = problem.parameter_values(), problem.prices
