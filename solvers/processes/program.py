@@ -3,9 +3,14 @@
 A variable `share` is the long-run share of time, or the discounted visits, of one allowed pair of a state and a
 decision. Many pairs have the same distribution of the next state, such as all that order up to one level. A variable
 `after` adds up the shares of each such post-decision state, so that its transition probabilities are written once.
+
+Solvers ignore the smallest coefficients, so the smallest transition probabilities are pooled. The variables `pooled`
+send that mass to whichever states cost least. The program is thus a relaxation, and its optimum is a lower bound.
 """
 
 import math
+from collections.abc import Iterable
+from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,11 +34,11 @@ from .stages import Stage, expected_costs, stage_of, transitions
 # Pairs that may be listed, those that may be variables, and the transition probabilities in the program.
 MAX_LISTED, MAX_PAIRS, MAX_ENTRIES = 5_000_000, 400_000, 1_000_000
 # The solver's tolerances are absolute, so the shares add up to this.
-WHOLE = 1e3
+TOTAL_MASS = 1e3
 # A smaller share is the solver's rounding.
 FAINT = 1e-9
-# HiGHS drops any smaller coefficient.
-TRACE = 1e-9
+# HiGHS drops a coefficient of half this size.
+LEAST_PROBABILITY = 2e-9
 
 
 class Pairs(NamedTuple):
@@ -48,6 +53,15 @@ class Pairs(NamedTuple):
     def expected(self, values: Array) -> Array:
         """For each pair, the mean of some values by next state."""
         return (self.transitions @ (values * 1.0))[self.after]
+
+
+class Flows(NamedTuple):
+    """Matrices with a block for each period. The first two have a column for each `share`, the others for each `after`."""
+
+    leaving: Any
+    gathering: Any
+    entering: Any
+    pooling: Any
 
 
 def _too_large(limit: int, what: str) -> SolverFailure:
@@ -105,10 +119,20 @@ def _indicator(rows: Array, count: int) -> Any:
     return sparse.csr_array((np.ones(len(rows)), (rows, np.arange(len(rows)))), (count, len(rows)))
 
 
-def _without_traces(transitions: Any) -> Any:
-    """Some solvers drop the tiniest probabilities and others are upset by them. The rest add up to 1 again."""
-    kept = transitions.multiply(transitions >= TRACE)
-    return sparse.diags_array(1 / kept.sum(axis=1)) @ kept
+def _split_off_smallest(transitions: Any) -> tuple[Any, Array]:
+    """The transition probabilities that the program keeps, none of them raised, and each row's pooled probability."""
+    kept = transitions.multiply(transitions >= LEAST_PROBABILITY)
+    pooled = (transitions - kept).sum(axis=1)
+    pooled[pooled > 0] = np.maximum(pooled[pooled > 0], LEAST_PROBABILITY)
+    return sparse.diags_array((1 - pooled) / kept.sum(axis=1)) @ kept, pooled
+
+
+def _add_equations(model: Any, name: str, bodies: Iterable[Any], sides: Iterable[float]) -> None:
+    equations = pyo.ConstraintList()
+    model.add_component(name, equations)
+    for body, side in zip(bodies, sides, strict=False):
+        if body.nargs():
+            equations.add(body == side)
 
 
 class OccupationProgram:
@@ -135,37 +159,51 @@ class OccupationProgram:
             reached = self.pairs.transitions[np.unique(self.pairs.after[columns[-1]])].sum(axis=0) > 0
         return columns
 
-    def _model(self) -> Any:
-        period, pairs, states = self.period, self.pairs, self.period.state_count
-        leaving, gathering, entering = [], [], []
+    def _flows(self) -> Flows:
+        pairs, states, discount = self.pairs, self.period.state_count, self.period.discount
+        blocks = []
         for columns in self.columns:
             rows, places = np.unique(pairs.after[columns], return_inverse=True)
-            leaving.append(_indicator(pairs.state[columns], states))
-            gathering.append(_indicator(places, len(rows)))
-            entering.append(period.discount * _without_traces(pairs.transitions[rows]).T)
-            if sum(block.nnz for block in entering) > MAX_ENTRIES:
+            kept, pooled = _split_off_smallest(pairs.transitions[rows])
+            blocks.append(
+                Flows(
+                    leaving=_indicator(pairs.state[columns], states),
+                    gathering=_indicator(places, len(rows)),
+                    entering=discount * kept.T,
+                    pooling=discount * sparse.csr_array(pooled[None]),
+                )
+            )
+            if sum(block.entering.nnz for block in blocks) > MAX_ENTRIES:
                 raise _too_large(MAX_ENTRIES, "transition probabilities")
-        leaves, gathers, enters = (sparse.block_diag(blocks, format="csr") for blocks in (leaving, gathering, entering))
+        return Flows(*(sparse.block_diag(parts, format="csr") for parts in zip(*blocks, strict=True)))
+
+    def _model(self) -> Any:
+        period, pairs, states = self.period, self.pairs, self.period.state_count
+        flows = self._flows()
+        periods = len(self.columns)
+        # A period that pools nothing needs no variables for it.
+        pools = np.flatnonzero(np.repeat(flows.pooling.sum(axis=1) > 0, states))
+        arriving = sparse.hstack([flows.entering, _indicator(pools, periods * states)], format="csr")
         if period.periods:  # What enters a state leaves it one period later.
-            enters = sparse.eye_array(enters.shape[0], k=-states) @ enters
-        balance = sparse.hstack([leaves, -enters], format="csr")
-        sides = np.pad(WHOLE * self.first * period.process.is_total, (0, balance.shape[0] - states))
+            arriving = sparse.eye_array(periods * states, k=-states) @ arriving
+        balance = sparse.hstack([flows.leaving, -arriving], format="csr")
+        sides = np.pad(TOTAL_MASS * self.first * period.process.is_total, (0, (periods - 1) * states))
         if not period.periods:  # The total is known, and is a better conditioned row than the last of the balances.
             others = np.arange(states) != abs(balance).sum(axis=1).argmax()
-            total = np.arange(balance.shape[1]) < leaves.shape[1]
+            total = np.arange(balance.shape[1]) < flows.leaving.shape[1]
             balance = sparse.vstack([balance[others], 1.0 * total[None]], format="csr")
-            sides = np.append(sides[others], WHOLE / (1 - period.discount or 1))
+            sides = np.append(sides[others], TOTAL_MASS / (1 - period.discount or 1))
         model = pyo.ConcreteModel(name="lotwise")
-        model.share = pyo.Var(range(leaves.shape[1]), domain=pyo.NonNegativeReals)
-        model.after = pyo.Var(range(enters.shape[1]), domain=pyo.NonNegativeReals)
-        model.balance, model.gathered = pyo.ConstraintList(), pyo.ConstraintList()
-        variables = [*model.share.values(), *model.after.values()]
-        for body, side in zip(linear_rows(balance, variables), sides.tolist(), strict=True):
-            if body.nargs():
-                model.balance.add(body == side)
-        for body in linear_rows(sparse.hstack([gathers, -sparse.eye_array(enters.shape[1])], format="csr"), variables):
-            model.gathered.add(body == 0)
-        terms = linear_rows(sparse.csr_array(pairs.costs[:, np.concatenate(self.columns)] / WHOLE), variables)
+        model.share = pyo.Var(range(flows.leaving.shape[1]), domain=pyo.NonNegativeReals)
+        model.after = pyo.Var(range(flows.entering.shape[1]), domain=pyo.NonNegativeReals)
+        model.pooled = pyo.Var(range(len(pools)), domain=pyo.NonNegativeReals)
+        variables = [*model.share.values(), *model.after.values(), *model.pooled.values()]
+        gathered = sparse.hstack([flows.gathering, -sparse.eye_array(len(model.after))], format="csr")
+        pool = sparse.hstack([flows.pooling, -_indicator(pools // states, periods)], format="csr")
+        _add_equations(model, "balance", linear_rows(balance, variables), sides.tolist())
+        _add_equations(model, "gathered", linear_rows(gathered, variables), repeat(0))
+        _add_equations(model, "pool", linear_rows(pool, variables[len(model.share) :]), repeat(0))
+        terms = linear_rows(sparse.csr_array(pairs.costs[:, np.concatenate(self.columns)] / TOTAL_MASS), variables)
         name_all(model, dict(zip(period.costs, terms, strict=True)))
         model.cost = pyo.Objective(expr=sum(terms))
         return model
