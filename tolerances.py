@@ -1,6 +1,7 @@
 """The tolerances that decide whether a policy is feasible, a cost is right or a claim is proved, each with its reason.
 
-All are relative, so that no answer depends on the units. A constant that only tunes a method stays with that method.
+Each is relative to a size or counts whole units, so that no answer depends on the units, except `ZERO_COST`. A constant
+that only tunes a method stays with that method.
 """
 
 # Arithmetic in doubles.
@@ -47,6 +48,15 @@ SAME_COST = 1e-9
 # A cost has no relative gap at zero, so anything below this absolute size counts as zero.
 ZERO_COST = 1e-15
 
+# Markov chains.
+
+# An iteration has settled once a block of steps changes no probability by more than this. The error that is left is
+# about a thirtieth of that change.
+SETTLED = 1e-10
+# Iterations from two starts have reached one limit if their probabilities differ by no more than this in all. It must
+# be less than the probability with which each state begins the second.
+SAME_DISTRIBUTION = 1e-8
+
 # Proofs.
 
 # The gap that counts as a proof, unless the user sets another. Solvers' own tolerances leave little room below it.
@@ -57,6 +67,8 @@ CUTOFF_MARGIN = 1e-6
 BELOW_UNSTOCKED = 1 - 1e-8
 # A smaller gap is only rounding, whatever the user asks for.
 FINEST_GAP = 1e-12
+# Interval bounds are good to a few roundings, so they can close this gap.
+FINEST_INTERVAL_GAP = 1e-10
 # A model's own lower bounds come from long sums and iterations, which cannot close a smaller gap.
 FINEST_AIM = 1e-8
 # A lower bound that passes the true cost by more than a solver's tolerance is wrong, and is dropped.

@@ -17,7 +17,7 @@ Each of these comes from the stationary distribution of an irreducible chain:
 - For a, each closed class is merged into one state, which leads back to the start. Then a(C) is the share of C among
   the merged states.
 - For v, every step goes with probability 1 − β to an added state, which leads back to the start. Then v is the mean
-  number of visits between two to that state.
+  number of visits to each state between two visits to the added state.
 
 An irreducible chain of up to `MAX_ELIMINATED` states is solved directly, by `elimination.py`, unless it is so sparse
 that a short trial of `iteration.py` costs less, and that converges. A larger one is always iterated. Elimination gives
@@ -37,7 +37,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..errors import Inexact
 from ..runtime.vectors import Array
+from ..tolerances import SAME_COST
 from .elimination import LEAST_FLOW, eliminate
 from .iteration import DAMPING, SMALL_PROBABILITY, Step, iterate
 from .value_iteration import value_iteration
@@ -53,10 +55,9 @@ MAX_WORK = 1.5e10
 CUBE_DIVISOR = 50
 # As measured too, in the same unit: one sparse product's fixed cost, and that of building a matrix and its classes.
 PRODUCT_WORK, SET_UP_WORK = 1e4, 1e6
-# Most chains of an inventory system settle within these many steps. Fewer are not worth a trial, nor are more.
+# Iteration is tried only if at least LEAST_TRIAL steps cost less than elimination, and stops after LONGEST_TRIAL. Most
+# chains of an inventory system settle within that range.
 LEAST_TRIAL, LONGEST_TRIAL = 100, 500
-# A mean is confirmed to this share of itself, which is well within the default gap.
-MEAN_GAP = 1e-9
 
 
 class Weights(NamedTuple):
@@ -64,6 +65,12 @@ class Weights(NamedTuple):
 
     weights: Array
     converged: bool
+
+    def confirmed(self) -> Array:
+        """The weights, for a caller that has no way to report an estimate."""
+        if not self.converged:
+            raise Inexact("the long-run distribution of a Markov chain could not be computed to enough digits")
+        return self.weights
 
 
 class ImplicitChain(NamedTuple):
@@ -231,8 +238,8 @@ def _is_mean(matrix: Matrix, measure: Array, estimate: float, max_steps: int) ->
     def backup(values: Array) -> Array:
         return measure + matrix @ values + staying * values
 
-    low, high, _ = value_iteration(backup, len(measure), gap=MEAN_GAP / 2, deadline=math.inf, max_backups=max_steps)
-    return bool(max(estimate - low, high - estimate) <= MEAN_GAP * abs(estimate))
+    low, high, _ = value_iteration(backup, len(measure), gap=SAME_COST / 2, deadline=math.inf, max_backups=max_steps)
+    return bool(max(estimate - low, high - estimate) <= SAME_COST * abs(estimate))
 
 
 def _power_step(matrix: Matrix) -> Step:

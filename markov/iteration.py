@@ -24,6 +24,7 @@ import numpy as np
 
 from ..runtime.compiled import kernel
 from ..runtime.vectors import Array
+from ..tolerances import SAME_DISTRIBUTION, SETTLED
 
 # `step(mass, count)` moves the mass on by so many steps, in place, and returns a new array of the states' weights.
 Step = Callable[[Array, int], Array]
@@ -32,12 +33,8 @@ Step = Callable[[Array, int], Array]
 DAMPING = 0.9
 # A block has at least this many steps, which spreads the cost of a call, and otherwise this share of the steps so far.
 LEAST_BLOCK, BLOCK_SHARE = 8, 0.15
-# The error that a block leaves is about a thirtieth of its change, and results are compared to ten digits.
-SETTLED = 1e-10
 # A smaller probability is held to `SETTLED` of this one. That of a transient state never settles relative to itself.
 SMALL_PROBABILITY = 1e-12
-# The runs have met if their probabilities differ by this much in all. Each state starts the second run with more.
-MET = 1e-8
 # A run whose last block moved more probability than this is too far from its limit to be met.
 MOVING = 1e-5
 # The least probability that a settled run tells from zero.
@@ -76,7 +73,7 @@ def iterate(step: Step, reachable: Array, start: int, max_steps: int, strict: bo
         moved = math.inf
         for second in _run(step, spread, max_steps):
             distance, _ = _differences(second.distribution, first.distribution)
-            if distance <= MET:
+            if distance <= SAME_DISTRIBUTION:
                 return Iterated(first.distribution, "converged")
             moved = second.moved
         if strict or moved <= SETTLED:
@@ -106,7 +103,7 @@ def _run(step: Step, mass: Array, max_steps: int) -> Iterator[_Progress]:
 
 @kernel
 def _differences(first: Array, second: Array) -> tuple[float, float]:
-    """Their sum, and the largest as a share of its probability."""
+    """The sum of the absolute differences, and the largest relative difference."""
     total = largest = 0.0
     for state in range(len(first)):
         difference = abs(first[state] - second[state])

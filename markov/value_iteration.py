@@ -27,10 +27,10 @@ from ..runtime.budget import clock
 from ..runtime.compiled import kernel
 from ..runtime.vectors import Array
 
-# From β·V, which it must not change, to T V.
+# Takes β·V and returns T V, without changing its argument.
 Backup = Callable[[Array], Array]
 
-# α is near 1, which suits most problems, unless T V − V oscillates, which a half damps best.
+# α is 0.9, which suits most problems, or 0.5 while T V − V oscillates.
 DAMPING, STRONG_DAMPING = 0.9, 0.5
 # α is chosen afresh after every so many backups. Most problems need fewer.
 REVIEW_BACKUPS = 300

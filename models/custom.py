@@ -20,7 +20,7 @@ from ..symbolic.typeset import typeset
 from .core.built_in import BuiltIn
 from .core.fields import checked_number, each
 from .core.formula import FormulaProblem
-from .core.problem import Evaluation, Policy, Problem, Shortfall, Terms
+from .core.problem import DefinitionLimit, Evaluation, Policy, Problem, Terms
 from .processes.problem import ProcessProblem, bounds_of
 
 
@@ -46,6 +46,10 @@ class Custom(Problem, any_kind=True):
         if cls is not Custom:
             return object.__new__(cls)
         return object.__new__(CustomProcess if isinstance(fields.get("definition"), Process) else CustomFormula)
+
+    @classmethod
+    def _default_kind(cls) -> type[Problem]:
+        return CustomFormula
 
     def check_options(self) -> None:
         if not isinstance(self.definition, Process if isinstance(self, CustomProcess) else Formulation):
@@ -97,9 +101,9 @@ class Custom(Problem, any_kind=True):
         problem: FormulaProblem, costs: Terms, constraints: Sequence[Expr], parameters: Mapping[str, Any]
     ) -> "Custom":
         """`problem`'s definition with more terms and rules. A term takes the place of one of the same name."""
-        if problem.shortfall and problem.shortfall.is_total:
+        if problem.definition_limit and problem.definition_limit.is_total:
             advice = "; extend problem.as_process() instead" * hasattr(problem, "as_process")
-            raise InputError(f"this problem cannot be extended: {problem.shortfall.reason}{advice}")
+            raise InputError(f"this problem cannot be extended: {problem.definition_limit.reason}{advice}")
         problem = cast(FormulaProblem, problem.as_defined())
         before = problem.stated
         replaced = any(name in case.costs for case in before.all_cases() for name in costs)
@@ -124,8 +128,9 @@ class Custom(Problem, any_kind=True):
     def standing_for(problem: BuiltIn) -> Problem:
         """A built-in problem whose definition has changed, without all that rested on the old one."""
         change = f"the definition of {problem.model} has changed, as {problem.changed_form}"
-        if problem.shortfall and problem.shortfall.is_total:
-            raise InputError(f"{change}; only the general methods could serve it, but {problem.shortfall.reason}")
+        limit = problem.definition_limit
+        if limit and limit.is_total:
+            raise InputError(f"{change}; only the general methods could serve it, but {limit.reason}")
         definition, known = problem.stated, problem.parameter_values()
         fields = {
             "model": problem.model,
@@ -134,9 +139,19 @@ class Custom(Problem, any_kind=True):
         }
         if isinstance(problem, ProcessProblem):
             return ChangedProcess(definition=definition, bounds=bounds_of(definition, problem.box()), **fields)
+        _check_decisions(problem, change)
         definition = replace(definition, cases=[replace(case, reformulation=None) for case in definition.cases])
         fixed = cast(FormulaProblem, problem).fixed
         return Extended(definition=definition, base=problem, fix=fixed, bounds=problem.bounds, **fields)
+
+
+def _check_decisions(problem: Problem, change: str) -> None:
+    """A built-in model says in `decisions` what a policy may hold, and that must still suit its definition."""
+    known = problem.decisions()
+    defined = {symbol.name: Domain.of(symbol) for symbol in problem.stated.decisions}
+    for name in {**known, **defined}:
+        if name not in known or name not in defined or defined[name].within(*known[name][:2]) != known[name]:
+            raise InputError(f"{change}; change the decision {name} in {type(problem).__name__}.decisions() as well")
 
 
 class CustomFormula(Custom, FormulaProblem):
@@ -204,8 +219,8 @@ class ChangedProcess(CustomProcess):
     """A built-in process whose definition has changed, within the bounds that the old one needed."""
 
     @property
-    def shortfall(self) -> Shortfall:
-        return Shortfall("the bounds on the states and decisions rest on the old definition", self.box())
+    def definition_limit(self) -> DefinitionLimit:
+        return DefinitionLimit("the bounds on the states and decisions rest on the old definition", self.box())
 
 
 class Extended(CustomFormula):
@@ -222,8 +237,8 @@ class Extended(CustomFormula):
         return {}
 
     @property
-    def shortfall(self) -> Shortfall | None:
-        return self.base.shortfall
+    def definition_limit(self) -> DefinitionLimit | None:
+        return self.base.definition_limit
 
     @cached_property
     def numeric_cases(self) -> list[NumericCase]:
@@ -256,7 +271,7 @@ class Extended(CustomFormula):
     def decisions(self) -> dict[str, Domain]:
         """The built-in model's, as far as its definition reaches."""
         domains = self._origin.decisions()
-        reach = self.shortfall.within if self.shortfall else None
+        reach = self.definition_limit.within if self.definition_limit else None
         return domains | {name: domains[name].within(ends.low, ends.high) for name, ends in (reach or {}).items()}
 
     def restricted(self, domains: dict[str, Domain]) -> dict[str, Domain]:

@@ -18,7 +18,7 @@ from ..symbolic.domain import Domain
 from .core.assumptions import Assumptions
 from .core.built_in import BuiltInProblem
 from .core.fields import Amount, Name, Positive, Record, check_names
-from .core.problem import Evaluation, Policy, Shortfall
+from .core.problem import DefinitionLimit, Evaluation, Policy
 from .generated import distribution as generated
 from .generated.distribution import Prices
 from .laws import counts
@@ -187,9 +187,9 @@ class Distribution(BuiltInProblem):
         return {**self._costs, "rate": self.rates, "lead_time": lead_times, "largest": largest}
 
     @property
-    def shortfall(self) -> Shortfall | None:
+    def definition_limit(self) -> DefinitionLimit | None:
         small = self.parameter_values()["largest"] <= MAX_DEFINED and len(self.stages) <= 4
-        return None if small else Shortfall("its sums have too many terms to write out")
+        return None if small else DefinitionLimit("its sums have too many terms to write out")
 
     def formulation(self) -> "Formulation":
         from sympy import (

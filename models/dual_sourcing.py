@@ -180,7 +180,8 @@ class DualSourcing(BuiltInProcess):
         """For the exact methods: using a supplier beyond the level that it would have alone never pays."""
         from sympy import Max
 
-        x, position = self.symbols, sum(self.stated.states)
+        x = self.symbols
+        position = sum(self.stated.states)
         pruning = [
             x["express"] <= Max(x["express_level"] - x["position"], 0, evaluate=False),
             x["regular"] <= Max(x["regular_level"] - position - x["express"], 0, evaluate=False),

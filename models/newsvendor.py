@@ -115,7 +115,7 @@ class Newsvendor(BuiltInProblem):
     def check_options(self) -> None:
         if not (self.stockout_cost or self.selling_price or self.fill_rate or self.cycle_service):
             raise InputError("a shortage must matter, so give stockout_cost, selling_price, fill_rate or cycle_service")
-        if not self.changed_form and self.overage + self.underage < 0:
+        if self.overage + self.underage < 0 and not self.changed_form:
             raise InputError("salvage_value: is more than a sale is worth")
         if self.law.whole and self.initial_stock % 1:
             raise InputError("initial_stock: must be a whole number, as demand comes in whole units")
@@ -153,7 +153,7 @@ class Newsvendor(BuiltInProblem):
         from sympy.stats import Expectation, Probability
 
         from ..symbolic.formulation import Formulation
-        from .core.symbols import LETTERS, demand, holding_cost, measures, order_cost
+        from .core.symbols import LETTERS, demand, hidden_symbols, holding_cost, order_cost
 
         level = Symbol("order_up_to", nonnegative=True, integer=self.law.whole or None)
         wanted = self._variable()
@@ -161,7 +161,7 @@ class Newsvendor(BuiltInProblem):
         stockout_cost, price, unit_cost = symbols("stockout_cost selling_price unit_cost", positive=True)
         fill_rate, cycle_service = symbols("fill_rate cycle_service", positive=True)
         salvage_value = Symbol("salvage_value", real=True)
-        ordered, bought, left, short, sold, covered = measures("ordered bought left short sold covered")
+        ordered, bought, left, short, sold, covered = hidden_symbols("ordered bought left short sold covered")
         where = {
             ordered: Piecewise((1, level > initial), (0, True)),
             bought: level - initial,

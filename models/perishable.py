@@ -146,10 +146,10 @@ class Perishable(BuiltInProcess):
         from ..symbolic.process import Process
         from .processes.definition import CHANCES, LETTERS
 
-        keys = unit_cost, order_cost, holding_cost, waste_cost, stockout_cost = symbols(
-            self.assumed.keys, nonnegative=True
-        )
-        line, measure = self._line(), self.measures()
+        keys = symbols(self.assumed.keys, nonnegative=True)
+        unit_cost, order_cost, holding_cost, waste_cost, stockout_cost = keys
+        line = self._line()
+        measure = self.measures()
         following = [*self._left()[1:], *line[self.shelf_life :]]
         letters = {Symbol("stock"): "I", Symbol("open_orders"): "o", line[-1]: "q"}
         return Process(

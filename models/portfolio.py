@@ -72,6 +72,7 @@ class Portfolio(Problem):
     (100.0, 1.5)
     """
 
+    _has_kind: ClassVar[bool] = True
     model: str = "portfolio"
     items: Annotated[dict[Name, Any], BeforeValidator(_problems), _AS_TABLES] = Field(
         description="a single-item problem for each name"

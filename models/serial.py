@@ -17,7 +17,7 @@ from ..symbolic.domain import REAL, WHOLE, Domain
 from .core.assumptions import Assumptions
 from .core.built_in import BuiltInProblem
 from .core.fields import Amount, Name, Positive, Record, check_names
-from .core.problem import Evaluation, Policy, Shortfall
+from .core.problem import DefinitionLimit, Evaluation, Policy
 from .generated import serial as generated
 from .generated.serial import Prices
 from .laws.demand import ContinuousTimeDemand, Normal
@@ -166,12 +166,12 @@ class Serial(BuiltInProblem):
         return values | (in_turn.values(self.pmfs[::-1], top, top) if self.whole else {})
 
     @property
-    def shortfall(self) -> Shortfall:
+    def definition_limit(self) -> DefinitionLimit:
         top = sum(pmf.stop for pmf in self.pmfs) if self.whole else math.inf
         if 2 * len(self.stages) * top > MAX_STATES:
-            return Shortfall("its chain has too many states to write out")
+            return DefinitionLimit("its chain has too many states to write out")
         reason = f"the definition's chain is written out only for order_up_to from 0 to {top}"
-        return Shortfall(reason, {"order_up_to": Domain(0, top)})
+        return DefinitionLimit(reason, {"order_up_to": Domain(0, top)})
 
     def formulation(self) -> "Formulation":
         from sympy import Eq, Function, Idx, IndexedBase, Lambda, Max, Min, Piecewise, Sum, Symbol

@@ -29,7 +29,8 @@ from .budget import OutOfTime, clock
 Array = Any
 Region = TypeVar("Region")
 
-# A search has stalled if its gap has not fallen to this share within its patience, nor its open regions in number.
+# A search has stalled if, over `patience` rounds, its gap stays above this share of what it was, and the number of
+# its open regions does not fall.
 PROGRESS = 0.97
 # At its review, a search is hopeless if its gap is still this share of the cutoff.
 HOPELESS_GAP = 0.1
@@ -102,7 +103,7 @@ class Outcome(NamedTuple):
 
 
 class Branching(ABC):
-    """A problem's bound and its split. Regions come as an array with one along its first axis, and never as none."""
+    """A problem's bound and its split. Regions come as a non-empty array, indexed by its first axis."""
 
     @abstractmethod
     def bound(self, regions: Array) -> tuple[Array, Array]:

@@ -103,7 +103,7 @@ class _Deferred(Kernel):
 
     @staticmethod
     def _compile_earlier_calls() -> None:
-        """The next run will start Numba at once, so what was interpreted is compiled now and not then."""
+        """Compile the kernels that were interpreted so far, so that the next run finds them all cached."""
         while _Deferred.calls:
             earlier, arguments = _Deferred.calls.popitem()
             earlier._machine_code(*arguments)

@@ -66,7 +66,7 @@ def run_batch(job: bytes, entries: Sequence[Any]) -> list[Any]:
 
 @contextmanager
 def stored(job: Job, entries: Sequence[Any]) -> Iterator[Path]:
-    """A file for `run_stored`. It keeps the tasks small: a pool that is ended with its pipe full keeps a thread."""
+    """Store the job in a file, so that tasks stay small. Shutting down a pool whose pipe is full leaks a thread."""
     with tempfile.TemporaryDirectory(prefix="lotwise-") as folder:
         path = Path(folder, "job")
         path.write_bytes(pickle.dumps((packed(job), entries, _users_modules())))

@@ -38,10 +38,11 @@ def derivation_of(problem: Problem, answer: Solution | str) -> Derivation:
     """`answer` is the solution, or why there is none."""
     if isinstance(problem, ProcessProblem):
         return bellman(problem.model, problem.period.process, problem.parameter_values(), _about_a_process(answer))
-    definition = problem.stated  # A portfolio says here that it has none.
+    definition = problem.stated  # For a portfolio this raises InputError, as it has no definition.
     assert isinstance(problem, FormulaProblem)
     policy, cases = None, []
-    undefined = problem.shortfall.reason if problem.shortfall and problem.shortfall.is_total else None
+    limit = problem.definition_limit
+    undefined = limit.reason if limit and limit.is_total else None
     if isinstance(answer, str):
         about = answer
     elif undefined or None in members(list(answer.policy.values())):

@@ -67,6 +67,8 @@ def solve_by(problem: Problem, method: str, options: Options, started: float) ->
     answer = _with_proof(problem, method, answer, options)._replace(backend=backend)
     if method == "solver" and options.solver and backend != options.solver:
         answer = answer.noting(f"The solver {options.solver} was not called, as no program was left for it to solve.")
+    elif method == "search" and options.solver and not method_for(problem, "program"):
+        answer = answer.noting(f"The solver {options.solver} was not called, as {own(problem, 'program').REFUSAL}.")
     answer = _against_not_stocking(problem, answer, options.gap)
     return _priced(problem, method, answer, options.gap, started)
 
@@ -92,7 +94,8 @@ def _with_additions(program: Any, options: Options, started: float) -> Solution:
 
 def _chosen_method(problem: Problem, method: str, options: Options, gave_way: bool) -> str:
     if method == "auto":
-        return "search" if not options.solver and method_for(problem, "search") else "solver"
+        wants_solver = options.solver and method_for(problem, "program")
+        return "search" if method_for(problem, "search") and not wants_solver else "solver"
     if method not in JOBS:
         raise InputError(f"method: '{method}' is not a method; {suggestion(method, ('auto', *JOBS))}")
     if method_for(problem, JOBS[method]):
@@ -107,9 +110,9 @@ def _chosen_method(problem: Problem, method: str, options: Options, gave_way: bo
 def _within_any_cut_off(problem: Problem, method: str, options: Options) -> tuple[str, Answer]:
     """A definition that is written out over a range proves nothing beyond it."""
     # A built-in problem's own methods do not stop where its definition does.
-    if isinstance(problem, BuiltIn) or not problem.shortfall:
+    if isinstance(problem, BuiltIn) or not problem.definition_limit:
         return _first_answer(problem, method, options)
-    searched = problem.shortfall.reason
+    searched = problem.definition_limit.reason
     try:
         method, answer = _first_answer(problem, method, options)
     except InputError:

@@ -41,11 +41,11 @@ class Record:
     arrays: bool = False
 
 
-Entry = Kernel | Record | Mapping[str, Expr] | str | None
+Entry = Kernel | Record | Mapping[str, Expr] | str | bool | None
 
 
 def module_source(entries: Mapping[str, Entry]) -> str:
-    """A function for each entry, or a constant for text. Named terms become a function of keywords."""
+    """A function for each entry, or a constant for text or a truth value. Named terms become a function of keywords."""
     parts = [_source(name, entry) for name, entry in entries.items()]
     used = [library for library in ("numpy", "scipy") if any(f"{library}." in part for part in parts)]
     imports = "".join(f"\nimport {library}\n" for library in used)
@@ -53,6 +53,8 @@ def module_source(entries: Mapping[str, Entry]) -> str:
 
 
 def _source(name: str, entry: Entry) -> str:
+    if isinstance(entry, bool):
+        return f"{name}: bool = {entry}\n"
     if entry is None or isinstance(entry, str):
         return f"{name}: str | None = {entry!r}\n"
     arrays = entry.arrays if isinstance(entry, Kernel | Record) else isinstance(entry, ArrayTerms)

@@ -9,7 +9,9 @@ import zipfile
 import lotwise
 import pytest
 from lotwise.models.core.discovery import model_names
+from lotwise.models.core.review import source_digest
 from lotwise.models.generate import all_entries
+from lotwise.models.generated import review
 from lotwise.symbolic.codegen import module_source
 from problems import ROOT
 
@@ -64,7 +66,12 @@ def test_every_model_has_a_folder_of_methods():
 def test_generated_code_is_not_stale():
     expected = {f"{name}.py": module_source(entries) for name, entries in all_entries().items()}
     found = {path.name: path.read_text(encoding="utf-8") for path in ROOT.glob("models/generated/[!_]*.py")}
+    del found["review.py"]
     assert found == expected, "run python -m lotwise.models.generate"
+
+
+def test_the_definitions_have_been_reviewed():
+    assert (source_digest(), False) == (review.SOURCE, review.IS_EDITED), "run the generator with --reviewed"
 
 
 def test_every_public_name_resolves():

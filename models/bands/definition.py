@@ -19,8 +19,8 @@ from ..core.symbols import (
     charged_terms,
     demand,
     demand_sd,
+    hidden_symbols,
     lead_time,
-    measures,
     review_period,
     stock_costs,
     t,
@@ -32,7 +32,7 @@ j, n = Symbol("j", integer=True), Symbol("n", integer=True, positive=True)
 fill_rate, min_order = Symbol("fill_rate", positive=True), Symbol("min_order", nonnegative=True)
 cycle_service = Symbol("cycle_service", positive=True)
 # The least distance between two levels, and the probability of no shortage in a cycle.
-level_step, covered = measures("level_step covered")
+level_step, covered = hidden_symbols("level_step covered")
 # A level's mean stock on hand, its mean backlog, and the units per unit time that have to wait.
 FIGURES = stock, backlog, waiting = Function("I"), Function("B"), Function("W")
 # The expected number of reviews in a cycle that find the position j below S.

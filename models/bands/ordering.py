@@ -51,7 +51,7 @@ class OrderingProblem(BandProblem):
         return WholeStock.periodic(self.demand, self.lead_time, period, self.at_end)
 
     def restricted(self, domains: dict[str, Domain]) -> dict[str, Domain]:
-        """The searches keep to a cycle service by a least reorder point, which rests on that constraint's form."""
+        """Turn the cycle-service constraint into a lower bound on the reorder point, unless the definition changed."""
         if not self.cycle_service or self.changed_form:
             return domains
         return domains | {"reorder_point": domains["reorder_point"].within(self._covering_point(self.cycle_service))}

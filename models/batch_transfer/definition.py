@@ -13,7 +13,7 @@ from sympy import Add, Eq, Function, S, Sum, expand, factor, floor
 
 from ...symbolic.formulation import Case, Expr, Formulation, Printed
 from ...symbolic.polynomials import collected, expanded, integral, root
-from ..core.symbols import WRITTEN_OUT, demand, load, max_backlog, measures, production_rate, stock_costs, t
+from ..core.symbols import WRITTEN_OUT, demand, hidden_symbols, load, max_backlog, production_rate, stock_costs, t
 from .areas import Totals, added, falling, j, together
 from .printed import constant_demand
 from .strips import for_solver
@@ -32,7 +32,7 @@ from .symbols import (
     transfers,
 )
 
-transfer_rate, at_plant = measures("transfer_rate at_plant")
+transfer_rate, at_plant = hidden_symbols("transfer_rate at_plant")
 drop = demand * period
 rise = transfer_size - drop
 # The backlog at which the stock only just reaches zero.

@@ -14,7 +14,7 @@ from ..bands.level_costs import Prices as BandPrices
 from ..core.assumptions import Assumptions
 from ..core.built_in import STOCK_KEYS, StockProblem
 from ..core.fields import Amount, Positive, StockoutCost, check_production_rate
-from ..core.problem import Evaluation, Policy, Shortfall
+from ..core.problem import DefinitionLimit, Evaluation, Policy
 from ..core.service import NO_SERVICE, charged
 from ..generated import batch_transfer as generated
 from ..generated.batch_transfer import Prices
@@ -111,9 +111,9 @@ class BatchTransfer(StockProblem):
         return stochastic_definition.formulation(self) if self.random else definition.formulation(self.may_wait)
 
     @property
-    def shortfall(self) -> Shortfall | None:
+    def definition_limit(self) -> DefinitionLimit | None:
         reason = "the definition is for integer demand, and normal demand is evaluated on a lattice that mimics it"
-        return Shortfall(reason) if isinstance(self.demand, Normal) else None
+        return DefinitionLimit(reason) if isinstance(self.demand, Normal) else None
 
     def measure(self, policy: Policy) -> Evaluation:
         return self.runs.measure(policy) if self.random else constant.measure(self, policy)

@@ -156,7 +156,7 @@ class Runs:
         reached = slice(0, states, lump.factor_with(levels))
         deficit = np.zeros(states)
         # A convolution by Fourier transforms leaves rounding of either sign.
-        deficit[reached] = long_run_distribution(np.maximum(moves[reached, reached], 0)).weights
+        deficit[reached] = long_run_distribution(np.maximum(moves[reached, reached], 0)).confirmed()
         idle = np.maximum(convolve(deficit, landing)[: len(landing)], 0) / arrivals
         if self.smooth:  # A steady fall spends half a step's time at each of its two ends.
             idle = np.convolve(idle, [0.5, 0.5])

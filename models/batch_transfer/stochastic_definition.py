@@ -72,7 +72,7 @@ def printed() -> list[Printed]:
 
 
 def formulation(problem: Any) -> Formulation:
-    given = Poisson(rate=problem.demand.mean) if problem.shortfall else problem.demand
+    given = Poisson(rate=problem.demand.mean) if problem.definition_limit else problem.demand
     law, largest = Demand(given), given.lumps()[1].stop
     states = math.ceil(DEFICIT_EXPONENT * problem.runs.deficit_scale) + largest
     where = helpers(law, states, largest) | dict(zip(TOTALS, totals(law, states), strict=True))

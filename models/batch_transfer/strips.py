@@ -1,4 +1,4 @@
-"""The warehouse's averages in a form that a solver can bound. In the paper's cubics the terms cancel, and it cannot.
+"""The warehouse's averages, restated so that a solver can bound them. The paper's cubics have large terms that cancel.
 
 Over a cycle the level falls once through each of n strips of height q. The lowest ends at −b, and each lies `gap`
 times q above the one before. Like a period, a strip is wholly short, mixed or wholly stocked. Every average here is a

@@ -1,7 +1,8 @@
 """The bases of the built-in models, which answer from generated code without loading SymPy."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
+from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -9,6 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from ...errors import InfeasibleError, InputError
+from ..generated import review
 from .assumptions import Assumptions, Constraint
 from .discovery import PACKAGE, model_class
 from .fields import Amount
@@ -37,7 +39,12 @@ class BuiltIn(Problem, any_kind=True):
         statements = (getattr(model, name) for name in ("formulation", "process") if hasattr(model, name))
         if not all(statement.__module__.startswith(f"{PACKAGE}.") for statement in statements):
             return f"{model.__name__} states a definition of its own"
-        return self.generated.CHANGED_FORM
+        return self.generated.CHANGED_FORM or (self._own_difference if review.IS_EDITED else None)
+
+    @cached_property
+    def _own_difference(self) -> str | None:
+        """An edit may apply only to some values, which no sample has."""
+        return import_module(".conformance", __package__).difference_of(self)  # That module imports this one.
 
     def as_defined(self) -> Problem:
         return model_class("custom").standing_for(self) if self.changed_form else self
@@ -46,6 +53,11 @@ class BuiltIn(Problem, any_kind=True):
     def constraints(self) -> dict[str, Constraint]:
         """Those that apply to this problem, by name and in the definition's order."""
         return {name: each for name, each in self.assumed.constraints.items() if each.applies(self)}
+
+    @property
+    def case_conditions(self) -> Mapping[str, Sequence[str]]:
+        """What is assumed of each of this problem's cases."""
+        return self.assumed.cases
 
 
 class BuiltInProblem(BuiltIn, FormulaProblem):

@@ -11,6 +11,7 @@ Indices are dropped, so that a term for one item and period serves for arrays of
 """
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from functools import cache
 from itertools import chain
 from typing import Any
 
@@ -22,6 +23,7 @@ from ...symbolic.codegen import ArrayTerms, Entry, Record
 from ...symbolic.formulation import Expr, Formulation, free_names
 from .assumptions import Assumptions
 from .built_in import BuiltIn
+from .review import structure_digest
 from .templates import example_of
 
 Sides = tuple[Expr, Expr]
@@ -52,8 +54,8 @@ class Reading:
         return isinstance(index, sympy.Idx) and index.lower == 0 and index.upper + 1 in self.sizes
 
     def without_indices(self, expression: Expr) -> Expr:
-        """A sum, or one member such as the first period's, becomes a symbol that matches no assumption."""
-        plain = {total: sympy.Symbol(str(total)) for total in expression.atoms(sympy.Sum)}
+        """A sum, an index or a single member of an indexed symbol becomes a symbol that matches no assumption."""
+        plain = {each: sympy.Symbol(str(each)) for each in expression.atoms(sympy.Sum, sympy.Idx)}
         for member in expression.atoms(sympy.Symbol, sympy.Indexed, AppliedUndef):
             indices = member.indices if isinstance(member, sympy.Indexed) else member.args
             if all(map(self.spans_all, indices)):
@@ -102,8 +104,8 @@ def samples_of(model: type[BuiltIn]) -> list[BuiltIn]:
     return [model(**{**example, **sample}) for sample in model.assumed.samples]
 
 
-def numeric_code(samples: Sequence[BuiltIn]) -> dict[str, Entry]:
-    """From some problems of one model."""
+def numeric_code(samples: Sequence[BuiltIn], reviewed_structure: str | None = None) -> dict[str, Entry]:
+    """From some problems of one model. If a digest is given, their structure must match it."""
     assumed = samples[0].assumed
     readings, failures = _readings(samples)
     terms = _terms_of_all(readings)
@@ -112,8 +114,11 @@ def numeric_code(samples: Sequence[BuiltIn]) -> dict[str, Entry]:
     prices = {measure.name: sympy.expand(total.diff(measure)) for measure in measures}
     constraints = _constraints_of_all(readings)
     unseen = [f"no sample has the constraint {name}" for name in assumed.constraints if name not in constraints]
-    if change := next(chain(_differences(assumed, readings, terms, prices), failures, unseen), None):
-        # No method reads these coefficients. They only say how far some definitions are written out.
+    change = next(chain(_differences(assumed, readings, terms, prices), failures, unseen), None)
+    if not change and reviewed_structure is not None and structure_digest(samples) != reviewed_structure:
+        change = "a decision, a case, a measure's formula or a transition is not the one that was reviewed"
+    if change:
+        # The methods have given way, so these coefficients only size the state ranges of some definitions.
         rough = {name: _rough(price, assumed.keys) for name, price in prices.items()}
         return {"CHANGED_FORM": change, "prices": Record("Prices", rough, arrays=True)}
     arrays = any(term.has(sympy.Sum) for term in readings[0].definition.costs.values())
@@ -126,8 +131,21 @@ def numeric_code(samples: Sequence[BuiltIn]) -> dict[str, Entry]:
     }
 
 
+def difference_of(problem: BuiltIn) -> str | None:
+    """How one problem's definition differs from the code that was generated from its model's samples."""
+    if problem.definition_limit and problem.definition_limit.is_total:
+        return None
+    return next(_differences_of(Reading(problem, problem.in_measures()), sampled_terms(type(problem))), None)
+
+
+@cache
+def sampled_terms(model: type[BuiltIn]) -> dict[str, Expr]:
+    readings, _ = _readings(samples_of(model))
+    return _terms_of_all(readings)
+
+
 def _readings(samples: Sequence[BuiltIn]) -> tuple[list[Reading], list[str]]:
-    """With what went wrong for the other samples, as an edit may suit only some shapes of problem."""
+    """The readings, and an error message for each sample whose definition could not be built."""
     readings, failures = [], []
     for problem in samples:
         try:
@@ -142,9 +160,10 @@ def _readings(samples: Sequence[BuiltIn]) -> tuple[list[Reading], list[str]]:
 def _terms_of_all(readings: Sequence[Reading]) -> dict[str, Expr]:
     """Each term with every part that any sample gives it."""
     parts: dict[str, set[Expr]] = {}
-    for terms in (terms for reading in readings for terms in reading.terms):
-        for name, term in terms.items():
-            parts.setdefault(name, set()).update(sympy.Add.make_args(term))
+    for reading in readings:
+        for terms in reading.terms:
+            for name, term in terms.items():
+                parts.setdefault(name, set()).update(sympy.Add.make_args(term))
     return {name: sympy.Add(*term_parts) for name, term_parts in parts.items()}
 
 
@@ -171,25 +190,30 @@ def _differences(
     if sympy.expand(sympy.Add(*terms.values()) - linear) != 0:
         yield "a term is not a coefficient times a performance measure"
     for reading in readings:
-        for own in reading.terms:
-            for name, term in terms.items():
-                if reading.at_zeros(term - own.get(name, 0)) != 0:
-                    yield f"the term {name} varies with the options or the case"
-        yield from _differences_in_constraints(reading)
+        yield from _differences_of(reading, terms)
 
 
-def _differences_in_constraints(reading: Reading) -> Iterator[str]:
+def _differences_of(reading: Reading, terms: Mapping[str, Expr]) -> Iterator[str]:
+    for own in reading.terms:
+        for name in {**terms, **own}:
+            if reading.at_zeros(terms.get(name, 0) - own.get(name, 0)) != 0:
+                yield f"the term {name} varies with the options or the case"
     unmatched = list(reading.constraints)
+    in_order = []
     for name, assumed in reading.problem.constraints.items():
-        if unmatched and reading.states(reading.sides(unmatched[0], assumed.summed), assumed.formula):
-            del unmatched[0]
+        matches = [each for each in unmatched if reading.states(reading.sides(each, assumed.summed), assumed.formula)]
+        if matches:
+            unmatched.remove(matches[0])
+            in_order.append(matches[0])
         else:
             yield f"the constraint {name} is not {assumed.formula}"
     for condition in unmatched:
         yield f"it has the further constraint {condition}"
+    if in_order != reading.constraints:
+        yield "its constraints are in another order"
     for case in reading.definition.cases:
         conditions = [reading.sides(each) for each in case.conditions if each is not sympy.true]
-        formulas = reading.problem.assumed.cases.get(case.name, ())
+        formulas = reading.problem.case_conditions.get(case.name, ())
         if len(conditions) != len(formulas) or not all(map(reading.states, conditions, formulas)):
             yield f"the conditions of case {case.name} are not {' and '.join(formulas)}"
 
@@ -215,7 +239,7 @@ def _same(first: Any, second: Any) -> bool:
 
 
 def _rough(price: Expr, keys: Collection[str]) -> Expr:
-    """A coefficient where all but the keys are 1. It is 1 itself if that leaves nothing, or no plain formula."""
+    """The coefficient with every symbol but the keys set to 1, or 1 if that is not a sum of products of keys."""
     price = price.subs({symbol: 1 for symbol in price.free_symbols if str(symbol) not in keys})
     is_plain = all(part.is_Atom or part.is_Add or part.is_Mul for part in sympy.preorder_traversal(price))
     return price if is_plain and price.free_symbols else sympy.S.One

@@ -22,6 +22,7 @@ MANY_DECISIONS = 60
 class FormulaProblem(Problem):
     """Everything here is worked out from the definition. A built-in model overrides what it can do more quickly."""
 
+    _has_kind: ClassVar[bool] = True
     # Policy entries that a result reports but that are not decisions.
     implied: ClassVar[tuple[str, ...]] = ()
 
@@ -31,7 +32,7 @@ class FormulaProblem(Problem):
         from sympy import Symbol
 
         unused = {name: Symbol(name, real=True) for name in self.parameter_values() if name in type(self).model_fields}
-        named = {name.name: name for name in self.stated.where}
+        named = {name.name: name for name in self.stated.where if not name.name.startswith("_")}
         return unused | named | self.stated.symbols
 
     def extend(

@@ -39,8 +39,8 @@ class Evaluation(NamedTuple):
         return float(sum(self.costs.values()))
 
 
-class Shortfall(NamedTuple):
-    """How a definition falls short of its problem.
+class DefinitionLimit(NamedTuple):
+    """How far a definition covers its problem.
 
     It holds only for the decisions or states `within` some domains, or it does not hold at all if those are None.
     """
@@ -71,13 +71,20 @@ class Problem(Record):
 
     # The keys of the file that `lotwise new` prints, beyond the required fields' own examples.
     example: ClassVar[Mapping[str, Any]] = {}
+    _has_kind: ClassVar[bool] = False
 
     def __init_subclass__(cls, any_kind: bool = False, **settings: Any) -> None:
         """There are two kinds, `FormulaProblem` and `ProcessProblem`. A model that chooses neither is of the first."""
         super().__init_subclass__(**settings)
-        if cls.measure is Problem.measure and not any_kind:
-            formula_kind = import_module(".formula", __package__).FormulaProblem  # That module imports this one.
-            cls.__bases__ = (*(base for base in cls.__bases__ if base is not Problem), formula_kind)
+        if "breach" in vars(cls):  # It would be ignored, and with it a constraint.
+            raise TypeError(f"{cls.__name__}.breach: rename it violation, or state the constraint in formulation()")
+        if not cls._has_kind and not any_kind:
+            kind = cls._default_kind()
+            cls.__bases__ = (*(base for base in cls.__bases__ if not issubclass(kind, base)), kind)
+
+    @classmethod
+    def _default_kind(cls) -> type["Problem"]:
+        return import_module(".formula", __package__).FormulaProblem  # That module imports this one.
 
     if not TYPE_CHECKING:  # Type checkers should see each model's own fields as the signature.
 
@@ -132,7 +139,7 @@ class Problem(Record):
         """A `Custom` problem with this one's definition and values, and more terms, constraints and parameters."""
 
     @property
-    def shortfall(self) -> Shortfall | None:
+    def definition_limit(self) -> DefinitionLimit | None:
         """None if the definition gives the cost of every policy."""
         return None
 

@@ -28,13 +28,13 @@ class Averages(NamedTuple):
     review_rate: Expr = 0
 
 
-def measures(names: str) -> Any:
+def hidden_symbols(names: str) -> Any:
     """Symbols for performance measures that a derivation writes out, and does not show by name."""
     return [Symbol(f"_{name}", nonnegative=True) for name in names.split()]
 
 
 AVERAGES = Averages(*symbols(Averages._fields, nonnegative=True))
-WRITTEN_OUT = Averages(*measures(" ".join(Averages._fields)))
+WRITTEN_OUT = Averages(*hidden_symbols(" ".join(Averages._fields)))
 
 LETTERS = {
     demand: "lambda",

@@ -31,7 +31,7 @@ from ..laws.definition import number
 
 price, surcharge, holding_rate = symbols("price surcharge holding_rate", nonnegative=True)
 # The rate of spending on goods, and the mean value of the stock.
-spending, stock_value = shared.measures("spending stock_value")
+spending, stock_value = shared.hidden_symbols("spending stock_value")
 
 
 def formulation(problem: Any) -> Formulation:

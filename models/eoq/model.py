@@ -47,7 +47,6 @@ ASSUMED = Assumptions(
             essential=True,
         )
     },
-    cases={"tier-1": ["quantity <= 400"], "tier-2": ["400 <= quantity"]},
     samples=(
         dict(production_rate=1700, backorder_cost=5, stockout_cost=3, review_period=0.1, review_cost=2),
         dict(holding_cost=None, holding_rate=0.2, discounts=_DISCOUNTS, backorder_cost=5),
@@ -143,6 +142,16 @@ class EOQ(StockProblem):
     @cached_property
     def tiers(self) -> list[Tier]:
         return self.discounts.tiers() if self.discounts else [Tier()]
+
+    @property
+    def case_conditions(self) -> dict[str, list[str]]:
+        conditions = {tier.name: [] for tier in self.tiers}
+        for tier in self.tiers:
+            if tier.low > 0:
+                conditions[tier.name].append(f"{tier.low} <= quantity")
+            if tier.high < math.inf:
+                conditions[tier.name].append(f"quantity <= {tier.high}")
+        return conditions
 
     def _derived_values(self) -> dict[str, float]:
         return {

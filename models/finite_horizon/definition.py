@@ -23,7 +23,7 @@ chance_meanwhile = IndexedBase("chance_meanwhile", shape=(turns, meanwhile.upper
 arrives, early_stock, early_backlog = (
     IndexedBase(name, shape=(turns,), nonnegative=True) for name in ("arrives", "early_stock", "early_backlog")
 )
-orders, bought, on_hand, backlog = shared.measures("orders bought on_hand backlog")
+orders, bought, on_hand, backlog = shared.hidden_symbols("orders bought on_hand backlog")
 
 
 def measures(has_lead_time: bool) -> dict[Expr, Expr]:
@@ -62,7 +62,7 @@ def process(has_lead_time: bool) -> Process:
 
 
 def formulation(definition: Process, has_lead_time: bool) -> Formulation:
-    """The stock takes so many `levels` from the `lowest`."""
+    """The stock takes `levels` values, starting at `lowest`."""
     point, top = (IndexedBase(name, shape=(turns,), integer=True) for name in ("reorder_point", "order_up_to"))
     t = Idx("t", turns)
     # A decision's index cannot depend on the state, so a sum picks this period's levels.
@@ -70,6 +70,6 @@ def formulation(definition: Process, has_lead_time: bool) -> Formulation:
     in_period = is_now * is_low * Max(top[t] - stock, 0)
     spans = {stock: Span(lowest, levels), period: Span(0, turns)}
     chain = under_policy(definition, [point, top], {order: Sum(in_period, t)}, spans, measures(has_lead_time), period)
-    reason = "The cost from an order's level on is K-convex, so an (s, S) policy for each period is the best of all."
+    reason = "The cost to go is K-convex in the order-up-to level, so an (s, S) policy is optimal in each period."
     letters = {point: "s", top: "S", lowest: "a", levels: "n"}
     return replace(chain, letters={**chain.letters, **letters}, assumptions=[*chain.assumptions, reason])

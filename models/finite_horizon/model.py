@@ -18,7 +18,7 @@ from ...symbolic.domain import WHOLE, Domain
 from ..core.assumptions import Assumptions
 from ..core.built_in import BuiltInProblem
 from ..core.fields import Amount, Whole, checked_number
-from ..core.problem import Evaluation, Policy, Shortfall
+from ..core.problem import DefinitionLimit, Evaluation, Policy
 from ..generated import finite_horizon as generated
 from ..generated.finite_horizon import Prices
 from ..laws.demand import Normal
@@ -127,8 +127,7 @@ class FiniteHorizon(BuiltInProblem):
 
     @cached_property
     def highest_level(self) -> int:
-        """No level is worth ordering up to once it passes all the demand to come, or once one period's cost there
-        passes its least by the order cost."""
+        """An upper bound on S: all the demand, or where the one-period cost is an order cost above its minimum."""
         highest = sum(pmf.stop for pmf in self.pmfs) + 2
         if not self.prices.on_hand:
             return highest
@@ -188,7 +187,7 @@ class FiniteHorizon(BuiltInProblem):
         )
 
     def parameter_values(self) -> Mapping[str, Any]:
-        """The inventory position takes so many `levels` from the `lowest`, under any policy that stays below `top`."""
+        """The inventory position takes `levels` values from `lowest` up, under any policy that stays below `top`."""
         lowest = -sum(pmf.stop - 1 for pmf in self.pmfs[:-1])
         top = max(sum(pmf.stop - 1 for pmf in self.pmfs), self.initial_stock)
         values: dict[str, Any] = {
@@ -209,13 +208,13 @@ class FiniteHorizon(BuiltInProblem):
         return {**super().parameter_values(), **values}
 
     @property
-    def shortfall(self) -> Shortfall:
+    def definition_limit(self) -> DefinitionLimit:
         if len(self.pmfs) * (2 * sum(pmf.stop for pmf in self.pmfs) + self.initial_stock) > MAX_STATES:
-            return Shortfall("its chain has too many states to write out")
+            return DefinitionLimit("its chain has too many states to write out")
         values = self.parameter_values()
         beyond = values["lowest"] + values["levels"]
         reason = f"the definition's chain is written out only for order_up_to below {beyond}"
-        return Shortfall(reason, {"order_up_to": Domain(high=beyond - 1)})
+        return DefinitionLimit(reason, {"order_up_to": Domain(high=beyond - 1)})
 
     def process(self) -> "Process":
         """The definition. `formulation` is this process under an (s, S) policy for each period."""

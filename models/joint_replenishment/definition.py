@@ -5,7 +5,7 @@ from functools import cache
 from sympy import Eq, Function, Idx, IndexedBase, Lambda, Sum, Symbol, integrate, sqrt, symbols
 
 from ...symbolic.formulation import Expr, Formulation, Reformulation
-from ..core.symbols import measures, order_cost, t
+from ..core.symbols import hidden_symbols, order_cost, t
 
 count, cycle = Symbol("item_count", integer=True, positive=True), Symbol("cycle", positive=True)
 i, item = Idx("i", count), Symbol("i", integer=True)
@@ -13,7 +13,7 @@ multiples = IndexedBase("multiples", shape=(count,), integer=True, positive=True
 demand, holding_cost, item_order_cost = (
     IndexedBase(name, shape=(count,), nonnegative=True) for name in ("demand", "holding_cost", "item_order_cost")
 )
-(order_rate,) = measures("order_rate")
+(order_rate,) = hidden_symbols("order_rate")
 join_rate, on_hand = Function("_join_rate"), Function("_on_hand")
 
 

@@ -40,7 +40,7 @@ def process(lead_time: int) -> Process:
 
 
 def formulation(definition: Process, lead_time: int) -> Formulation:
-    """The stock and each open order take so many `levels`."""
+    """The stock and each open order take `levels` values, starting at 0."""
     position = sum(definition.states)
     policy = {order: Piecewise((Min(top - position, cap), position <= point), (0, True))}
     spans = dict.fromkeys(definition.states, Span(0, levels))

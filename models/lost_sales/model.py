@@ -20,7 +20,7 @@ from ...symbolic.domain import COUNT, Domain
 from ..core.assumptions import Assumptions, Constraint
 from ..core.built_in import STOCK_KEYS, BuiltInProblem
 from ..core.fields import Amount, Positive, Whole
-from ..core.problem import Evaluation, Policy, Problem, Shortfall
+from ..core.problem import DefinitionLimit, Evaluation, Policy, Problem
 from ..core.service import NO_SERVICE
 from ..generated import lost_sales as generated
 from ..generated.lost_sales import Prices
@@ -224,12 +224,12 @@ class LostSales(BuiltInProblem):
         return {**super().parameter_values(), "chance": self._chances[0], **levels}
 
     @property
-    def shortfall(self) -> Shortfall:
+    def definition_limit(self) -> DefinitionLimit:
         levels = self.parameter_values()["levels"]
         if levels ** max(self.lead_time, 1) > MAX_DEFINED:
-            return Shortfall("its chain has too many states to write out")
+            return DefinitionLimit("its chain has too many states to write out")
         reason = f"the definition's chain is written out only for order_up_to below {levels}"
-        return Shortfall(reason, {"order_up_to": Domain(high=levels - 1)})
+        return DefinitionLimit(reason, {"order_up_to": Domain(high=levels - 1)})
 
     def process(self) -> "Process":
         """The definition. `formulation` is this process under a capped (s, S) policy."""

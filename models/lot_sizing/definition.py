@@ -1,6 +1,6 @@
 """Lot sizing in SymPy, and the facility-location form in which a solver gets it.
 
-With one item the families have no item index, so that a user writes `quantities[t]`.
+With one item the symbols have no item index, so that a user writes `quantities[t]`.
 """
 
 from typing import Any
@@ -29,7 +29,7 @@ LETTERS = {
 }
 
 
-class Families:
+class IndexedSymbols:
     """`item` is the item's index, or is empty; `at` adds the period, and `free` stands for `at` in a `Lambda`."""
 
     def __init__(self, problem: Any) -> None:
@@ -43,23 +43,24 @@ class Families:
 
 
 def formulation(problem: Any) -> Formulation:
-    family = Families(problem)
-    at, free = family.at, family.free
-    quantities, is_ever_late = family("quantities"), problem.data.may_wait.any()
-    terms = {"ordering": family("order_cost")[at] * setup(*at)}
+    indexed = IndexedSymbols(problem)
+    at, free = indexed.at, indexed.free
+    quantities = indexed("quantities")
+    is_ever_late = problem.data.may_wait.any()
+    terms = {"ordering": indexed("order_cost")[at] * setup(*at)}
     if problem.data.unit_cost.any():
-        terms["purchases"] = family("unit_cost")[at] * lot(*at)
-    terms["holding"] = family("holding_cost")[at] * on_hand(*at)
+        terms["purchases"] = indexed("unit_cost")[at] * lot(*at)
+    terms["holding"] = indexed("holding_cost")[at] * on_hand(*at)
     if is_ever_late:
-        terms["backorder"] = family("backorder_cost")[at] * backlog(*at)
-    constraints = [(1 - family("may_wait")[at] if is_ever_late else 1) * stock(*at) >= 0]
+        terms["backorder"] = indexed("backorder_cost")[at] * backlog(*at)
+    constraints = [(1 - indexed("may_wait")[at] if is_ever_late else 1) * stock(*at) >= 0]
     if problem.capacity is not None:
-        time_taken = family("processing_time")[at] * lot(*at) + family("setup_time")[at] * setup(*at)
+        time_taken = indexed("processing_time")[at] * lot(*at) + indexed("setup_time")[at] * setup(*at)
         constraints.append((Sum(time_taken, i) if problem.items else time_taken) <= capacity[t])
     earlier = (*free[:-1], s)
-    made_less_used = Sum(quantities[earlier] - family("demand")[earlier], (s, 0, free[-1]))
+    made_less_used = Sum(quantities[earlier] - indexed("demand")[earlier], (s, 0, free[-1]))
     meanings = {
-        net_stock: family("initial_stock")[free] + made_less_used,
+        net_stock: indexed("initial_stock")[free] + made_less_used,
         ordering: Piecewise((1, quantities[free] > 0), (0, True)),
         setup: ordering(*free),
         lot: quantities[free],
@@ -67,10 +68,10 @@ def formulation(problem: Any) -> Formulation:
         on_hand: Max(net_stock(*free), 0) if is_ever_late else net_stock(*free),
         backlog: Max(-net_stock(*free), 0),
     }
-    letters = {family(name): letter for name, letter in LETTERS.items()}
+    letters = {indexed(name): letter for name, letter in LETTERS.items()}
     return Formulation(
         [quantities],
-        {name: Sum(term, t, *family.item) for name, term in terms.items()},
+        {name: Sum(term, t, *indexed.item) for name, term in terms.items()},
         constraints,
         letters=letters | {capacity: "C", periods: "N", item_count: "n"},
         where={name: Lambda(free, meaning) for name, meaning in meanings.items()},
@@ -87,12 +88,13 @@ def facility_location(problem: Any) -> Reformulation:
     Its own parameters are `need`, the demand that the initial stock does not cover; `serves[t, u]`, which is 1 if that
     share may be above 0; and `most_left[t]`, the most that a lot may leave over at the end.
     """
-    family = Families(problem)
-    at, free, item = family.at, family.free, family.item
-    need, serves, most_left = family("need"), family("serves", periods), family("most_left")
-    share, left_over, held, owed = family("share", periods), family("left_over"), family("stock"), family("backlog")
+    indexed = IndexedSymbols(problem)
+    at, free, item = indexed.at, indexed.free, indexed.item
+    need, serves, most_left = indexed("need"), indexed("serves", periods), indexed("most_left")
+    share, left_over, held, owed = indexed("share", periods), indexed("left_over"), indexed("stock"), indexed("backlog")
     is_set_up = IndexedBase("setup", shape=(item_count, periods), integer=True, nonnegative=True)
-    quantities, demand, of_item = family("quantities"), family("demand"), item or (0,)
+    quantities, demand = indexed("quantities"), indexed("demand")
+    of_item = item or (0,)
 
     def made(period: Expr, use: Expr) -> Expr:
         return need[*item, use] * serves[*item, period, use] * share[*item, period, use]
@@ -101,7 +103,7 @@ def facility_location(problem: Any) -> Reformulation:
         """Its value in the period before, or 0 in the first."""
         return Min(t, 1) * variable[*item, Max(t - 1, 0)]
 
-    opening = (1 - Min(t, 1)) * family("initial_stock")[at] + carried(held) - carried(owed)
+    opening = (1 - Min(t, 1)) * indexed("initial_stock")[at] + carried(held) - carried(owed)
     made_later = Sum(made(s, t), (s, t + 1, periods - 1))
     made_for_earlier = Sum(made(t, u), (u, 0, t - 1))
     meanings = {

@@ -18,7 +18,7 @@ from ...tolerances import SOLVER_DIGITS, SUMMATION
 from ..core.assumptions import Assumptions, Constraint
 from ..core.built_in import BuiltInProblem
 from ..core.fields import Amount, Name, Record, as_lists, check_names
-from ..core.problem import Evaluation, Policy, Shortfall
+from ..core.problem import DefinitionLimit, Evaluation, Policy
 from ..generated import lot_sizing as generated
 from ..generated.lot_sizing import Prices
 
@@ -224,9 +224,9 @@ class LotSizing(BuiltInProblem, Costs):
         return self._evaluation(self._tables | measures, service)
 
     @property
-    def shortfall(self) -> Shortfall | None:
+    def definition_limit(self) -> DefinitionLimit | None:
         too_large = self.data.demand.size * self.periods > MAX_DEFINED
-        return Shortfall("it has too many periods to write out") if too_large else None
+        return DefinitionLimit("it has too many periods to write out") if too_large else None
 
     @cached_property
     def _tables(self) -> dict[str, Array]:

@@ -56,7 +56,8 @@ def custom_process(
 class ProcessProblem(Problem):
     """A model gives its `formulation`, and the `box` that holds its states and decisions."""
 
-    # The chance in a period of passing a bound that counts as none.
+    _has_kind: ClassVar[bool] = True
+    # The probability in a period of passing a bound that counts as none.
     negligible: ClassVar[float] = 0.0
 
     @abstractmethod

@@ -39,7 +39,7 @@ def formulation(problem: Any) -> Formulation:
         inbound = Max(*(quoted[up] for up in suppliers), evaluate=len(suppliers) == 1) if suppliers else 0
         ready = inbound + stages.lead_time[at]
         covered[Symbol(f"tau_{at}", nonnegative=True)] = Max(ready - quoted[at], 0, evaluate=False)
-    time = Piecewise(*((time, Eq(stage, at)) for at, time in enumerate(covered)), evaluate=False)
+    time = Piecewise(*((tau, Eq(stage, at)) for at, tau in enumerate(covered)), evaluate=False)
     letters = {quoted: "S", stages.lead_time: "T", holding_cost: "h", stages.spread: "v"}
     return Formulation(
         [quoted],

@@ -19,7 +19,7 @@ from ...symbolic.domain import Domain
 from ..core.assumptions import Assumptions, Constraint
 from ..core.built_in import BuiltInProblem
 from ..core.fields import Amount, Name, Positive, Record, Share, Whole, check_names
-from ..core.problem import Evaluation, Policy, Shortfall
+from ..core.problem import DefinitionLimit, Evaluation, Policy
 from ..generated import safety_stock as generated
 from ..generated.safety_stock import Prices
 from ..laws.demand import Normal
@@ -226,8 +226,8 @@ class SafetyStock(BuiltInProblem):
         return self._evaluation(self._columns | {"service_times": quoted, "on_hand": on_hand}, {})
 
     @property
-    def shortfall(self) -> Shortfall | None:
-        return Shortfall("it has too many stages to write out") if len(self.stages) > MAX_DEFINED else None
+    def definition_limit(self) -> DefinitionLimit | None:
+        return DefinitionLimit("it has too many stages to write out") if len(self.stages) > MAX_DEFINED else None
 
     @cached_property
     def _columns(self) -> dict[str, Array]:

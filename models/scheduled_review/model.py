@@ -14,7 +14,7 @@ from ..bands.problem import BandProblem, FillRate
 from ..bands.stock import Band, Stock, WholeStock
 from ..core.assumptions import Assumptions
 from ..core.fields import ReviewCost, StockoutCost
-from ..core.problem import Evaluation, Policy, Shortfall
+from ..core.problem import DefinitionLimit, Evaluation, Policy
 from ..generated import scheduled_review as generated
 from ..laws.demand import ARRIVING, BY_KIND, WholeUnits
 from ..laws.pmf import check_size
@@ -175,7 +175,7 @@ class ScheduledReview(BandProblem):
         return formulation(self)
 
     @property
-    def shortfall(self) -> Shortfall | None:
+    def definition_limit(self) -> DefinitionLimit | None:
         if self.adaptive:
-            return Shortfall("the definition is for a schedule, but an adaptive policy has a wait for each level")
-        return Shortfall(RENEWING) if self.renewing else None
+            return DefinitionLimit("the definition is for a schedule, but an adaptive policy has a wait for each level")
+        return DefinitionLimit(RENEWING) if self.renewing else None

@@ -127,7 +127,7 @@ def cycle(rate: float, spread: float, lengths: tuple[float, ...], width: int) ->
         reached = _after(openings[-1], stage.moves)
         next_cycle += openings[-1].sum(axis=0) @ stage.moves.sum(axis=0) - reached.sum(axis=0)
     # The differences above leave rounding of either sign.
-    opening_phase = long_run_distribution(np.maximum(next_cycle, 0)).weights
+    opening_phase = long_run_distribution(np.maximum(next_cycle, 0)).confirmed()
     time, arrivals = np.zeros((2, width + max(len(stage.time) for stage in intervals)))
     for opened, stage in zip(openings, intervals, strict=True):
         for phase, by_depth in enumerate((opening_phase @ opened).T):

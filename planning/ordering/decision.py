@@ -22,6 +22,9 @@ from .newsvendor import chances_of_lasting, favoured_factor, projected
 from .projection import Need
 from .promise import Promise, calibrated
 
+# A delivery that is due now counts as due before this time, in periods.
+INSTANT = 1e-9
+
 # Stands for no cap, in arithmetic that infinity would spoil.
 NO_CAP = 1e18
 
@@ -67,7 +70,7 @@ def decide(
     forecast = demand_until(outlook.mean, outlook.cover)
     # The demand that today's order is the first to serve, and the open orders that arrive in that time.
     served = forecast - demand_until(outlook.mean, catalogue.lead_time)
-    due_in_cover = position.due_before(np.maximum(outlook.cover, FEASIBILITY))
+    due_in_cover = position.due_before(np.maximum(outlook.cover, INSTANT))
     due_meanwhile = due_in_cover - position.due_before(catalogue.lead_time)
 
     newsvendors = _orders_every_review(catalogue, served, price, settings)
@@ -161,7 +164,7 @@ def _up_to_max(point: Array, lot: Array, level: Array) -> Array:
 
 def _until_later_orders(outlook: Outlook, position: Position, forecast: Array) -> Array:
     """The most that demand gets ahead of the open orders, from the end of the cover until the last of them comes."""
-    later = position.times >= np.maximum(outlook.cover, FEASIBILITY)[position.rows]
+    later = position.times >= np.maximum(outlook.cover, INSTANT)[position.rows]
     rows, times, units = position.rows[later], position.times[later], position.units[later]
     before = np.cumsum(units) - units
     before -= before[np.searchsorted(rows, rows)]

@@ -11,7 +11,7 @@ from ...models.bands.level_costs import FAR, Limits, Prices
 from ...models.generated import periodic_review as generated
 from ...models.laws.counts import quantile
 from ...models.laws.pmf import Array
-from ...tolerances import BELOW_UNSTOCKED
+from ...tolerances import BELOW_UNSTOCKED, FEASIBILITY
 from ..core.catalogue import Catalogue
 from ..core.settings import Settings, per_year
 from ..forecasting.outlook import NORMAL, Fit
@@ -191,7 +191,7 @@ def _keep_fresh(outcomes: Array, searches: Searches, freshest_top: Array) -> Non
 
 def _fill_capped_shelves(outcomes: Array, searches: Searches) -> None:
     """Where no policy under the max stock meets the aim, the shelf is kept as full as it can be."""
-    allowed_unserved = (1 - searches.fill_rate) * searches.rate * (1 + 1e-9)
+    allowed_unserved = (1 - searches.fill_rate) * searches.rate * (1 + FEASIBILITY)
     short = (searches.fill_rate > 0) & (outcomes[:, UNSERVED] > allowed_unserved)
     missed = short | (outcomes[:, STATUS] == DO_NOT_STOCK)
     capped = Limits(*searches.bounds.T).top_high < FAR

@@ -43,7 +43,7 @@ class Bands(NamedTuple):
 
 def is_listable(problem: object) -> bool:
     """Whether a problem's policies are just the bands of whole levels, at one review period."""
-    if not isinstance(problem, BandProblem) or not problem.whole or problem.shortfall:
+    if not isinstance(problem, BandProblem) or not problem.whole or problem.definition_limit:
         return False
     return not problem.changed_form and (problem.periods is None or problem.periods.fixed)
 

@@ -88,8 +88,8 @@ class _BoxBranching(Branching):
         else:
             least_weight = np.maximum(period, width / problem.brownian.rate)
         # With no upper bound on a cycle's weight, a positive excess proves no more than the cutoff.
-        shortfall = np.where(excess >= 0, 0, excess / least_weight)
-        bounds[rows] = np.fmax(bounds[rows], self.incumbent.cutoff + shortfall)
+        below_cutoff = np.where(excess >= 0, 0, excess / least_weight)
+        bounds[rows] = np.fmax(bounds[rows], self.incumbent.cutoff + below_cutoff)
         return regions, bounds
 
     def _coarse_bounds(self, boxes: Array) -> Array:

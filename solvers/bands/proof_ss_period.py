@@ -117,8 +117,8 @@ class _BoxBranching(OneByOne[Box]):
         # A cycle lasts at least its first interval, and at least until a customer comes. It has no greatest length, so
         # a positive excess proves no more than the cutoff.
         shortest = max(spans[0][0], 1 / self.proof.costs.system.arrivals)
-        shortfall = 0.0 if excess.least >= 0 else excess.least / shortest
-        return Box(spans, points, excess), self.proof.cutoff + shortfall
+        below_cutoff = 0.0 if excess.least >= 0 else excess.least / shortest
+        return Box(spans, points, excess), self.proof.cutoff + below_cutoff
 
     def split_one(self, region: Box) -> list[Box]:
         spans, points, excess = region

@@ -20,7 +20,7 @@ from ...symbolic.domain import Domain
 from ...symbolic.graph import LOOPS, Node, ordered
 from ...symbolic.numeric import Array
 from ...symbolic.ranges import HUGE, TINY
-from ...tolerances import FINEST_GAP
+from ...tolerances import FINEST_INTERVAL_GAP
 from ..core.answer import Options, policy_at, price
 from ..core.proof import cutoff_of
 from .boxes import Bounding, Boxes, Examined
@@ -78,8 +78,7 @@ def solve_case(
     stop = clock() + seconds
     review = clock() + max(REVIEW_SHARE * seconds, REVIEW_SECONDS) if case.has_loops else math.inf
     limits = Limits(Effort(stop), MOST_BOXES, PATIENCE, review)
-    # Intervals are good to a few roundings, so they can close a finer gap than a model's own bounds.
-    incumbent = Incumbent(None, math.inf, lambda cost: cutoff_of(min(cost, cutoff), options, 100 * FINEST_GAP))
+    incumbent = Incumbent(None, math.inf, lambda cost: cutoff_of(min(cost, cutoff), options, FINEST_INTERVAL_GAP))
     branching = _BoxBranching(problem, case, ranges, incumbent, stop)
     with deadline(seconds):
         if known:

@@ -30,7 +30,8 @@ def program_of(problem: FormulaProblem) -> Any:
 
 def reformulated(problem: BuiltInProblem, form: Reformulation, values: Mapping[str, Any]) -> Any:
     """The definition's terms and constraints in the variables of a reformulation, whose parameters have `values`."""
-    definition, values = problem.stated, {**problem.parameter_values(), **values}
+    definition = problem.stated
+    values = {**problem.parameter_values(), **values}
     shapes = shapes_of([*definition.decisions, *form.variables], values)
     try:
         case = LinearCase(definition.case(None).restated(form), shapes, values)
@@ -51,16 +52,17 @@ def _built(
     at_most: Mapping[str, Any] = {},
 ) -> Any:
     """A member of an extra variable that no term or constraint uses is left out."""
-    program, variables = pyo.ConcreteModel(name="lotwise"), {}
+    program = pyo.ConcreteModel(name="lotwise")
+    variables = {}
     all_rows = [*case.terms.values(), *(rows for rows, _ in case.constraints)]
     used = np.unique(np.concatenate([rows.matrix.indices for rows in all_rows]))
     for name, shape in case.shapes.items():
         start, size = case.starts[name], math.prod(shape)
         places = np.arange(size) if name in problem.domains else used[(used >= start) & (used < start + size)] - start
-        family = _family(program, name, shape, places, domains[name], at_most.get(name, math.inf))
-        variables |= zip((start + places).tolist(), family.values(), strict=True)
+        indexed = _indexed_variable(program, name, shape, places, domains[name], at_most.get(name, math.inf))
+        variables |= zip((start + places).tolist(), indexed.values(), strict=True)
         if name in problem.fix:
-            for variable, value in zip(family.values(), np.broadcast_to(problem.fix[name], shape).flat, strict=True):
+            for variable, value in zip(indexed.values(), np.broadcast_to(problem.fix[name], shape).flat, strict=True):
                 variable.bounds = (domains[name].nearest(float(value)),) * 2
     program.conditions = pyo.ConstraintList()
     for name, (rows, equal) in zip(constraint_names, case.constraints, strict=True):
@@ -73,19 +75,21 @@ def _built(
     return program
 
 
-def _family(program: Any, name: str, shape: tuple[int, ...], places: Any, domain: Domain, at_most: Any) -> Any:
+def _indexed_variable(
+    program: Any, name: str, shape: tuple[int, ...], places: Any, domain: Domain, at_most: Any
+) -> Any:
     """Add a variable with the members at some places of its shape."""
     is_integer = bool(domain.step) and domain.step % 1 == 0
     is_binary = is_integer and domain.low == 0 and np.ndim(at_most) == 0 and at_most == 1
     labels = [_labels(np.array(np.unravel_index(places, shape)))] if shape else []
     kind = pyo.Binary if is_binary else pyo.Integers if is_integer else pyo.Reals
     highs = np.minimum(np.ravel(at_most)[places] if np.ndim(at_most) else at_most, domain.high)
-    family = pyo.Var(*labels, domain=kind, bounds=as_bounds(domain.low, float(np.max(highs))))
-    program.add_component(component_name(program, name), family)
+    indexed = pyo.Var(*labels, domain=kind, bounds=as_bounds(domain.low, float(np.max(highs))))
+    program.add_component(component_name(program, name), indexed)
     if np.ndim(at_most):
-        for variable, high in zip(family.values(), highs.tolist(), strict=True):
+        for variable, high in zip(indexed.values(), highs.tolist(), strict=True):
             variable.setub(high)
-    return family
+    return indexed
 
 
 def _labels(indices: Any) -> list[Any]:

@@ -56,7 +56,7 @@ class Pairs(NamedTuple):
 
 
 class Flows(NamedTuple):
-    """Matrices with a block for each period. The first two have a column for each `share`, the others for each `after`."""
+    """Matrices with a block for each period. The first two act on `share`, and the others on `after`."""
 
     leaving: Any
     gathering: Any

@@ -12,9 +12,10 @@ import numpy as np
 import pytest
 import sympy
 from fuzzing import random_problem
-from lotwise.models.core.conformance import numeric_code, samples_of
+from lotwise.models.core import conformance
 from lotwise.models.core.discovery import model_class, model_names
 from lotwise.models.generate import all_entries
+from lotwise.models.generated import review
 from lotwise.solvers.solve import BREACH, methods_of
 from lotwise.symbolic.codegen import module_source
 from problems import EXAMPLES, normal, poisson
@@ -76,7 +77,7 @@ ADDED = {
     "perishable": lambda x: x["order"] <= 1,
     "dual-sourcing": lambda x: x["regular"] <= 0,
 }
-# How far to move each constraint's right side, so that the change matters.
+# How far to move each constraint's right side, so that tightening it cuts off the optimum.
 SHIFTS = {
     "backlog_cleared": 14,
     "levels_in_order": 5,
@@ -87,6 +88,9 @@ SHIFTS = {
     "capacity": 3,
     "promise": 1,
 }
+OWN_SHIFTS = {("newsvendor", "least_fill_rate"): 0.3}
+# Some members of these constraints read 0 <= 0, and cannot be tightened.
+INFEASIBLE = ("tightened no_late_demand", "tightened promise")
 
 
 def problem_of(model):
@@ -123,8 +127,9 @@ def edits(model):
         found[f"scaled {name}"] = with_term(name, lambda term: term * sympy.Rational(5, 4))
         found[f"reshaped {name}"] = with_term(name, lambda term: term + sympy.sqrt(term**2 + 1) / 10)
     for place, name in enumerate(problem.constraints):
-        found[f"tightened {name}"] = with_side_moved(place, -SHIFTS[name])
-        found[f"loosened {name}"] = with_side_moved(place, SHIFTS[name])
+        shift = OWN_SHIFTS.get((model, name), SHIFTS[name])
+        found[f"tightened {name}"] = with_side_moved(place, -shift)
+        found[f"loosened {name}"] = with_side_moved(place, shift)
     return found
 
 
@@ -141,9 +146,14 @@ def make_edit(monkeypatch, model, edit):
 
     monkeypatch.setattr(kind, "formulation", edited)
     code = {}
-    exec(module_source(all_entries([model])[model.replace("-", "_")]), code)
-    for name in code.keys() & vars(kind.generated).keys() - {"__builtins__", "__doc__"}:
-        monkeypatch.setattr(kind.generated, name, code[name])
+    exec(module_source(all_entries([model], is_edited=True)[model.replace("-", "_")]), code)
+    for name in [name for name in vars(kind.generated) if not name.startswith("__")]:
+        if name in code:
+            monkeypatch.setattr(kind.generated, name, code[name])
+        else:
+            monkeypatch.delattr(kind.generated, name)
+    monkeypatch.setattr(conformance, "sampled_terms", cache(conformance.sampled_terms.__wrapped__))
+    monkeypatch.setattr(review, "IS_EDITED", True)
 
 
 @cache
@@ -207,19 +217,24 @@ def check_process(problem, answers):
             assert answer.cost == pytest.approx(least, rel=2e-6)
 
 
-def check_edit(monkeypatch, model, name, methods):
-    plain_optimum(model)
-    make_edit(monkeypatch, model, edits(model)[name])
-    problem, answers = problem_of(model), []
-    # A coefficient is followed by the model's own methods. Any other change makes them give way.
-    assert bool(problem.changed_form) != name.startswith("scaled"), problem.changed_form
-    for method in methods:
-        try:
-            answers.append(lotwise.solve(problem, method, time_limit=2))
-        except lotwise.LotwiseError:
-            assert name.startswith(("tightened", "loosened")), "only a moved constraint may leave no best policy"
-    assert all(any("gave way" in note for note in answer.notes) == bool(problem.changed_form) for answer in answers)
-    (check_process if model in PROCESSES else check_formula)(problem, answers)
+def check_edit(model, name, methods):
+    before = plain_optimum(model)
+    with pytest.MonkeyPatch.context() as monkeypatch:
+        make_edit(monkeypatch, model, edits(model)[name])
+        problem = problem_of(model)
+        # A coefficient is followed by the model's own methods. Any other change makes them give way.
+        assert bool(problem.changed_form) != name.startswith("scaled"), problem.changed_form
+        if name in INFEASIBLE:
+            for method in methods:
+                with pytest.raises(lotwise.LotwiseError, match=r"infeasible|no (feasible )?policy"):
+                    lotwise.solve(problem, method, time_limit=2)
+            return
+        answers = [lotwise.solve(problem, method, time_limit=2) for method in methods]
+        for answer in answers:
+            assert any("gave way" in note for note in answer.notes) == bool(problem.changed_form)
+        if name.startswith(("added", "tightened")) and model not in PROCESSES:
+            assert evaluated_cost(problem, problem.checked(before.policy)) == math.inf
+        (check_process if model in PROCESSES else check_formula)(problem, answers)
 
 
 def test_every_model_is_tried():
@@ -228,19 +243,97 @@ def test_every_model_is_tried():
 
 @pytest.mark.parametrize("model", PROBLEMS)
 def test_every_method_follows_each_edit_of_the_definition_or_declines(model):
+    methods = methods_of(problem_of(model))
     for name in edits(model):
-        with pytest.MonkeyPatch.context() as monkeypatch:
-            # Once a model has given way, the same general methods serve whatever the edit was.
-            methods = methods_of(problem_of(model)) if name.startswith(("scaled", "added")) else ["auto"]
-            check_edit(monkeypatch, model, name, methods)
+        # The general methods are slow on a reshaped term, so the long test below runs the rest of them.
+        check_edit(model, name, ["auto"] if name.startswith("reshaped") else methods)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("model", PROBLEMS)
+def test_every_method_follows_a_reshaped_term(model):
+    for name in edits(model):
+        if name.startswith("reshaped"):
+            check_edit(model, name, methods_of(problem_of(model)))
+
+
+def test_an_edit_for_values_that_no_sample_has_is_followed(monkeypatch):
+    plain = lotwise.EOQ.formulation
+
+    @wraps(plain)
+    def edited(problem):
+        return (
+            with_constraint(lambda x: x["quantity"] <= 500)(plain(problem))
+            if problem.demand == 5000
+            else plain(problem)
+        )
+
+    monkeypatch.setattr(lotwise.EOQ, "formulation", edited)
+    monkeypatch.setattr(review, "IS_EDITED", True)
+    keys = dict(order_cost=50, holding_cost=1)
+    assert lotwise.solve(lotwise.EOQ(demand=5000, **keys)).cost == pytest.approx(750)
+    assert lotwise.solve(lotwise.EOQ(demand=4900, **keys)).notes == ()
+
+
+def test_an_edit_of_a_measure_is_followed(monkeypatch):
+    def with_twice_the_stock(definition):
+        where = {name: value * (2 if name.name == "_on_hand" else 1) for name, value in definition.where.items()}
+        return replace(definition, where=where)
+
+    make_edit(monkeypatch, "eoq", with_twice_the_stock)
+    assert lotwise.solve(lotwise.EOQ(demand=100, order_cost=8, holding_cost=0.5)).cost == pytest.approx(40)
+
+
+def test_an_edit_of_a_process_beyond_its_terms_is_followed(monkeypatch):
+    undiscounted = plain_optimum("perishable").cost
+    make_edit(
+        monkeypatch, "perishable", lambda process: replace(process, periods=1, start=dict.fromkeys(process.states, 0))
+    )
+    problem = problem_of("perishable")
+    expected = lotwise.solve(by_definition(problem)).cost
+    assert lotwise.solve(problem).cost == pytest.approx(expected)
+    assert expected != pytest.approx(undiscounted)
+
+
+def test_a_policy_in_a_case_that_was_removed_is_infeasible(monkeypatch):
+    problem = lotwise.load(EXAMPLES / "batch_transfer.toml")
+    policy = {"transfer_size": 5, "transfers": 1, "max_backlog": 1}
+    assert lotwise.evaluate(problem, policy).case == "c"
+
+    def without_case_c(definition):
+        return replace(definition, cases=[case for case in definition.cases if case.name != "c"])
+
+    make_edit(monkeypatch, "batch-transfer", without_case_c)
+    with pytest.raises(lotwise.InfeasibleError):
+        lotwise.evaluate(problem.replace(), policy)
+
+
+def test_a_decision_that_became_integer_is_declined(monkeypatch):
+    def with_integer_quantity(definition):
+        change = {definition.symbols["quantity"]: sympy.Symbol("quantity", integer=True, positive=True)}
+        where = {name: sympy.S(value).xreplace(change) for name, value in definition.where.items()}
+        costs = {name: term.xreplace(change) for name, term in definition.costs.items()}
+        return lotwise.Formulation(list(change.values()), costs, where=where)
+
+    make_edit(monkeypatch, "unreliable-supply", with_integer_quantity)
+    with pytest.raises(lotwise.InputError, match="change the decision quantity"):
+        lotwise.solve(problem_of("unreliable-supply"))
+
+
+def test_a_coefficient_that_depends_on_the_index_is_followed(monkeypatch):
+    def rising(term):
+        return sympy.Sum((1 + 3 * term.limits[0][0]) * term.function, *term.limits)
+
+    keys = dict(demand=[6, 3, 9], order_cost=30)
+    expected = lotwise.solve(lotwise.LotSizing(holding_cost=[1, 4, 7], **keys)).cost
+    make_edit(monkeypatch, "lot-sizing", with_term("holding", rising))
+    assert lotwise.solve(lotwise.LotSizing(holding_cost=1, **keys)).cost == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("model", PROBLEMS)
 def test_problems_beyond_the_samples_have_the_assumed_form_too(model):
-    """An edit that applies only under options which no sample has would otherwise go unnoticed."""
-    others = [problem_of(model), *(lotwise.load(random_problem(model, Random(seed))) for seed in range(4))]
-    others = [each for each in others if not getattr(each, "discounts", None)]  # Their cases have their own breaks.
-    assert numeric_code([*samples_of(model_class(model)), *others])["CHANGED_FORM"] is None
+    for problem in (problem_of(model), *(lotwise.load(random_problem(model, Random(seed))) for seed in range(6))):
+        assert conformance.difference_of(problem) is None
 
 
 def test_planning_declines_once_its_model_has_changed(monkeypatch):

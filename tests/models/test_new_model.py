@@ -2,7 +2,9 @@
 
 import json
 
+import lotwise
 import pytest
+import sympy
 
 MODEL = '''"""The lot size when stock spoils at a rate that grows with its age."""
 
@@ -63,3 +65,40 @@ def test_one_new_file_is_served_by_every_command(package_copy):
     assert derived["convexity"] == "convex" and "quantity" in derived["optimum"]
     assert [row["cost"] for row in swept["rows"]] == pytest.approx([900 / best, 8100 / best])
     assert "spoiling-lot" in json.dumps(listed) and (package_copy.folder.parent / "lot.nl").stat().st_size
+
+
+QUANTITY, DEMAND, ORDER_RATE = sympy.symbols("quantity demand order_rate", positive=True)
+LOT = lotwise.Formulation(
+    [QUANTITY], {"ordering": 8 * ORDER_RATE, "holding": QUANTITY / 2}, where={ORDER_RATE: DEMAND / QUANTITY}
+)
+
+
+def test_a_subclass_of_problem_may_have_its_own_evaluator():
+    class Lot(lotwise.Problem):
+        model: str = "lot"
+        demand: float
+
+        def formulation(self):
+            return LOT
+
+        def measure(self, policy):
+            return super().measure(policy)._replace(notes=("Mine.",))
+
+    found = lotwise.evaluate(Lot(demand=100), {"quantity": 40})
+    assert (found.cost, found.notes) == (40, ("Mine.",))
+
+
+def test_a_subclass_of_custom_reports_its_named_values():
+    class Shop(lotwise.Custom):
+        model: str = "shop"
+
+    shop = Shop(definition=LOT, parameters={"demand": 100})
+    assert dict(lotwise.evaluate(shop, {"quantity": 40}).details) == {"order_rate": 2.5}
+
+
+def test_a_constraint_in_a_method_that_nothing_calls_is_refused():
+    with pytest.raises(TypeError, match="rename it violation"):
+
+        class Lot(lotwise.Problem):
+            def breach(self, policy, evaluation):
+                return "too large"

@@ -87,3 +87,15 @@ def test_another_solver_gets_the_same_optimum_from_the_file(model, tmp_path):
     reader.setParam("limits/gap", 1e-6)
     reader.optimize()
     assert reader.getPrimalbound() == pytest.approx(lotwise.solve(problem).cost, rel=1e-5)
+
+
+@pytest.mark.parametrize("example", ["serial", "distribution", "lost_sales"])
+def test_a_model_with_no_program_says_why_a_named_solver_was_not_called(example):
+    solution = lotwise.solve(EXAMPLES / f"{example}.toml", solver="highs")
+    assert (solution.method, solution.backend) == ("search", None)
+    assert any(note.startswith("The solver highs was not called, as") for note in solution.notes)
+
+
+def test_a_lot_sizing_program_names_the_parts_that_its_problem_lacks():
+    program = lotwise.formulate(lotwise.LotSizing(demand=[1, 2], order_cost=5, holding_cost=1))
+    assert (program.purchases(), program.backorder(), len(program.capacity)) == (0, 0, 0)

@@ -226,3 +226,13 @@ def test_every_command_serves_a_process_in_a_file_of_its_own(tmp_path):
     assert run("sweep", "--vary", "rate=3,5").count("a table of 26 states") == 2
     run("export", "-o", tmp_path / "program.lp")
     assert "min" in (tmp_path / "program.lp").read_text(encoding="utf-8")
+
+
+def test_the_program_does_not_prove_a_policy_by_ignoring_a_rare_transition():
+    repaired, fails = stats.Bernoulli("a", Rational(9, 10**10)), stats.Bernoulli("b", Rational(2, 10**9))
+    following = (1 - stock) * order * repaired + stock * (1 - fails)
+    definition = lotwise.Process({stock: following}, [order], {"running": 100 * (1 - stock) + order})
+    solution = lotwise.solve(lotwise.Custom(definition=definition, bounds=within(stock=(0, 1), order=(0, 1))), "solver")
+    always_repairing = 101 * 20 / 29
+    assert solution.lower_bound <= always_repairing
+    assert solution.cost == pytest.approx(always_repairing)

@@ -16,7 +16,7 @@ def _period(problem: FiniteHorizon) -> Period:
 
 def formulate(problem: FiniteHorizon, start: Answer | None, case: str | None) -> Any:
     if case:
-        problem.stated.case(case)  # It says that there are none.
+        problem.stated.case(case)  # This raises InputError, as the model has no cases.
     return handed_over(OccupationProgram(_period(problem)).model, Origin(problem))
 
 

@@ -12,6 +12,7 @@ from ....models.lost_sales import chain
 from ....models.lost_sales.chain import Family
 from ....models.lost_sales.model import SWEEP_WORK, LostSales
 from ....runtime.branch_and_bound import Effort, Incumbent, Limits, OneByOne, as_regions, branch_and_bound
+from ....tolerances import AIMED_ERROR
 from ...core.answer import Answer, Options
 from ...core.proof import effort_of, incumbent_of, with_bound
 
@@ -44,7 +45,7 @@ def _halves(family: Family, usual: int) -> list[Family]:
 
 
 def lower_bound_of(problem: LostSales, family: Family, cutoff: float, effort: Effort) -> float:
-    """Worked on until it is clear whether it reaches the cutoff. It is NaN if the family has too many states."""
+    """Refined until it is known to be above or below the cutoff. It is NaN if the family has too many states."""
     # Holding this much costs twice the cutoff, so little is lost by not telling larger stocks apart.
     plenty = max(
         problem.pmf.quantile(problem.critical_ratio) + 1, problem.demand.mean + 2 * cutoff / problem.prices.on_hand
@@ -98,7 +99,7 @@ class _FamilyBranching(OneByOne[Family]):
         if not evaluation.exact:
             return math.nan
         # Many policies order alike, and the first of them is kept.
-        if evaluation.cost < self.incumbent.cost * (1 - 1e-10):
+        if evaluation.cost < self.incumbent.cost * (1 - AIMED_ERROR):
             self.incumbent.offer(policy, evaluation.cost)
         return evaluation.cost
 

@@ -6,6 +6,7 @@ from functools import cache
 
 from ....errors import InfeasibleError
 from ....models.lost_sales.model import LostSales
+from ....tolerances import AIMED_ERROR
 from ...core.answer import Answer, Options, price, proves
 from .heuristic import Triple, for_backorders, nearest_allowed
 
@@ -41,7 +42,7 @@ def solve(problem: LostSales, options: Options) -> Answer:
         while stride:
             moves = itertools.product((0, -stride, stride), repeat=3)
             near = min((nearest_allowed(problem, *map(sum, zip(best, move, strict=True))) for move in moves), key=cost)
-            best, stride = (near, stride) if cost(near) < cost(best) * (1 - 1e-10) else (best, stride // 2)
+            best, stride = (near, stride) if cost(near) < cost(best) * (1 - AIMED_ERROR) else (best, stride // 2)
         return best
 
     stride = 1 << max(int(sd + lot / 4).bit_length() - 1, 1)

@@ -8,13 +8,14 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pyomo.environ as pyo
 
 from ....models.laws.pmf import Array
 from ....models.lot_sizing.definition import facility_location
 from ....models.lot_sizing.model import MAX_PAIRS, LotSizing
 from ...backends import backend
 from ...core.answer import OUT_OF_TIME, Answer, Options, SolverFailure, price
-from ...core.origin import ROOM, Origin, handed_over
+from ...core.origin import ROOM, Origin, handed_over, name_all
 from ...general.linear import reformulated
 
 # Lots that add up to within this share of some periods' needs are taken to equal them.
@@ -44,13 +45,17 @@ def _delivered_costs(problem: LotSizing) -> Array:
 def formulate(problem: LotSizing, start: Answer | None, case: str | None) -> Any:
     """Any lot may serve any period, or be left over at the end."""
     if case:
-        problem.stated.case(case)  # It says that there are none.
+        problem.stated.case(case)  # This raises InputError, as the model has no cases.
     demand, prices = problem.data.demand, problem.prices
     cutoff = ROOM * price(problem, start.policy if start else None)
     cost_per_unit_left = prices.lot + np.cumsum(prices.on_hand[:, ::-1], axis=1)[:, ::-1]
     with np.errstate(divide="ignore", invalid="ignore"):
         most_left = np.fmin(cutoff / cost_per_unit_left, MOST_LEFT * demand.sum(axis=1, keepdims=True))
     program = _program(problem, demand, np.isfinite(_delivered_costs(problem)), most_left)
+    # A user's additions may name these, whether or not this problem has them.
+    name_all(program, {name: 0 for name in ("purchases", "backorder") if name not in problem.stated.costs})
+    if problem.capacity is None:
+        program.capacity = pyo.ConstraintList()
     return handed_over(program, Origin(problem, cutoff))
 
 

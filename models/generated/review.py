@@ -1,0 +1,66 @@
+"""Generated from the SymPy definition by `python -m lotwise.models.generate`. Do not edit."""
+
+# ruff: noqa
+# fmt: off
+import math
+from typing import Any, NamedTuple
+
+
+SOURCE: str | None = '33b933601a04d885'
+
+
+BATCH_ORDERING: str | None = '225151ca64755f87'
+
+
+BATCH_TRANSFER: str | None = '5755358141a3f583'
+
+
+CONTINUOUS_REVIEW: str | None = '7091e3fea46a9c6e'
+
+
+DISTRIBUTION: str | None = '6a8b2cb05a3dd835'
+
+
+DUAL_SOURCING: str | None = '06d92d3223e18622'
+
+
+EOQ: str | None = 'be31b542658232c7'
+
+
+FINITE_HORIZON: str | None = '86502d6ecc574212'
+
+
+JOINT_REPLENISHMENT: str | None = 'e560851762c20a1b'
+
+
+LOST_SALES: str | None = 'fe08f02960295bef'
+
+
+LOT_SIZING: str | None = 'c5f8b0d1e6f91df8'
+
+
+NEWSVENDOR: str | None = '026db358f20be220'
+
+
+PERIODIC_REVIEW: str | None = 'cee632876e51732e'
+
+
+PERISHABLE: str | None = 'abe80efe4450977e'
+
+
+PRODUCTION: str | None = '00186b866e1a20f3'
+
+
+SAFETY_STOCK: str | None = '69cd995f34ba9eb7'
+
+
+SCHEDULED_REVIEW: str | None = '9be633ef1424e906'
+
+
+SERIAL: str | None = '592841820b316864'
+
+
+UNRELIABLE_SUPPLY: str | None = 'd29eba0abb119527'
+
+
+IS_EDITED: bool = False
