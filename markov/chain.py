@@ -20,8 +20,9 @@ Each of these comes from the stationary distribution of an irreducible chain:
   number of visits to each state between two visits to the added state.
 
 An irreducible chain of up to `MAX_ELIMINATED` states is solved directly, by `elimination.py`, unless it is so sparse
-that a short trial of `iteration.py` costs less, and that converges. A larger one is always iterated. Elimination gives
-every probability to some fourteen digits. Iteration aims at ten, down to probabilities of 10⁻¹².
+that a short trial of `iteration.py` costs less, and that converges. A larger one is iterated, and goes to `thinning.py`
+if it is very sparse or does not converge. Elimination and thinning give every probability to some fourteen digits.
+Iteration aims at ten, down to probabilities of 10⁻¹².
 
 A large chain that is nearly decomposable does not converge. Its cost may still be known, if it is the same in all the
 weakly linked parts. So a caller who needs only the means of some `measures` may give them, a row each. The result then
@@ -42,6 +43,7 @@ from ..runtime.vectors import Array
 from ..tolerances import SAME_COST
 from .elimination import LEAST_FLOW, eliminate
 from .iteration import DAMPING, SMALL_PROBABILITY, Step, iterate
+from .thinning import thinned_distribution
 from .value_iteration import value_iteration
 
 # A NumPy array or a SciPy sparse array.
@@ -49,6 +51,8 @@ Matrix = Any
 
 # A dense matrix of this order takes 72 MB, and is eliminated in under a second.
 MAX_ELIMINATED = 3000
+# With no more transitions than this from a state, on average, thinning is quick enough to try before iterating.
+FEW_TRANSITIONS = 4
 # The multiplications that a run of the iteration may take, unless the caller allows fewer: some twenty seconds' worth.
 MAX_WORK = 1.5e10
 # Eliminating n states takes about as long as n³/`CUBE_DIVISOR` multiplications of a step, as measured on one core.
@@ -216,19 +220,30 @@ def _among(matrix: Matrix, states: Array) -> Matrix:
 def _stationary(matrix: Matrix, start: int, max_work: float, measures: Array | None = None) -> Weights:
     """π of an irreducible chain. An iteration begins at `start`."""
     size = matrix.shape[0]
-    every = np.ones(size, dtype=bool)
     if size > MAX_ELIMINATED:
-        max_steps = int(max_work / matrix.size)
-        distribution, outcome = iterate(_power_step(matrix), every, start, max_steps, strict=False)
-        if outcome == "apart" and measures is not None:
-            return Weights(distribution, all(_is_mean(matrix, row, row @ distribution, max_steps) for row in measures))
-        return Weights(distribution, outcome == "converged")
+        return _stationary_of_large(matrix, start, max_work, measures)
     trial = min(int(size**3 / CUBE_DIVISOR / (matrix.size + PRODUCT_WORK)), LONGEST_TRIAL)
     if trial >= LEAST_TRIAL:
-        distribution, outcome = iterate(_power_step(matrix), every, start, trial, strict=True)
+        distribution, outcome = iterate(_power_step(matrix), np.ones(size, dtype=bool), start, trial, strict=True)
         if outcome == "converged":
             return Weights(distribution, True)
     return Weights(*eliminate(matrix if isinstance(matrix, np.ndarray) else matrix.toarray()))
+
+
+def _stationary_of_large(matrix: Matrix, start: int, max_work: float, measures: Array | None) -> Weights:
+    size = matrix.shape[0]
+    is_thin = matrix.size <= FEW_TRANSITIONS * size
+    if is_thin and (exact := thinned_distribution(matrix, MAX_ELIMINATED)) is not None:
+        return Weights(exact, True)
+    max_steps = int(max_work / matrix.size)
+    distribution, outcome = iterate(_power_step(matrix), np.ones(size, dtype=bool), start, max_steps, strict=False)
+    if outcome == "converged":
+        return Weights(distribution, True)
+    if not is_thin and (exact := thinned_distribution(matrix, MAX_ELIMINATED)) is not None:
+        return Weights(exact, True)
+    if outcome == "apart" and measures is not None:
+        return Weights(distribution, all(_is_mean(matrix, row, row @ distribution, max_steps) for row in measures))
+    return Weights(distribution, False)
 
 
 def _is_mean(matrix: Matrix, measure: Array, estimate: float, max_steps: int) -> bool:

@@ -49,6 +49,11 @@ def assert_close(found, expected, share):
     np.testing.assert_allclose(found.weights, expected, rtol=share, atol=0)
 
 
+def leave_only_the_iteration(patch):
+    """As for a large chain that fills up when it is thinned."""
+    patch.setattr(chain, "thinned_distribution", lambda matrix, most_left: None)
+
+
 def walk(up, down):
     """A birth and death chain, with the probabilities of each step up from state k and down to it."""
     moves = sparse.diags_array([up, down], offsets=[1, -1])
@@ -92,6 +97,7 @@ def test_the_iteration_agrees_with_rational_arithmetic(case):
     matrix, start = case
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(chain, "MAX_ELIMINATED", 0)
+        leave_only_the_iteration(patch)
         long_run = long_run_distribution(matrix.astype(float), start)
         visits = discounted_visits(matrix.astype(float), 0.75, start)
     assert_close(long_run, rational_chains.long_run(matrix, start), 1e-9)
@@ -104,6 +110,7 @@ def test_an_iteration_that_says_it_converged_is_right(case):
     matrix, start = case
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(chain, "MAX_ELIMINATED", 0)
+        leave_only_the_iteration(patch)
         found = long_run_distribution(matrix.astype(float), start, max_work=2e4)
     assert not found.converged or abs(found.weights - rational_chains.long_run(matrix, start)).sum() < 1e-7
 
@@ -177,28 +184,60 @@ def test_a_weak_link_is_solved_where_elimination_is_affordable():
 
 
 @pytest.mark.parametrize("link", [1e-7, 1e-13, 1e-40])
-def test_a_large_chain_with_a_weak_link_has_not_converged(link):
+def test_a_large_chain_with_a_weak_link_has_not_converged(link, monkeypatch):
+    leave_only_the_iteration(monkeypatch)
     matrix, _ = side_by_side([[1 - link, link], [link, 1 - link]])
     assert not long_run_distribution(matrix, max_work=1e7).converged
 
 
-def test_a_part_beyond_the_reach_of_the_first_run_is_noticed():
+def test_a_part_beyond_the_reach_of_the_first_run_is_noticed(monkeypatch):
+    leave_only_the_iteration(monkeypatch)
     up = np.repeat([0.01, 0.9], 2000)
     assert not long_run_distribution(walk(up, up[::-1]), max_work=1e8).converged
 
 
-def test_remote_states_that_take_long_to_leave_do_not_spoil_convergence():
+def test_remote_states_that_take_long_to_leave_do_not_spoil_convergence(monkeypatch):
+    leave_only_the_iteration(monkeypatch)
     found = long_run_distribution(walk(np.full(19_999, 0.1), np.full(19_999, 0.4)), max_work=1e8)
     assert found.converged
     np.testing.assert_allclose(found.weights[:20], 0.75 * 0.25 ** np.arange(20), rtol=1e-9)
 
 
-def test_a_weak_link_does_not_matter_to_a_measure_that_is_the_same_on_both_sides():
+def test_a_weak_link_does_not_matter_to_a_measure_that_is_the_same_on_both_sides(monkeypatch):
+    leave_only_the_iteration(monkeypatch)
     matrix, within = side_by_side([[1, 1e-20], [1e-20, 1]])
     same = np.tile(np.arange(len(within)), 2)
     different = same + np.repeat([0, 1], len(within))
     assert long_run_distribution(matrix, measures=np.array([same])).converged
     assert not long_run_distribution(matrix, measures=np.array([same, different])).converged
+
+
+@settings(max_examples=100)
+@given(chains(TINY))
+def test_thinning_agrees_with_rational_arithmetic(case):
+    matrix, start = case
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(chain, "MAX_ELIMINATED", 1)
+        patch.setattr(chain, "FEW_TRANSITIONS", len(matrix) + 1)
+        found = long_run_distribution(matrix.astype(float), start, max_work=2e4)
+    assert not found.converged or abs(found.weights - rational_chains.long_run(matrix, start)).sum() < 1e-12
+
+
+def test_a_long_cycle_is_solved_exactly():
+    cycle = sparse.csr_array((np.ones(5000), (np.arange(5000), np.roll(np.arange(5000), 1))))
+    assert_close(long_run_distribution(cycle), np.full(5000, 1 / 5000), 1e-13)
+
+
+def test_a_gamblers_ruin_among_many_states_is_solved_exactly():
+    up = np.append(0, np.full(19_999, 0.5))
+    found = long_run_distribution(walk(up, up[::-1]), start=400)
+    assert found.converged
+    assert found.weights[[0, -1]] == pytest.approx([0.98, 0.02], rel=1e-12)
+
+
+def test_a_weak_link_in_a_large_sparse_chain_is_solved():
+    matrix, within = side_by_side([[1, 1e-20], [3e-20, 1]])
+    assert_close(long_run_distribution(matrix), np.kron([0.75, 0.25], within), 1e-13)
 
 
 def test_the_example_in_the_docstring():
