@@ -321,9 +321,16 @@ TABLE = (
     Entry(_OF_COUNTS, "unit", "metre", "metre, meter"),
     Entry(Place.AFTER_COUNT, "unit", "litre", "l"),
     Entry(Place.AFTER_COUNT, "unit", "metre", "m"),
-    Entry(_OF_COUNTS, "multiple", "12", "dozen, doz, dz, dzn, dutzend, dozijn, douzaine, docena, dúzia"),
+    Entry(
+        _OF_COUNTS, "multiple", "12", "dozen, doz, dz, dzn, dutzend, dozijn, douzaine, docena, dúzia, dozzina, dozzine"
+    ),
     Entry(_OF_COUNTS, "multiple", "100", "hundred, 100s"),
-    Entry(_OF_COUNTS, "multiple", "1000", "thousand, 000, 000s, 1000s, tsd, tausend, millier"),
+    Entry(
+        _OF_COUNTS,
+        "multiple",
+        "1000",
+        "thousand, 000, 000s, 1000s, tsd, tausend, millier, tstk, kpcs, migliaia, milheiro, milhares, tys",
+    ),
     Entry(_OF_COUNTS, "multiple", "1000000", "million, mio"),
     #
     # Units of time. Only a singular labels a period, as 'Sales 12 months' is a total.
@@ -356,7 +363,7 @@ TABLE = (
         "days",
         "working",
         "working, business, work, ouvré, ouvrés, ouvrable, ouvrables, hábil, hábiles, útil, úteis, lavorativo, "
-        "lavorativi",
+        "lavorativi, robocze, roboczych",
     ),
     Entry(_OF_TIMES, "days", "calendar", "calendar"),
     # Spreadsheets write these short forms, which Babel lacks.
@@ -380,7 +387,7 @@ TABLE = (
         Place.BESIDE_NAME,
         "remark",
         "plain",
-        "full, whole, only, net, total, no, number, sku, uom, part, product, article",
+        "full, whole, only, net, total, no, number, sku, uom, part, product, article, la, le",
     ),
     Entry(Place.BESIDE_NAME, "remark", "one order", "order, po, delivery, shipment, line, batch, run, setup"),
     # What was received is already taken off such a quantity.
@@ -395,7 +402,8 @@ TABLE = (
         Place.BESIDE_NAME,
         "unclear",
         "unit",
-        "m, mm, mn, k, mil, mille, gross, keur, teur, kusd, bi, semi, half, biweekly, fortnight, fortnightly",
+        "m, mm, mn, k, mil, mille, gross, keur, teur, kusd, bi, semi, half, biweekly, fortnight, fortnightly, "
+        "miles, pal, cent, cents, pence, centime, centimes, sd, stdev, deviation, variance",
     ),
     # With one of these, a count is not today's or not all there is.
     Entry(
@@ -403,7 +411,7 @@ TABLE = (
         "doubt",
         "other figure",
         "previous, prior, last, old, opening, beginning, planned, projected, forecast, target, budget, average, avg, "
-        "cumulative, ytd, returned, cancelled, canceled, incl, including, safety, vorjahr",
+        "cumulative, ytd, returned, cancelled, canceled, incl, including, safety, vorjahr, ly, soll",
     ),
     Entry(Place.BESIDE_NAME, "doubt", "unsellable", _UNSELLABLE),
     Entry(Place.BESIDE_NAME, "doubt", "elsewhere", _ELSEWHERE),

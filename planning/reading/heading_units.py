@@ -77,7 +77,8 @@ def is_around_name(words: Sequence[str], place: int) -> bool:
 
 def phrase_of(text: str) -> Phrase:
     """A text's words, with a stroke before a number or a unit read as 'per'."""
-    text = folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text))
+    text = folded(_WORD.sub(lambda word: _split_at_capitals(word[0]), text))
+    text = re.sub(r"\bper cent\b", "percent", text)
     # With its separator, 1,000 cannot be the number of a plant.
     text = re.sub(r"(?<![\d.,])1[,.' ]000(?![,.' ]?\d)", " 1000s ", text)
     text = re.sub(r"(?<=\d)[,.' ](?=000)", "", text)
@@ -86,13 +87,18 @@ def phrase_of(text: str) -> Phrase:
     return tuple(part for word in _WORD.findall(text) for part in _parted(word))
 
 
+def _split_at_capitals(word: str) -> str:
+    """'PerBox' is two words, but 'UoM' is one."""
+    return word if is_known(folded(word)) else re.sub(r"(?<=[a-z])(?=[A-Z])", " ", word)
+
+
 def _parted(word: str) -> Phrase:
-    """'x1000' and '100pcs' are two words each, but 'W1' is one."""
+    """'x1000', '100pcs' and '10k' are two words each, but 'W1' is one."""
     found = re.fullmatch(r"(\D*)(\d+)(\D*)", word)
     if not found:
         return (word,)
     before, _, after = found.groups()
-    if (before and not meaning(before, "link")) or (after and not meaning(after, "unit")):
+    if (before and not meaning(before, "link")) or (after and not (meaning(after, "unit") or after == "k")):
         return (word,)
     return tuple(filter(None, found.groups()))
 
@@ -163,6 +169,8 @@ def _read_number(before: str, number: str, after: str, heading: Heading) -> None
         return
     if meanings(Place.NAME, "role").get(before) == "location" or (_YEAR.fullmatch(number) and not link):
         heading.unknown.append(number)
+    elif meaning(after, "multiple"):
+        heading.unclear.append(f"{number} {after}")
     elif is_round:
         heading.multiple *= int(number)
         if not (link or unit):

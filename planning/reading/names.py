@@ -118,7 +118,8 @@ def parsed(text: str, role: str) -> Heading:
     outside, inside = _parts(text)
     if found:
         outside, *inside = found[1]
-    heading = Heading(currency=currency_in(text[:200]), percent="%" in text)
+    states_a_rate = role == "price" and re.search(r"\d ?%", text)  # As in 'Price (incl. 20% VAT)'.
+    heading = Heading(currency=currency_in(text[:200]), percent="%" in text and not states_a_rate)
     read_phrase(outside, heading, bracketed=False)
     if not found:  # Its other words are its name, and cast no doubt.
         heading.doubts.clear()

@@ -37,10 +37,10 @@ def on_order(columns, **item):
 
 
 FACTORS = {
-    **dict.fromkeys(["dozen", "dozens", "dz", "douzaines", "x 12", "case of 12"], 12),
+    **dict.fromkeys(["dozen", "dozens", "dz", "douzaines", "dozzine", "x 12", "case of 12"], 12),
     **dict.fromkeys(["case", "cases", "case(s)", "full cases", "cases, main store", "unit: cases"], 6),
     **dict.fromkeys(["x1000", "1,000 pcs", "per thousand"], 1000),
-    **dict.fromkeys(["NL", "DE", "Plant 1000", "31/12/2024", "2024/25", "W1", "not editable", "items"], 1),
+    **dict.fromkeys(["NL", "DE", "Plant 1000", "31/12/2024", "2024/25", "W1", "not editable", "items", "UoM"], 1),
 }
 
 
@@ -62,7 +62,7 @@ def test_no_country_changes_the_stock():
             assert stock(f"Stock ({code})") == 10, code
         except lotwise.InputError:
             asked.add(code)
-    assert asked == {"AR", "BI", "DZ", "HR", "KR", "MM", "MN", "MO"}
+    assert asked == {"AR", "BI", "DZ", "HR", "KR", "LY", "MM", "MN", "MO", "SD"}
 
 
 def test_brackets_of_full_width():
@@ -111,15 +111,27 @@ UNCLEAR = {
         "Stock (Box Hill)",
         "Stock (12 pack)",
         "Stock (k)",
+        "Stock (10k)",
+        "Stock (2 dozen)",
+        "Stock (LY)",
+        "Existencias (miles)",
         "Stock (%)",
         "Stock (reserved)",
         "Voorraad (dozen)",
     ],
-    "price": ["Price (thousands)", "Price (per drum)", "Price (per 2.5 kg)", "Cost (per order)", "Annual cost"],
-    "lead time (days)": ["Lead time (MO)", "Lead time (x 7 days)"],
+    "price": [
+        "Price (thousands)",
+        "Price (cents)",
+        "Price (pence)",
+        "Price (per drum)",
+        "Price (per 2.5 kg)",
+        "Cost (per order)",
+        "Annual cost",
+    ],
+    "lead time (days)": ["Lead time (MO)", "Lead time (sd, days)", "Lead time (x 7 days)"],
     "weekly demand": ["Demand (12 months)", "Demand per 4 weeks", "Demand (bi-weekly)", "Weekly demand (EUR)"],
     "holding cost": ["Holding cost (%)", "Holding cost per hour"],
-    "order cost": ["Order cost per unit", "Order cost per year"],
+    "order cost": ["Order cost per unit", "Order cost (cents)", "Order cost per year"],
     "pack size": ["Order multiple (pallets)"],
 }
 
@@ -129,6 +141,16 @@ def test_a_heading_that_could_change_the_figures_is_asked_about(replaced, headin
     with pytest.raises(lotwise.InputError) as refusal:
         shop(replaced, {heading: 10})
     assert heading in str(refusal.value)
+
+
+@pytest.mark.parametrize(("heading", "price"), [("Price (incl. 20% VAT)", 24), ("Prix (la douzaine)", 2)])
+def test_a_price_is_read_beside_other_words(heading, price):
+    assert shop("price", {heading: 24}).catalogue.price[0] == price
+
+
+@pytest.mark.parametrize("heading", ["Giacenza (migliaia)", "Bestand (TStk)", "Stock (kpcs)", "Stan (tys.)"])
+def test_a_stock_in_thousands_is_converted(heading):
+    assert stock(heading) == 10_000
 
 
 def test_naming_a_column_settles_only_what_would_not_be_converted():
