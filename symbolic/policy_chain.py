@@ -11,6 +11,7 @@ from typing import NamedTuple
 import sympy
 from sympy import Function, Lambda, Piecewise, Sum, floor
 
+from ..errors import InputError
 from .formulation import Expr, Formulation
 from .functions import Stationary
 from .process import Process
@@ -40,6 +41,8 @@ def under_policy(
     A cost that is a coefficient times the value of one of the `measures` is stated in that measure's symbol.
     Over a horizon, `clock` is the state that counts the periods from 0. Each random variable needs its `chances`.
     """
+    if process.discount is not None or (process.periods is None) != (clock is None):
+        raise InputError("a policy's cost can be derived only with no discount, and with a clock for any horizon")
     chain = _Chain(process, policy, spans, clock)
     symbol_of = {value: symbol for symbol, value in measures.items()}
     moving = [getattr(each, "base", each) for each in (*process.states, *process.decisions, *process.chances)]

@@ -19,6 +19,7 @@ import numpy as np
 import sympy
 from sympy.core.function import AppliedUndef
 
+from ...errors import InputError
 from ...symbolic.codegen import ArrayTerms, Entry, Record
 from ...symbolic.formulation import Expr, Formulation, free_names
 from .assumptions import Assumptions
@@ -133,9 +134,11 @@ def numeric_code(samples: Sequence[BuiltIn], reviewed_structure: str | None = No
 
 def difference_of(problem: BuiltIn) -> str | None:
     """How one problem's definition differs from the code that was generated from its model's samples."""
-    if problem.definition_limit and problem.definition_limit.is_total:
+    try:
+        definition = problem.in_measures()
+    except InputError:  # It has none, for its options.
         return None
-    return next(_differences_of(Reading(problem, problem.in_measures()), sampled_terms(type(problem))), None)
+    return next(_differences_of(Reading(problem, definition), sampled_terms(type(problem))), None)
 
 
 @cache

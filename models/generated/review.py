@@ -6,7 +6,7 @@ import math
 from typing import Any, NamedTuple
 
 
-SOURCE: str | None = '33b933601a04d885'
+SOURCE: str | None = '1aaaa2a93fb8eced'
 
 
 BATCH_ORDERING: str | None = '225151ca64755f87'
