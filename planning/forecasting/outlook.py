@@ -12,8 +12,9 @@ from ..core.catalogue import Catalogue
 from ..core.settings import per_year
 from .blend import Blend
 from .drivers import Lift, lift_in
-from .lifetimes import NEVER_SOLD, WITHDRAWN, Lifetimes, lifetimes
+from .lifetimes import NEVER_SOLD, SELLING, WITHDRAWN, Lifetimes, lifetimes
 from .long_run import Tallies, long_run, tallies
+from .recent import RECENT_DAYS, recent_factors
 from .seasons import Block, Seasons
 
 DISTRIBUTIONS = ("poisson", "negative-binomial", "normal")
@@ -131,6 +132,8 @@ class Outlook:
         self.mean = np.repeat(rate[:, None].astype(np.float32), max(ahead, self.life), axis=1)
         often = tallied.weight_with_demand >= BUSY * tallied.weight
         self.busy = np.flatnonzero(often & (tallied.periods_with_demand >= FEWEST_DEMANDS))
+        if catalogue.period == "day":
+            self._move_slow_sellers(rate)
         if len(self.busy):
             self._follow(min(periods, MEMORY.get(catalogue.period, 60)))
         self.mean[self.lives.state == WITHDRAWN] = 0
@@ -147,6 +150,12 @@ class Outlook:
             tallied.append(tallies(history[rows], known & (np.arange(history.shape[1]) >= lives[-1].launch[:, None])))
         self.lives = Lifetimes(*map(np.concatenate, zip(*lives, strict=True)))
         return Tallies(*map(np.concatenate, zip(*tallied, strict=True)))
+
+    def _move_slow_sellers(self, rate: Array) -> None:
+        slow = np.setdiff1d(np.flatnonzero(self.lives.state == SELLING), self.busy)
+        block = _Blocks(self.plain, self.lives.launch, slow, RECENT_DAYS).of(slow)
+        ahead = self.mean.shape[1]
+        self.mean[slow] *= recent_factors(block.demand, block.known, rate[slow], self.dispersion[slow], ahead)
 
     def _follow(self, memory: int) -> None:
         self.blocks = blocks = _Blocks(self.plain, self.lives.launch, self.busy, memory)

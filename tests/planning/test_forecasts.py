@@ -24,6 +24,13 @@ def forecast(history, **more):
     return lotwise.order(weekly(history, stock=0), **SERVICE | more).columns["forecast"]
 
 
+def daily_forecast(history):
+    days = [date(2022, 1, 3) + timedelta(day) for day in range(history.shape[1])]
+    keys = pd.DataFrame({"item": [f"P{row}" for row in range(len(history))], "stock": 0})
+    table = pd.concat([keys, pd.DataFrame(history, columns=days)], axis=1)
+    return lotwise.order(table, **SERVICE | {"lead_time_unit": "day"}).columns["forecast"] / 3
+
+
 def test_the_counts_agree_with_scipy():
     mean, variance = np.array([0.2, 7, 300]), np.array([0.9, 20, 9000])
     law = stats.nbinom(mean**2 / (variance - mean), mean / variance)
@@ -84,6 +91,24 @@ def test_a_revival_is_followed_and_a_launch_peak_forgotten():
     plan = lotwise.plan(weekly(history), **SERVICE).columns
     assert plan["demand_rate"][0] == pytest.approx(50, rel=0.2) and "revived" in plan["note"][0]
     assert plan["reorder_point"][-1] < 120
+
+
+def test_slow_daily_sellers_follow_their_last_weeks():
+    rates = np.full((300, 364), 0.2)
+    rates[:50, -28:] = 0.7
+    rates[50:100, -28:] = 0.02
+    found = daily_forecast(np.random.default_rng(10).poisson(rates))
+    # The long-run rates of the two groups are about 0.25 and 0.19.
+    assert found[:50].mean() > 0.4
+    assert found[50:100].mean() < 0.13
+
+
+@pytest.mark.parametrize("lot", [1, 12])
+def test_steady_slow_daily_sellers_do_not_follow_chance(lot):
+    history = lot * np.random.default_rng(11).poisson(0.2, (300, 364))
+    errors = daily_forecast(history) / (0.2 * lot) - 1
+    # A mean of the last four weeks would be off by 0.42.
+    assert np.sqrt((errors**2).mean()) < 0.12
 
 
 def test_one_sale_sets_no_tail_far_beyond_itself():
