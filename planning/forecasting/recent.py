@@ -6,7 +6,7 @@ is the long-run rate times a gamma random variable, with mean 1 and variance `dr
     (dispersion + drift · sold) / (dispersion + drift · expected),
 
 where `expected` is what the long-run rate would have sold, and `dispersion` is a day's variance over its mean. The drift
-is fitted by moments over all the items (empirical Bayes), so it is near zero where sales vary only by chance.
+is fitted by moments over all the items (empirical Bayes), so it is near zero where sales vary only at random.
 """
 
 import numpy as np
@@ -31,7 +31,7 @@ def recent_factors(demand: Array, known: Array, rate: Array, dispersion: Array, 
     sold = scale * ((demand * known) @ weights)
     expected = scale * days * rate
     excess = ((sold - expected) ** 2 - expected).sum()
-    # A few items often show an excess by chance, so only the part beyond its standard error counts.
+    # A few items often show an excess at random, so only the part beyond its standard error counts.
     excess -= np.sqrt((expected + 2 * expected**2).sum())
     drift = np.clip(excess / max((expected**2).sum(), 1e-9), 0, MOST_DRIFT)
     today = (1 + drift * sold) / (1 + drift * expected)

@@ -104,7 +104,7 @@ def test_slow_daily_sellers_follow_their_last_weeks():
 
 
 @pytest.mark.parametrize("lot", [1, 12])
-def test_steady_slow_daily_sellers_do_not_follow_chance(lot):
+def test_steady_slow_daily_sellers_do_not_follow_noise(lot):
     history = lot * np.random.default_rng(11).poisson(0.2, (300, 364))
     errors = daily_forecast(history) / (0.2 * lot) - 1
     # A mean of the last four weeks would be off by 0.42.
