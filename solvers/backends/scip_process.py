@@ -27,9 +27,6 @@ OPTIONS = {
     "constraints/nonlinear/branching/mixfractional": 0,
     **{f"heuristics/{name}/freq": -1 for name in ("mpec", "multistart", "nlpdiving", "undercover")},
 }
-# Tightening a variable's bounds by optimisation takes two LPs, and by default SCIP does that only at the root. At every
-# node it shortened the proofs of programs with 3 to 12 variables, but slowed that of one with 31.
-FEW_VARIABLES = 12
 
 
 class Program(NamedTuple):
@@ -66,8 +63,6 @@ def solve(program: Program, seconds: float, gap: float) -> tuple[str, list[float
         cost = stand_in
     model.setObjective(cost)
     model.setParams(OPTIONS | {"limits/gap": gap, "limits/time": max(seconds - (time.monotonic() - started), 1e-3)})
-    if len(variables) <= FEW_VARIABLES:
-        model.setParam("propagating/obbt/freq", 1)
     model.optimizeNogil()
     values = [model.getVal(variable) for variable in variables] if model.getNSols() else None
     bound = model.getDualbound()
