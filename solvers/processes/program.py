@@ -162,9 +162,14 @@ class OccupationProgram:
     def _flows(self) -> Flows:
         pairs, states, discount = self.pairs, self.period.state_count, self.period.discount
         blocks = []
+        entries = 0
         for columns in self.columns:
             rows, places = np.unique(pairs.after[columns], return_inverse=True)
-            kept, pooled = _split_off_smallest(pairs.transitions[rows])
+            matrix = pairs.transitions[rows]
+            entries += matrix.nnz
+            if entries > MAX_ENTRIES:
+                raise _too_large(MAX_ENTRIES, "transition probabilities")
+            kept, pooled = _split_off_smallest(matrix)
             blocks.append(
                 Flows(
                     leaving=_indicator(pairs.state[columns], states),
@@ -173,8 +178,6 @@ class OccupationProgram:
                     pooling=discount * sparse.csr_array(pooled[None]),
                 )
             )
-            if sum(block.entering.nnz for block in blocks) > MAX_ENTRIES:
-                raise _too_large(MAX_ENTRIES, "transition probabilities")
         return Flows(*(sparse.block_diag(parts, format="csr") for parts in zip(*blocks, strict=True)))
 
     def _model(self) -> Any:

@@ -8,6 +8,7 @@ import lotwise
 import numpy as np
 import pytest
 from lotwise.cli.main import app
+from lotwise.markov import chain
 from problems import EXAMPLES, poisson
 from scipy import stats as laws
 from sympy import Eq, IndexedBase, Max, Min, Piecewise, Rational, Symbol, factorial, floor, stats, symbols
@@ -138,11 +139,13 @@ def test_an_expensive_first_period_counts_for_nothing_in_the_long_run():
     check(problem, 1, ["search"])
 
 
-def test_a_large_chain_with_a_rare_change_is_called_an_estimate():
+def test_a_large_chain_with_a_rare_change_is_solved_or_called_an_estimate(monkeypatch):
     change, coin = stats.Bernoulli("change", Rational(1, 10**13)), stats.Bernoulli("coin", Rational(1, 2))
     states = {weather: (weather + change) % 2, stock: (2 * stock + coin) % 2048}
     problem = drifting(states, 1 + 100 * weather, {"weather": (0, 1), "stock": (0, 2047)})
-    assert "estimate" in " ".join(lotwise.evaluate(problem, {order: 0}).notes)
+    assert lotwise.evaluate(problem, {order: 0}).cost == pytest.approx(51)
+    monkeypatch.setattr(chain, "thinned_distribution", lambda matrix, most_left: None)
+    assert "estimate" in " ".join(lotwise.evaluate(problem.replace(), {order: 0}).notes)
 
 
 def without_states(cost, most, decision=order, **parameters):
