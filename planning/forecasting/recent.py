@@ -1,12 +1,13 @@
 """How far the last weeks move a slow seller from its long-run rate, in daily data.
 
-An item that sells on few days may still sell in most weeks, which is enough to show that its level has moved. The level
-is the long-run rate times a gamma random variable, with mean 1 and variance `drift`. Given the recent sales, its mean is
+An item that sells on few days may still sell in most weeks, which is enough to show that its level has moved. The
+level is the long-run rate times a gamma random variable, with mean 1 and variance `drift`. Given the recent sales, the
+mean of that variable is
 
     (dispersion + drift · sold) / (dispersion + drift · expected),
 
-where `expected` is what the long-run rate would have sold, and `dispersion` is a day's variance over its mean. The drift
-is fitted by moments over all the items (empirical Bayes), so it is near zero where sales vary only at random.
+where `expected` is what the long-run rate would have sold, and `dispersion` is a day's variance over its mean. The
+drift is fitted by moments over all the items (empirical Bayes), so it is near zero where sales vary only at random.
 """
 
 import numpy as np
