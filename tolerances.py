@@ -1,7 +1,7 @@
 """The tolerances that decide whether a policy is feasible, a cost is accurate or a claim is proved.
 
 Each one is relative or applies to a dimensionless number, so that no answer depends on the units of money, goods or
-time. The exceptions arise at zero, where nothing can be relative: see `ZERO_COST`. A constant that only tunes a method
+time. A cost of zero needs another scale: see `ZERO_COST`. A constant that only tunes a method
 is defined beside that method.
 """
 
@@ -38,8 +38,10 @@ SOLVER_FEASIBILITY = 1e-6
 BINDING = 1e-7
 # The probabilities that a user lists must add up to 1 within this.
 STATED_PMF = 1e-9
-# The probabilities of a period's outcomes are products of several truncated distributions, so they may be further off.
+# Probabilities that come from a formula with large factorials may be further off.
 COMPUTED_PMF = 1e-8
+# The table of a distribution must have its mean to this accuracy. A truncated heavy tail is the usual cause of more.
+TABULATED_MEAN = 5e-8
 
 # Costs
 
@@ -50,7 +52,7 @@ ACCEPTED_ERROR = 5e-9
 FAITHFUL = 1e-8
 # Costs that differ by less than this are equal to within the evaluator's error.
 SAME_COST = 1e-9
-# A relative gap is undefined at zero cost, so any cost below this absolute size counts as zero.
+# A relative gap is undefined at zero cost. A cost counts as zero if it is below this fraction of a typical cost.
 ZERO_COST = 1e-15
 
 # Markov chains
@@ -70,7 +72,8 @@ DEFAULT_GAP = 1e-6
 CUTOFF_MARGIN = 1e-6
 # To beat not stocking, a policy must cost less than this fraction of it. Rounding in a long tail changes a cost less.
 BELOW_UNSTOCKED = 1 - 1e-8
-# A smaller gap than this is only rounding error, whatever gap the user asks for. At zero cost it is absolute.
+# A smaller gap than this is only rounding error, whatever gap the user asks for. At zero cost it is relative to a
+# typical cost.
 FINEST_GAP = 1e-12
 # Bounds from interval arithmetic are accurate to a few roundings, so they can close a gap as small as this.
 FINEST_INTERVAL_GAP = 1e-10

@@ -32,6 +32,15 @@ class Stopwatch:
     def __call__(self) -> float:
         return time.monotonic() - self.paused
 
+    @contextmanager
+    def stopped(self) -> Iterator[None]:
+        """Leave the time that the block takes out of every time limit."""
+        started = self()
+        try:
+            yield
+        finally:
+            self.paused += max(self() - started, 0)
+
 
 clock = Stopwatch()
 _deadline: ContextVar[float] = ContextVar("deadline", default=math.inf)

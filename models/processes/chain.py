@@ -26,7 +26,6 @@ from ...markov.chain import discounted_visits, long_run_distribution
 from ...runtime.arrays import Array
 from ...runtime.tables import show
 from ...symbolic.evaluation.period import Period, Variable, integer_states, number_of, values_at
-from ...tolerances import COMPUTED_PMF
 from .policies import Lookup, StatePolicy
 
 # The limit on the nonzero entries of a transition matrix.
@@ -92,8 +91,6 @@ def moves_from(period: Period, states: Array, decisions: Array) -> Transitions:
     for first in range(0, states.shape[1], chunk_size):
         chunk = slice(first, first + chunk_size)
         probabilities, values = period.outcomes(expressions, period.named(states[:, chunk], decisions[:, chunk]))
-        if not (abs(probabilities.sum(axis=1) - 1) < COMPUTED_PMF).all():
-            raise InputError("the probabilities of a period's outcomes do not add up to 1 in every state")
 
         next_states = integer_states(period.states, values[:variable_count], probabilities)
         clipped = period.clipped(next_states)

@@ -7,7 +7,9 @@ exact evaluation, the simulation does not clip the states to their bounds.
 import numpy as np
 
 from ...runtime.arrays import Array
+from ...runtime.budget import check_time
 from ...symbolic.evaluation.period import Period
+from ...symbolic.evaluation.pmf_tables import PmfTables
 from .chain import checked_decisions
 from .policies import StatePolicy
 
@@ -26,20 +28,27 @@ def simulate_policy(
     formulas = [*period.following, *period.costs.values()]
 
     for time, weight in enumerate(_period_weights(period, length).tolist()):
+        check_time()
         before_sampling = period.named(states, checked_decisions(period, policy, states, time))
         values = dict(before_sampling)
         for variable in period.random_variables:
-            probabilities = variable.probabilities
-            if probabilities is None:  # The distribution depends on the state or the decision.
-                probabilities = period.outcomes([variable.symbol], before_sampling)[0]
-            indices = (np.cumsum(probabilities, axis=-1) < random.random((runs, 1))).sum(axis=1)
-            values[variable.symbol] = variable.values[np.minimum(indices, len(variable.values) - 1)]
-
+            tables = period.tables(variable, before_sampling)
+            values[variable.symbol] = _sampled(tables, random.random(runs))
         # Broadcasting against zeros gives a constant formula one entry per run.
         results = np.array(np.broadcast_arrays(*period.at(formulas, values), np.zeros(runs))[:-1])
         totals = totals + weight * results[len(states) :]
         states = np.rint(results[: len(states)])
     return dict(zip(period.costs, totals, strict=True))
+
+
+def _sampled(tables: PmfTables, uniforms: Array) -> Array:
+    """Return each run's value. There is one table for all the runs, or one for each."""
+    cdfs = np.cumsum(tables.probabilities, axis=1)
+    last = cdfs.shape[1] - 1
+    if len(cdfs) == 1:
+        return tables.values[0, np.minimum(np.searchsorted(cdfs[0], uniforms), last)]
+    indices = (cdfs < uniforms[:, None]).sum(axis=1)
+    return tables.values[np.arange(len(cdfs)), np.minimum(indices, last)]
 
 
 def _period_weights(period: Period, length: int) -> Array:

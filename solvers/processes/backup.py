@@ -26,9 +26,10 @@ import numpy as np
 from ...errors import InfeasibleError, InputError
 from ...models.processes.chain import TooLarge
 from ...runtime.arrays import Array
+from ...runtime.budget import check_time, clock
 from ...runtime.compiled import kernel
 from ...runtime.cores import map_in_threads, usable_cores
-from ...symbolic.evaluation.period import Period
+from ...symbolic.evaluation.period import Period, values_at
 from ...symbolic.translation.source import function_from
 from .backup_source import MinimiserSource
 from .post_decision import expected_costs, is_random, reduce_inputs, transition_matrix
@@ -40,11 +41,14 @@ MAX_PAIRS = 2e10
 # thread, to balance the load.
 MIN_PAIRS_FOR_THREADS = 2e6
 CHUNKS_PER_THREAD = 8
+# The time limit is checked after each chunk, and this many pairs take up to a quarter of a second.
+MAX_PAIRS_PER_CHUNK = 1e7
 
 
 @lru_cache(32)
-def _compile(source: str, check_bounds: bool) -> Callable[..., None]:
-    import numba
+def _compile(source: str, check_bounds: bool) -> Any:
+    with clock.stopped():
+        import numba
 
     return numba.njit(nogil=True, error_model="numpy", boundscheck=check_bounds)(function_from(source, "choose"))
 
@@ -114,7 +118,7 @@ class BellmanBackup:
 
         # A first pass marks the post-decision states that some allowed pair leads to. Only those need a value.
         is_needed = np.zeros(self._expected.shape, dtype=bool)
-        self._minimise(is_needed.ravel())
+        self._check_distributions(self._minimise(is_needed.ravel()))
         self._rows = np.flatnonzero(is_needed.any(axis=1))
         if not len(self._rows):
             raise InfeasibleError("the problem is infeasible: no decision is allowed in any state")
@@ -153,10 +157,24 @@ class BellmanBackup:
             if count > limit:
                 raise TooLarge(f"the process has {count:.3g} {what}, past the limit of {limit:.3g}")
 
+    def _check_distributions(self, least_costs: Array) -> None:
+        """Refuse a faulty distribution under an allowed decision, to which `expected_costs` gives minus infinity."""
+        numbers = np.flatnonzero(least_costs == -math.inf)[:1]
+        if not len(numbers):
+            return
+        rows = [*values_at(self.states, numbers), *values_at(self.period.decisions, self.choices[numbers])]
+        variables = (*self.states, *self.period.decisions)
+        pair = {variable.symbol: row for variable, row in zip(variables, rows, strict=True)}
+        for random_variable in self.period.random_variables:
+            self.period.tables(random_variable, pair)
+
     def _minimise(self, is_reached: Array) -> Array:
         """Take the minimum in every state. Unless `is_reached` is empty, mark the post-decision states in it."""
         values = np.empty(self.period.state_count)
         arguments = (self._expected.ravel(), is_reached, values, self.choices, *self._minimiser_data)
+        if not self._minimiser.signatures:
+            with clock.stopped():  # Numba compiles it at the first call, for which an empty range is enough.
+                self._minimiser(0, 0, *arguments)
         try:
             self._run_in_chunks(self._minimiser, len(values), *arguments)
         except IndexError:
@@ -165,8 +183,14 @@ class BellmanBackup:
 
     def _run_in_chunks(self, function: Callable[..., None], count: int, *arguments: Any) -> None:
         """Call `function(first, stop, *arguments)` on ranges that cover 0 … count − 1, in parallel if that pays."""
-        if self._pair_count < MIN_PAIRS_FOR_THREADS or self.threads == 1:
+        if self._pair_count < MIN_PAIRS_FOR_THREADS:
             function(0, count, *arguments)
             return
-        edges = np.linspace(0, count, CHUNKS_PER_THREAD * self.threads + 1).astype(int).tolist()
-        list(map_in_threads(lambda ends: function(*ends, *arguments), list(pairwise(edges)), self.threads))
+        chunk_count = max(CHUNKS_PER_THREAD * self.threads, int(self._pair_count / MAX_PAIRS_PER_CHUNK))
+        ranges = list(pairwise(np.linspace(0, count, chunk_count + 1).astype(int).tolist()))
+
+        def run(ends: tuple[int, int]) -> None:
+            function(*ends, *arguments)
+
+        for _ in map(run, ranges) if self.threads == 1 else map_in_threads(run, ranges, self.threads):
+            check_time()

@@ -172,7 +172,7 @@ class MinimiserSource:
 
 
 def _code(expression: Expr) -> str:
-    return source_of(expression, integers=True)
+    return source_of(expression, integers=True, at_jumps=True)
 
 
 def _indent(line: str, depth: int = 1) -> str:

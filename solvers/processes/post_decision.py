@@ -19,7 +19,7 @@ from sympy import Expr
 
 from ...models.processes.chain import CHUNK_ENTRIES, MAX_TRANSITIONS, TooLarge, expectation
 from ...runtime.arrays import Array
-from ...symbolic.evaluation.period import Period, Variable, integer_states, number_of, values_at
+from ...symbolic.evaluation.period import Period, Variable, integer_states, number_of, rebuilt, values_at
 
 
 class ReducedFormulas(NamedTuple):
@@ -34,13 +34,15 @@ class ReducedFormulas(NamedTuple):
         """The number of combinations of the inputs' values."""
         return math.prod(variable.size for variable in self.inputs)
 
-    def outcomes(self, period: Period, input_numbers: Array) -> Iterator[tuple[Array, list[Array]]]:
+    def outcomes(
+        self, period: Period, input_numbers: Array, allow_faults: bool = False
+    ) -> Iterator[tuple[Array, list[Array]]]:
         """Yield the probabilities of the outcomes and the formulas' values, for a chunk of the inputs at a time."""
         chunk_size = max(CHUNK_ENTRIES // period.outcome_count(self.formulas), 1)
         for first in range(0, len(input_numbers), chunk_size):
             rows = values_at(self.inputs, input_numbers[first : first + chunk_size])
             values = {variable.symbol: row for variable, row in zip(self.inputs, rows, strict=True)}
-            yield period.outcomes(self.formulas, values)
+            yield period.outcomes(self.formulas, values, allow_faults)
 
 
 def is_random(period: Period, expression: Expr) -> bool:
@@ -50,15 +52,15 @@ def is_random(period: Period, expression: Expr) -> bool:
 def reduce_inputs(period: Period, formulas: Sequence[Expr]) -> ReducedFormulas:
     """Choose the inputs: the states and decisions that the formulas use, or sums of them if those take fewer values."""
     variables = {variable.symbol: variable for variable in (*period.states, *period.decisions)}
-    probabilities = [random_variable.pmf_formula for random_variable in period.random_variables_in(formulas)]
+    in_distributions = {symbol for random in period.random_variables_in(formulas) for symbol in random.depends_on}
 
     used = []
     inputs: dict[Expr, Variable] = {}
     for symbol, variable in variables.items():
-        if any(symbol in expression.free_symbols for expression in (*formulas, *probabilities)):
+        if symbol in in_distributions or any(symbol in formula.free_symbols for formula in formulas):
             used.append(variable)
-        # The probabilities are not rewritten, so a variable on which they depend must be an input itself.
-        if any(probability.has(symbol) for probability in probabilities):
+        # The distributions are not rewritten, so a variable on which they depend must be an input itself.
+        if symbol in in_distributions:
             inputs[symbol] = variable
     in_variables = ReducedFormulas(list(formulas), used, [variable.symbol for variable in used])
 
@@ -78,10 +80,7 @@ def _replace_sums(expression: Expr, variables: Mapping[Expr, Variable], inputs: 
 
     if not expression.args or isinstance(expression, sympy.IndexedBase):
         return expression
-    arguments = [_replace_sums(argument, variables, inputs) for argument in expression.args]
-    if isinstance(expression, sympy.Max | sympy.Min):
-        return expression.func(*arguments, evaluate=False)
-    return expression.func(*arguments)
+    return rebuilt(expression, [_replace_sums(argument, variables, inputs) for argument in expression.args])
 
 
 def _is_integer_multiple(term: Expr, variables: Mapping[Expr, Variable]) -> bool:
@@ -102,16 +101,23 @@ def _input_for(combination: Expr, variables: Mapping[Expr, Variable], inputs: di
 
 
 def expected_costs(period: Period, cost: ReducedFormulas, input_numbers: Array | None = None) -> Array:
-    """Return the mean of a cost term at some values of its inputs, or at all. It is infinite where it is undefined."""
+    """Return the mean of a cost term at some values of its inputs, or at all. It is infinite where it is undefined.
+
+    Some of all the values may belong to no allowed decision, so a faulty distribution is no error there. Its cost is
+    minus infinity, which makes the Bellman backup choose such a decision, and refuse it, wherever it is allowed.
+    """
+    allow_faults = input_numbers is None
     if input_numbers is None:
         if cost.size > MAX_TRANSITIONS:
             raise TooLarge(
                 f"a random cost depends on {cost.size:,} combinations of values, past the limit of {MAX_TRANSITIONS:,}"
             )
         input_numbers = np.arange(cost.size)
-    chunks = cost.outcomes(period, input_numbers)
-    means = np.concatenate([expectation(values, probabilities) for probabilities, (values,) in chunks])
-    return np.where(np.isfinite(means), means, np.inf)
+    chunks = []
+    for probabilities, (values,) in cost.outcomes(period, input_numbers, allow_faults):
+        means = expectation(values, probabilities)
+        chunks.append(np.select([np.isnan(probabilities[:, 0]), np.isfinite(means)], [-np.inf, means], np.inf))
+    return np.concatenate(chunks)
 
 
 def transition_matrix(

@@ -19,9 +19,10 @@ from ...models.processes.chain import TooLarge
 from ...models.processes.policies import Lookup
 from ...models.processes.problem import ProcessProblem
 from ...runtime.arrays import Array
+from ...runtime.budget import check_time
 from ...symbolic.evaluation.period import Period, number_of
 from ...tolerances import FINEST_GAP
-from ..core.answer import Answer, Options, SolverFailure
+from ..core.answer import Answer, Options
 from .backup import MAX_POST_DECISION_STATES, BellmanBackup
 
 # The bounds are closed to this fraction of the gap, which leaves room for the rounding in the policy's evaluation.
@@ -75,8 +76,7 @@ def _backward_induction(backup: BellmanBackup, start: int, options: Options) -> 
     values = np.zeros(period.state_count)
     choices = []
     for _ in range(horizon):
-        if options.remaining() < 0:
-            raise SolverFailure("the time limit passed before the recursion reached the first period")
+        check_time()
         values = backup(period.discount * values)
         choices.append(backup.choices.copy())
     return _Optimum(choices[::-1], float(values[start]))

@@ -11,7 +11,7 @@ import itertools
 import math
 import operator
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
 from functools import lru_cache, reduce
@@ -26,6 +26,7 @@ from ...runtime.budget import check_time
 from ..language.distributions import DistributionFunction
 from ..language.functions import KINK_REWRITES, NON_SMOOTH
 from .ball_functions import FUNCTIONS, MEROMORPHIC
+from .jumps import MAX_ALLOWANCE
 
 # An `fmpq` or an `acb`. They mix freely in arithmetic, which python-flint's type stubs do not describe.
 Value = Any
@@ -274,11 +275,13 @@ class BallEvaluator:
             return min(values) if is_minimum else max(values)
         return acb(reduce(arb.min if is_minimum else arb.max, values))
 
-    def _absolute_tolerance(self, expression: Expr, scope: Scope) -> Value:
-        """Scale the jump tolerance by the sum of the magnitudes of the expression's terms."""
+    def _allowance(self, expressions: Sequence[Expr], scope: Scope) -> Value:
+        """Return the allowance of `jumps.py` for the terms of some expressions together."""
         if not self.jump_tolerance:
             return self.jump_tolerance
-        return self.jump_tolerance * sum(_magnitude(self(term, scope)) for term in sympy.Add.make_args(expression))
+        terms = [term for expression in expressions for term in sympy.Add.make_args(expression)]
+        size = sum(_magnitude(self(term, scope)) for term in terms)
+        return min(self.jump_tolerance * size, exact(MAX_ALLOWANCE))
 
     def _compare(self, relation: Expr, left: Expr, right: Expr, scope: Scope) -> int:
         """Return the sign of `left` − `right`, which is 0 if they are within the tolerance of each other."""
@@ -287,7 +290,7 @@ class BallEvaluator:
         difference = self(left, scope) - self(right, scope)
         if not isinstance(difference, fmpq):
             difference = real(difference)
-        tolerance = self._absolute_tolerance(left, scope) + self._absolute_tolerance(right, scope)
+        tolerance = self._allowance([left, right], scope)
 
         # A comparison of balls is true only if it holds for every point in them, so all three can be false.
         if difference > tolerance:
@@ -305,9 +308,7 @@ class BallEvaluator:
         # ceiling(x) = −floor(−x)
         sign = 1 if isinstance(expression, sympy.floor) else -1
         argument = sign * self(expression.args[0], scope)
-        # The cap keeps the tolerance of a very large argument well below one unit.
-        tolerance = min(self._absolute_tolerance(expression.args[0], scope), fmpq(1, 1000))
-        result = sign * _floor(argument + tolerance)
+        result = sign * _floor(argument + self._allowance(expression.args, scope))
         self.seen.add((expression, 0, result))
         return fmpq(result)
 

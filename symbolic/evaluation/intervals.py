@@ -15,7 +15,7 @@ import sympy
 
 from ...runtime.arrays import Array
 from ...runtime.budget import check_time
-from ...tolerances import AT_A_JUMP, OUTWARD
+from ...tolerances import OUTWARD
 from ..arithmetic.interval_arithmetic import (
     LARGEST,
     REAL_LINE,
@@ -31,6 +31,7 @@ from ..arithmetic.interval_arithmetic import (
     select,
     times,
 )
+from ..arithmetic.jumps import allowance
 from ..translation.atoms import ATOMS, Atom
 from ..translation.graph import Graph, Node, ordered
 from .quadrature import NO_SUBDIVISION, enclose_loop
@@ -43,8 +44,6 @@ Enclosures = Mapping[Node, Interval]
 LARGE_FACTOR = 1e150
 # The relative error allowed for a bound that has passed through logarithms.
 LOGARITHM_ERROR = 1e3 * OUTWARD
-# The size that scales the tolerance of a comparison is capped at this, since a box may be unbounded.
-MAX_COMPARISON_SIZE = 1e6
 
 
 class Undefined(NamedTuple):
@@ -74,7 +73,10 @@ def enclosure(node: Node, box: Box, tolerance: float = NO_SUBDIVISION) -> Interv
 
 
 def undefined(roots: list[Node], bounds: Enclosures) -> Undefined:
-    """Use the enclosures of all the nodes to find the boxes on which some root is undefined."""
+    """Use the enclosures of all the nodes to find the boxes on which some root is undefined.
+
+    A root may jump where a divisor passes zero, so the sign of a derivative says nothing about such a box.
+    """
     flags: dict[Node, Undefined] = {}
     for node in ordered(roots):
         of_args = [flags[arg] for arg in node.args]
@@ -104,12 +106,23 @@ def _outside_domain(node: Node, bounds: Enclosures) -> Undefined:
     if node.op == "const":
         is_nan = np.isnan(node.data)
         return Undefined(is_nan, is_nan)
+    if node.op == "power" and node.data < 0 and node.data % 1 == 0:
+        low, high = bounds[node.args[0]]
+        # Rounding may hide that a divisor is exactly zero, unless it can only be a multiple of some fraction.
+        spacing = float(node.args[0].grain or 0)
+        return Undefined(everywhere=np.maximum(-low, high) < spacing / 2, possibly=(low <= 0) & (high >= 0))
     if node.op == "call" or (node.op == "power" and node.data % 1):
         least, greatest = node.data.domain if node.op == "call" else (0, math.inf)
         low, high = bounds[node.args[-1]]
-        return Undefined(everywhere=(high < least) | (low > greatest), possibly=(low < least) | (high > greatest))
+        # A logarithm or a negative power has a pole at the edge of its domain.
+        value_low, value_high = bounds[node]
+        has_pole = (low == least) & (least > -math.inf) & np.isinf(value_high - value_low)
+        return Undefined(
+            everywhere=(high < least) | (low > greatest), possibly=(low < least) | (high > greatest) | has_pole
+        )
     if node.op == "pow":
-        return Undefined(everywhere=np.False_, possibly=bounds[node.args[0]][0] < 0)
+        (least_base, _), (least_exponent, _) = (bounds[arg] for arg in node.args)
+        return Undefined(everywhere=np.False_, possibly=(least_base < 0) | ((least_base == 0) & (least_exponent < 0)))
     return Undefined(np.False_, np.False_)
 
 
@@ -134,7 +147,9 @@ def _enclose_operation(node: Node, bounds: Enclosures, tolerance: float) -> Inte
     if node.op == "pow":
         return _enclose_variable_power(*args)
     if node.op == "floor":
-        return np.floor(low + AT_A_JUMP * abs(low)), np.floor(high + AT_A_JUMP * abs(high))
+        least_size, greatest_size = args[1]
+        # The size of an argument is at least its magnitude.
+        return np.floor(low + allowance(np.maximum(least_size, abs(low)))), np.floor(high + allowance(greatest_size))
     if node.op == "step":
         return _enclose_comparison(args[0], args[1], is_strict=node.data)
     if node.op == "select":
@@ -157,9 +172,9 @@ def _enclose_operation(node: Node, bounds: Enclosures, tolerance: float) -> Inte
 
 
 def _enclose_comparison(difference: Interval, size: Interval, is_strict: bool) -> Interval:
-    """Enclose the truth value of d < −t (if strict) or d ≤ t, where the tolerance t is proportional to `size`."""
+    """Enclose the truth value of d < −t (if strict) or d ≤ t, where t is the allowance for that `size`."""
     low, high = difference
-    least_tolerance, greatest_tolerance = (AT_A_JUMP * np.minimum(end, MAX_COMPARISON_SIZE) for end in size)
+    least_tolerance, greatest_tolerance = map(allowance, size)
     if is_strict:
         always = high < -greatest_tolerance
         sometimes = low < -least_tolerance

@@ -6,7 +6,7 @@ generated code: the states become s0, s1, …, the decisions d0, …, the random
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property, lru_cache, reduce
+from functools import cache, cached_property, lru_cache, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,13 +15,16 @@ from sympy import Expr
 
 from ...errors import InputError
 from ...runtime.arrays import Array
+from ...runtime.budget import check_time
 from ...tolerances import FEASIBILITY
 from ..language.domain import Domain
 from ..language.formulation import as_formula, name_of
 from ..language.process import Process
 from ..translation.printing import source_of
 from ..translation.source import function_from
-from .random_variables import RandomVariable, tabulate
+from .pmf_tables import Fault, PmfTables
+from .random_variables import MAX_VALUES, RandomVariable, from_formula, from_sympy
+from .tail_costs import truncated
 
 # The limit on the joint outcomes of the random variables in one period.
 MAX_OUTCOMES = 200_000
@@ -55,7 +58,7 @@ class Variable(NamedTuple):
 
 @lru_cache(256)
 def _compiled(expressions: tuple[Expr, ...], argument_names: tuple[str, ...]) -> Callable[..., list[Any]]:
-    values = ", ".join(source_of(expression, arrays=True) for expression in expressions)
+    values = ", ".join(source_of(expression, arrays=True, at_jumps=True) for expression in expressions)
     return function_from(f"def values({', '.join(argument_names)}): return [{values}]", "values")
 
 
@@ -98,10 +101,13 @@ class Period:
         self.constraints = []
         for constraint in process.constraints:
             self.constraints += map(self.written_out, self._for_each_index(constraint))
-        self.random_variables = list(map(self._random_variable, random_variables))
+        self.random_variables = truncated(self, list(map(self._random_variable, random_variables)))
+        for variable in self.random_variables:
+            if not variable.depends_on:
+                self.tables(variable, {})  # This refuses a faulty distribution at once.
 
         self.periods = None if process.periods is None else self._integer(process.periods, "periods")
-        self.discount = 1.0 if process.discount is None else float(self._with_values(sympy.S(process.discount)))
+        self.discount = 1.0 if process.discount is None else float(self.with_values(sympy.S(process.discount)))
         self._check_horizon()
 
     def _check_horizon(self) -> None:
@@ -112,7 +118,7 @@ class Period:
         if not 0 < self.discount <= max_discount:
             raise InputError(f"discount: must be above 0 and at most {max_discount:.12g}, not {self.discount:.12g}")
 
-    def _with_values(self, expression: Expr) -> Expr:
+    def with_values(self, expression: Expr) -> Expr:
         """Replace each scalar parameter with its value, as an exact rational."""
         numbers = {}
         for symbol in expression.atoms(sympy.Symbol):
@@ -122,7 +128,7 @@ class Period:
 
     def _integer(self, expression: Expr | int, description: str) -> int:
         """Return the value of an expression that must be a constant integer. `description` names it in the error."""
-        value = self._with_values(sympy.S(expression))
+        value = self.with_values(sympy.S(expression))
         if not value.is_Integer:
             raise InputError(f"{description} must be an integer that depends only on the parameters, not {value}")
         return int(value)
@@ -177,18 +183,22 @@ class Period:
 
     def written_out(self, expression: Expr) -> Expr:
         """Rewrite one of the process's expressions in the renamed symbols, with its sums unrolled."""
-        expression = self._without_sums(expression.xreplace(self._random_symbols))
+        check_time()
+        renamed = {*self._random_symbols.values(), *self._symbols.values()}
 
-        elements = [element for element in expression.atoms(sympy.Indexed) if element.base.name not in self._aliases]
-        expression = expression.xreplace({element: self._renamed_element(element) for element in elements})
+        @cache
+        def rewritten(part: Expr) -> Expr:
+            if part in renamed:
+                return part
+            if isinstance(part, sympy.Symbol):
+                return self._renamed_symbol(part)
+            if isinstance(part, sympy.Indexed):
+                if part.base.name not in self._aliases:
+                    return self._renamed_element(part)
+                return sympy.IndexedBase(self._aliases[part.base.name])[tuple(map(rewritten, part.indices))]
+            return rebuilt(part, list(map(rewritten, part.args)))
 
-        # The arrays that remain are parameters.
-        arrays = {array: sympy.IndexedBase(self._aliases[array.name]) for array in expression.atoms(sympy.IndexedBase)}
-        expression = expression.xreplace(arrays)
-
-        renamed = {*self._random_symbols.values(), *self._symbols.values(), *(array.label for array in arrays.values())}
-        remaining = expression.atoms(sympy.Symbol) - renamed
-        return expression.xreplace({symbol: self._renamed_symbol(symbol) for symbol in remaining})
+        return rewritten(self._without_sums(_replaced(expression, self._random_symbols)))
 
     def _without_sums(self, expression: Expr) -> Expr:
         """Unroll the sums in rounds, since the limits of an inner sum may depend on the index of an outer one."""
@@ -202,7 +212,7 @@ class Period:
 
     def _has_constant_limits(self, total: sympy.Sum) -> bool:
         _, *limits = total.limits[-1]
-        return not self._with_values(sympy.Tuple(*limits)).free_symbols
+        return not self.with_values(sympy.Tuple(*limits)).free_symbols
 
     def _unrolled(self, total: sympy.Sum) -> Expr:
         """Write out the outermost sum term by term. With reversed limits it is zero."""
@@ -226,21 +236,17 @@ class Period:
         return self._symbols[symbol.name, ()]
 
     def _random_variable(self, variable: Expr) -> RandomVariable:
-        """Tabulate a `sympy.stats` variable, or an index whose pmf the process gives in `chances`."""
+        """Convert a `sympy.stats` variable, or an index whose pmf the process gives in `chances`."""
         symbol = self._random_symbols[variable]
-        bounds = {scalar.symbol: (scalar.low, scalar.high) for scalar in (*self.states, *self.decisions)}
         if variable not in self.process.chances:
-            return tabulate(variable, symbol, lambda argument: self.written_out(self._with_values(argument)), bounds)
-
+            return from_sympy(variable, symbol, self)
         first = self._integer(variable.lower, f"the smallest value of {variable}")
         last = self._integer(variable.upper, f"the largest value of {variable}")
-        values = np.arange(first, last + 1.0)
+        _check_outcome_count(last - first + 1)
         pmf = self.written_out(sympy.S(self.process.chances[variable]))
-        if pmf.has(*bounds):
-            return RandomVariable(symbol, values, None, pmf)
-        probabilities = self.at([pmf], {symbol: values})[0] + 0 * values
-        is_possible = probabilities > 0
-        return RandomVariable(symbol, values[is_possible], probabilities[is_possible])
+        if pmf.has(*set(self._random_symbols.values()) - {symbol}):
+            raise InputError(f"chances: the pmf of {variable} cannot depend on another random variable")
+        return from_formula(str(variable), symbol, self, pmf, (first, last))
 
     def at(self, expressions: Sequence[Expr], known: Mapping[Expr, Any]) -> list[Array]:
         """Evaluate expressions in the renamed symbols. `known` gives arrays of those symbols' values."""
@@ -252,30 +258,51 @@ class Period:
             results = function(*arguments, *self.parameters.values())
         return list(map(np.asarray, results))
 
-    def outcomes(self, expressions: Sequence[Expr], known: Mapping[Expr, Array]) -> tuple[Array, list[Array]]:
+    def tables(self, variable: RandomVariable, known: Mapping[Expr, Array]) -> PmfTables:
+        """Return a random variable's tables at the states and decisions in `known`, or refuse a faulty one."""
+        tables = variable.tables(known)
+        if not tables.faults.any():
+            return tables
+        row = np.flatnonzero(tables.faults)[0]
+        fault = Fault(tables.faults[row])
+        message = fault.describe(variable.name, MAX_VALUES)
+        inputs = [scalar for scalar in (*self.states, *self.decisions) if scalar.symbol in variable.depends_on]
+        if inputs:
+            message += " at " + ", ".join(f"{scalar.label} = {known[scalar.symbol][row]:g}" for scalar in inputs)
+        if fault == Fault.TOO_LONG:
+            message += "; count in larger units"
+        elif inputs:
+            message += "; correct it, or exclude that by a constraint"
+        raise InputError(message)
+
+    def outcomes(
+        self, expressions: Sequence[Expr], known: Mapping[Expr, Array], allow_faults: bool = False
+    ) -> tuple[Array, list[Array]]:
         """Evaluate expressions at every joint outcome of the random variables that they involve.
+
+        A faulty distribution is refused. With `allow_faults`, its row of probabilities is NaN instead.
 
         Returns:
             The probabilities of the outcomes, and the values of each expression. Each array has a row for each entry
             of the arrays in `known`, and a column for each outcome.
         """
+        check_time()
         variables = self.random_variables_in(expressions)
-        ranges = [np.arange(len(variable.values)) for variable in variables]
-        value_indices = [grid.ravel() for grid in np.meshgrid(*ranges, indexing="ij")]
-        arguments = {symbol: values[:, None] for symbol, values in known.items()}
-        for variable, indices in zip(variables, value_indices, strict=True):
-            arguments[variable.symbol] = variable.values[indices][None]
+        tables = [variable.tables(known) if allow_faults else self.tables(variable, known) for variable in variables]
+        sizes = [table.values.shape[1] for table in tables]
+        _check_outcome_count(math.prod(sizes))
+        columns = [grid.ravel() for grid in np.meshgrid(*map(np.arange, sizes), indexing="ij")]
 
-        # The joint probability is the product of the pmfs that are formulas and those that are tables.
-        pmf_formulas = sympy.Mul(*(variable.pmf_formula for variable in variables))
-        probabilities, *results = self.at([pmf_formulas, *expressions], arguments)
-        for variable, indices in zip(variables, value_indices, strict=True):
-            probabilities = probabilities * (1 if variable.probabilities is None else variable.probabilities[indices])
+        arguments = {symbol: values[:, None] for symbol, values in known.items()}
+        probabilities = np.ones((1, 1))
+        for variable, table, indices in zip(variables, tables, columns, strict=True):
+            arguments[variable.symbol] = table.values[:, indices]
+            probabilities = probabilities * table.probabilities[:, indices]
 
         row_count = len(next(iter(known.values()))) if known else 1
-        shape = row_count, self.outcome_count(expressions)
-        probabilities = np.broadcast_to(np.nan_to_num(probabilities), shape)
-        return probabilities, [np.broadcast_to(result, shape) for result in results]
+        shape = row_count, math.prod(sizes)
+        results = [np.broadcast_to(result, shape) for result in self.at(expressions, arguments)]
+        return np.broadcast_to(probabilities, shape), results
 
     def random_variables_in(self, expressions: Sequence[Expr]) -> list[RandomVariable]:
         """Return the random variables that the expressions involve."""
@@ -286,10 +313,9 @@ class Period:
         ]
 
     def outcome_count(self, expressions: Sequence[Expr]) -> int:
-        """Return the number of joint outcomes of the expressions' random variables, which must not be too large."""
-        count = math.prod(len(variable.values) for variable in self.random_variables_in(expressions))
-        if count > MAX_OUTCOMES:
-            raise InputError(f"a period has {count:,} joint outcomes, past the limit of {MAX_OUTCOMES:,}")
+        """Estimate the number of joint outcomes of the expressions' random variables, which must not be too large."""
+        count = math.prod(variable.size for variable in self.random_variables_in(expressions))
+        _check_outcome_count(count)
         return count
 
     def allowed(self, known: Mapping[Expr, Array]) -> Array:
@@ -326,6 +352,26 @@ class Period:
             if not state.low <= value <= state.high:
                 raise InputError(f"start: {state.label} is outside its bounds")
         return np.array(values)
+
+
+def rebuilt(expression: Expr, arguments: list[Expr]) -> Expr:
+    """Return the expression with other arguments. SymPy would be very slow to simplify a maximum or a minimum again."""
+    if arguments == list(expression.args):
+        return expression
+    if isinstance(expression, sympy.Max | sympy.Min):
+        return expression.func(*arguments, evaluate=False)
+    return expression.func(*arguments)
+
+
+def _replaced(expression: Expr, replacements: Mapping[Expr, Expr]) -> Expr:
+    if expression in replacements:
+        return replacements[expression]
+    return rebuilt(expression, [_replaced(argument, replacements) for argument in expression.args])
+
+
+def _check_outcome_count(count: int) -> None:
+    if count > MAX_OUTCOMES:
+        raise InputError(f"a period has {count:,} joint outcomes, past the limit of {MAX_OUTCOMES:,}")
 
 
 def _scalar_variables(keys: Sequence[ElementKey], prefix: str, bounds: Mapping[str, Domain]) -> list[Variable]:

@@ -1,9 +1,20 @@
-"""Tabulate the support and the pmf of each `sympy.stats` random variable in a Markov decision process."""
+"""The random variables of a Markov decision process, whose tables `pmf_tables.py` builds and verifies.
 
-import itertools
+A distribution may depend on the state and the decision. So it is tabulated on demand, for the states and decisions at
+hand, and each distinct distribution among them gets a row. There are three ways to build the rows.
+
+| Distribution | Probabilities |
+|---|---|
+| one that SciPy has too, such as the Poisson or the binomial | SciPy's pmf, whose mean the table must match |
+| a list of values, such as a `FiniteRV` | the listed formulas |
+| any other, and an index with a pmf in `chances` | the formula of the pmf, with its factorials in logarithms |
+"""
+
 import math
-from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Protocol
 
 import numpy as np
 import sympy
@@ -14,110 +25,183 @@ from sympy.stats.rv import RandomSymbol
 
 from ...errors import InputError
 from ...runtime.arrays import Array
-from ...tolerances import STATED_PMF
+from ..language.distributions import sympy_name
+from ..language.formulation import free_names
+from ..translation.grounding import graph_of
+from ..translation.numeric import compiled
+from .pmf_tables import Outline, PmfTables, tabulated, verified
 
-# An infinite support is truncated where less than this probability is left.
+# A long support is truncated where this probability is left, unless the cost of that tail matters (`tail_costs.py`).
 TAIL_PROBABILITY = 1e-14
-# The limit on the size of the support of one random variable.
+# The limit on the number of values in the table of one distribution.
 MAX_VALUES = 5000
+# This stands in for a base of zero, whose logarithm would be infinite.
+LEAST_BASE = 1e-300
+
+# Takes a row of arguments for each distribution, the probability of the tails to omit, and the limit on the values.
+Builder = Callable[[Array, float, int], PmfTables]
+
+# For each SymPy distribution, its name in SciPy and a function from SymPy's parameters to SciPy's.
+_IN_SCIPY: dict[str, tuple[str, Callable[..., tuple[Any, ...]]]] = {
+    "Poisson": ("poisson", lambda mean: (mean,)),
+    "Geometric": ("geom", lambda p: (p,)),
+    "NegativeBinomial": ("nbinom", lambda r, p: (r, p)),
+    "Logarithmic": ("logser", lambda p: (p,)),
+    "Skellam": ("skellam", lambda first, second: (first, second)),
+    "YuleSimon": ("yulesimon", lambda rho: (rho,)),
+    "Zeta": ("zipf", lambda s: (s,)),
+    "Die": ("randint", lambda sides: (1, sides + 1)),
+    "Binomial": ("binom", lambda n, p, success, failure: (n, p)),
+    "BetaBinomial": ("betabinom", lambda n, alpha, beta: (n, alpha, beta)),
+    "Hypergeometric": ("hypergeom", lambda size, marked, drawn: (size, marked, drawn)),
+}
 
 
-class RandomVariable(NamedTuple):
-    """A discrete random variable with a finite support. Its pmf is either a table or a formula.
+class Formulas(Protocol):
+    """What this module needs of a `Period`, which imports it."""
+
+    parameters: dict[str, Array]
+
+    def with_values(self, expression: Expr) -> Expr: ...
+
+    def written_out(self, expression: Expr) -> Expr: ...
+
+    def at(self, expressions: Sequence[Expr], known: Mapping[Expr, Any]) -> list[Array]: ...
+
+
+@dataclass(frozen=True)
+class RandomVariable:
+    """A discrete random variable of one period.
 
     Attributes:
-        symbol: Its symbol in the formulas of a `Period`.
-        values: Its support.
-        probabilities: The probability of each value, or None if the pmf depends on the states or the decisions.
-        pmf_formula: The pmf as a formula, if it does depend on them, and otherwise 1.
+        name: The user's name for it.
+        symbol: Its symbol in the formulas of the `period`.
+        arguments: The formulas whose values determine its distribution.
+        build: Builds its tables from those values.
+        tail: The total probability of the tails that its tables omit.
+        size: The number of values in the longest table of a sample of states and decisions. It serves to plan work.
     """
 
+    name: str
     symbol: sympy.Symbol
-    values: Array
-    probabilities: Array | None
-    pmf_formula: Expr = sympy.S.One
+    period: Formulas
+    arguments: tuple[Expr, ...]
+    build: Builder
+    tail: float = TAIL_PROBABILITY
+    size: int = 1
+
+    @cached_property
+    def depends_on(self) -> set[sympy.Symbol]:
+        """The states and decisions on which the distribution depends."""
+        return _states_and_decisions_in(sympy.Tuple(*self.arguments), self.period)
+
+    def tables(self, known: Mapping[Expr, Array]) -> PmfTables:
+        """Return a row for each entry of the arrays in `known`, or a single row if the distribution is constant."""
+        return self.tables_with(known, self.tail, MAX_VALUES) if self.depends_on else self._constant_table
+
+    def tables_with(self, known: Mapping[Expr, Array], tail: float, max_values: int) -> PmfTables:
+        """Do the same as `tables`, with another truncation."""
+        columns = self.period.at(self.arguments, known if self.depends_on else {})
+        rows = np.column_stack(np.broadcast_arrays(*columns)).astype(float) if columns else np.zeros((1, 0))
+        if len(rows) == 1:
+            return self.build(rows, tail, max_values)
+        distinct, inverse = np.unique(rows, axis=0, return_inverse=True)
+        return self.build(distinct, tail, max_values).take(inverse.ravel())
+
+    @cached_property
+    def _constant_table(self) -> PmfTables:
+        values, probabilities, faults = self.tables_with({}, self.tail, MAX_VALUES)
+        is_possible = probabilities[0] != 0
+        return PmfTables(values[:, is_possible], probabilities[:, is_possible], faults)
 
 
-def tabulate(
-    variable: RandomSymbol,
-    symbol: sympy.Symbol,
-    with_values: Callable[[Expr], Expr],
-    bounds: Mapping[Expr, tuple[int, int]],
-) -> RandomVariable:
-    """Return the support and the pmf of a random variable.
-
-    Args:
-        variable: The random variable, as the process defines it.
-        symbol: Its renamed symbol.
-        with_values: Substitutes the parameters' values into an argument of the distribution, and renames its symbols.
-        bounds: The bounds of the states and the decisions, by their renamed symbols.
-    """
+def from_sympy(variable: RandomSymbol, symbol: sympy.Symbol, period: Formulas) -> RandomVariable:
+    """Convert a random variable of `sympy.stats`. `symbol` is its renamed symbol."""
     distribution = getattr(variable.pspace, "distribution", None)
-    if distribution is None or not isinstance(distribution, SingleDiscreteDistribution | SingleFiniteDistribution):
-        raise InputError(f"{variable} must have a discrete distribution, such as Poisson, Binomial or FiniteRV")
-    distribution = distribution.func(*map(with_values, distribution.args))
-
-    depends_on = sorted(set().union(*(arg.free_symbols for arg in distribution.args)), key=str)
-    if any(other not in bounds for other in depends_on):
+    if distribution is not None and distribution.has(RandomSymbol):
         raise InputError(
             f"the distribution of {variable} may depend on states, decisions and parameters, "
             "but not on another random variable"
         )
-    if not depends_on:
-        return RandomVariable(symbol, *_pmf_table(variable, distribution))
+    if distribution is None or not isinstance(distribution, SingleDiscreteDistribution | SingleFiniteDistribution):
+        raise InputError(f"{variable} must have a discrete distribution, such as Poisson, Binomial or FiniteRV")
 
-    # The support is taken from the corners of the box of states and decisions, with any gaps between integers filled.
-    supports = []
-    for corner in itertools.product(*(bounds[other] for other in depends_on)):
-        corner_values = dict(zip(depends_on, map(sympy.Integer, corner), strict=True))
-        at_corner = distribution.func(*(arg.xreplace(corner_values) for arg in distribution.args))
-        support, _ = _pmf_table(variable, at_corner)
-        supports.append(support)
-    values = np.concatenate(supports)
-    values = np.unique(values) if (values % 1).any() else np.arange(values.min(), values.max() + 1)
-
-    is_finite = isinstance(distribution, SingleFiniteDistribution)
-    pmf = distribution.pmf(symbol) if is_finite else distribution.pdf(symbol)
-    return RandomVariable(symbol, values, None, pmf.replace(sympy.Contains, _membership_as_relation))
-
-
-def _membership_as_relation(value: Expr, members: sympy.Set) -> Expr:
-    """Rewrite a `Contains`, which the pmfs of SymPy's finite distributions use, as a condition that can be printed."""
-    if members == sympy.S.Integers:
-        return sympy.Eq(value, sympy.floor(value))
-    return members.as_relational(value)
-
-
-def _pmf_table(
-    variable: RandomSymbol, distribution: SingleDiscreteDistribution | SingleFiniteDistribution
-) -> tuple[Array, Array]:
-    """Return the values that have positive probability, in order, and their probabilities scaled to add up to 1."""
-    if isinstance(distribution, SingleFiniteDistribution):
-        pairs = [(float(value), float(probability)) for value, probability in distribution.dict.items()]
-    elif distribution.set.inf.is_finite:
-        pairs = _truncated_pmf(distribution)
+    if sympy_name(distribution) in _IN_SCIPY:
+        arguments = distribution.args
+        build = _scipy_builder(sympy_name(distribution))
+    elif isinstance(distribution, SingleFiniteDistribution):
+        if distribution.is_symbolic:
+            distribution = distribution.func(*map(period.with_values, distribution.args))
+        if distribution.is_symbolic:
+            raise InputError(f"the number of values of {variable} must depend only on the parameters")
+        arguments = (*distribution.dict, *distribution.dict.values())
+        build = _listed_tables
     else:
-        raise InputError(f"the distribution of {variable} must have a smallest value")
-    if len(pairs) > MAX_VALUES:
-        raise InputError(f"{variable} takes more than the limit of {MAX_VALUES:,} values; count in larger units")
-
-    values, probabilities = np.array(sorted(pairs)).T
-    if not (probabilities >= 0).all() or abs(probabilities.sum() - 1) > STATED_PMF:
-        raise InputError(f"the probabilities of {variable} do not add up to 1 at these values of its parameters")
-    is_possible = probabilities > 0
-    return values[is_possible], probabilities[is_possible] / probabilities.sum()
+        pmf = period.with_values(distribution.pdf(symbol))
+        if pmf.free_symbols != {symbol}:
+            pmf = period.written_out(pmf)
+        return from_formula(str(variable), symbol, period, pmf, (distribution.set.inf, distribution.set.sup))
+    formulas = tuple(period.written_out(period.with_values(sympy.S(argument))) for argument in arguments)
+    return RandomVariable(str(variable), symbol, period, formulas, build)
 
 
-def _truncated_pmf(distribution: SingleDiscreteDistribution) -> list[tuple[float, float]]:
-    """List (value, probability) pairs in order, until the tail is negligible or there are too many."""
-    pairs = []
-    total = 0.0
-    while total < 1 - TAIL_PROBABILITY and len(pairs) <= MAX_VALUES:
-        value = distribution.set.inf + len(pairs)
-        latest = float(distribution.pdf(value))
-        pairs.append((float(value), latest))
-        total = math.fsum(probability for _, probability in pairs)
-        # Rounding error can leave the total just short of its target for ever.
-        if total > 1 - 100 * TAIL_PROBABILITY and latest < TAIL_PROBABILITY / 100:
-            break
-    return pairs
+def from_formula(
+    name: str, symbol: sympy.Symbol, period: Formulas, pmf: Expr, support: tuple[Expr | int, Expr | int]
+) -> RandomVariable:
+    """Return the random variable whose `pmf`, in the period's renamed symbols, covers the integers in `support`."""
+    arguments = sorted(_states_and_decisions_in(pmf, period) - {symbol}, key=str)
+    function = _compiled_pmf(pmf, [symbol, *arguments], period.parameters)
+    low, high = (float(period.with_values(sympy.S(end))) for end in support)
+
+    def build(rows: Array, tail: float, max_values: int) -> PmfTables:
+        def probabilities(values: Array, chosen: Array) -> Array:
+            return function([values, *rows[chosen].T[:, :, None]])[0] + 0 * values
+
+        outline = Outline(*(np.full(len(rows), number) for number in (low, high, math.nan)))
+        # The user chose a finite range, so none of it is omitted.
+        return tabulated(probabilities, outline, tail, max_values if math.isinf(high - low) else int(high - low) + 1)
+
+    return RandomVariable(name, symbol, period, tuple(arguments), build)
+
+
+def _states_and_decisions_in(formula: Expr, period: Formulas) -> set[sympy.Symbol]:
+    return {symbol for symbol in free_names(formula) if symbol.name not in period.parameters}
+
+
+def _compiled_pmf(pmf: Expr, variables: Sequence[Expr], parameters: Mapping[str, Array]) -> Callable[..., list[Array]]:
+    """Compile a pmf as an expression graph, which computes a product of factorials and powers in logarithms."""
+    # Logarithms are used only for a base that is known to be positive, as a mean or a probability must be.
+    powers = {
+        power: sympy.Pow(sympy.Max(power.base, LEAST_BASE, evaluate=False), power.exp, evaluate=False)
+        for power in pmf.atoms(sympy.Pow)
+        if power.exp.has(variables[0]) and not power.base.is_number
+    }
+    return compiled([graph_of(pmf.xreplace(powers), variables, parameters)])
+
+
+def _scipy_builder(name: str) -> Builder:
+    import scipy.stats
+
+    scipy_name, to_scipy = _IN_SCIPY[name]
+    distribution = getattr(scipy.stats, scipy_name)
+
+    @np.errstate(all="ignore")
+    def build(rows: Array, tail: float, max_values: int) -> PmfTables:
+        def probabilities(values: Array, chosen: Array) -> Array:
+            return distribution.pmf(values, *to_scipy(*rows[chosen].T[:, :, None]))
+
+        shapes = to_scipy(*rows.T)
+        ends_and_mean = np.broadcast_arrays(*distribution.support(*shapes), distribution.mean(*shapes))
+        tables = tabulated(probabilities, Outline(*np.array(ends_and_mean, dtype=float)), tail, max_values)
+        if name == "Binomial":  # SymPy lets a success and a failure count for any amounts.
+            trials, _, success, failure = rows.T[:, :, None]
+            return tables._replace(values=tables.values * success + (trials - tables.values) * failure)
+        return tables
+
+    return build
+
+
+def _listed_tables(rows: Array, tail: float, max_values: int) -> PmfTables:
+    """Build the tables of distributions whose arguments are their values, followed by their probabilities."""
+    values, probabilities = np.hsplit(rows, 2)
+    return verified(values, probabilities)

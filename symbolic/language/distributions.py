@@ -377,13 +377,14 @@ _LOCATION_AND_SCALE_NAMES = {
 }
 
 
-def _sympy_name(distribution: Distribution) -> str:
+def sympy_name(distribution: Distribution) -> str:
+    """Return the name by which `sympy.stats` creates a distribution, such as "Poisson"."""
     return type(distribution).__name__.removesuffix("Distribution")
 
 
 def loss_formulas(distribution: Distribution) -> LossFormulas | None:
     """Return the closed-form loss functions of a SymPy distribution, or None if there are none."""
-    make_formulas = _FORMULAS_BY_SYMPY_NAME.get(_sympy_name(distribution))
+    make_formulas = _FORMULAS_BY_SYMPY_NAME.get(sympy_name(distribution))
     return make_formulas(*distribution.args) if make_formulas else None
 
 
@@ -393,7 +394,7 @@ def location_and_scale(distribution: Distribution) -> tuple[Expr, Expr]:
     if isinstance(formulas, TabulatedFormulas):
         return formulas.shift, formulas.scale
 
-    location_name, scale_name = _LOCATION_AND_SCALE_NAMES.get(_sympy_name(distribution), (None, None))
+    location_name, scale_name = _LOCATION_AND_SCALE_NAMES.get(sympy_name(distribution), (None, None))
     location = getattr(distribution, location_name) if location_name else S.Zero
     scale = getattr(distribution, scale_name) if scale_name else S.One
     return location, scale

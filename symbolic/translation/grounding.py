@@ -27,7 +27,7 @@ from ..language.functions import Coefficient, LowerLambert, Stationary
 from .atoms import ATOMS, REWRITES, Atom, ball_arithmetic_atom, lookup_atom
 from .closed_forms import breakpoints, closed_form
 from .graph import Graph, Node, ordered
-from .loops import fold_constant, separate_body, sorted_between
+from .loops import separate_body, sorted_between
 from .numeric import compiled, values_of
 
 # The nodes of bound variables, such as the index of a sum. They take precedence over values given by name.
@@ -60,6 +60,7 @@ class Grounding:
         prepare: Rewrites a closed form before it is translated.
         exact_value: Returns the accurate value of a constant expression in a scope, or None if it cannot. It is used
             where double precision may be wrong.
+        folds_loops: Whether a sum or an integral that depends on no variable is replaced by its approximate value.
     """
 
     def __init__(
@@ -69,12 +70,14 @@ class Grounding:
         samples: Array | None = None,
         prepare: Callable[[Expr], Expr] = lambda form: form,
         exact_value: Callable[[Expr, Scope], float | None] = lambda *_: None,
+        folds_loops: bool = True,
     ) -> None:
         self.graph = graph
         self.names = names
         self.samples = samples
         self.prepare = prepare
         self.exact_value = exact_value
+        self.folds_loops = folds_loops
         # While the body of a loop is being built, its bound variables have negative positions.
         self._bound_positions = itertools.count(-1, -1)
         self._cache: dict[tuple[Any, ...], Node] = {}
@@ -85,8 +88,16 @@ class Grounding:
         key = (expression, *scope.items())
         if key not in self._cache:
             check_time()
-            self._cache[key] = fold_constant(self.graph, self._translate(expression, scope))
+            self._cache[key] = self._folded(self._translate(expression, scope))
         return self._cache[key]
+
+    def _folded(self, node: Node) -> Node:
+        """Replace a node that depends on no variable with its value."""
+        if node.variables or node.op == "const":
+            return node
+        if not self.folds_loops and any(part.op in ("sum", "integral") for part in ordered([node])):
+            return node
+        return self.graph.const(float(values_of(node)))
 
     def integer(self, expression: Expr, description: str) -> int:
         """Return the value of an expression that must be a constant integer. `description` names it in the error."""
@@ -112,7 +123,7 @@ class Grounding:
         """Return the floor of a node, which is the node itself if it is known to be an integer."""
         if node.is_integer:
             return node
-        return fold_constant(self.graph, self.graph.node("floor", [node, self.graph.size(node)]))
+        return self._folded(self.graph.node("floor", [node, self.graph.size(node)]))
 
     def _translate(self, expression: Expr, scope: Scope) -> Node:
         graph = self.graph
@@ -210,7 +221,7 @@ class Grounding:
         is_finite = math.isfinite(constant)
         size = graph.add([(1, graph.size(left)), (1, graph.size(right))]) if is_finite else graph.const(0)
         is_strict = "=" not in operator
-        return fold_constant(graph, graph.node("step", [difference, size], is_strict))
+        return self._folded(graph.node("step", [difference, size], is_strict))
 
     def _symbol(self, name: str) -> Node:
         if name not in self.names:
@@ -295,19 +306,21 @@ class Grounding:
                     if node.op == "const" and node.data < 0:  # There the gamma function may be negative.
                         return None
                     logarithms.append(sign * exponent * sympy.loggamma(argument, evaluate=False))
-            elif not exponent.is_number and (base.is_positive or self._is_positive_constant(base, scope)):
+            elif not exponent.is_number and (base.is_positive or self._is_positive(base, scope)):
                 logarithms.append(exponent * sympy.log(base))
             else:
                 other_factors.append(self(factor, scope))
 
         graph = self.graph
         total = graph.add((1, self(logarithm, scope)) for logarithm in logarithms)
-        exponential = fold_constant(graph, graph.node("call", [total], ATOMS[sympy.exp]))
+        exponential = self._folded(graph.node("call", [total], ATOMS[sympy.exp]))
         return graph.mul([exponential, *other_factors])
 
-    def _is_positive_constant(self, expression: Expr, scope: Scope) -> bool:
+    def _is_positive(self, expression: Expr, scope: Scope) -> bool:
+        """Return whether an expression is a positive constant, or a maximum that includes one."""
         node = self(expression, scope)
-        return node.op == "const" and node.data > 0
+        parts = node.args if node.op == "max" else [node]
+        return any(part.op == "const" and part.data > 0 for part in parts)
 
     def _derivative(self, expression: Expr, scope: Scope) -> Node:
         """Translate a derivative that SymPy left unevaluated, as a central difference."""
@@ -412,7 +425,9 @@ class Grounding:
             np.atleast_1d(values_of(loop, self.samples)), np.atleast_1d(values_of(closed, self.samples))
         )
         is_defined = np.isfinite(expected)
-        agrees = np.allclose(actual[is_defined], expected[is_defined], rtol=CLOSED_FORM_RTOL, atol=CLOSED_FORM_ATOL)
+        # Below 1, the tolerance at a zero shrinks with the values, so that tiny units cannot hide a difference.
+        tolerance = CLOSED_FORM_ATOL * min(abs(expected[is_defined]).max(initial=0), 1)
+        agrees = np.allclose(actual[is_defined], expected[is_defined], rtol=CLOSED_FORM_RTOL, atol=tolerance)
         return closed if agrees and np.isfinite(actual).any() else None
 
     def _loop(self, op: str, bound_symbols: Sequence[Expr], limits: Sequence[Node], body: Expr, scope: Scope) -> Node:
@@ -422,14 +437,15 @@ class Grounding:
         variables = [graph.var(next(self._bound_positions), step=is_integer) for _ in bound_symbols]
         root = self(body, {**scope, **dict(zip(bound_symbols, variables, strict=True))})
         separated, inputs = separate_body(graph, root, variables)
-        return fold_constant(graph, graph.node(op, [*limits, *inputs], separated))
+        return self._folded(graph.node(op, [*limits, *inputs], separated))
 
 
-def graph_of(expression: Expr, symbols: Sequence[Expr]) -> Node:
+def graph_of(expression: Expr, symbols: Sequence[Expr], parameters: Mapping[str, Array] = {}) -> Node:
     """Translate an expression into a new graph whose variables are `symbols`, in order."""
     graph = Graph()
     scope = {symbol: graph.var(position) for position, symbol in enumerate(symbols)}
-    return Grounding(graph, {})(expression, scope)
+    names = {name: value if value.ndim else float(value) for name, value in parameters.items()}
+    return Grounding(graph, names)(expression, scope)
 
 
 def check_element_count(count: float) -> None:

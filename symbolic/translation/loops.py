@@ -6,14 +6,6 @@
 from collections.abc import Sequence
 
 from .graph import Graph, Node, ordered
-from .numeric import values_of
-
-
-def fold_constant(graph: Graph, node: Node) -> Node:
-    """Replace a node that depends on no variable with its value."""
-    if node.variables or node.op == "const":
-        return node
-    return graph.const(float(values_of(node)))
 
 
 def separate_body(graph: Graph, root: Node, bound_variables: Sequence[Node]) -> tuple[Node, list[Node]]:
@@ -33,7 +25,7 @@ def separate_body(graph: Graph, root: Node, bound_variables: Sequence[Node]) -> 
         if node in rebuilt:
             return rebuilt[node]
         if not node.variables:
-            return fold_constant(graph, node)
+            return node
         number = input_numbers.setdefault(node, len(input_numbers))
         return graph.var(len(bound_variables) + number)
 

@@ -20,7 +20,7 @@ import numpy as np
 from ...markov.chain import long_run_distribution
 from ...runtime.arrays import Array
 from ...runtime.budget import check_time
-from ...tolerances import AT_A_JUMP
+from ..arithmetic.jumps import comparison_source, floor_source
 from .graph import LOOPS, Node, ordered
 from .source import function_from
 
@@ -53,7 +53,7 @@ def compiled(roots: Sequence[Node]) -> Function:
     The entries of the point may be arrays of one length, in which case so are the results.
     """
     names: dict[Node, str] = {}
-    namespace: dict[str, Any] = {"np": np, "AT_A_JUMP": AT_A_JUMP, "nan": math.nan, "inf": math.inf}
+    namespace: dict[str, Any] = {"np": np, "nan": math.nan, "inf": math.inf}
     lines = ["def function(point):"]
     for node in ordered(roots):
         name = f"v{len(names)}"
@@ -114,15 +114,12 @@ def _operation_source(node: Node, name: str, args: list[str]) -> str:
     if node.op == "abs":
         return f"abs({args[0]})"
     if node.op == "floor":
-        value, size = args
-        # The cap keeps the tolerance of a very large argument well below one unit.
-        return f"np.floor({value} + np.minimum(AT_A_JUMP * {size}, 1e-3))"
+        return floor_source(*args)
 
     # In the next two, the term that is multiplied by zero passes on a NaN in the condition.
     if node.op == "step":
         difference, size = args
-        comparison = "< -" if node.data else "<= "
-        return f"({difference} {comparison}AT_A_JUMP * {size}) + 0 * np.sign({difference})"
+        return f"{comparison_source(difference, size, is_strict=node.data)} + 0 * np.sign({difference})"
     if node.op == "select":
         condition, then, otherwise = args
         return f"np.where({condition}, {then}, {otherwise}) + 0 * {condition}"

@@ -30,6 +30,7 @@ from sympy.printing.numpy import SciPyPrinter
 from sympy.printing.pycode import PythonCodePrinter
 
 from ...errors import InputError
+from ..arithmetic.jumps import comparison_source, floor_source
 from ..language.functions import KINK_REWRITES
 
 # A larger integer is written as a float, since its product with another could overflow Numba's 64 bits.
@@ -50,10 +51,19 @@ _PRINTABLE = (
 )
 
 
-def source_of(expression: Expr, arrays: bool = False, integers: bool = False) -> str:
-    """Return the source of one Python expression. Set `integers` if some symbols will be machine integers."""
+def source_of(expression: Expr, arrays: bool = False, integers: bool = False, at_jumps: bool = False) -> str:
+    """Return the source of one Python expression.
+
+    Set `integers` if some symbols will be machine integers. With `at_jumps`, roundings, comparisons and indices follow
+    the rule in `arithmetic/jumps.py`, so that they do not depend on the units of the parameters.
+    """
+    expression = sympy.S(expression)
+    if at_jumps:
+        # A remainder must be written out, so that a comparison with it can find the size of its terms.
+        expression = expression.replace(sympy.Mod, KINK_REWRITES[sympy.Mod])
+        expression = expression.replace(sympy.frac, KINK_REWRITES[sympy.frac])
     printer = _ArrayPrinter if arrays else _ScalarPrinter
-    return printer(integers).doprint(sympy.S(expression))
+    return printer(integers, at_jumps).doprint(expression)
 
 
 class _ScalarPrinter(PythonCodePrinter):
@@ -61,9 +71,10 @@ class _ScalarPrinter(PythonCodePrinter):
 
     library = "math"
 
-    def __init__(self, integers: bool) -> None:
+    def __init__(self, integers: bool, at_jumps: bool) -> None:
         super().__init__({"strict": True})
         self.integers = integers
+        self.at_jumps = at_jumps
 
     def _print(self, expr: Expr, **settings: Any) -> str:
         if expr is sympy.zoo:
@@ -143,11 +154,23 @@ class _ScalarPrinter(PythonCodePrinter):
             return self._print(expr)
         return f"({self._print(content.p * rest)})/{self._print(sympy.Integer(content.q))}"
 
+    def _size(self, *parts: Expr) -> str:
+        """Print the sum of the magnitudes of the parts' terms."""
+        terms = [term for part in parts for term in sympy.Add.make_args(part) if term != 0]
+        return " + ".join(f"abs({self._print(term)})" for term in terms) or "0"
+
     def _print_floor(self, expr: Expr) -> str:
-        return self._rounded("numpy.floor", self._divided_last(expr.args[0]))
+        return self._floor_of(expr.args[0])
+
+    def _floor_of(self, argument: Expr) -> str:
+        if self.at_jumps:
+            return self._rounded(floor_source(self._divided_last(argument), self._size(argument)))
+        return self._rounded(f"numpy.floor({self._divided_last(argument)})")
 
     def _print_ceiling(self, expr: Expr) -> str:
-        return self._rounded("numpy.ceil", self._divided_last(expr.args[0]))
+        if self.at_jumps:
+            return f"(0.0 - {self._floor_of(-expr.args[0])})"
+        return self._rounded(f"numpy.ceil({self._divided_last(expr.args[0])})")
 
     def _print_Mod(self, expr: Expr) -> str:
         return "({}) % ({})".format(*map(self._divided_last, expr.args))
@@ -159,7 +182,16 @@ class _ScalarPrinter(PythonCodePrinter):
         return self._print(sympy.gamma(expr.args[0] + 1, evaluate=False))
 
     def _print_Relational(self, expr: Expr) -> str:
-        return f"({self._divided_last(expr.lhs)} {expr.rel_op} {self._divided_last(expr.rhs)})"
+        left, right = map(self._divided_last, expr.args)
+        if not self.at_jumps or not isinstance(expr.lhs, Expr) or expr.has(sympy.oo, -sympy.oo):
+            return f"({left} {expr.rel_op} {right})"
+        size = self._size(*expr.args)
+        if expr.rel_op == "==":
+            return comparison_source(f"abs({left} - ({right}))", size, is_strict=False)
+        if expr.rel_op == "!=":
+            return comparison_source(f"-abs({left} - ({right}))", size, is_strict=True)
+        lesser, greater = (left, right) if "<" in expr.rel_op else (right, left)
+        return comparison_source(f"{lesser} - ({greater})", size, is_strict="=" not in expr.rel_op)
 
     def _print_Max(self, expr: Expr) -> str:
         return self._pairwise("numpy.maximum({}, {})", expr.args)
@@ -187,7 +219,11 @@ class _ScalarPrinter(PythonCodePrinter):
         return self._print(expr.to_nnf(simplify=False))
 
     def _print_Indexed(self, expr: Expr) -> str:
-        return self._element(self._print(expr.base.label), [self._divided_last(index) for index in expr.indices])
+        indices = [
+            self._floor_of(index) if self.at_jumps and not index.is_Atom else self._divided_last(index)
+            for index in expr.indices
+        ]
+        return self._element(self._print(expr.base.label), indices)
 
     # The printer for arrays overrides the methods below.
 
@@ -203,9 +239,9 @@ class _ScalarPrinter(PythonCodePrinter):
     def _print_binomial(self, expr: Expr) -> str:
         raise _unsupported(expr)
 
-    def _rounded(self, function: str, argument: str) -> str:
-        # Numba's `math.floor` turns NaN into a huge negative integer.
-        return f"float({function}({argument}))"
+    def _rounded(self, call: str) -> str:
+        # Numba's `math.floor` turns NaN into a huge negative integer, so NumPy's is called and its result converted.
+        return f"float({call})"
 
     def _first_that_holds(self, branches: list[tuple[str, str]], otherwise: str) -> str:
         return "".join(f"({value}) if {condition} else " for value, condition in branches) + f"({otherwise})"
@@ -234,8 +270,8 @@ class _ArrayPrinter(_ScalarPrinter, SciPyPrinter):
         # SymPy would write a ratio of factorials, which overflows from 171 on.
         return "scipy.special.binom({}, {})".format(*map(self._print, expr.args))
 
-    def _rounded(self, function: str, argument: str) -> str:
-        return f"{function}({argument})"
+    def _rounded(self, call: str) -> str:
+        return call
 
     def _first_that_holds(self, branches: list[tuple[str, str]], otherwise: str) -> str:
         values = ", ".join(value for value, _ in branches)

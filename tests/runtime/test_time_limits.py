@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from lotwise.runtime import worker
-from lotwise.runtime.budget import OutOfTime, check_time, deadline, time_left
+from lotwise.runtime.budget import OutOfTime, check_time, clock, deadline, time_left
 
 
 def test_a_deadline_applies_only_to_its_own_thread():
@@ -42,3 +42,10 @@ def test_a_worker_is_reused_after_it_reports_an_error():
 def test_the_death_of_a_worker_is_reported():
     with pytest.raises(worker.WorkerFailure, match="died"):
         worker.call(30, os._exit, 1)
+
+
+def test_a_stopped_clock_uses_up_no_time():
+    with deadline(0.2):
+        with clock.stopped():
+            time.sleep(0.3)
+        assert time_left() > 0

@@ -127,3 +127,67 @@ def test_a_policy_too_wide_for_renewal_demand_is_refused():
         lotwise.evaluate(
             renewal_problem({"kind": "exponential", "mean": 0.1}), SCHEDULED_POLICY | {"order_up_to": 1002}
         )
+
+
+def cost_with_lead_time(lead_time):
+    costs = {"order_cost": 20, "holding_cost": 1, "backorder_cost": 9}
+    return lotwise.solve(
+        lotwise.ContinuousReview(demand={"kind": "poisson", "rate": 10}, lead_time=lead_time, **costs)
+    ).cost
+
+
+def newsvendor_cost(demand):
+    return lotwise.solve(lotwise.Newsvendor(demand=demand, holding_cost=1, stockout_cost=9)).cost
+
+
+@pytest.mark.parametrize("shift", [0, 0.25])
+def test_a_frozen_table_keeps_its_values(shift):
+    values = [1, 2.5, 4]
+    weights = [0.5, 0.3, 0.2]
+    listed = {"kind": "discrete", "values": [value + shift for value in values], "weights": weights}
+    frozen = stats.rv_discrete(values=(values, weights))(loc=shift)
+    assert cost_with_lead_time(frozen) == pytest.approx(cost_with_lead_time(listed))
+
+
+def test_a_histogram_may_have_an_empty_range():
+    histogram = stats.rv_histogram(([7, 0, 0, 0, 0, 0, 0, 0, 3], np.linspace(1, 10, 10)), density=False)
+    points = [start + (step + 0.5) / 200 for start in (1, 9) for step in range(200)]
+    listed = {"kind": "discrete", "values": points, "weights": [7] * 200 + [3] * 200}
+    assert cost_with_lead_time(histogram) == pytest.approx(cost_with_lead_time(listed), rel=1e-6)
+
+
+def test_a_pmf_that_does_not_add_up_is_refused():
+    class Short(stats.rv_discrete):
+        def _pmf(self, k):
+            return 0.09 + 0 * k
+
+    with pytest.raises(lotwise.InputError, match="do not add up to 1"):
+        newsvendor_cost(Short(a=0, b=9)())
+
+
+def test_a_class_that_borrows_a_standard_name_keeps_its_own_probabilities():
+    table = stats.rv_discrete(name="poisson", values=([0, 10], [0.5, 0.5]))()
+    assert newsvendor_cost(table) == pytest.approx(5)
+
+
+def test_a_continuous_random_variable_is_like_its_frozen_distribution():
+    variable = 2 * stats.make_distribution(stats.gamma)(a=3)
+    assert newsvendor_cost(variable) == pytest.approx(newsvendor_cost(stats.gamma(3, scale=2)))
+    assert cost_with_lead_time(variable) == pytest.approx(cost_with_lead_time(stats.gamma(3, scale=2)))
+
+
+def test_a_normal_random_variable_becomes_the_built_in_kind():
+    assert (
+        lotwise.Newsvendor(demand=stats.Normal(mu=50, sigma=8), holding_cost=1, stockout_cost=9).demand.kind == "normal"
+    )
+
+
+def test_a_random_variable_survives_a_sweep():
+    problem = lotwise.Newsvendor(demand=stats.truncate(stats.Normal(mu=5, sigma=4), 0), holding_cost=1, stockout_cost=9)
+    (row,) = lotwise.sweep(problem, {"stockout_cost": [9]}).table.records()
+    assert row["cost"] == pytest.approx(newsvendor_cost(stats.truncnorm(-1.25, np.inf, 5, 4)))
+
+
+@pytest.mark.skipif(not hasattr(stats, "Binomial"), reason="SciPy has discrete random variables from 1.16 on")
+def test_a_discrete_random_variable_is_like_its_frozen_distribution():
+    assert newsvendor_cost(stats.Binomial(n=40, p=0.3)) == pytest.approx(newsvendor_cost(stats.binom(40, 0.3)))
