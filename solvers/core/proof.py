@@ -5,8 +5,8 @@ from functools import partial
 
 from ...models.core.problem import Policy, Problem
 from ...runtime.branch_and_bound import Effort, Incumbent
-from ...tolerances import FINEST_GAP, FINEST_PROOF_GAP, ZERO_COST
-from .answer import Answer, Options, cost_to_beat, proves
+from ...tolerances import FINEST_PROOF_GAP
+from .answer import Answer, Options, allowed_gap, cost_to_beat, proves
 
 # A proof closes the gap to this fraction of the user's, so that rounding cannot push it back outside.
 GAP_FRACTION = 0.95
@@ -23,15 +23,16 @@ def effort_of(options: Options, work: float = math.inf) -> Effort:
     return Effort(stop, work * options.time_limit / 60)
 
 
-def cutoff_of(cost: float, options: Options, finest_gap: float = FINEST_PROOF_GAP) -> float:
+def cutoff_of(
+    cost: float, options: Options, finest_gap: float = FINEST_PROOF_GAP, problem: Problem | None = None
+) -> float:
     """Return the lower bound at which a region can be pruned, given the incumbent's cost.
 
     `finest_gap` is the smallest relative gap that the proof's bounds can close.
     """
     if cost == math.inf:
         return cost
-    allowance = max(options.gap, finest_gap) * abs(cost) if abs(cost) > ZERO_COST else FINEST_GAP
-    return cost - GAP_FRACTION * allowance
+    return cost - GAP_FRACTION * allowed_gap(cost, max(options.gap, finest_gap), problem)
 
 
 def incumbent_of(problem: Problem, policy: Policy | None, options: Options) -> Incumbent:

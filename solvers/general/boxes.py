@@ -91,7 +91,7 @@ class Bounding:
         self.step = np.array([domain.step for domain in case.domains], dtype=float)[:, None]
         self.functions = [case.total, *(constraint.excess for constraint in case.constraints)]
         self.constraint_sizes = [case.graph.size(excess) for excess in self.functions[1:]]
-        self.cost_as_fraction = over_one_divisor(case, ranges)
+        self.cost_as_fraction = over_one_divisor(case, ranges, case.total)
         derivatives = Derivatives(case.graph)
 
         def gradient(function: Node) -> list[Node]:
@@ -197,6 +197,8 @@ class Bounding:
         # The monotonicity test: if the cost is monotone in an unconstrained decision, the best policy is on one face.
         is_constrained = (self.depends_on[1:].T.astype(float) @ may_be_active) > 0
         is_free = ~is_constrained & ~undefined_somewhere
+        if self.case.has_loops:  # A pole within a sum or an integral shows only as an unbounded derivative.
+            is_free &= np.isfinite(gradient_high[0] - gradient_low[0])
         new_high = np.where(is_free & (gradient_low[0] > 0), low, high)
         new_low = np.where(is_free & (gradient_high[0] < 0), high, low)
 

@@ -93,7 +93,9 @@ def solve_case(
     stop = clock() + seconds
     review_time = clock() + max(REVIEW_FRACTION * seconds, REVIEW_SECONDS) if case.has_loops else math.inf
     limits = Limits(Effort(stop), MAX_OPEN_BOXES, PATIENCE, review_time)
-    incumbent = Incumbent(None, math.inf, lambda cost: cutoff_of(min(cost, cutoff), options, FINEST_INTERVAL_GAP))
+    incumbent = Incumbent(
+        None, math.inf, lambda cost: cutoff_of(min(cost, cutoff), options, FINEST_INTERVAL_GAP, problem)
+    )
     branching = _BoxBranching(problem, case, ranges, incumbent, stop)
 
     with deadline(seconds):

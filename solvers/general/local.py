@@ -23,7 +23,7 @@ from ...runtime.arrays import Array
 from ...runtime.budget import clock
 from ...symbolic.evaluation.cases import NumericCase
 from ...symbolic.language.domain import Domain
-from ...tolerances import FEASIBILITY
+from ...tolerances import FEASIBILITY, INVALID_BOUND
 
 # The lower bound of a decision that must be strictly positive.
 NEARLY_ZERO = 1e-15
@@ -277,7 +277,14 @@ class LocalSearch:
         point = self.project(point)
         improved = self.repaired(self.gradient_search(point) if use_gradients else point)
         rounded = [_round_to_digits(candidate, digits) for digits in (6, 8) for candidate in (improved, point)]
-        return self.best([*rounded, _round_to_fractions(point), improved, self.repaired(point), point])
+        candidates = [*rounded, _round_to_fractions(point), improved, self.repaired(point), point]
+        if self.case.equalities.any():
+            # The tolerance on an equation must not decide between them, so those that satisfy it closely come first.
+            close = [option for option in candidates if self.case.margins(option).min() >= -INEQUALITY_TOLERANCE]
+            cost = self.case.cost(self.best(candidates))
+            if close and self.case.cost(self.best(close)) <= cost + INVALID_BOUND * abs(cost):
+                return self.best(close)
+        return self.best(candidates)
 
 
 def _separable_qp_step(

@@ -79,7 +79,7 @@ def _solve_with_refinement(
         variable_unit(domain, start_point[index] if index < len(start_point) else 0)
         for index, domain in enumerate(ranges)
     ]
-    cost_unit = abs(cutoff) / backend.OBJECTIVE_SIZE if ZERO_COST < abs(cutoff) < math.inf else 1
+    cost_unit = _cost_unit(case, cutoff)
     ranges, units = enlarge_units(form, ranges, units, cost_unit)
 
     local_search = LocalSearch(case, case.domains, options.deadline)
@@ -110,7 +110,10 @@ def _solve_with_refinement(
         cost = evaluate_cost(problem, policy)
         if cost < best.cost:
             best = best._replace(policy=policy, cost=cost)
-        if proves(best.bound, min(best.cost, evaluate_cost(problem, start)), options.gap) or not outcome.finished:
+        if (
+            proves(best.bound, min(best.cost, evaluate_cost(problem, start)), options.gap, problem)
+            or not outcome.finished
+        ):
             break
 
         depth = REFINEMENT_DEPTH if len(curves) <= MANY_CURVES else 0
@@ -120,6 +123,14 @@ def _solve_with_refinement(
         for curve in curves.values():
             curve.refine_at_point(point, depth)
     return best
+
+
+def _cost_unit(case: NumericCase, cutoff: float) -> float:
+    """Return the unit of the objective. It comes from the cutoff, unless that is infinite or negligible."""
+    if ZERO_COST < abs(cutoff) < math.inf:
+        return abs(cutoff) / backend.OBJECTIVE_SIZE
+    scale = min(case.typical_cost, 1) or 1
+    return abs(cutoff) / backend.OBJECTIVE_SIZE if ZERO_COST * scale < abs(cutoff) < math.inf else scale
 
 
 def _is_inexact(term: RelaxedTerm) -> bool:

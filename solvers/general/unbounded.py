@@ -15,6 +15,7 @@ from ...errors import InputError, no_finite_optimum
 from ...runtime.arrays import Array
 from ...symbolic.evaluation.cases import NumericCase
 from ...symbolic.evaluation.intervals import enclosure
+from ...symbolic.evaluation.poles import may_be_undefined
 from ...symbolic.language.distributions import written_out
 from ...symbolic.language.formulation import substitute
 from ...symbolic.simplifying.time_limited import attempt, factored
@@ -27,11 +28,15 @@ DIVERGED = 1e13
 # A decision that must be positive may end next to zero. The cost counts as still falling there if it is higher by this
 # fraction at a thousand times that distance from zero.
 STILL_FALLING = 1e-6
+# A point is next to a pole if it loses half of its negative cost at this relative distance on both sides.
+POLE_DISTANCE = 1e-6
+
 LIMIT_NAMES = {math.inf: "infinity", -math.inf: "minus infinity", 0: "zero"}
 
 
 def check_finite_optimum(case: NumericCase, point: Array) -> None:
     """Raise an error if the search that ended at `point` diverged."""
+    _check_for_pole(case, point)
     for index, label in enumerate(case.layout.labels):
         limit = _limit_approached(case, point, index)
         if limit is None:
@@ -48,6 +53,24 @@ def check_finite_optimum(case: NumericCase, point: Array) -> None:
             "no optimum was found, and none is ruled out: "
             f"the cost was still falling at {label} = {point[index]:.3g}; bound {label}"
         )
+
+
+def _check_for_pole(case: NumericCase, point: Array) -> None:
+    """Raise an error if the point lies next to a pole at which the cost falls."""
+    cost = case.cost(point)
+    if not cost < 0:
+        return
+    for index, label in enumerate(case.layout.labels):
+        if case.domains[index].step or case.domains[index].fixed:
+            continue
+        nearby = np.repeat(point[:, None], 2, axis=1)
+        nearby[index] *= (1 - POLE_DISTANCE, 1 + POLE_DISTANCE)
+        box = list(zip(nearby.min(axis=1), nearby.max(axis=1), strict=True))
+        if (case.cost(nearby) > cost / 2).all() and enclosure(case.total, box.__getitem__)[0] == -math.inf:
+            raise InputError(
+                "no optimum was found, and none is ruled out: the cost falls steeply towards a division by zero at "
+                f"{label} = {point[index]:.6g}; keep {label} away from there with a bound or a constraint"
+            )
 
 
 def _limit_approached(case: NumericCase, point: Array, index: int) -> float | None:
@@ -74,6 +97,8 @@ def _max_derivative_towards(case: NumericCase, function: Node, index: int, limit
 def _constraints_allow_move(case: NumericCase, index: int, limit: float) -> bool:
     """Return whether every feasible policy stays feasible as one decision moves towards `limit`."""
     involved = [constraint for constraint in case.constraints if index in constraint.excess.variables]
+    if involved and may_be_undefined(case, [constraint.excess for constraint in involved]):
+        return False
     return all(
         not constraint.equal and _max_derivative_towards(case, constraint.excess, index, limit) <= 0
         for constraint in involved
@@ -101,6 +126,8 @@ def _cost_tends_to_minus_infinity(case: NumericCase, point: Array, index: int, l
 
 
 def _cost_always_falls(case: NumericCase, index: int, limit: float) -> bool:
+    if may_be_undefined(case, [case.total]):
+        return False
     max_derivative = _max_derivative_towards(case, case.total, index, limit)
     if max_derivative < 0:
         return True

@@ -17,8 +17,6 @@ Point = Mapping[Expr, Fraction]
 SATURATING = (sympy.erf, sympy.tanh, sympy.coth)
 # A relative error above this comes from quadrature. More precision would not reveal a term that is lost in it.
 QUADRATURE_ERROR = 1e-30
-# Interval quadrature works in double precision, where a value far below this underflows to exactly zero.
-UNDERFLOW_ERROR = 1e-305
 
 
 def switching_functions(kink: Expr) -> list[Expr]:
@@ -62,10 +60,6 @@ class PointEvaluator(Evaluator):
 
     def member(self, expression: Expr, indices: tuple[int, ...]) -> Value:
         return exact(self.element_value(expression.base, indices))
-
-    def _by_intervals(self, expression: Expr, scope: Scope) -> Value:
-        # Without this allowance, a far tail that underflowed would seem to differ from its exact closed form.
-        return super()._by_intervals(expression, scope) + acb(arb(0, UNDERFLOW_ERROR))
 
     def __call__(self, expression: Expr, scope: Scope) -> Value:
         if expression.is_Add:

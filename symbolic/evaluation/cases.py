@@ -23,7 +23,8 @@ from ..arithmetic.interval_arithmetic import outward
 from ..language.domain import Domain
 from ..language.formulation import Case, free_names
 from ..language.functions import Binder
-from ..simplifying.stable_forms import stable_form, with_real_logarithms, without_removable_singularities
+from ..simplifying.real_logarithms import with_real_logarithms
+from ..simplifying.stable_forms import stable_form, without_removable_singularities
 from ..translation.graph import LOOPS, Graph, Node, ordered
 from ..translation.grounding import Grounding, check_element_count
 from ..translation.numeric import Function, compiled, values_of
@@ -34,6 +35,8 @@ Point = Sequence[float] | Array
 
 # The number of random points at which closed forms and the signs of logarithms' arguments are checked.
 SAMPLE_COUNT = 24
+# In those checks, this stands for an infinite bound.
+FAR_CORNER = 1e12
 # Interval branch and bound, and the rewriting of complex logarithms, are tried on at most this many decision variables.
 FEW_DECISIONS = 12
 
@@ -96,6 +99,8 @@ class NumericCase:
         values: The value of each parameter. A value may be a node of `graph`, which makes that parameter a variable.
         graph: The graph in which to build the nodes. By default it is a new one.
         as_written: Whether to skip the numerically stable rewrites, as a solver's program needs.
+        constants: The positions of fixed decisions that become numbers in the graph, so that sums up to them are
+            written out.
 
     Attributes:
         terms: The node of each cost term, by name.
@@ -113,6 +118,7 @@ class NumericCase:
         values: Mapping[str, Any],
         graph: Graph | None = None,
         as_written: bool = False,
+        constants: Collection[int] = (),
     ) -> None:
         self.case = case
         self.name = case.name
@@ -121,14 +127,18 @@ class NumericCase:
         self.values = values
         self.graph = graph or Graph()
         self.as_written = as_written
+        self._constant_positions = constants
         self.in_doubles: Collection[str] = ()
         self._was_rewritten = False
         self._constants = {name: value for name, value in values.items() if not _is_variable(value)}
         self._samples = _sample_points(domains)
         self._cached_costs = lru_cache(64)(self._accurate_costs)
 
-        variables = layout.policy([self.graph.var(position, domain.step) for position, domain in enumerate(domains)])
-        decisions = {name: np.array(nodes) if layout.shapes[name] else nodes for name, nodes in variables.items()}
+        nodes = [self.graph.var(position, domain.step) for position, domain in enumerate(domains)]
+        for position in constants:
+            nodes[position] = self.graph.const(domains[position].low)
+        variables = layout.policy(nodes)
+        decisions = {name: np.array(value) if layout.shapes[name] else value for name, value in variables.items()}
         # The sample points have no values for parameters that are variables, so closed forms could not be checked.
         samples = None if any(map(_is_variable, values.values())) else self._samples
         self.ground = Grounding(self.graph, {**values, **decisions}, samples, self._prepared, self._exact_constant)
@@ -143,28 +153,29 @@ class NumericCase:
     def _prepared(self, expression: Expr) -> Expr:
         """Apply the rewrites of `stable_forms.py`."""
         if expression.has(sympy.log) and len(self.domains) <= FEW_DECISIONS:
-            expression = with_real_logarithms(expression, self._is_mostly_negative)
+            expression = with_real_logarithms(expression, self._negative_fraction)
         form = expression if self.as_written else stable_form(expression, self._constants)
         self._was_rewritten |= form is not expression
         return without_removable_singularities(form, self._constants)
 
-    def _is_mostly_negative(self, expression: Expr) -> bool:
-        """Return whether the median over the feasible sample points is negative. If none is feasible, all are used."""
-        try:
-            values = values_of(self.ground(expression), self._samples)
-            excesses = [
-                values_of(constraint.excess, self._samples) for constraint in self.constraints if not constraint.equal
-            ]
-        except (InputError, IndexError):  # It involves the variable of a loop, or a parameter that is a variable.
-            return False
+    def _negative_fraction(self, expression: Expr) -> float:
+        """Return the fraction of the feasible sample points and corners at which an expression is negative.
 
-        is_feasible = np.ones(SAMPLE_COUNT, dtype=bool)
+        If none is feasible, all are used.
+        """
+        points = np.hstack([self._samples, _sample_corners(self.domains)])
+        try:
+            values = values_of(self.ground(expression), points)
+            excesses = [values_of(constraint.excess, points) for constraint in self.constraints if not constraint.equal]
+        except (InputError, IndexError):  # It involves a parameter that is a variable.
+            return 0
+        values = np.broadcast_to(values, points.shape[1])
+        is_signed = abs(values) > 0
+        is_feasible = is_signed.copy()
         for excess in excesses:
             is_feasible &= excess <= 0
-        values = np.broadcast_to(values, SAMPLE_COUNT)
-        if is_feasible.any():
-            values = values[is_feasible]
-        return bool(np.median(values) < 0)
+        values = values[is_feasible if is_feasible.any() else is_signed]
+        return float(np.mean(values < 0)) if len(values) else 0
 
     def _exact_constant(self, expression: Expr, scope: Mapping[Expr, Node]) -> float | None:
         """Return the accurate value of an expression in constants alone, or None for any other expression."""
@@ -295,9 +306,15 @@ class NumericCase:
         excess[self.equalities] = abs(excess[self.equalities])
         with np.errstate(all="ignore"):
             # If no terms offset each other, as in x ≤ 0, the size equals |excess| and the ratio would be ±1 however
-            # small the excess. So 1 is added to the size.
-            margins = -excess / np.where(size > abs(excess), size, 1 + size)
+            # small the excess. So the constraint's unit is added to the size.
+            units = self._constraint_units.reshape(-1, *[1] * (excess.ndim - 1))
+            margins = -excess / np.where(size > abs(excess), size, units + size)
         return np.fmax(margins, -1)
+
+    @cached_property
+    def _constraint_units(self) -> Array:
+        """The size of each constraint's coefficients, but at most 1."""
+        return np.array([min(_coefficient_size(constraint.excess), 1) for constraint in self.constraints])
 
     @cached_property
     def has_poles(self) -> bool:
@@ -322,6 +339,20 @@ class NumericCase:
         nearby = enclosure(self.total, lambda position: outward((point[position], point[position]), 10 * FEASIBILITY))
         return bool(np.isfinite(nearby).all())
 
+    def with_fixed(self, values: Mapping[int, float]) -> "NumericCase":
+        """Return this case with the decisions at some positions replaced by numbers."""
+        domains = list(self.domains)
+        for position, value in values.items():
+            domains[position] = domains[position].within(value, value)
+        return NumericCase(self.case, self.layout, domains, self.values, constants=list(values))
+
+    @cached_property
+    def typical_cost(self) -> float:
+        """A low quantile of the size of the cost at the sample points, or 0 if it is zero or undefined at all."""
+        sizes = abs(self.cost(self._samples))
+        sizes = sizes[(sizes > 0) & (sizes < math.inf)]
+        return float(np.quantile(sizes, 0.25)) if len(sizes) else 0.0
+
     @cached_property
     def reformulated(self) -> "NumericCase":
         """The case as a solver should get it: without stable rewrites, and in its reformulation if it has one.
@@ -332,7 +363,9 @@ class NumericCase:
         if form is None:
             if not self._was_rewritten:
                 return self
-            return NumericCase(self.case, self.layout, self.domains, self.values, as_written=True)
+            return NumericCase(
+                self.case, self.layout, self.domains, self.values, as_written=True, constants=self._constant_positions
+            )
 
         layout = Layout(form.variables, self.values)
         auxiliary_domains = {symbol.name: Domain.of(symbol) for symbol in form.variables}
@@ -343,9 +376,28 @@ class NumericCase:
         return NumericCase(self.case.restated(form), layout, domains, self.values, as_written=True)
 
 
+def _coefficient_size(node: Node) -> float:
+    """Estimate the largest coefficient that the node would have if it were multiplied out."""
+    if node.op == "add":
+        return max(abs(weight) * _coefficient_size(term) for weight, term in node.terms()[1])
+    if node.op == "mul":
+        return math.prod(map(_coefficient_size, node.args))
+    if node.op in ("max", "abs"):
+        return max(_coefficient_size(arg) for arg in node.args if arg.op != "const")
+    if node.op == "power" and node.data > 0:
+        return min(_coefficient_size(node.args[0]), 1) ** node.data
+    return (abs(node.data) or 1) if node.op == "const" else 1
+
+
 def _is_variable(value: object) -> bool:
     """Return whether a parameter's value is a node or an array of nodes, rather than numbers."""
     return isinstance(value, Node) or getattr(value, "dtype", 0) is np.dtype(object)
+
+
+def _sample_corners(domains: Sequence[Domain]) -> Array:
+    """Return reproducible random corners of the domains, one in each column. An infinite bound becomes a large one."""
+    ends = np.clip([domain[:2] for domain in domains], -FAR_CORNER, FAR_CORNER)
+    return np.take_along_axis(ends, np.random.default_rng(0).integers(2, size=(len(domains), SAMPLE_COUNT)), axis=1)
 
 
 def _sample_points(domains: Sequence[Domain]) -> Array:

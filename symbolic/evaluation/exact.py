@@ -40,10 +40,11 @@ from ..arithmetic.balls import (
 )
 from ..language.distributions import DistributionFunction
 from ..language.formulation import free_names
+from ..simplifying.real_logarithms import I_PI, doubtful_logarithms, negated
 from ..simplifying.stable_forms import stable_form
 from ..translation.closed_forms import closed_form
-from ..translation.graph import Node
-from ..translation.grounding import graph_of
+from ..translation.graph import Graph, Node
+from ..translation.grounding import Grounding
 from ..translation.numeric import values_of
 from .intervals import enclosure
 
@@ -60,9 +61,11 @@ MAX_SECONDS = 30
 MAX_DIRECT_TERMS = 3000
 MAX_SHAPE_PARAMETER = 1e4
 # A limit is estimated at the distance 2⁻ᵏ on both sides of the singularity, for each k here.
-LIMIT_DISTANCE_BITS = (100, 200)
+LIMIT_DISTANCE_BITS = (200, 300)
 # A ball with a smaller radius counts as exact, even if it contains zero.
-NEGLIGIBLE_RADIUS = 1e-300
+NEGLIGIBLE_RADIUS = 1e-250
+# Interval quadrature works in double precision, where a value far below this underflows to exactly zero.
+UNDERFLOW = 1e-305
 
 
 class Evaluator(BallEvaluator):
@@ -71,6 +74,9 @@ class Evaluator(BallEvaluator):
     def sum_or_integral(self, expression: Expr, scope: Scope) -> Value:
         if isinstance(expression, sympy.Sum) and self._can_add_directly(expression, scope):
             return super().sum_or_integral(expression, scope)
+        if parts := self._real_and_imaginary_parts(expression, scope):
+            real_part, multiple_of_i_pi = (self(part, scope) for part in parts)
+            return real_part + multiple_of_i_pi * acb(0, arb.pi())
         by_intervals = self._by_intervals(expression, scope)
 
         # Intervals are limited to double precision, so slower methods are tried once the first precision has failed.
@@ -83,6 +89,23 @@ class Evaluator(BallEvaluator):
                 if _improves_on(value, by_intervals):
                     return value
         return by_intervals
+
+    def _real_and_imaginary_parts(self, expression: Expr, scope: Scope) -> list[Expr]:
+        """Split a sum or an integral with logarithms of negative numbers into a real part and a multiple of iπ.
+
+        The result is empty if there are no such logarithms, or if the body is not linear in them.
+        """
+        negative = []
+        for logarithm, argument in doubtful_logarithms(expression).items():
+            with suppress(ArithmeticError):
+                if real(self(argument, scope)) < 0:
+                    negative.append(logarithm)
+        body = expression.function.xreplace(negated(negative))
+        multiple = body.diff(I_PI) if negative else sympy.S.Zero
+        if not negative or multiple.has(I_PI):
+            return []
+        bodies = body.xreplace({I_PI: sympy.S.Zero}), multiple
+        return [expression.func(part, *expression.limits) if part != 0 else part for part in bodies]
 
     def _can_add_directly(self, total: Expr, scope: Scope) -> bool:
         _, low, high, body = split_outermost(total)
@@ -108,7 +131,7 @@ class Evaluator(BallEvaluator):
     def _by_intervals(self, expression: Expr, scope: Scope) -> Value:
         node, box = self._graph_and_box(expression, scope)
         low, high = map(float, enclosure(node, box.__getitem__, QUADRATURE_TOLERANCE))
-        return ball_between(low, high) if math.isfinite(high - low) else acb(arb.nan())
+        return ball_between(low - UNDERFLOW, high + UNDERFLOW) if math.isfinite(high - low) else acb(arb.nan())
 
     def _by_closed_form(self, expression: Expr, scope: Scope) -> Value:
         """Evaluate SymPy's closed form. That is sometimes wrong, so it is checked against ordinary quadrature."""
@@ -133,9 +156,10 @@ def _improves_on(candidate: acb, current: acb) -> bool:
 
 @lru_cache(512)
 def _graph_and_inputs(expression: Expr) -> tuple[Node, list[Expr]]:
-    """Return the graph of an expression, and the symbols and indexed elements that its variables represent.
+    """Return the graph of an expression, and the inputs that its variables represent.
 
-    These inputs are the ones that involve no variable of summation or integration.
+    The inputs are the symbols, the indexed elements and the sums of constants that involve no variable of summation or
+    integration.
     """
     bound = {limit[0] for loop in expression.atoms(sympy.Sum, sympy.Integral) for limit in loop.limits}
     placeholders: dict[Expr, Expr] = {}
@@ -145,9 +169,15 @@ def _graph_and_inputs(expression: Expr) -> tuple[Node, list[Expr]]:
             assumptions = getattr(part, "base", part).assumptions0
             placeholders.setdefault(part, sympy.Dummy(**assumptions))
             traversal.skip()
+        elif part.is_Add and part.is_number:  # Its terms may cancel, so ball arithmetic must add them.
+            placeholders.setdefault(part, sympy.Dummy(real=True))
+            traversal.skip()
 
     form = stable_form(expression.xreplace(placeholders), {})
-    return graph_of(form, list(placeholders.values())), list(placeholders)
+    graph = Graph()
+    scope = {symbol: graph.var(position) for position, symbol in enumerate(placeholders.values())}
+    # Double precision could miss a narrow peak, so even a sum or an integral with no input must be enclosed.
+    return Grounding(graph, {}, folds_loops=False)(form, scope), list(placeholders)
 
 
 def exact_values(expressions: Sequence[Expr], names: Mapping[str, Any], scope: Scope | None = None) -> list[float]:

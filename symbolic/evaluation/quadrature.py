@@ -65,6 +65,8 @@ SHORT_SUM = 64
 WIDE_RATIO = 16
 # A cell is not divided if it is narrower than this, relative to its position.
 MIN_RELATIVE_WIDTH = 1e-13
+# An input is wide if its width is above this fraction of its value.
+WIDE_INPUT = 1e-2
 # Limits on the work.
 MAX_PASSES = 40
 MAX_CELLS_PER_BOX = 20_000
@@ -197,6 +199,7 @@ class _Quadrature:
     def _adaptive(self, start: Array, stop: Array) -> Interval:
         """Enclose the total from `start` to `stop` for each box, subdividing cells until the tolerance is met."""
         box_count = len(start)
+        self.is_too_wide = np.zeros(box_count, dtype=bool)
         is_in_range = (abs(start) <= FARTHEST) & (abs(stop) <= FARTHEST)
         box = np.flatnonzero(is_in_range & (start < stop))
         cells = self._enclose_cells(*self._subdivide(box, start[box], stop[box], np.zeros(len(box), dtype=bool)))
@@ -226,7 +229,7 @@ class _Quadrature:
         irreducible = np.bincount(cells.box, _irreducible_width(cells), box_count)
         allowed_error = self.tolerance * least_magnitude + irreducible / 4
         total_error = np.bincount(cells.box, cells.error, box_count)
-        needs_work = (total_error > allowed_error) & (cell_counts < MAX_CELLS_PER_BOX)
+        needs_work = (total_error > allowed_error) & (cell_counts < MAX_CELLS_PER_BOX) & ~self.is_too_wide
 
         is_divisible = cells.stop - cells.start > np.maximum(self.spacing, MIN_RELATIVE_WIDTH * abs(cells.start))
         chosen = needs_work[cells.box] & (cells.error > (allowed_error / cell_counts)[cells.box]) & is_divisible
@@ -287,8 +290,12 @@ class _Quadrature:
         is_singular = ~np.isfinite(high - low) & (np.maximum(-start, stop) <= WIDE_RATIO * NEAREST)
         assumed_bound = TAIL_FACTOR * magnitude(estimate)[1]
         low, high = select(is_singular, (-assumed_bound, assumed_bound), (low, high))
-        error = np.fmin(remainder[1] - remainder[0], high - low)
-        return Cells(box, start, stop, low, high, np.where(is_singular, 0, error))
+        error = np.where(is_singular, 0, np.fmin(remainder[1] - remainder[0], high - low))
+        if self.tolerance >= GAUSS_TOLERANCE:
+            # The body is unbounded even at one point, so it is the box that must be divided, and not its cells.
+            is_wide = np.any([high[box] - low[box] > WIDE_INPUT * abs(low[box]) for low, high in self.inputs], axis=0)
+            self.is_too_wide[box[is_wide & ~np.isfinite(estimate[1] - estimate[0])]] = True
+        return Cells(box, start, stop, low, high, error)
 
     def _quadrature_rule(self, box: Array, start: Array, stop: Array) -> Interval:
         """Enclose the value of the midpoint rule or the Gauss–Legendre rule on each cell."""

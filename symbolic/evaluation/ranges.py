@@ -15,7 +15,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...runtime.arrays import Array
-from ...tolerances import BINDING, FEASIBILITY
+from ...tolerances import FEASIBILITY
 from ..arithmetic.interval_arithmetic import Interval, scaled
 from ..language.domain import EMPTY, Domain
 from ..translation.graph import Node
@@ -188,13 +188,15 @@ def _cost_lower_bounds(case: NumericCase, domains: Sequence[Domain], positions: 
     The boxes cover the variables at `positions`. The other variables range over their domains.
     """
     ends = dict(zip(positions, boxes, strict=True))
-    roots = [case.total, *(constraint.excess for constraint in case.constraints)]
+    excesses = [constraint.excess for constraint in case.constraints]
+    roots = [case.total, *excesses, *map(case.graph.size, excesses)]
     bounds = enclosures(roots, lambda position: tuple(ends[position]) if position in ends else domains[position][:2])
 
     lower_bounds = bounds[case.total][0] + np.zeros(boxes.shape[2])
     for constraint in case.constraints:
         low, high = bounds[constraint.excess]
-        is_violated = (low > BINDING) | (constraint.equal & (high < -BINDING))
+        tolerance = FEASIBILITY * bounds[case.graph.size(constraint.excess)][0]
+        is_violated = (low > tolerance) | (constraint.equal & (high < -tolerance))
         lower_bounds = np.where(is_violated, math.inf, lower_bounds)
     return lower_bounds
 

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
 
 # The upper bound of a real variable that must be strictly negative.
 _JUST_BELOW_ZERO = -1e-12
+_FURTHER_ASSUMPTIONS = ("prime", "composite", "odd", "irrational", "noninteger", "imaginary", "infinite")
 
 
 class Domain(NamedTuple):
@@ -74,7 +75,7 @@ class Domain(NamedTuple):
             high = 0
         else:
             high = math.inf
-        step = 1 if symbol.is_integer else 0
+        step = 2 if symbol.is_even else int(bool(symbol.is_integer))
         return cls(low, high, step, bool(symbol.is_positive)).within()
 
     def __str__(self) -> str:
@@ -88,6 +89,14 @@ class Domain(NamedTuple):
         if math.isfinite(self.high):
             limits.append(f"at most {self.high:g}")
         return ", ".join([kind, *limits])
+
+
+def further_assumptions(symbol: "sympy.Expr") -> list[str]:
+    """Return the assumptions of a SymPy symbol, such as `odd`, that `Domain.of` cannot express."""
+    names = [name for name in _FURTHER_ASSUMPTIONS if getattr(symbol, f"is_{name}")]
+    if symbol.is_nonzero and not (symbol.is_positive or symbol.is_negative):
+        names.append("nonzero")
+    return names
 
 
 EMPTY = Domain(1, 0)

@@ -1,7 +1,7 @@
 """Rewrite `Expectation`, `Probability` and `Variance` as formulas with no random variables.
 
-Different random variables are independent unless one is a parameter of another's distribution. They are eliminated
-one at a time by the tower property. For one variable X:
+Different random variables are independent unless one is a parameter of another's distribution. `pooling.py` reduces
+them to as few as it can, and they are then eliminated one at a time by the tower property. For one variable X:
 
 1. If X has closed-form loss functions (`distributions.py`) and the integrand is a piecewise polynomial in X, the range
    of X is split at each kink, and each piece is a combination of partial moments. A kink is a `Max`, `Min`, `Abs`,
@@ -13,11 +13,13 @@ from functools import lru_cache
 
 import sympy
 from sympy import Abs, Expr, Max, Min, Piecewise, S
-from sympy.stats import Expectation, Normal, Poisson, Probability, Variance
+from sympy.stats import Expectation, Probability, Variance
+from sympy.stats.joint_rv import JointRandomSymbol
 from sympy.stats.rv import Distribution, RandomSymbol
 
 from ...errors import InputError
 from .distributions import LossFormulas, location_and_scale, loss_formulas
+from .pooling import distribution_of, with_pooled_variables, with_scalar_variables
 
 KINKS = (Max, Min, Abs, Piecewise)
 
@@ -56,15 +58,8 @@ def _indicator(condition: Expr) -> Expr:
 def _next_to_eliminate(expression: Expr) -> RandomSymbol:
     """Return the first random variable, by name, that is not a parameter of another's distribution."""
     variables = expression.atoms(RandomSymbol)
-    parameters = {other for variable in variables for other in _distribution(variable).atoms(RandomSymbol)}
+    parameters = {other for variable in variables for other in distribution_of(variable).atoms(RandomSymbol)}
     return sorted(variables - parameters, key=lambda variable: variable.symbol.name)[0]
-
-
-def _distribution(variable: RandomSymbol) -> Distribution:
-    distribution = getattr(variable.pspace, "distribution", None)
-    if distribution is None:
-        raise InputError(f"the random variable {variable} must have its own one-dimensional distribution")
-    return distribution.args[0] if type(distribution).__name__ == "CompoundDistribution" else distribution
 
 
 def _expectation(integrand: Expr) -> Expr:
@@ -74,9 +69,18 @@ def _expectation(integrand: Expr) -> Expr:
     if integrand.is_Add:
         return sympy.Add(*map(_expectation, integrand.args))
 
-    integrand = _merge_sums(integrand)
+    factor, random_part = integrand.as_independent(RandomSymbol, as_Add=False)
+    if isinstance(random_part, sympy.Sum) and not random_part.function.has(JointRandomSymbol):
+        return factor * sympy.Sum(_expectation(random_part.function), *random_part.limits)
+    if integrand.has(sympy.Sum, JointRandomSymbol) and (scalar := with_scalar_variables(integrand)) != integrand:
+        return _expectation(scalar)
+    if isinstance(random_part, Max | Min) and len(random_part.args) == 2:
+        first, second = random_part.args
+        if first.has(RandomSymbol) and second.has(RandomSymbol):  # Their difference may be a single variable.
+            return _expectation(factor * first) + _expectation(factor * random_part.func(second - first, 0))
+    integrand = with_pooled_variables(integrand)
     variable = _next_to_eliminate(integrand)
-    distribution = _distribution(variable)
+    distribution = distribution_of(variable)
     formulas = loss_formulas(distribution)
     x = sympy.Dummy("x", integer=True) if formulas and formulas.is_discrete else sympy.Dummy("x", real=True)
     factor, function_of_x = integrand.xreplace({variable: x}).as_independent(x, as_Add=False)
@@ -85,39 +89,6 @@ def _expectation(integrand: Expr) -> Expr:
     if mean is None:
         mean = _by_density(function_of_x, x, distribution)
     return _expectation(factor * mean)
-
-
-def _merge_sums(integrand: Expr) -> Expr:
-    """Replace each sum of normal or of Poisson variables with one variable, if they appear only in that sum."""
-    for total in integrand.atoms(sympy.Add):
-        terms = [term.as_independent(RandomSymbol, as_Add=False) for term in total.args if term.has(RandomSymbol)]
-        if len(terms) < 2 or not all(isinstance(variable, RandomSymbol) for _, variable in terms):
-            continue
-        weights, variables = zip(*terms, strict=True)
-        combined = _weighted_sum_as_one_variable(weights, variables)
-        if combined is None:
-            continue
-        random_part = sum(weight * variable for weight, variable in terms)
-        merged = integrand.xreplace({total: total - random_part + combined})
-        if len(set(variables)) == len(variables) and not merged.has(*variables):
-            return _merge_sums(merged)
-    return integrand
-
-
-def _weighted_sum_as_one_variable(weights: tuple[Expr, ...], variables: tuple[RandomSymbol, ...]) -> Expr | None:
-    """Return the sum in terms of one normal or Poisson variable, or None if it has no such form."""
-    distributions = [_distribution(variable) for variable in variables]
-    kinds = {type(distribution).__name__ for distribution in distributions}
-    name = "+".join(variable.symbol.name for variable in variables)
-
-    if kinds == {"NormalDistribution"}:
-        pairs = list(zip(weights, distributions, strict=True))
-        mean = sum(weight * normal.args[0] for weight, normal in pairs)
-        variance = sum((weight * normal.args[1]) ** 2 for weight, normal in pairs)
-        return Normal(name, mean, sympy.sqrt(variance))
-    if kinds == {"PoissonDistribution"} and len(set(weights)) == 1:
-        return weights[0] * Poisson(name, sum(poisson.args[0] for poisson in distributions))
-    return None
 
 
 def slope_and_root(line: Expr, x: Expr) -> tuple[Expr, Expr] | None:

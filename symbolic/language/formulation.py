@@ -16,6 +16,7 @@ from sympy.core.function import AppliedUndef
 from sympy.stats.rv import RandomSymbol
 
 from ...errors import InputError, suggestion
+from .domain import further_assumptions
 from .expectations import without_randomness
 
 # Groups of named expressions for a derivation, by title.
@@ -181,6 +182,7 @@ class Formulation:
         if not self.decisions or not all(isinstance(decision, kinds) for decision in self.decisions):
             raise InputError("decisions: give a list of SymPy symbols, or of indexed variables made by IndexedBase")
         for decision in self.decisions:
+            check_assumptions("decisions", decision)
             if isinstance(decision, sympy.IndexedBase) and decision.shape is None:
                 raise InputError(f"decisions: {decision} needs a shape, as in IndexedBase('{decision}', shape=(12,))")
         if len({decision.name for decision in self.decisions}) < len(self.decisions):
@@ -349,6 +351,15 @@ def as_formula(name: str, formula: Any) -> Expr:
         return sympy.sympify(sympy.Array(formula) if isinstance(formula, list) else formula, strict=True)
     except (sympy.SympifyError, ValueError):
         raise InputError(f"{name}: must be a SymPy expression or a number") from None
+
+
+def check_assumptions(key: str, variable: Expr) -> None:
+    """Refuse a decision or a state that has an assumption which its domain would ignore."""
+    if assumptions := further_assumptions(variable):
+        raise InputError(
+            f"{key}: {variable} is declared {assumptions[0]}, which lotwise cannot honour; state that "
+            "by a constraint or by another variable, such as 2*k + 1 for an odd number"
+        )
 
 
 def check_named_terms(key: str, terms: object) -> None:

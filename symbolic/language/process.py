@@ -10,7 +10,7 @@ from sympy import Expr
 from sympy.stats.rv import RandomSymbol
 
 from ...errors import InputError
-from .formulation import as_formula, check_named_terms, free_names, name_of
+from .formulation import as_formula, check_assumptions, check_named_terms, free_names, name_of
 
 
 @dataclass(frozen=True)
@@ -75,6 +75,9 @@ class Process:
             raise InputError("states: give a dict from each state's symbol to its value in the next period")
         if not self.decisions or not all(isinstance(decision, kinds) for decision in self.decisions):
             raise InputError("decisions: give a list of SymPy symbols, or of indexed variables made by IndexedBase")
+        for key, variables in (("states", self.states), ("decisions", self.decisions)):
+            for variable in variables:
+                check_assumptions(key, variable)
         if shared_names := set(self.state_names) & set(self.decision_names):
             raise InputError(f"decisions: {shared_names.pop()} is also a state; give each a name of its own")
 

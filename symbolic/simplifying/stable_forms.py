@@ -1,19 +1,25 @@
-"""Rewrite an expression to avoid catastrophic cancellation, complex logarithms and removable singularities.
+"""Rewrite an expression to avoid catastrophic cancellation and removable singularities.
 
 For example, SymPy gives the stock held under decay as (e^{θT} − 1 − θT)/θ². For a small θ this is mostly rounding
 error, and interval arithmetic cannot bound it. `stable_form` writes each exponential and logarithm as the first terms
 of its Taylor series plus the exact remainder (`ExpRest` or `LogRest`). The leading terms then cancel symbolically, and
 T²·ExpRest(1, 3, θT)/2 is left. The result is an identity, not a truncated series.
+
+`nested_cancellation.py` treats an exponential inside a logarithm, or the reverse. The difference √(a + x²) − x, which
+is the loss function of the worst distribution with a given mean and variance, becomes √a·exp(−asinh(x/√a)).
 """
 
-from collections.abc import Callable, Mapping
+import itertools
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
 import sympy
-from sympy import Expr
+from sympy import Expr, S
 
 from ..language.functions import ExpRest, LogRest
+from .nested_cancellation import nested_parameters, without_nested_cancellation
 from .time_limited import attempt
 
 # At most this many Taylor terms are written out before the remainder.
@@ -32,12 +38,48 @@ def stable_form(expression: Expr, values: Mapping[str, Any]) -> Expr:
 
     `values` holds the parameters' values, which are used only to find denominators that are close to zero.
     """
+    expression = _without_root_differences(expression, values)
+    for small in nested_parameters(expression):
+        if small.name in values and (form := _try_nested_rewrite(expression, small)) is not None:
+            return form
     small_differences = tuple(_small_denominators(expression, values))
     sums_exp_or_log = any(total.has(sympy.exp, sympy.log) for total in expression.atoms(sympy.Add))
     has_division = any(power.exp.is_negative for power in expression.atoms(sympy.Pow))
     if has_division and (small_differences or sums_exp_or_log):
         return _try_rewrite(expression, small_differences)
     return expression
+
+
+def _without_root_differences(expression: Expr, values: Mapping[str, Any]) -> Expr:
+    """Rewrite each sum in which x cancels against √(a + x²), where a is positive."""
+    zeros = {symbol for symbol in expression.atoms(sympy.Symbol) if np.any(values.get(symbol.name, 1) == 0)}
+    for total in sorted(expression.atoms(sympy.Add), key=sympy.default_sort_key):
+        form = _as_exponential_of_asinh(total)
+        # A positive parameter may still have the value zero.
+        if form is not None and not form.has(*zeros):
+            return _without_root_differences(expression.xreplace({total: form}), values)
+    return expression
+
+
+@lru_cache(1024)
+def _as_exponential_of_asinh(total: Expr) -> Expr | None:
+    for term in total.args:
+        for root in sympy.Mul.make_args(term):
+            if not (root.is_Pow and root.exp == sympy.S.Half and root.base.is_Add):
+                continue
+            for square, sign in itertools.product(root.base.args, (S.One, S.NegativeOne)):
+                a = root.base - square
+                x = sign * sympy.Mul(*(base ** (S(power) / 2) for base, power in square.as_powers_dict().items()))
+                others = sympy.expand(total - term)
+                linear = sympy.expand(term / root * x)
+                if a.is_positive and set(sympy.Add.make_args(-linear)) <= set(sympy.Add.make_args(others)):
+                    return others + linear + term / root * sympy.sqrt(a) * sympy.exp(-sympy.asinh(x / sympy.sqrt(a)))
+    return None
+
+
+@lru_cache(1024)
+def _try_nested_rewrite(expression: Expr, small: sympy.Symbol) -> Expr | None:
+    return attempt(without_nested_cancellation, expression, small, seconds=ALGEBRA_SECONDS)
 
 
 @lru_cache(1024)
@@ -226,24 +268,6 @@ def _logarithm_with_remainder(logarithm: Expr, small: Expr, count: int) -> Expr:
     z = _expand_products(logarithm.args[0] / at_zero - 1)
     leading_terms = sum(-((-z) ** order) / order for order in range(1, count))
     return sympy.log(at_zero) + leading_terms - (-z) ** count / count * LogRest(1, count, z)
-
-
-def with_real_logarithms(expression: Expr, is_negative: Callable[[Expr], bool]) -> Expr:
-    """Replace log u with log(−u) + iπ wherever u is negative, provided that all the multiples of iπ then cancel.
-
-    SymPy's integrals often have this form. If the imaginary parts do not cancel, the expression is returned unchanged.
-    """
-    logarithms = [part for part in expression.atoms(sympy.log) if not part.args[0].is_positive]
-    # It takes at least two imaginary parts to cancel.
-    if len(logarithms) + expression.has(sympy.I) < 2:
-        return expression
-
-    i_pi = sympy.Dummy(real=True)
-    negated = {part: sympy.log(-part.args[0]) + i_pi for part in logarithms if is_negative(part.args[0])}
-    form = expression.xreplace({sympy.I: i_pi / sympy.pi}).xreplace(negated)
-    if negated and form.is_polynomial(i_pi) and attempt(sympy.simplify, form.diff(i_pi)) == 0:
-        return form.xreplace({i_pi: sympy.S.Zero})
-    return expression
 
 
 def without_removable_singularities(expression: Expr, values: Mapping[str, Any]) -> Expr:
