@@ -23,6 +23,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ..runtime.arrays import Array
+from ..runtime.budget import check_time
 from ..runtime.compiled import kernel
 from ..tolerances import SAME_DISTRIBUTION, SETTLED
 
@@ -96,6 +97,7 @@ def _run(step: Step, mass: Array, max_steps: int) -> Iterator[_Progress]:
     earlier_change = math.inf
     steps = 0
     while True:
+        check_time()
         count = max(LEAST_BLOCK, int(BLOCK_SHARE * steps))
         distribution = step(mass, count)
         distribution /= distribution.sum()

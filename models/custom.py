@@ -7,24 +7,26 @@ The same classes hold a built-in model that a user has extended, or whose defini
 | `CustomFormula` | a user's `Formulation` |
 | `CustomProcess` | a user's `Process` |
 | `Extended` | a built-in model's `Formulation`, with additions or edits |
-| `ChangedProcess` | a built-in model's `Process`, with edits |
+| `ExtendedProcess` | a built-in model's `Process`, with additions or edits |
 """
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Annotated, Any, Self, cast
+from typing import Annotated, Any, NamedTuple, Self, cast
 
 import numpy as np
 from pydantic import BeforeValidator, Field
-from sympy import Expr
+from sympy import Expr, Rational
 
 from ..errors import InputError, suggestion
 from ..runtime.tables import Table
 from ..symbolic.evaluation.cases import Layout, NumericCase
+from ..symbolic.evaluation.closure import bounds_exclude_nothing
 from ..symbolic.evaluation.intervals import enclosure
-from ..symbolic.language.domain import Domain
+from ..symbolic.evaluation.ranges import narrowed
+from ..symbolic.language.domain import Domain, further_assumptions
 from ..symbolic.language.formulation import Case, Formulation, free_names
 from ..symbolic.language.process import Process
 from ..symbolic.typesetting.typeset import typeset
@@ -38,6 +40,10 @@ from .processes.problem import ProcessProblem, bounds_of
 def _checked_numbers(value: Any) -> Any:
     """Validate a parameter's value, which is a number or nested lists of numbers that may be arbitrarily small."""
     return each(partial(checked_number, smallest=0), value)
+
+
+def _checked_parameters(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: _checked_numbers(value) for name, value in parameters.items()}
 
 
 class Custom(Problem, any_kind=True):
@@ -98,15 +104,17 @@ class Custom(Problem, any_kind=True):
                 raise InputError(f"parameters.{name}: must be {wanted}, not of shape {np.shape(values[name])}")
 
         # SymPy has already used the symbol's assumptions to simplify, so a value that contradicts them would get a
-        # wrong cost. Zero is accepted for a positive symbol.
+        # wrong cost. Zero is allowed even for a positive symbol, so that a cost can be switched off.
         declared = Domain.of(symbol)
-        # Zero is allowed even for a positive symbol, so that a cost can be switched off.
         domain = declared._replace(low=min(declared.low, 0), positive=False)
         for value in np.ravel(values[name]).tolist():
             if not domain.allows(value):
                 raise InputError(
                     f"parameters.{name}: its symbol is declared to be {declared}, but its value is {value:g}"
                 )
+            for assumption in further_assumptions(symbol):
+                if not getattr(Rational(repr(value)), f"is_{assumption}"):
+                    raise InputError(f"parameters.{name}: its symbol is declared {assumption}, but it is {value:g}")
 
     def formulation(self) -> Formulation | Process:
         return self.definition
@@ -166,6 +174,19 @@ class Custom(Problem, any_kind=True):
         )
 
     @staticmethod
+    def inheriting_bounds(
+        definition: Process,
+        parameters: Mapping[str, Any],
+        bounds: Mapping[str, Mapping[str, float]],
+        top: int | None,
+        are_proved: bool,
+    ) -> "ExtendedProcess":
+        """Return a built-in model's process as a problem of this class, as `custom_process` describes."""
+        fields = {"definition": definition, "parameters": parameters, "bounds": bounds}
+        proved_for = (definition, _checked_parameters(parameters)) if are_proved else None
+        return ExtendedProcess(base=Inheritance(bounds, top, proved_for), **fields)
+
+    @staticmethod
     def from_changed_definition(problem: BuiltIn) -> Problem:
         """Convert a built-in problem whose definition has been edited into one that only the general methods solve."""
         change = f"the definition of {problem.model} has changed, as {problem.changed_form}"
@@ -182,7 +203,7 @@ class Custom(Problem, any_kind=True):
         }
         if isinstance(problem, ProcessProblem):
             fields["bounds"] = bounds_of(definition, problem.box())
-            return ChangedProcess(definition=definition, **fields)
+            return ExtendedProcess(definition=definition, base=Inheritance(fields["bounds"]), **fields)
 
         _check_decisions(problem, change)
         # The reformulations were derived from the old definition.
@@ -208,6 +229,10 @@ class CustomFormula(Custom, FormulaProblem):
     def cost_basis(self) -> str:
         # Only the user knows whether the terms are rates or totals.
         return "in the model's own units"
+
+    @property
+    def typical_cost(self) -> float:
+        return 0.0 if self.linear_case else min(case.typical_cost for case in self.numeric_cases)
 
     def details(self, policy: Policy) -> dict[str, Any]:
         """Evaluate the scalar sub-expressions that the definition names in `where`."""
@@ -253,6 +278,9 @@ class CustomProcess(ProcessProblem, Custom):
         evaluation = super().measure(policy)
         return evaluation._replace(notes=(*evaluation.notes, self.note)) if self.note else evaluation
 
+    def as_custom(self) -> Self:
+        return self
+
     def _check_fix_and_bounds(self) -> None:
         if self.fix:
             raise InputError(
@@ -267,9 +295,7 @@ class CustomProcess(ProcessProblem, Custom):
 
         domains = {}
         for name in names:
-            domain = Domain.of(self.definition.symbols[name])._replace(step=1)
-            if domain.positive:
-                domain = domain._replace(low=max(domain.low, 1))
+            domain = self._declared_domain(name)
             if name in self.bounds:
                 domain = domain.within(self.bounds[name].low, self.bounds[name].high)
             if domain.empty:
@@ -277,13 +303,60 @@ class CustomProcess(ProcessProblem, Custom):
             domains[name] = domain
         return domains
 
+    def _declared_domain(self, name: str) -> Domain:
+        """Return the integers that the assumptions of a state's or a decision's symbol allow."""
+        domain = Domain.of(self.definition.symbols[name])
+        if domain.step > 1:
+            raise InputError(f"{name}: a process cannot have an even variable; count it in pairs, or add a constraint")
+        return domain._replace(step=1).within()
 
-class ChangedProcess(CustomProcess):
-    """A built-in Markov decision process whose definition has been edited, within the bounds of the old definition."""
+
+class Inheritance(NamedTuple):
+    """The limits that a built-in model chose for its process, which the user did not ask for.
+
+    Attributes:
+        bounds: The bounds on the states and decisions.
+        top: The limit on the inventory position, if the definition has a parameter of that name for one.
+        proved_for: The definition and the parameters for which the limits exclude no optimal policy, if any.
+    """
+
+    bounds: Mapping[str, Mapping[str, float]]
+    top: int | None = None
+    proved_for: tuple[Process, dict[str, Any]] | None = None
+
+
+class ExtendedProcess(CustomProcess):
+    """A built-in model's Markov decision process, to which a user may have made additions or edits.
+
+    A limit that it inherited from the model becomes the user's own once the user gives it another value.
+    """
+
+    base: Any = Field(description="the limits that come from the built-in model")
 
     @property
-    def definition_limit(self) -> DefinitionLimit:
-        return DefinitionLimit("the bounds on the states and decisions come from the old definition", self.box())
+    def _inherited_names(self) -> list[str]:
+        """The states and decisions whose bounds are still those that the built-in model chose."""
+        inherited = {name: (ends["min"], ends["max"]) for name, ends in self.base.bounds.items()}
+        return [name for name, bound in self.bounds.items() if (bound.low, bound.high) == inherited.get(name)]
+
+    @property
+    def _inherits_top(self) -> bool:
+        return self.base.top is not None and self.parameters.get("top") == self.base.top
+
+    @property
+    def definition_limit(self) -> DefinitionLimit | None:
+        names = self._inherited_names + ["top"] * self._inherits_top
+        if not names or self.base.proved_for == (self.definition, self.parameters):
+            return None
+        reason = (
+            f"the limits on {', '.join(names)} were chosen for the built-in model, and a better policy may lie beyond "
+            "them; replace them with your own"
+        )
+        return DefinitionLimit(reason, self.box())
+
+    def lies_within(self, domains: Mapping[str, Domain]) -> bool:
+        wider = {name: self._declared_domain(name) for name in self._inherited_names}
+        return not self._inherits_top and bounds_exclude_nothing(self.period_in(domains), wider)
 
 
 class Extended(CustomFormula):
@@ -307,6 +380,21 @@ class Extended(CustomFormula):
     @property
     def definition_limit(self) -> DefinitionLimit | None:
         return self.base.definition_limit
+
+    def lies_within(self, domains: Mapping[str, Domain]) -> bool:
+        """Test the decisions' ranges under `[fix]`, `[bounds]` and the constraints, without the definition's limit."""
+        unlimited = self._current_base.decisions()
+        names = [name for name, _ in self.layout.places]
+        for case in self.numeric_cases:
+            stated = list(case.domains)
+            for position, name in enumerate(names):
+                if name in domains and name not in self.fixed:
+                    bound = self.bounds.get(name)
+                    stated[position] = unlimited[name].within(bound.low, bound.high) if bound else unlimited[name]
+            for name, allowed in zip(names, narrowed(case, stated, math.inf), strict=True):
+                if name in domains and not allowed.empty and allowed.within(*domains[name][:2]) != allowed:
+                    return False
+        return True
 
     @cached_property
     def numeric_cases(self) -> list[NumericCase]:

@@ -14,10 +14,9 @@ raises the total inventory position to `order_up_to`, by a regular order of at m
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import cached_property, reduce
 from types import ModuleType
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -32,7 +31,7 @@ from .generated import dual_sourcing as generated
 from .probability.pmf import Pmf
 from .probability.single_period import DiscretePeriodDemand
 from .processes.built_in import BuiltInProcess
-from .processes.problem import pmf_parameters
+from .processes.problem import ProcessProblem, custom_process, pmf_parameters
 
 if TYPE_CHECKING:
     from sympy import Expr
@@ -48,8 +47,7 @@ COST_KEYS = ("unit_cost", "express_unit_cost", "holding_cost", "backorder_cost")
 FIRST_CAP_QUANTILE = 0.7
 
 
-@dataclass
-class Truncation:
+class Truncation(NamedTuple):
     """Where the infinite state space is cut off."""
 
     lowest_position: int
@@ -114,8 +112,8 @@ class DualSourcing(BuiltInProcess):
         return self.demand_over(lead_time + 1).quantile(costs.backorder / (costs.backorder + costs.holding))
 
     @cached_property
-    def truncation(self) -> Truncation:
-        """The current limits of the state space. The exact methods `widen` them until they do not bind."""
+    def first_truncation(self) -> Truncation:
+        """The limits of the state space from which the exact methods start. They widen a limit that binds."""
         costs = self.cost_coefficients
         # Express pays only if a unit that is short until a regular order comes would cost more than the premium.
         express_pays = costs.express - costs.regular < costs.backorder * self.lead_time_difference
@@ -125,17 +123,8 @@ class DualSourcing(BuiltInProcess):
             largest_regular_order=self.pmf.quantile(FIRST_CAP_QUANTILE) + 1,
         )
 
-    def widen(self, orders: bool, backlog: bool) -> None:
-        """Allow larger regular orders, a larger backlog, or both."""
-        if orders:
-            self.truncation.largest_regular_order += max(self.truncation.largest_regular_order // 4, 1)
-        if backlog:
-            self.truncation.lowest_position -= self.pmf.stop
-        vars(self).pop("period", None)  # The cached period has the old bounds.
-
-    def box(self) -> Mapping[str, Domain]:
-        lowest = self.truncation.lowest_position
-        cap = self.truncation.largest_regular_order
+    def box(self, truncation: Truncation | None = None) -> Mapping[str, Domain]:
+        lowest, cap = truncation or self.first_truncation
         express_level = self.single_source_level(self.express_lead_time)
         regular_level = self.single_source_level(self.lead_time)
         highest = max(regular_level, express_level + (self.lead_time_difference - 1) * cap) + 1
@@ -146,6 +135,9 @@ class DualSourcing(BuiltInProcess):
             "regular": orders,
             "express": Domain(0, express_level - lowest, 1),
         }
+
+    def as_custom(self) -> ProcessProblem:
+        return custom_process(self.stated, self.parameter_values(), self.box(), are_proved=False)
 
     def decisions(self) -> dict[str, Domain]:
         """Return the parameters of the capped dual index policy."""
@@ -244,7 +236,7 @@ class DualSourcing(BuiltInProcess):
 
         return super().symbols | {name: Symbol(name, integer=True) for name in ("express_level", "regular_level")}
 
-    def pruned_period(self) -> "Period":
+    def pruned_period(self, truncation: Truncation) -> "Period":
         """Return the period without the orders that go above a supplier's single-source level, which never pay."""
         from sympy import Max
 
@@ -255,4 +247,4 @@ class DualSourcing(BuiltInProcess):
             express <= Max(symbols["express_level"] - symbols["position"], 0, evaluate=False),
             symbols["regular"] <= Max(symbols["regular_level"] - total_position - express, 0, evaluate=False),
         ]
-        return self.period_in(self.box(), pruning)
+        return self.period_in(self.box(truncation), pruning)

@@ -11,6 +11,7 @@ Solving has these steps, and the functions below follow them in order.
 
 import math
 import time
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -18,7 +19,7 @@ from ..errors import InfeasibleError, InputError, LotwiseError, suggestion
 from ..models.core.built_in import BuiltIn
 from ..models.core.formula import MANY_DECISIONS, FormulaProblem
 from ..models.core.loading import load
-from ..models.core.problem import Policy, Problem
+from ..models.core.problem import DefinitionLimit, Policy, Problem
 from ..models.processes.problem import ProcessProblem
 from ..runtime.budget import OutOfTime, clock, deadline
 from ..tolerances import ARITHMETIC, DEFAULT_GAP, INVALID_BOUND, SAME_COST
@@ -31,8 +32,10 @@ if TYPE_CHECKING:
 
 # The file in a model's folder that implements each method.
 JOBS: dict[str, Job] = {"search": "search", "solver": "program", "heuristic": "heuristic"}
-# How long past the time limit the building of a program, or the reading of its solution, may continue.
+# A method stops by itself at the time limit, between its steps. A step that is still running is interrupted after this
+# many more seconds, or after this fraction of the limit if that is more.
 GRACE_SECONDS = 1.0
+GRACE_FRACTION = 0.1
 # The start of the note that `evaluate` gives an infeasible policy.
 VIOLATION_NOTE = "This policy breaks a constraint of the problem"
 
@@ -97,18 +100,38 @@ def solve_by(problem: Problem, method: str, options: Options, started: float) ->
         started -= options.findings.heuristic_seconds
     problem.check_optimum_exists()
 
-    method, answer = _run_within_definition_limit(problem, method, options)
-    backend = options.backend if method == "solver" else None
-    answer = _with_proof(problem, method, answer, options)._replace(backend=backend)
-    if method == "solver" and options.solver and backend != options.solver:
-        answer = answer.noting(f"The solver {options.solver} was not called, as no program was left for it to solve.")
-    elif method == "search" and options.solver and not method_for(problem, "program"):
-        answer = answer.noting(
-            f"The solver {options.solver} was not called, as {specialised_method(problem, 'program').REFUSAL}."
-        )
+    try:
+        method, answer = _run_within_definition_limit(problem, method, options)
+        backend = options.backend if method == "solver" else None
+        answer = _with_proof(problem, method, answer, options)._replace(backend=backend)
+        answer = _for_stated_domain(problem, answer.noting(*_notes_on_unused_solver(problem, method, options)))
+        with _interruption(options, _computes_tables(problem)):
+            answer = _compare_with_not_stocking(problem, answer, options.gap)
+            return _evaluate_answer(problem, method, answer, options.gap, started)
+    except OutOfTime:
+        raise SolverFailure("the time limit passed before a policy was found and evaluated; raise it") from None
 
-    answer = _compare_with_not_stocking(problem, answer, options.gap)
-    return _evaluate_answer(problem, method, answer, options.gap, started)
+
+def _notes_on_unused_solver(problem: Problem, method: str, options: Options) -> list[str]:
+    if method == "solver" and options.solver and options.backend != options.solver:
+        return [f"The solver {options.solver} was not called, as no program was left for it to solve."]
+    if method == "search" and options.solver and not method_for(problem, "program"):
+        return [f"The solver {options.solver} was not called, as {specialised_method(problem, 'program').REFUSAL}."]
+    return []
+
+
+def _interruption(options: Options, applies: bool = True) -> AbstractContextManager[None]:
+    """Return a context that interrupts any long step in it, shortly after the time limit."""
+    grace = max(GRACE_SECONDS, GRACE_FRACTION * options.time_limit)
+    return deadline(max(options.remaining(), 0) + grace if applies else math.inf)
+
+
+def _computes_tables(problem: Problem) -> bool:
+    """Return whether a problem's search, heuristic and evaluator work on tables, which may be very large.
+
+    Those of other problems work on formulas. Their steps are short, or have time limits of their own.
+    """
+    return isinstance(problem, ProcessProblem) or (isinstance(problem, BuiltIn) and bool(method_for(problem, "search")))
 
 
 def checked_options(solver: str | None, time_limit: float, gap: float) -> Options:
@@ -151,19 +174,30 @@ def _choose_method(problem: Problem, method: str, options: Options, definition_c
 
 
 def _run_within_definition_limit(problem: Problem, method: str, options: Options) -> tuple[str, Answer]:
-    """Run a method. If the definition covers only some policies, withdraw any claim of optimality or infeasibility."""
+    """Run a method, and record the domain that it searched. No error claims anything about the policies outside it."""
     # A built-in model's specialised methods are not restricted to the range of its definition.
-    if isinstance(problem, BuiltIn) or not problem.definition_limit:
+    limit = None if isinstance(problem, BuiltIn) else problem.definition_limit
+    if not limit:
         return _run_method(problem, method, options)
-
-    reason = problem.definition_limit.reason
     try:
         method, answer = _run_method(problem, method, options)
-    except InputError:
-        raise
-    except LotwiseError:
-        raise LotwiseError(f"no policy was found, and none is ruled out: {reason}") from None
-    return method, answer._replace(status="feasible", lower_bound=None).noting(f"Nothing is proved, as {reason}.")
+    except InfeasibleError:
+        if _covers(limit, problem):
+            raise
+        raise LotwiseError(f"no policy was found, and none is ruled out: {limit.reason}") from None
+    return method, answer._replace(proved_within=limit)
+
+
+def _covers(limit: DefinitionLimit, problem: Problem) -> bool:
+    return limit.within is not None and problem.lies_within(limit.within)
+
+
+def _for_stated_domain(problem: Problem, answer: Answer) -> Answer:
+    """Withdraw an answer's claim and its bound, unless the domain on which they were proved covers the user's."""
+    limit = answer.proved_within
+    if limit is None or _covers(limit, problem):
+        return answer
+    return answer._replace(status="feasible", lower_bound=None).noting(f"Nothing is proved, as {limit.reason}.")
 
 
 def _run_method(problem: Problem, method: str, options: Options) -> tuple[str, Answer]:
@@ -176,9 +210,7 @@ def _run_method(problem: Problem, method: str, options: Options) -> tuple[str, A
     if method == "heuristic":
         return method, _run_heuristic(problem, options)
     if method == "search":
-        answer = method_for(problem, "search").solve(problem, options)
-        # A search may have passed the problem on to a program.
-        return ("solver" if options.backend else method), answer
+        return _run_search(problem, options)
 
     from .backends.backend import notes_on
 
@@ -199,12 +231,27 @@ def _only_policy(problem: Problem) -> Policy | None:
         return None
 
 
+def _run_search(problem: Problem, options: Options) -> tuple[str, Answer]:
+    """Run the problem's search. Return the name of the method that answered, which is the heuristic if time ran out."""
+    search = method_for(problem, "search")
+    try:
+        with _interruption(options, _computes_tables(problem)):
+            answer = search.solve(problem, options)
+    except OutOfTime:
+        if not method_for(problem, "heuristic"):
+            raise
+        note = "Answered by the heuristic: the time limit passed before the search had an answer."
+        return "heuristic", _run_heuristic(problem, options).noting(note)
+    # A search may have passed the problem on to a program.
+    return ("solver" if options.backend else "search"), answer
+
+
 def _run_solver(problem: Problem, options: Options) -> tuple[str, Answer]:
     """Solve the problem's program. Return "solver" with its answer, or "heuristic" with that answer if it failed."""
     start = _heuristic_start(problem, options) if _has_warm_start(problem) else None
     timed_start = (start.policy, options.time_limit - options.remaining()) if start and start.policy else None
     try:
-        with deadline(max(options.remaining(), 0) + GRACE_SECONDS):
+        with _interruption(options):
             answer = method_for(problem, "program").solve(problem, options, start)
         if answer.policy and evaluate_cost(problem, answer.policy) == math.inf:
             raise SolverFailure("the solver's policy violates a constraint once it is put in the problem's own units")
@@ -223,7 +270,11 @@ def _run_solver(problem: Problem, options: Options) -> tuple[str, Answer]:
     if start and answer.policy:
         heuristic_cost = evaluate_cost(problem, start.policy)
         solver_cost = evaluate_cost(problem, answer.policy)
-        if not proves(heuristic_cost, solver_cost, SAME_COST):  # The heuristic's is cheaper by more than rounding.
+        is_cheaper = not proves(heuristic_cost, solver_cost, SAME_COST)
+        # A policy can lie just below the lower bound only by using the tolerance on the constraints.
+        bound = -math.inf if answer.lower_bound is None else answer.lower_bound
+        uses_tolerance = heuristic_cost < bound and proves(heuristic_cost, solver_cost, INVALID_BOUND)
+        if is_cheaper and not uses_tolerance:
             status = "feasible" if answer.lower_bound is None else answer.status
             answer = answer._replace(policy=start.policy, status=status)
             answer = answer.noting("The solver's policy cost more than the heuristic's, which is kept.")
@@ -241,7 +292,9 @@ def _run_heuristic(problem: Problem, options: Options) -> Answer:
     """Run the heuristic, unless its answer is already in `options.findings`."""
     findings = options.findings
     if findings.heuristic is None:
-        answer: Answer = method_for(problem, "heuristic").solve(problem, replace(options, backends=[]))
+        heuristic = method_for(problem, "heuristic")
+        with _interruption(options, _computes_tables(problem)):
+            answer: Answer = heuristic.solve(problem, replace(options, backends=[]))
         findings.heuristic = answer
         findings.heuristic_seconds = clock() - options.started
     return findings.heuristic
@@ -253,7 +306,7 @@ def _heuristic_start(problem: Problem, options: Options) -> Answer | None:
         return _run_heuristic(problem, options) if method_for(problem, "heuristic") else None
     except InputError:
         raise
-    except LotwiseError:
+    except (LotwiseError, OutOfTime):
         return None
 
 
@@ -306,13 +359,15 @@ def _evaluate_answer(problem: Problem, method: str, answer: Answer, gap: float, 
         status = "feasible"
         if isinstance(problem, ProcessProblem):
             bound = None  # It holds for the truncated state space, which this policy may leave.
-    elif bound is not None and not proves(cost, bound, INVALID_BOUND):  # The bound exceeds the cost beyond rounding.
+    elif bound is not None and not proves(
+        cost, bound, INVALID_BOUND, problem
+    ):  # The bound exceeds the cost beyond rounding.
         status = "feasible"
         bound = None
         notes += ("The solver's bound is above the true cost, so rounding has made it invalid and it is dropped.",)
     elif status == "optimal" and bound is None:  # The method is exact.
         bound = cost
-    elif status == "optimal" and bound is not None and not proves(bound, cost, gap):
+    elif status == "optimal" and bound is not None and not proves(bound, cost, gap, problem):
         status = "feasible"
         notes = notes or (f"The solver's bound is {cost - bound:.2g} below the cost, which is outside the gap.",)
 

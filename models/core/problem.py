@@ -189,6 +189,10 @@ class Problem(Record):
         """The limit on where the definition is valid, or None if it gives the cost of every policy."""
         return None
 
+    def lies_within(self, domains: Mapping[str, Domain]) -> bool:
+        """Return whether it is proved that every policy that the user allows keeps to these domains."""
+        return False
+
     def as_defined(self) -> "Problem":
         """Return the problem that the methods should solve: this one, unless a built-in definition was changed."""
         return self
@@ -262,6 +266,11 @@ class Problem(Record):
             Distributions and other performance measures, by name.
         """
         return {}
+
+    @property
+    def typical_cost(self) -> float:
+        """The size of an ordinary policy's cost, beside which another may count as zero. It is 0 if unknown."""
+        return 0.0
 
     @property
     def cost_basis(self) -> str:

@@ -9,7 +9,8 @@ of the periods t … t + L. Those periods are the order's protection interval.
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import cached_property, partial, reduce
+from dataclasses import replace
+from functools import cached_property, reduce
 from types import ModuleType
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
@@ -26,7 +27,7 @@ from ..generated import finite_horizon as generated
 from ..generated.finite_horizon import CostCoefficients
 from ..probability.demand import Normal
 from ..probability.durations import tag_of
-from ..probability.lattice import backlog_and_stock, minus_demand, with_levels_moved
+from ..probability.lattice import backlog_and_stock, minus_demand, moving_sums, with_levels_moved
 from ..probability.pmf import MAX_FFT_COST_RATIO, SMALL_SD, Pmf, check_size
 from ..probability.single_period import DISCRETE, NORMAL, OnePeriod
 from ..processes.problem import ProcessProblem, custom_process
@@ -137,9 +138,7 @@ class FiniteHorizon(BuiltInProblem):
     @cached_property
     def protection_demands(self) -> list[Pmf]:
         """The demand over the protection interval, for each period whose order arrives within the horizon."""
-        add = partial(Pmf.plus, steep=self.needs_direct_convolution)
-        length = self.lead_time + 1
-        return [reduce(add, self.pmfs[first : first + length]) for first in range(len(self.pmfs) - self.lead_time)]
+        return moving_sums(self.pmfs, self.lead_time + 1, self.needs_direct_convolution)
 
     @cached_property
     def _before_any_delivery(self) -> list[tuple[float, float]]:
@@ -268,11 +267,16 @@ class FiniteHorizon(BuiltInProblem):
         return process(bool(self.lead_time))
 
     def as_process(self) -> ProcessProblem:
-        """Return the same system as a `Custom` problem, whose policy may have any form."""
+        """Return the same system as a `Custom` problem, whose policy may have any form.
+
+        Its parameter `top` limits the inventory position, at a level that excludes no optimal policy.
+        """
         return self.process_up_to(sum(pmf.stop for pmf in self.pmfs))
 
     def process_up_to(self, highest_position: int) -> ProcessProblem:
         """Return the system as a `Custom` problem in which no order raises the position above `highest_position`."""
+        from sympy import Symbol
+
         from .definition import order, stock
 
         if len(self.pmfs) * max(pmf.stop for pmf in self.pmfs) * (self.lead_time + 1) > MAX_PMF_ENTRIES:
@@ -284,7 +288,10 @@ class FiniteHorizon(BuiltInProblem):
             "stock": Domain(-largest_backlog, highest_position),
             "order": Domain(0, highest_position + largest_backlog),
         }
-        return custom_process(self.process(), [stock + order <= highest_position], self.parameter_values(), box)
+        definition = self.process()
+        within_limit = stock + order <= Symbol("top", integer=True)
+        definition = replace(definition, constraints=[*definition.constraints, within_limit])
+        return custom_process(definition, self.parameter_values(), box, top=highest_position)
 
     def formulation(self) -> "Formulation":
         from .definition import formulation

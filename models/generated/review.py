@@ -6,7 +6,7 @@ import math
 from typing import Any, NamedTuple
 
 
-SOURCE: str | None = '0f717ae6a3d7ab3c'
+SOURCE: str | None = 'ddcb01008e61ec81'
 
 
 BATCH_ORDERING: str | None = '086d3f6c2914f54c'

@@ -9,6 +9,7 @@ finds it where the states fit. It is reported for comparison, and is a lower bou
 
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property, partial, reduce
 from types import ModuleType
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple
@@ -320,9 +321,9 @@ class LostSales(BuiltInProblem):
         max_level = self._position_limits()[0].level
         position = sum(definition.states) + sum(definition.decisions)
         within_limit = position <= Symbol("top", integer=True, nonnegative=True)
-        values = vars(self) | pmf_parameters(self.pmf) | {"top": max_level}
+        definition = replace(definition, constraints=[*definition.constraints, within_limit])
         box = dict.fromkeys((*definition.state_names, *definition.decision_names), Domain(0, max_level))
-        return custom_process(definition, [within_limit], values, box)
+        return custom_process(definition, vars(self) | pmf_parameters(self.pmf), box, top=max_level)
 
     def formulation(self) -> "Formulation":
         from .definition import formulation

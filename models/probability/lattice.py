@@ -4,6 +4,9 @@ A `Curve` is a cost function, which a backward recursion averages over demand. A
 which a forward recursion carries through ordering and demand.
 """
 
+from collections.abc import Sequence
+from functools import partial
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -65,6 +68,22 @@ class Curve(NamedTuple):
 def minus_demand(level: Pmf, demand: Pmf, steep: bool = False) -> Pmf:
     """Return the distribution of a level minus an independent demand. `steep` is passed to `convolve`."""
     return Pmf(level.start + 1 - demand.stop, convolve(level.probabilities, demand.probabilities[::-1], steep=steep))
+
+
+def moving_sums(pmfs: Sequence[Pmf], length: int, steep: bool = False) -> list[Pmf]:
+    """Return the distribution of the sum of each run of `length` consecutive, independent random variables.
+
+    The variables are divided into blocks of that length. A run is the end of one block and the start of the next, so
+    it takes three convolutions however long it is. `steep` is passed to `convolve`.
+    """
+    add = partial(Pmf.plus, steep=steep)
+    run_count = len(pmfs) - length + 1
+    sums = []
+    for first in range(0, run_count, length):
+        block_ends = list(accumulate(reversed(pmfs[first : first + length]), add))[::-1]
+        next_starts = accumulate(pmfs[first + length : first + 2 * length - 1], add)
+        sums += [block_ends[0], *map(add, block_ends[1:], next_starts)]
+    return sums
 
 
 def backlog_and_stock(level: Pmf) -> tuple[float, float]:

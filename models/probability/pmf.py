@@ -13,6 +13,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...runtime.arrays import Array
+from ...runtime.budget import check_time
 from ...runtime.compiled import kernel, loop_for
 from ...runtime.vectors import add_scaled, sum_of
 
@@ -95,6 +96,8 @@ def convolve(first: Array, second: Array, valid: bool = False, steep: bool = Fal
             f"backorder_cost: at over {MAX_FFT_COST_RATIO:g} times the holding cost, it can be evaluated only for "
             "less demand than this; lower it, or count demand in larger units"
         )
+    if work > DIRECT_WORK:
+        check_time()
     if steep or work <= DIRECT_WORK or min(len(first), len(second)) < SHORT_LENGTH:
         return np.convolve(first, second, "valid" if valid else "full")
 

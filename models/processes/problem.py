@@ -6,15 +6,16 @@ or by simulation if the chain is too large. A *box* gives the bounds of each sta
 """
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from ...errors import InputError, suggestion
 from ...runtime.arrays import Array
+from ...runtime.budget import OutOfTime, clock, deadline, time_left
 from ...runtime.tables import Table
 from ...symbolic.language.domain import Domain
 from ..core.discovery import model_class
@@ -34,11 +35,11 @@ RUNS = 200
 RUN_LENGTH = 2000
 # Shorter runs are enough for a heuristic to compare its candidate policies.
 TRIAL_LENGTH = 300
+# An exact evaluation may take this fraction of the time that is left. The rest is kept for a simulation.
+EXACT_TIME_FRACTION = 0.7
 
-INHERITED_BOUNDS_NOTE = (
-    "The bounds on the states and decisions were derived for the built-in model. If you add a cost or a constraint "
-    "that favours more stock, try wider ones."
-)
+# A problem keeps this many periods with other bounds than its own, such as those of a policy's table.
+CACHED_PERIODS = 8
 
 
 def pmf_parameters(pmf: Pmf) -> dict[str, Any]:
@@ -54,16 +55,19 @@ def bounds_of(definition: "Process", box: Mapping[str, Domain]) -> dict[str, dic
 
 def custom_process(
     definition: "Process",
-    constraints: Sequence["Basic"],
     values: Mapping[str, Any],
     box: Mapping[str, Domain],
-    note: str | None = INHERITED_BOUNDS_NOTE,
+    top: int | None = None,
+    are_proved: bool = True,
 ) -> "ProcessProblem":
-    """Build a `Custom` problem from a definition and more constraints. Unused values and bounds are left out."""
-    definition = replace(definition, constraints=[*definition.constraints, *constraints])
+    """Restate a built-in model as a `Custom` problem, within the bounds that it has chosen.
+
+    If `top` is given, the definition's parameter of that name limits the inventory position too. `are_proved` says
+    whether these limits exclude no optimal policy. Unused values and bounds are left out.
+    """
+    values = {**values, "top": top}
     parameters = {name: value for name, value in values.items() if name in definition.parameters()}
-    bounds = bounds_of(definition, box)
-    return model_class("custom")(definition=definition, parameters=parameters, bounds=bounds, note=note)
+    return model_class("custom").inheriting_bounds(definition, parameters, bounds_of(definition, box), top, are_proved)
 
 
 class ProcessProblem(Problem):
@@ -86,10 +90,18 @@ class ProcessProblem(Problem):
 
     def period_in(self, box: Mapping[str, Domain], more_constraints: Sequence["Basic"] = ()) -> "Period":
         """Return one period of the process within other bounds, or under more constraints."""
+        return self._cached_periods(tuple(box.items()), tuple(more_constraints))
+
+    @cached_property
+    def _cached_periods(self) -> Callable[..., "Period"]:
         from ...symbolic.evaluation.period import Period
 
-        process = replace(self.stated, constraints=[*self.stated.constraints, *more_constraints])
-        return Period(process, self.parameter_values(), box)
+        @lru_cache(CACHED_PERIODS)
+        def period(box: tuple[tuple[str, Domain], ...], more_constraints: tuple["Basic", ...]) -> Period:
+            process = replace(self.stated, constraints=[*self.stated.constraints, *more_constraints])
+            return Period(process, self.parameter_values(), dict(box))
+
+        return period
 
     def resolve_policy(self, policy: Policy) -> "tuple[Period, StatePolicy]":
         """Return the period within whose bounds a policy runs, and the policy as a map from states to decisions.
@@ -113,6 +125,17 @@ class ProcessProblem(Problem):
         return "in total, in expectation" if self.period.process.is_total else "a period"
 
     @property
+    def typical_cost(self) -> float:
+        """The median size of a period's expected cost, over a sample of states and decisions."""
+        from ...symbolic.evaluation.tail_costs import MIN_PAIRS, sample_pairs
+
+        pairs = {symbol: row[:MIN_PAIRS] for symbol, row in sample_pairs(self.period).items()}
+        probabilities, costs = self.period.outcomes(list(self.period.costs.values()), pairs, allow_faults=True)
+        sizes = (probabilities * sum(map(abs, costs))).sum(axis=1)
+        sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
+        return float(np.median(sizes)) if len(sizes) else 0.0
+
+    @property
     def symbols(self) -> dict[str, Any]:
         """The SymPy symbols and random variables of the definition, by name."""
         process = self.period.process
@@ -123,10 +146,16 @@ class ProcessProblem(Problem):
         self, costs: Terms | None = None, constraints: Sequence[Any] = (), parameters: Mapping[str, Any] | None = None
     ) -> Problem:
         """Return a `Custom` process with more cost terms, constraints and parameters, within the same bounds."""
-        process = replace(self.stated, costs={**self.stated.costs, **(costs or {})})
+        definition = replace(self.stated, costs={**self.stated.costs, **(costs or {})})
+        if constraints:
+            definition = replace(definition, constraints=[*definition.constraints, *constraints])
         values = {**self.parameter_values(), **(parameters or {})}
-        note = getattr(self, "note", INHERITED_BOUNDS_NOTE)
-        return custom_process(process, constraints, values, self.box(), note)
+        needed = {name: value for name, value in values.items() if name in definition.parameters()}
+        return self.as_custom().replace(definition=definition, parameters=needed)
+
+    def as_custom(self) -> "ProcessProblem":
+        """Return the same problem as a `Custom` one, whose definition can be replaced."""
+        return custom_process(self.stated, self.parameter_values(), self.box())
 
     def policy_from(self, formulas: Mapping[Any, Any]) -> Policy:
         from .policies import Formulas
@@ -185,15 +214,14 @@ class ProcessProblem(Problem):
 
     def measure(self, policy: Policy) -> Evaluation:
         from .chain import TooLarge
-        from .sample_paths import simulate_policy
 
         try:
-            chain = self.evaluate_chain(policy)
+            with deadline(EXACT_TIME_FRACTION * time_left()):
+                chain = self.evaluate_chain(policy)
         except TooLarge as error:
-            simulated = simulate_policy(*self.resolve_policy(policy), np.random.default_rng(0), RUNS, RUN_LENGTH)
-            means = {name: float(by_run.mean()) for name, by_run in simulated.items()}
-            note = f"The cost is an estimate from {RUNS} simulated runs, as {error}."
-            return Evaluation(means, {}, notes=(note,), exact=False)
+            return self._simulated(policy, str(error))
+        except OutOfTime:
+            return self._simulated(policy, "the time limit ended its exact evaluation")
 
         notes = []
         for name, frequency in chain.clipping.items():
@@ -208,6 +236,24 @@ class ProcessProblem(Problem):
 
         costs = {name: cost for name, cost in chain.costs.items() if cost}
         return Evaluation(costs, {}, notes=tuple(notes), exact=not notes)
+
+    def _simulated(self, policy: Policy, reason: str) -> Evaluation:
+        """Estimate a policy's cost. The runs are short if the time limit leaves no time for long ones."""
+        from .sample_paths import simulate_policy
+
+        def simulate(length: int) -> dict[str, Array]:
+            return simulate_policy(*self.resolve_policy(policy), np.random.default_rng(0), RUNS, length)
+
+        started = clock()
+        simulated = simulate(TRIAL_LENGTH)
+        runs = f"{RUNS} simulated runs"
+        if not self.stated.is_total:
+            if (clock() - started) * RUN_LENGTH / TRIAL_LENGTH < time_left() / 2:
+                simulated = simulate(RUN_LENGTH)
+            else:
+                runs += f" of only {TRIAL_LENGTH} periods"
+        means = {name: float(by_run.mean()) for name, by_run in simulated.items()}
+        return Evaluation(means, {}, notes=(f"The cost is an estimate from {runs}, as {reason}.",), exact=False)
 
     def decide(self, policy: Policy, state: Mapping[str, Any]) -> dict[str, Any]:
         """Return the policy's decisions in one state. Over a finite horizon, `state` may also give the `period`."""

@@ -37,6 +37,8 @@ from .review_period_grid import SolveAt, solve_over_periods
 # The multiplications allowed to one exact search: a few seconds' worth, or far less if there are many periods.
 BUDGET = 1e10
 BUDGET_PER_PERIOD = 2e8
+# One core does about this many in a second.
+BUDGET_PER_SECOND = 1e9
 # The number of levels that `lattice_spacing` aims at, under normal demand.
 LATTICE_LEVELS = 600
 # The number of levels across the band that a coarser lattice aims at, when a search exceeds its budget.
@@ -62,7 +64,9 @@ def solve(problem: BandProblem, options: Options) -> Answer:
         if answer.status == "optimal":
             return answer
 
-    solve_at = partial(search_at, problem, budget=BUDGET_PER_PERIOD if period_is_free else BUDGET)
+    # A compiled search cannot look at the clock, so a short time limit lowers its budget.
+    budget = min(BUDGET_PER_PERIOD if period_is_free else BUDGET, BUDGET_PER_SECOND * max(options.time_limit, 1))
+    solve_at = partial(search_at, problem, budget=budget)
     return solve_over_periods(problem, including_zero_quantity(problem, solve_at), options)
 
 

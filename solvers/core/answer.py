@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from ...errors import Inexact, InfeasibleError, LotwiseError
-from ...models.core.problem import Policy, Problem
+from ...models.core.problem import DefinitionLimit, Policy, Problem
 from ...runtime.budget import clock
 from ...runtime.tables import Table
 from ...tolerances import DEFAULT_GAP, FINEST_GAP, ZERO_COST
@@ -95,6 +95,8 @@ class Answer(NamedTuple):
         work: A heuristic's intermediate results, which the model's program can reuse.
         start: The heuristic's policy from which the solver started, and the seconds that the heuristic took.
         backend: The name of the solver that ran, if any.
+        proved_within: The domain on which the status and the bound were proved, if that may be narrower than the
+            user's. They stand only if it covers the user's.
     """
 
     policy: Policy | None
@@ -107,6 +109,7 @@ class Answer(NamedTuple):
     work: Any = None
     start: tuple[Policy, float] | None = None
     backend: str | None = None
+    proved_within: DefinitionLimit | None = None
 
     def noting(self, *notes: str) -> "Answer":
         """Return a copy with these notes appended."""
@@ -131,10 +134,21 @@ def policy_at(case: "NumericCase", point: Iterable[float]) -> dict[str, Any]:
     return case.layout.policy(values)
 
 
-def proves(bound: float, cost: float, gap: float) -> bool:
-    """Return whether a lower bound is within a relative gap of a cost. At zero cost the tolerance is absolute."""
-    allowance = max(gap, FINEST_GAP) * abs(cost) if abs(cost) > ZERO_COST else FINEST_GAP
-    return cost < math.inf and cost - bound <= allowance
+def allowed_gap(cost: float, gap: float, problem: Problem | None = None) -> float:
+    """Return how far below a cost a lower bound may lie, and still prove it optimal.
+
+    Nothing can be relative to a cost of zero. If the cost is negligible beside the problem's `typical_cost`, the gap is
+    therefore relative to that. Only with no such scale, and at a cost of exactly zero, is it absolute.
+    """
+    scale = min(problem.typical_cost, 1) if problem and abs(cost) <= ZERO_COST else 0
+    if scale and abs(cost) <= ZERO_COST * scale:
+        return FINEST_GAP * scale
+    return max(gap, FINEST_GAP) * abs(cost) if cost else FINEST_GAP
+
+
+def proves(bound: float, cost: float, gap: float, problem: Problem | None = None) -> bool:
+    """Return whether a lower bound is within the `allowed_gap` of a cost."""
+    return cost < math.inf and cost - bound <= allowed_gap(cost, gap, problem)
 
 
 def cheapest(problem: Problem, policies: Sequence[Policy | None]) -> tuple[Policy | None, float]:

@@ -11,7 +11,8 @@ import math
 import numpy as np
 
 from ....models.distribution import Distribution
-from ...core.answer import Answer, Options, SolverFailure
+from ....runtime.budget import check_time
+from ...core.answer import Answer, Options
 
 
 def solve(problem: Distribution, options: Options) -> Answer:
@@ -25,8 +26,7 @@ def solve(problem: Distribution, options: Options) -> Answer:
     best_cost = math.inf
     best_levels = []
     for warehouse_level, pmfs in problem.outstanding_orders(problem.warehouse_demand.start):
-        if options.remaining() < 0:
-            raise SolverFailure("the time limit passed before every level of the warehouse was tried")
+        check_time()
 
         cdfs = np.cumsum(pmfs, axis=1)
         levels = np.minimum((cdfs < critical_ratios[:, None]).sum(axis=1), pmfs.shape[1] - 1)

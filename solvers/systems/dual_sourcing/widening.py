@@ -6,7 +6,8 @@ policy that is optimal within those bounds, and reaches them with negligible pro
 
 from collections.abc import Callable
 
-from ....models.dual_sourcing import DualSourcing
+from ....models.core.problem import DefinitionLimit
+from ....models.dual_sourcing import DualSourcing, Truncation
 from ....symbolic.evaluation.period import Period
 from ...core.answer import Answer, Options
 
@@ -17,17 +18,20 @@ REGULAR = 1
 def solve_with_widening(
     problem: DualSourcing, options: Options, solve_truncated: Callable[[Period, Options], Answer]
 ) -> Answer:
+    truncation = problem.first_truncation
     while True:
-        answer = solve_truncated(problem.pruned_period(), options)
+        answer = solve_truncated(problem.pruned_period(truncation), options)
         chain = problem.evaluate_chain(answer.policy or {})
-
-        is_at_cap = chain.decisions[REGULAR] == problem.truncation.largest_regular_order
-        cap_binds = chain.weights[is_at_cap].sum() > problem.negligible_probability
+        lowest_position, cap = truncation
+        cap_binds = chain.weights[chain.decisions[REGULAR] == cap].sum() > problem.negligible_probability
         position_is_clipped = chain.clipping.get("position", 0) > problem.negligible_probability
         if not cap_binds and not position_is_clipped:
             return answer
-
         if answer.notes:  # The time limit has been reached.
-            unproved = answer._replace(status="feasible", lower_bound=None)
-            return unproved.noting("Wider bounds on the states and orders might give a better policy.")
-        problem.widen(orders=cap_binds, backlog=position_is_clipped)
+            reason = "wider bounds on the states and orders might give a better policy"
+            return answer._replace(proved_within=DefinitionLimit(reason, problem.box(truncation)))
+        if cap_binds:
+            cap += max(cap // 4, 1)
+        if position_is_clipped:
+            lowest_position -= problem.pmf.stop
+        truncation = Truncation(lowest_position, cap)

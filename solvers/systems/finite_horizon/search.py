@@ -15,8 +15,9 @@ import numpy as np
 
 from ....models.finite_horizon.model import FiniteHorizon
 from ....models.probability.lattice import Curve
+from ....runtime.budget import check_time
 from ....tolerances import ARITHMETIC
-from ...core.answer import Answer, Options, SolverFailure
+from ...core.answer import Answer, Options
 
 # A reorder point that is further below zero than this, and can never be reached, is reported as no order at all.
 FAR_BELOW = 100_000
@@ -33,8 +34,7 @@ def solve(problem: FiniteHorizon, options: Options) -> Answer:
     # The slope of the cost to go on its linear part, at very low positions.
     left_slope = 0.0
     for period in reversed(range(len(problem.protection_demands))):
-        if options.remaining() < 0:
-            raise SolverFailure("the time limit passed before the recursion reached the first period")
+        check_time()
 
         period_cost = Curve.expected(backorder_cost, holding_cost, problem.protection_demands[period])
         future_cost = cost_to_go.after(problem.pmfs[period], problem.needs_direct_convolution)

@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from functools import cache
 
 from ....models.perishable import Perishable
+from ....runtime.budget import OutOfTime
 from ....tolerances import SAME_COST
 from ...core.answer import Answer, Options, evaluate_cost
 
@@ -34,7 +35,10 @@ def best_level(problem: Perishable, options: Options, fixed: Mapping[str, int]) 
         if trace and options.remaining() < 0:
             return math.inf
         policy = {"order_up_to": level, **fixed}
-        value = evaluate_cost(problem, policy) if is_exact else problem.estimate_cost(policy)
+        try:
+            value = evaluate_cost(problem, policy) if is_exact else problem.estimate_cost(policy)
+        except OutOfTime:
+            return math.inf
         trace.append({"order_up_to": level, "cost": value})
         return value
 
