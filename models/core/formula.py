@@ -147,6 +147,20 @@ class FormulaProblem(Problem):
             raise InfeasibleError(f"the policy is infeasible: {_why_infeasible(cases, point, bool(evaluations))}")
         return min(finite, key=lambda evaluation: evaluation.cost)
 
+    def measure_in_case(self, policy: Policy, name: str | None) -> Evaluation:
+        """Evaluate a policy in a named case, even if it also lies in a cheaper one. With no name, this is `measure`."""
+        evaluation = self.measure(policy)
+        if name is None or evaluation.case in (name, None):
+            return evaluation
+
+        (case,) = (case for case in self.numeric_cases if case.name == name)
+        point = self.layout.point(policy)
+        if case.holds(point):
+            evaluation = evaluation._replace(costs=case.costs(point), case=name)
+        if evaluation.case != name or not math.isfinite(evaluation.cost):
+            raise InfeasibleError(f"the policy is infeasible: it is not in the case {name}")
+        return evaluation
+
     def violation(self, policy: Policy, evaluation: Evaluation) -> str | None:
         if evaluation.violation:
             return evaluation.violation
