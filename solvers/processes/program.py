@@ -333,6 +333,8 @@ class OccupationProgram:
 
 
 def formulate(problem: ProcessProblem, start: Answer | None, case: str | None) -> pyo.ConcreteModel:
+    if case:
+        raise InputError("case: this problem has no cases; leave the option out")
     return prepared_for_user(OccupationProgram(problem.period).model, Origin(problem))
 
 
