@@ -194,7 +194,7 @@ def export(
 
     check_output(output, SUFFIXES, [file])
     program = formulate(read_problem(file, settings), case)
-    export(program, output)
+    program = export(program, output)
     if program.origin.approximation:
         terminal.warn(f"The program approximates: {program.origin.approximation}.")
 

@@ -19,7 +19,7 @@ from ..errors import InfeasibleError, InputError, LotwiseError, suggestion
 from ..models.core.built_in import BuiltIn
 from ..models.core.formula import MANY_DECISIONS, FormulaProblem
 from ..models.core.loading import load
-from ..models.core.problem import DefinitionLimit, Policy, Problem
+from ..models.core.problem import DefinitionLimit, Evaluation, Policy, Problem
 from ..models.processes.problem import ProcessProblem
 from ..runtime.budget import OutOfTime, clock, deadline
 from ..tolerances import ARITHMETIC, DEFAULT_GAP, INVALID_BOUND, SAME_COST
@@ -149,10 +149,11 @@ def methods_of(problem: Problem) -> list[str]:
 
 
 def _solve_program(program: "pyo.ConcreteModel", options: Options, started: float) -> Solution:
-    from .with_additions import solve_with_additions
+    from .with_additions.solve import solve_with_additions
 
-    answer = solve_with_additions(program, options)._replace(backend=options.backend)
-    solution = _evaluate_answer(program.origin.problem, "solver", answer, options.gap, started)
+    answer, evaluation = solve_with_additions(program, options)
+    answer = answer._replace(backend=options.backend)
+    solution = _evaluate_answer(program.origin.problem, "solver", answer, options.gap, started, evaluation)
     return replace(solution, _is_of_program=True)
 
 
@@ -337,9 +338,15 @@ def _compare_with_not_stocking(problem: Problem, answer: Answer, gap: float) -> 
     return answer._replace(status="feasible").noting(note)
 
 
-def _evaluate_answer(problem: Problem, method: str, answer: Answer, gap: float, started: float) -> Solution:
-    """Turn an answer into a solution at its true cost. Its claim stands only if its lower bound supports it."""
-    evaluation = problem.unstocked() if answer.policy is None else problem.measure(answer.policy)
+def _evaluate_answer(
+    problem: Problem, method: str, answer: Answer, gap: float, started: float, evaluation: Evaluation | None = None
+) -> Solution:
+    """Turn an answer into a solution at its true cost. Its claim stands only if its lower bound supports it.
+
+    `evaluation` is given for the answer of a user's program, which also decides the case that applies.
+    """
+    if evaluation is None:
+        evaluation = problem.unstocked() if answer.policy is None else problem.measure(answer.policy)
     if evaluation is None:
         raise InfeasibleError("no policy was found that meets all the constraints")
     if answer.added_cost:

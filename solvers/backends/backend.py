@@ -1,7 +1,7 @@
 """Runs a Pyomo program on any solver. By default that is HiGHS for a linear program, and SCIP for a nonlinear one."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from functools import partial
 from importlib import import_module
 
@@ -26,12 +26,19 @@ GLOBAL_SOLVERS = {"scip", "scip_direct", "baron", "couenne", "maingo"}
 
 
 def run(
-    program: pyo.ConcreteModel, options: Options, *, linear: bool, seconds: float = math.inf, warm: bool = False
+    program: pyo.ConcreteModel,
+    options: Options,
+    *,
+    linear: bool,
+    seconds: float = math.inf,
+    warm: bool = False,
+    trusted: Container[pyo.Var] | None = None,
 ) -> Outcome:
     """Solve a program, and load the solution into its variables.
 
     `linear` says whether the program is linear, with or without integer variables. `warm` says that the integer
-    variables already hold a solution, which HiGHS can start from.
+    variables already hold a solution, which HiGHS can start from. If `trusted` is given, only the bounds of the
+    variables in it are taken as a sign of their size.
     """
     default = "highs" if linear else "scip"
     name = (options.solver or default).lower()
@@ -44,7 +51,7 @@ def run(
         solver = _bundled_solver(name) if name in BUNDLED else partial(external.run, name)
         options.backends.append(name)
         if linear or name == "highs":
-            outcome = _run_scaled(program, name, solver, clock() + seconds, gap, warm)
+            outcome = _run_scaled(program, name, solver, clock() + seconds, gap, warm, trusted)
         else:
             outcome = solver(program, seconds, gap)
     except (SolverFailure, OutOfTime):
@@ -58,10 +65,16 @@ def run(
 
 
 def _run_scaled(
-    program: pyo.ConcreteModel, name: str, solver: Callable[..., Outcome], deadline: float, gap: float, warm: bool
+    program: pyo.ConcreteModel,
+    name: str,
+    solver: Callable[..., Outcome],
+    deadline: float,
+    gap: float,
+    warm: bool,
+    trusted: Container[pyo.Var] | None,
 ) -> Outcome:
     """Scale a linear program and solve it. HiGHS takes the matrices, and other solvers a Pyomo copy of them."""
-    matrices = Matrices.of(program).scaled()
+    matrices = Matrices.of(program).scaled(trusted)
     give_values(program)
     if not matrices.variables:
         return Outcome(found=True, bound=matrices.offset * matrices.cost_unit, finished=True)

@@ -7,14 +7,18 @@ from pathlib import Path
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.gdp import GDP_Error
+from pyomo.gdp import Disjunct, Disjunction
 from pyomo.opt import WriterFactory
 from pyomo.repn import generate_standard_repn
 from pyomo.repn.plugins.nl_writer import NLWriter
 
-from ...errors import InputError
+from ...errors import InfeasibleError, InputError
 from ...runtime.files import writing
+from .big_m import is_constant, with_big_m
+from .components import components_of
+from .flattening import FlatProgram, Row
 from .matrices import WELL_SCALED, power_of_two_unit
+from .nonlinear_scaling import scaled_excess, set_typical_values
 
 SUFFIXES = (".nl", ".lp", ".mps")
 # CBC's reader accepts no longer name, once a row's prefix has been added.
@@ -23,19 +27,13 @@ MAX_NAME_LENGTH = 80
 KEYWORDS = {"free", "inf", "infinity", "end", "st", "bound", "bounds", "bin", "binary", "gen", "general", "min", "max"}
 
 
-def export(program: pyo.ConcreteModel, path: Path) -> None:
-    """Write the program in the format that the path's suffix names.
+def export(program: pyo.ConcreteModel, path: Path) -> pyo.ConcreteModel:
+    """Write a program from `formulate` in the format that the path's suffix names. Return the copy that was written.
 
-    The program is changed in place: a disjunction of cases gets a big-M formulation, and linear rows are scaled.
+    In the copy, every component is stated by algebraic constraints, and these are scaled.
     """
     file_format = path.suffix.lower()[1:]
-    if program.component("cases") is not None:
-        try:
-            pyo.TransformationFactory("gdp.bigm").apply_to(program)
-        except GDP_Error:
-            raise InputError(
-                f"case: these cases have no common bounds; choose from {', '.join(program.case)}"
-            ) from None
+    program = _algebraic_copy(program)
     if file_format != "nl" and not _is_linear(program):
         raise InputError(f"{path}: this program is not linear, so it can be written only as .nl")
 
@@ -46,11 +44,70 @@ def export(program: pyo.ConcreteModel, path: Path) -> None:
             _write_nl(program, temporary, path)
         else:
             _write_linear(program, temporary, file_format)
+    return program
+
+
+def _algebraic_copy(original: pyo.ConcreteModel) -> pyo.ConcreteModel:
+    """Return a copy whose only active components are blocks, variables, constraints and the objective."""
+    program = original.clone()
+    components = components_of(program, program.origin.as_built.unchanged())
+    flat = FlatProgram(program, components)
+    rows = _unguarded_rows(program, flat)
+    components.objective.expr = flat.objective
+    for component, _ in components.requirements:
+        component.deactivate()
+
+    _scale_nonlinear_rows(flat, rows)
+    # A constraint keeps its name, by taking its first row in place of its expression.
+    flat.block.rows = pyo.ConstraintList()
+    for relation, _, source in rows:
+        if source.ctype is pyo.Constraint and not source.active:
+            source.set_value(relation.as_pyomo())
+            source.activate()
+        else:
+            flat.block.rows.add(relation.as_pyomo())
+
+    for disjunct in list(program.component_objects(Disjunct, descend_into=(pyo.Block, Disjunct))):
+        disjunct.parent_block().reclassify_component_type(disjunct, pyo.Block)
+    for kind in (pyo.LogicalConstraint, pyo.SOSConstraint, Disjunction):
+        for component in program.component_objects(kind):
+            component.deactivate()
+    return program
+
+
+def _unguarded_rows(program: pyo.ConcreteModel, flat: FlatProgram) -> list[Row]:
+    """Return the rows to write. A file cannot branch, so every guard must give way to a big-M constraint."""
+    rows = []
+    for row in with_big_m(flat):
+        if row.guards and row.source in flat.trusted:
+            raise InputError(f"case: these cases have no common bounds; choose from {', '.join(program.case)}")
+        if row.guards:
+            raise InputError(
+                f"{row.source.name}: a file needs a big M for this, and none can be proved; "
+                "give its variables bounds within which it is defined"
+            )
+        if not is_constant(flat, row):
+            rows.append(row)
+        elif not row.relation.holds():
+            raise InfeasibleError(f"the problem is infeasible: {row.source.name} cannot hold")
+    return rows
+
+
+def _scale_nonlinear_rows(flat: FlatProgram, rows: list[Row]) -> None:
+    """Scale, in place, the nonlinear rows that a user has added. Those that lotwise builds are scaled already."""
+    added = [position for position, row in enumerate(rows) if row.source not in flat.trusted]
+    nonlinear = [position for position in added if rows[position].relation.excess.polynomial_degree() not in (0, 1)]
+    if nonlinear:
+        free = [variable for variable in flat.variables if not variable.fixed]
+        set_typical_values(free, [row.relation.excess for row in rows], flat.trusted)
+    for position in nonlinear:
+        relation = rows[position].relation
+        rows[position] = rows[position]._replace(relation=relation._replace(excess=scaled_excess(relation.excess)))
 
 
 def _is_linear(program: pyo.ConcreteModel) -> bool:
     expressions = [
-        *(objective.expr for objective in program.component_data_objects(pyo.Objective)),
+        *(objective.expr for objective in program.component_data_objects(pyo.Objective, active=True)),
         *(constraint.body for constraint in program.component_data_objects(pyo.Constraint, active=True)),
     ]
     return all(expression.polynomial_degree() in (0, 1) for expression in expressions)

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from pyomo.common.tempfiles import TempfileManager
 
 from ..core.answer import SolverFailure
-from .outcome import Outcome
+from .outcome import Outcome, Unbounded
 
 # Each solver's names for the relative gap and for the time limit.
 OPTION_NAMES = {
@@ -74,6 +74,8 @@ def _run(program: pyo.ConcreteModel, name: str, seconds: int, gap: float) -> Out
         raise KeyboardInterrupt
     if termination == pyo.TerminationCondition.infeasible:
         return Outcome(found=False, bound=math.inf, finished=True)
+    if termination in (pyo.TerminationCondition.unbounded, pyo.TerminationCondition.infeasibleOrUnbounded):
+        raise Unbounded(f"the solver {name} found the program unbounded or infeasible")
 
     finished = pyo.check_optimal_termination(results)
     found = len(results.solution) > 0

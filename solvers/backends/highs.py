@@ -9,9 +9,8 @@ import highspy
 import numpy as np
 
 from ...runtime.budget import interruptibly
-from ..core.answer import SolverFailure
 from .matrices import Matrices
-from .outcome import Outcome
+from .outcome import Outcome, Unbounded
 
 # The default tolerances, near 1e-6, would use up the entire gap that counts as a proof.
 # `small_matrix_value` must stay at its default: below that, HiGHS's branching can cut off the optimum.
@@ -43,7 +42,7 @@ def run(matrices: Matrices, seconds: float, gap: float, warm: bool = False) -> O
     if status == Status.kInfeasible:
         return Outcome(found=False, bound=math.inf, finished=True)
     if status in (Status.kUnbounded, Status.kUnboundedOrInfeasible):
-        raise SolverFailure("HiGHS found the program unbounded or infeasible")
+        raise Unbounded("HiGHS found the program unbounded or infeasible")
 
     finished = status == Status.kOptimal
     found = finished or info.primal_solution_status == int(highspy.SolutionStatus.kSolutionStatusFeasible)

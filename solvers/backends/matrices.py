@@ -6,7 +6,7 @@ scale factors are powers of two, which cause no rounding error.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -68,12 +68,12 @@ class Matrices(NamedTuple):
             units=np.ones(len(low)),
         )
 
-    def scaled(self) -> "Matrices":
-        """Return the same program with its columns, rows and cost scaled."""
+    def scaled(self, trusted: Container[pyo.Var] | None = None) -> "Matrices":
+        """Return the same program with its columns, rows and cost scaled. `trusted` is as in `backend.run`."""
         rows = self.matrix.row
         columns = self.matrix.col
         matrix = self.matrix.copy()
-        units = power_of_two_unit(self._variable_sizes(), WELL_SCALED)
+        units = power_of_two_unit(self._variable_sizes(trusted), WELL_SCALED)
 
         term_sizes = abs(matrix.data) * units[columns]
         largest_continuous = _max_by_group(rows, term_sizes * ~self.is_integer[columns], matrix.shape[0])
@@ -98,27 +98,23 @@ class Matrices(NamedTuple):
             cost_unit=cost_unit,
         )
 
-    def _variable_sizes(self) -> Array:
+    def _variable_sizes(self, trusted: Container[pyo.Var] | None) -> Array:
         """Estimate each variable's size, or return NaN for it if nothing indicates one.
 
-        An integer variable has the size 1, so that it is never scaled. A bounded one takes the size of its bounds. Any
-        other takes the least size at which its term in some row matches that row's right-hand side or largest known
-        term.
+        An integer variable has the size 1, so that it is never scaled. A bounded one takes the size of its bounds, and
+        any other takes a size from its rows. A user may write 10⁹ for "no limit", so for a variable that is not trusted
+        the bounds, and the rows that hold it alone, do not count.
         """
-        rows = self.matrix.row
-        columns = self.matrix.col
-        coefficients = abs(self.matrix.data)
+        is_loose = np.array([trusted is not None and variable not in trusted for variable in self.variables], bool)
+        is_loose &= ~self.is_integer
         bound_sizes = np.maximum(abs(self.low), abs(self.high))
-        sizes = np.where((bound_sizes > 0) & (bound_sizes < math.inf), bound_sizes, math.nan)
+        sizes = np.where((bound_sizes > 0) & (bound_sizes < math.inf) & ~is_loose, bound_sizes, math.nan)
         sizes = np.where(self.is_integer, 1, sizes)
 
         rhs_sizes = np.minimum(abs(self.row_low), abs(self.row_high))
-        for _ in range(PROPAGATION_PASSES):
-            largest_known = _max_by_group(rows, np.nan_to_num(coefficients * sizes[columns]), len(rhs_sizes))
-            row_sizes = np.maximum(largest_known, rhs_sizes)
-            usable = np.isnan(sizes[columns]) & (row_sizes[rows] > 0) & (coefficients > 0)
-            np.fmin.at(sizes, columns[usable], row_sizes[rows[usable]] / coefficients[usable])
-        return sizes
+        is_alone = np.bincount(self.matrix.row)[self.matrix.row] == 1
+        sizes = propagated_sizes(sizes, self.matrix, rhs_sizes, ~(is_alone & is_loose[self.matrix.col]))
+        return np.where(is_loose, within_bounds(sizes, self.low, self.high), sizes)
 
     def load_solution(self, x: Sequence[float]) -> None:
         """Set the original Pyomo variables from a solution of these matrices."""
@@ -154,6 +150,29 @@ def linear_rows(
     entries = zip(matrix.data.tolist(), map(variables.__getitem__, matrix.indices.tolist()), strict=True)
     terms = [variable if weight == 1 else MonomialTermExpression((weight, variable)) for weight, variable in entries]
     return [LinearExpression(terms[start:stop]) for start, stop in pairwise(matrix.indptr.tolist())]
+
+
+def propagated_sizes(sizes: Array, matrix: "sparse.coo_array", rhs_sizes: Array, counts: Array) -> Array:
+    """Fill in the sizes that are NaN, where the entries of the matrix for which `counts` is true indicate one.
+
+    A variable takes the least size at which its term in some row matches that row's right-hand side or largest known
+    term.
+    """
+    rows = matrix.row
+    columns = matrix.col
+    coefficients = abs(matrix.data)
+    sizes = sizes.copy()
+    for _ in range(PROPAGATION_PASSES):
+        largest_known = _max_by_group(rows, np.nan_to_num(coefficients * sizes[columns]), len(rhs_sizes))
+        row_sizes = np.maximum(largest_known, rhs_sizes)
+        usable = counts & np.isnan(sizes[columns]) & (row_sizes[rows] > 0) & (coefficients > 0)
+        np.fmin.at(sizes, columns[usable], row_sizes[rows[usable]] / coefficients[usable])
+    return sizes
+
+
+def within_bounds(sizes: Array, low: Array, high: Array) -> Array:
+    """Return the sizes nearest to these that the variables' bounds allow, taking 1 for a size that is NaN."""
+    return np.clip(np.nan_to_num(sizes, nan=1), np.maximum(low, -high), np.maximum(abs(low), abs(high)))
 
 
 def _max_by_group(groups: Array, values: Array, group_count: int) -> Array:

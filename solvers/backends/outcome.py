@@ -5,6 +5,12 @@ from typing import NamedTuple
 
 import pyomo.environ as pyo
 
+from ..core.answer import SolverFailure
+
+
+class Unbounded(SolverFailure):
+    """The solver has found the program unbounded, or cannot tell that from infeasible."""
+
 
 class Outcome(NamedTuple):
     """The result of one solver run.

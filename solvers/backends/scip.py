@@ -13,8 +13,7 @@ from pyomo.core import expr
 
 from ...runtime import worker
 from ...runtime.budget import OutOfTime, check_time
-from ..core.answer import SolverFailure
-from .outcome import Outcome, give_values
+from .outcome import Outcome, Unbounded, give_values
 from .scip_process import MIN_SECONDS, Program, Tree, solve
 
 # How long SCIP may overrun its own time limit before its process is ended.
@@ -41,7 +40,7 @@ def run(program: pyo.ConcreteModel, seconds: float, gap: float) -> Outcome:
     if status == "infeasible":
         return Outcome(found=False, bound=math.inf, finished=True)
     if status in ("unbounded", "inforunbd"):
-        raise SolverFailure("SCIP found the program unbounded or infeasible")
+        raise Unbounded("SCIP found the program unbounded or infeasible")
     if values is not None:
         for variable, value in zip(variables, values, strict=True):
             variable.set_value(value, skip_validation=True)

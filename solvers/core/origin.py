@@ -4,12 +4,17 @@ It lets `solve` accept the program after a user has added constraints or cost te
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from functools import partial
+from numbers import Real
+from typing import Any, NamedTuple, Self
 
 import pyomo.environ as pyo
+from pyomo.common.collections import ComponentSet
 from pyomo.core.expr import ProductExpression
+from pyomo.gdp import Disjunct, Disjunction
 
 from ...models.core.formula import FormulaProblem
 from ...models.core.problem import Problem
@@ -19,6 +24,59 @@ from ...models.core.problem import Problem
 CUTOFF_FACTOR = 2
 # lotwise adds components of these names to a program after its decisions.
 _RESERVED_NAMES = ("cost", "cutoff", "conditions", "origin")
+
+
+class BuiltVariable(NamedTuple):
+    """One of lotwise's variables, with the bounds and the integrality that lotwise gave it."""
+
+    variable: pyo.Var
+    bounds: tuple[float | None, float | None]
+    is_integer: bool
+    domain_name: str
+
+    @property
+    def is_unchanged(self) -> bool:
+        variable = self.variable
+        return not variable.fixed and variable.domain.name == self.domain_name and variable.bounds == self.bounds
+
+
+@dataclass(frozen=True)
+class AsBuilt:
+    """The scalar components that lotwise created, as it created them. Anything else in a program is the user's.
+
+    Attributes:
+        constraints: Each constraint, with its expression.
+        expressions: Each named expression, with its expression. They are `model_cost`, the terms and the measures.
+        variables: Each variable.
+        cases: The disjunction of the model's cases, if the program has one.
+    """
+
+    constraints: Sequence[tuple[pyo.Constraint, Any]] = ()
+    expressions: Sequence[tuple[pyo.Expression, Any]] = ()
+    variables: Sequence[BuiltVariable] = ()
+    cases: Disjunction | None = None
+
+    @classmethod
+    def of(cls, program: pyo.ConcreteModel) -> Self:
+        members = partial(program.component_data_objects, descend_into=(pyo.Block, Disjunct))
+        return cls(
+            [(constraint, constraint.expr) for constraint in members(pyo.Constraint)],
+            [(named, named.arg(0)) for named in program.component_data_objects(pyo.Expression, descend_into=False)],
+            [BuiltVariable(each, each.bounds, each.is_integer(), each.domain.name) for each in members(pyo.Var)],
+            next(members(Disjunction), None),
+        )
+
+    def unchanged(self) -> ComponentSet:
+        """Return the constraints, named expressions and variables that are still as lotwise built them."""
+        unchanged = ComponentSet(row for row, expression in self.constraints if row.expr is expression)
+        unchanged.update(named for named, expression in self.expressions if _is_same(named.arg(0), expression))
+        unchanged.update(built.variable for built in self.variables if built.is_unchanged)
+        return unchanged
+
+
+def _is_same(first: Any, second: Any) -> bool:
+    """Return whether two expressions are one object, or are equal numbers."""
+    return first == second if isinstance(first, Real) and isinstance(second, Real) else first is second
 
 
 @dataclass(frozen=True)
@@ -33,7 +91,8 @@ class Origin:
         held_decisions: The values of the decisions that are not variables of the program.
         cutoff_within_reorder_range: A higher cost cutoff. It applies if the user keeps the reorder point at or above
             the program's own lower bound on it.
-        own_components: The names of the components that lotwise created. All others are the user's.
+        case: The name of the model's case, if the program holds one alone.
+        as_built: The components that lotwise created.
     """
 
     problem: Problem
@@ -42,11 +101,12 @@ class Origin:
     is_relaxation: bool = True
     held_decisions: Mapping[str, Any] = field(default_factory=dict)
     cutoff_within_reorder_range: float = -math.inf
-    own_components: frozenset[str] = frozenset()
+    case: str | None = None
+    as_built: AsBuilt = field(default_factory=AsBuilt, repr=False, compare=False)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        """Let the clones of a program share this immutable record."""
-        return self
+        """Let the clones of a program share the immutable problem, but refer to their own components."""
+        return replace(self, as_built=deepcopy(self.as_built, memo))
 
 
 def component_name(program: pyo.ConcreteModel, name: str) -> str:
@@ -69,7 +129,7 @@ def prepared_for_user(program: pyo.ConcreteModel, origin: Origin) -> pyo.Concret
     program.model_cost = pyo.Expression(expr=program.cost.expr)
     # If the objective were the named expression itself, `+=` on the objective would change `model_cost` too.
     program.cost.expr = ProductExpression((1.0, program.model_cost))
-    program.origin = replace(origin, own_components=frozenset(program.component_map()))
+    program.origin = replace(origin, as_built=AsBuilt.of(program))
     return program
 
 

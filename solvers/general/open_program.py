@@ -6,6 +6,7 @@ price tiers, becomes a disjunctive program (`pyomo.gdp`) with one disjunct per c
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pyomo.environ as pyo
@@ -64,13 +65,14 @@ def formulate(problem: FormulaProblem, start: Answer | None, case: str | None) -
         )
     program = translations[0].program if len(forms) == 1 else _disjunction(problem, translations)
 
-    origin = Origin(problem, cutoff, _describe_relaxation(translations))
+    only_case = chosen_cases[0].name if len(chosen_cases) == 1 else None
+    origin = Origin(problem, cutoff, _describe_relaxation(translations), case=only_case or None)
     if problem.unstocked() and cutoff < math.inf and problem.ranges(cutoff, forms[0].name):
         caveat = (
             "with no backorder cost, no cost cutoff bounds the decisions, "
             "so its ranges are those for the optimum without additions"
         )
-        origin = Origin(problem, cutoff, caveat, is_relaxation=False)
+        origin = replace(origin, approximation=caveat, is_relaxation=False)
     return prepared_for_user(program, origin)
 
 
