@@ -127,14 +127,13 @@ class _GuardedSearch(OneByOne[Region]):
                 return Outcome(found=False, bound=math.inf, finished=True)
 
         objective = self.flat.objective / self.objective_unit
-        relations = [row.relation for row in variable_rows]
-        expressions = (objective, *(relation.excess for relation in relations))
+        expressions = (objective, *(row.relation.excess for row in variable_rows))
         if all(polynomial_degree(expression) in (0, 1) for expression in expressions):
             model = model_of(variable_rows)
             model.cost = pyo.Objective(expr=objective)
             outcome = backend.run(model, self.options, linear=True, trusted=self.flat.trusted)
         else:
-            scaled = ScaledProgram(relations, objective, self.flat.trusted)
+            scaled = ScaledProgram(variable_rows, objective, self.flat.trusted)
             outcome = backend.run(scaled.model, self.options, linear=False)
             scaled.load_solution()
         return outcome._replace(bound=outcome.bound * self.objective_unit)

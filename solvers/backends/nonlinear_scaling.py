@@ -15,12 +15,16 @@ from pyomo.core.expr import SumExpression, identify_variables, replace_expressio
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
+from .flattening import Row
 from .matrices import WELL_SCALED, power_of_two_unit, propagated_sizes, within_bounds
 from .outcome import as_bounds, variable_bounds
 from .relations import Relation, value_and_size
 
-# The lower end of a range counts as at least this fraction of the upper end, so that 10⁻³⁰⁰ is no typical size.
-WIDEST_RANGE = 1e-8
+# The lower end of a range counts as at least this fraction of the upper end, so that a range from 0 has a middle.
+WIDEST_RANGE = 1e-4
+# lotwise's own rows and variables are scaled only if they fall below these sizes. Their ranges hold policies far more
+# expensive than the optimum, so a large size says little.
+NOT_TINY = (WELL_SCALED[0], math.inf)
 
 
 class ScaledProgram:
@@ -29,15 +33,14 @@ class ScaledProgram:
     The bounds of a variable that is not in `trusted` may be far wider than its values, so they only limit its size.
     """
 
-    def __init__(self, relations: Sequence[Relation], objective: Any, trusted: ComponentSet) -> None:
-        expressions = [*(relation.excess for relation in relations), objective]
+    def __init__(self, rows: Sequence[Row], objective: Any, trusted: ComponentSet) -> None:
+        expressions = [*(row.relation.excess for row in rows), objective]
         free = ComponentSet()
         for expression in expressions:
             free.update(identify_variables(expression, include_fixed=False))
         self.variables = list(free)
         sizes = set_typical_values(self.variables, expressions[:-1], trusted)
-        is_integer = [variable.is_integer() for variable in self.variables]
-        self.units = np.where(is_integer, 1, power_of_two_unit(sizes, WELL_SCALED)).tolist()
+        self.units = [_unit_of(variable, size, trusted) for variable, size in zip(self.variables, sizes, strict=True)]
 
         self.model = model = pyo.ConcreteModel(name="lotwise")
         model.x = pyo.Var(range(len(self.variables)))
@@ -53,14 +56,23 @@ class ScaledProgram:
             substitutes |= {id(variable): variable.value for variable in fixed}
 
         model.rows = pyo.ConstraintList()
-        for excess, is_equation in relations:
-            model.rows.add(Relation(replace_expressions(scaled_excess(excess), substitutes), is_equation).as_pyomo())
+        for (excess, is_equation), _, source in rows:
+            scaled = scaled_excess(excess, only_if_tiny=source in trusted)
+            model.rows.add(Relation(replace_expressions(scaled, substitutes), is_equation).as_pyomo())
         model.cost = pyo.Objective(expr=replace_expressions(objective, substitutes))
 
     def load_solution(self) -> None:
         """Set the original variables from the copy's."""
         for variable, unit, copy in zip(self.variables, self.units, self.model.x.values(), strict=True):
             variable.set_value(unit * copy.value, skip_validation=True)
+
+
+def _unit_of(variable: pyo.Var, size: float, trusted: ComponentSet) -> float:
+    if variable.is_integer():
+        return 1
+    if variable in trusted:
+        return float(power_of_two_unit(max(map(abs, variable_bounds(variable))), NOT_TINY))
+    return float(power_of_two_unit(size, WELL_SCALED))
 
 
 def set_typical_values(variables: Sequence[pyo.Var], excesses: Sequence[Any], trusted: ComponentSet) -> Any:
@@ -73,8 +85,8 @@ def set_typical_values(variables: Sequence[pyo.Var], excesses: Sequence[Any], tr
     smallest = np.maximum(np.maximum(low, -high), 0)
     is_known = is_trusted & (largest > 0) & (largest < math.inf)
     largest = np.where(is_known, largest, math.nan)
-    sizes = np.where(smallest > 0, np.sqrt(largest * np.maximum(smallest, WIDEST_RANGE * largest)), largest)
-    sizes = np.where(is_integer & ~is_known, within_bounds(sizes, low, high), sizes)
+    sizes = np.sqrt(largest * np.maximum(smallest, WIDEST_RANGE * largest))
+    sizes = np.where(is_integer, within_bounds(np.fmax(sizes, 1), low, high), sizes)
 
     def set_values(sizes: Any) -> Any:
         sizes = within_bounds(sizes, low, high)
@@ -102,13 +114,16 @@ def _linear_parts(variables: Sequence[pyo.Var], excesses: Sequence[Any]) -> tupl
     return matrix.tocoo(), np.array(other_sizes, dtype=float), np.array(is_coupling, dtype=bool)
 
 
-def scaled_excess(excess: Any) -> Any:
+def scaled_excess(excess: Any, only_if_tiny: bool = False) -> Any:
     """Return a row's excess, divided term by term by the row's size at the variables' values."""
     form = generate_standard_repn(excess, quadratic=False)
     pairs = zip(form.linear_coefs, form.linear_vars, strict=True)
     terms = [form.constant, *(coefficient * variable for coefficient, variable in pairs), *_nonlinear_terms(form)]
     two_largest = sorted(_finite_sizes(terms))[-2:]
-    unit = float(power_of_two_unit(min(two_largest, default=1), WELL_SCALED))
+    if only_if_tiny:
+        unit = float(power_of_two_unit(max(two_largest, default=1), NOT_TINY))
+    else:
+        unit = float(power_of_two_unit(min(two_largest, default=1), WELL_SCALED))
     return excess if unit == 1 else pyo.quicksum(term * (1 / unit) for term in terms)
 
 

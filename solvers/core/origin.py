@@ -49,12 +49,14 @@ class AsBuilt:
         expressions: Each named expression, with its expression. They are `model_cost`, the terms and the measures.
         variables: Each variable.
         cases: The disjunction of the model's cases, if the program has one.
+        parents: The components to which all these belong. A member cannot be cloned or named once its parent is freed.
     """
 
     constraints: Sequence[tuple[pyo.Constraint, Any]] = ()
     expressions: Sequence[tuple[pyo.Expression, Any]] = ()
     variables: Sequence[BuiltVariable] = ()
     cases: Disjunction | None = None
+    parents: Sequence[pyo.Component] = ()
 
     @classmethod
     def of(cls, program: pyo.ConcreteModel) -> Self:
@@ -64,6 +66,7 @@ class AsBuilt:
             [(named, named.arg(0)) for named in program.component_data_objects(pyo.Expression, descend_into=False)],
             [BuiltVariable(each, each.bounds, each.is_integer(), each.domain.name) for each in members(pyo.Var)],
             next(members(Disjunction), None),
+            list(program.component_objects(descend_into=(pyo.Block, Disjunct))),
         )
 
     def unchanged(self) -> ComponentSet:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.common.collections import ComponentMap
+from pyomo.common.collections import ComponentMap, ComponentSet
 
 from ...errors import Inexact, InfeasibleError, InputError, LotwiseError
 from ...models.core.formula import FormulaProblem
@@ -69,7 +69,7 @@ class Judge:
     def _verified(self, policy: Policy, case: str | None) -> Candidate:
         additions = self.additions
         evaluation = _feasible_evaluation(additions.problem, policy, case)
-        if evaluation is None:
+        if evaluation is None or self._leaves_domains():
             raise self._infeasible_policy_error()
 
         has_forced_cost = self._has_forced_cost(evaluation)
@@ -91,6 +91,16 @@ class Judge:
             raise SolverFailure(f"the objective {objective.name} is not defined at the answer, {dict(policy)}")
         solution = ComponentMap((variable, copy.value) for variable, copy in additions.copies.items())
         return Candidate(policy, evaluation, cost, solution, (FORCED_COST_NOTE,) if has_forced_cost else ())
+
+    def _leaves_domains(self) -> bool:
+        """Return whether wider bounds have let a decision leave its domain, into which the policy was moved back."""
+        widened = ComponentSet(widened_variables(self.program.origin.as_built))
+        for name in self.additions.decisions:
+            domain = self.additions.problem.domains[name]
+            for variable in variable_named(self.program, name).values():
+                if variable in widened and not agree(variable.value, domain.nearest(variable.value)):
+                    return True
+        return False
 
     def _infeasible_policy_error(self) -> LotwiseError:
         if widened := widened_variables(self.additions.origin.as_built):
