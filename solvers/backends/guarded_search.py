@@ -156,16 +156,23 @@ class _GuardedSearch(OneByOne[Region]):
         return [row for row in applying if not row.relation.holds()]
 
     def _remove_noise(self) -> None:
-        """Set to zero the tiny values in violated rows. No relative test lets x = 10⁻¹² meet x ≤ 0."""
+        """Set to zero the tiny values in violated rows, if all rows then hold. No relative test lets 10⁻¹² be ≤ 0."""
+        removed = []
         for _ in range(NOISE_PASSES):
             suspects = ComponentSet()
             for row in self._violated_rows():
                 suspects.update(identify_variables(row.relation.excess, include_fixed=False))
             noisy = [variable for variable in suspects if _may_be_noise(variable)]
             if not noisy:
-                return
+                break
             for variable in noisy:
+                removed.append((variable, variable.value))
                 variable.set_value(0, skip_validation=True)
+
+        # Otherwise the values may be real ones in tiny units, and the rows that they violate call for a split.
+        if removed and self._violated_rows():
+            for variable, value in removed:
+                variable.set_value(value, skip_validation=True)
 
     def _variable_to_split(self, moved: ComponentSet) -> pyo.Var | None:
         """Return a free guard of a violated row, or else an integer variable in it that was rounded."""

@@ -4,6 +4,7 @@ import pyomo.environ as pyo
 import pytest
 from lotwise.solvers.backends.relations import Relation
 from programs import EOQ_OPTIMUM, SOLVERS, assert_optimal, eoq, lots
+from pyomo.gdp import Disjunction
 
 UNITS = [1e-12, 1e12]
 
@@ -36,6 +37,15 @@ def test_a_variable_may_have_any_unit_and_loose_bounds(unit, bounds):
         program.link = pyo.Constraint(expr=program.volume == unit * lot)
         program.shelf = pyo.Constraint(expr=program.volume <= unit * limit)
         assert_optimal(program, cost)
+
+
+@pytest.mark.parametrize("unit", UNITS)
+def test_a_disjunction_may_hold_an_unbounded_variable_in_any_unit(unit):
+    program = eoq()
+    program.volume = pyo.Var()
+    program.link = pyo.Constraint(expr=program.volume >= unit * program.quantity)
+    program.either = Disjunction(expr=[[program.volume <= unit * 100], [program.quantity >= 400]])
+    assert_optimal(program, 700)
 
 
 @pytest.mark.parametrize("unit", [1e-8, 1e12])

@@ -206,7 +206,7 @@ def check_additions(kinds, model, seed, solver=None):
 
     expected = min(total(x, y) for x, y in itertools.product(VALUES, repeat=2))
     if expected == math.inf:
-        with pytest.raises(lotwise.LotwiseError, match="no policy.* meets the added constraints$|proves nothing"):
+        with pytest.raises(lotwise.LotwiseError, match=r"no policy.* meets the added constraints$|proves nothing"):
             lotwise.solve(program, solver=solver)
         return
     solution = lotwise.solve(program, solver=solver)
