@@ -23,6 +23,7 @@ from .domains import nearest_allowed
 from .flattening import FlatProgram, Row
 from .nonlinear_scaling import ScaledProgram
 from .outcome import Outcome, Unbounded, variable_bounds
+from .relations import Relation
 
 # With a larger big M than this, relative to its row, the solvers' tolerances would outweigh the row. It is branched on.
 MAX_BIG_M_RATIO = 1e6
@@ -48,20 +49,27 @@ class Region(NamedTuple):
 
 
 def minimise(
-    flat: FlatProgram, options: Options, accept: Callable[[], tuple[Any, float]], objective_unit: float = 1
+    flat: FlatProgram,
+    options: Options,
+    accept: Callable[[], tuple[Any, float]],
+    objective_unit: float = 1,
+    cutoff: float = math.inf,
 ) -> tuple[Any, Outcome]:
     """Return the best accepted solution, or None, and the outcome with its lower bound.
 
     `accept` is called while the variables hold a solution. It returns a record of that solution and its true cost,
-    which is infinite if it is rejected. The solver gets the objective in multiples of `objective_unit`.
+    which is infinite if it is rejected. The solver gets the objective in multiples of `objective_unit`, and may
+    leave out the solutions that cost more than `cutoff`.
     """
-    incumbent = Incumbent(None, math.inf, lambda cost: _cutoff(cost, options.gap))
+    incumbent = Incumbent(None, math.inf, lambda cost: _proving_bound(cost, options.gap))
     search = _GuardedSearch(flat, options, lambda: incumbent.offer(*accept()), objective_unit)
+    if cutoff < math.inf:
+        search.solver_rows.append(Row(Relation((flat.objective - cutoff) / objective_unit), (), flat.block))
     bound, finished = branch_and_bound(search, as_regions([Region()]), incumbent, Limits(Effort(options.deadline)))
-    return incumbent.policy, Outcome(incumbent.policy is not None, bound, finished and search.all_finished)
+    return incumbent.policy, Outcome(incumbent.policy is not None, min(bound, cutoff), finished and search.all_finished)
 
 
-def _cutoff(cost: float, gap: float) -> float:
+def _proving_bound(cost: float, gap: float) -> float:
     return cost - backend.GAP_FRACTION * gap * abs(cost) if cost < math.inf else cost
 
 

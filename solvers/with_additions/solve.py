@@ -61,8 +61,9 @@ def solve_with_additions(original: pyo.ConcreteModel, options: Options) -> tuple
 
     results = []
     for case, restrictions in _allowed_cases(program):
+        cutoff = min((candidate.cost for candidate, _ in results if candidate), default=math.inf)
         with restricted(restrictions):
-            results.append(_solve_case(judge, case, options, objective_unit))
+            results.append(_solve_case(judge, case, options, objective_unit, cutoff))
     bound = min((outcome.bound for _, outcome in results), default=math.inf)
     best = min((candidate for candidate, _ in results if candidate), key=lambda each: each.cost, default=None)
     outside_bound = -math.inf
@@ -133,10 +134,10 @@ def _may_take(variable: pyo.Var, value: int) -> bool:
 
 
 def _solve_case(
-    judge: Judge, case: str | None, options: Options, objective_unit: float
+    judge: Judge, case: str | None, options: Options, objective_unit: float, cutoff: float
 ) -> tuple[Candidate | None, Outcome]:
-    """Solve one case. If it is the only one, refine its piecewise-linear approximation while the gap remains open."""
-    solve_once = partial(minimise, judge.flat, options, partial(judge.accept, case), objective_unit)
+    """Solve one case, up to a cost cutoff. If it is the only one, refine its approximation while the gap is open."""
+    solve_once = partial(minimise, judge.flat, options, partial(judge.accept, case), objective_unit, cutoff)
     best, outcome = solve_once()
     origin: Origin = judge.program.origin
     if not (origin.approximation and origin.is_relaxation and origin.as_built.cases is None):
