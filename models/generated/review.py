@@ -6,7 +6,7 @@ import math
 from typing import Any, NamedTuple
 
 
-SOURCE: str | None = 'ddcb01008e61ec81'
+SOURCE: str | None = '94bca6d6b6475270'
 
 
 BATCH_ORDERING: str | None = '086d3f6c2914f54c'
