@@ -114,6 +114,8 @@ def solve_over_periods(
     costs = {index: result.cost for index, result in results.items() if result.band}
     if not costs:
         distinct_notes = dict.fromkeys(note for result in results.values() for note in result.notes)
+        if results:
+            distinct_notes[f"The review periods that were tried are {GRID_RATIO - 1:.0%} apart."] = None
         return Result(None, math.inf, None if all_proved else -math.inf, tuple(distinct_notes)).answer(problem)
 
     minima = _lowest_local_minima(costs)
