@@ -7,6 +7,7 @@ all the files and constants that it depends on, so that stale machine code is ne
 
 import getpass
 import hashlib
+import math
 import os
 import shutil
 import tempfile
@@ -17,21 +18,38 @@ from pathlib import Path
 
 from .kernel_source import PACKAGE, Source, callees, constants
 
+# Windows refuses a path of 260 characters or more, unless an administrator has lifted that limit.
+MAX_PATH = 259 if os.name == "nt" else math.inf
+# Numba puts a kernel's files at FOLDER_<SHA-1>/MODULE.FUNCTION-<line>.py311.<count>.nbc, and first writes each under a
+# name that ends in .tmp.<16 digits>. This is the length of all that, apart from the three names in capitals.
+_NUMBA_CHARACTERS = 85
+
 
 @cache
 def folder_of(source: Source) -> Path | None:
-    """Return a kernel's cache folder, or None if no folder is writable. Remove the folders of its other versions."""
-    root = _cache_root()
-    if root is None:
-        return None
+    """Return a kernel's cache folder, or None if no folder will do. Remove the folders of its other versions."""
+    # Hashes keep the path short. Numba's own files in the folder bear the kernel's name.
+    kernel = _short_hash(f"{source.function.__module__}.{source.function.__name__}", 8)
+    version = _short_hash(repr(sorted(set(_dependencies(source)))), 16)
+    for root in _cache_roots():
+        folder = root / kernel / version
+        if _longest_path_in(folder, source) <= MAX_PATH and _is_usable(root):
+            for other in folder.parent.glob("*"):
+                if other != folder:
+                    shutil.rmtree(other, ignore_errors=True)
+            return folder
+    return None
 
-    dependencies = sorted(set(_dependencies(source)))
-    digest = hashlib.sha256(repr(dependencies).encode()).hexdigest()[:16]
-    versions = root / f"{source.function.__module__}.{source.function.__name__}"
-    for version in versions.glob("*"):
-        if version.name != digest:
-            shutil.rmtree(version, ignore_errors=True)
-    return versions / digest
+
+def _short_hash(text: str, digits: int) -> str:
+    return hashlib.sha256(os.fsencode(text)).hexdigest()[:digits]
+
+
+def _longest_path_in(folder: Path, source: Source) -> int:
+    """Return the length of the longest path that Numba writes when it caches a kernel in the folder."""
+    file = Path(source.function.__code__.co_filename)
+    names = (str(folder.absolute()), file.parent.name, file.stem, source.function.__qualname__)
+    return sum(map(len, names)) + _NUMBA_CHARACTERS
 
 
 def is_cached(source: Source) -> bool:
@@ -53,22 +71,21 @@ def _digest(path: str) -> str:
 
 
 @cache
-def _cache_root() -> Path | None:
-    """Return the first candidate folder that is writable and owned by this user, since the code in it is executed."""
-    for folder in _cache_folders():
-        with suppress(OSError):
-            folder.mkdir(0o755, parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-            if not hasattr(os, "getuid") or folder.lstat().st_uid == os.getuid():
-                return folder
-    return None
+def _is_usable(root: Path) -> bool:
+    """Return whether a folder is writable, and owned by this user, since the code in it is executed."""
+    try:
+        root.mkdir(0o755, parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=root).close()
+        return not hasattr(os, "getuid") or root.lstat().st_uid == os.getuid()
+    except OSError:
+        return False
 
 
-def _cache_folders() -> Iterator[Path]:
-    """Yield the candidate cache folders in order of preference."""
+def _cache_roots() -> Iterator[Path]:
+    """Yield the folders that may hold the cache, in order of preference."""
     package = Path(__file__).parent.parent
     # Each installation has its own name, or those that share a folder would delete each other's code.
-    install = f"{PACKAGE}-{hashlib.sha256(bytes(package)).hexdigest()[:8]}"
+    install = f"{PACKAGE}-{_short_hash(str(package), 8)}"
 
     if configured := os.environ.get("NUMBA_CACHE_DIR"):
         yield Path(configured, install)

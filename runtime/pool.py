@@ -6,10 +6,14 @@ process unless the script has a `__main__` guard, and it cannot end a process in
 
 import os
 import signal
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from importlib import import_module
 from typing import TYPE_CHECKING
+
+from .interpreter import python_program
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -24,17 +28,37 @@ _ONE_THREAD = dict.fromkeys(
 @contextmanager
 def process_pool(size: int) -> Iterator["Executor"]:
     """Yield an executor with `size` processes. They start with the first task, and are killed when the block ends."""
-    from multiprocessing import Pipe
+    with _python_as_executable():
+        from multiprocessing import Pipe
 
-    from loky import ProcessPoolExecutor
+        from loky import ProcessPoolExecutor
 
-    parent_pipe, write_end = Pipe(duplex=False)
-    with parent_pipe, write_end:
-        pool = ProcessPoolExecutor(size, initializer=_initialise_worker, initargs=(parent_pipe,), env=_ONE_THREAD)
-        try:
-            yield pool
-        finally:
-            pool.shutdown(kill_workers=True)
+        parent_pipe, write_end = Pipe(duplex=False)
+        with parent_pipe, write_end:
+            pool = ProcessPoolExecutor(size, initializer=_initialise_worker, initargs=(parent_pipe,), env=_ONE_THREAD)
+            try:
+                yield pool
+            finally:
+                pool.shutdown(kill_workers=True)
+
+
+@contextmanager
+def _python_as_executable() -> Iterator[None]:
+    """Where Python is embedded, point `sys.executable` at a real one during the block, as loky has no such option."""
+    import multiprocessing
+
+    host = sys.executable
+    python = python_program()
+    if python == host:
+        yield
+        return
+
+    multiprocessing.set_executable(python)
+    sys.executable = python
+    try:
+        yield
+    finally:
+        sys.executable = host
 
 
 def _initialise_worker(parent_pipe: "Connection") -> None:
@@ -49,6 +73,7 @@ def _initialise_worker(parent_pipe: "Connection") -> None:
     null_device = os.open(os.devnull, os.O_WRONLY)
     os.dup2(null_device, 1)
     os.dup2(null_device, 2)
+    import_module("numpy")  # On Windows, loading it can deadlock while a thread waits on a pipe.
     threading.Thread(target=_end_with_parent, args=(parent_pipe,), daemon=True).start()
 
 

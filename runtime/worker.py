@@ -16,9 +16,11 @@ import threading
 from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, TypeVar
+from importlib import import_module
+from typing import Any, BinaryIO, TypeVar
 
 from .budget import OutOfTime, clock, interruptibly
+from .interpreter import python_program
 
 Result = TypeVar("Result")
 
@@ -72,7 +74,7 @@ def _acquire_worker() -> "subprocess.Popen[bytes]":
             if process.poll() is None:
                 return process
             _kill(process)
-    command = [sys.executable or "python", "-c", _WORKER_SCRIPT, *map(str, sys.path)]
+    command = [python_program(), "-c", _WORKER_SCRIPT, *map(str, sys.path)]
     one_thread = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
     pipe = subprocess.PIPE
     return subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, env=os.environ | one_thread)
@@ -103,17 +105,23 @@ def serve() -> None:
     # Keep the pipe for replies, and send whatever the calls print to standard error, which is discarded.
     replies = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+
+    # On Windows, loading NumPy's BLAS deadlocks while a thread waits on standard input (numpy/numpy#24290). So NumPy
+    # is loaded first. SciPy's BLAS may load later, so the pipe for requests also moves off standard input.
+    import_module("numpy")
+    pipe = os.fdopen(os.dup(sys.stdin.fileno()), "rb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), sys.stdin.fileno())
     requests: queue.SimpleQueue[tuple[float, bytes]] = queue.SimpleQueue()
-    threading.Thread(target=_read_requests, args=(requests,), daemon=True).start()
+    threading.Thread(target=_read_requests, args=(pipe, requests), daemon=True).start()
     while True:
         pickle.dump(_run_request(*requests.get()), replies)
         replies.flush()
 
 
-def _read_requests(requests: queue.SimpleQueue[tuple[float, bytes]]) -> None:
+def _read_requests(pipe: BinaryIO, requests: queue.SimpleQueue[tuple[float, bytes]]) -> None:
     try:
         while True:
-            requests.put(pickle.load(sys.stdin.buffer))
+            requests.put(pickle.load(pipe))
     finally:
         os._exit(0)  # The parent is gone, and the main thread may be deep in a solver.
 
