@@ -4,6 +4,7 @@ An order is placed every cycle T, and item i joins every mᵢ-th order. The mode
 Method of Determining Order Quantities in Joint Replenishments under Deterministic Demand".
 """
 
+import math
 from collections.abc import Mapping
 from functools import cached_property
 from types import ModuleType
@@ -82,13 +83,18 @@ class JointReplenishment(BuiltInProblem):
         """The arrays a and b such that item i costs aᵢ/t + bᵢ·t per unit time if it is ordered at intervals of t."""
         return self.cost_coefficients.join_rate, self.cost_coefficients.on_hand * self.columns["demand"] / 2
 
+    @property
+    def has_bounded_multiples(self) -> bool:
+        return "multiples" in self.fix or self.domains["multiples"].high < math.inf
+
     def check_options(self) -> None:
         check_names("items", [item.name for item in self.items])
 
     def check_optimum_exists(self) -> None:
         joining, _ = self.weights
-        # An item with no order cost always gains from a shorter cycle, and the others can raise their multiples.
-        items_limit_cycle = joining.all() or ("multiples" in self.fix and joining.any())
+        # An item with no order cost always gains from a shorter cycle. The others lose nothing by it, unless their
+        # multiples are bounded.
+        items_limit_cycle = joining.all() or (self.has_bounded_multiples and joining.any())
         if not (self.order_cost or self.domains["cycle"].low or items_limit_cycle):
             raise no_finite_optimum("with no order cost a shorter cycle is always cheaper", "give order_cost")
 

@@ -31,7 +31,8 @@ MAX_CHOICES = 100_000
 FIRST_TANGENTS = 30
 # The ratio of a slice's longest cycle to its shortest. It is small, so that an item has few multiples to choose from.
 SLICE_RATIO = 1.2
-# With no shared cost nothing bounds the cycle from below, so the slices stop at the longest cycle over this.
+# With no shared cost and unbounded multiples, nothing bounds the cycle from below. The slices then stop at the longest
+# cycle over this.
 MAX_CYCLE_RATIO = 50
 
 
@@ -42,7 +43,8 @@ def solve(problem: JointReplenishment, options: Options, start: Answer | None) -
     while True:
         shortest, longest = _cycle_range(problem, best_cost)
         bound_up_to_high = problem.cost_coefficients.order_rate / high + item_costs_lower_bound(problem)
-        if high < max(shortest, longest / MAX_CYCLE_RATIO) or options.remaining() < options.time_limit / 20:
+        last_cycle = shortest if problem.has_bounded_multiples else max(shortest, longest / MAX_CYCLE_RATIO)
+        if high < last_cycle or options.remaining() < options.time_limit / 20:
             return Answer(best, "optimal", min(lower_bound, best_cost, bound_up_to_high))
 
         low = max(high / SLICE_RATIO, shortest)
@@ -59,6 +61,11 @@ def _cycle_range(problem: JointReplenishment, upper_bound: float) -> tuple[float
     longest = with_best_cycle(problem, 1)["cycle"]
     ordering_budget = max(upper_bound - item_costs_lower_bound(problem), 1e-300)
     shortest = max(problem.cost_coefficients.order_rate / ordering_budget, problem.domains["cycle"].low)
+    if problem.has_bounded_multiples:
+        # Larger multiples only shorten the best cycle. An item with no order cost keeps its least multiple.
+        joining, _ = problem.weights
+        largest = np.where(joining > 0, problem.domains["multiples"].high, 1)
+        shortest = max(shortest, with_best_cycle(problem, largest)["cycle"])
     return min(shortest, longest), longest
 
 
