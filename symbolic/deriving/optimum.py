@@ -25,6 +25,8 @@ from ..translation.numeric import values_of
 
 # An indexed decision is treated as separate scalars if it has at most this many elements, and only constant indices.
 MAX_SEPARATE_ELEMENTS = 12
+# A continuous decision is moved past its bound by this share of the largest decision, to see what that violates.
+SMALL_MOVE = 1e-2
 AT_LOWER_BOUND = -1
 INTERIOR = 0
 AT_UPPER_BOUND = 1
@@ -85,12 +87,42 @@ class Optimum:
         return float(values_of(self.numeric.ground(self.case.explicit(expression), scope), self.point))
 
     def bound_at(self, position: int) -> int:
-        """Return `AT_LOWER_BOUND`, `AT_UPPER_BOUND` or `INTERIOR` (which is zero) for one decision."""
+        """Return `AT_LOWER_BOUND`, `AT_UPPER_BOUND` or `INTERIOR` (which is zero) for one decision.
+
+        A bound that only restates a constraint does not count, because it moves with that constraint's parameters.
+        """
         low, high, *_ = self.numeric.domains[position]
         for bound, location in ((low, AT_LOWER_BOUND), (high, AT_UPPER_BOUND)):
             if math.isfinite(bound) and abs(self.point[position] - bound) <= 1e-9 * abs(bound) + 1e-12:
-                return location
+                return INTERIOR if self._is_implied_bound(position, location) else location
         return INTERIOR
+
+    def _is_implied_bound(self, position: int, direction: int) -> bool:
+        """Return whether a constraint on one decision alone already stops it from moving in a direction, −1 or 1.
+
+        A model may turn such a constraint into a bound for its search, as it does with a cycle service.
+        """
+        numeric = self.numeric
+        domain = numeric.domains[position]
+        rows = self._constraints_on_one_decision.get(position)
+        if not rows or domain.fixed:
+            return False
+        beyond = self.point.copy()
+        beyond[position] += direction * (domain.step or SMALL_MOVE * abs(self.point).max())
+        is_violated = numeric.margins(beyond)[rows] < -BINDING
+        is_binding = numeric.margins(self.point)[rows] < BINDING
+        return bool((is_violated if domain.step else is_violated & is_binding).any())
+
+    @cached_property
+    def _constraints_on_one_decision(self) -> dict[int, list[int]]:
+        """The indices of the constraints that have only one decision that is not fixed, by its position."""
+        fixed = {position for position, domain in enumerate(self.numeric.domains) if domain.fixed}
+        rows: dict[int, list[int]] = {}
+        for row, constraint in enumerate(self.numeric.constraints):
+            positions = constraint.excess.variables - fixed
+            if len(positions) == 1:
+                rows.setdefault(min(positions), []).append(row)
+        return rows
 
     def expand_definitions(self, expression: Expr, decisions: list[Expr]) -> Expr:
         """Work out the expectations, and substitute the definition of each name that depends on these decisions."""

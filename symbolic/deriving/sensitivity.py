@@ -141,7 +141,7 @@ def _neighbours(optimum: Optimum) -> Iterator[tuple[Array, Array]]:
     if len(domains) > MAX_DECISIONS:
         return
     for index, domain in enumerate(domains):
-        if domain.step and domain.low < optimum.point[index] < domain.high:
+        if domain.step and not optimum.bound_at(index):
             move = domain.step * np.eye(len(domains))[index]
             yield optimum.point - move, optimum.point + move
 
