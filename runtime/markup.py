@@ -41,6 +41,15 @@ _MATHS_SYMBOLS = {
     "→": r"\to",
     "∫": r"\int",
     "∑": r"\sum",
+    "∈": r"\in",
+    "≡": r"\equiv",
+    "÷": r"\div",
+    "ℓ": r"\ell",
+    "ϑ": r"\vartheta",
+    "ϕ": r"\phi",
+    "ϵ": r"\epsilon",
+    "ς": r"\varsigma",
+    "°": r"{}^\circ",
     "\u00b5": r"\mu",  # The micro sign, which is not the Greek letter.
 }
 _SPECIAL_LETTERS = {"ß": "ss", "ø": "o", "Ø": "O", "æ": "ae", "Æ": "AE", "œ": "oe", "Œ": "OE", "ł": "l", "Ł": "L"}
@@ -64,17 +73,50 @@ _ACCENTS = {
 _GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"
 # Markdown reads some characters as markup anywhere, an underscore at the edge of a word, and a hash at the start.
 _MARKDOWN_MARKUP = re.compile(r"[\\`*\[\]<>|$&~]|(?<!\w)_|_(?!\w)|^[#]")
+# In a formula: a command, or a character beyond ASCII with its accents, or an ASCII letter with accents.
+_IN_FORMULA = re.compile(r"\\[A-Za-z]+|(?:[^\x00-\x7f]|[A-Za-z0-9](?=[\u0300-\u036f]))[\u0300-\u036f]*")
+# SymPy prints these commands of amssymb, which a document need not load.
+_WITHOUT_AMSSYMB = {r"\mathbb": r"\mathbf", r"\veebar": r"\oplus"}
+_MATHS_PUNCTUATION = {sign: f"\\{sign}" for sign in "#$%&_{} "} | {
+    "\\": r"\backslash ",
+    "^": r"\wedge ",
+    "~": r"\sim ",
+    "'": r"\prime ",
+}
 
 
 def latex_text(text: str) -> str:
     """Escape text for LaTeX, on one line. A character that LaTeX's standard fonts lack becomes its code point."""
     pieces: list[str] = []
-    for letter in unicodedata.normalize("NFD", " ".join(text.split())):
-        if letter in _ACCENTS and pieces:
-            pieces[-1] = f"\\{_ACCENTS[letter]}{{{pieces[-1]}}}"
-        else:
-            pieces.append(_latex_letter(letter))
+    for character in unicodedata.normalize("NFC", " ".join(text.split())):
+        # Only accents are taken apart. Unicode would also split "≠" into "=" and a stroke.
+        parts = unicodedata.normalize("NFD", character)
+        for letter in parts if all(part in _ACCENTS for part in parts[1:]) else character:
+            if letter in _ACCENTS and pieces:
+                pieces[-1] = f"\\{_ACCENTS[letter]}{{{pieces[-1]}}}"
+            else:
+                pieces.append(_latex_letter(letter))
     return "".join(pieces)
+
+
+def latex_math_literal(text: str) -> str:
+    """Escape text as one symbol of a formula. Characters beyond ASCII are kept, as a browser can show them."""
+    printable = "".join(letter if letter.isprintable() else " " for letter in text)
+    return rf"\mathit{{{''.join(_MATHS_PUNCTUATION.get(letter, letter) for letter in printable)}}}"
+
+
+def latex_math(formula: str) -> str:
+    """Rewrite a valid formula for pdflatex, which takes only ASCII in maths mode."""
+
+    def rewritten(match: re.Match[str]) -> str:
+        if match[0].startswith("\\"):
+            return _WITHOUT_AMSSYMB.get(match[0], match[0])
+        text = latex_text(match[0])
+        if re.fullmatch(r"\$[^$]+\$", text):
+            return f"{{{text[1:-1]}}}"
+        return rf"{{\textit{{{text}}}}}"
+
+    return _IN_FORMULA.sub(rewritten, formula)
 
 
 def _latex_letter(letter: str) -> str:

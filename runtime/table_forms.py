@@ -111,7 +111,7 @@ def _text_width(text: str) -> int:
 
 
 def _letter_width(letter: str) -> float:
-    if ord(letter) > 0x2FFF:  # It will be written as a code point, such as "(U+87BA)".
+    if not letter.isascii() and "(U+" in latex_text(letter):  # It is written as a code point, such as "(U+87BA)".
         return 8
     if letter in "MW":
         return 2.1

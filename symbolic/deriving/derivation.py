@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from sympy import Expr
 
-from ...runtime.markup import latex_text, markdown_text
+from ...runtime.markup import latex_math, latex_text, markdown_text
 from ...runtime.tables import show
 from ..checking.verdicts import Check
 from ..typesetting.typeset import Formula
@@ -128,7 +128,8 @@ class Derivation:
         blocks = []
         for title, lines in self.outline():
             blocks.append(rf"\section*{{{latex_text(title)}}}")
-            blocks += [rf"\noindent {latex_text(prose)}" + _as_math(formula, "\n\\[{}\\]") for prose, formula in lines]
+            for prose, formula in lines:
+                blocks.append(rf"\noindent {latex_text(prose)}" + latex_math(_as_math(formula, "\n\\[{}\\]")))
         return "\n\n".join(blocks)
 
     _repr_markdown_ = to_markdown

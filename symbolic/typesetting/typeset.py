@@ -4,6 +4,7 @@ Symbols are shown in the letters that the definition gives them. Sums and square
 them by hand. The `_print_…` methods are SymPy's documented way to extend a printer.
 """
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -17,6 +18,7 @@ from sympy.printing.str import StrPrinter
 
 from ..language.distributions import Above, DistributionFunction, Excess
 from ..language.functions import Coefficient, Stationary
+from .names import latex_name
 
 # The letter that is shown for each symbol, such as "lambda" for the demand rate.
 Letters = Mapping[Expr, str]
@@ -180,6 +182,10 @@ class _TextPrinter(StrPrinter):
         return f"stationary probability of {self._print(expr.args[2])} under {self._print(expr.args[0].expr)}"
 
 
+def _latex_symbol(name: str) -> str:
+    return latex_name(name, sympy.latex(sympy.Symbol(name)))
+
+
 class _LatexPrinter(LatexPrinter):
     """Prints LaTeX. `letters` maps a symbol's name to the letter that is shown."""
 
@@ -191,18 +197,29 @@ class _LatexPrinter(LatexPrinter):
         return super()._print_Add(_positive_term_first(expr), "none")
 
     def _print_Symbol(self, expr: Expr, style: str = "plain") -> str:
-        return sympy.latex(sympy.Symbol(self.letters.get(expr.name, expr.name)))
+        return _latex_symbol(self.letters.get(expr.name, expr.name))
 
     _print_Dummy = _print_Symbol
 
     def _print_RandomSymbol(self, expr: Expr) -> str:
-        return sympy.latex(sympy.Symbol(expr.symbol.name.replace("ψ", r"\psi ")))
+        return _latex_symbol(expr.symbol.name)
+
+    def _print_AppliedUndef(self, expr: Expr, exp: str | None = None) -> str:
+        name = latex_name(expr.func.__name__, sympy.latex(expr.func))
+        if exp:
+            name = rf"\left({name}\right)^{{{exp}}}" if "^" in name else f"{name}^{{{exp}}}"
+        return rf"{name}{{\left({','.join(map(self._print, expr.args))} \right)}}"
 
     def _print_Float(self, expr: Expr) -> str:
         return super()._print_Float(sympy.Float(expr, 7))
 
     def _print_NamedCondition(self, expr: Expr) -> str:
         return self._print(expr.args[0])
+
+    def _print_IndexedBase(self, expr: Expr) -> str:
+        label = self._print(expr.label)
+        # TeX drops the braces around a lone accented letter, whose own scripts would then clash with the indices.
+        return f"{label}{{}}" if re.match(r"\\[a-z]+\b(?![_^]).*[_^']", label) else label
 
     def _print_Idx(self, expr: Expr) -> str:
         return self._print(expr.label)
