@@ -45,6 +45,10 @@ class Inexact(InputError):
     """A cost could not be computed to as many digits as are shown."""
 
 
+class NoFiniteOptimum(InputError):
+    """The cost keeps falling as a decision tends to a limit."""
+
+
 class InfeasibleError(LotwiseError):
     """No policy meets all the constraints, or a given policy violates one without which it has no cost.
 
@@ -58,9 +62,9 @@ class InfeasibleError(LotwiseError):
     """
 
 
-def no_finite_optimum(reason: str, remedy: str) -> InputError:
+def no_finite_optimum(reason: str, remedy: str) -> NoFiniteOptimum:
     """Return the error for a problem whose cost keeps falling as a decision tends to a limit."""
-    return InputError(f"the problem has no finite optimum: {reason}; {remedy}")
+    return NoFiniteOptimum(f"the problem has no finite optimum: {reason}; {remedy}")
 
 
 def suggestion(name: object, valid: Iterable[str]) -> str:

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, Self
 
 from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
 
-from ..errors import InputError, LotwiseError, suggestion
+from ..errors import InputError, LotwiseError, NoFiniteOptimum, suggestion
 from ..symbolic.language.domain import Domain
 from ..tolerances import SHARED_LIMIT
 from .core.fields import Bound, Name, Number
@@ -142,7 +142,10 @@ class Portfolio(Problem):
             try:
                 item.check_optimum_exists()
             except LotwiseError as error:
-                raise type(error)(f"items.{name}: {error}") from None
+                # Whether a limit bounds an item that uses it is found while solving.
+                may_be_bounded = isinstance(error, NoFiniteOptimum) and any(self.measure_weights[name])
+                if not may_be_bounded:
+                    raise type(error)(f"items.{name}: {error}") from None
 
     def formulation(self) -> "Formulation":
         raise InputError(NO_DEFINITION)

@@ -21,7 +21,7 @@ from ....models.newsvendor import Newsvendor
 from ....models.portfolio import Portfolio, measures_of
 from ....models.probability.pmf import check_size
 from ....runtime.arrays import Array
-from ...bands.affordable import affordable_bands, policy_of
+from ...bands.affordable import Bands, affordable_bands, policy_of
 from ...bands.far_bands import least_penalty_on_ends, least_product, least_within_bounds
 from ...bands.policies import typical_period
 
@@ -32,6 +32,8 @@ Penalties = Mapping[str, float]
 # the cost cutoff by the same factor.
 CUTOFF_GROWTH = 1.3
 MAX_NEWSVENDOR_LEVELS = 20_000
+# A candidate is near the end of its list if its cost is this far through the range of the list's costs.
+NEAR_THE_END = 0.7
 
 
 class Candidates(ABC):
@@ -77,6 +79,10 @@ class Candidates(ABC):
     def unlisted_bound(self, multipliers: Array) -> float:
         """Return a lower bound on the Lagrangian cost of the policies that are not candidates."""
 
+    def is_near_the_end(self, index: int) -> bool:
+        """Return whether a candidate is among the most expensive, which suggests that the list is too short."""
+        return _is_among_the_largest(self.cost, index)
+
     def extend(self) -> bool:
         """List more policies, if there are more and they fit, and return whether it did. Indices may change."""
         return False
@@ -112,9 +118,12 @@ class BandCandidates(EnumeratedCandidates):
         self.cutoff = 0.0
         self._enumerate()
 
+    def _bands_within(self, cutoff: float) -> tuple[Bands, float]:
+        return affordable_bands(self.item, cutoff, self.unconstrained_cost, self.limited_measures)
+
     def _enumerate(self) -> None:
         requested = self.requested_cutoff * CUTOFF_GROWTH
-        bands, self.cutoff = affordable_bands(self.item, requested, self.unconstrained_cost, self.limited_measures)
+        bands, self.cutoff = self._bands_within(requested)
         self.requested_cutoff = requested
 
         measures: dict[str, Any] = dict(bands.values)
@@ -136,18 +145,65 @@ class BandCandidates(EnumeratedCandidates):
 
     def unlisted_bound(self, multipliers: Array) -> float:
         """Add the least possible penalties to the cutoff, which every unlisted policy costs at least."""
-        penalties = self.penalties(multipliers)
-        # The penalties on the decisions become penalties on the band's two ends, as quantity = upper − lower.
-        on_quantity = penalties.pop("quantity", 0)
-        on_upper_end = on_quantity + penalties.pop("order_up_to", 0)
-        on_lower_end = penalties.pop("reorder_point", 0) - on_quantity
-        without_ends = self.cutoff + _least_measure_penalty(self.item, penalties)
+        on_lower_end, on_upper_end, on_measures = split_penalties(self.penalties(multipliers))
+        without_ends = self.cutoff + _least_measure_penalty(self.item, on_measures)
 
         # The ends are limited by the item's own bounds, and also by its cost, which grows as a band moves away.
         by_bounds = without_ends + least_within_bounds(self.item, on_lower_end, on_upper_end)
         constant, per_unit_cost = least_penalty_on_ends(self.item, on_lower_end, on_upper_end)
         by_cost = without_ends + constant + per_unit_cost * self.cutoff if per_unit_cost > -1 else -math.inf
         return max(by_bounds, by_cost)
+
+
+class FreeBandCandidates(BandCandidates):
+    """The bands of an item with no holding cost, of which infinitely many are below any cutoff on its own cost.
+
+    The cutoff applies instead to `charged`, which is the item with a holding cost. Its optimum costs `least_cost`.
+    """
+
+    def __init__(self, portfolio: Portfolio, name: str, charged: BandProblem, least_cost: float) -> None:
+        self.charged = charged
+        self.charge = charged.cost_coefficients.on_hand
+        super().__init__(portfolio, name, least_cost)
+
+    def _bands_within(self, cutoff: float) -> tuple[Bands, float]:
+        wanted = {*self.limited_measures, "on_hand"}
+        bands, cutoff = affordable_bands(self.charged, cutoff, self.unconstrained_cost, wanted)
+        return bands._replace(cost=bands.cost - self.charge * bands.values["on_hand"]), cutoff
+
+    def is_near_the_end(self, index: int) -> bool:
+        return _is_among_the_largest(self.cost + self.charge * self.bands.values["on_hand"], index)
+
+    def unlisted_bound(self, multipliers: Array) -> float:
+        """Bound the Lagrangian cost of a band whose cost c and mean stock I have c + charge·I above the cutoff.
+
+        The band's upper end S is at least I + min(S, 0). A negative S is limited by the item's bounds, and also by its
+        cost, since the mean backlog is then at least −S.
+        """
+        on_lower_end, on_upper_end, on_measures = split_penalties(self.penalties(multipliers))
+        on_stock = on_measures.pop("on_hand", 0) + on_upper_end
+        if on_lower_end or on_upper_end < 0 or on_stock < 0:
+            return -math.inf
+
+        lowest_end = min(least_within_bounds(self.item, 0, 1), 0)
+        bound = min(1, on_stock / self.charge) * self.cutoff + least_product(on_upper_end, lowest_end, 0)
+        backorder_cost = self.item.cost_coefficients.backlog
+        if backorder_cost > on_upper_end:
+            bound = max(bound, min(1 - on_upper_end / backorder_cost, on_stock / self.charge) * self.cutoff)
+        return bound + _least_measure_penalty(self.item, on_measures)
+
+
+def split_penalties(penalties: Penalties) -> tuple[float, float, dict[str, float]]:
+    """Return the penalties on a band's lower end, on its upper end, and on its performance measures."""
+    on_measures = dict(penalties)
+    on_quantity = on_measures.pop("quantity", 0)  # The quantity is the upper end less the lower end.
+    on_upper_end = on_quantity + on_measures.pop("order_up_to", 0)
+    on_lower_end = on_measures.pop("reorder_point", 0) - on_quantity
+    return on_lower_end, on_upper_end, on_measures
+
+
+def _is_among_the_largest(costs: Array, index: int) -> bool:
+    return bool(costs[index] - costs.min() >= NEAR_THE_END * np.ptp(costs))
 
 
 def _least_measure_penalty(item: BandProblem, penalties: Penalties) -> float:
@@ -182,6 +238,10 @@ class NewsvendorCandidates(EnumeratedCandidates):
         costs = np.array([evaluation.cost for evaluation in evaluations])
         measures = {name: np.array([row[name] for row in rows]) for name in rows[0]}
         self.levels = measures["order_up_to"][self.keep_undominated(costs, measures)]
+
+    def is_near_the_end(self, index: int) -> bool:
+        # If a unit that is left over earns money, the list ends with its cheapest level.
+        return self.levels[index] == self.highest or super().is_near_the_end(index)
 
     def extend(self) -> bool:
         previous_highest = self.highest

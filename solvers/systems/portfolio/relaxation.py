@@ -12,6 +12,8 @@ policies generated so far, its *columns*. Each round solves it, and adds every i
 The master may violate a limit at a penalty, so it is always feasible. The rounds stop when no item has a better column
 and no limit is violated. While a limit is violated, the penalty grows, up to `LAST_PENALTY`. The rounds also stop when
 three quarters of the time have passed.
+
+An item is *free* if it has no finite optimum alone. `bounded.py` finds its first column.
 """
 
 import math
@@ -22,13 +24,15 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from ....errors import InputError, LotwiseError
+from ....errors import InputError, LotwiseError, NoFiniteOptimum
 from ....models.core.problem import Policy
 from ....models.newsvendor import Newsvendor
 from ....models.portfolio import Portfolio
 from ....runtime.arrays import Array
 from ...bands.affordable import is_listable
 from ...core.answer import Options, SolverFailure
+from ...core.solution import Solution
+from .bounded import enumerated, first_policies
 from .candidates import BandCandidates, Candidates, NewsvendorCandidates
 from .searched import SHARE_OF_GAP, SearchedCandidates
 
@@ -43,8 +47,6 @@ LAST_PENALTY = 1e6
 MASTER_SCALE = 1e5
 # A smaller weight in a mixture, or a smaller relative violation, is the solver's rounding.
 NEGLIGIBLE = 1e-9
-# A candidate is near the end of its list if its cost is this far through the range of the list's costs.
-NEAR_THE_END = 0.7
 
 
 class LagrangianBound(NamedTuple):
@@ -65,37 +67,59 @@ class Relaxation:
     def __init__(self, problem: Portfolio, options: Options) -> None:
         self.problem = problem
         self.options = options
-        self.items = [_candidates(problem, name, options) for name in problem.items]
+        alone, free = _solve_alone(problem, options)
+        self.has_free_items = bool(free)
+        first = {name: solution.policy for name, solution in alone.items()} | first_policies(problem, free, options)
+        self.items = [_candidates(problem, name, alone.get(name), first[name], options) for name in problem.items]
         self.low, self.high = np.array([(limit.low, limit.high) for limit in problem.limits.values()]).T
 
-        # Each item starts with its unconstrained optimum.
         self.multipliers = np.zeros(len(self.low))
-        optima = [item.solve_subproblem(self.multipliers)[0] for item in self.items]
-        self.columns = [[index] for index in optima]
-        self.mixtures = [{index: 1.0} for index in optima]
-
-        # Those optima also set the scales, which make the method independent of the units.
-        starts = list(zip(self.items, optima, strict=True))
-        self.cost_scale = sum(abs(item.cost[index]) for item, index in starts) or 1.0
-        unconstrained_usage = sum(abs(item.usage[index]) for item, index in starts)
-        limit_sizes = np.where(np.isfinite(self.low), abs(self.low), abs(self.high))
-        self.usage_scales = np.maximum(unconstrained_usage, limit_sizes) + 1e-300
-
-        self.violation_penalty = FIRST_PENALTY
         self._generate_columns()
+
+        # Some free items' policies can be listed only now that the size of the multipliers is known.
+        items = [enumerated(item, self.multipliers, options) if item.name in free else item for item in self.items]
+        if items != self.items:
+            self.items = items
+            self._generate_columns()
 
     @property
     def is_enumerated(self) -> bool:
         return all(item.is_enumerated for item in self.items)
 
+    def _set_scales(self) -> None:
+        """Take the sizes of the cost and the usages from the mixtures. They make the method independent of units."""
+        parts = []
+        for item, mixture in zip(self.items, self.mixtures, strict=True):
+            parts += [(item, index, weight) for index, weight in mixture.items()]
+        cost = sum(weight * abs(item.cost[index]) for item, index, weight in parts)
+        # A free item's cost may tend to zero, and the other columns must still fit in the master.
+        largest = max(abs(item.cost[columns]).max() for item, columns in zip(self.items, self.columns, strict=True))
+        self.cost_scale = max(cost, NEGLIGIBLE * largest) or 1.0
+        usage = sum(weight * abs(item.usage[index]) for item, index, weight in parts)
+        limit_sizes = np.where(np.isfinite(self.low), abs(self.low), abs(self.high))
+        self.usage_scales = np.maximum(usage, limit_sizes) + 1e-300
+
     def _generate_columns(self) -> None:
-        least_gain = CONVERGED_GAIN * self.cost_scale / len(self.items)
+        # Each item starts with its best candidate, which is at first its unconstrained optimum if it has one.
+        starts = [item.best_listed(self.multipliers)[0] for item in self.items]
+        self.columns = [[index] for index in starts]
+        self.mixtures = [{index: 1.0} for index in starts]
+        self._set_scales()
+        self.violation_penalty = FIRST_PENALTY
+
         for _ in range(MAX_ROUNDS):
             is_violated, mixture_costs = self._solve_master()
             best_policies = [item.solve_subproblem(self.multipliers) for item in self.items]
             if self.options.remaining() < self.options.time_limit / 4:
                 break
 
+            if self.has_free_items:
+                # Their first policies say nothing of the scales. While the penalty is too low, they would always have
+                # a better column that violates a limit by more.
+                self._set_scales()
+                if is_violated and self.violation_penalty < LAST_PENALTY:
+                    self.violation_penalty *= PENALTY_GROWTH
+            least_gain = CONVERGED_GAIN * self.cost_scale / len(self.items)
             has_new_column = False
             for columns, mixture_cost, (index, cost) in zip(self.columns, mixture_costs, best_policies, strict=True):
                 if index not in columns and mixture_cost - cost > least_gain:
@@ -122,7 +146,7 @@ class Relaxation:
                 if unlisted_bound >= best_cost + margin:
                     break
                 is_unbounded = unlisted_bound == -math.inf
-                if is_unbounded and not _is_near_the_end(item, best_index):
+                if is_unbounded and not item.is_near_the_end(best_index):
                     break
                 if not self._extend_list(position):
                     break
@@ -215,28 +239,34 @@ class Relaxation:
         return {"shadow_prices": dict(zip(self.problem.limits, abs(self.multipliers).tolist(), strict=True))}
 
 
-def _is_near_the_end(item: Candidates, index: int) -> bool:
-    """Return whether a candidate is among the most expensive, which suggests that the list is too short."""
-    return bool(item.cost[index] - item.cost.min() >= NEAR_THE_END * np.ptp(item.cost))
-
-
 def _index_with_usage(item: Candidates, usage: Array) -> int:
     return int(abs(item.usage - usage).sum(axis=1).argmin())
 
 
-def _candidates(problem: Portfolio, name: str, options: Options) -> Candidates:
-    """Solve one item with no limits, and start its list of candidates: by enumeration if possible."""
-    item = problem.items[name]
-    try:
-        unconstrained = options.solve(item, time_limit=max(options.remaining(), 1), gap=options.gap * SHARE_OF_GAP)
-    except LotwiseError as error:
-        raise type(error)(f"items.{name}: {error}") from None
-    if not unconstrained.policy:
-        raise InputError(f"items.{name}: is best not stocked even with no limit; leave it out")
+def _solve_alone(problem: Portfolio, options: Options) -> tuple[dict[str, Solution], dict[str, NoFiniteOptimum]]:
+    """Solve each item with no limits. Return the optima, and the error of each item that has no finite one."""
+    optima = {}
+    free = {}
+    for name, item in problem.items.items():
+        try:
+            optima[name] = options.solve(item, time_limit=max(options.remaining(), 1), gap=options.gap * SHARE_OF_GAP)
+        except NoFiniteOptimum as error:
+            free[name] = error
+        except LotwiseError as error:
+            raise type(error)(f"items.{name}: {error}") from None
+        if name in optima and not optima[name].policy:
+            raise InputError(f"items.{name}: is best not stocked even with no limit; leave it out")
+    return optima, free
 
+
+def _candidates(
+    problem: Portfolio, name: str, unconstrained: Solution | None, first: Policy, options: Options
+) -> Candidates:
+    """Start one item's list of candidates: by enumeration if possible."""
+    item = problem.items[name]
     with suppress(InputError):  # There may be too many policies to list, or a limited measure that the list lacks.
-        if is_listable(item) and unconstrained.cost > 0:
+        if is_listable(item) and unconstrained and unconstrained.cost > 0:
             return BandCandidates(problem, name, unconstrained.cost)
         if isinstance(item, Newsvendor) and item.period_demand.is_discrete:
             return NewsvendorCandidates(problem, name)
-    return SearchedCandidates(problem, name, unconstrained, options)
+    return SearchedCandidates(problem, name, unconstrained, first, options)

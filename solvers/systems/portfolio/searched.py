@@ -12,14 +12,12 @@ all on decisions.
 """
 
 import math
-from contextlib import suppress
 from itertools import permutations
 
 import numpy as np
 
-from ....errors import LotwiseError
-from ....models.core.problem import Policy, Problem
-from ....models.newsvendor import Newsvendor
+from ....errors import LotwiseError, NoFiniteOptimum
+from ....models.core.problem import Policy
 from ....models.portfolio import Portfolio, measures_of
 from ....runtime.arrays import Array
 from ....tolerances import SAME_COST
@@ -27,33 +25,38 @@ from ...core.answer import Options, evaluate_cost
 from ...core.methods import specialised_method
 from ...core.solution import Solution
 from .candidates import Candidates, Penalties
+from .penalised import penalised_item, with_raised_costs
 
-# A penalty on one of these measures is the same as a rise in the key that charges for it.
-COST_KEYS = {"on_hand": "holding_cost", "backlog": "backorder_cost", "order_rate": "order_cost"}
-NEWSVENDOR_COST_KEYS = {"order_up_to": "unit_cost", "on_hand": "holding_cost"}
 # The compass search moves a continuous decision by this share of its size at first. When no move helps, the share is
 # divided by `STEP_DIVISOR`, until it is below `LAST_STEP`.
 FIRST_STEP = 0.25
 STEP_DIVISOR = 4
 LAST_STEP = 1e-7
 MAX_ITERATIONS = 200
+# An item with no optimum alone may run on for ever, so its search stops when its policy has grown by this factor.
+MAX_GROWTH = 2
 # Each item is solved to this share of the portfolio's gap.
 SHARE_OF_GAP = 0.25
 
 
 class SearchedCandidates(Candidates):
-    """The policies that the item's subproblems have found so far, starting with its unconstrained optimum."""
+    """The policies that the item's subproblems have found so far.
+
+    They start with the item's `unconstrained` optimum. If it has none, that is None, and they start with `first`.
+    """
 
     is_enumerated = False
 
-    def __init__(self, portfolio: Portfolio, name: str, unconstrained: Solution, options: Options) -> None:
+    def __init__(
+        self, portfolio: Portfolio, name: str, unconstrained: Solution | None, first: Policy, options: Options
+    ) -> None:
         super().__init__(portfolio, name)
         self.unconstrained = unconstrained
         self.options = options
         self.policies: list[Policy] = []
         self.cost = np.zeros(0)
         self.usage = np.zeros((0, len(portfolio.limits)))
-        self.add(self.item.checked(unconstrained.policy))
+        self.add(self.item.checked(first))
 
     def add(self, policy: Policy) -> int:
         """Make a policy a candidate, unless it is one already, and return its index."""
@@ -87,25 +90,31 @@ class SearchedCandidates(Candidates):
 
     def solve_subproblem(self, multipliers: Array) -> tuple[int, float]:
         penalties = self.penalties(multipliers)
-        if not penalties:
-            return self.best_listed(multipliers)
-
-        penalised = self._with_raised_costs(penalties) if specialised_method(self.item, "search") else None
-        if penalised:
-            with suppress(LotwiseError):
-                self._add_solution(self.options.solve(penalised, time_limit=max(self.options.remaining(), 1) / 4))
-        else:
+        if (penalties or not self.unconstrained) and not self._solve_by_own_search(penalties):
+            # If the subproblem has no optimum, this goes some way in the direction in which its cost falls.
             start, _ = self.best_listed(multipliers)
             self.add(self._compass_search(self.policies[start], penalties))
         return self.best_listed(multipliers)
+
+    def _solve_by_own_search(self, penalties: Penalties) -> bool:
+        """Add the subproblem's optimum by the item's specialised search. Return whether that search applies."""
+        penalised = with_raised_costs(self.item, penalties) if specialised_method(self.item, "search") else None
+        if penalised is None:
+            return False
+        try:
+            self._add_solution(self.options.solve(penalised, time_limit=max(self.options.remaining(), 1) / 4))
+        except LotwiseError as error:
+            return not isinstance(error, NoFiniteOptimum)
+        return True
 
     def unlisted_bound(self, multipliers: Array) -> float:
         """Return the lower bound that the item's own proof gives on the penalised problem, or −∞ if there is none."""
         penalties = self.penalties(multipliers)
         if not penalties:
-            return -math.inf if self.unconstrained.lower_bound is None else self.unconstrained.lower_bound
+            bound = self.unconstrained.lower_bound if self.unconstrained else None
+            return -math.inf if bound is None else bound
         try:
-            penalised = self._with_raised_costs(penalties) or self._with_penalty_term(penalties)
+            penalised = penalised_item(self.item, penalties)
             if penalised is None or self.options.remaining() <= 0:
                 return -math.inf
             gap = self.options.gap * SHARE_OF_GAP
@@ -120,32 +129,6 @@ class SearchedCandidates(Candidates):
         if solution.lower_bound is None or not is_constant:
             return -math.inf
         return solution.lower_bound + float(offsets.min())
-
-    def _with_raised_costs(self, penalties: Penalties) -> Problem | None:
-        """Return the item with the penalties added to its cost keys, or None if they cannot all be."""
-        cost_keys = NEWSVENDOR_COST_KEYS if isinstance(self.item, Newsvendor) else COST_KEYS
-        raised = {}
-        for measure, penalty in penalties.items():
-            if measure not in cost_keys:
-                return None
-            key = cost_keys[measure]
-            cost = getattr(self.item, key, None)
-            # A backorder cost of 0 may mean that backorders are not allowed, and a positive one would allow them.
-            if cost is None or (key == "backorder_cost" and cost == 0):
-                return None
-            raised[key] = cost + penalty
-        try:
-            return self.item.replace(**raised)
-        except LotwiseError:
-            return None
-
-    def _with_penalty_term(self, penalties: Penalties) -> Problem | None:
-        """Return the item with the penalties as one more cost term, or None unless they are all on decisions."""
-        if not penalties.keys() <= self.item.decisions().keys():
-            return None
-        symbols = self.item.symbols
-        term = sum(penalty * symbols[name] for name, penalty in penalties.items())
-        return self.item.extend(costs={"shared_limits": term})
 
     def _penalised_cost(self, policy: Policy, penalties: Penalties) -> float:
         """Return the Lagrangian cost of any policy, which is infinite if the policy is infeasible for the item."""
@@ -162,7 +145,9 @@ class SearchedCandidates(Candidates):
         domains = {name: domain for name, domain in self.domains.items() if not domain.fixed}
         directions: list[dict[str, int]] = [{name: sign} for name in domains for sign in (1, -1)]
         directions += [{up: 1, down: -1} for up, down in permutations(domains, 2)]
-        sizes = {name: max(abs(policy[name]), abs(self.unconstrained.policy[name])) or 1 for name in domains}
+        typical = self.unconstrained.policy if self.unconstrained else policy
+        sizes = {name: max(abs(policy[name]), abs(typical[name])) or 1 for name in domains}
+        largest_size = max(sizes.values(), default=0)
 
         best_cost = self._penalised_cost(policy, penalties)
         relative_step = FIRST_STEP
@@ -173,12 +158,16 @@ class SearchedCandidates(Candidates):
                 for name, sign in direction.items():
                     step = max(relative_step * sizes[name], domains[name].step)
                     neighbour[name] = domains[name].nearest(policy[name] + sign * step)
-                neighbours.append(neighbour)
+                # The nearest value to a negative quantity is zero, which has no cost.
+                if all(domains[name].allows(neighbour[name]) for name in direction):
+                    neighbours.append(neighbour)
 
             costs = [self._penalised_cost(neighbour, penalties) for neighbour in neighbours]
             if min(costs, default=math.inf) < best_cost:
                 policy = neighbours[int(np.argmin(costs))]
                 best_cost = min(costs)
+                if not self.unconstrained and max(abs(policy[name]) for name in sizes) > MAX_GROWTH * largest_size:
+                    break
             else:
                 relative_step /= STEP_DIVISOR
                 if relative_step < LAST_STEP:
