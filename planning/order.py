@@ -11,6 +11,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from ..runtime.arguments import callback, file_path, table, tables, validated
 from ..runtime.arrays import Array
 from ..runtime.files import PathLike, check_output
 from ..runtime.tables import Table
@@ -84,6 +85,14 @@ class Orders(Rows):
         return super().to_dict() | {"suppliers": self.suppliers.records() if self.suppliers else None}
 
 
+@validated(
+    **dict.fromkeys(("source", "demand", "items", "in_stock", "stock", "open_orders", "forecast"), table),
+    suppliers=table,
+    offers=table,
+    drivers=tables,
+    purchase_orders=file_path,
+    progress=callback,
+)
 def order(
     source: Any,
     *,

@@ -10,6 +10,7 @@ import numpy as np
 from ..errors import InputError
 from ..models.core.loading import load
 from ..models.core.problem import Problem
+from ..runtime.arguments import callback, flag, table, tables, validated
 from ..runtime.arrays import Array
 from ..runtime.files import PathLike
 from ..runtime.tables import Table
@@ -112,6 +113,7 @@ class Plan(Rows):
         return load(fields)
 
 
+@validated(source=table, demand=table, items=table, in_stock=table, drivers=tables, curve=flag, progress=callback)
 def plan(
     source: Any,
     *,

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 from ..errors import InputError, suggestion
 from ..planning.plan import Plan
+from ..runtime.arguments import file_path, text, validated
 from ..runtime.files import PathLike, check_output, writing
 from ..solvers.compare import Comparison
 from ..solvers.core.solution import Solution
@@ -39,6 +40,7 @@ STYLE: Any = {
 }
 
 
+@validated(path=file_path, chart=text)
 def plot(
     result: Solution | Comparison | Sweep | Sensitivity | Plan,
     path: PathLike | None = None,

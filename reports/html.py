@@ -15,6 +15,7 @@ from markupsafe import Markup, escape
 from ..errors import InputError
 from ..planning.order import Orders
 from ..planning.plan import Plan
+from ..runtime.arguments import file_path, validated
 from ..runtime.files import PathLike, check_output, writing
 from ..solvers.compare import Comparison
 from ..solvers.core.solution import Solution
@@ -27,6 +28,7 @@ from .figures import figure_of, panels
 from .wording import in_words
 
 
+@validated(path=file_path)
 def report(result: Comparison | Plan | Orders, path: PathLike) -> None:
     """Write a result as one HTML file that needs no network.
 

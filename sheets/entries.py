@@ -16,7 +16,7 @@ class File(Flag):
     SUPPLIERS = auto()
     # Tables of prices or promotions, and of the periods in which an item was out of stock.
     DRIVERS = auto()
-    # The items, stages or arcs of a problem file.
+    # The items, stages or arcs of a problem file, and the instances of a study.
     PROBLEM = auto()
     ANY = SALES | ITEMS | OPEN_ORDERS | OFFERS | SUPPLIERS | DRIVERS | PROBLEM
 

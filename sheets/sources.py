@@ -4,7 +4,7 @@ import codecs
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -39,7 +39,7 @@ def sheets(source: Any, sheet_name: str | None, encoding: str | None, notes: lis
     be guessed. The format is detected from the file's first bytes, because exports often have the wrong suffix.
     """
     if not isinstance(source, Path):
-        yield _read_frame(source)
+        yield make_grid("", frame_rows(source))
         return
 
     with reading(source), source.open("rb") as file:
@@ -52,16 +52,17 @@ def sheets(source: Any, sheet_name: str | None, encoding: str | None, notes: lis
         yield _read_delimited(source, head, encoding, notes)
 
 
-def _read_frame(frame: Any) -> Grid:
+def frame_rows(frame: Any) -> Iterator[Sequence[Any]]:
+    """Return the header and the rows of a pandas or Polars frame."""
     if hasattr(frame, "iter_rows"):  # Polars
-        return make_grid("", chain([frame.columns], frame.iter_rows()))
+        return chain([frame.columns], frame.iter_rows())
     if not hasattr(frame, "itertuples"):
         raise InputError(f"a table is a path or a pandas or Polars frame, not {type(frame).__name__}")
 
     if any(frame.index.names):  # A named index holds data, such as the item codes.
         frame = frame.reset_index()
     cells = frame.astype(object).where(frame.notna(), None)
-    return make_grid("", chain(_header_rows(frame.columns), cells.itertuples(index=False, name=None)))
+    return chain(_header_rows(frame.columns), cells.itertuples(index=False, name=None))
 
 
 def _header_rows(columns: Any) -> list[list[Any]]:

@@ -320,6 +320,13 @@ TABLE = (
     _name("to", File.PROBLEM, "to"),
     _name("demand", File.PROBLEM, "demand, demand rate"),
     _name("demand_sd", File.PROBLEM, "demand sd, sd"),
+    _name(
+        "remarks",
+        File.PROBLEM,
+        "remark, remarks, note, notes, comment, comments, description, memo, bemerkung, bemerkungen, anmerkung, "
+        "anmerkungen, kommentar, notiz, beschreibung, opmerking, opmerkingen, remarque, remarques, commentaire, "
+        "commentaires, observaciones, comentario, comentarios, notas, observações, uwagi",
+    ),
     #
     # Units of goods.
     Entry(

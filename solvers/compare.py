@@ -8,6 +8,7 @@ from typing import Any
 from ..errors import InputError, LotwiseError
 from ..models.core.loading import load
 from ..models.core.problem import Problem
+from ..runtime.arguments import integer, number, text, validated
 from ..runtime.tables import Table
 from ..tolerances import DEFAULT_GAP, SAME_COST
 from .core.answer import Options
@@ -100,6 +101,7 @@ class Comparison:
         return html_with_notes([self.table(), *self.tables.values()], self.notes)
 
 
+@validated(solver=text, time_limit=number, gap=number, seed=integer)
 def compare(
     problem: Problem,
     *,

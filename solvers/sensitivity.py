@@ -8,13 +8,16 @@ from ..errors import InputError, suggestion
 from ..models.core.fields import each, members
 from ..models.core.loading import load
 from ..models.core.problem import Problem
+from ..runtime.arguments import callback, list_of, names, number, text, validated
 from ..runtime.tables import Table
+from .columns import check_decision_names
 from .core.solution import Solution
 from .solve import solve
-from .sweep import Study, run_study
+from .sweep import RESULT_COLUMNS, Study, run_study
 
 # The keys that are never changed, because they hold no parameters or hold probabilities that must add up to 1.
 _SKIPPED_KEYS = ("fix", "bounds", "pmf", "sizes", "probabilities", "definition", "base")
+_WANTED_CHANGES = "a list of percentages, such as [-10, 10]"
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,9 @@ class Sensitivity:
         return self.table._repr_html_()
 
 
+@validated(
+    changes=list_of(number, _WANTED_CHANGES), parameters=names, method=text, time_limit=number, progress=callback
+)
 def sensitivity(
     problem: Problem,
     changes: Sequence[float] = (-50, -25, 25, 50),
@@ -83,20 +89,25 @@ def sensitivity(
         20.0
     """
     problem = load(problem)
-    values = {key.removeprefix("parameters."): value for key, value in _numeric_parameters(problem.to_dict(), "")}
+    values = dict(_numeric_parameters(problem.to_dict(), ""))
+    # A user's own parameter is shown by its plain name. It is changed by its full key, which no column can have.
+    keys = {key.removeprefix("parameters."): key for key in values}
     for name in parameters or ():
-        if name not in values:
+        if name not in keys:
             raise InputError(
-                f"parameters: '{name}' is not a parameter with a value to change; {suggestion(name, values)}"
+                f"parameters: '{name}' is not a parameter with a value to change; {suggestion(name, keys)}"
             )
-    if not len(changes) or not all(isinstance(change, int | float) and abs(change) < 1e9 for change in changes):
-        raise InputError("changes: give a list of percentages, such as [-10, 10]")
+    if not changes or not all(abs(change) < 1e9 for change in changes):
+        raise InputError(f"changes: give {_WANTED_CHANGES}")
     if not values:
         raise InputError("this problem has no parameter to change")
 
     base = solve(problem, method, time_limit=time_limit)
-    trials = [(name, percent) for name in parameters or values for percent in changes]
-    points = [{name: _scaled(values[name], percent)} for name, percent in trials]
+    change_columns = [f"{name}_change_percent" for name in (*base.policy, "cost")]
+    check_decision_names(base.policy, ["parameter", "change_percent", *RESULT_COLUMNS, *change_columns])
+
+    trials = [(name, percent) for name in parameters or keys for percent in changes]
+    points = [{keys[name]: _scaled(values[keys[name]], percent)} for name, percent in trials]
     results, notes = run_study(Study(problem, method, {"time_limit": time_limit}, {}), points, progress)
     if len(results) < len(points):
         raise KeyboardInterrupt
@@ -110,7 +121,7 @@ def sensitivity(
 
 def _scaled(value: Any, percent: float) -> Any:
     """Change a number, or every number in nested lists, by a percentage."""
-    return each(lambda number: number * (100 + percent) / 100, value)
+    return each(lambda amount: amount * (100 + percent) / 100, value)
 
 
 def _record(base: Solution, parameter: str, percent: float, row: Mapping[str, Any]) -> dict[str, Any]:

@@ -14,6 +14,7 @@ import numpy as np
 from ..errors import InputError
 from ..models.core.loading import load
 from ..models.core.problem import Policy, Problem
+from ..runtime.arguments import callback, decisions, integer, number, validated
 from ..runtime.arrays import Array
 from ..runtime.tables import Table, plain
 from ..tolerances import ARITHMETIC
@@ -107,6 +108,7 @@ class Simulation:
         return self.table()._repr_html_()
 
 
+@validated(policy=decisions, seed=integer, replications=integer, horizon=number, progress=callback)
 def simulate(
     problem: Problem,
     policy: Policy | None = None,

@@ -21,6 +21,7 @@ from ..models.core.formula import MANY_DECISIONS, FormulaProblem
 from ..models.core.loading import load
 from ..models.core.problem import DefinitionLimit, Evaluation, Policy, Problem
 from ..models.processes.problem import ProcessProblem
+from ..runtime.arguments import decisions, number, text, validated
 from ..runtime.budget import OutOfTime, clock, deadline
 from ..tolerances import ARITHMETIC, DEFAULT_GAP, INVALID_BOUND, SAME_COST
 from .core.answer import Answer, Options, SolverFailure, evaluate_cost, infeasible, proves
@@ -40,6 +41,7 @@ GRACE_FRACTION = 0.1
 VIOLATION_NOTE = "This policy breaks a constraint of the problem"
 
 
+@validated(method=text, solver=text, time_limit=number, gap=number)
 def solve(
     problem: "Problem | pyo.ConcreteModel",
     method: str = "auto",
@@ -397,6 +399,7 @@ def _evaluate_answer(
     )
 
 
+@validated(policy=decisions)
 def evaluate(problem: Problem, policy: Policy) -> Solution:
     """Compute the true cost and performance measures of a given policy.
 
@@ -426,6 +429,7 @@ def evaluate(problem: Problem, policy: Policy) -> Solution:
     return _evaluate_answer(problem, "evaluate", Answer(problem.checked(policy)), 0, started)
 
 
+@validated(case=text)
 def formulate(problem: Problem, case: str | None = None) -> "pyo.ConcreteModel":
     """Build a problem's mathematical program as a Pyomo model, to extend or to export.
 

@@ -9,12 +9,14 @@ from typing import Any, NamedTuple
 from ..errors import InputError, LotwiseError, suggestion
 from ..models.core.loading import changed, load
 from ..models.core.problem import Problem
+from ..runtime.arguments import callback, dict_of, integer, iterable, names, number, text, validated
 from ..runtime.sharing import Sharing
 from ..runtime.tables import Table, plain, show
 from ..tolerances import DEFAULT_GAP
+from .columns import check_decision_names, check_key_names
 from .core.answer import evaluate_cost
 from .core.solution import Solution
-from .instances import points_of
+from .instances import LABEL, instance_table, points_of
 from .own_heuristics import Heuristic, checked_heuristics, run_heuristic
 from .solve import checked_options, evaluate, methods_of, solve
 
@@ -23,6 +25,9 @@ PROVED_STATUSES = ("optimal", "do-not-stock")
 NEGLIGIBLE_GAP_PERCENT = 1e-4
 # The start of the note on a study that the user stopped.
 INTERRUPTED = "The study was interrupted"
+# The columns that every study's table, and its summary, may have beside the keys and the decisions.
+RESULT_COLUMNS = ("status", "cost", "note")
+SUMMARY_COLUMNS = ("method", "answered", "mean_gap_percent", "max_gap_percent", "optimal_percent", "mean_seconds")
 
 
 @dataclass(frozen=True)
@@ -95,13 +100,19 @@ class Study:
     options: Mapping[str, Any]
     heuristics: Mapping[str, Heuristic | None]
 
+    @property
+    def heuristic_columns(self) -> list[str]:
+        return [column for name in self.heuristics for column in _heuristic_columns(name)]
+
     def __call__(self, point: dict[str, Any]) -> PointResult:
         try:
-            problem = changed(self.problem, {key: value for key, value in point.items() if key != "name"})
+            problem = changed(self.problem, {key: value for key, value in point.items() if key != LABEL})
             best = solve(problem, self.method, **self.options)
         except LotwiseError as error:
             return PointResult(point | {"status": "no answer", "note": str(error)}, {}, error)
 
+        labels = [LABEL] if LABEL in point else []
+        check_decision_names(best.policy, [*labels, *RESULT_COLUMNS, *self.heuristic_columns])
         row = point | {"status": best.status, **plain(best.policy), "cost": best.cost}
         scores = {self.method: Score(0.0, best.seconds)}
         notes = []
@@ -136,6 +147,18 @@ class Study:
         return solve(best.problem, "heuristic", time_limit=self.options["time_limit"])
 
 
+@validated(
+    vary=dict_of(iterable, "a dict with a list of values for each key, such as {'demand': [50, 100]}"),
+    method=text,
+    solver=text,
+    time_limit=number,
+    gap=number,
+    progress=callback,
+    instances=instance_table,
+    by=names,
+    cores=integer,
+    scheduler=text,
+)
 def sweep(
     problem: Problem,
     vary: Mapping[str, Iterable[Any]] | None = None,
@@ -158,7 +181,7 @@ def sweep(
 
     Args:
         problem: A problem, or anything that `load` accepts. It supplies the keys that are not varied.
-        vary: The values to try for each key. A key may be dotted, as in `demand.rate`.
+        vary: The values to try for each key. A key may be dotted, as in `demand.rate`, or be a SymPy symbol.
         method: The method that finds the best policy at each point, as for `solve`.
         solver: The name of a solver that Pyomo knows, as for `solve`.
         time_limit: The seconds allowed for each solution.
@@ -166,7 +189,8 @@ def sweep(
         progress: A function that is called from time to time with the fraction of the points that are done.
         heuristics: Heuristics of your own, as for `compare`. They are run in addition to the model's heuristic.
         instances: A file, a data frame or a list of dicts, with a row for each instance. Its headings are keys of the
-            problem and an optional `name`. A blank cell keeps the problem's value.
+            problem and an optional `name`. A blank cell keeps the problem's value. In a file or a data frame, totals
+            and columns of remarks are left out, with a note.
         by: One or more of the study's keys. The summary is given separately for each combination of their values.
         cores: The number of processor cores among which the points are shared. By default lotwise chooses.
         scheduler: The address of a Dask scheduler, on whose cluster the points are solved instead.
@@ -185,22 +209,17 @@ def sweep(
     """
     checked_options(solver, time_limit, gap)
     problem = load(problem)
-    points = points_of(vary or {}, instances)
+    points, reading_notes = points_of(problem, vary or {}, instances)
     keys = tuple(dict.fromkeys(key for point in points for key in point))
-    by = (by,) if isinstance(by, str) else by
     for key in by:
         if key not in keys:
             raise InputError(f"by: '{key}' is not a key of this study; {suggestion(key, keys)}")
 
     all_heuristics: dict[str, Heuristic | None] = {"heuristic": None} if "heuristic" in methods_of(problem) else {}
     all_heuristics |= checked_heuristics(heuristics)
-    heuristic_columns = [column for name in all_heuristics for column in _heuristic_columns(name)]
-    taken = {*keys, *problem.decisions()}
-    for column in heuristic_columns:
-        if column in taken:
-            raise InputError(f"heuristics: a column would be called {column}, as a key is; choose another name")
-
     study = Study(problem, method, {"solver": solver, "time_limit": time_limit, "gap": gap}, all_heuristics)
+    _check_columns(study, keys, by)
+
     results, notes = run_study(study, points, progress, cores, scheduler)
     if all(result.error for result in results):
         raise results[0].error or LotwiseError()
@@ -208,11 +227,24 @@ def sweep(
     if unproved:
         notes.append(f"{unproved:,} optima are not proved; gaps there are from the best policy that was found.")
 
-    columns = _table_columns(keys, results, heuristic_columns)
+    columns = _table_columns(keys, results, study.heuristic_columns)
     records = [{column: result.row.get(column) for column in columns} for result in results]
     table = Table.of(f"{problem.model}: the best policy at each point", records)
     summary = _summary(results, dict.fromkeys([method, *all_heuristics]), by)
-    return Sweep(problem.model, keys, table, summary, tuple(notes))
+    return Sweep(problem.model, keys, table, summary, (*reading_notes, *notes))
+
+
+def _check_columns(study: Study, keys: Sequence[str], by: Sequence[str]) -> None:
+    """Refuse a study in which a key would share its column with something else."""
+    taken = {*keys, *study.problem.decisions()}
+    for name, heuristic in study.heuristics.items():
+        for column in _heuristic_columns(name):
+            if heuristic is not None and column in taken:
+                raise InputError(f"heuristics: a column would be called {column}, as a key is; choose another name")
+
+    labels = [LABEL] if LABEL in getattr(study.problem, "parameters", ()) else []
+    check_key_names(keys, [*labels, *RESULT_COLUMNS, *study.heuristic_columns])
+    check_key_names(by, SUMMARY_COLUMNS)
 
 
 def run_study(

@@ -18,7 +18,8 @@ TEXT_KEYS = ("name", "from", "to")
 
 def checked_number(value: Any, smallest: float = 1 / LARGEST) -> float:
     """Return `value` as a float. Raise `ValueError` unless it is 0 or has a magnitude from `smallest` to `LARGEST`."""
-    if isinstance(value, bool | str | bytes) or not hasattr(value, "__float__"):
+    is_symbolic = getattr(value, "free_symbols", None)
+    if isinstance(value, bool | str | bytes) or is_symbolic or not hasattr(value, "__float__"):
         raise ValueError(f"must be a number, not {repr(value)[:40]}")
     if abs(value) > LARGEST and abs(value) != math.inf:
         raise ValueError(f"is beyond the limit of {LARGEST:g}; use larger units")

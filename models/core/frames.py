@@ -1,4 +1,4 @@
-"""Read a problem's items, stages or arcs from a pandas or Polars data frame, importing neither library."""
+"""Recognise a problem's items, stages or arcs that are given as a table, without loading the reader of tables."""
 
 from typing import Any
 
@@ -10,18 +10,8 @@ def is_frame(value: object) -> bool:
     return hasattr(value, "columns") and hasattr(value, "to_dict")
 
 
-def records_of(frame: Any, key: str) -> list[dict[str, Any]]:
-    """Return a record for each row of a frame. `key` is the problem's key that holds it, for error messages."""
-    from .item_tables import records_in_rows
+def records_of(table: Any, key: str) -> list[dict[str, Any]]:
+    """Return a record for each row of a data frame or a file. `key` is the problem's key that holds the table."""
+    from .item_tables import records_in
 
-    is_polars = hasattr(frame, "to_dicts")
-    if is_polars:
-        return records_in_rows(list(frame.columns), frame.rows(), key)
-
-    # A pandas index becomes a column unless it only numbers the rows. An unnamed index holds the names.
-    if frame.index.names != [None]:
-        frame = frame.reset_index()
-    elif frame.index.dtype.kind not in "iu":
-        frame = frame.reset_index(names="name")
-    rows = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
-    return records_in_rows(list(frame.columns), rows, key)
+    return records_in(table, key)

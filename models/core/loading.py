@@ -16,7 +16,7 @@ from ...errors import InputError, suggestion
 from ...runtime.files import PathLike, read_text
 from .discovery import checked_name, model_class, model_names
 from .fields import TEXT_KEYS
-from .frames import TABLES
+from .frames import TABLES, records_of
 from .problem import Problem
 from .scripts import run_problem_script
 
@@ -90,10 +90,7 @@ def _with_tables_read(fields: Mapping[str, Any], folder: Path) -> Mapping[str, A
     file_names = {key: fields[key] for key in TABLES if isinstance(fields.get(key), str | os.PathLike)}
     if not file_names:
         return fields
-
-    from .item_tables import records_in
-
-    return {**fields, **{key: records_in(folder / name, key) for key, name in file_names.items()}}
+    return {**fields, **{key: records_of(folder / name, key) for key, name in file_names.items()}}
 
 
 def changed(problem: Problem, settings: Mapping[str, Any]) -> Problem:

@@ -21,6 +21,7 @@ from sympy import Expr
 from sympy.logic.boolalg import Boolean
 
 from ...errors import InputError
+from ...runtime.arguments import validated
 from ..arithmetic.balls import FIRST_BITS, precision
 from ..language.distributions import written_out
 from ..language.expectations import without_randomness
@@ -29,6 +30,7 @@ from ..language.functions import NON_SMOOTH, Binder
 from ..simplifying.time_limited import attempt
 from ..typesetting.parts import Parts
 from ..typesetting.typeset import Formula, typeset
+from .arguments import condition_list, one_formula, symbol_values
 from .comparison import OUT_OF_TIME, SAMPLING_SECONDS, Evidence, compare_at_samples
 from .point_evaluator import PointEvaluator, with_standard_kinks
 from .series import terms_below_order, without_order
@@ -72,6 +74,7 @@ class Check:
     relative_error: float | None = None
 
 
+@validated(printed=one_formula, derived=one_formula, given=condition_list, at=symbol_values)
 def check(
     printed: Expr, derived: Expr = True, *, given: Sequence[Expr] = (), at: Mapping[Expr, Any] | None = None
 ) -> Check:
