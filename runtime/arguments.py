@@ -143,7 +143,7 @@ def dict_of(kind: Kind, wanted: str, key_kind: Kind = name) -> Kind:
     """Return the kind of a dict whose values have a kind. `wanted` describes the dict. None or [] is an empty one."""
 
     def convert(value: Any) -> dict[Any, Any]:
-        if value is None or (isinstance(value, list | tuple) and not value):
+        if value is None or _is_empty_list(value):
             return {}
         if isinstance(value, Mapping) or (hasattr(value, "items") and hasattr(value, "keys")):
             with suppress(TypeError):
@@ -153,6 +153,10 @@ def dict_of(kind: Kind, wanted: str, key_kind: Kind = name) -> Kind:
         raise TypeError(wanted)
 
     return convert
+
+
+def _is_empty_list(value: object) -> bool:
+    return isinstance(value, list | tuple) and not value
 
 
 def anything(value: Any) -> Any:
