@@ -7,8 +7,9 @@ from typing import Any
 
 from ..errors import InputError, LotwiseError
 from ..models.core.problem import Policy, Problem
+from .core.claims import VIOLATION_NOTE
 from .core.solution import Solution
-from .solve import JOBS, VIOLATION_NOTE, evaluate
+from .solve import JOBS, evaluate
 
 # A function from the problem to a policy, or a SymPy formula in the parameters for each decision.
 Heuristic = Callable[[Problem], Mapping[Any, Any]] | Mapping[Any, Any]

@@ -6,7 +6,7 @@ Solving has these steps, and the functions below follow them in order.
 2. Run it, for an `Answer`. The solver starts from the heuristic's policy, and falls back to it if it fails.
 3. Pass an answer that is not proved optimal to the model's proof, if it has one.
 4. Compare the answer with not stocking at all.
-5. Evaluate the policy with the model's evaluator, and keep the claim of optimality only if the bound supports it.
+5. Evaluate the policy with the model's evaluator, and keep only the claims that stand (`core/claims.py`).
 """
 
 import math
@@ -19,14 +19,15 @@ from ..errors import InfeasibleError, InputError, LotwiseError, suggestion
 from ..models.core.built_in import BuiltIn
 from ..models.core.formula import MANY_DECISIONS, FormulaProblem
 from ..models.core.loading import load
-from ..models.core.problem import DefinitionLimit, Evaluation, Policy, Problem
+from ..models.core.problem import Policy, Problem
 from ..models.processes.problem import ProcessProblem
 from ..runtime.arguments import decisions, number, text, validated
 from ..runtime.budget import OutOfTime, clock, deadline
-from ..tolerances import ARITHMETIC, DEFAULT_GAP, INVALID_BOUND, SAME_COST
+from ..tolerances import DEFAULT_GAP, INVALID_BOUND, SAME_COST
 from .core.answer import Answer, Options, SolverFailure, evaluate_cost, infeasible, proves
+from .core.claims import as_solution, compared_with_not_stocking, for_stated_domain, without_false_infeasibility
 from .core.methods import Job, method_for, specialised_method
-from .core.solution import Frozen, Solution
+from .core.solution import Solution
 
 if TYPE_CHECKING:
     import pyomo.environ as pyo
@@ -37,8 +38,6 @@ JOBS: dict[str, Job] = {"search": "search", "solver": "program", "heuristic": "h
 # many more seconds, or after this fraction of the limit if that is more.
 GRACE_SECONDS = 1.0
 GRACE_FRACTION = 0.1
-# The start of the note that `evaluate` gives an infeasible policy.
-VIOLATION_NOTE = "This policy breaks a constraint of the problem"
 
 
 @validated(method=text, solver=text, time_limit=number, gap=number)
@@ -103,13 +102,14 @@ def solve_by(problem: Problem, method: str, options: Options, started: float) ->
     problem.check_optimum_exists()
 
     try:
-        method, answer = _run_within_definition_limit(problem, method, options)
+        with without_false_infeasibility(problem):
+            method, answer = _run_method(problem, method, options)
         backend = options.backend if method == "solver" else None
         answer = _with_proof(problem, method, answer, options)._replace(backend=backend)
-        answer = _for_stated_domain(problem, answer.noting(*_notes_on_unused_solver(problem, method, options)))
+        answer = for_stated_domain(problem, answer.noting(*_notes_on_unused_solver(problem, method, options)))
         with _interruption(options, _computes_tables(problem)):
-            answer = _compare_with_not_stocking(problem, answer, options.gap)
-            return _evaluate_answer(problem, method, answer, options.gap, started)
+            answer = compared_with_not_stocking(problem, answer, options.gap)
+            return as_solution(problem, method, answer, options.gap, started)
     except OutOfTime:
         raise SolverFailure("the time limit passed before a policy was found and evaluated; raise it") from None
 
@@ -153,9 +153,11 @@ def methods_of(problem: Problem) -> list[str]:
 def _solve_program(program: "pyo.ConcreteModel", options: Options, started: float) -> Solution:
     from .with_additions.solve import solve_with_additions
 
-    answer, evaluation = solve_with_additions(program, options)
-    answer = answer._replace(backend=options.backend)
-    solution = _evaluate_answer(program.origin.problem, "solver", answer, options.gap, started, evaluation)
+    problem = program.origin.problem
+    with without_false_infeasibility(problem):
+        answer, evaluation = solve_with_additions(program, options)
+    answer = for_stated_domain(problem, answer._replace(backend=options.backend))
+    solution = as_solution(problem, "solver", answer, options.gap, started, evaluation)
     return replace(solution, _is_of_program=True)
 
 
@@ -174,33 +176,6 @@ def _choose_method(problem: Problem, method: str, options: Options, definition_c
     methods = " or ".join(methods_of(problem))
     reason = f", as {specialised_method(problem, 'program').REFUSAL}" if method == "solver" else ""
     raise InputError(f"method: {problem.model} has no {method} for this problem{reason}; choose {methods}")
-
-
-def _run_within_definition_limit(problem: Problem, method: str, options: Options) -> tuple[str, Answer]:
-    """Run a method, and record the domain that it searched. No error claims anything about the policies outside it."""
-    # A built-in model's specialised methods are not restricted to the range of its definition.
-    limit = None if isinstance(problem, BuiltIn) else problem.definition_limit
-    if not limit:
-        return _run_method(problem, method, options)
-    try:
-        method, answer = _run_method(problem, method, options)
-    except InfeasibleError:
-        if _covers(limit, problem):
-            raise
-        raise LotwiseError(f"no policy was found, and none is ruled out: {limit.reason}") from None
-    return method, answer._replace(proved_within=limit)
-
-
-def _covers(limit: DefinitionLimit, problem: Problem) -> bool:
-    return limit.within is not None and problem.lies_within(limit.within)
-
-
-def _for_stated_domain(problem: Problem, answer: Answer) -> Answer:
-    """Withdraw an answer's claim and its bound, unless the domain on which they were proved covers the user's."""
-    limit = answer.proved_within
-    if limit is None or _covers(limit, problem):
-        return answer
-    return answer._replace(status="feasible", lower_bound=None).noting(f"Nothing is proved, as {limit.reason}.")
 
 
 def _run_method(problem: Problem, method: str, options: Options) -> tuple[str, Answer]:
@@ -321,84 +296,6 @@ def _with_proof(problem: Problem, method: str, answer: Answer, options: Options)
     return proof.prove(problem, options, answer) if proof else answer
 
 
-def _compare_with_not_stocking(problem: Problem, answer: Answer, gap: float) -> Answer:
-    """If an answer does not beat not stocking, claim "do-not-stock" where that is proved, and otherwise add a note."""
-    unstocked = problem.unstocked()
-    if unstocked is None or evaluate_cost(problem, answer.policy) < unstocked.cost * (1 - ARITHMETIC):
-        return answer
-
-    # An exact method gives no bound, so its status alone decides.
-    bound = math.inf if answer.lower_bound is None else answer.lower_bound
-    is_proved = answer.status != "feasible" and bound >= unstocked.cost * (1 - gap)
-    if answer.status == "do-not-stock" or is_proved:
-        return answer._replace(policy=None, status="do-not-stock", lower_bound=min(bound, unstocked.cost))
-
-    if answer.policy is None:
-        note = "No policy was found that beats not stocking, but none is ruled out."
-    else:
-        note = f"Not stocking at all would cost {unstocked.cost:.7g}, which this policy does not beat."
-    return answer._replace(status="feasible").noting(note)
-
-
-def _evaluate_answer(
-    problem: Problem, method: str, answer: Answer, gap: float, started: float, evaluation: Evaluation | None = None
-) -> Solution:
-    """Turn an answer into a solution at its true cost. Its claim stands only if its lower bound supports it.
-
-    `evaluation` is given for the answer of a user's program, which also decides the case that applies.
-    """
-    if evaluation is None:
-        evaluation = problem.unstocked() if answer.policy is None else problem.measure(answer.policy)
-    if evaluation is None:
-        raise InfeasibleError("no policy was found that meets all the constraints")
-    if answer.added_cost:
-        evaluation = evaluation._replace(costs={**evaluation.costs, "added": answer.added_cost})
-    cost = evaluation.cost
-    notes = (*answer.notes, *evaluation.notes)
-
-    violation = None if answer.policy is None else problem.violation(answer.policy, evaluation)
-    if violation:
-        if method != "evaluate":
-            raise InfeasibleError(f"the {method} found no feasible policy: {violation}")
-        notes += (f"{VIOLATION_NOTE}: {violation}.",)
-
-    status = answer.status
-    bound = answer.lower_bound
-    if not evaluation.exact and answer.policy is not None:
-        status = "feasible"
-        if isinstance(problem, ProcessProblem):
-            bound = None  # It holds for the truncated state space, which this policy may leave.
-    elif bound is not None and not proves(
-        cost, bound, INVALID_BOUND, problem
-    ):  # The bound exceeds the cost beyond rounding.
-        status = "feasible"
-        bound = None
-        notes += ("The solver's bound is above the true cost, so rounding has made it invalid and it is dropped.",)
-    elif status == "optimal" and bound is None:  # The method is exact.
-        bound = cost
-    elif status == "optimal" and bound is not None and not proves(bound, cost, gap, problem):
-        status = "feasible"
-        notes = notes or (f"The solver's bound is {cost - bound:.2g} below the cost, which is outside the gap.",)
-
-    return Solution(
-        problem=problem,
-        method=method,
-        status=status,
-        policy=Frozen({**(answer.policy or {}), **evaluation.implied}),
-        cost=cost,
-        lower_bound=None if bound is None or bound == -math.inf else min(bound, cost),
-        costs=Frozen(evaluation.costs),
-        service=Frozen(evaluation.service),
-        case=evaluation.case,
-        notes=notes,
-        trace=tuple(map(Frozen, answer.trace)),
-        seconds=time.perf_counter() - started,
-        _found=Frozen(answer.details),
-        _start=answer.start,
-        backend=answer.backend,
-    )
-
-
 @validated(policy=decisions)
 def evaluate(problem: Problem, policy: Policy) -> Solution:
     """Compute the true cost and performance measures of a given policy.
@@ -425,8 +322,8 @@ def evaluate(problem: Problem, policy: Policy) -> Solution:
     started = time.perf_counter()
     problem = load(problem).as_defined()
     if not policy and problem.unstocked():
-        return _evaluate_answer(problem, "evaluate", Answer(None, "do-not-stock"), 0, started)
-    return _evaluate_answer(problem, "evaluate", Answer(problem.checked(policy)), 0, started)
+        return as_solution(problem, "evaluate", Answer(None, "do-not-stock"), 0, started)
+    return as_solution(problem, "evaluate", Answer(problem.checked(policy)), 0, started)
 
 
 @validated(case=text)

@@ -6,7 +6,7 @@ import math
 from typing import Any, NamedTuple
 
 
-SOURCE: str | None = '94bca6d6b6475270'
+SOURCE: str | None = 'b3a51ef07ea4e22f'
 
 
 BATCH_ORDERING: str | None = '086d3f6c2914f54c'

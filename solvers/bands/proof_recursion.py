@@ -38,6 +38,9 @@ PointRange = tuple[int, int]
 # Neighbouring boxes share their intervals and their later stages, so this many of each are cached.
 CACHE_SIZE = 20_000
 
+# A larger ratio of probabilities would magnify the truncated tails, so it gives no bound.
+MAX_LOG_RATIO = 30.0
+
 
 class Dynamics(NamedTuple):
     """The data of the recursion that do not depend on the intervals.
@@ -94,9 +97,12 @@ def _interpolation_error(dynamics: Dynamics, short: Interval, long: Interval, V:
     # At any length between the two, the probability of a demand is at most `ratio` times that at the longer length, and
     # at least that at the shorter length divided by `ratio`. This bounds the positive and the negative part of E H.
     side = long.length - short.length
-    ratio = math.exp(min(dynamics.arrival_rate * side, 30.0))
+    ratio = math.exp(min(dynamics.arrival_rate * side, MAX_LOG_RATIO))
     positive_part = ratio * (_mean_after(long.pmf, np.maximum(H, 0.0)) + dynamics.drift_below * long.tail)
     negative_part = _mean_after(short.pmf, np.maximum(-H, 0.0)) / ratio
+    if dynamics.arrival_rate * side > MAX_LOG_RATIO:
+        positive_part += math.inf
+        negative_part *= 0.0
 
     # The positive part is also at most the greatest H at or below the level.
     errors = np.empty(len(V))

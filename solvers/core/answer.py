@@ -95,8 +95,8 @@ class Answer(NamedTuple):
         work: A heuristic's intermediate results, which the model's program can reuse.
         start: The heuristic's policy from which the solver started, and the seconds that the heuristic took.
         backend: The name of the solver that ran, if any.
-        proved_within: The domain on which the status and the bound were proved, if that may be narrower than the
-            user's. They stand only if it covers the user's.
+        proved_within: The domain on which the status and the bound were proved, if the method chose one. By default
+            it is the domain of the problem's definition. They stand only if it covers the user's.
     """
 
     policy: Policy | None

@@ -16,7 +16,8 @@ from lotwise.models.core import conformance
 from lotwise.models.core.discovery import model_class, model_names
 from lotwise.models.generate import all_entries
 from lotwise.models.generated import review
-from lotwise.solvers.solve import VIOLATION_NOTE, methods_of
+from lotwise.solvers.core.claims import VIOLATION_NOTE
+from lotwise.solvers.solve import methods_of
 from lotwise.symbolic.translation.codegen import module_source
 from problems import EXAMPLES, normal, poisson
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import lotwise
 import pytest
-from lotwise.solvers.solve import VIOLATION_NOTE
+from lotwise.solvers.core.claims import VIOLATION_NOTE
 
 ROOT = Path(__file__).parents[2]
 EXAMPLES = ROOT / "examples"

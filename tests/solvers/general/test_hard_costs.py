@@ -137,7 +137,7 @@ def test_logarithms_that_are_real_together_on_two_sides_cover_both():
 
 
 def test_growing_shipments_are_proved():
-    """Hill's (1997) vendor and buyer. For each n and growth factor, the first shipment has a closed form."""
+    """Hill's vendor and buyer. For each n and growth factor, the first shipment has a closed form."""
     growth = Symbol("growth", positive=True)
     k = Symbol("k", integer=True)
     lot, squares = (Sum((Q * growth ** (k - 1)) ** power, (k, 1, n)) for power in (1, 2))
@@ -154,7 +154,7 @@ def test_growing_shipments_are_proved():
 
 
 def test_a_crashed_lead_time_is_proved_against_the_worst_distribution():
-    """Ouyang and Wu's (1998) model, in the lot, the safety factor and the lead time."""
+    """The decisions are the lot, the safety factor and the lead time."""
     k = Symbol("k", nonnegative=True)
 
     def cost(lot, factor, weeks, crashing, root):
