@@ -126,14 +126,7 @@ class ProcessProblem(Problem):
 
     @property
     def typical_cost(self) -> float:
-        """The median size of a period's expected cost, over a sample of states and decisions."""
-        from ...symbolic.evaluation.tail_costs import MIN_PAIRS, sample_pairs
-
-        pairs = {symbol: row[:MIN_PAIRS] for symbol, row in sample_pairs(self.period).items()}
-        probabilities, costs = self.period.outcomes(list(self.period.costs.values()), pairs, allow_faults=True)
-        sizes = (probabilities * sum(map(abs, costs))).sum(axis=1)
-        sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
-        return float(np.median(sizes)) if len(sizes) else 0.0
+        return self.period.typical_cost
 
     @property
     def symbols(self) -> dict[str, Any]:

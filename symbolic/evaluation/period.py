@@ -24,10 +24,12 @@ from ..translation.printing import source_of
 from ..translation.source import function_from
 from .pmf_tables import Fault, PmfTables
 from .random_variables import MAX_VALUES, RandomVariable, from_formula, from_sympy
-from .tail_costs import truncated
+from .tail_costs import MIN_PAIRS, truncated
 
 # The limit on the joint outcomes of the random variables in one period.
 MAX_OUTCOMES = 200_000
+# The cost of a distribution's tail is tested on up to this many pairs of a state and a decision.
+SAMPLE_SIZE = 4096
 # Over an infinite horizon, the discount factor must be below 1 for the total cost to be finite.
 MAX_INFINITE_HORIZON_DISCOUNT = 1 - 1e-9
 
@@ -101,7 +103,9 @@ class Period:
         self.constraints = []
         for constraint in process.constraints:
             self.constraints += map(self.written_out, self._for_each_index(constraint))
-        self.random_variables = truncated(self, list(map(self._random_variable, random_variables)))
+        self.random_variables = truncated(
+            list(map(self._random_variable, random_variables)), list(self.costs.values()), self.sample_pairs
+        )
         for variable in self.random_variables:
             if not variable.depends_on:
                 self.tables(variable, {})  # This refuses a faulty distribution at once.
@@ -325,6 +329,31 @@ class Period:
             values = known[decision.symbol]
             within_bounds.append((values >= decision.low) & (values <= decision.high))
         return reduce(np.logical_and, [*within_bounds, *self.at(self.constraints, known)])
+
+    @cached_property
+    def sample_pairs(self) -> dict[Expr, Array]:
+        """Pairs of a state and a decision, in a reproducible random order. They are allowed ones, if any is found."""
+        variables = (*self.states, *self.decisions)
+        sizes = [variable.size for variable in variables]
+        random = np.random.default_rng(0)
+        if math.prod(sizes) <= SAMPLE_SIZE:
+            offsets = np.unravel_index(random.permutation(math.prod(sizes)), sizes)
+        else:
+            # Half of the fractions are 0 or 1, since the bounds are where a cost is likeliest to be extreme.
+            fractions = np.clip(random.uniform(-0.5, 1.5, (len(sizes), SAMPLE_SIZE)), 0, 1)
+            offsets = np.round(fractions * (np.array(sizes, dtype=float)[:, None] - 1))
+        pairs = {variable.symbol: variable.low + row for variable, row in zip(variables, offsets, strict=True)}
+        is_allowed = self.allowed(pairs)
+        return {symbol: row[is_allowed] for symbol, row in pairs.items()} if is_allowed.any() else pairs
+
+    @cached_property
+    def typical_cost(self) -> float:
+        """The median size of the expected cost at a few sample pairs, or 0 if it is zero or undefined at all."""
+        pairs = {symbol: row[:MIN_PAIRS] for symbol, row in self.sample_pairs.items()}
+        probabilities, costs = self.outcomes(list(self.costs.values()), pairs, allow_faults=True)
+        sizes = (probabilities * sum(map(abs, costs))).sum(axis=1)
+        sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
+        return float(np.median(sizes)) if len(sizes) else 0.0
 
     def named(self, states: Array, decisions: Array | None = None) -> dict[Expr, Array]:
         """Map each renamed symbol to its row of `states` or `decisions`, which have a row for each variable."""

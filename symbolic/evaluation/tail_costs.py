@@ -8,10 +8,8 @@ This is done for every allowed pair of a state and a decision if there are few, 
 favours the bounds. Any other random variable is held at its likeliest value.
 """
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 from sympy import Expr
@@ -22,25 +20,23 @@ from ...tolerances import AIMED_ERROR
 from .pmf_tables import Fault, PmfTables, tail_probabilities
 from .random_variables import MAX_VALUES, TAIL_PROBABILITY, RandomVariable
 
-if TYPE_CHECKING:
-    from .period import Period
-
 # The probabilities of the tails that a table may omit, in the order in which they are tried.
 TAILS = (TAIL_PROBABILITY, 1e-16, 1e-18, 1e-22, 1e-30, 1e-50, 1e-80, 1e-130, 1e-200)
 # A deep table omits the first of these for which it has no more values than the limit.
 DEEP_TAILS = (1e-290, 1e-60, 1e-20)
 MAX_DEEP_VALUES = 100_000
-# The sample has this many pairs, or fewer if their tables would have more than `MAX_ENTRIES` entries in all.
-MAX_PAIRS = 4096
-MIN_PAIRS = 16
+# The sample is cut down until its deep tables have this many entries in all, but keeps at least `MIN_PAIRS` pairs.
 MAX_ENTRIES = 1_000_000
+MIN_PAIRS = 16
 # A pair may have no cost but that of a tail. It is then judged against this fraction of the median cost.
 LEAST_SCALE = 1e-3
 
 
-def truncated(period: "Period", variables: list[RandomVariable]) -> list[RandomVariable]:
-    """Return the random variables, each with its `tail` and its `size`. Refuse one whose tail cannot be omitted."""
-    pairs = sample_pairs(period)
+def truncated(variables: list[RandomVariable], terms: list[Expr], pairs: Mapping[Expr, Array]) -> list[RandomVariable]:
+    """Return the random variables, each with its `tail` and its `size`. Refuse one whose tail cannot be omitted.
+
+    `terms` are the cost terms of one period, and `pairs` is the sample of states and decisions.
+    """
     likeliest = {}
     for variable in variables:
         values, probabilities, _ = variable.tables(_first(pairs, MAX_ENTRIES // MAX_VALUES))
@@ -49,28 +45,12 @@ def truncated(period: "Period", variables: list[RandomVariable]) -> list[RandomV
 
     result = []
     for variable in variables:
-        variable = replace(variable, tail=_negligible_tail(period, variable, pairs, likeliest))
+        variable = replace(variable, tail=_negligible_tail(variable, terms, pairs, likeliest))
         tables = variable.tables(_first(pairs, MAX_ENTRIES // MAX_VALUES))
         if variable.tail < TAIL_PROBABILITY and (tables.faults == Fault.TOO_LONG).any():
             raise _tail_too_costly(variable)
         result.append(replace(variable, size=tables.values.shape[1]))
     return result
-
-
-def sample_pairs(period: "Period") -> dict[Expr, Array]:
-    """Return pairs of a state and a decision in a reproducible random order. They are allowed ones, if any is found."""
-    variables = (*period.states, *period.decisions)
-    sizes = [variable.size for variable in variables]
-    random = np.random.default_rng(0)
-    if math.prod(sizes) <= MAX_PAIRS:
-        offsets = np.unravel_index(random.permutation(math.prod(sizes)), sizes)
-    else:
-        # Half of the fractions are 0 or 1, since the bounds are where a cost is likeliest to be extreme.
-        fractions = np.clip(random.uniform(-0.5, 1.5, (len(sizes), MAX_PAIRS)), 0, 1)
-        offsets = np.round(fractions * (np.array(sizes, dtype=float)[:, None] - 1))
-    pairs = {variable.symbol: variable.low + row for variable, row in zip(variables, offsets, strict=True)}
-    is_allowed = period.allowed(pairs)
-    return {symbol: row[is_allowed] for symbol, row in pairs.items()} if is_allowed.any() else pairs
 
 
 def _first(pairs: Mapping[Expr, Array], count: int) -> dict[Expr, Array]:
@@ -79,10 +59,10 @@ def _first(pairs: Mapping[Expr, Array], count: int) -> dict[Expr, Array]:
 
 @np.errstate(all="ignore")
 def _negligible_tail(
-    period: "Period", variable: RandomVariable, pairs: Mapping[Expr, Array], likeliest: Mapping[Expr, float]
+    variable: RandomVariable, terms: list[Expr], pairs: Mapping[Expr, Array], likeliest: Mapping[Expr, float]
 ) -> float:
     """Return the first of `TAILS` whose cost is negligible beside the expected cost of a period, for every pair."""
-    if not any(term.has(variable.symbol) for term in period.costs.values()):
+    if not any(term.has(variable.symbol) for term in terms):
         return TAIL_PROBABILITY
     deep_tail, trial = _deep_tables(variable, _first(pairs, MIN_PAIRS))
     if (
@@ -94,8 +74,8 @@ def _negligible_tail(
     values, probabilities, _ = variable.tables_with(pairs, deep_tail, MAX_DEEP_VALUES)
 
     known = {symbol: row[:, None] for symbol, row in pairs.items()}
-    terms = period.at(list(period.costs.values()), {**known, **likeliest, variable.symbol: values})
-    costs = sum(map(abs, terms)) * probabilities
+    by_term = variable.period.at(terms, {**known, **likeliest, variable.symbol: values})
+    costs = sum(map(abs, by_term)) * probabilities
     costs = np.where(np.isnan(costs), 0, costs)
     tails = tail_probabilities(probabilities)
 

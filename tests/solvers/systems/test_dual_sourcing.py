@@ -56,7 +56,7 @@ def test_an_extension_inherits_no_constraint_that_only_prunes_the_search(without
 
 
 def test_an_extension_warns_that_its_bounds_are_inherited(without_express):
-    assert "try wider ones" in " ".join(lotwise.solve(without_express).notes)
+    assert "a better policy may lie beyond them" in " ".join(lotwise.solve(without_express).notes)
 
 
 def test_simulated_overshoots_give_the_level_that_the_chain_gives():
