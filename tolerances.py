@@ -52,7 +52,8 @@ ACCEPTED_ERROR = 5e-9
 FAITHFUL = 1e-8
 # Costs that differ by less than this are equal to within the evaluator's error.
 SAME_COST = 1e-9
-# A relative gap is undefined at zero cost. A cost counts as zero if it is below this fraction of a typical cost.
+# A relative gap is undefined at zero cost. A cost counts as zero if it is below this fraction of a typical cost,
+# which counts as at most 1.
 ZERO_COST = 1e-15
 
 # Markov chains

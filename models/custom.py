@@ -184,7 +184,7 @@ class Custom(Problem, any_kind=True):
         """Return a built-in model's process as a problem of this class, as `custom_process` describes."""
         fields = {"definition": definition, "parameters": parameters, "bounds": bounds}
         proved_for = (definition, _checked_parameters(parameters)) if are_proved else None
-        return ExtendedProcess(base=Inheritance(bounds, top, proved_for), **fields)
+        return ExtendedProcess(base=InheritedLimits(bounds, top, proved_for), **fields)
 
     @staticmethod
     def from_changed_definition(problem: BuiltIn) -> Problem:
@@ -203,7 +203,7 @@ class Custom(Problem, any_kind=True):
         }
         if isinstance(problem, ProcessProblem):
             fields["bounds"] = bounds_of(definition, problem.box())
-            return ExtendedProcess(definition=definition, base=Inheritance(fields["bounds"]), **fields)
+            return ExtendedProcess(definition=definition, base=InheritedLimits(fields["bounds"]), **fields)
 
         _check_decisions(problem, change)
         # The reformulations were derived from the old definition.
@@ -311,7 +311,7 @@ class CustomProcess(ProcessProblem, Custom):
         return domain._replace(step=1).within()
 
 
-class Inheritance(NamedTuple):
+class InheritedLimits(NamedTuple):
     """The limits that a built-in model chose for its process, which the user did not ask for.
 
     Attributes:
@@ -334,10 +334,25 @@ class ExtendedProcess(CustomProcess):
     base: Any = Field(description="the limits that come from the built-in model")
 
     @property
-    def _inherited_names(self) -> list[str]:
-        """The states and decisions whose bounds are still those that the built-in model chose."""
-        inherited = {name: (ends["min"], ends["max"]) for name, ends in self.base.bounds.items()}
-        return [name for name, bound in self.bounds.items() if (bound.low, bound.high) == inherited.get(name)]
+    def _allowed_ranges(self) -> dict[str, Domain]:
+        """The range that the user allows for each state and decision that still has an inherited bound."""
+        ranges = {}
+        for name, bound in self.bounds.items():
+            inherited = self.base.bounds.get(name, {})
+            # A minimum of zero is part of the model, and not a truncation.
+            low = -math.inf if bound.low == inherited.get("min") != 0 else bound.low
+            high = math.inf if bound.high == inherited.get("max") else bound.high
+            if (low, high) != (bound.low, bound.high):
+                ranges[name] = self._declared_domain(name).within(low, high)
+        return ranges
+
+    @property
+    def _keeps_proof(self) -> bool:
+        """Whether the limits are still proved. Narrowing one bound can call for more room in another."""
+        box = self.box()
+        return self.base.proved_for == (self.definition, self.parameters) and all(
+            box[name].low <= ends["min"] and ends["max"] <= box[name].high for name, ends in self.base.bounds.items()
+        )
 
     @property
     def _inherits_top(self) -> bool:
@@ -345,8 +360,10 @@ class ExtendedProcess(CustomProcess):
 
     @property
     def definition_limit(self) -> DefinitionLimit | None:
-        names = self._inherited_names + ["top"] * self._inherits_top
-        if not names or self.base.proved_for == (self.definition, self.parameters):
+        names = list(self._allowed_ranges)
+        if self._inherits_top:
+            names.append("top")
+        if not names or self._keeps_proof:
             return None
         reason = (
             f"the limits on {', '.join(names)} were chosen for the built-in model, and a better policy may lie beyond "
@@ -355,8 +372,7 @@ class ExtendedProcess(CustomProcess):
         return DefinitionLimit(reason, self.box())
 
     def lies_within(self, domains: Mapping[str, Domain]) -> bool:
-        wider = {name: self._declared_domain(name) for name in self._inherited_names}
-        return not self._inherits_top and bounds_exclude_nothing(self.period_in(domains), wider)
+        return not self._inherits_top and bounds_exclude_nothing(self.period_in(domains), self._allowed_ranges)
 
 
 class Extended(CustomFormula):

@@ -2,7 +2,10 @@
 
 A *kind* is a function that converts a value, or raises `TypeError` with a clause that says what the value must be. The
 kinds test what a value can do, not its class, so that NumPy's scalars and arrays, ranges and generators all pass.
-Whether a value is in range is left to the function. This module imports no library, as `solve` must start quickly.
+Whether a value is in range is left to the function.
+
+Pydantic's `validate_call` is not used. It needs every annotation at run time, which would load Pyomo and SymPy, and it
+would copy or reject arrays, symbols and endless iterables that these functions accept.
 """
 
 import inspect
@@ -99,10 +102,14 @@ def file_path(value: Any) -> Any:
     return value
 
 
+def is_frame(value: object) -> bool:
+    """Return whether a value is a pandas or Polars frame, without importing either library."""
+    return hasattr(value, "columns") and (hasattr(value, "itertuples") or hasattr(value, "iter_rows"))
+
+
 def is_table(value: object) -> bool:
-    """Return whether a value is a file's path, or a pandas or Polars frame."""
-    is_frame = hasattr(value, "columns") and (hasattr(value, "itertuples") or hasattr(value, "iter_rows"))
-    return is_frame or isinstance(value, str | os.PathLike)
+    """Return whether a value is a file's path or a data frame."""
+    return is_frame(value) or isinstance(value, str | os.PathLike)
 
 
 def table(value: Any) -> Any:

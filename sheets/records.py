@@ -175,8 +175,8 @@ def _check_no_stray_cell(row: Row, keys: list[str], mark: str) -> None:
 def _totals(body: list[Row], label_columns: list[int], value_columns: list[int], mark: str) -> dict[int, str]:
     """Find the rows that are totals, by their lines.
 
-    A row that is labelled just 'Total' must add up in some column, or it might be an item of that name. A row with a
-    longer label such as 'Total north', or with no name, is a total only if it adds up in every column.
+    A row that is labelled just 'Total' always is one. A row with a longer label such as 'Total north', or with no name,
+    is a total only if it adds up in every column.
     """
 
     def numbers_in(row: Row) -> list[float]:
@@ -187,20 +187,13 @@ def _totals(body: list[Row], label_columns: list[int], value_columns: list[int],
         names = [row.cells[column] for column in label_columns if not is_blank(row.cells[column])]
         return " ".join(map(text_of, names or _filled(row)[:1]))
 
-    labelled = {row.line for row in body if TOTAL_ALONE.fullmatch(label_of(row))}
     totals = {}
     above: list[list[float]] = []
     section_start = 0
     for row in body:
         values = numbers_in(row)
         is_unnamed = bool(label_columns) and all(is_blank(row.cells[column]) for column in label_columns)
-        if row.line in labelled:
-            below = [] if above else [numbers_in(other) for other in body if other.line not in labelled]
-            matches = [match for rows in (above[section_start:], above, below) for match in _sum_matches(values, rows)]
-            if matches and not any(matches):
-                raise InputError(
-                    f"row {row.line}: '{label_of(row)}' is not the sum of the other rows; rename the row, or delete it"
-                )
+        if TOTAL_ALONE.fullmatch(label_of(row)):
             is_total = True
         elif TOTAL_WORD.search(label_of(row)) or (is_unnamed and row is body[-1]):
             sections = [_sum_matches(values, rows) for rows in (above[section_start:], above) if len(rows) > 1]

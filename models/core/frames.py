@@ -1,13 +1,9 @@
-"""Recognise a problem's items, stages or arcs that are given as a table, without loading the reader of tables."""
+"""Read a problem's items, stages or arcs that are given as a table, and load the reader only when there is one."""
 
 from typing import Any
 
 # The keys of a problem whose value may be a table: a data frame, or the name of a file.
 TABLES = ("items", "stages", "arcs")
-
-
-def is_frame(value: object) -> bool:
-    return hasattr(value, "columns") and hasattr(value, "to_dict")
 
 
 def records_of(table: Any, key: str) -> list[dict[str, Any]]:

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, Self
 from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
 from ...errors import InputError, suggestion
+from ...runtime.arguments import is_frame
 from ...runtime.tables import Table
 from ...symbolic.language.domain import Domain
 from .fields import Bound, Record, as_lists, checked_number, members
-from .frames import TABLES, is_frame, records_of
+from .frames import TABLES, records_of
 from .messages import explain
 
 if TYPE_CHECKING:

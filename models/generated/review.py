@@ -6,7 +6,7 @@ import math
 from typing import Any, NamedTuple
 
 
-SOURCE: str | None = 'b3a51ef07ea4e22f'
+SOURCE: str | None = '7434f22683503dc4'
 
 
 BATCH_ORDERING: str | None = '086d3f6c2914f54c'

@@ -18,7 +18,7 @@ import numpy as np
 from pydantic import BeforeValidator
 
 from ...runtime.arrays import Array
-from ...symbolic.evaluation.pmf_tables import Fault, Outline, tabulated, verified
+from ...symbolic.evaluation.pmf_tables import Fault, SupportAndMean, tabulated, verified
 from .pmf import check_size
 
 # A discrete distribution is truncated where its tail probability falls to TAIL, and may reach MAX_VALUES.
@@ -122,8 +122,8 @@ def _tabulate(distribution: ScipyDistribution, mean: float) -> tuple[Array, Arra
         shift = low - family.xk[0]
         tables = verified(family.xk[None] + shift, family.pk[None], mean)
     else:
-        outline = Outline(*np.array([[low], [high], [mean]]))
-        tables = tabulated(lambda values, _: distribution.pmf(values), outline, TAIL, MAX_VALUES)
+        supports = SupportAndMean(*np.array([[low], [high], [mean]]))
+        tables = tabulated(lambda values, _: distribution.pmf(values), supports, TAIL, MAX_VALUES)
     (values,), (probabilities,), (fault,) = tables
     if fault:
         raise ValueError(Fault(fault).describe("the distribution", MAX_VALUES))

@@ -132,7 +132,10 @@ def _active(component: pyo.Component) -> list[Any]:
 
 
 def _restate_as_disjunction(condition: Complementarity) -> None:
-    """Restate a complementarity condition, whose standard form pairs a variable `v` with a constraint `c`."""
+    """Restate a complementarity condition, whose standard form pairs a variable `v` with a constraint `c`.
+
+    Pyomo's `mpec.simple_disjunction` cannot say which condition is at fault when it fails, and changes all at once.
+    """
     try:
         condition.to_standard_form()
     except (RuntimeError, AttributeError):

@@ -18,7 +18,6 @@ from .big_m import is_constant, with_big_m
 from .components import components_of
 from .flattening import FlatProgram, Row
 from .matrices import WELL_SCALED, power_of_two_unit
-from .nonlinear_scaling import scaled_excess, set_typical_values
 
 SUFFIXES = (".nl", ".lp", ".mps")
 # CBC's reader accepts no longer name, once a row's prefix has been added.
@@ -28,9 +27,9 @@ KEYWORDS = {"free", "inf", "infinity", "end", "st", "bound", "bounds", "bin", "b
 
 
 def export(program: pyo.ConcreteModel, path: Path) -> pyo.ConcreteModel:
-    """Write a program from `formulate` in the format that the path's suffix names. Return the copy that was written.
+    """Write an unedited program from `formulate` in the format that the path's suffix names.
 
-    In the copy, every component is stated by algebraic constraints, and these are scaled.
+    Return the copy that was written. In it, the cases are joined by big-M constraints, and the rows are scaled.
     """
     file_format = path.suffix.lower()[1:]
     program = _algebraic_copy(program)
@@ -57,7 +56,6 @@ def _algebraic_copy(original: pyo.ConcreteModel) -> pyo.ConcreteModel:
     for component, _ in components.requirements:
         component.deactivate()
 
-    _scale_nonlinear_rows(flat, rows)
     # A constraint keeps its name, by taking its first row in place of its expression.
     flat.block.rows = pyo.ConstraintList()
     for relation, _, source in rows:
@@ -69,9 +67,8 @@ def _algebraic_copy(original: pyo.ConcreteModel) -> pyo.ConcreteModel:
 
     for disjunct in list(program.component_objects(Disjunct, descend_into=(pyo.Block, Disjunct))):
         disjunct.parent_block().reclassify_component_type(disjunct, pyo.Block)
-    for kind in (pyo.LogicalConstraint, pyo.SOSConstraint, Disjunction):
-        for component in program.component_objects(kind):
-            component.deactivate()
+    for disjunction in program.component_objects(Disjunction):
+        disjunction.deactivate()
     return program
 
 
@@ -79,30 +76,13 @@ def _unguarded_rows(program: pyo.ConcreteModel, flat: FlatProgram) -> list[Row]:
     """Return the rows to write. A file cannot branch, so every guard must give way to a big-M constraint."""
     rows = []
     for row in with_big_m(flat):
-        if row.guards and row.source in flat.trusted:
-            raise InputError(f"case: these cases have no common bounds; choose from {', '.join(program.case)}")
         if row.guards:
-            raise InputError(
-                f"{row.source.name}: a file needs a big M for this, and none can be proved; "
-                "give its variables bounds within which it is defined"
-            )
+            raise InputError(f"case: these cases have no common bounds; choose from {', '.join(program.case)}")
         if not is_constant(flat, row):
             rows.append(row)
         elif not row.relation.holds():
             raise InfeasibleError(f"the problem is infeasible: {row.source.name} cannot hold")
     return rows
-
-
-def _scale_nonlinear_rows(flat: FlatProgram, rows: list[Row]) -> None:
-    """Scale, in place, the nonlinear rows that a user has added. Those that lotwise builds are scaled already."""
-    added = [position for position, row in enumerate(rows) if row.source not in flat.trusted]
-    nonlinear = [position for position in added if rows[position].relation.excess.polynomial_degree() not in (0, 1)]
-    if nonlinear:
-        free = [variable for variable in flat.variables if not variable.fixed]
-        set_typical_values(free, [row.relation.excess for row in rows], flat.trusted)
-    for position in nonlinear:
-        relation = rows[position].relation
-        rows[position] = rows[position]._replace(relation=relation._replace(excess=scaled_excess(relation.excess)))
 
 
 def _is_linear(program: pyo.ConcreteModel) -> bool:

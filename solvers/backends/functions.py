@@ -15,7 +15,7 @@ from pyomo.core import expr
 from ...errors import InputError
 from .relations import number
 
-NATIVE_FUNCTIONS = ("abs", "exp", "log", "sqrt", "sin", "cos")
+SOLVER_FUNCTION_NAMES = ("abs", "exp", "log", "sqrt", "sin", "cos")
 IDENTITIES: dict[str, Callable[[Any], Any]] = {
     "log10": lambda x: pyo.log(x) / math.log(10),
     "tan": lambda x: pyo.sin(x) / pyo.cos(x),
@@ -88,7 +88,7 @@ def rewritten(expression: Any, owner: str, trusted: ComponentSet, define: Define
         name = node.getname()
         if isinstance(node, expr.UnaryFunctionExpression):
             argument = rewrite(node.arg(0))
-            if name in NATIVE_FUNCTIONS:
+            if name in SOLVER_FUNCTION_NAMES:
                 return node.create_node_with_local_data((argument,))
             if name in IDENTITIES:
                 return IDENTITIES[name](argument)
@@ -107,9 +107,8 @@ def bounds_on(expression: Any) -> tuple[float, float]:
     """Return an interval that holds an expression wherever it is defined within its variables' bounds."""
     try:
         low, high = compute_bounds_on_expr(expression)
-    except (
-        Exception
-    ):  # Pyomo's interval arithmetic raises errors of several unrelated kinds, and then nothing is known.
+    except Exception:
+        # Pyomo's interval arithmetic raises errors of several unrelated kinds, and then nothing is known.
         return -math.inf, math.inf
     return (-math.inf if low is None else low), (math.inf if high is None else high)
 

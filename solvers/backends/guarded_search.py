@@ -16,7 +16,7 @@ from pyomo.common.collections import ComponentSet
 from pyomo.core.expr import identify_variables, polynomial_degree
 
 from ...runtime.branch_and_bound import Effort, Incumbent, Limits, OneByOne, as_regions, branch_and_bound
-from ..core.answer import Options
+from ..core.answer import Options, allowed_gap
 from . import backend
 from .big_m import is_constant, model_of, resolved, with_big_m
 from .domains import nearest_allowed
@@ -70,7 +70,7 @@ def minimise(
 
 
 def _proving_bound(cost: float, gap: float) -> float:
-    return cost - backend.GAP_FRACTION * gap * abs(cost) if cost < math.inf else cost
+    return cost - backend.GAP_FRACTION * allowed_gap(cost, gap) if cost < math.inf else cost
 
 
 @contextmanager

@@ -1,6 +1,6 @@
 """Tests the values of a Pyomo program's variables against each of its components, as they were stated.
 
-Nothing here uses the translation into rows, so a fault in that cannot pass unnoticed.
+It does not use the translated rows, but it reads constraints and domains with the same helpers.
 """
 
 import math

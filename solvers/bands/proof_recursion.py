@@ -101,8 +101,8 @@ def _interpolation_error(dynamics: Dynamics, short: Interval, long: Interval, V:
     positive_part = ratio * (_mean_after(long.pmf, np.maximum(H, 0.0)) + dynamics.drift_below * long.tail)
     negative_part = _mean_after(short.pmf, np.maximum(-H, 0.0)) / ratio
     if dynamics.arrival_rate * side > MAX_LOG_RATIO:
-        positive_part += math.inf
-        negative_part *= 0.0
+        positive_part = np.full(len(V), math.inf)
+        negative_part = np.zeros(len(V))
 
     # The positive part is also at most the greatest H at or below the level.
     errors = np.empty(len(V))

@@ -134,14 +134,21 @@ def policy_at(case: "NumericCase", point: Iterable[float]) -> dict[str, Any]:
     return case.layout.policy(values)
 
 
+def zero_cost_scale(cost: float, problem: Problem | None) -> float:
+    """Return the scale beside which a cost is negligible, or 0 if it is not negligible or no scale is known.
+
+    The scale is the problem's `typical_cost`. It is at most 1, since a typical cost may be vast beside the optimum.
+    """
+    scale = min(problem.typical_cost, 1) if problem and abs(cost) <= ZERO_COST else 0
+    return scale if abs(cost) <= ZERO_COST * scale else 0
+
+
 def allowed_gap(cost: float, gap: float, problem: Problem | None = None) -> float:
     """Return how far below a cost a lower bound may lie, and still prove it optimal.
 
-    Nothing can be relative to a cost of zero. If the cost is negligible beside the problem's `typical_cost`, the gap is
-    therefore relative to that. Only with no such scale, and at a cost of exactly zero, is it absolute.
+    Nothing can be relative to a cost of zero, so the gap is then relative to `zero_cost_scale`, or else absolute.
     """
-    scale = min(problem.typical_cost, 1) if problem and abs(cost) <= ZERO_COST else 0
-    if scale and abs(cost) <= ZERO_COST * scale:
+    if scale := zero_cost_scale(cost, problem):
         return FINEST_GAP * scale
     return max(gap, FINEST_GAP) * abs(cost) if cost else FINEST_GAP
 

@@ -100,9 +100,8 @@ def as_solution(
         status = "feasible"
         if isinstance(problem, ProcessProblem):
             bound = None  # It holds for the truncated state space, which this policy may leave.
-    elif bound is not None and not proves(
-        cost, bound, INVALID_BOUND, problem
-    ):  # The bound exceeds the cost beyond rounding.
+    elif bound is not None and not proves(cost, bound, INVALID_BOUND, problem):
+        # The bound exceeds the cost beyond rounding.
         status = "feasible"
         bound = None
         notes += ("The solver's bound is above the true cost, so rounding has made it invalid and it is dropped.",)

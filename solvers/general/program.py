@@ -199,7 +199,11 @@ def _is_accurate(form: NumericCase, case: NumericCase, start: Policy | None) -> 
     """Return whether the `form` that a solver gets has the case's cost. Without a policy, it must at least have one."""
     if start:
         return form.is_faithful_at(case.layout.point(start))
-    return form is case or bool(form.typical_cost) or not case.typical_cost
+    if form is case:
+        return True
+    # A typical cost of zero means that no sample point has a cost.
+    is_undefined = form.typical_cost == 0
+    return not is_undefined or case.typical_cost == 0
 
 
 def _by_program(

@@ -21,9 +21,8 @@ from ...runtime.budget import clock
 from ...symbolic.evaluation.cases import NumericCase
 from ...symbolic.language.domain import Domain
 from ...symbolic.translation.graph import Node, ordered
-from ...tolerances import ZERO_COST
 from ..backends import backend
-from ..core.answer import Options, evaluate_cost, policy_at, proves
+from ..core.answer import Options, evaluate_cost, policy_at, proves, zero_cost_scale
 from .branching import CaseResult
 from .curves import Curve
 from .local import LocalSearch
@@ -79,7 +78,7 @@ def _solve_with_refinement(
         variable_unit(domain, start_point[index] if index < len(start_point) else 0)
         for index, domain in enumerate(ranges)
     ]
-    cost_unit = _cost_unit(case, cutoff)
+    cost_unit = _cost_unit(problem, cutoff)
     ranges, units = enlarge_units(form, ranges, units, cost_unit)
 
     local_search = LocalSearch(case, case.domains, options.deadline)
@@ -125,12 +124,11 @@ def _solve_with_refinement(
     return best
 
 
-def _cost_unit(case: NumericCase, cutoff: float) -> float:
+def _cost_unit(problem: FormulaProblem, cutoff: float) -> float:
     """Return the unit of the objective. It comes from the cutoff, unless that is infinite or negligible."""
-    if ZERO_COST < abs(cutoff) < math.inf:
-        return abs(cutoff) / backend.OBJECTIVE_SIZE
-    scale = min(case.typical_cost, 1) or 1
-    return abs(cutoff) / backend.OBJECTIVE_SIZE if ZERO_COST * scale < abs(cutoff) < math.inf else scale
+    if cutoff == math.inf:
+        return zero_cost_scale(0, problem) or 1
+    return zero_cost_scale(cutoff, problem) or abs(cutoff) / backend.OBJECTIVE_SIZE or 1
 
 
 def _is_inexact(term: RelaxedTerm) -> bool:

@@ -32,7 +32,7 @@ from ...runtime.cores import map_in_threads, usable_cores
 from ...symbolic.evaluation.period import Period, values_at
 from ...symbolic.translation.source import function_from
 from .backup_source import MinimiserSource
-from .post_decision import expected_costs, is_random, reduce_inputs, transition_matrix
+from .post_decision import FAULTY_COST, expected_costs, is_random, reduce_inputs, transition_matrix
 
 MAX_STATES = 10_000_000
 MAX_POST_DECISION_STATES = 150_000_000
@@ -158,8 +158,8 @@ class BellmanBackup:
                 raise TooLarge(f"the process has {count:.3g} {what}, past the limit of {limit:.3g}")
 
     def _check_distributions(self, least_costs: Array) -> None:
-        """Refuse a faulty distribution under an allowed decision, to which `expected_costs` gives minus infinity."""
-        numbers = np.flatnonzero(least_costs == -math.inf)[:1]
+        """Refuse a faulty distribution under an allowed decision."""
+        numbers = np.flatnonzero(least_costs == FAULTY_COST)[:1]
         if not len(numbers):
             return
         rows = [*values_at(self.states, numbers), *values_at(self.period.decisions, self.choices[numbers])]

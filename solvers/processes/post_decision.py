@@ -21,6 +21,9 @@ from ...models.processes.chain import CHUNK_ENTRIES, MAX_TRANSITIONS, TooLarge, 
 from ...runtime.arrays import Array
 from ...symbolic.evaluation.period import Period, Variable, integer_states, number_of, rebuilt, values_at
 
+# The cost under a faulty distribution. A backup chooses it wherever it is allowed, and can then refuse it.
+FAULTY_COST = -math.inf
+
 
 class ReducedFormulas(NamedTuple):
     """Random `formulas` in terms of their `inputs`. `input_formulas` gives each input from the state and decision."""
@@ -103,8 +106,8 @@ def _input_for(combination: Expr, variables: Mapping[Expr, Variable], inputs: di
 def expected_costs(period: Period, cost: ReducedFormulas, input_numbers: Array | None = None) -> Array:
     """Return the mean of a cost term at some values of its inputs, or at all. It is infinite where it is undefined.
 
-    Some of all the values may belong to no allowed decision, so a faulty distribution is no error there. Its cost is
-    minus infinity, which makes the Bellman backup choose such a decision, and refuse it, wherever it is allowed.
+    Some of all the values may belong to no allowed decision, so a faulty distribution is no error there. It gets
+    `FAULTY_COST` instead.
     """
     allow_faults = input_numbers is None
     if input_numbers is None:
@@ -116,7 +119,7 @@ def expected_costs(period: Period, cost: ReducedFormulas, input_numbers: Array |
     chunks = []
     for probabilities, (values,) in cost.outcomes(period, input_numbers, allow_faults):
         means = expectation(values, probabilities)
-        chunks.append(np.select([np.isnan(probabilities[:, 0]), np.isfinite(means)], [-np.inf, means], np.inf))
+        chunks.append(np.select([np.isnan(probabilities[:, 0]), np.isfinite(means)], [FAULTY_COST, means], np.inf))
     return np.concatenate(chunks)
 
 

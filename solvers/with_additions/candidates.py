@@ -45,7 +45,7 @@ class Candidate(NamedTuple):
     notes: tuple[str, ...]
 
 
-class Judge:
+class SolutionVerifier:
     """Accepts or rejects the solutions of a program. It keeps the last `rejected_policy`, and why in `rejection`."""
 
     def __init__(self, program: pyo.ConcreteModel, flat: FlatProgram, additions: Additions) -> None:

@@ -33,7 +33,7 @@ from ..core.answer import OUT_OF_TIME, Answer, Options, SolverFailure, proves
 from ..core.methods import method_for
 from ..core.origin import Origin
 from .additions import Additions
-from .candidates import Candidate, Judge
+from .candidates import Candidate, SolutionVerifier
 from .edits import check_edits
 from .outside import lower_bound_outside
 from .refinement import refine
@@ -56,21 +56,21 @@ def solve_with_additions(original: pyo.ConcreteModel, options: Options) -> tuple
     _admit_fixed_values(program)
     additions = Additions(program, components.variables | components.booleans)
     flat = FlatProgram(program, components)
-    judge = Judge(program, flat, additions)
+    verifier = SolutionVerifier(program, flat, additions)
     objective_unit = _objective_unit(additions)
 
     results = []
     for case, restrictions in _allowed_cases(program):
         cutoff = min((candidate.cost for candidate, _ in results if candidate), default=math.inf)
         with restricted(restrictions):
-            results.append(_solve_case(judge, case, options, objective_unit, cutoff))
+            results.append(_solve_case(verifier, case, options, objective_unit, cutoff))
     bound = min((outcome.bound for _, outcome in results), default=math.inf)
     best = min((candidate for candidate, _ in results if candidate), key=lambda each: each.cost, default=None)
     outside_bound = -math.inf
     if origin.is_relaxation and (best or bound == math.inf):
         outside_bound = lower_bound_outside(additions, best.cost if best else math.inf, options, objective_unit)
     if best is None:
-        raise _no_policy_error(judge, bound, outside_bound, has_cases_left=bool(results))
+        raise _no_policy_error(verifier, bound, outside_bound, has_cases_left=bool(results))
 
     _load_solution(original, memo, best.values)
     answer = Answer(best.policy, notes=best.notes, added_cost=best.cost - best.evaluation.cost)
@@ -134,19 +134,19 @@ def _may_take(variable: pyo.Var, value: int) -> bool:
 
 
 def _solve_case(
-    judge: Judge, case: str | None, options: Options, objective_unit: float, cutoff: float
+    verifier: SolutionVerifier, case: str | None, options: Options, objective_unit: float, cutoff: float
 ) -> tuple[Candidate | None, Outcome]:
     """Solve one case, up to a cost cutoff. If it is the only one, refine its approximation while the gap is open."""
-    solve_once = partial(minimise, judge.flat, options, partial(judge.accept, case), objective_unit, cutoff)
+    solve_once = partial(minimise, verifier.flat, options, partial(verifier.accept, case), objective_unit, cutoff)
     best, outcome = solve_once()
-    origin: Origin = judge.program.origin
+    origin: Origin = verifier.program.origin
     if not (origin.approximation and origin.is_relaxation and origin.as_built.cases is None):
         return best, outcome
 
     for _ in range(MAX_REFINEMENTS):
         is_proved = best and proves(outcome.bound, best.cost, options.gap)
-        policy = best.policy if best else judge.rejected_policy
-        if is_proved or not (policy and outcome.finished and refine(judge.program, judge.flat, policy)):
+        policy = best.policy if best else verifier.rejected_policy
+        if is_proved or not (policy and outcome.finished and refine(verifier.program, verifier.flat, policy)):
             break
         candidate, new_outcome = solve_once()
         if candidate:
@@ -155,11 +155,13 @@ def _solve_case(
     return best, outcome
 
 
-def _no_policy_error(judge: Judge, bound: float, outside_bound: float, has_cases_left: bool) -> LotwiseError:
+def _no_policy_error(
+    verifier: SolutionVerifier, bound: float, outside_bound: float, has_cases_left: bool
+) -> LotwiseError:
     """Return the error for a program with no verified solution, given the bounds within its ranges and outside them."""
     if bound < math.inf:
         timed_out = SolverFailure("the solver found no policy that meets the added constraints within the time limit")
-        return judge.rejection or timed_out
+        return verifier.rejection or timed_out
     if outside_bound == math.inf and not has_cases_left:
         return InfeasibleError("the problem is infeasible: every one of its cases has been excluded")
     if outside_bound == math.inf:

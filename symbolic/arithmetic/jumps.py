@@ -1,10 +1,10 @@
-"""The one rule for a floor or a comparison whose argument lies at a jump, up to rounding error.
+"""The one convention for a floor or a comparison whose argument lies at a jump, up to rounding error.
 
 A load of 3 × 0.1 tonnes must fit a truck of 0.3 tonnes, as 3 × 100 kg fits 300 kg. So an argument counts as being at a
 jump if it is within an *allowance* of it. The allowance is `AT_A_JUMP` times the argument's *size*, which is the sum of
 the magnitudes of its terms, but at most `MAX_ALLOWANCE`.
 
-Formulas and processes both follow this rule: in generated source, in interval arithmetic and in ball arithmetic.
+Formulas and processes both follow this convention: in generated source, in interval arithmetic and in ball arithmetic.
 """
 
 import numpy as np

@@ -43,8 +43,8 @@ from ..language.formulation import free_names
 from ..simplifying.real_logarithms import I_PI, doubtful_logarithms, negated
 from ..simplifying.stable_forms import stable_form
 from ..translation.closed_forms import closed_form
-from ..translation.graph import Graph, Node
-from ..translation.grounding import Grounding
+from ..translation.graph import Node
+from ..translation.grounding import graph_of
 from ..translation.numeric import values_of
 from .intervals import enclosure
 
@@ -174,10 +174,8 @@ def _graph_and_inputs(expression: Expr) -> tuple[Node, list[Expr]]:
             traversal.skip()
 
     form = stable_form(expression.xreplace(placeholders), {})
-    graph = Graph()
-    scope = {symbol: graph.var(position) for position, symbol in enumerate(placeholders.values())}
     # Double precision could miss a narrow peak, so even a sum or an integral with no input must be enclosed.
-    return Grounding(graph, {}, folds_loops=False)(form, scope), list(placeholders)
+    return graph_of(form, list(placeholders.values()), folds_loops=False), list(placeholders)
 
 
 def exact_values(expressions: Sequence[Expr], names: Mapping[str, Any], scope: Scope | None = None) -> list[float]:

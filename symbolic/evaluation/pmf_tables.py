@@ -63,7 +63,7 @@ class PmfTables(NamedTuple):
         return PmfTables(*(field[rows] for field in self))
 
 
-class Outline(NamedTuple):
+class SupportAndMean(NamedTuple):
     """The smallest value, the largest value and the mean of each distribution. An unknown mean is NaN."""
 
     low: Array
@@ -88,13 +88,13 @@ def verified(values: Array, probabilities: Array, mean: Array | float = math.nan
 
 
 @np.errstate(all="ignore")
-def tabulated(pmf: Pmf, outline: Outline, tail: float, max_values: int) -> PmfTables:
+def tabulated(pmf: Pmf, supports: SupportAndMean, tail: float, max_values: int) -> PmfTables:
     """Tabulate distributions whose values are one unit apart, without tails of a total probability below `tail`.
 
     A support that has at most `max_values` values is kept in full. `pmf` must work in logarithms or in some other way
     that does not overflow, as those of SciPy do.
     """
-    return _in_window(pmf, outline, np.arange(len(outline.low)), FIRST_RADIUS, tail, max_values)
+    return _in_window(pmf, supports, np.arange(len(supports.low)), FIRST_RADIUS, tail, max_values)
 
 
 def tail_probabilities(probabilities: Array) -> Array:
@@ -107,13 +107,13 @@ def tail_probabilities(probabilities: Array) -> Array:
     return 2 * np.minimum(from_below, from_above)
 
 
-def _in_window(pmf: Pmf, outline: Outline, rows: Array, radius: int, tail: float, max_values: int) -> PmfTables:
+def _in_window(pmf: Pmf, supports: SupportAndMean, rows: Array, radius: int, tail: float, max_values: int) -> PmfTables:
     """Tabulate some rows, starting with a window that reaches `radius` values to each side of the mean."""
     check_time()
     if len(rows) > 1 and 2 * radius * len(rows) > MAX_ENTRIES:
-        return _stacked([_in_window(pmf, outline, half, radius, tail, max_values) for half in np.array_split(rows, 2)])
+        return _stacked([_in_window(pmf, supports, half, radius, tail, max_values) for half in np.array_split(rows, 2)])
 
-    low, high, mean = (field[rows, None] for field in outline)
+    low, high, mean = (field[rows, None] for field in supports)
     origin = np.where(np.isfinite(low), low, 0)
     centre = np.clip(origin + np.where(np.isfinite(mean), np.round(mean - origin), 0), low, high)
     offsets = np.arange(-radius, radius + 1)
@@ -135,7 +135,7 @@ def _in_window(pmf: Pmf, outline: Outline, rows: Array, radius: int, tail: float
     has_all_mass = probabilities.sum(axis=1) > 1 - COMPUTED_PMF
     is_finished = ~is_defined | (reaches_low & reaches_high) | (tails_have_ended & has_all_mass & ~is_short)
     if not is_finished.all() and radius < 2 * max_values:
-        return _in_window(pmf, outline, rows, 2 * radius, tail, max_values)
+        return _in_window(pmf, supports, rows, 2 * radius, tail, max_values)
 
     is_kept = tail_probabilities(probabilities) > np.where(is_short, 0, tail)[:, None]
     is_too_long = ~tails_have_ended | (is_kept.sum(axis=1) > max_values)

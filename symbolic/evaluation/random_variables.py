@@ -29,7 +29,7 @@ from ..language.distributions import sympy_name
 from ..language.formulation import free_names
 from ..translation.grounding import graph_of
 from ..translation.numeric import compiled
-from .pmf_tables import Outline, PmfTables, tabulated, verified
+from .pmf_tables import PmfTables, SupportAndMean, tabulated, verified
 
 # A long support is truncated where this probability is left, unless the cost of that tail matters (`tail_costs.py`).
 TAIL_PROBABILITY = 1e-14
@@ -157,9 +157,9 @@ def from_formula(
         def probabilities(values: Array, chosen: Array) -> Array:
             return function([values, *rows[chosen].T[:, :, None]])[0] + 0 * values
 
-        outline = Outline(*(np.full(len(rows), number) for number in (low, high, math.nan)))
+        supports = SupportAndMean(*(np.full(len(rows), number) for number in (low, high, math.nan)))
         # The user chose a finite range, so none of it is omitted.
-        return tabulated(probabilities, outline, tail, max_values if math.isinf(high - low) else int(high - low) + 1)
+        return tabulated(probabilities, supports, tail, max_values if math.isinf(high - low) else int(high - low) + 1)
 
     return RandomVariable(name, symbol, period, tuple(arguments), build)
 
@@ -192,7 +192,7 @@ def _scipy_builder(name: str) -> Builder:
 
         shapes = to_scipy(*rows.T)
         ends_and_mean = np.broadcast_arrays(*distribution.support(*shapes), distribution.mean(*shapes))
-        tables = tabulated(probabilities, Outline(*np.array(ends_and_mean, dtype=float)), tail, max_values)
+        tables = tabulated(probabilities, SupportAndMean(*np.array(ends_and_mean, dtype=float)), tail, max_values)
         if name == "Binomial":  # SymPy lets a success and a failure count for any amounts.
             trials, _, success, failure = rows.T[:, :, None]
             return tables._replace(values=tables.values * success + (trials - tables.values) * failure)

@@ -2,7 +2,7 @@
 
 A tail of tiny probability still matters if the cost grows quickly in it, as 1.1ᴰ does. So the variable is first
 tabulated far beyond the usual truncation, down to the smallest probabilities that a double can hold. The absolute cost
-of every value in that *deep table* shows how much each truncation would omit.
+of every value in that *extended table* shows how much each truncation would omit.
 
 This is done for every allowed pair of a state and a decision if there are few, and otherwise for a sample of them that
 favours the bounds. Any other random variable is held at its likeliest value.
@@ -22,10 +22,10 @@ from .random_variables import MAX_VALUES, TAIL_PROBABILITY, RandomVariable
 
 # The probabilities of the tails that a table may omit, in the order in which they are tried.
 TAILS = (TAIL_PROBABILITY, 1e-16, 1e-18, 1e-22, 1e-30, 1e-50, 1e-80, 1e-130, 1e-200)
-# A deep table omits the first of these for which it has no more values than the limit.
-DEEP_TAILS = (1e-290, 1e-60, 1e-20)
-MAX_DEEP_VALUES = 100_000
-# The sample is cut down until its deep tables have this many entries in all, but keeps at least `MIN_PAIRS` pairs.
+# An extended table omits the first of these for which it has no more values than the limit.
+EXTENDED_TAILS = (1e-290, 1e-60, 1e-20)
+MAX_EXTENDED_VALUES = 100_000
+# The sample is cut down until its extended tables have this many entries in all, but keeps at least `MIN_PAIRS` pairs.
 MAX_ENTRIES = 1_000_000
 MIN_PAIRS = 16
 # A pair may have no cost but that of a tail. It is then judged against this fraction of the median cost.
@@ -64,14 +64,14 @@ def _negligible_tail(
     """Return the first of `TAILS` whose cost is negligible beside the expected cost of a period, for every pair."""
     if not any(term.has(variable.symbol) for term in terms):
         return TAIL_PROBABILITY
-    deep_tail, trial = _deep_tables(variable, _first(pairs, MIN_PAIRS))
+    extended_tail, trial = _extended_tables(variable, _first(pairs, MIN_PAIRS))
     if (
         not variable.depends_on
         and trial.values.shape[1] == variable.tables_with({}, TAILS[0], MAX_VALUES).values.shape[1]
     ):
         return TAIL_PROBABILITY  # The usual table omits nothing.
     pairs = _first(pairs, max(MAX_ENTRIES // trial.values.shape[1], MIN_PAIRS))
-    values, probabilities, _ = variable.tables_with(pairs, deep_tail, MAX_DEEP_VALUES)
+    values, probabilities, _ = variable.tables_with(pairs, extended_tail, MAX_EXTENDED_VALUES)
 
     known = {symbol: row[:, None] for symbol, row in pairs.items()}
     by_term = variable.period.at(terms, {**known, **likeliest, variable.symbol: values})
@@ -82,7 +82,7 @@ def _negligible_tail(
     # A pair whose cost is infinite within the usual table is never chosen.
     usual_costs = np.where(tails > TAIL_PROBABILITY, costs, 0).sum(axis=1)
     is_judged = np.isfinite(usual_costs)
-    for tail in (tail for tail in TAILS if tail > deep_tail):
+    for tail in (tail for tail in TAILS if tail > extended_tail):
         kept = np.where(tails > tail, costs, 0).sum(axis=1)[is_judged]
         omitted = np.where(tails <= tail, costs, 0).sum(axis=1)[is_judged]
         if not omitted.any():
@@ -92,15 +92,13 @@ def _negligible_tail(
     raise _tail_too_costly(variable)
 
 
-def _deep_tables(variable: RandomVariable, pairs: Mapping[Expr, Array]) -> tuple[float, PmfTables]:
-    """Return the least of `DEEP_TAILS` at which no table is too long, or else the greatest, and those tables."""
-    tables = None
-    for tail in DEEP_TAILS:
-        tables = variable.tables_with(pairs, tail, MAX_DEEP_VALUES)
+def _extended_tables(variable: RandomVariable, pairs: Mapping[Expr, Array]) -> tuple[float, PmfTables]:
+    """Return the least of `EXTENDED_TAILS` at which no table is too long, or else the greatest, and those tables."""
+    for tail in EXTENDED_TAILS[:-1]:
+        tables = variable.tables_with(pairs, tail, MAX_EXTENDED_VALUES)
         if not (tables.faults == Fault.TOO_LONG).any():
             return tail, tables
-    assert tables
-    return DEEP_TAILS[-1], tables
+    return EXTENDED_TAILS[-1], variable.tables_with(pairs, EXTENDED_TAILS[-1], MAX_EXTENDED_VALUES)
 
 
 def _tail_too_costly(variable: RandomVariable) -> InputError:

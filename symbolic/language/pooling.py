@@ -29,10 +29,17 @@ def distribution_of(variable: RandomSymbol) -> Distribution:
 
 def with_scalar_variables(expression: Expr) -> Expr:
     """Remove the sums over random terms, and the multivariate distributions."""
+    written_out: set[str] = set()
     while sums := [total for total in expression.atoms(sympy.Sum) if total.has(RandomSymbol)]:
         # The outermost sum comes first, since the limits of an inner one may depend on its index.
         total = max(sums, key=lambda total: (total.count(sympy.Sum), str(total)))
-        expression = expression.xreplace({total: _pooled_sum(total, expression) or _written_out(total)})
+        names = {variable.symbol.name for variable in total.atoms(RandomSymbol)}
+        # A pooled variable would be independent of the terms that another sum has written out.
+        replacement = _pooled_sum(total, expression) if written_out.isdisjoint(names) else None
+        if replacement is None:
+            replacement = _written_out(total)
+            written_out |= names
+        expression = expression.xreplace({total: replacement})
     for vector in sorted(expression.atoms(JointRandomSymbol), key=str):
         expression = _with_independent_components(expression, vector)
     return expression
@@ -78,11 +85,16 @@ def _written_out(total: sympy.Sum) -> Expr:
             f"{MAX_WRITTEN_TERMS} terms, or put the Expectation inside the sum"
         )
     body = sympy.Sum(total.function, *total.limits[:-1]) if len(total.limits) > 1 else total.function
-    indexed = [variable for variable in body.atoms(RandomSymbol) if variable.pspace.has(index)]
+    # The terms' parameters tell their variables apart if they are elements such as mean[i]. Otherwise names must.
+    renamed = [
+        variable
+        for variable in body.atoms(RandomSymbol)
+        if variable.pspace.has(index)
+        and not any(index in part.indices for part in variable.pspace.atoms(sympy.Indexed))
+    ]
     terms = []
     for value in range(low, high + 1):
-        # Two terms may have equal parameters, so the names keep their variables apart.
-        names = {variable.symbol: sympy.Symbol(f"{variable.symbol.name}[{value}]") for variable in indexed}
+        names = {variable.symbol: sympy.Symbol(f"{variable.symbol.name}[{value}]") for variable in renamed}
         terms.append(body.xreplace({index: sympy.Integer(value), **names}))
     return sympy.Add(*terms)
 

@@ -440,12 +440,14 @@ class Grounding:
         return self._folded(graph.node(op, [*limits, *inputs], separated))
 
 
-def graph_of(expression: Expr, symbols: Sequence[Expr], parameters: Mapping[str, Array] = {}) -> Node:
+def graph_of(
+    expression: Expr, symbols: Sequence[Expr], parameters: Mapping[str, Array] = {}, folds_loops: bool = True
+) -> Node:
     """Translate an expression into a new graph whose variables are `symbols`, in order."""
     graph = Graph()
     scope = {symbol: graph.var(position) for position, symbol in enumerate(symbols)}
     names = {name: value if value.ndim else float(value) for name, value in parameters.items()}
-    return Grounding(graph, names)(expression, scope)
+    return Grounding(graph, names, folds_loops=folds_loops)(expression, scope)
 
 
 def check_element_count(count: float) -> None:

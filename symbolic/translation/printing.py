@@ -55,7 +55,7 @@ def source_of(expression: Expr, arrays: bool = False, integers: bool = False, at
     """Return the source of one Python expression.
 
     Set `integers` if some symbols will be machine integers. With `at_jumps`, roundings, comparisons and indices follow
-    the rule in `arithmetic/jumps.py`, so that they do not depend on the units of the parameters.
+    the convention in `arithmetic/jumps.py`, so that they do not depend on the units of the parameters.
     """
     expression = sympy.S(expression)
     if at_jumps:

@@ -67,9 +67,8 @@ def test_a_misspelt_key_is_an_error(saved, read):
 
 
 @both_readers
-def test_a_total_that_does_not_add_up_is_refused(saved, read):
-    with pytest.raises(lotwise.InputError, match="row 4: 'Total' is not the sum"):
-        read(saved(HEADER + ROWS + "Total,70,1\n"))
+def test_a_row_labelled_total_is_left_out_even_if_it_holds_averages(saved, read):
+    assert read(saved(HEADER + ROWS + "Total,70,1\n")) == read(saved(HEADER + ROWS))
 
 
 @both_readers

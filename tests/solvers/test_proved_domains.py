@@ -73,3 +73,22 @@ def test_infeasibility_within_inherited_bounds_is_not_claimed():
     with pytest.raises(lotwise.LotwiseError, match="none is ruled out") as raised:
         lotwise.solve(PERISHABLE.extend(constraints=[PERISHABLE.symbols["order"] >= 50]))
     assert not isinstance(raised.value, lotwise.InfeasibleError)
+
+
+def test_a_narrowed_bound_ends_the_proof_of_the_others():
+    process = LOST_SALES.as_process()
+    assert_unproved(process.replace(bounds={**process.bounds, "order": {"min": 0, "max": 3}}))
+
+
+def test_a_new_minimum_leaves_the_maximum_inherited():
+    extended = PERISHABLE.extend(costs={"more": 19 * PERISHABLE.stated.costs["stockout"]})
+    order = {"min": 1, "max": extended.bounds["order"].high}
+    assert_unproved(extended.replace(bounds={"stock": {"min": 0, "max": 15}, "order": order}))
+
+
+def test_a_finite_horizon_is_proved_within_limits_of_the_users_own():
+    problem = lotwise.FiniteHorizon(demand=[1, 2], order_cost=5, holding_cost=1, backorder_cost=4)
+    process = problem.as_process().replace(backorder_cost=9)
+    assert_unproved(process)
+    bounds = {**process.bounds, "stock": {"min": -9, "max": 9}, "order": {"min": 0, "max": 20}}
+    assert lotwise.solve(process.replace(bounds=bounds, top=9)).status == "optimal"

@@ -1,15 +1,17 @@
 """Find a first policy for each item that has no finite optimum alone, but that a limit bounds.
 
-Such an item is *free*: it may have no holding cost, say, and share a shelf. An end of a limit bounds the item if the
-item has an optimum once its usage of that limit is penalised. That optimum is its first policy. An end does not count
-while another free item has a weight of the opposite sign there, since the two could make room for each other for ever.
+Such an item is *unbounded*: it may have no holding cost, say, and share a shelf. An end of a limit bounds the item if
+the item has an optimum once its usage of that limit is penalised. That optimum is its first policy. An end does not
+count while another unbounded item has a weight of the opposite sign there, since the two could make room for each other
+for
+ever.
 """
 
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 
-from ....errors import LotwiseError, NoFiniteOptimum
+from ....errors import InputError, LotwiseError, NoFiniteOptimum
 from ....models.bands.problem import BandProblem
 from ....models.core.problem import Policy
 from ....models.portfolio import Portfolio
@@ -17,7 +19,7 @@ from ....runtime.arrays import Array
 from ...bands.affordable import is_listable
 from ...core.answer import Options, evaluate_cost
 from ...core.methods import specialised_method
-from .candidates import Candidates, FreeBandCandidates, Penalties
+from .candidates import Candidates, Penalties, UnboundedBandCandidates
 from .penalised import penalised_item, with_raised_costs, with_stock_charged
 
 # The penalties that are tried, per unit of a measure. One may be too small to outweigh a gain, or so large that not
@@ -25,27 +27,30 @@ from .penalised import penalised_item, with_raised_costs, with_stock_charged
 TRIAL_PENALTIES = (1.0, 1e4, 1e-4, 1e8)
 
 
-def first_policies(problem: Portfolio, free: Mapping[str, NoFiniteOptimum], options: Options) -> dict[str, Policy]:
-    """Return a policy for each free item, or raise an error. `free` gives the error of each when it is solved alone."""
+def first_policies(problem: Portfolio, unbounded: Mapping[str, NoFiniteOptimum], options: Options) -> dict[str, Policy]:
+    """Return a policy for each item in `unbounded`, which gives its error when it is solved alone."""
     policies: dict[str, Policy] = {}
-    while waiting := [name for name in free if name not in policies]:
+    while waiting := [name for name in unbounded if name not in policies]:
         for name in waiting:
             if policy := _first_policy(problem, name, waiting, options):
                 policies[name] = policy
         if policies.keys().isdisjoint(waiting):
             name = waiting[0]
-            raise NoFiniteOptimum(f"items.{name}: no limit was found to bound this item, and alone {free[name]}")
+            raise InputError(
+                f"items.{name}: no optimum was found, and none is ruled out: no limit was found to bound this item, "
+                f"and alone {unbounded[name]}"
+            )
     return policies
 
 
 def enumerated(item: Candidates, multipliers: Array, options: Options) -> Candidates:
-    """Return a list of a free item's policies if it can have one at these multipliers, and otherwise its candidates."""
+    """List an unbounded item's policies if that is possible at these multipliers, or else return its candidates."""
     charged = with_stock_charged(item.item, item.penalties(multipliers)) if is_listable(item.item) else None
     if isinstance(charged, BandProblem):
         with suppress(LotwiseError):  # There may be too many policies to list.
             solution = options.solve(charged, time_limit=max(options.remaining(), 1) / 4)
             if solution.policy and solution.cost > 0:
-                return FreeBandCandidates(item.portfolio, item.name, charged, solution.cost)
+                return UnboundedBandCandidates(item.portfolio, item.name, charged, solution.cost)
     return item
 
 

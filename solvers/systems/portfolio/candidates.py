@@ -155,7 +155,7 @@ class BandCandidates(EnumeratedCandidates):
         return max(by_bounds, by_cost)
 
 
-class FreeBandCandidates(BandCandidates):
+class UnboundedBandCandidates(BandCandidates):
     """The bands of an item with no holding cost, of which infinitely many are below any cutoff on its own cost.
 
     The cutoff applies instead to `charged`, which is the item with a holding cost. Its optimum costs `least_cost`.

@@ -13,7 +13,7 @@ The master may violate a limit at a penalty, so it is always feasible. The round
 and no limit is violated. While a limit is violated, the penalty grows, up to `LAST_PENALTY`. The rounds also stop when
 three quarters of the time have passed.
 
-An item is *free* if it has no finite optimum alone. `bounded.py` finds its first column.
+An item is *unbounded* if it has no finite optimum alone. `bounded.py` finds its first column.
 """
 
 import math
@@ -67,17 +67,19 @@ class Relaxation:
     def __init__(self, problem: Portfolio, options: Options) -> None:
         self.problem = problem
         self.options = options
-        alone, free = _solve_alone(problem, options)
-        self.has_free_items = bool(free)
-        first = {name: solution.policy for name, solution in alone.items()} | first_policies(problem, free, options)
+        alone, unbounded = _solve_alone(problem, options)
+        self.has_unbounded_items = bool(unbounded)
+        first = {name: solution.policy for name, solution in alone.items()} | first_policies(
+            problem, unbounded, options
+        )
         self.items = [_candidates(problem, name, alone.get(name), first[name], options) for name in problem.items]
         self.low, self.high = np.array([(limit.low, limit.high) for limit in problem.limits.values()]).T
 
         self.multipliers = np.zeros(len(self.low))
         self._generate_columns()
 
-        # Some free items' policies can be listed only now that the size of the multipliers is known.
-        items = [enumerated(item, self.multipliers, options) if item.name in free else item for item in self.items]
+        # Some unbounded items' policies can be listed only now that the size of the multipliers is known.
+        items = [enumerated(item, self.multipliers, options) if item.name in unbounded else item for item in self.items]
         if items != self.items:
             self.items = items
             self._generate_columns()
@@ -92,7 +94,7 @@ class Relaxation:
         for item, mixture in zip(self.items, self.mixtures, strict=True):
             parts += [(item, index, weight) for index, weight in mixture.items()]
         cost = sum(weight * abs(item.cost[index]) for item, index, weight in parts)
-        # A free item's cost may tend to zero, and the other columns must still fit in the master.
+        # An unbounded item's cost may tend to zero, and the other columns must still fit in the master.
         largest = max(abs(item.cost[columns]).max() for item, columns in zip(self.items, self.columns, strict=True))
         self.cost_scale = max(cost, NEGLIGIBLE * largest) or 1.0
         usage = sum(weight * abs(item.usage[index]) for item, index, weight in parts)
@@ -113,7 +115,7 @@ class Relaxation:
             if self.options.remaining() < self.options.time_limit / 4:
                 break
 
-            if self.has_free_items:
+            if self.has_unbounded_items:
                 # Their first policies say nothing of the scales. While the penalty is too low, they would always have
                 # a better column that violates a limit by more.
                 self._set_scales()
@@ -246,17 +248,17 @@ def _index_with_usage(item: Candidates, usage: Array) -> int:
 def _solve_alone(problem: Portfolio, options: Options) -> tuple[dict[str, Solution], dict[str, NoFiniteOptimum]]:
     """Solve each item with no limits. Return the optima, and the error of each item that has no finite one."""
     optima = {}
-    free = {}
+    unbounded = {}
     for name, item in problem.items.items():
         try:
             optima[name] = options.solve(item, time_limit=max(options.remaining(), 1), gap=options.gap * SHARE_OF_GAP)
         except NoFiniteOptimum as error:
-            free[name] = error
+            unbounded[name] = error
         except LotwiseError as error:
             raise type(error)(f"items.{name}: {error}") from None
         if name in optima and not optima[name].policy:
             raise InputError(f"items.{name}: is best not stocked even with no limit; leave it out")
-    return optima, free
+    return optima, unbounded
 
 
 def _candidates(

@@ -1,14 +1,11 @@
 """An exported program has the same optimum when another solver reads it from the file."""
 
 import lotwise
-import pyomo.environ as pyo
 import pyscipopt
 import pytest
 from lotwise.models.core.discovery import model_names
 from lotwise.solvers.backends.export import export
 from problems import COIN, EOQ, EXAMPLES, HORIZON, NEWS, normal, poisson
-from programs import eoq, lots
-from pyomo.gdp import Disjunction
 
 LOTS = dict(model="lot-sizing", demand=[40, 30, 50, 20], order_cost=200, holding_cost=1)
 REORDERING = dict(demand=poisson(2), order_cost=9, holding_cost=1, backorder_cost=4, fill_rate=0.9)
@@ -54,34 +51,6 @@ def cost_in_file(path):
     reader.setParam("limits/gap", 1e-6)
     reader.optimize()
     return reader.getPrimalbound()
-
-
-@pytest.mark.parametrize("suffix", [".nl", ".lp", ".mps"])
-def test_a_file_holds_the_components_that_a_user_has_added(suffix, tmp_path):
-    program = lots()
-    first = program.quantities[0]
-    program.either = Disjunction(expr=[[first <= 70], [first >= 150]])
-    program.large = pyo.LogicalConstraint(expr=~program.either.disjuncts[0].indicator_var)
-    program.one = pyo.SOSConstraint(var=program.quantities, sos=1)
-    program.pack = pyo.Var(domain=pyo.RangeSet(0, 200, 50))
-    program.link = pyo.Constraint(expr=program.pack == first)
-    export(program, tmp_path / f"program{suffix}")
-    assert cost_in_file(tmp_path / f"program{suffix}") == pytest.approx(100 + 1.5 * (150 + 100 + 40))
-
-
-def test_a_nonlinear_constraint_in_tiny_units_counts_in_a_file(tmp_path):
-    program = eoq()
-    program.shelf = pyo.Constraint(expr=1e-15 * program.quantity**2 <= 1e-11)
-    export(program, tmp_path / "program.nl")
-    assert cost_in_file(tmp_path / "program.nl") == pytest.approx(700)
-
-
-def test_a_disjunct_with_no_big_m_is_not_written(tmp_path):
-    program = lots()
-    program.fee = pyo.Var()
-    program.either = Disjunction(expr=[[program.fee == 1], [program.fee == 2]])
-    with pytest.raises(lotwise.InputError, match="either"):
-        export(program, tmp_path / "program.lp")
 
 
 def test_a_program_can_be_solved_after_it_is_exported(tmp_path):

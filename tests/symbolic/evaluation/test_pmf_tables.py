@@ -9,7 +9,7 @@ import scipy.stats
 import sympy
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from lotwise.symbolic.evaluation.pmf_tables import Fault, Outline, tabulated
+from lotwise.symbolic.evaluation.pmf_tables import Fault, SupportAndMean, tabulated
 from sympy import Max, Min, Piecewise, Rational, ceiling, exp, factorial, stats
 
 s, q, k = sympy.symbols("s q k", integer=True)
@@ -26,8 +26,8 @@ def mean_of(term, **more):
 
 
 def table_of(distribution, mean=None):
-    outline = Outline(*np.array([[*distribution.support(), mean or distribution.mean()]], dtype=float).T)
-    return tabulated(lambda values, _: distribution.pmf(values), outline, 1e-14, 5000)
+    supports = SupportAndMean(*np.array([[*distribution.support(), mean or distribution.mean()]], dtype=float).T)
+    return tabulated(lambda values, _: distribution.pmf(values), supports, 1e-14, 5000)
 
 
 def test_a_table_is_a_window_around_a_large_mean():
@@ -48,7 +48,7 @@ def test_a_distant_second_peak_is_found():
     def pmf(values, _):
         return 0.999 * scipy.stats.poisson.pmf(values, 2) + 0.001 * scipy.stats.poisson.pmf(values, 2000)
 
-    tables = tabulated(pmf, Outline(*np.array([[0], [math.inf], [math.nan]])), 1e-14, 5000)
+    tables = tabulated(pmf, SupportAndMean(*np.array([[0], [math.inf], [math.nan]])), 1e-14, 5000)
     assert (tables.values * tables.probabilities).sum() == pytest.approx(0.999 * 2 + 2)
 
 

@@ -86,3 +86,14 @@ def test_another_joint_distribution_is_refused_by_name():
     counts = stats.Multinomial("N", 3, sympy.S.Half, sympy.S.Half)
     with pytest.raises(lotwise.InputError, match="N has a joint distribution"):
         value_of(stats.Expectation(Max(counts[0] - Q, 0)))
+
+
+@pytest.mark.parametrize("location", [mean[i], sympy.floor(i / 5)])
+def test_overlapping_sums_share_their_variables(location):
+    demand = stats.Normal("X", location, 1)
+    assert value_of(stats.Variance(Sum(demand, (i, 0, 2)) - Sum(demand, (i, 0, 1)))) == pytest.approx(1)
+
+
+def test_a_term_outside_a_sum_is_the_same_variable_as_within_it():
+    total = Sum(stats.Normal("X", mean[i], sd[i]), i)
+    assert value_of(stats.Variance(total - stats.Normal("X", mean[2], sd[2]))) == pytest.approx(200)
