@@ -271,7 +271,7 @@ def _run_heuristic(problem: Problem, options: Options) -> Answer:
     findings = options.findings
     if findings.heuristic is None:
         heuristic = method_for(problem, "heuristic")
-        with _interruption(options, _computes_tables(problem)):
+        with _interruption(options, _computes_tables(problem) or hasattr(heuristic, "HAS_LONG_STEPS")):
             answer: Answer = heuristic.solve(problem, replace(options, backends=[]))
         findings.heuristic = answer
         findings.heuristic_seconds = clock() - options.started

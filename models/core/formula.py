@@ -9,7 +9,7 @@ from ...errors import InfeasibleError, InputError
 from ...symbolic.language.domain import EMPTY, Domain
 from .discovery import model_class
 from .fields import each, members
-from .problem import Evaluation, Policy, Problem, Terms
+from .problem import Evaluation, Policy, Problem, Terms, validated_extension
 
 if TYPE_CHECKING:
     from sympy import Expr
@@ -42,6 +42,7 @@ class FormulaProblem(Problem):
         named = {symbol.name: symbol for symbol in self.stated.where if not symbol.name.startswith("_")}
         return keys | named | self.stated.symbols
 
+    @validated_extension
     def extend(
         self,
         costs: Terms | None = None,

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple, Self
 from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
 from ...errors import InputError, suggestion
-from ...runtime.arguments import is_frame
+from ...runtime.arguments import anything, dict_of, is_frame, list_of, validated
 from ...runtime.tables import Table
 from ...symbolic.language.domain import Domain
 from .fields import Bound, Record, as_lists, checked_number, members
@@ -23,6 +23,13 @@ if TYPE_CHECKING:
 Policy = Mapping[str, Any]
 # Cost terms by name, each a SymPy expression or a number.
 Terms = Mapping[str, Any]
+
+# The decorator that checks the arguments of each kind of problem's `extend`.
+validated_extension = validated(
+    costs=dict_of(anything, "a dict of named terms", key_kind=anything),
+    constraints=list_of(anything, "a list of conditions"),
+    parameters=dict_of(anything, "a dict of values by name"),
+)
 
 
 class Evaluation(NamedTuple):
@@ -116,6 +123,9 @@ class Problem(Record):
     if not TYPE_CHECKING:  # Type checkers should see each model's fields as its signature.
 
         def __init__(self, /, **fields: Any) -> None:
+            for key, value in fields.items():
+                if isinstance(value, set | frozenset):
+                    raise InputError(f"{key}: a set has no order; give a list")
             tables = {key: records_of(fields[key], key) for key in TABLES if is_frame(fields.get(key))}
             try:
                 super().__init__(**fields | tables)

@@ -15,6 +15,7 @@ import numpy as np
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from ...runtime.arrays import Array
+from ...runtime.budget import check_time
 from ..core.fields import Positive, Probability, Record
 from .durations import Duration, distribution_of, kind_field, tag_of, uniform_transform
 from .from_scipy import as_demand
@@ -24,6 +25,8 @@ from .pmf import MAX_LEVELS, NO_CAP, TAIL_EXPONENT, Pmf, check_size, counts, inv
 ONE_UNIT = Pmf(1, np.ones(1))
 # Probabilities copied from a table rarely add up to exactly 1. They are rescaled if they are within this of it.
 SUM_TOLERANCE = 1e-3
+# A transform is evaluated in chunks of this many points of the FFT, and the time limit is checked between them.
+POINTS_PER_CHUNK = 1_000_000
 
 
 class DiscreteDemand(Record):
@@ -79,10 +82,17 @@ class DiscreteDemand(Record):
             return self.at(duration + extra) if duration + extra else Pmf(0, np.ones(1))
         distribution = distribution_of(duration)
 
-        def pgf(size: int) -> Array:
-            theta = self.exponent(size)
+        def transform(theta: Array) -> Array:
             over_added_time = uniform_transform(theta, extra, spread) if spread else np.exp(-extra * theta)
             return distribution.transform(theta) * over_added_time
+
+        def pgf(size: int) -> Array:
+            first, *others = np.array_split(self.exponent(size), size // POINTS_PER_CHUNK + 1)
+            chunks = [transform(first)]
+            for theta in others:
+                check_time()
+                chunks.append(transform(theta))
+            return np.concatenate(chunks)
 
         shortest, longest = distribution.span()
         return inverted(pgf, *self.support_range(shortest + extra, longest + extra + spread))

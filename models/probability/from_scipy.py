@@ -174,18 +174,31 @@ def _even_edges(splits: int) -> Array:
     return np.linspace(-MAX_SCORE, MAX_SCORE, round(2 * MAX_SCORE / PANEL_WIDTH) * splits + 1)
 
 
-def _panel_nodes(distribution: ScipyDistribution, starts: Array, stops: Array) -> tuple[Array, Array]:
-    """Return the distribution's values at the nodes of some panels, and their weights, with a row for each panel."""
-    from scipy.special import ndtr
-
+def _gauss_legendre(starts: Array, stops: Array) -> tuple[Array, Array]:
+    """Return the nodes and the weights of some panels, with a row for each."""
     points, weights = np.polynomial.legendre.leggauss(NODES_PER_PANEL)
     half_widths = (stops - starts)[:, None] / 2
-    scores = starts[:, None] + half_widths * (points + 1)
-    # The upper half uses the inverse survival function, as probabilities near 1 have few significant digits.
+    return starts[:, None] + half_widths * (points + 1), half_widths * weights
+
+
+def _quantiles(distribution: ScipyDistribution, scores: Array) -> Array:
+    """Return F⁻¹(Φ(z)) for each normal score z."""
+    from scipy.special import ndtr
+
     values = np.empty(scores.shape)
-    values[scores < 0] = distribution.ppf(ndtr(scores[scores < 0]))
-    values[scores >= 0] = distribution.isf(ndtr(-scores[scores >= 0]))
-    return values, half_widths * weights * np.exp(-(scores**2) / 2) / math.sqrt(2 * math.pi)
+    is_lower = scores < 0
+    if is_lower.any():
+        values[is_lower] = distribution.ppf(ndtr(scores[is_lower]))
+    if not is_lower.all():
+        # The upper half uses the inverse survival function, as probabilities near 1 have few significant digits.
+        values[~is_lower] = distribution.isf(ndtr(-scores[~is_lower]))
+    return values
+
+
+def _panel_nodes(distribution: ScipyDistribution, starts: Array, stops: Array) -> tuple[Array, Array]:
+    """Return the distribution's values at the nodes of some panels of scores, and their probabilities."""
+    scores, weights = _gauss_legendre(starts, stops)
+    return _quantiles(distribution, scores), weights * np.exp(-(scores**2) / 2) / math.sqrt(2 * math.pi)
 
 
 @lru_cache(32)
@@ -232,33 +245,43 @@ def quadrature(distribution: ScipyDistribution, splits: int = 1) -> tuple[Array,
     return float(distribution.mean()) + (values - mean) * stretch, weights
 
 
+@lru_cache(32)
+def _quantiles_at_edges(distribution: ScipyDistribution) -> Array:
+    """Return the distribution's values at the edges of the panels, between which its cdf is smooth."""
+    values = _quantiles(distribution, _panel_edges(distribution))
+    return np.unique(values[np.isfinite(values)])
+
+
 def loss(distribution: ScipyDistribution, level: float) -> float:
-    """Return the loss function E(X − level)⁺ of a continuous distribution, by adaptive quadrature.
+    """Return the loss function E(X − level)⁺ of a continuous distribution.
 
     Above the median this is the integral of the survival function from `level` upward. Otherwise it is E X − level
-    plus the integral of the cdf up to `level`.
+    plus the integral of the cdf up to `level`. The range is divided at quantiles, so that no narrow peak is missed.
     """
     from scipy.integrate import quad
 
     low, high = map(float, distribution.support())
     if not low < level < high:
         return max(float(distribution.mean()) - level, 0.0)
-
-    sd = float(distribution.std())
     is_above_median = distribution.sf(level) < 0.5
+    tail_probability = distribution.sf if is_above_median else distribution.cdf
+    outward = 1 if is_above_median else -1
 
-    def tail_probability(distance: float) -> float:
-        """Return the probability beyond a point that lies `distance` standard deviations outward from the level."""
-        if is_above_median:
-            return float(distribution.sf(level + sd * distance))
-        return float(distribution.cdf(level - sd * distance))
+    # These are distances from the level, towards the end of the support.
+    distances = outward * (_quantiles_at_edges(distribution) - level)
+    edges = np.append(0, np.sort(distances[distances > 0]))
+    nodes, weights = _gauss_legendre(edges[:-1], edges[1:])
+    integral = float((tail_probability(level + outward * nodes) * weights).sum()) if len(nodes) else 0.0
 
-    # The range is split because a bounded support may end too far out for the integrator to notice where the mass is.
-    end = (high - level if is_above_median else level - low) / sd
-    middle = min(end, MAX_SCORE)
-    parts = [
-        quad(tail_probability, start, stop, epsabs=1e-13, limit=200, full_output=1)[0]
-        for start, stop in ((0, middle), (middle, end))
-    ]
-    integral = sd * sum(parts)
+    # A heavy tail has some mass beyond the last quantile. It is integrated in units that suit its length.
+    unit = edges[-1] + float(distribution.std())
+    end = high - level if is_above_median else level - low
+    rest, *_ = quad(
+        lambda distance: float(tail_probability(level + outward * unit * distance)),
+        edges[-1] / unit,
+        end / unit,
+        epsabs=1e-16,
+        full_output=1,
+    )
+    integral += unit * rest
     return integral if is_above_median else integral + (float(distribution.mean()) - level)

@@ -129,6 +129,8 @@ def inverted(pgf: Callable[[int], Array], low: float, high: float) -> Pmf:
     stop = math.ceil(high) + 1
     check_size(stop - start)
     size = 1 << (stop - start).bit_length()
+    if size > DIRECT_WORK:
+        check_time()
     modulo_size = np.fft.irfft(pgf(size), size)  # The pmf of X mod size.
     return trimmed(start, np.roll(modulo_size, -start % size)[: stop - start])
 

@@ -19,7 +19,7 @@ from ...runtime.budget import OutOfTime, clock, deadline, time_left
 from ...runtime.tables import Table
 from ...symbolic.language.domain import Domain
 from ..core.discovery import model_class
-from ..core.problem import Evaluation, Policy, Problem, Terms
+from ..core.problem import Evaluation, Policy, Problem, Terms, validated_extension
 from ..probability.pmf import Pmf
 
 if TYPE_CHECKING:
@@ -135,6 +135,7 @@ class ProcessProblem(Problem):
         random_variables = (*process.random_variables, *process.chances)
         return process.symbols | {str(variable): variable for variable in random_variables}
 
+    @validated_extension
     def extend(
         self, costs: Terms | None = None, constraints: Sequence[Any] = (), parameters: Mapping[str, Any] | None = None
     ) -> Problem:

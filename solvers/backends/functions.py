@@ -130,6 +130,30 @@ def is_defined_throughout(node: Any) -> bool:
     return True
 
 
+def may_fall_at_a_pole(node: Any, sign: float = 1) -> bool:
+    """Return whether some term of `sign` times a rewritten expression may tend to minus infinity at a pole."""
+    if not expr.is_potentially_variable(node) or node.is_variable_type():
+        return False
+    if node.is_named_expression_type() or isinstance(node, expr.SumExpression):
+        return any(may_fall_at_a_pole(term, sign) for term in node.args)
+    if isinstance(node, expr.ProductExpression) and expr.is_fixed(node.arg(0)):
+        return may_fall_at_a_pole(node.arg(1), sign * number(node.arg(0)))
+    return _may_have_pole(node) and bounds_on(sign * node)[0] == -math.inf
+
+
+def _may_have_pole(node: Any) -> bool:
+    if not expr.is_potentially_variable(node) or node.is_variable_type():
+        return False
+    if any(map(_may_have_pole, node.args)):
+        return True
+    is_negative_power = isinstance(node, expr.PowExpression) and number(node.arg(1)) < 0
+    is_logarithm = isinstance(node, expr.UnaryFunctionExpression) and node.getname() == "log"
+    if not (isinstance(node, expr.DivisionExpression) or is_negative_power or is_logarithm):
+        return False
+    low, high = bounds_on(node.arg(1) if isinstance(node, expr.DivisionExpression) else node.arg(0))
+    return low <= 0 <= high
+
+
 def _has_power_throughout(base: Any, exponent: float) -> bool:
     low, high = bounds_on(base)
     may_have_pole = exponent < 0 and low <= 0 <= high

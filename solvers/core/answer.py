@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 Status = Literal["optimal", "grid-optimal", "feasible", "do-not-stock"]
 
 OUT_OF_TIME = "The time limit ended the solver's proof."
+AT_A_POLE = "The cost may fall without limit where a divisor is zero; bounds that exclude that would allow a proof."
 
 
 class SolverFailure(LotwiseError):

@@ -10,6 +10,9 @@
 
 If a model can have no program, its program.py instead defines `REFUSAL`, a clause that gives the reason in a message.
 
+A heuristic.py defines `HAS_LONG_STEPS` if `solve` should interrupt it shortly after the time limit. That is always done
+in a model that has a search.
+
 `prepare` runs before the solver. It does the part of the tables' work that the solver can reuse, and stores the results
 in `options.findings`.
 
@@ -27,6 +30,7 @@ from typing import Any, Literal
 from ...models.core.formula import FormulaProblem
 from ...models.core.problem import Problem
 from ...models.processes.problem import ProcessProblem
+from ...runtime.budget import clock
 
 Job = Literal["search", "program", "heuristic", "proof", "simulation", "tables"]
 # The import path of solvers/.
@@ -62,5 +66,6 @@ def method_for(problem: Problem, job: Job) -> Any:
 @cache
 def _import_job(folder: str, job: Job) -> ModuleType | None:
     if find_spec(f"{SOLVERS}.{folder}") and find_spec(f"{SOLVERS}.{folder}.{job}"):
-        return import_module(f"{SOLVERS}.{folder}.{job}")
+        with clock.stopped():  # It may load SymPy or Pyomo.
+            return import_module(f"{SOLVERS}.{folder}.{job}")
     return None

@@ -14,6 +14,7 @@ import pyomo.environ as pyo
 from ...models.core.built_in import BuiltInProblem
 from ...models.core.formula import FormulaProblem
 from ...runtime.arrays import Array
+from ...runtime.budget import check_time
 from ...symbolic.evaluation.cases import shapes_of
 from ...symbolic.evaluation.linear import LinearCase, NotLinear, Rows
 from ...symbolic.language.domain import Domain
@@ -126,6 +127,7 @@ def _add_variable(
     upper_bound: float | Array,
 ) -> pyo.Var:
     """Add a variable that has only the elements at `positions` of its flattened shape."""
+    check_time()
     has_many_bounds = np.ndim(upper_bound) > 0
     if not (domain.step and domain.step % 1 == 0):
         kind = pyo.Reals

@@ -21,7 +21,17 @@ from ...symbolic.evaluation.poles import may_fall_at_a_pole
 from ...symbolic.evaluation.ranges import narrowed
 from ...symbolic.language.domain import Domain
 from ...symbolic.translation.graph import LOOPS, ordered
-from ..core.answer import OUT_OF_TIME, Answer, Options, SolverFailure, cost_to_beat, infeasible, policy_at, proves
+from ..core.answer import (
+    AT_A_POLE,
+    OUT_OF_TIME,
+    Answer,
+    Options,
+    SolverFailure,
+    cost_to_beat,
+    infeasible,
+    policy_at,
+    proves,
+)
 from . import branching, linear, pyomo_case
 from .branching import CaseResult
 from .open_program import cost_in_case
@@ -39,7 +49,6 @@ FIRST_TRY_FRACTION = 0.08
 MAIN_FRACTION = 0.7
 
 STALLED = "The proof stalled; narrower [bounds] may let it finish."
-AT_A_POLE = "The cost may fall without limit where a divisor is zero; [bounds] that exclude that would allow a proof."
 
 Method = Callable[[FormulaProblem, NumericCase, Options, float, float, Policy | None, float], CaseResult]
 

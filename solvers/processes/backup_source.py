@@ -128,7 +128,8 @@ class MinimiserSource:
             for state, formula in self._deterministic_next.items()
         ]
 
-        costs = [_code(term) for term in period.costs.values() if not is_random(period, term)]
+        certain_costs = [f"({_code(term)})" for term in period.costs.values() if not is_random(period, term)]
+        costs = ["certain"]
         for index, cost in enumerate(self._random_costs):
             costs.append(f"t{index}[{self._flat_index(cost.inputs, map(_code, cost.input_formulas))}]")
 
@@ -141,8 +142,9 @@ class MinimiserSource:
             f"after = {post_decision_number}",
             "if len(is_reached):",
             "    is_reached[after] = True",
-            f"total = after_values[after] + {' + '.join(f'({cost})' for cost in costs)}",
-            "if total < best:",
+            f"certain = {' + '.join(certain_costs) or 0}",
+            f"total = after_values[after] + {' + '.join(costs)}",
+            "if total < best and certain > -math.inf:",  # A division by zero is not a gain.
             f"    best, choice = total, {decision_number}",
         ]
 

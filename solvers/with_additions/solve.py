@@ -24,12 +24,14 @@ from ...errors import InfeasibleError, InputError, LotwiseError
 from ...models.core.formula import FormulaProblem
 from ...models.core.problem import Evaluation
 from ..backends import backend
+from ..backends.big_m import resolved, tightened_bounds
 from ..backends.components import components_of
 from ..backends.flattening import FlatProgram
+from ..backends.functions import may_fall_at_a_pole
 from ..backends.guarded_search import Restriction, minimise, restricted
 from ..backends.outcome import Outcome, variable_bounds
 from ..backends.relations import number
-from ..core.answer import OUT_OF_TIME, Answer, Options, SolverFailure, proves
+from ..core.answer import AT_A_POLE, OUT_OF_TIME, Answer, Options, SolverFailure, proves
 from ..core.methods import method_for
 from ..core.origin import Origin
 from .additions import Additions
@@ -40,7 +42,7 @@ from .refinement import refine
 
 # The most times that breakpoints are added to a program.
 MAX_REFINEMENTS = 3
-WIDEN_ADVICE = "State the limit under [bounds] as well, and the program's ranges will follow it"
+WIDEN_ADVICE = "If the model takes [bounds], state the limit there as well, and the program's ranges will follow it"
 
 
 def solve_with_additions(original: pyo.ConcreteModel, options: Options) -> tuple[Answer, Evaluation]:
@@ -81,12 +83,22 @@ def solve_with_additions(original: pyo.ConcreteModel, options: Options) -> tuple
     if not origin.is_relaxation:
         return answer, best.evaluation
 
+    if _may_fall_at_a_pole(flat):
+        return answer.noting(AT_A_POLE), best.evaluation
     if not proves(outside_bound, best.cost, options.gap):
         answer = answer.noting(
             f"The program holds only the policies that cost up to {origin.ceiling:.7g} before any added term, "
             f"so another may be better. {WIDEN_ADVICE}."
         )
     return answer._replace(status="optimal", lower_bound=min(bound, outside_bound)), best.evaluation
+
+
+def _may_fall_at_a_pole(flat: FlatProgram) -> bool:
+    """Return whether the objective may fall without limit at a pole. A solver keeps away from it, and misses that."""
+    if not may_fall_at_a_pole(flat.objective):
+        return False
+    with tightened_bounds(flat, resolved(flat.rows)):
+        return may_fall_at_a_pole(flat.objective)
 
 
 def _admit_fixed_values(program: pyo.ConcreteModel) -> None:

@@ -31,5 +31,10 @@ def comparison_source(difference: str, size: str, is_strict: bool) -> str:
     return f"({difference} {comparison}{_allowance_source(size)})"
 
 
+def zeroed_source(total: str, size: str) -> str:
+    """Return Python source for a sum that is exactly zero if its terms cancel up to rounding error."""
+    return f"(({total}) * (abs({total}) > {_allowance_source(size)}))"
+
+
 def _allowance_source(size: str) -> str:
     return f"numpy.minimum({AT_A_JUMP!r} * ({size}), {MAX_ALLOWANCE!r})"

@@ -208,11 +208,18 @@ class NumericCase:
                 # include its boundary, since an optimum might otherwise not be attained.
                 if condition.rel_op in ("<", ">") and excess.grain:
                     excess = graph.add([(1, excess)], float(excess.grain))
+                elif condition.rel_op in ("<", ">") and self._is_discrete(excess):
+                    excess = graph.add([(-1, self.ground(condition, scope))], 1)
                 excesses.append(excess)
         else:
             # A logical condition c has the value 0 or 1, so it holds if 1 − c ≤ 0.
             excesses = [graph.add([(-1, self.ground(condition, scope))], 1) for scope in self.ground.scopes(indices)]
         return [NumericConstraint(excess, isinstance(condition, sympy.Eq), source) for excess in excesses]
+
+    def _is_discrete(self, node: Node) -> bool:
+        """Return whether a node depends on some decisions, all of which are discrete."""
+        discrete = {position for position, domain in enumerate(self.domains) if domain.step}
+        return bool(node.variables) and node.variables <= discrete
 
     @cached_property
     def has_loops(self) -> bool:

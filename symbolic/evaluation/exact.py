@@ -55,6 +55,9 @@ QUADRATURE_TOLERANCE = 1e-11
 # A closed form is rejected if it is further than this, in relative terms, from ordinary quadrature. If that gives no
 # value, the closed form is accepted.
 CLOSED_FORM_TOLERANCE = 1e-4
+# Before that, the integral must converge on an inner range. That reaches this far towards an infinite end, and leaves
+# out a fraction of one over its square at each end.
+INNER_LENGTH = 10**4
 # The time limit for one evaluation.
 MAX_SECONDS = 30
 # Arb would be slow on a longer sum, or on a distribution with a larger shape parameter, so intervals bound those.
@@ -136,7 +139,7 @@ class Evaluator(BallEvaluator):
     def _by_closed_form(self, expression: Expr, scope: Scope) -> Value:
         """Evaluate SymPy's closed form. That is sometimes wrong, so it is checked against ordinary quadrature."""
         form = closed_form(expression)
-        if form is None:
+        if form is None or not self._is_bounded_inside(expression, scope):
             raise Undetermined
         value = self(form, scope)
 
@@ -145,6 +148,19 @@ class Evaluator(BallEvaluator):
         if abs(estimate - float(real(value))) > CLOSED_FORM_TOLERANCE * abs(estimate):
             raise Undetermined
         return value
+
+    def _is_bounded_inside(self, expression: Expr, scope: Scope) -> bool:
+        """Return whether an integral converges away from its ends. SymPy's closed form may step over a pole."""
+        if isinstance(expression, sympy.Sum):
+            return True
+        variable, low, high, body = split_outermost(expression)
+        if low.is_infinite:
+            low = (0 if high.is_infinite else high) - INNER_LENGTH
+        if high.is_infinite:
+            high = low + 2 * INNER_LENGTH
+        margin = (high - low) / INNER_LENGTH**2
+        inner_part = sympy.Integral(body, (variable, low + margin, high - margin))
+        return self._by_intervals(inner_part, scope).is_finite()
 
 
 def _improves_on(candidate: acb, current: acb) -> bool:
@@ -162,6 +178,7 @@ def _graph_and_inputs(expression: Expr) -> tuple[Node, list[Expr]]:
     integration.
     """
     bound = {limit[0] for loop in expression.atoms(sympy.Sum, sympy.Integral) for limit in loop.limits}
+    bound |= {index.label for index in bound if isinstance(index, sympy.Idx)}
     placeholders: dict[Expr, Expr] = {}
     traversal = sympy.preorder_traversal(expression)
     for part in traversal:
@@ -169,13 +186,20 @@ def _graph_and_inputs(expression: Expr) -> tuple[Node, list[Expr]]:
             assumptions = getattr(part, "base", part).assumptions0
             placeholders.setdefault(part, sympy.Dummy(**assumptions))
             traversal.skip()
-        elif part.is_Add and part.is_number:  # Its terms may cancel, so ball arithmetic must add them.
+        elif (part is not expression and isinstance(part, sympy.Sum) and _is_sum_of_elements(part, bound)) or (
+            part.is_Add and part.is_number
+        ):
             placeholders.setdefault(part, sympy.Dummy(real=True))
             traversal.skip()
 
     form = stable_form(expression.xreplace(placeholders), {})
     # Double precision could miss a narrow peak, so even a sum or an integral with no input must be enclosed.
     return graph_of(form, list(placeholders.values()), folds_loops=False), list(placeholders)
+
+
+def _is_sum_of_elements(total: sympy.Sum, bound: set[Expr]) -> bool:
+    """Return whether a sum reads an indexed symbol, which a graph here cannot, and needs no outer bound variable."""
+    return total.has(sympy.Indexed) and bound.isdisjoint(free_names(total))
 
 
 def exact_values(expressions: Sequence[Expr], names: Mapping[str, Any], scope: Scope | None = None) -> list[float]:

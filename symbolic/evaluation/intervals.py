@@ -117,6 +117,8 @@ def _outside_domain(node: Node, bounds: Enclosures) -> Undefined:
         # A logarithm or a negative power has a pole at the edge of its domain.
         value_low, value_high = bounds[node]
         has_pole = (low == least) & (least > -math.inf) & np.isinf(value_high - value_low)
+        if node.op == "call" and not node.data.direction:  # Others, such as Γ, have poles within it.
+            has_pole = has_pole | (np.isinf(value_low) & np.isinf(value_high))
         return Undefined(
             everywhere=(high < least) | (low > greatest), possibly=(low < least) | (high > greatest) | has_pole
         )

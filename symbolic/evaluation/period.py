@@ -18,13 +18,14 @@ from ...runtime.arrays import Array
 from ...runtime.budget import check_time
 from ...tolerances import FEASIBILITY
 from ..language.domain import Domain
+from ..language.expectations import without_statistics
 from ..language.formulation import as_formula, name_of
 from ..language.process import Process
 from ..translation.printing import source_of
 from ..translation.source import function_from
 from .pmf_tables import Fault, PmfTables
 from .random_variables import MAX_VALUES, RandomVariable, from_formula, from_sympy
-from .tail_costs import MIN_PAIRS, truncated
+from .tail_costs import MIN_PAIRS, Stakes, truncated
 
 # The limit on the joint outcomes of the random variables in one period.
 MAX_OUTCOMES = 200_000
@@ -98,21 +99,26 @@ class Period:
             variable: sympy.Symbol(f"r{number}") for number, variable in enumerate(random_variables)
         }
 
-        self.following = [self.written_out(formula) for formula in next_states.values()]
-        self.costs = {name: self.written_out(as_formula(name, term)) for name, term in process.costs.items()}
+        self.following = [
+            self.written_out(without_statistics(formula, is_averaged=False)) for formula in next_states.values()
+        ]
+        self.costs = {
+            name: self.written_out(without_statistics(as_formula(name, term), is_averaged=True))
+            for name, term in process.costs.items()
+        }
         self.constraints = []
         for constraint in process.constraints:
             self.constraints += map(self.written_out, self._for_each_index(constraint))
-        self.random_variables = truncated(
-            list(map(self._random_variable, random_variables)), list(self.costs.values()), self.sample_pairs
-        )
-        for variable in self.random_variables:
-            if not variable.depends_on:
-                self.tables(variable, {})  # This refuses a faulty distribution at once.
-
         self.periods = None if process.periods is None else self._integer(process.periods, "periods")
         self.discount = 1.0 if process.discount is None else float(self.with_values(sympy.S(process.discount)))
         self._check_horizon()
+
+        horizon = self.periods or (1 / (1 - self.discount) if self.discount < 1 else 1)
+        stakes = Stakes(list(self.costs.values()), self.following, horizon, self.sample_pairs)
+        self.random_variables = truncated(list(map(self._random_variable, random_variables)), stakes)
+        for variable in self.random_variables:
+            if not variable.depends_on:
+                self.tables(variable, {})  # This refuses a faulty distribution at once.
 
     def _check_horizon(self) -> None:
         is_infinite_total = self.process.is_total and not self.periods

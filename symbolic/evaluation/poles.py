@@ -9,6 +9,8 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 
+import numpy as np
+
 from ..arithmetic.interval_arithmetic import hull, scaled
 from ..language.domain import Domain
 from ..translation.derivatives import Derivatives
@@ -43,6 +45,9 @@ def _box_of(ranges: Sequence[Domain]) -> Box:
 
 
 def _may_be_at_a_pole(node: Node, bounds: Enclosures) -> bool:
+    if node.op == "call" and not node.data.direction and node.variables:
+        # A function such as Γ has no enclosure on a range that may hold one of its poles.
+        return bool(np.isinf(bounds[node]).all())
     is_logarithm = node.op == "call" and node.data.name == "log"
     if not (is_logarithm or (node.op == "power" and node.data < 0)):
         return False

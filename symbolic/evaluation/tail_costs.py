@@ -6,17 +6,21 @@ of every value in that *extended table* shows how much each truncation would omi
 
 This is done for every allowed pair of a state and a decision if there are few, and otherwise for a sample of them that
 favours the bounds. Any other random variable is held at its likeliest value.
+
+A tail also matters if it leads to a state whose cost is vast, so its probability must be small beside the ratio of the
+least to the greatest cost.
 """
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from sympy import Expr
 
 from ...errors import InputError
 from ...runtime.arrays import Array
-from ...tolerances import AIMED_ERROR
+from ...tolerances import AIMED_ERROR, DEFAULT_GAP
 from .pmf_tables import Fault, PmfTables, tail_probabilities
 from .random_variables import MAX_VALUES, TAIL_PROBABILITY, RandomVariable
 
@@ -32,11 +36,25 @@ MIN_PAIRS = 16
 LEAST_SCALE = 1e-3
 
 
-def truncated(variables: list[RandomVariable], terms: list[Expr], pairs: Mapping[Expr, Array]) -> list[RandomVariable]:
-    """Return the random variables, each with its `tail` and its `size`. Refuse one whose tail cannot be omitted.
+class Stakes(NamedTuple):
+    """What an omitted value could affect.
 
-    `terms` are the cost terms of one period, and `pairs` is the sample of states and decisions.
+    Attributes:
+        costs: The cost terms of one period.
+        next_states: The value of each state variable in the next period.
+        horizon: The number of periods over which costs add up, after discounting. It is 1 for a long-run average.
+        pairs: The sample of states and decisions.
     """
+
+    costs: list[Expr]
+    next_states: list[Expr]
+    horizon: float
+    pairs: Mapping[Expr, Array]
+
+
+def truncated(variables: list[RandomVariable], stakes: Stakes) -> list[RandomVariable]:
+    """Return the random variables, each with its `tail` and its `size`. Refuse one whose tail cannot be omitted."""
+    pairs = stakes.pairs
     likeliest = {}
     for variable in variables:
         values, probabilities, _ = variable.tables(_first(pairs, MAX_ENTRIES // MAX_VALUES))
@@ -45,7 +63,8 @@ def truncated(variables: list[RandomVariable], terms: list[Expr], pairs: Mapping
 
     result = []
     for variable in variables:
-        variable = replace(variable, tail=_negligible_tail(variable, terms, pairs, likeliest))
+        tail = _negligible_tail(variable, stakes.costs, pairs, likeliest)
+        variable = replace(variable, tail=min(tail, _tail_for_later_periods(variable, stakes, likeliest)))
         tables = variable.tables(_first(pairs, MAX_ENTRIES // MAX_VALUES))
         if variable.tail < TAIL_PROBABILITY and (tables.faults == Fault.TOO_LONG).any():
             raise _tail_too_costly(variable)
@@ -90,6 +109,19 @@ def _negligible_tail(
         if (omitted <= AIMED_ERROR * np.maximum(kept, LEAST_SCALE * np.median(kept))).all() and np.isfinite(kept).all():
             return tail
     raise _tail_too_costly(variable)
+
+
+@np.errstate(all="ignore")
+def _tail_for_later_periods(variable: RandomVariable, stakes: Stakes, likeliest: Mapping[Expr, float]) -> float:
+    """Return the first of `TAILS` that is negligible even if it leads to the most expensive state of the sample."""
+    if not any(formula.has(variable.symbol) for formula in stakes.next_states):
+        return TAIL_PROBABILITY
+    costs = np.ravel(sum(map(abs, variable.period.at(stakes.costs, {**stakes.pairs, **likeliest}))))
+    costs = costs[np.isfinite(costs) & (costs > 0)]
+    if not len(costs):
+        return TAIL_PROBABILITY
+    allowed = DEFAULT_GAP * costs.min() / (costs.max() * stakes.horizon)
+    return next((tail for tail in TAILS if tail <= allowed), TAILS[-1])
 
 
 def _extended_tables(variable: RandomVariable, pairs: Mapping[Expr, Array]) -> tuple[float, PmfTables]:

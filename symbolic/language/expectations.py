@@ -18,7 +18,7 @@ from sympy.stats.joint_rv import JointRandomSymbol
 from sympy.stats.rv import Distribution, RandomSymbol
 
 from ...errors import InputError
-from .distributions import LossFormulas, location_and_scale, loss_formulas
+from .distributions import DistributionFunction, LossFormulas, location_and_scale, loss_formulas
 from .pooling import distribution_of, with_pooled_variables, with_scalar_variables
 
 KINKS = (Max, Min, Abs, Piecewise)
@@ -33,6 +33,35 @@ def without_randomness(expression: Expr) -> Expr:
         name = min(variable.symbol.name for variable in variables)
         raise InputError(f"the random variable {name} must be inside an Expectation or a Probability")
     return result
+
+
+def without_statistics(expression: Expr, is_averaged: bool) -> Expr:
+    """Remove the expectations, probabilities and variances from a formula of a process, but keep its random variables.
+
+    If the formula `is_averaged`, as a cost is, an expectation in which it is linear can give way to its argument. Any
+    other statistic must have a closed form in the moments.
+    """
+    for statistic in sympy.postorder_traversal(expression):
+        if not isinstance(statistic, Expectation | Probability | Variance):
+            continue
+        if is_averaged and _is_linear_expectation(expression, statistic):
+            formula = statistic.args[0]
+        else:
+            formula = _formula_for(statistic)
+            if formula.has(DistributionFunction, sympy.Sum, sympy.Integral):
+                raise InputError(f"{statistic} has no simple closed form, which it needs here; give it as a parameter")
+        return without_statistics(expression.xreplace({statistic: formula}), is_averaged)
+    return expression
+
+
+def _is_linear_expectation(expression: Expr, statistic: Expr) -> bool:
+    """Return whether a statistic is a plain expectation, and enters the expression with a weight that is not random."""
+    if not isinstance(statistic, Expectation) or len(statistic.args) > 1:
+        return False
+    mean = sympy.Dummy(real=True)
+    form = expression.xreplace({statistic: mean})
+    is_inside_another = any(part.has(mean) for part in form.atoms(sympy.Rel, Expectation, Probability, Variance))
+    return not is_inside_another and not form.diff(mean).has(mean, RandomSymbol)
 
 
 @lru_cache(1024)

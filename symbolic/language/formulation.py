@@ -171,6 +171,11 @@ class Formulation:
     assumptions: Sequence[str] = ()
 
     def __post_init__(self) -> None:
+        check_collections(self, lists=("decisions", "constraints", "cases"), dicts=("where", "letters"))
+        for case in self.cases:
+            if not isinstance(case, Case):
+                raise InputError(f"cases: must be a list of lotwise.Case, but holds {case!r}")
+            check_collections(case, lists=("conditions",), dicts=("where",))
         self._check_decisions()
         self._check_terms("revenues", self.revenues)
         for part in (self, *self.cases):
@@ -351,6 +356,17 @@ def as_formula(name: str, formula: Any) -> Expr:
         return sympy.sympify(sympy.Array(formula) if isinstance(formula, list) else formula, strict=True)
     except (sympy.SympifyError, ValueError):
         raise InputError(f"{name}: must be a SymPy expression or a number") from None
+
+
+def check_collections(definition: object, lists: Sequence[str], dicts: Sequence[str]) -> None:
+    """Refuse a definition whose fields of these names are not lists, or not dicts."""
+    for key in lists:
+        value = getattr(definition, key)
+        if isinstance(value, str) or not hasattr(value, "__len__"):
+            raise InputError(f"{key}: must be a list, even if it has one entry")
+    for key in dicts:
+        if not isinstance(getattr(definition, key), Mapping):
+            raise InputError(f"{key}: must be a dict")
 
 
 def check_assumptions(key: str, variable: Expr) -> None:

@@ -10,7 +10,7 @@ from sympy import Expr
 from sympy.stats.rv import RandomSymbol
 
 from ...errors import InputError
-from .formulation import as_formula, check_assumptions, check_named_terms, free_names, name_of
+from .formulation import as_formula, check_assumptions, check_collections, check_named_terms, free_names, name_of
 
 
 @dataclass(frozen=True)
@@ -58,6 +58,7 @@ class Process:
     assumptions: Sequence[str] = ()
 
     def __post_init__(self) -> None:
+        check_collections(self, lists=("decisions", "constraints"), dicts=("start", "chances", "letters"))
         self._check_variables()
         check_named_terms("costs", self.costs)
         if not self.costs:

@@ -306,6 +306,8 @@ class Grounding:
                     if node.op == "const" and node.data < 0:  # There the gamma function may be negative.
                         return None
                     logarithms.append(sign * exponent * sympy.loggamma(argument, evaluate=False))
+                    if not (node.op == "const" or node.is_integer or argument.is_nonnegative):
+                        other_factors.append(self(sympy.Pow(_sign_of_gamma(argument), exponent, evaluate=False), scope))
             elif not exponent.is_number and (base.is_positive or self._is_positive(base, scope)):
                 logarithms.append(exponent * sympy.log(base))
             else:
@@ -428,7 +430,9 @@ class Grounding:
         # Below 1, the tolerance at a zero shrinks with the values, so that tiny units cannot hide a difference.
         tolerance = CLOSED_FORM_ATOL * min(abs(expected[is_defined]).max(initial=0), 1)
         agrees = np.allclose(actual[is_defined], expected[is_defined], rtol=CLOSED_FORM_RTOL, atol=tolerance)
-        return closed if agrees and np.isfinite(actual).any() else None
+        # On a finite range, quadrature fails at every point only if the integral does not exist.
+        is_confirmed = is_defined.any() or expression.has(sympy.oo, -sympy.oo)
+        return closed if agrees and is_confirmed and np.isfinite(actual).any() else None
 
     def _loop(self, op: str, bound_symbols: Sequence[Expr], limits: Sequence[Node], body: Expr, scope: Scope) -> Node:
         """Build a loop node whose two leading arguments are `limits`."""
@@ -487,6 +491,11 @@ def _as_gamma_factors(function: Expr) -> list[tuple[int, Expr]]:
         return [(1, function.args[0] + 1)]
     n, k = function.args
     return [(1, n + 1), (-1, k + 1), (-1, n - k + 1)]
+
+
+def _sign_of_gamma(x: Expr) -> Expr:
+    """Return the sign of Γ(x), which alternates between the negative integers. Its logarithm is that of |Γ(x)|."""
+    return sympy.Piecewise((1, x >= 0), (1 - 2 * sympy.Mod(sympy.floor(x), 2), True))
 
 
 def _argument_symbols(count: int) -> tuple[sympy.Symbol, ...]:

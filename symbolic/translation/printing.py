@@ -30,7 +30,7 @@ from sympy.printing.numpy import SciPyPrinter
 from sympy.printing.pycode import PythonCodePrinter
 
 from ...errors import InputError
-from ..arithmetic.jumps import comparison_source, floor_source
+from ..arithmetic.jumps import comparison_source, floor_source, zeroed_source
 from ..language.functions import KINK_REWRITES
 
 # A larger integer is written as a float, since its product with another could overflow Numba's 64 bits.
@@ -75,6 +75,8 @@ class _ScalarPrinter(PythonCodePrinter):
         super().__init__({"strict": True})
         self.integers = integers
         self.at_jumps = at_jumps
+        # Whether the expression that is being printed is the argument of a jump, a root or a pole.
+        self._is_sensitive = False
 
     def _print(self, expr: Expr, **settings: Any) -> str:
         if expr is sympy.zoo:
@@ -86,10 +88,16 @@ class _ScalarPrinter(PythonCodePrinter):
         # `Mod` and `frac` are printed with `%`, which is exact at an integer. Their rewrites with `floor` are not.
         if kind in KINK_REWRITES and kind not in (sympy.Mod, sympy.frac):
             return f"({self._print(KINK_REWRITES[kind](*expr.args))})"
+        was_sensitive = self._is_sensitive
+        self._is_sensitive = self.at_jumps and (was_sensitive or _is_sensitive_to_zero(expr))
         try:
             source = super()._print(expr, **settings)
         except NotImplementedError:
             raise _unsupported(expr) from None
+        finally:
+            self._is_sensitive = was_sensitive
+        if was_sensitive and expr.is_Add and _may_leave_a_residue(expr):
+            return zeroed_source(source, self._size(expr))
         # SymPy writes some functions as sums or products, and leaves out the brackets.
         is_call = kind.__name__ in self.known_functions or not expr.is_Function
         return source if is_call else f"({source})"
@@ -281,6 +289,24 @@ class _ArrayPrinter(_ScalarPrinter, SciPyPrinter):
     def _element(self, table: str, indices: list[str]) -> str:
         # `source.py` defines `member`, which gives NaN for an index that is out of range.
         return f"member({table}, {', '.join(indices)})"
+
+
+def _is_sensitive_to_zero(expression: Expr) -> bool:
+    """Return whether an operation treats an argument of zero quite unlike a tiny one."""
+    if expression.is_Mul:  # SymPy prints a divisor as a part of its product.
+        return any(factor.is_Pow and factor.exp.is_negative for factor in expression.args)
+    if expression.is_Pow:
+        return not (expression.exp.is_Integer and expression.exp.is_positive)
+    return isinstance(expression, sympy.Rel | sympy.floor | sympy.ceiling | sympy.log)
+
+
+def _may_leave_a_residue(total: Expr) -> bool:
+    """Return whether a sum has a product or a fraction. Plain symbols and integers cancel exactly."""
+    for term in total.args:
+        coefficient, factor = term.as_coeff_Mul()
+        if not coefficient.is_Integer or not factor.is_Atom:
+            return True
+    return False
 
 
 def _evaluates_to_float(expression: Expr) -> bool:

@@ -3,13 +3,18 @@
 import numpy as np
 
 from ....models.lot_sizing.model import LotSizing
+from ....runtime.budget import clock
 from ...core.answer import Answer, Options
+
+# Its steps may outlast the time limit, so `solve` interrupts them.
+HAS_LONG_STEPS = True
 
 
 def solve(problem: LotSizing, options: Options) -> Answer:
     if problem.capacity is None:
         return silver_meal(problem)
-    from .relax_and_fix import relax_and_fix  # It loads Pyomo, which is slow.
+    with clock.stopped():  # It loads Pyomo, which is slow.
+        from .relax_and_fix import relax_and_fix
 
     return relax_and_fix(problem, options)
 

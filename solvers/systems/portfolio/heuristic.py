@@ -24,6 +24,8 @@ from .searched import SearchedCandidates
 
 MAX_ROUNDINGS = 4096
 MAX_EXCHANGES = 50
+# Its steps may outlast the time limit, so `solve` interrupts them.
+HAS_LONG_STEPS = True
 
 
 def solve(problem: Portfolio, options: Options) -> Answer:

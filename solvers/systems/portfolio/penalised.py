@@ -29,6 +29,8 @@ def with_raised_costs(item: Problem, penalties: Penalties) -> Problem | None:
             key = "holding_rate"
             cost = getattr(item, key, None)
             penalty /= unit_cost
+        if measure == "on_hand" and cost is None and hasattr(item, key):
+            cost = 0
         # A backorder cost of 0 may mean that backorders are not allowed, and a positive one would allow them.
         if cost is None or (key == "backorder_cost" and cost == 0):
             return None

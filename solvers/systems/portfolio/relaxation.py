@@ -29,6 +29,7 @@ from ....models.core.problem import Policy
 from ....models.newsvendor import Newsvendor
 from ....models.portfolio import Portfolio
 from ....runtime.arrays import Array
+from ....runtime.budget import check_time
 from ...bands.affordable import is_listable
 from ...core.answer import Options, SolverFailure
 from ...core.solution import Solution
@@ -69,9 +70,8 @@ class Relaxation:
         self.options = options
         alone, unbounded = _solve_alone(problem, options)
         self.has_unbounded_items = bool(unbounded)
-        first = {name: solution.policy for name, solution in alone.items()} | first_policies(
-            problem, unbounded, options
-        )
+        first = {name: solution.policy for name, solution in alone.items()}
+        first |= first_policies(problem, unbounded, options)
         self.items = [_candidates(problem, name, alone.get(name), first[name], options) for name in problem.items]
         self.low, self.high = np.array([(limit.low, limit.high) for limit in problem.limits.values()]).T
 
@@ -250,6 +250,7 @@ def _solve_alone(problem: Portfolio, options: Options) -> tuple[dict[str, Soluti
     optima = {}
     unbounded = {}
     for name, item in problem.items.items():
+        check_time()
         try:
             optima[name] = options.solve(item, time_limit=max(options.remaining(), 1), gap=options.gap * SHARE_OF_GAP)
         except NoFiniteOptimum as error:
@@ -265,6 +266,7 @@ def _candidates(
     problem: Portfolio, name: str, unconstrained: Solution | None, first: Policy, options: Options
 ) -> Candidates:
     """Start one item's list of candidates: by enumeration if possible."""
+    check_time()
     item = problem.items[name]
     with suppress(InputError):  # There may be too many policies to list, or a limited measure that the list lacks.
         if is_listable(item) and unconstrained and unconstrained.cost > 0:

@@ -191,3 +191,10 @@ def test_a_random_variable_survives_a_sweep():
 @pytest.mark.skipif(not hasattr(stats, "Binomial"), reason="SciPy has discrete random variables from 1.16 on")
 def test_a_discrete_random_variable_is_like_its_frozen_distribution():
     assert newsvendor_cost(stats.Binomial(n=40, p=0.3)) == pytest.approx(newsvendor_cost(stats.binom(40, 0.3)))
+
+
+def test_a_narrow_distant_peak_counts_in_the_loss_function():
+    mixture = stats.Mixture([stats.Normal(mu=10, sigma=0.1), stats.Normal(mu=1000, sigma=0.1)], weights=[0.9, 0.1])
+    problem = lotwise.Newsvendor(demand=mixture, holding_cost=1, stockout_cost=4)
+    cost = 0.9 * 5 * 0.1 * stats.norm.pdf(0) + 0.1 * 4 * 990
+    assert lotwise.evaluate(problem, {"order_up_to": 10}).cost == pytest.approx(cost, rel=1e-8)

@@ -1,6 +1,7 @@
 """Costs with poles, tiny units, cancellation and assumptions, on which a proof must hold or must not be claimed."""
 
 import math
+from contextlib import suppress
 from fractions import Fraction
 
 import lotwise
@@ -198,3 +199,19 @@ def test_an_integral_of_logarithms_of_negative_numbers_is_proved():
         return (250 + 450 * stocked**2 + 2.5 * 750 / 0.8 * (wait - math.log1p(wait))) / cycle
 
     assert_proved(problem([Q, T], cost, [Q <= T], {"a": 0.8}, T=(0.1, 3)), least(closed_form, [0.5, 1]))
+
+
+def test_the_gamma_function_keeps_its_sign_and_its_poles():
+    steep = problem([x], sympy.gamma(x) / 1000 + (x - 3) ** 2, x=(-1.5, 9))
+    assert steep.numeric_cases[0].cost([-0.5]) == pytest.approx(math.gamma(-0.5) / 1000 + 12.25)
+    with suppress(lotwise.InputError):
+        assert lotwise.solve(steep, time_limit=4).lower_bound is None
+
+
+def test_a_divergent_integral_does_not_take_its_closed_form():
+    with pytest.raises(lotwise.InputError, match="may not converge"):
+        lotwise.evaluate(problem([T], Integral(1 / (x - T) ** 2, (x, 0, 3))), {"T": 1})
+
+
+def test_a_strict_inequality_excludes_its_boundary_if_the_decisions_are_integers():
+    assert_proved(problem([n], -n, [sqrt(n) < 2], n=(1, 10)), -3)

@@ -296,3 +296,17 @@ def test_excluding_every_case_is_infeasible():
         case.indicator_var.fix(False)
     with pytest.raises(lotwise.InfeasibleError, match="every one of its cases"):
         lotwise.solve(program)
+
+
+def test_an_added_cost_that_falls_at_a_pole_is_not_proved():
+    program = lotwise.formulate(lotwise.EOQ(demand=1000, order_cost=50, holding_cost=2))
+    program.cost.expr += 1e-9 * pyo.tan(program.quantity / 400)
+    solution = lotwise.solve(program, time_limit=5)
+    assert (solution.status, solution.lower_bound) == ("feasible", None)
+
+
+def test_a_constraint_that_excludes_an_added_pole_allows_a_proof():
+    program = lotwise.formulate(lotwise.EOQ(demand=1000, order_cost=50, holding_cost=2))
+    program.cost.expr += 5 / (400 - program.quantity)
+    program.stable = pyo.Constraint(expr=program.quantity <= 399)
+    assert lotwise.solve(program).status == "optimal"

@@ -179,3 +179,45 @@ def test_a_process_and_a_formula_agree_at_a_jump(term):
     fields["bounds"]["s"] = {"min": 0, "max": 0}
     process = lotwise.Custom(definition=lotwise.Process({s: s}, [q], costs), **fields)
     assert lotwise.solve(process).cost == lotwise.solve(formula).cost == float(1 + term(sympy.S.One))
+
+
+DEMAND = stats.Poisson("D", 3)
+
+
+@pytest.mark.parametrize(
+    ("term", "mean"),
+    [
+        ((DEMAND - stats.Expectation(DEMAND)) ** 2, 3),
+        (stats.Expectation(DEMAND) ** 2, 9),
+        (stats.Variance(q * DEMAND), 3),
+        (2 * q * stats.Expectation(Max(DEMAND - q, 0)), 2 * (2 + math.exp(-3))),
+    ],
+)
+def test_a_statistic_in_a_cost_keeps_its_meaning(term, mean):
+    assert mean_of(term) == pytest.approx(mean)
+
+
+def test_a_statistic_with_no_simple_form_is_refused():
+    with pytest.raises(lotwise.InputError, match="no simple closed form"):
+        mean_of(stats.Expectation(Max(DEMAND - q, 0)) ** 2)
+
+
+@pytest.mark.parametrize("method", ["search", "solver"])
+@pytest.mark.parametrize(
+    ("term", "decisions", "cost"),
+    [
+        (lambda residue: -1 / residue, (0, 9), -10),
+        (lambda residue: 5 + Piecewise((1, Max(residue, 0) > 0), (0, True)), (3, 3), 5),
+        (lambda residue: 5 + sympy.sqrt(-residue), (3, 3), 5),
+    ],
+)
+def test_decimals_that_cancel_leave_no_residue(term, decisions, cost, method):
+    assert lotwise.solve(one_state({"c": term(0.1 * q - 0.3)}, decisions), method).cost == pytest.approx(cost)
+
+
+def test_a_tail_is_kept_if_it_leads_to_a_vast_cost():
+    following = Piecewise((1, (DEMAND > 26) & sympy.Eq(q, 1)), (0, True))
+    cost = Piecewise((1e20, sympy.Eq(s, 1)), (2 - q, True))
+    process = lotwise.Process({s: following}, [q], {"c": cost}, periods=2, start={s: 0})
+    problem = lotwise.Custom(definition=process, bounds={name: {"min": 0, "max": 1} for name in "sq"})
+    assert lotwise.solve(problem).cost == pytest.approx(3)

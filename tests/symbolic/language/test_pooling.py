@@ -97,3 +97,9 @@ def test_overlapping_sums_share_their_variables(location):
 def test_a_term_outside_a_sum_is_the_same_variable_as_within_it():
     total = Sum(stats.Normal("X", mean[i], sd[i]), i)
     assert value_of(stats.Variance(total - stats.Normal("X", mean[2], sd[2]))) == pytest.approx(200)
+
+
+def test_a_pooled_variable_can_be_integrated():
+    statistic = stats.Expectation(sympy.exp(Sum(stats.Normal("X", mean[i], 2), i) / 100))
+    problem = lotwise.Custom(definition=lotwise.Formulation([Q], {"c": Q * statistic}), parameters={"mean": [9, 9, 9]})
+    assert lotwise.evaluate(problem, {"Q": 1}).cost == pytest.approx(math.exp(0.27 + 12 / 2e4))
