@@ -55,8 +55,8 @@ QUADRATURE_TOLERANCE = 1e-11
 # A closed form is rejected if it is further than this, in relative terms, from ordinary quadrature. If that gives no
 # value, the closed form is accepted.
 CLOSED_FORM_TOLERANCE = 1e-4
-# Before that, the integral must converge on an inner range. That reaches this far towards an infinite end, and leaves
-# out a fraction of one over its square at each end.
+# The inner range of an integral, on which it must be real and converge, reaches this far towards an infinite end. It
+# leaves out a fraction of one over the square of this at each end.
 INNER_LENGTH = 10**4
 # The time limit for one evaluation.
 MAX_SECONDS = 30
@@ -80,7 +80,8 @@ class Evaluator(BallEvaluator):
         if parts := self._real_and_imaginary_parts(expression, scope):
             real_part, multiple_of_i_pi = (self(part, scope) for part in parts)
             return real_part + multiple_of_i_pi * acb(0, arb.pi())
-        by_intervals = self._by_intervals(expression, scope)
+        # Interval arithmetic would silently leave out a part of the range on which the body is not real.
+        by_intervals = acb(arb.nan()) if self._is_complex(expression, scope) else self._by_intervals(expression, scope)
 
         # Intervals are limited to double precision, so slower methods are tried once the first precision has failed.
         if ctx.prec > FIRST_BITS and not expression.function.has(sympy.Integral) and len(expression.limits) == 1:
@@ -109,6 +110,20 @@ class Evaluator(BallEvaluator):
             return []
         bodies = body.xreplace({I_PI: sympy.S.Zero}), multiple
         return [expression.func(part, *expression.limits) if part != 0 else part for part in bodies]
+
+    def _is_complex(self, expression: Expr, scope: Scope) -> bool:
+        """Return whether a root makes an integrand complex in the middle of its range, or next to a finite end."""
+        variable, low, high, body = split_outermost(expression)
+        has_root = any(not power.exp.is_integer and not power.base.is_nonnegative for power in body.atoms(sympy.Pow))
+        if not has_root or isinstance(expression, sympy.Sum) or body.has(sympy.Sum, sympy.Integral):
+            return False
+        start, stop = _inner_range(low, high)
+        for point in (start, (start + stop) / 2, stop):
+            with suppress(ArithmeticError):
+                value = ball(self(body, {**scope, variable: self(point, scope)}))
+                if value.is_finite() and not value.imag.contains(0):
+                    return True
+        return False
 
     def _can_add_directly(self, total: Expr, scope: Scope) -> bool:
         _, low, high, body = split_outermost(total)
@@ -154,13 +169,18 @@ class Evaluator(BallEvaluator):
         if isinstance(expression, sympy.Sum):
             return True
         variable, low, high, body = split_outermost(expression)
-        if low.is_infinite:
-            low = (0 if high.is_infinite else high) - INNER_LENGTH
-        if high.is_infinite:
-            high = low + 2 * INNER_LENGTH
-        margin = (high - low) / INNER_LENGTH**2
-        inner_part = sympy.Integral(body, (variable, low + margin, high - margin))
+        inner_part = sympy.Integral(body, (variable, *_inner_range(low, high)))
         return self._by_intervals(inner_part, scope).is_finite()
+
+
+def _inner_range(low: Expr, high: Expr) -> tuple[Expr, Expr]:
+    """Return a finite range that lies just inside the limits of an integral."""
+    if low.is_infinite:
+        low = (sympy.S.Zero if high.is_infinite else high) - INNER_LENGTH
+    if high.is_infinite:
+        high = low + 2 * INNER_LENGTH
+    margin = (high - low) / INNER_LENGTH**2
+    return low + margin, high - margin
 
 
 def _improves_on(candidate: acb, current: acb) -> bool:

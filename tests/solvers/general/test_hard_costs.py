@@ -215,3 +215,8 @@ def test_a_divergent_integral_does_not_take_its_closed_form():
 
 def test_a_strict_inequality_excludes_its_boundary_if_the_decisions_are_integers():
     assert_proved(problem([n], -n, [sqrt(n) < 2], n=(1, 10)), -3)
+
+
+def test_an_integral_that_is_complex_on_a_part_of_its_range_has_no_cost():
+    with pytest.raises(lotwise.LotwiseError):
+        lotwise.evaluate(problem([T], Integral(sqrt(T - x) * exp(-(x**2)), (x, 0, 2))), {"T": 1.5})
