@@ -158,6 +158,8 @@ def derive(
     file: File,
     format: Annotated[str, Option(metavar="NAME", help="The format to print: text, markdown or latex.")] = "text",
     output: Annotated[Path | None, Option("--output", "-o", metavar="FILE", help="Also write .md or .tex.")] = None,
+    full: Annotated[bool, Option("--full", help="Print every step as text, not only the short form.")] = False,
+    time_limit: Annotated[float, Option(metavar="SECONDS", help="The time allowed.")] = 120,
     settings: Overrides = None,
     json: Json = False,
 ) -> None:
@@ -165,13 +167,17 @@ def derive(
     from ..solvers.derive import derive
     from ..symbolic.deriving.derivation import Derivation
 
-    formats = {"text": Derivation.__str__, "markdown": Derivation.to_markdown, "latex": Derivation.to_latex}
+    formats = {
+        "text": str if full else Derivation.summary,
+        "markdown": Derivation.to_markdown,
+        "latex": Derivation.to_latex,
+    }
     if format not in formats:
         raise InputError(f"--format: '{format}' is not a format; {suggestion(format, formats)}")
     if output:
         check_output(output, (".md", ".tex"), [file])
 
-    derivation = derive(read_problem(file, settings))
+    derivation = derive(read_problem(file, settings), time_limit=time_limit)
     if output:
         is_markdown = output.suffix.lower() == ".md"
         write_text(output, derivation.to_markdown() if is_markdown else latex_file(derivation.to_latex()))
@@ -179,6 +185,8 @@ def derive(
         terminal.print_json(derivation.to_dict())
     else:
         terminal.print_text(formats[format](derivation))
+        if format == "text" and not full and derivation.summary() != str(derivation):
+            terminal.print_notes(["this is the short form; --full adds every case, step and counterexample"])
 
 
 def export(

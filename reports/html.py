@@ -20,7 +20,7 @@ from ..runtime.files import PathLike, check_output, writing
 from ..solvers.compare import Comparison
 from ..solvers.core.solution import Solution
 from ..solvers.derive import derivation_of
-from ..symbolic.deriving.derivation import Line
+from ..symbolic.typesetting.document import Line
 from ..symbolic.typesetting.typeset import Formula
 from . import REPORT_SUFFIXES
 from .catalogue_pages import format_cell, orders_page, plan_page
@@ -87,7 +87,9 @@ def _mathml(formula: Formula) -> Markup:
     without_inequalities = formula.latex.replace(" < ", "").replace(" > ", "")
     if any(mark in without_inequalities for mark in '<>"') or "href" in formula.latex:
         return Markup("<code>{}</code>").format(escape(formula.text))
-    return Markup(convert(formula.latex, display="block"))
+    # The converter does not know amsmath's `aligned`, in which a long formula is broken.
+    latex = formula.latex.replace(r"\begin{aligned} &", r"\begin{array}{l}").replace(r"\\ &\quad", r"\\ \quad")
+    return Markup(convert(latex.replace(r"\end{aligned}", r"\end{array}"), display="block"))
 
 
 def _problem_page(comparison: Comparison) -> dict[str, Any]:

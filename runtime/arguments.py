@@ -77,6 +77,12 @@ def number(value: Any) -> float:
     raise TypeError("a number")
 
 
+def positive_seconds(value: Any) -> float:
+    if not number(value) > 0:
+        raise TypeError("a number of seconds above 0")
+    return number(value)
+
+
 def integer(value: Any) -> int:
     with suppress(TypeError):
         if number(value) % 1 == 0:

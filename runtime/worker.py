@@ -1,11 +1,16 @@
 """Enforce a time limit on a call that cannot check the clock, by running it in a worker process that can be ended.
 
+A call may also have a limit on its work, in seconds of processor time on the machine that `REFERENCE_SECONDS` describes.
+A slower machine gets proportionally longer, and time that other programs take does not count. So whether a call
+finishes within its work hardly depends on the machine.
+
 Requests and replies are pickles on the worker's standard input and output. A worker is reused for later calls, and
 exits with its parent. Whatever the call prints is discarded.
 """
 
 import atexit
 import faulthandler
+import math
 import os
 import pickle
 import queue
@@ -13,9 +18,11 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from importlib import import_module
 from typing import Any, BinaryIO, TypeVar
 
@@ -23,12 +30,17 @@ from .budget import OutOfTime, clock, interruptibly
 from .interpreter import python_program
 
 Result = TypeVar("Result")
+# The limits on time and on work, and the pickled call.
+Request = tuple[float, float, bytes]
 
 # Unpickling a call imports its libraries. That has this separate time limit.
 IMPORT_SECONDS = 60
 # The watchdog needs a positive and finite time, so a call's limit is clipped to this range.
 SHORTEST_SECONDS = 1e-3
 LONGEST_SECONDS = 1e6
+# The processor time of `_reference_job` on the machine on which the limits of work were chosen.
+REFERENCE_SECONDS = 0.003
+REFERENCE_RUNS = 10
 
 _WORKER_SCRIPT = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
 # Idle workers, by the id of the process that started them, since a forked child must not use its parent's.
@@ -39,12 +51,12 @@ class WorkerFailure(Exception):
     """The call raised an error, or its process died."""
 
 
-def call(seconds: float, function: Callable[..., Result], *arguments: Any) -> Result:
+def call(seconds: float, function: Callable[..., Result], *arguments: Any, work: float = math.inf) -> Result:
     """Return `function(*arguments)`, computed in a worker process. The function, arguments and result must pickle.
 
-    Raise `OutOfTime` if the call takes longer than `seconds`, and `WorkerFailure` if it raises or its process dies.
+    Raise `OutOfTime` if the call takes more than `seconds` or `work`, and `WorkerFailure` if it raises or its process dies.
     """
-    request = pickle.dumps((seconds, pickle.dumps((function, arguments))))
+    request = pickle.dumps((seconds, work, pickle.dumps((function, arguments))))
     try:
         process = _acquire_worker()
     except OSError:  # No process can be started, so run the call here, without a time limit.
@@ -55,7 +67,7 @@ def call(seconds: float, function: Callable[..., Result], *arguments: Any) -> Re
         reply = interruptibly(lambda: _exchange(process, request), process.kill)
     except (EOFError, OSError, pickle.UnpicklingError):
         _kill(process)
-        if clock() - started >= seconds:
+        if clock() - started >= min(seconds, work):
             raise OutOfTime from None
         raise WorkerFailure("its process died") from None
 
@@ -75,9 +87,10 @@ def _acquire_worker() -> "subprocess.Popen[bytes]":
                 return process
             _kill(process)
     command = [python_program(), "-c", _WORKER_SCRIPT, *map(str, sys.path)]
-    one_thread = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+    # SymPy's steps depend on the order of its sets, and so on the seed of the hashes.
+    settings = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "PYTHONHASHSEED": "0"}
     pipe = subprocess.PIPE
-    return subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, env=os.environ | one_thread)
+    return subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, env=os.environ | settings)
 
 
 def _exchange(process: Any, request: bytes) -> bytes:
@@ -111,14 +124,14 @@ def serve() -> None:
     import_module("numpy")
     pipe = os.fdopen(os.dup(sys.stdin.fileno()), "rb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), sys.stdin.fileno())
-    requests: queue.SimpleQueue[tuple[float, bytes]] = queue.SimpleQueue()
+    requests: queue.SimpleQueue[Request] = queue.SimpleQueue()
     threading.Thread(target=_read_requests, args=(pipe, requests), daemon=True).start()
     while True:
         pickle.dump(_run_request(*requests.get()), replies)
         replies.flush()
 
 
-def _read_requests(pipe: BinaryIO, requests: queue.SimpleQueue[tuple[float, bytes]]) -> None:
+def _read_requests(pipe: BinaryIO, requests: queue.SimpleQueue[Request]) -> None:
     try:
         while True:
             requests.put(pickle.load(pipe))
@@ -126,17 +139,44 @@ def _read_requests(pipe: BinaryIO, requests: queue.SimpleQueue[tuple[float, byte
         os._exit(0)  # The parent is gone, and the main thread may be deep in a solver.
 
 
-def _run_request(seconds: float, request: bytes) -> bytes:
+def _run_request(seconds: float, work: float, request: bytes) -> bytes:
     """Run one call, and return the pickle of (True, its result) or (False, its error message).
 
-    The watchdog thread of `faulthandler` ends the process when the time is up, even inside compiled code.
+    The watchdog thread of `faulthandler` ends the process when the time is up, even inside compiled code. So
+    does the profiling timer's signal when the work is spent. Windows has no such timer, and there the clock is used.
     """
     try:
         faulthandler.dump_traceback_later(IMPORT_SECONDS, exit=True)
         function, arguments = pickle.loads(request)
+        processor_seconds = min(work * _slowness(), LONGEST_SECONDS)
+        if not _set_processor_timer(processor_seconds):
+            seconds = min(seconds, processor_seconds)
         faulthandler.dump_traceback_later(min(max(seconds, SHORTEST_SECONDS), LONGEST_SECONDS), exit=True)
         return pickle.dumps((True, function(*arguments)))
     except Exception as error:
         return pickle.dumps((False, f"{type(error).__name__}: {error}"))
     finally:
+        _set_processor_timer(0)
         faulthandler.cancel_dump_traceback_later()
+
+
+def _set_processor_timer(seconds: float) -> bool:
+    """End the process after so much processor time, or never if that is zero. Return whether the system can."""
+    if sys.platform == "win32":
+        return False
+    signal.setitimer(signal.ITIMER_PROF, seconds)
+    return True
+
+
+@cache
+def _slowness() -> float:
+    """Return how many times slower this machine is than the reference. A faster one gets no less time."""
+    started = time.thread_time()
+    for _ in range(REFERENCE_RUNS):
+        _reference_job()
+    return max((time.thread_time() - started) / (REFERENCE_RUNS * REFERENCE_SECONDS), 1)
+
+
+def _reference_job() -> None:
+    """Build, hash and sort small objects, which is most of what SymPy does."""
+    sorted({(number % 97, str(number)) for number in range(2000)})

@@ -6,6 +6,8 @@ from ..models.core.formula import FormulaProblem
 from ..models.core.loading import load
 from ..models.core.problem import Problem
 from ..models.processes.problem import ProcessProblem
+from ..runtime.arguments import positive_seconds, validated
+from ..runtime.budget import clock
 from ..runtime.tables import show
 from ..symbolic.deriving.bellman import bellman
 from ..symbolic.deriving.builder import DerivationBuilder
@@ -13,24 +15,27 @@ from ..symbolic.deriving.derivation import Derivation
 from .core.solution import Solution, reports
 from .solve import solve
 
-# The time limit for finding the optimum that a derivation explains.
-SOLVING_SECONDS = 10
+DEFAULT_SECONDS = 120
+# The share of the time limit that may go to finding the optimum.
+SOLVING_SHARE = 0.5
 PROGRAM_WARNING = (
     "It solves a Pyomo program, and this derivation knows nothing of what was added to that program. So the conditions "
     "and elasticities may not hold. To include the additions, state them in SymPy with `extend`."
 )
 
 
-def derive(problem: Problem | Solution) -> Derivation:
+@validated(time_limit=positive_seconds)
+def derive(problem: Problem | Solution, *, time_limit: float = DEFAULT_SECONDS) -> Derivation:
     """Derive a model's cost function and optimality conditions symbolically, from its SymPy definition.
 
-    Where SymPy can find them, the derivation also gives the optimum in closed form, the convexity of the cost, and the
-    elasticities at the optimum. Each formula that the source paper prints is checked against the definition. For a
-    Markov decision process, the derivation gives the Bellman equation.
+    Where they can be found, the derivation also gives the optimum in closed form, the Hessian, the convexity of the
+    cost, the signs of comparative statics and the elasticities. Each formula that the source paper prints is checked
+    against the definition. For a Markov decision process, the derivation gives the Bellman equation.
 
     Args:
-        problem: A problem, or anything that `load` accepts, which is first solved with a time limit of 10 seconds. If
-            it is a solution, that solution is explained and nothing is solved.
+        problem: A problem, or anything that `load` accepts, which is first solved. If it is a solution, that solution
+            is explained and nothing is solved.
+        time_limit: The seconds allowed, of which solving may take half. The derivation says what was not reached.
 
     Returns:
         The derivation. If the problem has no solution, the derivation says why.
@@ -44,20 +49,23 @@ def derive(problem: Problem | Solution) -> Derivation:
         2*demand*order_cost/holding_cost
     """
     if isinstance(problem, Solution):
-        return derivation_of(problem.problem, problem)
+        return derivation_of(problem.problem, problem, time_limit)
+    started = clock()
     problem = load(problem).as_defined()
     try:
-        return derivation_of(problem, solve(problem, time_limit=SOLVING_SECONDS))
+        answer = solve(problem, time_limit=SOLVING_SHARE * time_limit)
     except LotwiseError as error:
-        return derivation_of(problem, f"There is no optimum to derive: {error}.")
+        answer = f"There is no optimum to derive: {error}."
+    return derivation_of(problem, answer, time_limit - (clock() - started))
 
 
-def derivation_of(problem: Problem, answer: Solution | str) -> Derivation:
+def derivation_of(problem: Problem, answer: Solution | str, seconds: float = DEFAULT_SECONDS) -> Derivation:
     """Build a problem's derivation. `answer` is its solution, or a sentence that says why there is none."""
     if isinstance(problem, ProcessProblem):
         summary = _process_summary(answer)
         return bellman(problem.model, problem.period.process, problem.parameter_values(), summary)
 
+    started = clock()
     definition = problem.stated  # This raises InputError for a portfolio, which has no definition.
     assert isinstance(problem, FormulaProblem)
     # The limit says for which policies the SymPy definition is valid. If it is total, that is none of them.
@@ -86,7 +94,7 @@ def derivation_of(problem: Problem, answer: Solution | str) -> Derivation:
         cases = problem.numeric_cases
 
     builder = DerivationBuilder(definition, problem.parameter_values(), cases, policy, summary)
-    return builder.derivation(problem.model, problem.cost_basis)
+    return builder.derivation(problem.model, problem.cost_basis, seconds - (clock() - started))
 
 
 def _process_summary(answer: Solution | str) -> list[str]:

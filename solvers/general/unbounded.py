@@ -18,7 +18,8 @@ from ...symbolic.evaluation.intervals import enclosure
 from ...symbolic.evaluation.poles import may_be_undefined
 from ...symbolic.language.distributions import written_out
 from ...symbolic.language.formulation import substitute
-from ...symbolic.simplifying.time_limited import attempt, factored
+from ...symbolic.simplifying.rational import factored
+from ...symbolic.simplifying.time_limited import attempt
 from ...symbolic.translation.derivatives import Derivatives
 from ...symbolic.translation.graph import Node
 from .local import NEARLY_ZERO

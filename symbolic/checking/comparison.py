@@ -3,20 +3,19 @@
 The two formulas are called the sides of the claim. Each evaluates to a ball: a midpoint and a radius that covers the
 true value. The sides differ at a point if their balls do not overlap, and agree if the balls overlap and are narrow.
 
-The points must satisfy the given constraints. Random points come first. Then come points at the formulas' constants,
-around each kink, and on the boundary of each constraint (`sampling.py`). A kink is a subexpression that changes form,
-such as a maximum, a floor or a condition.
+The points lie in one of the regions in which the given conditions hold (`regions.py`). Random points come first. Then
+come points at the formulas' constants, around each kink, and on the boundary of each constraint (`sampling.py`). A kink
+is a subexpression that changes form, such as a maximum, a floor or a condition.
 
-The comparison stops at a clear counterexample, or when its time runs out. Agreement is conclusive only if enough points
-were evaluated, and they reached every side of every kink.
+The comparison stops at a clear counterexample, or when its work is spent. Agreement is conclusive only if enough points
+were evaluated, they reached every side of every kink, and no sum or integral failed to converge.
 """
 
 import itertools
 import math
-import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from fractions import Fraction
-from types import MappingProxyType
 from typing import NamedTuple
 
 import sympy
@@ -24,12 +23,13 @@ from flint import arb
 from sympy import Expr
 from sympy.core.function import AppliedUndef
 
-from ...runtime.budget import OutOfTime, deadline
-from ..arithmetic.balls import FIRST_BITS, NotReal, precision
+from ..arithmetic.ball_functions import MEROMORPHIC
+from ..arithmetic.balls import FIRST_BITS, NotReal, Pole, precision
 from ..evaluation.exact import NEGLIGIBLE_RADIUS
 from ..language.formulation import free_names
 from .point_evaluator import Point, PointEvaluator
-from .sampling import Sampler
+from .regions import Region
+from .sampling import Sampler, needs_quadrature
 
 # The working precision is about 600 digits. Quadrature is slow, so it gets about 75 digits at a few points, and
 # `FIRST_BITS` at the rest.
@@ -48,7 +48,8 @@ MAX_FAILED_POINTS = 60
 # reach several kinks at once.
 KINK_ROUNDS = 8
 QUADRATURE_KINK_ROUNDS = 2
-SAMPLING_SECONDS = 10
+# The operations (`PointEvaluator.work`) that one comparison may take. They take about five seconds.
+MAX_WORK = 800_000
 # A counterexample with a relative difference above this ends the search for a clearer one.
 CLEAR_DIFFERENCE = 1e-6
 # Agreement counts only if the relative error of the evaluation is within this: with quadrature, and without.
@@ -56,7 +57,9 @@ MAX_QUADRATURE_ERROR = 2e-10
 MAX_ERROR = 1e-300
 # Formulas with long decimal numbers, which have probably been rounded, need to agree only to this.
 DECIMALS_TOLERANCE = 1e-12
-OUT_OF_TIME = "the time ran out"
+# A sum or an integral should converge where no value is further from 1 than by this factor, or is zero.
+MODERATE_SIZE = 10
+OUT_OF_WORK = "the comparison at sample points reached its limit of work"
 
 
 class Evidence(NamedTuple):
@@ -67,78 +70,61 @@ class Evidence(NamedTuple):
         counterexample: The symbols' values at which the sides differ, with the sides as "printed" and "derived".
         agreed: The number of points at which the sides agree.
         fixed: The symbols that had the same value at every point.
+        unevaluated: Ordinary points at which only one side could be evaluated, as where a series diverges.
     """
 
     doubt: str
     counterexample: Mapping[str, float | None] | None = None
     agreed: int = 0
-    fixed: Point = MappingProxyType({})
+    fixed: Point | None = None
+    unevaluated: Sequence[Point] = ()
+
+
+def over_regions(regions: Sequence[Region], compare: Callable[[Region], Evidence]) -> Evidence:
+    """Combine the evidence from each region. It is no more conclusive than the least conclusive part."""
+    parts = []
+    for region in regions:
+        evidence = compare(region)
+        if evidence.counterexample:
+            return evidence
+        parts.append(evidence._replace(doubt=evidence.doubt or region.doubt))
+    return Evidence(
+        doubt=next((part.doubt for part in parts if part.doubt), "" if parts else "no point satisfies the conditions"),
+        agreed=sum(part.agreed for part in parts),
+        fixed=parts[0].fixed if parts else None,
+        unevaluated=[point for part in parts for point in part.unevaluated],
+    )
 
 
 def compare_at_samples(
-    sides: list[Expr], constraints: list[Expr], has_decimals: bool, at: Mapping[Expr, float]
+    sides: list[Expr], regions: Sequence[Region], has_decimals: bool, at: Mapping[Expr, float]
 ) -> Evidence:
     """Look for a counterexample to the claim that two sides are equal. `at` fixes the values of some symbols."""
-    return Comparison(sides, constraints, has_decimals).run(at)
+    return over_regions(regions, lambda region: Comparison(sides, region, has_decimals).run(at))
 
 
-def _eliminate_equations(constraints: list[Expr]) -> tuple[dict[Expr, Expr], list[Expr]]:
-    """Solve each equation for one of its symbols, since no random point would satisfy it.
-
-    If an equation has several roots, only the last that SymPy lists is used. Return those symbols' formulas, and the
-    remaining constraints. These gain a condition on each symbol that is declared positive, non-negative or integer.
-    """
-    eliminated: dict[Expr, Expr] = {}
-    remaining = [constraint for constraint in constraints if not isinstance(constraint, sympy.Eq)]
-    for constraint in constraints:
-        if not isinstance(constraint, sympy.Eq):
-            continue
-        equation = constraint.xreplace(eliminated)
-        symbol = _symbol_to_eliminate(equation)
-        roots = [] if symbol is None else sympy.solve(equation, symbol)
-        if symbol is None or not roots:
-            remaining.append(equation)
-            continue
-
-        root = roots[-1]
-        eliminated = {other: value.xreplace({symbol: root}) for other, value in eliminated.items()} | {symbol: root}
-        if symbol.is_positive:
-            remaining.append(root > 0)
-        elif symbol.is_nonnegative:
-            remaining.append(root >= 0)
-        if symbol.is_integer:
-            remaining.append(sympy.Eq(sympy.floor(root), root))
-    return eliminated, [constraint.xreplace(eliminated) for constraint in remaining]
-
-
-def _symbol_to_eliminate(equation: Expr) -> Expr | None:
-    """Prefer a continuous symbol, and then one in which the equation is polynomial."""
-
-    def difficulty(symbol: Expr) -> tuple[bool, bool, str]:
-        is_polynomial = equation.lhs.is_polynomial(symbol) and equation.rhs.is_polynomial(symbol)
-        return bool(symbol.is_integer), not is_polynomial, str(symbol)
-
-    symbol = min(equation.free_symbols, key=difficulty, default=None)
-    return symbol if isinstance(equation, sympy.Eq) else None
+def find_point(
+    sides: list[Expr], regions: Sequence[Region], at: Mapping[Expr, float]
+) -> Mapping[str, float | None] | None:
+    """Return a point of one of the regions, in the form of a counterexample, or None if none is found."""
+    return over_regions(regions, lambda region: Evidence("", Comparison(sides, region).find_point(at))).counterexample
 
 
 class Comparison:
     """The state of one comparison of two sides, of which the first is the printed one."""
 
-    def __init__(self, sides: list[Expr], constraints: list[Expr], has_decimals: bool) -> None:
-        self.eliminated, self.constraints = _eliminate_equations(constraints)
+    def __init__(self, sides: list[Expr], region: Region, has_decimals: bool = False) -> None:
+        self.eliminated = region.eliminated
+        self.constraints = region.constraints
         self.sides = [side.xreplace(self.eliminated) for side in sides]
-        # An infinite sum is as slow and as inexact as an integral, and is treated as one.
-        self.needs_quadrature = any(
-            side.has(sympy.Integral) or any(total.has(sympy.oo) for total in side.atoms(sympy.Sum))
-            for side in self.sides
-        )
+        self.needs_quadrature = any(map(needs_quadrature, self.sides))
         self.tolerance = DECIMALS_TOLERANCE if has_decimals else 0
 
         names = set().union(*map(free_names, (*self.sides, *self.constraints, *self.eliminated.values())))
         self.symbols = sorted((name for name in names if not isinstance(name, sympy.IndexedBase)), key=str)
+        self.has_elements = len(names) > len(self.symbols)
         self.evaluator = PointEvaluator(self._element_value)
-        self.sampler = Sampler(self.sides, self.symbols, self.evaluator)
+        self.sampler = Sampler(self.sides, self.symbols, self.evaluator, self._landmarks())
         self.constraint_sampler = Sampler(self.constraints, self.symbols, self.evaluator)
 
         self.fixed: Point = {}
@@ -149,28 +135,54 @@ class Comparison:
         self.kink_sides_seen: set[tuple[Expr, int, int]] = set()
         self.counterexample: dict[str, float | None] | None = None
         self.largest_difference = 0.0
+        self.unevaluated: list[Point] = []
+
+    def _landmarks(self) -> list[Expr]:
+        """Return expressions at whose zeros the claim should be tested, besides its kinks."""
+        return []
+
+    @property
+    def is_out_of_work(self) -> bool:
+        return self.evaluator.work > MAX_WORK
 
     def run(self, at: Mapping[Expr, float]) -> Evidence:
-        try:
-            with deadline(SAMPLING_SECONDS + 1):
-                doubt = self._run(at)
-        except OutOfTime:
-            doubt = OUT_OF_TIME
-        return Evidence(doubt, self.counterexample, self.agreed, self.fixed)
+        self._fix(at)
+        doubt = self._run()
+        return Evidence(doubt, self.counterexample, self.agreed, self.fixed, self.unevaluated)
 
-    def _run(self, at: Mapping[Expr, float]) -> str:
-        """Compare the sides, and return why their agreement is not conclusive, or an empty string if it is."""
-        if any(side.atoms(AppliedUndef) for side in self.sides):
-            return "it has a function with no definition"
-        self.deadline = time.monotonic() + SAMPLING_SECONDS
+    def find_point(self, at: Mapping[Expr, float]) -> dict[str, float | None] | None:
+        """Return a point of the region at which both sides are real, with their values."""
+        self._fix(at)
+        for start in itertools.islice(self.sampler.random_points(self.fixed), MAX_POINTS):
+            if self.is_out_of_work:
+                break
+            self.elements = {}
+            point = self._move_towards_feasible(start)
+            try:
+                with precision(FIRST_BITS):
+                    if self._is_feasible(point):
+                        return self._described(point, *(self.evaluator.at(side, point) for side in self.sides))
+            except ArithmeticError:
+                continue
+        return None
+
+    def _fix(self, at: Mapping[Expr, float]) -> None:
         given = {symbol.name: Fraction(str(value)) for symbol, value in at.items()}
         self.fixed = {symbol: given[symbol.name] for symbol in self.symbols if symbol.name in given}
-        if len(self.fixed) < len(self.symbols):
+
+    def _run(self) -> str:
+        """Compare the sides, and return why their agreement is not conclusive, or an empty string if it is."""
+        if sympy.Tuple(*self.sides, *self.constraints).atoms(AppliedUndef):
+            return "it has a function with no definition"
+        if self.has_elements or any(free_names(side) - self.fixed.keys() for side in self.sides):
             return self._sample()
-        if not self._agrees_at(self.fixed) or not self.symbols:
+        # The constraints may have further symbols, for which feasible values must be found.
+        tries = MAX_FAILED_POINTS if len(self.fixed) < len(self.symbols) else 1
+        next(self._agreeing(itertools.islice(self.sampler.random_points(self.fixed), tries)), None)
+        if not self.agreed or not self.fixed:
             return "" if self.agreed else "it could not be evaluated"
 
-        # `at` fixes every symbol, and one point is too few, so other values are sampled too. The claim may not be
+        # `at` fixes both sides, and one point is too few, so other values are sampled too. The claim may not be
         # meant for those, so a difference there is only a doubt.
         self.fixed = {}
         doubt = self._sample()
@@ -199,8 +211,10 @@ class Comparison:
             for start in points[:KINK_ROUNDS]:
                 self._evaluate_all(self.constraint_sampler.at_kinks(start, self.fixed))
 
-        if time.monotonic() > self.deadline:
-            return OUT_OF_TIME
+        if self.unevaluated:
+            return "a sum or an integral may diverge, as it could not be evaluated at some ordinary points"
+        if self.is_out_of_work:
+            return OUT_OF_WORK
         if len(points) < required:
             return f"only {self.agreed} points could be evaluated"
         kink = sampler.untested_kink(self.kink_sides_seen)
@@ -220,7 +234,7 @@ class Comparison:
             return point
 
         for _ in self.constraints:
-            if self._count_satisfied(point) == len(self.constraints) or time.monotonic() > self.deadline:
+            if self._count_satisfied(point) == len(self.constraints) or self.is_out_of_work:
                 break
             moved = list(self.constraint_sampler.at_kinks(point, self.fixed))
             self.constraint_sampler.random.shuffle(moved)
@@ -236,12 +250,13 @@ class Comparison:
 
     def _is_feasible(self, point: Point) -> bool:
         with precision(FIRST_BITS):
-            return all(self._value(constraint, point) == 1 for constraint in self.constraints)
+            has_real_roots = all(self._value(root, point) is not None for root in self.eliminated.values())
+            return has_real_roots and all(self._value(constraint, point) == 1 for constraint in self.constraints)
 
     def _agreeing(self, points: Iterable[Point]) -> Iterator[Point]:
-        """Yield the points at which the sides agree, until a clear counterexample is found or the time runs out."""
+        """Yield the points at which the sides agree, until a clear counterexample is found or the work is spent."""
         for point in points:
-            if self.largest_difference > CLEAR_DIFFERENCE or time.monotonic() > self.deadline:
+            if self.largest_difference > CLEAR_DIFFERENCE or self.is_out_of_work:
                 return
             if self._agrees_at(point):
                 yield point
@@ -260,14 +275,20 @@ class Comparison:
     def _bits(self) -> int:
         if not self.needs_quadrature:
             return BITS
-        return QUADRATURE_BITS if 0 < self.agreed <= PRECISE_QUADRATURE_POINTS else FIRST_BITS
+        # Arb's precise quadrature needs an analytic integrand, and is very slow to give up on any other.
+        functions = sympy.Tuple(*self.sides).atoms(sympy.Function)
+        is_analytic = all(function.func in MEROMORPHIC or function.func is sympy.log for function in functions)
+        return QUADRATURE_BITS if is_analytic and 0 < self.agreed <= PRECISE_QUADRATURE_POINTS else FIRST_BITS
 
     def _agrees_at(self, point: Point) -> bool:
         """Compare the sides at one point, and record the agreement or the counterexample."""
         self.elements = {}
         evaluator = self.evaluator
+        is_feasible = False
         try:
             is_feasible = self._is_feasible(point)
+            if not is_feasible and not self.sampler.kinks:
+                return False
             evaluator.seen = set()
             evaluator.lost_a_term = False
             with precision(self._bits()):
@@ -278,7 +299,9 @@ class Comparison:
                 if first is None and second is None:
                     return False
                 is_close = self._compare(point, first, second)
-        except ArithmeticError:
+        except ArithmeticError as error:
+            if is_feasible and self.needs_quadrature and not isinstance(error, Pole):
+                self._record_if_one_side_diverges(point)
             return False
 
         if not is_close or evaluator.lost_a_term:
@@ -286,6 +309,15 @@ class Comparison:
         self.agreed += 1
         self.kink_sides_seen |= evaluator.seen
         return True
+
+    def _record_if_one_side_diverges(self, point: Point) -> None:
+        if any(value and not 1 / MODERATE_SIZE <= abs(value) <= MODERATE_SIZE for value in point.values()):
+            return
+        for side in self.sides:
+            with suppress(ArithmeticError), precision(FIRST_BITS):
+                self.evaluator.at(side, point)
+                self.unevaluated.append({**point, **self._eliminated_values(point)})
+                return
 
     def _compare(self, point: Point, first: arb | None, second: arb | None) -> bool:
         """Return whether the two values agree to a small error. Record a counterexample if they certainly differ."""
@@ -310,18 +342,21 @@ class Comparison:
 
     def _record_counterexample(self, point: Point, first: arb | None, second: arb | None, difference: float) -> None:
         """Keep a counterexample if its relative difference is the largest so far."""
-        printed = _finite_float(first)
-        derived = _finite_float(second)
-        if printed == derived:  # As floats they would look alike, so keep looking for a clearer one.
+        if _finite_float(first) == _finite_float(second):  # They would look alike, so keep looking for a clearer one.
             difference = min(difference, CLEAR_DIFFERENCE / 2)
-        if not difference > self.largest_difference:
-            return
+        if difference > self.largest_difference:
+            self.counterexample = self._described(point, first, second)
+            self.largest_difference = difference
 
-        values: dict[str, float | None] = {symbol.name: float(value) for symbol, value in point.items()}
-        values |= {symbol.name: float(self.evaluator.at(root, point)) for symbol, root in self.eliminated.items()}
-        values |= {f"{indexed}{list(indices)}": float(value) for (indexed, indices), value in self.elements.items()}
-        self.counterexample = values | {"printed": printed, "derived": derived}
-        self.largest_difference = difference
+    def _eliminated_values(self, point: Point) -> Point:
+        return {symbol: Fraction(float(self.evaluator.at(root, point))) for symbol, root in self.eliminated.items()}
+
+    def _described(self, point: Point, first: arb | None, second: arb | None) -> dict[str, float | None]:
+        """Return the values of the symbols by name, followed by those of the two sides."""
+        values = {symbol.name: value for symbol, value in {**point, **self._eliminated_values(point)}.items()}
+        values |= {f"{indexed}{list(indices)}": value for (indexed, indices), value in self.elements.items()}
+        sides = {"printed": _finite_float(first), "derived": _finite_float(second)}
+        return {name: float(value) for name, value in values.items()} | sides
 
 
 def _finite_float(value: arb | None) -> float | None:

@@ -1,13 +1,13 @@
-"""Checks an inequality, either by proving it from signs or by searching for a counterexample.
+"""Searches for a counterexample to an inequality.
 
 The margin is the greater side minus the lesser, relative to their sizes. The search first samples points as for an
-identity (`comparison.py`). It then minimises the logarithm of the margin by the Nelder-Mead method, starting from the
-points with the least margin and from a few others.
+identity (`comparison.py`). Those include the zeros of the margin and of the sums within it, and their turning points,
+since a narrow violation is likely to lie there. It then minimises the logarithm of the margin by the Nelder-Mead method,
+starting from the points with the least margin and from a few others.
 """
 
 import math
-import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
 import numpy as np
@@ -18,8 +18,9 @@ from sympy import Expr
 
 from ...runtime.arrays import Array
 from ..arithmetic.balls import precision
-from .comparison import OUT_OF_TIME, Comparison, Evidence
+from .comparison import OUT_OF_WORK, Comparison, Evidence, over_regions
 from .point_evaluator import Point
+from .regions import Region
 from .sampling import satisfies_assumptions
 
 # The search starts from this many of the points with the least margin, and from as many of the first points sampled.
@@ -31,20 +32,34 @@ SEARCH_BITS = 256
 DISTANCE_PENALTY = 0.1
 # The objective at a point that violates a constraint, or where a side has no value.
 INVALID_POINT = 1e9
+# The search cannot tell a margin under this from a violation on a thin set, so only a proof can settle such a claim.
+THIN_MARGIN = 1e-9
+MAX_LANDMARKS = 12
 
 
 def search_for_violation(
-    sides: list[Expr], constraints: list[Expr], has_decimals: bool, at: Mapping[Expr, float], strict: bool
+    sides: list[Expr], regions: Sequence[Region], has_decimals: bool, at: Mapping[Expr, float], strict: bool
 ) -> Evidence:
     """Look for a counterexample to the claim that the first side is the greater."""
-    return _InequalityComparison(sides, constraints, has_decimals, strict).run(at)
+    return over_regions(regions, lambda region: _InequalityComparison(sides, region, has_decimals, strict).run(at))
 
 
 class _InequalityComparison(Comparison):
-    def __init__(self, sides: list[Expr], constraints: list[Expr], has_decimals: bool, strict: bool) -> None:
-        super().__init__(sides, constraints, has_decimals)
+    def __init__(self, sides: list[Expr], region: Region, has_decimals: bool, strict: bool) -> None:
+        super().__init__(sides, region, has_decimals)
         self.strict = strict
         self.margins: list[tuple[float, Point]] = []
+
+    def _landmarks(self) -> list[Expr]:
+        if self.needs_quadrature or self.has_elements:
+            return []
+        margin = self.sides[0] - self.sides[1]
+        sums = [total for total in margin.atoms(sympy.Add) if total.free_symbols <= set(self.symbols)]
+        functions = sorted({*sums, margin}, key=sympy.default_sort_key)
+        rational = [function for function in functions if function.is_rational_function()]
+        turning = [function.diff(symbol) for function in rational for symbol in self.symbols if symbol.is_Symbol]
+        landmarks = dict.fromkeys([*rational, *turning, *functions])
+        return [landmark for landmark in landmarks if landmark.free_symbols][:MAX_LANDMARKS]
 
     def _compare(self, point: Point, first: arb | None, second: arb | None) -> bool:
         if first is None or second is None:  # An inequality claims nothing where a side has no value.
@@ -61,11 +76,13 @@ class _InequalityComparison(Comparison):
         doubt = super()._sample()
         tightest = sorted(self.margins, key=lambda entry: entry[0])[:STARTS]
         for _, start in [*tightest, *self.margins[:STARTS]]:
-            if not self.counterexample:
+            if not self.counterexample and start.keys() - self.fixed.keys():
                 self._agrees_at(self._minimise_margin(start))
-        if not doubt and time.monotonic() > self.deadline:
-            return OUT_OF_TIME
-        return doubt
+        if doubt or self.is_out_of_work:
+            return doubt or OUT_OF_WORK
+        if min(margin for margin, _ in self.margins) < THIN_MARGIN:
+            return "no counterexample was found, but its sides come too close for sample points to settle it"
+        return ""
 
     def _minimise_margin(self, start: Point) -> Point:
         """Return the first violation that the search meets, or else the point at which it ends."""
@@ -80,7 +97,7 @@ class _InequalityComparison(Comparison):
 
         def objective(steps: Array) -> float:
             point = point_at(steps)
-            if time.monotonic() > self.deadline:
+            if self.is_out_of_work:
                 raise StopIteration
             try:
                 with precision(SEARCH_BITS // 4 if self.needs_quadrature else SEARCH_BITS):
@@ -115,24 +132,3 @@ def _move(symbol: Expr, start: Fraction, step: float) -> Fraction:
         moved = origin + (abs(origin) or 1) * math.sinh(step)
     value = Fraction(round(moved)) if symbol.is_integer else Fraction(f"{moved:.15g}")
     return value if satisfies_assumptions(symbol, value) else start
-
-
-def is_proved_by_signs(difference: Expr, constraints: list[Expr], strict: bool) -> bool:
-    """Return whether the signs of its factors show that a difference is positive, or non-negative if not `strict`."""
-    # A constraint x ≥ f is used by substituting f plus a non-negative slack for x.
-    forms = [difference]
-    for constraint in constraints:
-        if not isinstance(constraint, sympy.Rel) or isinstance(constraint, sympy.Eq | sympy.Ne):
-            continue
-        slack = sympy.Dummy(positive=True) if constraint.rel_op in ("<", ">") else sympy.Dummy(nonnegative=True)
-        if constraint.gts.is_Symbol and not constraint.lts.has(constraint.gts):
-            forms.append(forms[-1].xreplace({constraint.gts: constraint.lts + slack}))
-
-    for form in reversed(forms):
-        # Writing each positive symbol under a square root as a square lets SymPy factorise the form.
-        radicands = {power.base for power in form.atoms(sympy.Pow) if power.exp.is_Rational and power.exp.q == 2}
-        squares = {base: sympy.Dummy(positive=True) ** 2 for base in radicands if base.is_Symbol and base.is_positive}
-        for candidate in (form, sympy.factor(form.xreplace(squares))):
-            if candidate.is_positive or (candidate.is_nonnegative and not strict):
-                return True
-    return False

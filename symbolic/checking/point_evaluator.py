@@ -8,7 +8,7 @@ import sympy
 from flint import acb, arb
 from sympy import Expr
 
-from ..arithmetic.balls import FIRST_BITS, Scope, Value, exact, precision, real
+from ..arithmetic.balls import FIRST_BITS, Scope, Value, exact, precision, real, split_outermost
 from ..evaluation.exact import Evaluator
 from ..language.functions import KINK_REWRITES
 
@@ -17,6 +17,10 @@ Point = Mapping[Expr, Fraction]
 SATURATING = (sympy.erf, sympy.tanh, sympy.coth)
 # A relative error above this comes from quadrature. More precision would not reveal a term that is lost in it.
 QUADRATURE_ERROR = 1e-30
+# The work of evaluating a special function, and an integral or a sum by quadrature, against 1 for arithmetic.
+FUNCTION_WORK = 10
+QUADRATURE_WORK = 4000
+MAX_NESTED_TERMS = 60
 
 
 def switching_functions(kink: Expr) -> list[Expr]:
@@ -42,13 +46,15 @@ def with_standard_kinks(expression: Expr) -> Expr:
 class PointEvaluator(Evaluator):
     """An evaluator that sets `lost_a_term` when some part of an expression is too small for the precision to show.
 
-    `element_value` gives the value of an element of an indexed symbol, from the symbol and the indices.
+    `element_value` gives the value of an element of an indexed symbol, from the symbol and the indices. `work` counts
+    the operations so far.
     """
 
     def __init__(self, element_value: Callable[[Expr, tuple[int, ...]], Fraction]) -> None:
         super().__init__({})
         self.element_value = element_value
         self.lost_a_term = False
+        self.work = 0
 
     def at(self, expression: Expr, point: Point) -> arb:
         """Evaluate an expression at a point. Call this within `precision`."""
@@ -61,7 +67,19 @@ class PointEvaluator(Evaluator):
     def member(self, expression: Expr, indices: tuple[int, ...]) -> Value:
         return exact(self.element_value(expression.base, indices))
 
+    def can_add_directly(self, total: Expr, scope: Scope) -> bool:
+        """Add even a nested sum term by term, for the sake of precision. Sample points keep such sums short."""
+        _, low, high, body = split_outermost(total)
+        if body.has(sympy.Sum) and not total.has(sympy.Integral, sympy.oo, -sympy.oo):
+            return real(self(high, scope) - self(low, scope)) < MAX_NESTED_TERMS
+        return super().can_add_directly(total, scope)
+
+    def by_intervals(self, expression: Expr, scope: Scope) -> Value:
+        self.work += QUADRATURE_WORK
+        return super().by_intervals(expression, scope)
+
     def __call__(self, expression: Expr, scope: Scope) -> Value:
+        self.work += FUNCTION_WORK if expression.is_Function else 1
         if expression.is_Add:
             terms = [self(term, scope) for term in expression.args]
             total = sum(terms[1:], terms[0])

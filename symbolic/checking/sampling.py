@@ -14,14 +14,17 @@ from fractions import Fraction
 import sympy
 from sympy import Expr
 
+from ..simplifying.rational import factored
 from .point_evaluator import Point, PointEvaluator, switching_functions
 
 KINKS = (sympy.Max, sympy.Min, sympy.Abs, sympy.floor, sympy.ceiling, sympy.Rel)
 # A switching function that is not rational is scanned for changes of sign at these values, which are then bisected.
 SCAN_GRID = sorted(sign * Fraction(10) ** power for sign in (-1, 1) for power in range(-30, 31, 2))
 BISECTIONS = 60
-# A sum is added term by term, so a symbol in its limits is sampled no higher than this.
+# A sum is added term by term, so a symbol in its limits is sampled no higher than this. The second
+# limit is for nested sums.
 MAX_SUM_LIMIT = 24
+MAX_NESTED_SUM_LIMIT = 5
 # A kink is approached from both sides, at these distances relative to its position.
 KINK_OFFSETS = (Fraction(1, 10**9), Fraction(1, 2))
 _ASSUMPTIONS = ("integer", "positive", "negative", "zero", "even", "odd", "prime")
@@ -37,13 +40,25 @@ def satisfies_assumptions(symbol: Expr, value: Fraction) -> bool:
     )
 
 
+def needs_quadrature(expression: Expr) -> bool:
+    """Return whether an expression has an integral, or an infinite sum, which is as slow and as inexact as one."""
+    return expression.has(sympy.Integral) or any(total.has(sympy.oo) for total in expression.atoms(sympy.Sum))
+
+
 class Sampler:
     """Generates points for some expressions. Each method keeps the symbols in its argument `fixed` at their values.
 
-    `switches` lists each switching function, with whether it belongs to a floor or a ceiling.
+    `switches` lists each switching function, with whether it belongs to a floor or a ceiling. Points are also placed
+    at the zeros of the `landmarks`.
     """
 
-    def __init__(self, expressions: Sequence[Expr], symbols: Sequence[Expr], evaluator: PointEvaluator) -> None:
+    def __init__(
+        self,
+        expressions: Sequence[Expr],
+        symbols: Sequence[Expr],
+        evaluator: PointEvaluator,
+        landmarks: Sequence[Expr] = (),
+    ) -> None:
         self.symbols = symbols
         self.evaluator = evaluator
         self.random = random.Random(0)
@@ -53,8 +68,10 @@ class Sampler:
         for total in together.atoms(sympy.Sum):
             for limit in total.limits:
                 self.in_sum_limits |= limit.free_symbols
+        is_nested = any(len(total.limits) > 1 or total.function.has(sympy.Sum) for total in together.atoms(sympy.Sum))
+        self.max_sum_limit = MAX_NESTED_SUM_LIMIT if is_nested else MAX_SUM_LIMIT
         # Values go up to 10 to this power. Quadrature fails at extreme values.
-        self.max_exponent = 2.5 if together.has(sympy.Integral) else 12
+        self.max_exponent = 2.5 if needs_quadrature(together) else 12
         numbers = {Fraction(abs(number.p), number.q) for number in together.atoms(sympy.Rational) if number}
         self.constants = sorted(numbers | {1 / number for number in numbers})
         self.kinks = sorted(together.atoms(*KINKS), key=sympy.default_sort_key)
@@ -69,8 +86,9 @@ class Sampler:
         for kink in self.kinks:
             is_rounding = isinstance(kink, sympy.floor | sympy.ceiling)
             for function in switching_functions(kink):
-                forms = dict.fromkeys([function, *(function.xreplace(limit) for limit in at_limits)])
+                forms = dict.fromkeys([function, *(function.subs(limit) for limit in at_limits)])
                 self.switches += [(form, is_rounding) for form in forms if form.free_symbols <= set(symbols)]
+        self.switches += [(landmark, False) for landmark in landmarks]
 
     def random_value(self, symbol: Expr, max_exponent: float) -> Fraction:
         """Sample a value that the symbol allows: usually log-uniform, and sometimes at or next to a constant."""
@@ -79,8 +97,8 @@ class Sampler:
             size = Fraction(f"{10 ** generator.uniform(-0.75 * max_exponent, max_exponent):.3g}")
             if max_exponent > 1 and generator.random() < 0.15:
                 size = generator.choice([Fraction(0), Fraction(1), *self.constants]) + generator.choice((0, 0, 1))
-            if symbol in self.in_sum_limits and size > MAX_SUM_LIMIT:
-                size = Fraction(generator.randint(0, MAX_SUM_LIMIT))
+            if symbol in self.in_sum_limits and size > self.max_sum_limit:
+                size = Fraction(generator.randint(0, self.max_sum_limit))
             if symbol.is_integer:
                 size = Fraction(round(size))
             value = size * generator.choice((1, 1, -1))
@@ -179,8 +197,8 @@ def _lacks_a_side(kink: Expr, function: Expr, sides: set[int]) -> bool:
         return len(sides) < 2
     if isinstance(kink, sympy.Eq | sympy.Ne):
         return 0 not in sides or len(sides) < 2
-    factored = sympy.factor(function)
-    return (1 not in sides and not factored.is_nonpositive) or (-1 not in sides and not factored.is_nonnegative)
+    product = factored(function)
+    return (1 not in sides and not product.is_nonpositive) or (-1 not in sides and not product.is_nonnegative)
 
 
 def _exact_roots(rational_function: Expr, symbol: Expr) -> Iterator[Fraction]:

@@ -30,9 +30,48 @@ def terms_below_order(printed: Expr, derived: Expr) -> list[Expr] | None:
 
     sides = []
     for side in (without_order(printed), without_order(derived)):
-        series = sympy.series(side.doit().xreplace(scaled), epsilon, 0, max(sympy.ceiling(degree), 0) + 1)
+        count = max(sympy.ceiling(degree), 0) + 1
+        series = sympy.series(
+            _with_truncated_integrals(side.xreplace(scaled), epsilon, count).doit(), epsilon, 0, count
+        )
         terms = [term.as_coeff_exponent(epsilon) for term in sympy.Add.make_args(sympy.expand(series.removeO()))]
         if any(coefficient.has(epsilon) for coefficient, _ in terms):  # It has logarithms, or no series at all.
             return None
         sides.append(sympy.Add(*(coefficient for coefficient, power in terms if power < degree)))
     return sides
+
+
+def _with_truncated_integrals(expression: Expr, epsilon: Expr, count: int) -> Expr:
+    """Expand the integrand of each integral over a finite range, and integrate term by term.
+
+    That needs no closed form of the integral. Each division by ε costs an order, so more terms are kept for those.
+    """
+    divisors = [power for power in expression.atoms(sympy.Pow) if power.exp.is_negative and power.has(epsilon)]
+    count += sum(sympy.ceiling(-power.exp) * max(power.base.leadterm(epsilon)[1], 0) for power in divisors)
+
+    def truncated(integral: Expr) -> Expr:
+        result = integral.function
+        for variable, low, high in integral.limits:
+            # On a fixed range, all the dependence on ε is in the integrand.
+            if (high - low).has(epsilon) or low.has(epsilon):
+                share = sympy.Dummy(positive=True)
+                result = (high - low) * result.xreplace({variable: low + share * (high - low)})
+                variable, low, high = share, 0, 1
+            terms = sympy.Add.make_args(sympy.expand(sympy.series(result, epsilon, 0, count).removeO()))
+            parts = [term.as_independent(variable, as_Add=False) for term in terms]
+            result = sympy.Add(*(outside * _integral(inside, variable, low, high) for outside, inside in parts))
+        return result
+
+    def is_expanded(part: Expr) -> bool:
+        is_proper = isinstance(part, sympy.Integral) and all(len(limit) == 3 for limit in part.limits)
+        return is_proper and part.has(epsilon) and not part.has(sympy.oo, -sympy.oo)
+
+    return expression.replace(is_expanded, truncated)
+
+
+def _integral(integrand: Expr, variable: Expr, low: Expr, high: Expr) -> Expr:
+    """Integrate. SymPy is slow on a symbolic power, and leaves cases for its exponent that are not needed."""
+    base, exponent = sympy.powsimp(integrand, force=bool(variable.is_positive)).as_base_exp()
+    if base == variable and not exponent.has(variable) and (exponent + 1).is_positive:
+        return (high ** (exponent + 1) - (low ** (exponent + 1) if low != 0 else 0)) / (exponent + 1)
+    return sympy.integrate(integrand, (variable, low, high))

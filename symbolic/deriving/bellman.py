@@ -5,55 +5,51 @@ from typing import Any
 
 import numpy as np
 import sympy
-from sympy import Expr
 
 from ..language.formulation import as_formula
 from ..language.process import Process
-from ..typesetting.parts import Parts
 from ..typesetting.typeset import Formula
+from ..typesetting.writer import Writer
 from .derivation import Derivation, Section
 
 
 def bellman(model: str, process: Process, values: Mapping[str, Any], about: list[str]) -> Derivation:
     """Return the derivation. `values` are the parameters' values, and `about` has sentences on the best policy."""
-    parts = Parts(process.letters)
-    assumptions = _assumptions(process, parts)
+    writer = Writer(process.letters)
+    assumptions = _assumptions(process, writer)
 
     transitions = []
     for state, next_value in process.states.items():
-        transitions += parts.lines(f"the next {_text(state, parts)}", as_formula(str(state), next_value))
+        transitions.append(writer.line(f"the next {writer.text(state)}", as_formula(str(state), next_value)))
 
     costs = []
     for name, term in process.costs.items():
-        costs += parts.lines(name, term)
+        costs.append(writer.line(name, term))
     for constraint in process.constraints:
-        costs += parts.lines("subject to", constraint)
+        costs.append(writer.line("subject to", constraint))
 
     data = []
     for name in process.parameters():
         if not np.ndim(values[name]):
-            data += parts.lines(name, sympy.Eq(process.symbols[name], sympy.Float(values[name]), evaluate=False))
+            data.append(writer.equation(name, process.symbols[name], sympy.Float(values[name])))
 
     sections = [
         Section("Assumptions", tuple(map(Formula, assumptions))),
         Section("The next state x′", tuple(transitions)),
         Section("The cost C(x, a) of a period, as the sum of these terms", tuple(costs)),
-        Section("The Bellman equation", _bellman_equation(process, parts)),
+        Section("The Bellman equation", _bellman_equation(process, writer)),
         Section("The data", tuple(data)),
         Section("The best policy", tuple(map(Formula, about))),
     ]
-    return Derivation(model, tuple(section for section in sections if section.formulas), ())
+    complete = tuple(section for section in sections if section.formulas)
+    return Derivation(model, complete, (), _decisions=[*map(str, process.decisions)], _parameters=process.parameters())
 
 
-def _text(expression: Expr, parts: Parts) -> str:
-    return parts.lines("", expression)[-1].text
-
-
-def _assumptions(process: Process, parts: Parts) -> list[str]:
+def _assumptions(process: Process, writer: Writer) -> list[str]:
     sentences = [
         *process.assumptions,
-        f"The state x is {', '.join(_text(state, parts) for state in process.states)}.",
-        f"The decision a is {', '.join(_text(decision, parts) for decision in process.decisions)}.",
+        f"The state x is {', '.join(writer.text(state) for state in process.states)}.",
+        f"The decision a is {', '.join(writer.text(decision) for decision in process.decisions)}.",
     ]
     for variable in process.random_variables:
         distribution = variable.pspace.distribution
@@ -62,26 +58,26 @@ def _assumptions(process: Process, parts: Parts) -> list[str]:
         # SymPy's Binomial and Bernoulli also carry the values of a success and a failure.
         if name in ("Binomial", "Bernoulli") and arguments[-2:] == (1, 0):
             arguments = arguments[:-2]
-        listed = ", ".join(_text(argument, parts) for argument in arguments)
+        listed = ", ".join(writer.text(argument) for argument in arguments)
         sentences.append(f"{variable} has the distribution {name}({listed}).")
     for variable, probability in process.chances.items():
-        sentences.append(f"{_text(variable, parts)} has the probability mass function {_text(probability, parts)}.")
+        sentences.append(f"{writer.text(variable)} has the probability mass function {writer.text(probability)}.")
     sentences.append("The random variables are sampled afresh in each period, after the decision.")
     return sentences
 
 
-def _bellman_equation(process: Process, parts: Parts) -> tuple[Formula, ...]:
+def _bellman_equation(process: Process, writer: Writer) -> tuple[Formula, ...]:
     """Return the equation for a finite horizon, a discounted total or a long-run average, after its parameters."""
     lines = []
     beta_text = ""
     beta_latex = ""
     if process.discount is not None:
-        lines += parts.lines("the discount factor is", sympy.Eq(sympy.Symbol("beta"), process.discount, evaluate=False))
+        lines.append(writer.equation("the discount factor is", sympy.Symbol("beta"), process.discount))
         beta_text = "β*"
         beta_latex = r"\beta "
 
     if process.periods is not None:
-        lines += parts.lines("the number of periods is", sympy.Eq(sympy.Symbol("N"), process.periods, evaluate=False))
+        lines.append(writer.equation("the number of periods is", sympy.Symbol("N"), process.periods))
         label = "V is the least expected cost from period t onwards, and is zero at t = N"
         text = f"V(t, x) = min over a of E[C(x, a) + {beta_text}V(t + 1, x′)]"
         latex = rf"V_t(x) = \min_a \operatorname{{E}}\left[C(x, a) + {beta_latex}V_{{t+1}}(x')\right]"

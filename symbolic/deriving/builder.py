@@ -13,21 +13,32 @@ from sympy import Expr
 from sympy.core.function import AppliedUndef
 from sympy.stats.rv import RandomSymbol
 
+from ...runtime.budget import clock, deadline
 from ..checking.verdicts import Check, check_claim
 from ..evaluation.cases import NumericCase
 from ..language.formulation import Case, Formulation, Steps
+from ..simplifying.rational import length
+from ..simplifying.tidy import Tidier
+from ..typesetting.document import MAX_INLINE_LENGTH
 from ..typesetting.typeset import Formula
-from .analysis import Analysis
+from ..typesetting.writer import Writer
+from .analysis import CLOSED_FORM, CONDITIONS, CONVEXITY, Analysis
 from .derivation import Derivation, Section
 from .optimum import Optimum
-from .readable import readable_form
-from .writer import Writer
+from .readable import named_sums, readable_form
 
 # Steps whose title begins with these words explain how the optimum was proved, and come last.
 PROOF_PREFIX = "For the proof"
 # The model name of a user's own definition. It does not say whether its cost is a rate or a total, so the heading of
 # the cost says neither.
 USER_DEFINED = "custom"
+# A term or a definition is shown as it was written, unless it has more operations than this.
+MAX_AS_WRITTEN = 15
+VERDICTS = {
+    "convex": "The cost is convex at these parameter values.",
+    "not-convex": "The cost is not convex.",
+    "undecided": "Undecided.",
+}
 
 
 class DerivationBuilder:
@@ -57,7 +68,7 @@ class DerivationBuilder:
         self.cases = cases
         self.policy = policy or {}
         self.about = about
-        self.writer = Writer(readable.letters)
+        self.writer = Writer(readable.letters, named_sums(readable))
         # Named quantities that are plain numbers, such as a distribution's moments, are listed with the data.
         self.constants: list[Formula] = []
 
@@ -67,9 +78,14 @@ class DerivationBuilder:
             feasible = [case for case in cases if case.holds(point)]
             if feasible:
                 self.optimum = Optimum(readable, min(feasible, key=lambda case: case.cost(point)), point)
+        self.tidy = self.optimum.tidy if self.optimum else Tidier(named_sums(readable))
 
-    def derivation(self, model: str, basis: str) -> Derivation:
-        """Return the derivation. `basis` says what the cost is counted over, such as "per unit time"."""
+    def derivation(self, model: str, basis: str, seconds: float) -> Derivation:
+        """Return the derivation. `basis` says what the cost is counted over, such as "per unit time".
+
+        The model is always stated in full. The analysis and the checks get what is left of `seconds`.
+        """
+        stop = clock() + seconds
         formulation = self.formulation
         steps = formulation.steps() if callable(formulation.steps) else formulation.steps
         proof_steps = {title: lines for title, lines in steps.items() if title.startswith(PROOF_PREFIX)}
@@ -77,18 +93,37 @@ class DerivationBuilder:
 
         sections = [Section("Assumptions", tuple(self._assumptions())), Section("Symbols", tuple(self._symbols()))]
         sections += self._step_sections(model_steps)
-        sections += self._cost_sections("The cost" if model == USER_DEFINED else f"Cost {basis}")
-        sections += [Section("The data", tuple(self._data())), Section("The best policy", tuple(self._best_policy()))]
+        shared_cost, *case_costs = self._cost_sections("The cost" if model == USER_DEFINED else f"Cost {basis}")
+        best_policy = Section("The best policy", tuple(self._best_policy()))
+        sections += [shared_cost, *_without_repeats(case_costs, formulation.cases)]
+        sections += [Section("The data", tuple(self._data())), best_policy]
         results = {}
+        analysed = []
         if self.optimum:
             analysis = Analysis(self.optimum, self.cases, self.writer)
-            sections += analysis.sections()
+            with deadline(stop - clock()):
+                analysed = analysis.sections()
             results = analysis.results
-        sections += self._step_sections(proof_steps)
+        sections += [*analysed, *self._step_sections(proof_steps)]
 
-        checks = self._check_printed_formulas()
-        complete = tuple(self.writer.with_definitions(section) for section in sections if section.formulas)
-        return Derivation(model, complete, checks, **results)
+        # The short form has only the case of the optimum, if there is one.
+        short = [Section("Symbols", tuple(self._legend())), shared_cost]
+        for case, section in zip(formulation.cases, case_costs, strict=True):
+            short += [section] if not self.optimum or case.name == self.optimum.case.name else []
+        short += [best_policy, *(section for section in analysed if section.title in (CONDITIONS, CLOSED_FORM))]
+        short += [Section(CONVEXITY, (Formula(VERDICTS[results.get("convexity", "undecided")]),))] if analysed else []
+        complete, short = (tuple(section for section in part if section.formulas) for part in (sections, short))
+        results["_decisions"] = [
+            *map(str, formulation.decisions),
+            *map(str, self.optimum.positions if self.optimum else ()),
+        ]
+        results["_parameters"] = formulation.parameters()
+        return Derivation(model, complete, self._check_printed_formulas(stop), _short=short, **results)
+
+    def _legend(self) -> Iterator[Formula]:
+        letters = {name: self.writer.text(symbol) for name, symbol in self.formulation.symbols.items()}
+        if pairs := [f"{letter} = {name}" for name, letter in letters.items() if letter != name]:
+            yield Formula(", ".join(pairs))
 
     def _assumptions(self) -> Iterator[Formula]:
         """Yield the stated assumptions, the decisions' domains and the random variables' distributions."""
@@ -135,24 +170,33 @@ class DerivationBuilder:
             sections.append(Section(title, tuple(lines)))
         return sections
 
-    def _cost_sections(self, title: str) -> Iterator[Section]:
-        """Yield the terms and constraints that all cases share, and then those of each case."""
+    def _cost_sections(self, title: str) -> list[Section]:
+        """Return a section with the terms and constraints that all cases share, and then one for each case."""
         formulation = self.formulation
         used = self._terms_and_conditions()
         used += [value for case in formulation.cases for value in case.where.values()]
 
-        lines = list(self._definitions(formulation.where, used, set()))
-        lines += self._terms(Case("", formulation.constraints, formulation.costs))
-        lines += [self.writer.line(f"less {name}", term) for name, term in formulation.revenues.items()]
-        yield Section(title, tuple(lines))
+        shared = list(self._definitions(formulation.where, used, set()))
+        shared += self._terms(Case("", formulation.constraints, formulation.costs))
+        shared += [
+            self.writer.line(f"less {name}", self._shortest(term)) for name, term in formulation.revenues.items()
+        ]
+        by_case = [[*self._definitions(case.where, used, set()), *self._terms(case)] for case in formulation.cases]
+        common = [line for line in by_case[0] if all(line in lines for lines in by_case)] if len(by_case) > 1 else []
 
-        for case in formulation.cases:
-            lines = [*self._definitions(case.where, used, set()), *self._terms(case)]
-            yield Section(f"{title}, case {case.name}" if case.name else "Where it holds", tuple(lines))
+        sections = [Section(title, (*shared, *common))]
+        for case, lines in zip(formulation.cases, by_case, strict=True):
+            heading = f"{title}, case {case.name}" if case.name else "Where it holds"
+            sections.append(Section(heading, tuple(line for line in lines if line not in common)))
+        return sections
+
+    def _shortest(self, expression: Expr) -> Expr:
+        expression = sympy.S(expression)
+        return self.tidy(expression) if length(expression) > MAX_AS_WRITTEN else expression
 
     def _terms(self, case: Case) -> Iterator[Formula]:
         for name, term in case.costs.items():
-            yield self.writer.line(name, term)
+            yield self.writer.line(name, self._shortest(term))
         for condition in case.conditions:
             if condition is not sympy.true:
                 yield self.writer.line("subject to", condition)
@@ -172,10 +216,10 @@ class DerivationBuilder:
 
     def _definition(self, name: Expr, value: Expr) -> Formula:
         if isinstance(value, sympy.Lambda):
-            return self.writer.equation("where", name(*value.variables), value.expr)
+            return self.writer.equation("where", name(*value.variables), self._shortest(value.expr))
         # A name that is shown as a letter is spelt out in the label.
         label = "where" if self.writer.text(name) == name.name else name.name.replace("_", " ")
-        return self.writer.equation(label, name, value)
+        return self.writer.equation(label, name, value if name in self.tidy.names else self._shortest(value))
 
     def _data(self) -> Iterator[Formula]:
         """Yield the values of the scalar parameters, and of the named constants."""
@@ -196,7 +240,7 @@ class DerivationBuilder:
             case = f", in case {optimum.case.name}" if optimum.case.name else ""
             yield Formula(f"{policy} costs TC = {optimum.numeric.cost(optimum.point):.7g}{case}.")
 
-    def _check_printed_formulas(self) -> tuple[Check, ...]:
+    def _check_printed_formulas(self, stop: float) -> tuple[Check, ...]:
         """Check each printed formula, under the constraints that all cases share."""
         formulation = self.formulation
         claims = formulation.printed() if callable(formulation.printed) else formulation.printed
@@ -205,7 +249,20 @@ class DerivationBuilder:
         shared = Case("", where=formulation.where)
         constraints = [shared.explicit(part) for part in formulation.constraints if part is not sympy.true]
         example = {**self.values, **self.policy}
-        return tuple(check_claim(claim, self.writer.parts, constraints, example) for claim in claims)
+        with deadline(stop - clock()):
+            return tuple(check_claim(claim, self.writer, self.tidy, constraints, example) for claim in claims)
+
+
+def _without_repeats(sections: list[Section], cases: Sequence[Case]) -> Iterator[Section]:
+    """Replace a long formula that an earlier case has by a reference to that case."""
+    first_case: dict[Formula, str] = {}
+    for section, case in zip(sections, cases, strict=True):
+        lines = []
+        for line in section.formulas:
+            earlier = first_case.setdefault(line, case.name)
+            is_repeat = earlier != case.name and len(line.text) > MAX_INLINE_LENGTH and line.label != "subject to"
+            lines.append(Formula(f"{line.label}: as in case {earlier}") if is_repeat else line)
+        yield Section(section.title, tuple(lines))
 
 
 def _is_constant(value: Expr) -> bool:

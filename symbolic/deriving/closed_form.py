@@ -6,7 +6,7 @@ the one that matches the numerical optimum. Back-substitution then gives each un
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import sympy
@@ -15,14 +15,22 @@ from sympy.core.function import AppliedUndef
 
 from ..language.distributions import Above, DistributionFunction, written_out
 from ..language.functions import Binder
-from ..simplifying.time_limited import attempt, factored
-from .conditions import PartialDerivative, shortest_form
+from ..simplifying.rational import (
+    TooLarge,
+    by_power,
+    factored,
+    factors_of,
+    length,
+    numerator_of,
+    with_factored_arguments,
+    with_fractions,
+)
+from ..simplifying.time_limited import attempt
+from .conditions import PartialDerivative
 from .optimum import Optimum
 
 # A root with more operations than this, such as that of a general cubic, would teach a reader nothing.
 MAX_ROOT_OPERATIONS = 220
-# `sympy.simplify` is tried only on an expression with fewer operations than this.
-MAX_SIMPLIFY_OPERATIONS = 120
 # With more discrete decisions than this, their values are substituted, as clearing their denominators would never end.
 MAX_SYMBOLIC_DISCRETE = 4
 # With more unknowns than this, no equation is solved.
@@ -56,22 +64,29 @@ class _Candidate(NamedTuple):
     numerator: Expr
 
 
-def values_at_bounds(optimum: Optimum) -> dict[Expr, Expr]:
-    """Return the values of the decisions that are fixed or at a bound."""
-    positions = optimum.positions.items()
-    return {symbol: _number(optimum.point[position]) for symbol, position in positions if optimum.bound_at(position)}
-
-
-def discrete_values(optimum: Optimum) -> dict[Expr, Expr]:
-    return {symbol: _number(optimum.value(symbol)) for symbol in optimum.discrete}
+def values_at_bounds(optimum: Optimum, decisions: Sequence[Expr]) -> dict[Expr, Expr]:
+    """Return the values of those of the decisions that are at a bound."""
+    return optimum.values_of(decision for decision in decisions if optimum.bound_at(optimum.positions[decision]))
 
 
 def closed_form(optimum: Optimum, derivatives: list[PartialDerivative], unconstrained: bool = False) -> ClosedForm:
-    """Solve the first-order conditions as far as possible. With `unconstrained`, ignore the binding constraints."""
-    held = values_at_bounds(optimum)
-    if len(optimum.discrete) > MAX_SYMBOLIC_DISCRETE:
-        held |= discrete_values(optimum)
+    """Solve the first-order conditions as far as possible. With `unconstrained`, ignore the binding constraints.
 
+    The discrete decisions stay symbolic, unless they are many, or the values of those at a bound let more be solved.
+    """
+    held = optimum.fixed_values | values_at_bounds(optimum, optimum.continuous)
+    if len(optimum.discrete) > MAX_SYMBOLIC_DISCRETE:
+        held |= optimum.values_of(optimum.discrete)
+    forms = [_solved(optimum, derivatives, held, unconstrained)]
+    at_bounds = values_at_bounds(optimum, optimum.discrete)
+    if forms[0].cost is None and at_bounds.keys() - held.keys():
+        forms.append(_solved(optimum, derivatives, held | at_bounds, unconstrained))
+    return max(forms, key=lambda form: (form.cost is not None, len(form.steps)))
+
+
+def _solved(
+    optimum: Optimum, derivatives: list[PartialDerivative], held: dict[Expr, Expr], unconstrained: bool
+) -> ClosedForm:
     free = [derivative for derivative in derivatives if derivative.decision not in held]
     unknowns = [derivative.decision for derivative in free]
     if unconstrained:
@@ -80,14 +95,14 @@ def closed_form(optimum: Optimum, derivatives: list[PartialDerivative], unconstr
         equations = [derivative.of_lagrangian for derivative in free]
         equations += [excess for _, excess in optimum.binding if not excess.has(sympy.Idx)]
         unknowns += list(optimum.multipliers)
-    equations = [_with_fractions(equation.xreplace(held)) for equation in equations]
+    equations = [with_fractions(equation.xreplace(held)) for equation in equations]
 
     steps = _eliminate(optimum, equations, unknowns, unconstrained) if len(unknowns) <= MAX_UNKNOWNS else []
     solved: dict[Expr, Expr] = {}
     for unknown, root in reversed(steps):
         root = root.xreplace(solved)
         if not root.has(*unknowns):
-            solved[unknown] = _simplest(root)
+            solved[unknown] = with_factored_arguments(root)
     return ClosedForm(steps, held | solved, _optimal_cost(optimum, held, steps, solved))
 
 
@@ -119,7 +134,7 @@ def _next_step(
         target = optimum.value(unknown, scopes[0])
         errors = {}
         for root in _roots(numerator, unknown):
-            if sympy.count_ops(root) <= MAX_ROOT_OPERATIONS:
+            if length(root) <= MAX_ROOT_OPERATIONS:
                 value = optimum.value(root, scopes[0])
                 if math.isfinite(value):
                     errors[root] = abs(value - target) / (abs(target) + 1e-6)
@@ -146,7 +161,7 @@ def _candidates(optimum: Optimum, equations: list[Expr], unknowns: list[Expr]) -
                 continue
             degree = sympy.degree(numerator, unknown) if numerator.is_polynomial(unknown) else NON_POLYNOMIAL_DEGREE
             leaves_a_multiplier = not is_multiplier and equation.has(*optimum.multipliers)
-            difficulty = len(present) > 1, leaves_a_multiplier, degree, sympy.count_ops(numerator)
+            difficulty = len(present) > 1, leaves_a_multiplier, degree, length(numerator)
             yield _Candidate(difficulty, index, unknown, numerator)
 
 
@@ -166,9 +181,25 @@ def _roots(equation: Expr, unknown: Expr) -> Iterator[Expr]:
             continue
         if factor.is_polynomial(x):
             yield from _polynomial_roots(sympy.Poly(factor, x))
+        elif (squared := _without_square_root(factor, x)) is not None:
+            yield from _roots(squared, x)
         else:
             roots = attempt(sympy.solve, factor, x) or ()
             yield from (root for root in roots if not root.has(sympy.I))
+
+
+def _without_square_root(equation: Expr, x: Expr) -> Expr | None:
+    """Turn u + v·√w = 0 into u² − v²·w = 0, if that is a polynomial. The caller discards any root that this adds."""
+    roots = {
+        sympy.sqrt(power.base) for power in equation.atoms(sympy.Pow) if power.exp == sympy.S.Half and power.has(x)
+    }
+    if len(roots) != 1:
+        return None
+    (root,) = roots
+    terms = sympy.Add.make_args(equation)
+    coefficient = sympy.Add(*(term / root for term in terms if term.has(root)))
+    squared = sympy.Add(*(term for term in terms if not term.has(root))) ** 2 - coefficient**2 * root**2
+    return squared if squared.is_polynomial(x) else None
 
 
 def _critical_fractile_roots(equation: Expr, unknown: Expr, distribution_terms: list[Expr]) -> Iterator[Expr]:
@@ -190,15 +221,27 @@ def _polynomial_roots(polynomial: sympy.Poly) -> Iterator[Expr]:
     coefficients = [coefficient for _, coefficient in polynomial.terms()]
     if len(degrees) == 2 and degrees[1] == 0:
         a, b = coefficients
-        root = factored(-b / a) ** sympy.Rational(1, degrees[0])
+        root = _either_square_root(-b / a) if degrees[0] == 2 else factored(-b / a) ** sympy.Rational(1, degrees[0])
         yield root
         if degrees[0] % 2 == 0:
             yield -root
     elif degrees == [2, 1, 0]:
         a, b, c = coefficients
-        root_of_discriminant = sympy.sqrt(factored(b**2 - 4 * a * c))
+        root_of_discriminant = _either_square_root(b**2 - 4 * a * c)
         for sign in (1, -1):
-            yield shortest_form((-b + sign * root_of_discriminant) / (2 * a), [])
+            yield factored(-b / (2 * a)) + sign * root_of_discriminant / factored(2 * a)
+
+
+def _either_square_root(square: Expr) -> Expr:
+    """Return a square root of either sign. A factor (p − c)² comes out as p − c, and not as its absolute value."""
+    try:
+        number, powers = factors_of(square, split_exponents=False)
+    except TooLarge:
+        return sympy.sqrt(square)
+    outside = sympy.Mul(*(factor ** int(power / 2) for factor, power in powers))
+    return outside * sympy.sqrt(
+        number * sympy.Mul(*(factor ** (power - 2 * int(power / 2)) for factor, power in powers))
+    )
 
 
 def _optimal_cost(
@@ -214,10 +257,10 @@ def _optimal_cost(
     constant = cost
     varying = sympy.S.Zero
     if solved:
-        constant, varying = sympy.expand_mul(_with_fractions(cost), deep=False).as_independent(*solved, as_Add=True)
+        constant, varying = sympy.expand_mul(with_fractions(cost), deep=False).as_independent(*solved, as_Add=True)
     varying = written_out(varying)
     square_root_form = _as_square_root(optimum, varying, steps) if len(solved) == len(steps) > 0 else None
-    return constant + (square_root_form or _simplest(varying.xreplace(solved)))
+    return constant + (square_root_form or with_factored_arguments(varying.xreplace(solved)))
 
 
 def _as_square_root(optimum: Optimum, cost: Expr, steps: list[tuple[Expr, Expr]]) -> Expr | None:
@@ -232,15 +275,48 @@ def _as_square_root(optimum: Optimum, cost: Expr, steps: list[tuple[Expr, Expr]]
     if root.is_rational_function() or not square.is_rational_function():
         return None
 
-    x = sympy.Symbol("the last unknown", positive=True)
-    expanded = attempt(sympy.expand, cost.xreplace({last: x}))
-    by_power = {} if expanded is None else sympy.collect(expanded, x, evaluate=False)
-    if not by_power or not set(by_power) <= {1 / x, 1, x} or any(weight.has(x) for weight in by_power.values()):
+    x = sympy.Dummy(positive=True)
+    coefficients = lot_size_coefficients(cost.xreplace({last: x}), x)
+    if coefficients is None:
         return None
-
-    coefficient = factored(by_power.get(1 / x, 0) / square + by_power.get(x, 0))
+    a, b, c = coefficients
+    coefficient = factored(a / square + b)
     sign = 1 if optimum.value(coefficient * root) >= 0 else -1
-    return sign * sympy.sqrt(factored(coefficient**2 * square)) + factored(sympy.S(by_power.get(1, 0)))
+    return sign * sympy.sqrt(factored(coefficient**2 * square)) + factored(c)
+
+
+def lot_size_coefficients(cost: Expr, x: Expr) -> tuple[Expr, Expr, Expr] | None:
+    """Return a, b and c if the cost is a/x + b·x + c."""
+    try:
+        numerator = numerator_of(cost * x)
+    except TooLarge:
+        return None
+    scale = factored(cost * x / numerator) if numerator != 0 else numerator
+    coefficients = by_power(numerator, x)
+    if coefficients is None or not set(coefficients) <= {0, 1, 2} or scale.has(x):
+        return None
+    a, c, b = (scale * coefficients.get(sympy.Integer(power), 0) for power in range(3))
+    return a, b, c
+
+
+def integer_ratio(optimum: Optimum, cost: Expr, n: Expr) -> Expr | None:
+    """Return the R for which the best n satisfies n(n − 1) ≤ R ≤ n(n + 1), if there is one.
+
+    If the cost is a/n + b·n + c with a, b > 0, or increases with such an expression, then R = a/b. The condition
+    follows from comparing n with its neighbours. It is also sufficient, as a/n + b·n is convex.
+    """
+    _, varying = cost.as_independent(n, as_Add=True)
+    if varying.has(sympy.Sum, sympy.Integral, Binder):
+        return None
+    if not varying.is_rational_function(n):  # It may be a square root, as the cost of an economic order quantity is.
+        varying = varying**2 * (1 if optimum.value(varying) > 0 else -1)
+    coefficients = lot_size_coefficients(varying, n)
+    if coefficients is None or optimum.numeric.domains[optimum.positions[n]].step != 1:
+        return None
+    a, b, best = map(optimum.value, (*coefficients[:2], n))
+    # The condition fails if a constraint, or the edge of the case, keeps n from that value.
+    is_met = a > 0 and b > 0 and best * (best - 1) <= a / b <= best * (best + 1)
+    return coefficients[0] / coefficients[1] if is_met else None
 
 
 def single_discrete_formula(optimum: Optimum) -> Expr | None:
@@ -251,8 +327,8 @@ def single_discrete_formula(optimum: Optimum) -> Expr | None:
     if len(optimum.discrete) != 1 or optimum.continuous or optimum.indexed:
         return None
     (decision,) = optimum.discrete
-    held = values_at_bounds(optimum)
-    cost = _with_fractions(optimum.expand_definitions(optimum.cost, [decision]).xreplace(held))
+    held = optimum.fixed_values | values_at_bounds(optimum, optimum.discrete)
+    cost = with_fractions(optimum.expand_definitions(optimum.cost, [decision]).xreplace(held))
     if not cost.is_rational_function(decision) or decision in held:
         return None
 
@@ -263,21 +339,3 @@ def single_discrete_formula(optimum: Optimum) -> Expr | None:
         if math.isclose(optimum.value(formula), optimum.value(decision)):
             return formula
     return None
-
-
-def _number(value: float) -> Expr:
-    return sympy.Integer(value) if value == int(value) else sympy.Float(value)
-
-
-def _with_fractions(expression: Expr) -> Expr:
-    """Replace each decimal number by the fraction that it is written as."""
-    return expression.xreplace({number: sympy.Rational(str(float(number))) for number in expression.atoms(sympy.Float)})
-
-
-def _simplest(expression: Expr) -> Expr:
-    """Return the shortest of the expression, its factorisation and, if it has square roots, its simplification."""
-    forms = [expression, factored(expression, expand=True)]
-    has_square_root = any(power.exp.is_Rational and power.exp.q == 2 for power in expression.atoms(sympy.Pow))
-    if has_square_root and sympy.count_ops(expression) < MAX_SIMPLIFY_OPERATIONS:
-        forms.append(attempt(sympy.simplify, expression))
-    return min((form for form in forms if form is not None), key=sympy.count_ops)

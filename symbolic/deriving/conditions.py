@@ -3,7 +3,10 @@
 The continuous decisions satisfy the Karush-Kuhn-Tucker conditions. With g ≤ 0 for each binding constraint and a
 Lagrange multiplier μ ≥ 0 for it, the Lagrangian is TC + Σ μ·g, where TC is the total cost. Its derivative is zero in an
 interior decision, at least zero at a lower bound, and at most zero at an upper bound. The multiplier of an equation
-g = 0 may have either sign. If the optimum lies on a kink, such as a = b in max(a, b), that is treated as an equation.
+g = 0 may have either sign.
+
+If the optimum lies on a kink, such as a = b in max(a, b), the derivative is at most zero from the left and at least zero
+from the right. To find the closed form and the other multipliers, the kink is treated as an equation.
 
 A discrete decision satisfies first-difference conditions: one step up or down does not lower the cost.
 """
@@ -19,19 +22,18 @@ from sympy.printing.pretty.pretty_symbology import pretty_symbol
 
 from ..language.distributions import written_out
 from ..language.formulation import free_names
-from ..simplifying.time_limited import attempt
+from ..simplifying.rational import difficulty, length
 from ..translation.graph import Node
-from .optimum import AT_LOWER_BOUND, AT_UPPER_BOUND, INTERIOR, Optimum
+from .optimum import AT_LOWER_BOUND, AT_UPPER_BOUND, INTERIOR, Optimum, excess_of
 
 # A condition with more operations than this is abbreviated, as in ∂TC/∂Q = 0. The abbreviation shows the multipliers'
 # terms only if they have fewer operations than the second limit.
 MAX_SHOWN_OPERATIONS = 130
 MAX_MULTIPLIER_OPERATIONS = 30
-# Other forms of an expression are tried only below these numbers of operations, and for factorising, of symbols.
-MAX_REWRITE_OPERATIONS = 400
-MAX_FACTOR_SYMBOLS = 20
-# A reader can follow the form that was derived term by term, so another must be shorter by this factor to replace it.
-REWRITE_PENALTY = 1.4
+# A longer condition would not get short enough to be shown.
+MAX_TIDIED_OPERATIONS = 600
+# The cost has a jump if its forms on the two sides of a kink differ by more than this, in relative terms.
+JUMP = 1e-5
 
 TOTAL_COST = sympy.Function("TC")
 # The relation of the Lagrangian's derivative to zero, and its label, by where the decision lies.
@@ -39,6 +41,11 @@ STATIONARITY = {
     INTERIOR: (sympy.Eq, "the derivative with respect to {} is zero"),
     AT_LOWER_BOUND: (sympy.Ge, "{} is at its lower bound, so the derivative is at least zero"),
     AT_UPPER_BOUND: (sympy.Le, "{} is at its upper bound, so the derivative is at most zero"),
+}
+# The same for a one-sided derivative at a kink, by its side.
+ONE_SIDED = {
+    -1: (sympy.Le, "the left derivative with respect to {} is at most zero"),
+    1: (sympy.Ge, "the right derivative with respect to {} is at least zero"),
 }
 
 # The values of the indices of one element of an indexed decision. It is empty for a scalar.
@@ -68,21 +75,6 @@ class PartialDerivative(NamedTuple):
     decision: Expr
     of_lagrangian: Expr
     of_cost: Expr
-
-
-def shortest_form(expression: Expr, collect_by: list[Expr]) -> Expr:
-    """Return the shortest of a few equal forms. One of them collects the terms by the symbols in `collect_by`."""
-    forms = [expression]
-    if sympy.count_ops(expression) < MAX_REWRITE_OPERATIONS:
-        expanded = sympy.expand_mul(expression)
-        forms += [expanded, sympy.factor_terms(expanded)]
-        if not expression.has(sympy.Sum, sympy.Integral) and len(expression.free_symbols) < MAX_FACTOR_SYMBOLS:
-            forms += attempt(_factorised_forms, expression, collect_by) or []
-    return min(forms, key=lambda form: sympy.count_ops(form) * (1 if form is expression else REWRITE_PENALTY))
-
-
-def _factorised_forms(expression: Expr, collect_by: list[Expr]) -> list[Expr]:
-    return [sympy.factor(expression), sympy.collect(sympy.expand(expression), collect_by, sympy.factor)]
 
 
 def partial_derivatives(optimum: Optimum) -> tuple[list[PartialDerivative], list[str]]:
@@ -180,8 +172,10 @@ def _condition(
         residual = max(residual, violation / (size or 1), key=abs)
 
     relation = kind(written_out(optimum.case.explicit(left)), 0, evaluate=False)
-    shown = shortest_form(_restore_names(optimum, left), list(optimum.positions))
-    if sympy.count_ops(shown) > MAX_SHOWN_OPERATIONS:
+    shown = _restore_names(optimum, left)
+    if difficulty(shown) < MAX_TIDIED_OPERATIONS:
+        shown = optimum.tidy(shown, [*optimum.continuous] if shown.has(*optimum.continuous) else [])
+    if length(shown) > MAX_SHOWN_OPERATIONS:
         shown = abbreviation
     return Condition(label, relation, residual, kind(shown, 0, evaluate=False))
 
@@ -199,11 +193,14 @@ def _restore_names(optimum: Optimum, expression: Expr) -> Expr:
     return expression.xreplace(replacements)
 
 
-def kkt_conditions(optimum: Optimum, derivatives: list[PartialDerivative]) -> Iterator[Condition]:
+def kkt_conditions(optimum: Optimum, derivatives: list[PartialDerivative]) -> Iterator[Condition | str]:
     """Yield stationarity for each continuous decision, and then each binding constraint with its multiplier's sign."""
     for decision, of_lagrangian, of_cost in derivatives:
+        if decision in optimum.positions and any(kink.has(decision) for kink in optimum.kinks):
+            yield from _one_sided_conditions(optimum, decision)
+            continue
         multiplier_terms = of_lagrangian - of_cost
-        if sympy.count_ops(multiplier_terms) >= MAX_MULTIPLIER_OPERATIONS:
+        if length(multiplier_terms) >= MAX_MULTIPLIER_OPERATIONS:
             multiplier_terms = sympy.Symbol("…")
         abbreviation = sympy.Derivative(TOTAL_COST(decision), decision) + multiplier_terms
 
@@ -215,14 +212,35 @@ def kkt_conditions(optimum: Optimum, derivatives: list[PartialDerivative]) -> It
 
     binding = [(constraint, excess) for constraint, excess in optimum.binding if not _is_indexed(constraint)]
     for (constraint, excess), (multiplier, value) in zip(binding, optimum.multipliers.items(), strict=True):
-        what = "the optimum lies on this kink" if constraint in optimum.kinks else "this constraint is binding"
-        label = f"{what}, with the Lagrange multiplier {pretty_symbol(multiplier.name)} = {value:.6g}"
+        label = (
+            f"this constraint is binding, with the Lagrange multiplier {pretty_symbol(multiplier.name)} = {value:.6g}"
+        )
+        if constraint in optimum.kinks:
+            label = "the optimum lies on this kink"
         equation = _condition(optimum, label, excess, sympy.Eq, excess, [{}])
         shown = sympy.Eq(constraint.lhs, constraint.rhs, evaluate=False)
         yield Condition(label, equation.relation, equation.residual, shown)
         if not isinstance(constraint, sympy.Eq):
             sign = sympy.Ge(multiplier, 0, evaluate=False)
             yield Condition("its multiplier is not negative", sign, -1.0 if value < -1e-9 else 0.0, sign)
+
+
+def _one_sided_conditions(optimum: Optimum, decision: Expr) -> Iterator[Condition | str]:
+    """Yield the condition on each side of a kink, or a remark if the cost jumps there."""
+    constraints = [constraint for constraint in optimum.binding_constraints if not _is_indexed(constraint)]
+    cost = optimum.numeric.cost(optimum.point)
+    for side, (kind, label) in ONE_SIDED.items():
+        if optimum.bound_at(optimum.positions[decision]) == side:
+            continue
+        beside = optimum.beside(decision, side)
+        lagrangian = beside.smooth(optimum.cost)
+        if not abs(optimum.value(lagrangian) - cost) <= JUMP * abs(cost):
+            yield f"The cost jumps as soon as {decision} moves {'up' if side > 0 else 'down'} from the optimum."
+            continue
+        for multiplier, constraint in zip(optimum.multipliers, constraints, strict=False):
+            lagrangian += multiplier * beside.smooth(excess_of(constraint))
+        abbreviation = sympy.Derivative(TOTAL_COST(decision), decision)
+        yield _condition(optimum, label.format(decision), lagrangian.diff(decision), kind, abbreviation, [{}])
 
 
 def difference_conditions(optimum: Optimum) -> Iterator[Condition | str]:

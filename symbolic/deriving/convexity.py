@@ -2,7 +2,8 @@
 
 Convexity is disproved by a counterexample from a random search: two feasible policies whose feasible midpoint costs
 more than their average. It is proved by the composition rules of convex functions, as in disciplined convex
-programming. Where those do not apply, all principal minors of the Hessian must be non-negative.
+programming. Where those do not apply, all principal minors of the Hessian must be proved non-negative, within
+the case's linear constraints.
 """
 
 import itertools
@@ -15,18 +16,26 @@ from sympy import Expr
 from ...runtime.arrays import Array
 from ...tolerances import FEASIBILITY
 from ..evaluation.cases import NumericCase
-from ..language.distributions import DistributionFunction
+from ..language.distributions import DistributionFunction, written_out
 from ..language.formulation import free_names
-from ..language.functions import NON_SMOOTH
+from ..language.functions import NON_SMOOTH, Binder
+from ..proving.claims import prove
+from ..proving.signs import is_real_throughout
+from ..simplifying.rational import determinant, length, with_fractions
 from ..simplifying.time_limited import attempt
 
-# The pairs of policies that are tried. A cost with sums or integrals, which is slow to evaluate, gets the minimum.
+# The pairs of policies that are tried. A cost with sums or integrals, which is slow to evaluate, gets the minimum, and
+# one that also solves a Markov chain or expands a series gets fewer still.
 MAX_PAIRS = 6000
 MIN_PAIRS = 60
+PAIRS_WITH_BINDERS = 16
 # With many decisions there are fewer pairs, so that they hold about this many values.
 MAX_SAMPLED_VALUES = 300_000
 # The Hessian test is tried only on an expression in at most this many variables.
 MAX_HESSIAN_VARIABLES = 3
+MAX_HESSIAN_OPERATIONS = 200
+# The prover's work for one minor.
+MINOR_WORK = 100
 CONVEX = 1
 CONCAVE = -1
 # The Hessian proves nothing about an expression that has a decision inside one of these.
@@ -78,7 +87,7 @@ def _sample_segments(case: NumericCase, centre: Array) -> Array:
     random = np.random.default_rng(0)
     low, high, step, _ = _domain_columns(case)
     if case.has_loops:
-        count = MIN_PAIRS
+        count = PAIRS_WITH_BINDERS if _total_cost(case).has(Binder) else MIN_PAIRS
         spread = random.choice([0.1, 0.5], count)
     else:
         count = max(min(MAX_PAIRS, MAX_SAMPLED_VALUES // len(centre)), MIN_PAIRS)
@@ -108,7 +117,17 @@ def is_proved_convex(case: NumericCase, decisions: Sequence[Expr]) -> bool:
     """Return whether the cost of one case is proved convex, with its discrete decisions treated as continuous."""
     variables: dict[Expr, Expr] = {}
     cost = _substitute_values(case, decisions, _total_cost(case), variables)
-    return _CurvatureProver(list(variables.values())).has_curvature(cost, CONVEX)
+    relations = [
+        case.case.explicit(condition) for condition in case.case.conditions if isinstance(condition, sympy.Rel)
+    ]
+    # Only a convex region will do, so only the linear constraints are assumed.
+    scalar = [relation for relation in relations if not relation.has(sympy.Indexed, sympy.Sum, sympy.Integral)]
+    sides = [_substitute_values(case, decisions, relation.lhs - relation.rhs, variables) for relation in scalar]
+    prover = _CurvatureProver(list(variables.values()))
+    for relation, side in zip(scalar, sides, strict=True):
+        if side.free_symbols and prover.is_affine(side):
+            prover.constraints.append(relation.func(side, 0, evaluate=False))
+    return prover.has_curvature(cost, CONVEX)
 
 
 def cases_join_convexly(cases: Sequence[NumericCase], decisions: Sequence[Expr]) -> bool:
@@ -169,7 +188,7 @@ def _substitute_values(
         for name in free_names(expression)
         if name.is_Symbol and not isinstance(name, sympy.IndexedBase | sympy.Idx)
     ]
-    replacements = {number: sympy.Rational(str(float(number))) for number in expression.atoms(sympy.Float)}
+    replacements = {}
     for symbol in (*expression.atoms(sympy.Indexed), *scalars):
         name = getattr(symbol, "base", symbol).name
         if name in domains and not (domains[name].fixed and symbol in decisions):
@@ -179,7 +198,7 @@ def _substitute_values(
         else:
             value = domains[name].low if name in domains else case.values[name]
             replacements[symbol] = sympy.Rational(str(float(value)))
-    return expression.xreplace(replacements)
+    return with_fractions(expression).xreplace(replacements)
 
 
 def _signed_symbol(low: float, high: float) -> sympy.Dummy:
@@ -195,10 +214,11 @@ class _CurvatureProver:
 
     def __init__(self, variables: list[Expr]) -> None:
         self.variables = variables
+        self.constraints: list[Expr] = []
 
     def has_curvature(self, expression: Expr, curvature: int) -> bool:
         return (
-            self._is_affine(expression)
+            self.is_affine(expression)
             or self._by_composition(expression, curvature)
             or self._is_convex_by_hessian(curvature * expression)
         )
@@ -206,12 +226,12 @@ class _CurvatureProver:
     def _varies(self, expression: Expr) -> bool:
         return expression.has(*self.variables)
 
-    def _is_affine(self, expression: Expr) -> bool:
+    def is_affine(self, expression: Expr) -> bool:
         if isinstance(expression, sympy.Sum):
-            return not self._varies(sympy.Tuple(*expression.limits)) and self._is_affine(expression.function)
+            return not self._varies(sympy.Tuple(*expression.limits)) and self.is_affine(expression.function)
         if expression.is_Add or expression.is_Mul:
             varying = [arg for arg in expression.args if self._varies(arg)]
-            return (expression.is_Add or len(varying) < 2) and all(map(self._is_affine, varying))
+            return (expression.is_Add or len(varying) < 2) and all(map(self.is_affine, varying))
         return expression in self.variables or not self._varies(expression)
 
     def _by_composition(self, expression: Expr, curvature: int) -> bool:
@@ -229,9 +249,9 @@ class _CurvatureProver:
             return runs_upwards and has_constant_limits and self.has_curvature(expression.function, curvature)
         if isinstance(expression, DistributionFunction):
             has_constant_shape = not any(map(self._varies, args[1:-1]))
-            return curvature == CONVEX and expression.convex and has_constant_shape and self._is_affine(args[-1])
+            return curvature == CONVEX and expression.convex and has_constant_shape and self.is_affine(args[-1])
         if isinstance(expression, sympy.Abs):
-            return curvature == CONVEX and self._is_affine(args[0])
+            return curvature == CONVEX and self.is_affine(args[0])
         if isinstance(expression, sympy.exp | sympy.log):
             preserved = CONVEX if isinstance(expression, sympy.exp) else CONCAVE
             return curvature == preserved and self.has_curvature(args[0], curvature)
@@ -251,7 +271,7 @@ class _CurvatureProver:
         return self._average_has_curvature(product, curvature)
 
     def _power_has_curvature(self, base: Expr, exponent: Expr, curvature: int) -> bool:
-        if exponent.is_even and exponent > 0 and self._is_affine(base):
+        if exponent.is_even and exponent > 0 and self.is_affine(base):
             return curvature == CONVEX
         # For x ≥ 0, xᵖ is concave if 0 < p ≤ 1 and otherwise convex. It is increasing if p > 0, and otherwise
         # decreasing. So the base must be convex if p > 1, and concave in both other cases.
@@ -283,15 +303,15 @@ class _CurvatureProver:
             base = power.base
             if self._varies(base) and power.exp.is_negative and not (base.is_positive or base.is_negative):
                 return False
-        return bool(attempt(_minors_are_nonnegative, expression, variables))
-
-
-def _minors_are_nonnegative(expression: Expr, variables: list[Expr]) -> bool:
-    """Return whether SymPy can show that every principal minor of the Hessian is at least zero."""
-    hessian = sympy.hessian(expression, variables).applyfunc(lambda entry: sympy.factor(sympy.expand(entry)))
-    for size in range(1, len(variables) + 1):
-        for subset in itertools.combinations(range(len(variables)), size):
-            minor = hessian[list(subset), list(subset)].det(method="berkowitz")
-            if not sympy.factor(sympy.expand(minor)).is_nonnegative:
-                return False
-    return True
+        expression = written_out(expression)
+        if (
+            length(expression) > MAX_HESSIAN_OPERATIONS
+            or expression.has(*NO_HESSIAN)
+            or not is_real_throughout(expression)
+        ):
+            return False
+        hessian = sympy.hessian(expression, variables)
+        positions = range(len(variables))
+        subsets = [list(subset) for size in positions for subset in itertools.combinations(positions, size + 1)]
+        minors = (determinant(hessian[subset, subset]) for subset in subsets)
+        return all(prove(sympy.Ge(minor, 0, evaluate=False), self.constraints, MINOR_WORK) for minor in minors)

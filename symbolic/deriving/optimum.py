@@ -5,8 +5,9 @@ that applies there. The result is a smooth cost, which the other steps of a deri
 lies on a kink if two branches meet there, as those of max(a, b) do at a = b.
 """
 
+import copy
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -17,16 +18,21 @@ from sympy.core.function import AppliedUndef
 from ...errors import InputError
 from ...tolerances import BINDING
 from ..evaluation.cases import NumericCase
+from ..language.distributions import Above, DistributionFunction
 from ..language.expectations import without_randomness
 from ..language.formulation import Formulation, free_names
 from ..language.functions import NON_SMOOTH
+from ..simplifying.tidy import Tidier
 from ..translation.graph import Node
 from ..translation.numeric import values_of
+from .readable import named_sums
 
 # An indexed decision is treated as separate scalars if it has at most this many elements, and only constant indices.
 MAX_SEPARATE_ELEMENTS = 12
 # A continuous decision is moved past its bound by this share of the largest decision, to see what that violates.
 SMALL_MOVE = 1e-2
+# A decision is moved by this share of its value to find the form of the cost on one side of a kink.
+SIDE_MOVE = 100 * BINDING
 AT_LOWER_BOUND = -1
 INTERIOR = 0
 AT_UPPER_BOUND = 1
@@ -43,6 +49,7 @@ class Optimum:
         continuous_indexed: Those in `indexed` that are continuous.
         kinks: An equation for each kink on which the optimum lies. `smooth` adds to them.
         multipliers: Each Lagrange multiplier's symbol and value, once `conditions.py` has computed them.
+        tidy: Returns the shortest form of an expression, with factors that are positive at the optimum.
     """
 
     def __init__(self, formulation: Formulation, numeric: NumericCase, point: list[float]) -> None:
@@ -53,6 +60,7 @@ class Optimum:
         self.cost = sympy.Add(*self.case.costs.values())
         self.kinks: list[Expr] = []
         self.multipliers: dict[Expr, float] = {}
+        self.tidy = Tidier(named_sums(formulation), self.is_negative)
 
         with_symbolic_index = set()
         for expression in (self.case.explicit(self.cost), *self.case.conditions):
@@ -85,6 +93,34 @@ class Optimum:
         scope = {symbol: graph.const(value) for symbol, value in self.multipliers.items()}
         scope.update(indices or {})
         return float(values_of(self.numeric.ground(self.case.explicit(expression), scope), self.point))
+
+    def is_negative(self, expression: Expr) -> bool:
+        """Return whether an expression is negative at the optimum, or else looks so, if it has no value there."""
+        try:
+            value = math.nan if expression.has(sympy.Sum, sympy.Integral) else self.value(expression)
+        except (InputError, KeyError):
+            value = math.nan
+        return value < 0 if abs(value) > 0 else expression.could_extract_minus_sign()
+
+    @property
+    def fixed_values(self) -> dict[Expr, Expr]:
+        """The values of the decisions that are fixed."""
+        return self.values_of([s for s, position in self.positions.items() if self.numeric.domains[position].fixed])
+
+    def values_of(self, decisions: Iterable[Expr]) -> dict[Expr, Expr]:
+        values = {decision: float(self.point[self.positions[decision]]) for decision in decisions}
+        return {
+            key: sympy.Integer(value) if value.is_integer() else sympy.Float(value) for key, value in values.items()
+        }
+
+    def beside(self, decision: Expr, direction: int) -> "Optimum":
+        """Return a point just to one side of the optimum, whose `smooth` gives the forms that hold on that side."""
+        moved = copy.copy(self)
+        moved.kinks = []
+        moved.point = self.point.copy()
+        position = self.positions[decision]
+        moved.point[position] += direction * SIDE_MOVE * (abs(self.point[position]) or abs(self.point).max() or 1)
+        return moved
 
     def bound_at(self, position: int) -> int:
         """Return `AT_LOWER_BOUND`, `AT_UPPER_BOUND` or `INTERIOR` (which is zero) for one decision.
@@ -142,12 +178,24 @@ class Optimum:
     def smooth(self, expression: Expr) -> Expr:
         """Return the smooth form that holds around the optimum, and record any kink that the optimum lies on."""
         expression = self.expand_definitions(expression, [*self.continuous, *self.continuous_indexed])
-        return expression.replace(
-            lambda part: isinstance(part, NON_SMOOTH) and part.has(*self.continuous), self._active_branch
-        )
+        return expression.replace(self._may_have_a_kink, self._active_branch)
+
+    def _may_have_a_kink(self, part: Expr) -> bool:
+        # The loss function of a discrete distribution is piecewise linear in its level.
+        if isinstance(part, DistributionFunction) and part.standard.is_integer:
+            return part.args[-1].has(*self.continuous)
+        return isinstance(part, NON_SMOOTH) and part.has(*self.continuous)
 
     def _active_branch(self, expression: Expr) -> Expr:
         try:
+            if isinstance(expression, DistributionFunction):
+                *distribution, level = expression.args
+                below = self._active_branch(sympy.floor(level, evaluate=False))
+                slope = (
+                    0 if isinstance(expression, Above) else expression.func(*distribution, below).derivative_in_level()
+                )
+                return expression.func(*distribution, below) + slope * (level - below)
+
             if isinstance(expression, sympy.floor | sympy.ceiling):
                 argument = expression.args[0]
                 self._record_if_kink(argument, sympy.Integer(round(self.value(argument))))
@@ -198,11 +246,11 @@ class Optimum:
     @cached_property
     def binding(self) -> list[tuple[Expr, Expr]]:
         """Each binding constraint and each kink, with the smooth expression that it holds at zero."""
-        constraints = [(constraint, self.smooth(_excess(constraint))) for constraint in self.binding_constraints]
+        constraints = [(constraint, self.smooth(excess_of(constraint))) for constraint in self.binding_constraints]
         _ = self.smooth_cost  # Smoothing the cost records its kinks.
-        return constraints + [(kink, _excess(kink)) for kink in self.kinks]
+        return constraints + [(kink, excess_of(kink)) for kink in self.kinks]
 
 
-def _excess(relation: Expr) -> Expr:
+def excess_of(relation: Expr) -> Expr:
     """Return g such that the relation is g ≤ 0, or g = 0."""
     return relation.lhs - relation.rhs if isinstance(relation, sympy.Eq) else relation.lts - relation.gts

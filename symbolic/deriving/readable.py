@@ -35,6 +35,18 @@ def readable_form(definition: Formulation) -> Formulation:
     )
 
 
+def named_sums(definition: Formulation) -> dict[Expr, Expr]:
+    """Return the names that stand for a polynomial in the parameters alone, such as δ for ψ − λ."""
+    redefined = {name for case in definition.cases for name in case.where}
+    others = {*definition.decisions, *definition.where, *redefined}
+    values = {name: sympy.S(value) for name, value in definition.where.items() if name.is_Symbol is True}
+    return {
+        name: value
+        for name, value in values.items()
+        if value.is_Add and value.is_polynomial() and not value.free_symbols & others and name not in redefined
+    }
+
+
 def _has_numeric_limits(index: Expr) -> bool:
     return isinstance(index, sympy.Idx) and all(getattr(end, "is_Integer", False) for end in (index.lower, index.upper))
 

@@ -75,13 +75,13 @@ class Evaluator(BallEvaluator):
     """Ball arithmetic, extended with interval quadrature for integrals and for long or infinite sums."""
 
     def sum_or_integral(self, expression: Expr, scope: Scope) -> Value:
-        if isinstance(expression, sympy.Sum) and self._can_add_directly(expression, scope):
+        if isinstance(expression, sympy.Sum) and self.can_add_directly(expression, scope):
             return super().sum_or_integral(expression, scope)
         if parts := self._real_and_imaginary_parts(expression, scope):
             real_part, multiple_of_i_pi = (self(part, scope) for part in parts)
             return real_part + multiple_of_i_pi * acb(0, arb.pi())
         # Interval arithmetic would silently leave out a part of the range on which the body is not real.
-        by_intervals = acb(arb.nan()) if self._is_complex(expression, scope) else self._by_intervals(expression, scope)
+        by_intervals = acb(arb.nan()) if self._is_complex(expression, scope) else self.by_intervals(expression, scope)
 
         # Intervals are limited to double precision, so slower methods are tried once the first precision has failed.
         if ctx.prec > FIRST_BITS and not expression.function.has(sympy.Integral) and len(expression.limits) == 1:
@@ -125,7 +125,7 @@ class Evaluator(BallEvaluator):
                     return True
         return False
 
-    def _can_add_directly(self, total: Expr, scope: Scope) -> bool:
+    def can_add_directly(self, total: Expr, scope: Scope) -> bool:
         _, low, high, body = split_outermost(total)
         if low.is_infinite or high.is_infinite:
             return False
@@ -138,7 +138,7 @@ class Evaluator(BallEvaluator):
     def distribution_function(self, expression: DistributionFunction, scope: Scope) -> Value:
         shape_parameters = expression.args[1:-1]
         if any(abs(real(self(parameter, scope))) > MAX_SHAPE_PARAMETER for parameter in shape_parameters):
-            return self._by_intervals(expression, scope)
+            return self.by_intervals(expression, scope)
         return super().distribution_function(expression, scope)
 
     def _graph_and_box(self, expression: Expr, scope: Scope) -> tuple[Node, list[tuple[float, float]]]:
@@ -146,7 +146,7 @@ class Evaluator(BallEvaluator):
         node, inputs = _graph_and_inputs(expression)
         return node, [float_bounds(self(part, scope)) for part in inputs]
 
-    def _by_intervals(self, expression: Expr, scope: Scope) -> Value:
+    def by_intervals(self, expression: Expr, scope: Scope) -> Value:
         node, box = self._graph_and_box(expression, scope)
         low, high = map(float, enclosure(node, box.__getitem__, QUADRATURE_TOLERANCE))
         return ball_between(low - UNDERFLOW, high + UNDERFLOW) if math.isfinite(high - low) else acb(arb.nan())
@@ -170,7 +170,7 @@ class Evaluator(BallEvaluator):
             return True
         variable, low, high, body = split_outermost(expression)
         inner_part = sympy.Integral(body, (variable, *_inner_range(low, high)))
-        return self._by_intervals(inner_part, scope).is_finite()
+        return self.by_intervals(inner_part, scope).is_finite()
 
 
 def _inner_range(low: Expr, high: Expr) -> tuple[Expr, Expr]:

@@ -26,8 +26,8 @@ from .time_limited import attempt
 MAX_TAYLOR_TERMS = 3
 # A difference of parameters is treated as a small parameter if it is at most this fraction of its largest term.
 SMALL_DIFFERENCE = 1e-2
-# The time limit for one rewrite or one limit.
-ALGEBRA_SECONDS = 4
+# The limit on the work of one rewrite or one limit.
+ALGEBRA_WORK = 4
 
 # The placeholder symbol for each sub-expression that the polynomial algebra must treat as a whole.
 Placeholders = dict[Expr, Expr]
@@ -79,13 +79,13 @@ def _as_exponential_of_asinh(total: Expr) -> Expr | None:
 
 @lru_cache(1024)
 def _try_nested_rewrite(expression: Expr, small: sympy.Symbol) -> Expr | None:
-    return attempt(without_nested_cancellation, expression, small, seconds=ALGEBRA_SECONDS)
+    return attempt(without_nested_cancellation, expression, small, work=ALGEBRA_WORK)
 
 
 @lru_cache(1024)
 def _try_rewrite(expression: Expr, small_differences: tuple[Expr, ...]) -> Expr:
     """Rewrite under the time limit, and keep the result only if it has a Taylor remainder in it."""
-    form = attempt(_rewrite, expression, small_differences, seconds=ALGEBRA_SECONDS)
+    form = attempt(_rewrite, expression, small_differences, work=ALGEBRA_WORK)
     return expression if form is None or not form.has(ExpRest, LogRest) else form
 
 
@@ -288,7 +288,7 @@ def without_removable_singularities(expression: Expr, values: Mapping[str, Any])
         vanishing = (symbol for symbol in symbols if power.base.xreplace({symbol: numbers[symbol]}) == 0)
         variable = next(vanishing, symbols[0])
         others = {symbol: numbers[symbol] for symbol in symbols if symbol != variable}
-        limit = attempt(sympy.limit, expression.xreplace(others), variable, numbers[variable], seconds=ALGEBRA_SECONDS)
+        limit = attempt(sympy.limit, expression.xreplace(others), variable, numbers[variable], work=ALGEBRA_WORK)
         if limit is not None and not limit.has(sympy.oo, -sympy.oo, sympy.zoo, sympy.nan, sympy.Limit):
             return without_removable_singularities(limit, values)
     return expression

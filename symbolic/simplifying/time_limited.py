@@ -1,47 +1,51 @@
-"""Run steps of computer algebra under a time limit, since SymPy may never finish some of them.
+"""Run steps of computer algebra with a limit on their work, since SymPy may never finish some of them.
 
-Each step runs in a worker process, which can be stopped when its time is up.
+Each step runs in a worker process, which can be stopped. `runtime/worker.py` defines the unit of work.
 """
 
-from collections.abc import Callable
-from functools import lru_cache
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, TypeVar
 
-import sympy
 from sympy import Expr
 
 from ...runtime import worker
-from ...runtime.budget import check_time, time_left
+from ...runtime.budget import OutOfTime, check_time, time_left
 
 Result = TypeVar("Result")
-# The default time limit. On the built-in models that come from papers, the slowest step that does finish takes about
-# a third of this.
-STEP_SECONDS = 1.5
+# The default limit. On the built-in models that come from papers, the slowest step that does finish takes about a third
+# of this.
+STEP_WORK = 1.5
+
+_abandoned: ContextVar[list[Callable[..., Any]] | None] = ContextVar("abandoned", default=None)
 
 
-def attempt(function: Callable[..., Result], *arguments: Any, seconds: float = STEP_SECONDS) -> Result | None:
-    """Return `function(*arguments)`, or None if it fails or takes more than `seconds`.
+def attempt(function: Callable[..., Result], *arguments: Any, work: float = STEP_WORK) -> Result | None:
+    """Return `function(*arguments)`, or None if it fails or needs more than `work`.
 
     The function must be defined at the top level of a module, so that it can be pickled. If the caller's overall
     deadline passes, `OutOfTime` is raised as usual.
     """
     check_time()
     try:
-        return worker.call(min(seconds, time_left()), function, *arguments)
-    except Exception:  # SymPy gives up with errors of every kind, and a user's own function may not pickle.
+        return worker.call(time_left(), function, *arguments, work=work)
+    except Exception as error:  # SymPy gives up with errors of every kind, and a user's own function may not pickle.
         check_time()
+        if isinstance(error, OutOfTime) and (steps := _abandoned.get()) is not None:
+            steps.append(function)
         return None
 
 
-@lru_cache(1024)
-def factored(expression: Expr, expand: bool = False) -> Expr:
-    """Factor the expression, expanding it first if asked. Return it unchanged if that takes too long."""
-    result = None if expression.is_Atom else attempt(_factor, expression, expand)
-    return expression if result is None else result
-
-
-def _factor(expression: Expr, expand: bool) -> Expr:
-    return sympy.factor(sympy.expand(expression) if expand else expression)
+@contextmanager
+def abandoned_steps() -> Iterator[list[Callable[..., Any]]]:
+    """Yield a list that collects the function of each attempt in the block that runs out of work."""
+    steps: list[Callable[..., Any]] = []
+    token = _abandoned.set(steps)
+    try:
+        yield steps
+    finally:
+        _abandoned.reset(token)
 
 
 def evaluated(expression: Expr) -> Expr:

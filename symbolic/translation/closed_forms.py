@@ -12,8 +12,8 @@ from ..language.functions import Coefficient, Stationary
 from ..simplifying.time_limited import attempt, evaluated
 from .atoms import ATOMS, REWRITES
 
-# The time limit for finding one closed form.
-CLOSED_FORM_SECONDS = 2
+# The limit on the work of finding one closed form.
+CLOSED_FORM_WORK = 2
 
 
 @lru_cache(256)
@@ -43,7 +43,7 @@ def closed_form(expression: Expr) -> Expr | None:
     """
     if expression.has(DistributionFunction, Coefficient, Stationary, sympy.Indexed, sympy.Dummy):
         return None
-    form = attempt(evaluated, expression, seconds=CLOSED_FORM_SECONDS)
+    form = attempt(evaluated, expression, work=CLOSED_FORM_WORK)
     if form is None:
         return None
 

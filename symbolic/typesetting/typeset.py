@@ -1,4 +1,4 @@
-"""Prints a SymPy expression as one line of plain text and as LaTeX.
+"""Prints a SymPy expression as one line of plain text, and as LaTeX that is broken to fit a page.
 
 Symbols are shown in the letters that the definition gives them. Sums and square roots are arranged as one would write
 them by hand. The `_print_…` methods are SymPy's documented way to extend a printer.
@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import sympy
 from sympy import Expr
-from sympy.logic.boolalg import Boolean
+from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.pretty.pretty_symbology import pretty_symbol
@@ -18,10 +18,12 @@ from sympy.printing.str import StrPrinter
 
 from ..language.distributions import Above, DistributionFunction, Excess
 from ..language.functions import Coefficient, Stationary
+from .breaking import LatexBreaker
 from .names import latex_name
 
 # The letter that is shown for each symbol, such as "lambda" for the demand rate.
 Letters = Mapping[Expr, str]
+OPERATOR_NAMES = {"Max": "max", "Min": "min", "log": "ln", "Expectation": "E", "Probability": "P"}
 
 
 @dataclass(frozen=True)
@@ -45,11 +47,20 @@ def typeset(label: str, expression: Expr, letters: Letters, latex: bool = True) 
     expression = sympy.S(expression)
     text = _TextPrinter(by_name).doprint(expression)
     text = text.replace("**", "^").replace("Max(", "max(").replace("Min(", "min(")
-    return Formula(label, text, _LatexPrinter(by_name).doprint(expression) if latex else "")
+    return Formula(label, text, LatexBreaker(_LatexPrinter(by_name)).broken(expression) if latex else "")
 
 
-class NamedCondition(Boolean):
-    """A name that replaces a long condition. The name is its only argument."""
+class Prose(str):
+    """Plain text that remembers which of its `pieces` are formulas, so that LaTeX can set those as mathematics."""
+
+    pieces: tuple[str | Formula, ...]
+
+    @classmethod
+    def joining(cls, *parts: str | Formula) -> "Prose":
+        pieces = tuple(piece for part in parts for piece in (part.pieces if isinstance(part, Prose) else [part]))
+        prose = cls("".join(piece.text if isinstance(piece, Formula) else piece for piece in pieces))
+        prose.pieces = pieces
+        return prose
 
 
 def _merge_square_roots(product: Expr) -> tuple[Expr, Expr] | None:
@@ -87,11 +98,27 @@ def _as_letter(expression: Expr) -> Expr:
     return sympy.Function(letter)(*expression.args[1:])
 
 
-def _positive_term_first(total: Expr) -> Expr:
-    """Reorder a sum so that it prints as ψ − λ rather than −λ + ψ."""
+def _degree(expression: Expr, variable: Expr) -> int:
+    """Return the highest power of a variable, leaving out any within a function or a root."""
+    if expression.is_Add or expression.is_Mul:
+        return (max if expression.is_Add else sum)(_degree(argument, variable) for argument in expression.args)
+    if expression.is_Pow and expression.exp.is_Integer:
+        return int(expression.exp) * _degree(expression.base, variable)
+    return int(expression == variable)
+
+
+def _ordered_terms(total: Expr) -> list[Expr]:
+    """Order a sum's terms by falling powers of its integer variables, and start with a positive one, as in ψ − λ."""
+    integers = sorted((symbol for symbol in total.free_symbols if symbol.is_integer and symbol.is_Symbol), key=str)
+
+    def powers(term: Expr) -> list[int]:
+        return [-_degree(term, integer) for integer in integers]
+
     terms = total.as_ordered_terms()
+    if len(terms) > 2:
+        terms.sort(key=powers)
     first = next((term for term in terms if not term.could_extract_minus_sign()), terms[0])
-    return sympy.Add(first, *(term for term in terms if term is not first), evaluate=False)
+    return [first, *(term for term in terms if term is not first)]
 
 
 class _TextPrinter(StrPrinter):
@@ -102,7 +129,7 @@ class _TextPrinter(StrPrinter):
         self.letters = letters
 
     def _print_Add(self, expr: Expr, order: str | None = None) -> str:
-        return super()._print_Add(_positive_term_first(expr), "none")
+        return super()._print_Add(sympy.Add(*_ordered_terms(expr), evaluate=False), "none")
 
     def _print_Symbol(self, expr: Expr) -> str:
         return pretty_symbol(self.letters.get(expr.name, expr.name))
@@ -114,6 +141,12 @@ class _TextPrinter(StrPrinter):
 
     def _print_Float(self, expr: Expr) -> str:
         return f"{float(expr):.7g}"
+
+    def _print_Infinity(self, expr: Expr) -> str:
+        return "∞"
+
+    def _print_NegativeInfinity(self, expr: Expr) -> str:
+        return "-∞"
 
     def _print_Function(self, expr: Expr) -> str:
         if isinstance(expr, DistributionFunction):
@@ -161,18 +194,19 @@ class _TextPrinter(StrPrinter):
     def _print_Derivative(self, expr: Expr) -> str:
         return f"∂{self.parenthesize(expr.expr, PRECEDENCE['Mul'])}/∂{self.stringify(expr.variables, '∂')}"
 
+    def _print_Chain(self, expr: Expr) -> str:
+        return self.stringify(expr.args, " ≤ ")
+
+    def _print_Subs(self, expr: Expr) -> str:
+        values = ", ".join(f"{self._print(x)} = {self._print(at)}" for x, at in zip(*expr.args[1:], strict=True))
+        return f"({self._print(expr.expr)} at {values})"
+
     def _print_Piecewise(self, expr: Expr) -> str:
         branches = []
         for value, condition in expr.args:
             when = "otherwise" if condition == sympy.true else f"if {self._print(condition)}"
             branches.append(f"{self._print(value)} {when}")
         return "{" + "; ".join(branches) + "}"
-
-    def _print_NamedCondition(self, expr: Expr) -> str:
-        return self._print(expr.args[0])
-
-    def _print_ExprCondPair(self, expr: Expr) -> str:
-        return " if ".join(map(self._print, expr.args))
 
     def _print_Coefficient(self, expr: Coefficient) -> str:
         (z,), series = expr.args[0].args
@@ -193,8 +227,25 @@ class _LatexPrinter(LatexPrinter):
         super().__init__({"ln_notation": True})
         self.letters = letters
 
+    ordered_terms = staticmethod(_ordered_terms)
+
+    def name_and_arguments(self, expr: Expr) -> tuple[str, tuple[Expr, ...]]:
+        """Split a function or an operator that is too wide for one line. It has no arguments if it cannot be split."""
+        if isinstance(expr, DistributionFunction):
+            expr = _as_letter(expr)
+        if isinstance(expr, Coefficient):
+            (z,), series = expr.args[0].args
+            return rf"\left[{self._print(z)}^{{{self._print(expr.args[1])}}}\right]", (series,)
+        if isinstance(expr, Stationary):
+            return rf"\operatorname{{stationary}}_{{{self._print(expr.args[2])}}}", (expr.args[0].expr,)
+        if isinstance(expr, AppliedUndef):
+            return latex_name(expr.func.__name__, sympy.latex(expr.func)), expr.args
+        name = OPERATOR_NAMES.get(type(expr).__name__, type(expr).__name__)
+        can_split = isinstance(expr, sympy.Function | sympy.Max | sympy.Min) or (name in "EP" and len(expr.args) == 1)
+        return rf"\operatorname{{{name}}}", expr.args if can_split and name.isalnum() else ()
+
     def _print_Add(self, expr: Expr, order: str | None = None) -> str:
-        return super()._print_Add(_positive_term_first(expr), "none")
+        return super()._print_Add(sympy.Add(*_ordered_terms(expr), evaluate=False), "none")
 
     def _print_Symbol(self, expr: Expr, style: str = "plain") -> str:
         return _latex_symbol(self.letters.get(expr.name, expr.name))
@@ -213,13 +264,13 @@ class _LatexPrinter(LatexPrinter):
     def _print_Float(self, expr: Expr) -> str:
         return super()._print_Float(sympy.Float(expr, 7))
 
-    def _print_NamedCondition(self, expr: Expr) -> str:
-        return self._print(expr.args[0])
-
     def _print_IndexedBase(self, expr: Expr) -> str:
         label = self._print(expr.label)
         # TeX drops the braces around a lone accented letter, whose own scripts would then clash with the indices.
         return f"{label}{{}}" if re.match(r"\\[a-z]+\b(?![_^]).*[_^']", label) else label
+
+    def _print_Chain(self, expr: Expr) -> str:
+        return r" \leq ".join(map(self._print, expr.args))
 
     def _print_Idx(self, expr: Expr) -> str:
         return self._print(expr.label)

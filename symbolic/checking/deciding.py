@@ -1,0 +1,256 @@
+"""Decides whether a statement is true: an identity, a truncated series, an inequality or a logical combination.
+
+| Verdict | What it needs |
+|---|---|
+| holds | a proof, or else agreement at enough sample points, on both sides of every kink (such as a maximum) |
+| differs | a feasible counterexample, at which the sides differ by more than their proved errors |
+| undecided | a reason why neither was reached |
+
+A short search for a proof comes first, then the search for a counterexample, and then a longer search for a proof.
+Only an identity, or a weak inequality with room to spare, can hold on samples alone.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
+from typing import Literal, NamedTuple
+
+import sympy
+from sympy import Expr
+from sympy.core.function import AppliedUndef
+
+from ..language.functions import NON_SMOOTH
+from ..proving.claims import SIDE_WORK, WORK, Argument, prove
+from ..proving.signs import is_real_throughout
+from ..proving.unknowns import unknown_parts, variables_for
+from ..simplifying.rational import factored, is_identically_zero, length, with_factored_arguments
+from ..simplifying.time_limited import attempt, evaluated
+from .comparison import Evidence, compare_at_samples, find_point
+from .point_evaluator import Point
+from .regions import regions_of
+from .series import terms_below_order
+from .statement import Statement, substituted
+
+# The limits on the work (`time_limited.py`) of a step of SymPy's algebra, of a series, and of a search at samples. The
+# last is only a safeguard, as such a search counts its own operations.
+ALGEBRA_WORK = 2
+SERIES_WORK = 15
+SAMPLING_WORK = 30
+# The prover's work in the short search for a proof.
+QUICK_WORK = 100
+# SymPy's `simplify` knows the identities of many functions, but may not finish on a formula longer than this.
+MAX_SIMPLIFIED_LENGTH = 30
+NEVER_REAL = "no point was found at which its sides are real"
+# These stand in for the sides where only a point is wanted.
+ANY_SIDES = [sympy.S.Zero, sympy.S.One]
+
+Verdict = Literal["holds", "differs", "undecided"]
+Basis = Literal["algebra", "intervals", "samples"]
+Counterexample = Mapping[str, float | None]
+
+
+class Finding(NamedTuple):
+    """A verdict with its grounds. `compared` is the identity that was tested, to which a series is first reduced."""
+
+    verdict: Verdict
+    reason: str = ""
+    basis: Basis = "samples"
+    counterexample: Counterexample | None = None
+    argument: Argument | None = None
+    compared: Statement | None = None
+
+
+def decide(statement: Statement) -> Finding:
+    claim = statement.claim
+    if statement.given and not _can_be_satisfied(statement.given):
+        return Finding("undecided", "no point was found that satisfies the given conditions")
+    if claim in (sympy.true, sympy.false):  # SymPy has already settled it from the symbols' signs.
+        return Finding("holds" if claim else "differs", basis="algebra")
+    if claim.has(sympy.zoo, sympy.nan) or not all(
+        isinstance(side, Expr) for r in claim.atoms(sympy.Rel) for side in r.args
+    ):
+        return Finding("undecided", "one side is not a number")
+    if not isinstance(claim, sympy.Eq):
+        return _decide_relation(statement)
+    return _decide_series(statement) if claim.has(sympy.Order) else _decide_identity(statement)
+
+
+def _can_be_satisfied(conditions: Sequence[Expr]) -> bool:
+    """Return whether a point satisfies the conditions, with each value of an undefined function chosen freely."""
+    variables = variables_for([part for part in unknown_parts(sympy.Tuple(*conditions)) if part.has(AppliedUndef)])
+    conditions = [substituted(condition, variables) for condition in conditions]
+    return attempt(_point_where, ANY_SIDES, conditions, {}, work=SAMPLING_WORK) is not None
+
+
+def _point_where(sides: list[Expr], conditions: Sequence[Expr], at: Mapping[Expr, float]) -> Counterexample | None:
+    return find_point(sides, regions_of(conditions), at)
+
+
+@lru_cache(64)
+def _sampled(method: Callable[[Statement], Evidence], statement: Statement) -> Evidence:
+    return attempt(method, statement, work=SAMPLING_WORK) or Evidence("it could not be compared at sample points")
+
+
+def _proved(argument: Argument) -> Finding:
+    return Finding("holds", basis="intervals" if argument.by_intervals else "algebra", argument=argument)
+
+
+def _from_samples(evidence: Evidence, reason: str) -> Finding:
+    """Return the finding when there is neither a proof nor a counterexample."""
+    if evidence.doubt:
+        return Finding("undecided", evidence.doubt)
+    if evidence.fixed:
+        reason += ", with " + ", ".join(f"{symbol} = {float(value):g}" for symbol, value in evidence.fixed.items())
+    return Finding("holds", reason)
+
+
+def _decide_identity(statement: Statement) -> Finding:
+    if _cancels(statement):
+        return Finding("holds", basis="algebra")
+    # A sum or an integral is far quicker to evaluate in closed form than by quadrature.
+    closed = statement.about(*(_with_closed_forms(side, statement.conditions) for side in statement.sides))
+    if closed.claim != statement.claim and _cancels(closed):
+        return Finding("holds", basis="algebra")
+
+    evidence = _sampled(_compare_sides, closed)
+    counterexample = evidence.counterexample
+    if evidence.unevaluated and not counterexample:
+        counterexample = attempt(_where_a_series_diverges, closed.sides, evidence.unevaluated, work=ALGEBRA_WORK)
+    if counterexample:
+        return Finding("differs", counterexample=counterexample, compared=statement)
+
+    if closed.claim.has(sympy.Sum, sympy.Integral) and not (evidence.unevaluated or closed.claim.has(*NON_SMOOTH)):
+        closed = closed.about(*(attempt(evaluated, side, work=ALGEBRA_WORK) or side for side in closed.sides))
+        if _cancels(closed):
+            return Finding("holds", basis="algebra")
+    if not closed.claim.has(sympy.Sum, sympy.Integral):
+        if argument := prove(closed.claim, closed.conditions, WORK if evidence.doubt else QUICK_WORK):
+            return _proved(argument)
+        difference = closed.sides[0] - closed.sides[1]
+        if length(difference) <= MAX_SIMPLIFIED_LENGTH and attempt(sympy.simplify, difference) == 0:
+            return Finding("holds", basis="algebra")
+    return _from_samples(evidence, f"at all {evidence.agreed} points evaluated")
+
+
+def _cancels(statement: Statement) -> bool:
+    first, second = statement.sides
+    difference = (first - second).replace(sympy.erfc, lambda argument: 1 - sympy.erf(argument))
+    if is_identically_zero(difference):
+        return True
+    # Equal arguments must also look alike.
+    difference = difference.replace(sympy.exp, lambda argument: sympy.exp(sympy.expand(argument)))
+    difference = difference.replace(sympy.erf, lambda argument: sympy.erf(factored(argument)))
+    return is_identically_zero(with_factored_arguments(difference))
+
+
+def _compare_sides(statement: Statement) -> Evidence:
+    return compare_at_samples(
+        statement.sides, regions_of(statement.conditions), statement.has_decimals, dict(statement.at)
+    )
+
+
+def _with_closed_forms(expression: Expr, conditions: Sequence[Expr]) -> Expr:
+    """Replace each smooth sum or integral over an infinite range by its closed form, if SymPy finds a finite one.
+
+    A form that SymPy gives only under a condition, such as |x| < 1, is used if that condition is proved.
+    """
+    closed_forms = {}
+    for part in expression.atoms(sympy.Integral, sympy.Sum):
+        is_infinite = any(limit.has(sympy.oo, -sympy.oo) for limit in part.limits)
+        if not is_infinite or part.has(*NON_SMOOTH, AppliedUndef):
+            continue
+        form = attempt(_folded_closed_form, part, work=ALGEBRA_WORK)
+        if form is not None and form.is_Piecewise and prove(form.args[0].cond, conditions, SIDE_WORK):
+            form = form.args[0].expr
+        if form is not None and not form.has(part.func, sympy.oo, sympy.nan, sympy.zoo):
+            closed_forms[part] = form
+    return expression.xreplace(closed_forms)
+
+
+def _folded_closed_form(total: Expr) -> Expr:
+    return sympy.piecewise_fold(total.doit())
+
+
+def _where_a_series_diverges(sides: list[Expr], points: list[Point]) -> Counterexample | None:
+    """Return a point at which one side is finite, and the other has an infinite sum whose terms do not tend to zero."""
+    for point in points:
+        values = {symbol: sympy.Rational(*value.as_integer_ratio()) for symbol, value in point.items()}
+        at_point = [side.subs(values) for side in sides]
+        diverges = [any(map(_has_terms_that_stay, side.atoms(sympy.Sum))) for side in at_point]
+        if sum(diverges) == 1:
+            printed, derived = (
+                None if is_lost else float(side) for side, is_lost in zip(at_point, diverges, strict=True)
+            )
+            return {symbol.name: float(value) for symbol, value in point.items()} | {
+                "printed": printed,
+                "derived": derived,
+            }
+    return None
+
+
+def _has_terms_that_stay(total: Expr) -> bool:
+    index, _, high = total.limits[0]
+    if len(total.limits) > 1 or high != sympy.oo or total.free_symbols:
+        return False
+    large = sympy.Dummy(integer=True, positive=True)
+    limit = sympy.limit_seq(abs(total.function.xreplace({index: large})), large)
+    return limit is not None and bool(limit.is_extended_positive)
+
+
+def _decide_series(statement: Statement) -> Finding:
+    # The side with the O(...) term must be passed first, and the result is put back in the claim's order.
+    order = 1 if statement.sides[0].has(sympy.Order) else -1
+    truncated = attempt(terms_below_order, *statement.sides[::order], work=SERIES_WORK)
+    if truncated is None:
+        return Finding("undecided", "no power series was found")
+    return _decide_identity(statement.about(*truncated[::order])._replace(at=()))
+
+
+def _decide_relation(statement: Statement) -> Finding:
+    claim = statement.claim
+    argument = prove(claim, statement.conditions, QUICK_WORK)
+    # A proof says nothing where a root or a logarithm is not real, although their product may be. So that is sampled.
+    if argument and is_real_throughout(claim):
+        return _proved(argument)
+    evidence = _sampled(_refute, statement)
+    if evidence.counterexample:
+        return Finding("differs", counterexample=evidence.counterexample)
+    if argument := argument or prove(claim, statement.conditions):
+        return Finding("undecided", NEVER_REAL) if evidence.doubt == NEVER_REAL else _proved(argument)
+
+    if claim.has(AppliedUndef):
+        return Finding("undecided", "no proof was found from what is given about its undefined functions")
+    if not isinstance(claim, sympy.Ge | sympy.Le):
+        return Finding(
+            "undecided", "no proof was found, and no counterexample; sample points cannot settle such a claim"
+        )
+    return _from_samples(evidence, f"at all {evidence.agreed} points evaluated, and a search found no violation")
+
+
+def _refute(statement: Statement) -> Evidence:
+    """Look for a counterexample to an inequality, or to a logical combination of relations."""
+    from .inequality import search_for_violation  # It loads SciPy's optimisers, which is slow.
+
+    claim = statement.claim
+    conditions = statement.conditions
+    at = dict(statement.at)
+    if sympy.Tuple(claim, *conditions).has(AppliedUndef):
+        return Evidence("it has a function with no definition")
+    if not isinstance(claim, sympy.Ge | sympy.Gt | sympy.Le | sympy.Lt):
+        point = _point_where(ANY_SIDES, [*conditions, sympy.Not(claim).to_nnf(simplify=False)], at)
+        return Evidence(
+            "", point and {name: value for name, value in point.items() if name not in ("printed", "derived")}
+        )
+
+    is_strict = isinstance(claim, sympy.Gt | sympy.Lt)
+    evidence = search_for_violation(
+        [claim.gts, claim.lts], regions_of(conditions), statement.has_decimals, at, is_strict
+    )
+    if point := evidence.counterexample:
+        swapped = {"printed": point["derived"], "derived": point["printed"]} if claim.lhs == claim.lts else {}
+        return evidence._replace(counterexample={**point, **swapped})
+    if not evidence.agreed and not _point_where(statement.sides, conditions, at):
+        return Evidence(NEVER_REAL)
+    if is_strict and not claim.has(sympy.Sum, sympy.Integral):
+        touching = _point_where(statement.sides, [*conditions, sympy.Eq(claim.lhs - claim.rhs, 0)], at)
+        return evidence._replace(counterexample=touching)
+    return evidence

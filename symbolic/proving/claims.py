@@ -1,0 +1,135 @@
+"""Proves a relation, or a logical combination of relations, under given conditions.
+
+The conditions and the negation of the claim are written as alternatives, each a list of facts. Every alternative must
+be impossible. That is shown by proving the opposite of one of its facts from the others.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import sympy
+from sympy import Expr
+
+from ..simplifying.rational import TooLarge, difficulty
+from ..typesetting.typeset import Formula
+from ..typesetting.writer import Sentence, Writer, say
+from .goals import Fact, Goal, Proof, Step
+from .logic import all_of, alternatives
+from .search import NOT_REAL, prove_any
+from .unknowns import unknown_parts, variables_for, with_instances
+
+# The units of work (`search.py`) for one inequality. A search that finds nothing spends them in two to five seconds.
+WORK = 600
+# The work for a side condition, such as that a function's argument is positive.
+SIDE_WORK = 30
+# The number of an alternative's facts whose opposites are tried as the goal.
+MAX_GOALS = 3
+# A claim is not tried if it has more operations than this for each unit of work, as a few steps would spend it all.
+MAX_OPERATIONS_PER_UNIT = 5
+
+
+class Argument(NamedTuple):
+    """A proof in writing, and whether any of it relies on interval arithmetic."""
+
+    steps: list[Step]
+    by_intervals: bool
+
+    def lines(self, writer: Writer) -> list[Formula]:
+        return [line for sentence, formula in self.steps for line in writer.lines(sentence, formula)]
+
+
+def prove(claim: Expr, given: Sequence[Expr] = (), work: float = WORK) -> Argument | None:
+    """Prove a claim wherever the given conditions hold and every formula is real, or return None."""
+    if difficulty(claim) > MAX_OPERATIONS_PER_UNIT * work:
+        return None
+    if unknown_parts(claim):
+        given = with_instances(claim, given, lambda *side_claim: prove(*side_claim, SIDE_WORK) is not None)
+    statement = _with_own_bound_variables(sympy.Tuple(claim, *given))
+    if statement.has(*NOT_REAL):
+        return None
+    variables = variables_for(unknown_parts(statement))
+    statement = statement.xreplace(variables)
+    statement = statement.xreplace({symbol: _as_real(symbol) for symbol in statement.free_symbols})
+    names = frozenset(symbol.name for symbol in statement.free_symbols)
+
+    try:
+        assumed = all_of([alternatives(condition) for condition in statement[1:]])
+        denials = alternatives(statement[0], holds=False)
+    except TooLarge:
+        return None
+    proofs = []
+    for conditions in assumed:
+        for denial in denials:
+            proof = prove_any(list(_goals(conditions, denial, names)), work)
+            if proof is None:
+                return None
+            premises = [*(conditions if len(assumed) > 1 else ()), *denial]
+            proofs.append((proof, [fact for fact in premises if fact.expression != -proof.goal.expression]))
+
+    originals = {variable.name: part for part, variable in variables.items()}
+    steps = [_with_original_parts(step, originals) for step in _written(proofs)]
+    return Argument(steps, any(proof.by_intervals for proof, _ in proofs))
+
+
+def _with_own_bound_variables(expression: Expr) -> Expr:
+    """Make the variable of each sum and integral a `Dummy`, so that no substitution can capture it."""
+    dummies: dict[tuple[Expr, str], Expr] = {}
+
+    def renamed(total: Expr) -> Expr:
+        kind = "integer" if isinstance(total, sympy.Sum) else "real"
+        body = total.function
+        for variable, *ends in total.limits:
+            if len(ends) != 2 or not variable.is_Symbol:
+                return total
+            own = dummies.setdefault((variable, kind), sympy.Dummy(variable.name, **{kind: True}))
+            body = total.func(body.subs(variable, own), (own, *ends))
+        return body
+
+    return expression.replace(lambda part: isinstance(part, sympy.Sum | sympy.Integral), renamed)
+
+
+def _as_real(symbol: Expr) -> Expr:
+    return symbol if symbol.is_real else sympy.Symbol(symbol.name, **symbol.assumptions0 | {"real": True})
+
+
+def _goals(conditions: list[Fact], denial: list[Fact], names: frozenset[str]) -> Iterator[Goal]:
+    """Yield goals, any one of which shows that the conditions and the denial of the claim cannot all hold."""
+    facts = [*conditions, *denial]
+    # A fact with a root or a function is hard to use, but may be easy to disprove.
+    awkward = [fact for fact in facts if fact.relation != "==" and not fact.expression.is_rational_function()]
+    candidates = [*sorted(reversed(denial), key=lambda fact: fact not in awkward), *awkward]
+    if not denial:
+        yield Goal(sympy.S.Zero, True, tuple(facts), names)
+    for fact in list(dict.fromkeys(candidates))[:MAX_GOALS]:
+        others = tuple(other for other in facts if other != fact)
+        if fact.relation == "==":
+            yield from (Goal(side * fact.expression, True, others, names) for side in (1, -1))
+            yield Goal(sympy.S.Zero, True, tuple(facts), names)
+        else:
+            yield Goal(-fact.expression, not fact.is_strict, others, names)
+
+
+def _written(proofs: list[tuple[Proof, list[Fact]]]) -> Iterator[Step]:
+    """Write out each proof, after the premises that it has besides the given conditions."""
+    for number, (proof, premises) in enumerate(proofs, 1):
+        label = f"({number}) " if len(proofs) > 1 else ""
+        if premises:
+            supposed = " and ".join(["{}"] * len(premises))
+            opening = say(f"{label}Suppose that {supposed}. We need", *(fact.shown() for fact in premises))
+        else:
+            opening = say(f"{label}We need")
+        yield Step(opening, proof.statement)
+        yield from proof.steps(f"{number}." if label else "")
+
+
+def _with_original_parts(step: Step, originals: Mapping[str, Expr]) -> Step:
+    def restored(formula: Expr) -> Expr:
+        if isinstance(formula, sympy.Rel):
+            return formula.func(*map(restored, formula.args), evaluate=False)
+        formula = sympy.powsimp(formula, combine="exp") if formula.has(sympy.exp) else formula
+        return formula.xreplace({s: originals[s.name] for s in formula.free_symbols if s.name in originals})
+
+    words, formulas = step.sentence
+    return Step(
+        Sentence(words, tuple(map(restored, formulas))), None if step.formula is None else restored(step.formula)
+    )

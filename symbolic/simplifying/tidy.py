@@ -1,0 +1,201 @@
+"""Chooses the shortest of many equal forms of an expression, as an author would before printing it.
+
+The forms are the expression's factorisation, and its terms collected by the powers of some variables with each
+coefficient factorised. Each polynomial factor may be collected further, and may use a name such as δ for ψ − λ. A
+form's length is its number of operations. Only polynomial algebra is used, so every form has the same value.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+
+import sympy
+from sympy import Expr
+
+from .rational import TooLarge, by_power, factors_of, length, product_of
+
+# An expression with more operations or symbols than this is left as it is.
+MAX_OPERATIONS = 1500
+MAX_SYMBOLS = 20
+# A polynomial with more terms than this is collected only in the leading variables.
+MAX_COLLECTED_TERMS = 16
+# Coefficients are collected in turn only in an expression with fewer operations than this.
+MAX_DEEP_LENGTH = 50
+# The limit on the work for one expression: the operations in all the parts that are factorised in trying to collect it.
+MAX_WORK = 1200
+# A common factor is taken out of a collected sum only if that has at most this many terms.
+MAX_BRACKETED_TERMS = 2
+# A reader can follow the form that was written or derived, so another must be shorter by this factor to replace it.
+REWRITE_PENALTY = 1.1
+# A form that is collected in the leading variables is preferred unless another is shorter by this factor.
+COLLECTED_PREFERENCE = 1.1
+# A polynomial in the leading variables is always shown collected if it has more operations than this.
+MIN_POLYNOMIAL_LENGTH = 10
+
+
+class Tidier:
+    """Tidies the formulas of one model.
+
+    Args:
+        names: The definitions of named sums, such as δ = ψ − λ.
+        is_negative: Says whether a factor is negative in the example at hand. Such a factor is shown negated.
+    """
+
+    def __init__(
+        self, names: Mapping[Expr, Expr] | None = None, is_negative: Callable[[Expr], bool] | None = None
+    ) -> None:
+        self.names = dict(names or {})
+        self._is_negative = is_negative or (lambda factor: factor.could_extract_minus_sign())
+        # Each name gives a way to eliminate each symbol of its definition, as λ = ψ − δ does.
+        self.eliminations: list[dict[Expr, Expr]] = []
+        for name, definition in self.names.items():
+            for symbol in sorted(definition.free_symbols, key=str):
+                coefficients = by_power(definition, symbol) or {}
+                if set(coefficients) == {0, 1} and coefficients[sympy.S.One].is_Rational:
+                    self.eliminations.append({symbol: (name - coefficients[sympy.S.Zero]) / coefficients[sympy.S.One]})
+        self._polynomials: dict[tuple[Expr, int], Expr] = {}
+        self._signs: dict[Expr, bool] = {}
+        self._work = 0
+
+    def __call__(self, expression: Expr, leading: Sequence[Expr] = ()) -> Expr:
+        """Return the shortest form. Terms are collected first in the `leading` variables, by default the integers."""
+        self._work = 0
+        return self._shortest(expression, leading)
+
+    def _shortest(self, expression: Expr, leading: Sequence[Expr]) -> Expr:
+        if isinstance(expression, sympy.Rel):
+            return expression.func(*(self._shortest(side, leading) for side in expression.args), evaluate=False)
+        if not isinstance(expression, Expr) or expression.is_Atom or expression.has(sympy.Order):
+            return expression
+        if length(expression) > MAX_OPERATIONS or len(expression.free_symbols) > MAX_SYMBOLS:
+            return expression
+
+        expression = self._with_tidy_roots(expression, leading)
+        plain = expression.xreplace(self.names) if expression.is_rational_function() else expression
+        variables = [symbol for symbol in leading if plain.has(symbol)]
+        variables = variables or sorted((symbol for symbol in plain.free_symbols if symbol.is_integer), key=str)
+        collected = []
+        with suppress(TooLarge):
+            collected = list(self._collected(plain, variables, depth=1))
+        # Papers print a polynomial power by power, and a reader wants to compare its coefficients with theirs.
+        if collected and plain.is_polynomial(*variables) and length(expression) > MIN_POLYNOMIAL_LENGTH:
+            return min(
+                [*collected, expression], key=lambda form: length(form) * (REWRITE_PENALTY if form is expression else 1)
+            )
+
+        others = []
+        with suppress(TooLarge):
+            others.append(self._factorised(plain, depth=2 if length(plain) < MAX_DEEP_LENGTH else 1))
+        if expression.is_Add and self._work < MAX_WORK:
+            others.append(sympy.Add(*(self._shortest(term, leading) for term in expression.args)))
+        weighted = [(length(expression), expression)]
+        weighted += [(length(form) * REWRITE_PENALTY / COLLECTED_PREFERENCE, form) for form in collected]
+        weighted += [(length(form) * REWRITE_PENALTY, form) for form in others]
+        return min(weighted, key=lambda entry: entry[0])[1]
+
+    def is_negative(self, factor: Expr) -> bool:
+        if factor in self.names.values() or -factor in self.names.values():
+            return factor not in self.names.values()
+        if factor not in self._signs:
+            self._signs[factor] = self._is_negative(factor)
+        return self._signs[factor]
+
+    def _with_tidy_roots(self, expression: Expr, leading: Sequence[Expr]) -> Expr:
+        def is_root(part: Expr) -> bool:
+            return bool(part.is_Pow and part.exp.is_Rational and not part.exp.is_Integer)
+
+        return expression.replace(is_root, lambda root: self._shortest(root.base, leading) ** root.exp)
+
+    def _factorised(self, expression: Expr, depth: int) -> Expr:
+        """Factorise, and write each factor in its shortest form. Terms are collected to `depth` levels."""
+        self._work += length(expression) + 1
+        number, powers = factors_of(expression, split_exponents=False)
+        factors = []
+        for factor, power in powers:
+            if factor.is_Add and self.is_negative(factor):
+                factor = -factor
+                number *= (-1) ** (power % 2)
+            factors.append((self._polynomial(factor, depth) if factor.is_Add else factor) ** power)
+        forms = [product_of(number, *factors)]
+
+        # Dividing a sum through may be shorter, as q/(2ψ) + b is against (q + 2bψ)/(2ψ).
+        sums = [factor for factor in factors if factor.is_Add]
+        divisors = [factor for factor in factors if factor.is_Pow and factor.exp.is_negative and factor.base.is_Symbol]
+        if len(sums) == 1:
+            others = [factor for factor in factors if factor not in sums]
+            for inside in ([number, *divisors], *([divisor] for divisor in divisors)):
+                total = sympy.Add(*(sympy.Mul(term, *inside) for term in sums[0].args))
+                forms.append(product_of(total, *(factor for factor in (number, *others) if factor not in inside)))
+        return min(forms, key=length)
+
+    def _polynomial(self, polynomial: Expr, depth: int) -> Expr:
+        if (polynomial, depth) not in self._polynomials:
+            variants = [polynomial]
+            for elimination in self.eliminations:
+                if polynomial.has(*elimination) and polynomial.is_polynomial():
+                    variants.append(sympy.expand(polynomial.xreplace(elimination)))
+            forms = list(variants)
+            fewest = min(variants, key=length)
+            if depth and 2 < len(sympy.Add.make_args(fewest)) <= MAX_COLLECTED_TERMS:
+                for variable in self._repeated_variables(fewest):
+                    forms += self._collected(fewest, [variable], depth - 1) if self._work < MAX_WORK else ()
+            self._polynomials[polynomial, depth] = min(forms, key=length)
+        return self._polynomials[polynomial, depth]
+
+    @staticmethod
+    def _repeated_variables(polynomial: Expr) -> list[Expr]:
+        """Return the symbols and functions that are factors of more than one term, the commonest first."""
+        bases = [
+            factor.base if factor.is_Pow and factor.exp.is_Integer else factor
+            for term in polynomial.args
+            for factor in sympy.Mul.make_args(term)
+        ]
+        repeated = {base for base in bases if not base.is_number and bases.count(base) > 1}
+        return sorted(repeated, key=lambda base: (-bases.count(base), sympy.default_sort_key(base)))
+
+    def _collected(self, expression: Expr, variables: Sequence[Expr], depth: int) -> Iterator[Expr]:
+        """Yield the expression as a sum over the monomials in the variables, if it is one."""
+        if not variables:
+            return
+        number, powers = factors_of(expression, split_exponents=False)
+        above = [factor**power for factor, power in powers if power > 0 and factor.has(*variables)]
+        outside = sympy.Mul(number, *(factor**power for factor, power in powers if factor**power not in above))
+        groups = {sympy.S.One: sympy.expand_mul(sympy.expand_multinomial(sympy.Mul(*above), deep=False), deep=False)}
+        for variable in variables:
+            split = {monomial: by_power(group, variable) for monomial, group in groups.items()}
+            if None in split.values():
+                return
+            groups = {m * variable**power: part for m, parts in split.items() for power, part in (parts or {}).items()}
+        if len(groups) < 2:
+            return
+
+        def total(shared: Expr) -> Expr:
+            coefficients = {
+                m: self._factorised(group.xreplace(self.names) * shared, depth) for m, group in groups.items()
+            }
+            return _sum_by_coefficient(coefficients)
+
+        if not any(part.is_Add and part.has(*variables) for part in sympy.preorder_traversal(outside)):
+            yield total(outside)
+        if abs(outside) != 1 and (outside.has(*variables) or len(groups) <= MAX_BRACKETED_TERMS):
+            side = -1 if self.is_negative(sympy.Mul(*above)) else 1
+            yield product_of(*sympy.Mul.make_args(self._factorised(side * outside, depth)), total(sympy.Integer(side)))
+
+
+def _sum_by_coefficient(coefficients: Mapping[Expr, Expr]) -> Expr:
+    """Add each monomial times its coefficient. Monomials with the same long coefficient share it, as in c·(k³ − m³)."""
+    monomials: dict[Expr, Expr] = {}
+    for monomial, coefficient in coefficients.items():
+        if -coefficient in monomials and length(coefficient) > 2:
+            monomials[-coefficient] -= monomial
+        else:
+            monomials[coefficient] = monomials.get(coefficient, 0) + monomial
+    terms = []
+    for coefficient, total in monomials.items():
+        if (
+            total.is_Add
+            and coefficient.could_extract_minus_sign()
+            and any(t.could_extract_minus_sign() for t in total.args)
+        ):
+            coefficient, total = -coefficient, -total
+        terms.append(product_of(*sympy.Mul.make_args(coefficient), total))
+    return sympy.Add(*terms)
