@@ -106,11 +106,12 @@ def test_a_generated_part_is_current(part, generator):
 
 
 @pytest.mark.long
-def test_the_papers_exact_results_are_current(generator):
+def test_the_papers_exact_results_and_misprints_are_current(generator):
     # Simulated results may move with NumPy's generators, but those with four decimals may not.
     exact_result = r"\d\.\d{4}\b(?! ±)"
     for path, text in generator("papers").files().items():
-        assert re.findall(exact_result, text) == re.findall(exact_result, path.read_text(encoding="utf-8"))
+        for pattern in (exact_result, r"(?s)_misprints -->.*?<!-- end"):
+            assert re.findall(pattern, text) == re.findall(pattern, path.read_text(encoding="utf-8"))
 
 
 def test_every_model_has_a_chart(generator):

@@ -23,6 +23,7 @@ from flint import arb
 from sympy import Expr
 from sympy.core.function import AppliedUndef
 
+from ...runtime.budget import check_time
 from ..arithmetic.ball_functions import MEROMORPHIC
 from ..arithmetic.balls import FIRST_BITS, NotReal, Pole, precision
 from ..evaluation.exact import NEGLIGIBLE_RADIUS
@@ -36,9 +37,10 @@ from .sampling import Sampler, needs_quadrature
 BITS = 2048
 QUADRATURE_BITS = 256
 PRECISE_QUADRATURE_POINTS = 2
-# The sides must agree at this many random points, or at fewer if each needs quadrature, out of at most `MAX_POINTS`.
+# The sides must agree at this many random points, out of at most `MAX_POINTS`. Fewer are needed if each is slow
+# to evaluate, by quadrature or by nested sums.
 REQUIRED_POINTS = 120
-REQUIRED_QUADRATURE_POINTS = 24
+REQUIRED_SLOW_POINTS = 24
 MAX_POINTS = 1500
 # Random points are moved towards the feasible region if fewer than one in this many has been usable.
 REPAIR_RATIO = 10
@@ -47,7 +49,7 @@ MAX_FAILED_POINTS = 60
 # The number of rounds in which a point is moved to each kink. Most rounds start from a point of the previous round, to
 # reach several kinks at once.
 KINK_ROUNDS = 8
-QUADRATURE_KINK_ROUNDS = 2
+SLOW_KINK_ROUNDS = 2
 # The operations (`PointEvaluator.work`) that one comparison may take. They take about five seconds.
 MAX_WORK = 800_000
 # A counterexample with a relative difference above this ends the search for a clearer one.
@@ -143,6 +145,7 @@ class Comparison:
 
     @property
     def is_out_of_work(self) -> bool:
+        check_time()
         return self.evaluator.work > MAX_WORK
 
     def run(self, at: Mapping[Expr, float]) -> Evidence:
@@ -194,20 +197,21 @@ class Comparison:
     def _sample(self) -> str:
         """Evaluate every kind of point, and return any doubt about the agreement."""
         sampler = self.sampler
-        required = REQUIRED_QUADRATURE_POINTS if self.needs_quadrature else REQUIRED_POINTS
+        is_slow = self.needs_quadrature or sampler.has_nested_sums
+        required = REQUIRED_SLOW_POINTS if is_slow else REQUIRED_POINTS
         candidates = itertools.islice(map(self._move_towards_feasible, sampler.random_points(self.fixed)), MAX_POINTS)
         points = list(itertools.islice(self._agreeing(candidates), required))
-        if points and not self.needs_quadrature:
+        if points and not is_slow:
             self._evaluate_all(sampler.at_constants(points[0], self.fixed))
 
         if points and sampler.switches:
             at_kinks: list[Point] = []
-            for number in range(QUADRATURE_KINK_ROUNDS if self.needs_quadrature else KINK_ROUNDS):
+            for number in range(SLOW_KINK_ROUNDS if is_slow else KINK_ROUNDS):
                 # Every fourth round starts afresh from a random point.
                 start = sampler.random.choice(at_kinks) if at_kinks and number % 4 else points[number % len(points)]
                 at_kinks = self._evaluate_all(sampler.at_kinks(start, self.fixed))
 
-        if self.constraint_sampler.switches and not self.needs_quadrature:
+        if self.constraint_sampler.switches and not is_slow:
             for start in points[:KINK_ROUNDS]:
                 self._evaluate_all(self.constraint_sampler.at_kinks(start, self.fixed))
 

@@ -12,13 +12,14 @@ Only an identity, or a weak inequality with room to spare, can hold on samples a
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import sympy
 from sympy import Expr
 from sympy.core.function import AppliedUndef
 
-from ..language.functions import NON_SMOOTH
+from ...runtime.budget import OutOfTime
+from ..language.functions import NON_SMOOTH, Binder
 from ..proving.claims import SIDE_WORK, WORK, Argument, prove
 from ..proving.signs import is_real_throughout
 from ..proving.unknowns import unknown_parts, variables_for
@@ -43,6 +44,9 @@ NEVER_REAL = "no point was found at which its sides are real"
 # These stand in for the sides where only a point is wanted.
 ANY_SIDES = [sympy.S.Zero, sympy.S.One]
 
+ELEMENTARY = (sympy.exp, sympy.log, *NON_SMOOTH)
+
+Result = TypeVar("Result")
 Verdict = Literal["holds", "differs", "undecided"]
 Basis = Literal["algebra", "intervals", "samples"]
 Counterexample = Mapping[str, float | None]
@@ -78,7 +82,24 @@ def _can_be_satisfied(conditions: Sequence[Expr]) -> bool:
     """Return whether a point satisfies the conditions, with each value of an undefined function chosen freely."""
     variables = variables_for([part for part in unknown_parts(sympy.Tuple(*conditions)) if part.has(AppliedUndef)])
     conditions = [substituted(condition, variables) for condition in conditions]
-    return attempt(_point_where, ANY_SIDES, conditions, {}, work=SAMPLING_WORK) is not None
+    return sampling(sympy.Tuple(*conditions), _point_where, ANY_SIDES, conditions, {}) is not None
+
+
+def sampling(formulas: Expr, search: Callable[..., Result], *arguments: Any) -> Result | None:
+    """Run a search that evaluates the formulas at points. Return None if it fails.
+
+    One evaluation may never end if it needs quadrature, a special function or the root of an equation. Such a search
+    runs in a worker process. Any other runs here, which saves the seconds that a worker takes to start.
+    """
+    is_elementary = all(isinstance(function, ELEMENTARY) for function in formulas.atoms(sympy.Function))
+    if not is_elementary or formulas.has(sympy.Sum, sympy.Integral, sympy.Eq, sympy.Ne, Binder):
+        return attempt(search, *arguments, work=SAMPLING_WORK)
+    try:
+        return search(*arguments)
+    except OutOfTime:
+        raise
+    except Exception:  # SymPy gives up with errors of every kind.
+        return None
 
 
 def _point_where(sides: list[Expr], conditions: Sequence[Expr], at: Mapping[Expr, float]) -> Counterexample | None:
@@ -87,7 +108,7 @@ def _point_where(sides: list[Expr], conditions: Sequence[Expr], at: Mapping[Expr
 
 @lru_cache(64)
 def _sampled(method: Callable[[Statement], Evidence], statement: Statement) -> Evidence:
-    return attempt(method, statement, work=SAMPLING_WORK) or Evidence("it could not be compared at sample points")
+    return sampling(statement.formulas, method, statement) or Evidence("it could not be compared at sample points")
 
 
 def _proved(argument: Argument) -> Finding:
@@ -212,8 +233,9 @@ def _decide_relation(statement: Statement) -> Finding:
     if argument and is_real_throughout(claim):
         return _proved(argument)
     evidence = _sampled(_refute, statement)
-    if evidence.counterexample:
-        return Finding("differs", counterexample=evidence.counterexample)
+    counterexample = evidence.counterexample or (None if argument else _where_sides_touch(statement))
+    if counterexample:
+        return Finding("differs", counterexample=counterexample)
     if argument := argument or prove(claim, statement.conditions):
         return Finding("undecided", NEVER_REAL) if evidence.doubt == NEVER_REAL else _proved(argument)
 
@@ -224,6 +246,14 @@ def _decide_relation(statement: Statement) -> Finding:
             "undecided", "no proof was found, and no counterexample; sample points cannot settle such a claim"
         )
     return _from_samples(evidence, f"at all {evidence.agreed} points evaluated, and a search found no violation")
+
+
+def _where_sides_touch(statement: Statement) -> Counterexample | None:
+    """Return a point at which the sides of a strict inequality are equal."""
+    if statement.kind not in (sympy.Gt, sympy.Lt) or statement.formulas.has(sympy.Sum, sympy.Integral, AppliedUndef):
+        return None
+    conditions = [*statement.conditions, sympy.Eq(statement.sides[0] - statement.sides[1], 0)]
+    return attempt(_point_where, statement.sides, conditions, dict(statement.at), work=ALGEBRA_WORK)
 
 
 def _refute(statement: Statement) -> Evidence:
@@ -250,7 +280,4 @@ def _refute(statement: Statement) -> Evidence:
         return evidence._replace(counterexample={**point, **swapped})
     if not evidence.agreed and not _point_where(statement.sides, conditions, at):
         return Evidence(NEVER_REAL)
-    if is_strict and not claim.has(sympy.Sum, sympy.Integral):
-        touching = _point_where(statement.sides, [*conditions, sympy.Eq(claim.lhs - claim.rhs, 0)], at)
-        return evidence._replace(counterexample=touching)
     return evidence

@@ -12,12 +12,12 @@ from fractions import Fraction
 
 import numpy as np
 import sympy
-from flint import arb
+from flint import acb, arb
 from scipy.optimize import minimize
 from sympy import Expr
 
 from ...runtime.arrays import Array
-from ..arithmetic.balls import precision
+from ..arithmetic.balls import FIRST_BITS, exact, precision, real
 from .comparison import OUT_OF_WORK, Comparison, Evidence, over_regions
 from .point_evaluator import Point
 from .regions import Region
@@ -32,8 +32,9 @@ SEARCH_BITS = 256
 DISTANCE_PENALTY = 0.1
 # The objective at a point that violates a constraint, or where a side has no value.
 INVALID_POINT = 1e9
-# The search cannot tell a margin under this from a violation on a thin set, so only a proof can settle such a claim.
-THIN_MARGIN = 1e-9
+# A violation on a thin set may lie right beside a point, since zeros are located only to 12 digits. So the samples are
+# conclusive only if the claim holds throughout this relative distance from each point.
+NEIGHBOURHOOD = 1e-10
 MAX_LANDMARKS = 12
 
 
@@ -48,6 +49,7 @@ class _InequalityComparison(Comparison):
     def __init__(self, sides: list[Expr], region: Region, has_decimals: bool, strict: bool) -> None:
         super().__init__(sides, region, has_decimals)
         self.strict = strict
+        self.has_room = True
         self.margins: list[tuple[float, Point]] = []
 
     def _landmarks(self) -> list[Expr]:
@@ -70,7 +72,19 @@ class _InequalityComparison(Comparison):
             self._record_counterexample(point, first, second, 1.0)
             return False
         self.margins.append((float(margin / size) if size > 0 else 0.0, point))
+        self.has_room = self.has_room and self._holds_around(point)
         return bool(margin > 0) or super()._compare(point, first, second)
+
+    def _holds_around(self, point: Point) -> bool:
+        nearby = {
+            symbol: exact(value) if symbol.is_integer else exact(value) * acb(arb(1, NEIGHBOURHOOD))
+            for symbol, value in point.items()
+        }
+        try:
+            with precision(FIRST_BITS):
+                return bool(real(self.evaluator(self.sides[0], nearby) - self.evaluator(self.sides[1], nearby)) > 0)
+        except ArithmeticError:
+            return False
 
     def _sample(self) -> str:
         doubt = super()._sample()
@@ -80,7 +94,7 @@ class _InequalityComparison(Comparison):
                 self._agrees_at(self._minimise_margin(start))
         if doubt or self.is_out_of_work:
             return doubt or OUT_OF_WORK
-        if min(margin for margin, _ in self.margins) < THIN_MARGIN:
+        if not self.has_room:
             return "no counterexample was found, but its sides come too close for sample points to settle it"
         return ""
 

@@ -68,8 +68,10 @@ class Sampler:
         for total in together.atoms(sympy.Sum):
             for limit in total.limits:
                 self.in_sum_limits |= limit.free_symbols
-        is_nested = any(len(total.limits) > 1 or total.function.has(sympy.Sum) for total in together.atoms(sympy.Sum))
-        self.max_sum_limit = MAX_NESTED_SUM_LIMIT if is_nested else MAX_SUM_LIMIT
+        self.has_nested_sums = any(
+            len(total.limits) > 1 or total.function.has(sympy.Sum) for total in together.atoms(sympy.Sum)
+        )
+        self.max_sum_limit = MAX_NESTED_SUM_LIMIT if self.has_nested_sums else MAX_SUM_LIMIT
         # Values go up to 10 to this power. Quadrature fails at extreme values.
         self.max_exponent = 2.5 if needs_quadrature(together) else 12
         numbers = {Fraction(abs(number.p), number.q) for number in together.atoms(sympy.Rational) if number}

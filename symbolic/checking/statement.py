@@ -1,7 +1,7 @@
 """Turns a user's claim into the standard form in which it is proved and sampled."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import sympy
 from sympy import Expr
@@ -26,26 +26,38 @@ class Statement(NamedTuple):
     """A claim in standard form.
 
     Attributes:
-        claim: A relation, or a logical combination of relations. Two sides that should be equal make an equation.
+        kind: The class of the claim: a relation, or a logical combination of relations. Two sides that should be equal
+            make an equation.
+        parts: Its arguments. They are kept apart, since unpickling a relation may reduce it to True or False.
         given: The conditions that the user gave.
         conditions: Those, and the model's constraints that bear on the claim.
         at: The symbols that are not to be sampled, each with its value.
         has_decimals: Whether the claim had long decimal numbers, which have probably been rounded.
     """
 
-    claim: Expr
+    kind: Any
+    parts: tuple[Expr, ...]
     given: tuple[Expr, ...]
     conditions: tuple[Expr, ...]
     at: tuple[tuple[Expr, float], ...]
     has_decimals: bool
 
     @property
+    def claim(self) -> Expr:
+        return self.kind(*self.parts, evaluate=False) if self.parts else self.kind()
+
+    @property
     def sides(self) -> list[Expr]:
-        return list(self.claim.args)
+        return list(self.parts)
+
+    @property
+    def formulas(self) -> Expr:
+        """The parts of the claim and the conditions, together."""
+        return sympy.Tuple(*self.parts, *self.conditions)
 
     def about(self, first: Expr, second: Expr) -> "Statement":
         """Return the statement that two other sides are equal."""
-        return self._replace(claim=sympy.Eq(first, second, evaluate=False))
+        return self._replace(kind=sympy.Eq, parts=(first, second))
 
 
 def statement_of(
@@ -58,13 +70,20 @@ def statement_of(
 
     constraints = _connected_constraints([claim, *given], [standard_form(part) for part in model_constraints])
     everything = sympy.Tuple(claim, *given, *constraints)
-    elements = everything.atoms(sympy.Indexed)
-    # Elements become symbols, unless some have a symbolic index and so may be the same as others.
-    if all(index.is_Integer for element in elements for index in element.indices):
-        symbols = {element: sympy.Symbol(str(element), **element.assumptions0) for element in elements}
-        claim = substituted(claim, symbols)
-        given, constraints = ([substituted(part, symbols) for part in parts] for parts in (given, constraints))
-    return Statement(claim, tuple(given), tuple(dict.fromkeys([*given, *constraints])), tuple(at.items()), has_decimals)
+    symbols = element_symbols(everything)
+    claim = substituted(claim, symbols)
+    conditions = [substituted(part, symbols) for part in (*given, *constraints)]
+    return Statement(
+        claim.func, claim.args, tuple(conditions[: len(given)]), tuple(conditions), tuple(at.items()), has_decimals
+    )
+
+
+def element_symbols(formula: Expr) -> dict[Expr, Expr]:
+    """Return a symbol for each element such as X[0]. There are none if a symbolic index may be the same as another."""
+    elements = formula.atoms(sympy.Indexed)
+    if not all(index.is_Integer for element in elements for index in element.indices):
+        return {}
+    return {element: sympy.Symbol(str(element), **element.assumptions0) for element in elements}
 
 
 def substituted(formula: Expr, values: Mapping[Expr, Expr]) -> Expr:

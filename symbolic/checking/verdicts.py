@@ -18,17 +18,24 @@ from ...runtime.tables import show
 from ..arithmetic.balls import FIRST_BITS, precision
 from ..language.formulation import Printed, as_formula, free_names, name_of
 from ..simplifying.tidy import Tidier
-from ..simplifying.time_limited import attempt
 from ..typesetting.document import Line, as_latex, as_line, as_markdown, as_text
 from ..typesetting.typeset import Formula
 from ..typesetting.writer import Writer, say
 from .arguments import condition_list, one_formula, symbol_values
-from .deciding import SAMPLING_WORK, Basis, Finding, Verdict, decide
+from .deciding import Basis, Finding, Verdict, decide, sampling
 from .misprints import Correction, corrections
 from .point_evaluator import PointEvaluator
 from .regions import regions_of
 from .series import without_order
-from .statement import Statement, is_condition, standard_form, statement_of, substituted, unified_symbols
+from .statement import (
+    Statement,
+    element_symbols,
+    is_condition,
+    standard_form,
+    statement_of,
+    substituted,
+    unified_symbols,
+)
 
 OUT_OF_TIME = "it was not reached within the time limit"
 
@@ -201,12 +208,14 @@ def check_claim(
 def _with_right_form(result: Check, equation: Expr, compared: Statement, writer: Writer, tidy: Tidier) -> Check:
     """Add the corrected formula and its edits to a verdict, or the derived formula if no correction is found."""
     printed, derived = equation.args
-    candidates = attempt(_corrections, without_order(printed), compared, work=SAMPLING_WORK) or []
-    for formula, edits in candidates:
-        finding = decide(compared.about(statement_of(formula, [], [], {}).claim, compared.sides[1]))
+    symbols = element_symbols(sympy.Tuple(printed, derived))
+    elements = {symbol: element for element, symbol in symbols.items()}
+    editable = without_order(printed).xreplace(symbols)
+    for formula, edits in sampling(compared.formulas + (editable,), _corrections, editable, compared) or []:
+        finding = decide(compared.about(standard_form(formula), compared.sides[1]))
         if finding.verdict != "holds":
             continue
-        corrected = formula + (printed.getO() or 0)
+        corrected = formula.xreplace(elements) + (printed.getO() or 0)
         sentences = [say(f"Misprint: {words}.", *map(writer.named, formulas)) for words, formulas in edits]
         label = "corrected, but not proved" if finding.basis == "samples" else "corrected"
         return replace(
@@ -221,13 +230,7 @@ def _with_right_form(result: Check, equation: Expr, compared: Statement, writer:
 
 
 def _corrections(printed: Expr, compared: Statement) -> list[Correction]:
-    # An element such as X[0] has become a symbol of that name in the statement.
-    elements = {element: statement_of(element, [], [], {}).claim for element in printed.atoms(sympy.Indexed)}
-    found = corrections(
-        printed.xreplace(elements), compared.sides[1], regions_of(compared.conditions)[0], dict(compared.at)
-    )
-    originals = {symbol: element for element, symbol in elements.items()}
-    return [Correction(formula.xreplace(originals), edits) for formula, edits in found]
+    return corrections(printed, compared.sides[1], regions_of(compared.conditions)[0], dict(compared.at))
 
 
 def _relative_error(sides: Sequence[Expr], values: Mapping[Any, Any]) -> float | None:
@@ -238,7 +241,7 @@ def _relative_error(sides: Sequence[Expr], values: Mapping[Any, Any]) -> float |
     sides = [without_order(side) for side in sides]
     if any(name.name not in scalars for side in sides for name in free_names(side)):
         return None
-    return attempt(_relative_error_at, sides, scalars)
+    return sampling(sympy.Tuple(*sides), _relative_error_at, sides, scalars)
 
 
 def _relative_error_at(sides: list[Expr], values: Mapping[str, float]) -> float:

@@ -25,6 +25,7 @@ from ..typesetting.typeset import Formula
 from ..typesetting.writer import Writer
 from .closed_form import ClosedForm, closed_form, integer_ratio, single_discrete_formula, values_at_bounds
 from .conditions import (
+    MAX_SHOWN_OPERATIONS,
     TOTAL_COST,
     Condition,
     PartialDerivative,
@@ -58,7 +59,8 @@ MAX_MINORS = 4
 MAX_MINOR_OPERATIONS = 90
 # The prover's work for each sign of comparative statics. After so many failures, no more are tried.
 SIGN_WORK = 60
-MAX_UNDECIDED_SIGNS = 6
+MAX_UNDECIDED_SIGNS = 4
+MAX_ELASTICITY_DECISIONS = 1000
 
 
 class Analysis:
@@ -143,7 +145,9 @@ class Analysis:
         yield from self._solution_lines(form, solved)
         if cost is not None and (form.steps or len(known) == len(symbolic)):
             self.results["optimal_cost"] = self._in_parameters(cost.xreplace(discrete))
-            yield writer.equation("at a cost of", TOTAL_COST(*symbolic) if symbolic else sympy.Symbol("TC"), cost)
+            name = TOTAL_COST(*symbolic) if symbolic else sympy.Symbol("TC")
+            is_short = length(cost) <= MAX_SHOWN_OPERATIONS
+            yield writer.equation("at a cost of", name, cost) if is_short else Formula("Its cost is too long to show.")
         yield from self._discrete_lines(cost, symbolic, known)
 
         decisions = (*optimum.continuous, *optimum.indexed)
@@ -319,6 +323,9 @@ class Analysis:
 
     def _elasticities(self) -> Iterator[Formula]:
         optimum = self.optimum
+        if len(optimum.point) > MAX_ELASTICITY_DECISIONS:
+            yield Formula(f"They are left out, because there are more than {MAX_ELASTICITY_DECISIONS} decisions.")
+            return
         by_parameter = elasticities(optimum)
         self.results["elasticities"] = by_parameter
         if not by_parameter:

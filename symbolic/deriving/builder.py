@@ -33,7 +33,7 @@ PROOF_PREFIX = "For the proof"
 # the cost says neither.
 USER_DEFINED = "custom"
 # A term or a definition is shown as it was written, unless it has more operations than this.
-MAX_AS_WRITTEN = 15
+MAX_AS_WRITTEN = 9
 VERDICTS = {
     "convex": "The cost is convex at these parameter values.",
     "not-convex": "The cost is not convex.",

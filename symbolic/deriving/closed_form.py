@@ -31,6 +31,8 @@ from .optimum import Optimum
 
 # A root with more operations than this, such as that of a general cubic, would teach a reader nothing.
 MAX_ROOT_OPERATIONS = 220
+# SymPy's `solve` is left with the remaining kinds of equation, but seldom finishes on one with more operations.
+MAX_SOLVED_OPERATIONS = 25
 # With more discrete decisions than this, their values are substituted, as clearing their denominators would never end.
 MAX_SYMBOLIC_DISCRETE = 4
 # With more unknowns than this, no equation is solved.
@@ -183,7 +185,9 @@ def _roots(equation: Expr, unknown: Expr) -> Iterator[Expr]:
             yield from _polynomial_roots(sympy.Poly(factor, x))
         elif (squared := _without_square_root(factor, x)) is not None:
             yield from _roots(squared, x)
-        else:
+        elif roots := list(_exponential_roots(factor, x)):
+            yield from roots
+        elif length(factor) <= MAX_SOLVED_OPERATIONS:
             roots = attempt(sympy.solve, factor, x) or ()
             yield from (root for root in roots if not root.has(sympy.I))
 
@@ -200,6 +204,29 @@ def _without_square_root(equation: Expr, x: Expr) -> Expr | None:
     coefficient = sympy.Add(*(term / root for term in terms if term.has(root)))
     squared = sympy.Add(*(term for term in terms if not term.has(root))) ** 2 - coefficient**2 * root**2
     return squared if squared.is_polynomial(x) else None
+
+
+def _exponential_roots(equation: Expr, x: Expr) -> Iterator[Expr]:
+    """Yield the roots of (a + b·x)·exp(k·x) + c + d·x = 0 if b or d is zero, by a logarithm or Lambert's W function."""
+    exponentials = [function for function in equation.atoms(sympy.exp) if function.has(x)]
+    if len(exponentials) != 1:
+        return
+    (exponential,) = exponentials
+    k = exponential.args[0].diff(x)
+    growth = sympy.Dummy()
+    at_zero = exponential.xreplace({x: sympy.S.Zero})
+    polynomial = equation.xreplace({exponential: at_zero * growth}).as_poly(growth, x)
+    if k.has(x) or polynomial is None or max(polynomial.degree_list()) > 1:
+        return
+
+    a, b, c, d = (polynomial.coeff_monomial(monomial) for monomial in (growth, growth * x, 1, x))
+    if b == 0 and d == 0:
+        yield sympy.log(factored(-c / a)) / k
+    elif b == 0 or d == 0:
+        if b == 0:  # Dividing by exp(k·x) gives the other form.
+            a, b, c, k = c, d, a, -k
+        argument = factored(-c * k / b) * sympy.exp(factored(k * a / b))
+        yield from (sympy.LambertW(argument, branch) / k - factored(a / b) for branch in (0, -1))
 
 
 def _critical_fractile_roots(equation: Expr, unknown: Expr, distribution_terms: list[Expr]) -> Iterator[Expr]:

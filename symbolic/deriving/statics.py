@@ -126,7 +126,7 @@ class Statics:
         rising, falling = self._minima & (low > 0), self._minima & (high < 0)
         if rising.any() and falling.any():
             return Effect("mixed", examples=(self._example(rising), self._example(falling)))
-        attempts = dict.fromkeys([(at_minima, tuple(facts)), (factored(trend), tuple(self.conditions))])
+        attempts = dict.fromkeys([(factored(trend), tuple(self.conditions)), (at_minima, tuple(facts))])
         for (expression, given), (sign, side) in itertools.product(attempts, (("+", 1), ("-", -1))):
             if not (falling if side > 0 else rising).any():
                 conditions = [RELATIONS[fact.relation](fact.expression, 0, evaluate=False) for fact in given]

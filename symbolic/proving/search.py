@@ -134,7 +134,10 @@ class _Search:
 
     def _reductions(self, goal: Goal, rule: Rule) -> list[Reduction]:
         if (goal, rule) not in self.reductions:
-            self.effort.spend(INTERVAL_UNITS if rule is by_intervals else 0)
+            if rule is by_intervals:
+                if self.effort.work < INTERVAL_UNITS:
+                    return []
+                self.effort.spend(INTERVAL_UNITS)
             self.reductions[goal, rule] = found = []
             with suppress(*RULE_FAILURES):
                 found += rule(goal)

@@ -21,7 +21,7 @@ MAX_COLLECTED_TERMS = 16
 # Coefficients are collected in turn only in an expression with fewer operations than this.
 MAX_DEEP_LENGTH = 50
 # The limit on the work for one expression: the operations in all the parts that are factorised in trying to collect it.
-MAX_WORK = 1200
+MAX_WORK = 700
 # A common factor is taken out of a collected sum only if that has at most this many terms.
 MAX_BRACKETED_TERMS = 2
 # A reader can follow the form that was written or derived, so another must be shorter by this factor to replace it.
@@ -69,7 +69,7 @@ class Tidier:
         if length(expression) > MAX_OPERATIONS or len(expression.free_symbols) > MAX_SYMBOLS:
             return expression
 
-        expression = self._with_tidy_roots(expression, leading)
+        expression = self._with_tidy_arguments(expression, leading)
         plain = expression.xreplace(self.names) if expression.is_rational_function() else expression
         variables = [symbol for symbol in leading if plain.has(symbol)]
         variables = variables or sorted((symbol for symbol in plain.free_symbols if symbol.is_integer), key=str)
@@ -85,6 +85,8 @@ class Tidier:
         others = []
         with suppress(TooLarge):
             others.append(self._factorised(plain, depth=2 if length(plain) < MAX_DEEP_LENGTH else 1))
+        if plain.has(sympy.exp):
+            others.append(_with_merged_exponentials(expression))
         if expression.is_Add and self._work < MAX_WORK:
             others.append(sympy.Add(*(self._shortest(term, leading) for term in expression.args)))
         weighted = [(length(expression), expression)]
@@ -99,11 +101,16 @@ class Tidier:
             self._signs[factor] = self._is_negative(factor)
         return self._signs[factor]
 
-    def _with_tidy_roots(self, expression: Expr, leading: Sequence[Expr]) -> Expr:
-        def is_root(part: Expr) -> bool:
-            return bool(part.is_Pow and part.exp.is_Rational and not part.exp.is_Integer)
+    def _with_tidy_arguments(self, expression: Expr, leading: Sequence[Expr]) -> Expr:
+        """Tidy what is under each root, and inside each inverse function."""
 
-        return expression.replace(is_root, lambda root: self._shortest(root.base, leading) ** root.exp)
+        def has_argument(part: Expr) -> bool:
+            is_root = part.is_Pow and part.exp.is_Rational and not part.exp.is_Integer
+            return bool(is_root) or isinstance(part, sympy.log | sympy.LambertW | sympy.erfinv)
+
+        return expression.replace(
+            has_argument, lambda part: part.func(self._shortest(part.args[0], leading), *part.args[1:])
+        )
 
     def _factorised(self, expression: Expr, depth: int) -> Expr:
         """Factorise, and write each factor in its shortest form. Terms are collected to `depth` levels."""
@@ -120,12 +127,13 @@ class Tidier:
         # Dividing a sum through may be shorter, as q/(2ψ) + b is against (q + 2bψ)/(2ψ).
         sums = [factor for factor in factors if factor.is_Add]
         divisors = [factor for factor in factors if factor.is_Pow and factor.exp.is_negative and factor.base.is_Symbol]
+        divisors += [factor for factor in factors if isinstance(factor, sympy.exp)]
         if len(sums) == 1:
             others = [factor for factor in factors if factor not in sums]
             for inside in ([number, *divisors], *([divisor] for divisor in divisors)):
                 total = sympy.Add(*(sympy.Mul(term, *inside) for term in sums[0].args))
                 forms.append(product_of(total, *(factor for factor in (number, *others) if factor not in inside)))
-        return min(forms, key=length)
+        return min(map(_with_merged_exponentials, forms), key=length)
 
     def _polynomial(self, polynomial: Expr, depth: int) -> Expr:
         if (polynomial, depth) not in self._polynomials:
@@ -179,6 +187,18 @@ class Tidier:
         if abs(outside) != 1 and (outside.has(*variables) or len(groups) <= MAX_BRACKETED_TERMS):
             side = -1 if self.is_negative(sympy.Mul(*above)) else 1
             yield product_of(*sympy.Mul.make_args(self._factorised(side * outside, depth)), total(sympy.Integer(side)))
+
+
+def _with_merged_exponentials(expression: Expr) -> Expr:
+    """Write exp(θT)·exp(−θM) as exp(θ(T − M))."""
+    if not expression.has(sympy.exp) or not (expression.is_Add or expression.is_Mul):
+        return expression
+    parts = [_with_merged_exponentials(part) for part in expression.args]
+    if expression.is_Add:
+        return sympy.Add(*parts)
+    exponents = [part.args[0] for part in parts if isinstance(part, sympy.exp)]
+    exponent = sympy.factor_terms(sympy.Add(*exponents)) if len(exponents) > 1 else sympy.Add(*exponents)
+    return product_of(*(part for part in parts if not isinstance(part, sympy.exp)), sympy.exp(exponent))
 
 
 def _sum_by_coefficient(coefficients: Mapping[Expr, Expr]) -> Expr:

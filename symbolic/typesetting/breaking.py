@@ -15,7 +15,7 @@ from sympy import Expr
 
 TEXT_WIDTH = 100
 # A line of text is broken in its last part, which begins at this share of its width.
-SHORTEST_LINE = 0.45
+SHORTEST_LINE = 0.3
 # The width of a line of LaTeX, in letters. It fits the text of a ten-point article.
 LATEX_WIDTH = 50
 # Widths in letters: of an operator with the space around it, of a bracket, and of a letter in a subscript or exponent.

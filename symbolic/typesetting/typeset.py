@@ -63,28 +63,30 @@ class Prose(str):
         return prose
 
 
-def _merge_square_roots(product: Expr) -> tuple[Expr, Expr] | None:
+def _merge_roots(product: Expr) -> tuple[Expr, Expr, int] | None:
     """Write a product such as c·√2·√A/√h, which is how SymPy stores it, as c·√(2A/h).
 
-    Return the factor before the root and the radicand, or None if there are fewer than two roots.
+    Return the factor before the root, the radicand and the root's degree, or None unless several roots share a degree.
     """
-    roots = [part for part in product.args if part.is_Pow and part.exp in (sympy.S.Half, -sympy.S.Half)]
-    if len(roots) < 2:
+    roots = [part for part in product.args if part.is_Pow and part.exp.is_Rational and abs(part.exp) < 1]
+    degrees = {root.exp.q for root in roots}
+    if len(roots) < 2 or len(degrees) > 1:
         return None
+    (degree,) = degrees
     outside = sympy.Mul(*(part for part in product.args if part not in roots))
-    inside = [part.base ** (2 * part.exp) for part in roots]
+    inside = [part.base ** (degree * part.exp) for part in roots]
 
     # If a number is already under the root, the coefficient joins it: √2/2 becomes √(1/2).
     coefficient, rest = outside.as_coeff_Mul()
     if coefficient.is_Rational and coefficient > 0 and any(part.is_number for part in inside):
         outside = rest
-        inside = [*inside, coefficient**2]
+        inside = [*inside, coefficient**degree]
 
     number = sympy.Mul(*(part for part in inside if part.is_number))
     symbolic = sympy.Mul(*(part for part in inside if not part.is_number))
-    if number == 1:
-        return outside, symbolic
-    return outside, sympy.Mul(number, *sympy.Mul.make_args(symbolic), evaluate=False)
+    if number != 1:
+        symbolic = sympy.Mul(number, *sympy.Mul.make_args(symbolic), evaluate=False).doit(deep=False)
+    return outside, symbolic, degree
 
 
 def _as_letter(expression: Expr) -> Expr:
@@ -119,6 +121,10 @@ def _ordered_terms(total: Expr) -> list[Expr]:
         terms.sort(key=powers)
     first = next((term for term in terms if not term.could_extract_minus_sign()), terms[0])
     return [first, *(term for term in terms if term is not first)]
+
+
+class _Verbatim(sympy.Symbol):
+    """Text that is already printed."""
 
 
 class _TextPrinter(StrPrinter):
@@ -164,13 +170,16 @@ class _TextPrinter(StrPrinter):
         return f"{self._print(expr.lhs)} {sign} {self._print(expr.rhs)}"
 
     def _print_Mul(self, expr: Expr) -> str:
-        merged = _merge_square_roots(expr)
+        merged = _merge_roots(expr)
         if not merged:
             return super()._print_Mul(expr)
-        outside, radicand = merged
+        outside, radicand, degree = merged
+        inside = self._print(radicand)
         # The root is passed on as a symbol, so that SymPy cannot split it again.
-        root = sympy.Symbol(f"sqrt({self._print(radicand.doit(deep=False))})")
-        return self._print(outside * root)
+        return self._print(outside * _Verbatim(f"sqrt({inside})" if degree == 2 else f"({inside})^(1/{degree})"))
+
+    def _print__Verbatim(self, expr: Expr) -> str:
+        return expr.name
 
     def _print_Expectation(self, expr: Expr) -> str:
         return f"E[{' | '.join(map(self._print, expr.args))}]"
@@ -281,17 +290,17 @@ class _LatexPrinter(LatexPrinter):
     _print_Above = _print_Excess = _print_Leftover = _print_DistributionFunction
 
     def _print_Mul(self, expr: Expr) -> str:
-        merged = _merge_square_roots(expr)
+        merged = _merge_roots(expr)
         if not merged:
             return super()._print_Mul(expr)
-        outside, radicand = merged
+        outside, radicand, degree = merged
         if outside == 1:
             prefix = ""
         elif outside == -1:
             prefix = "- "
         else:
             prefix = self.parenthesize(outside, PRECEDENCE["Add"])
-        return rf"{prefix} \sqrt{{{self._print(radicand.doit(deep=False))}}}".strip()
+        return rf"{prefix} \sqrt{'' if degree == 2 else [degree]}{{{self._print(radicand)}}}".strip()
 
     def _print_Expectation(self, expr: Expr) -> str:
         return r"\operatorname{E}\left[" + r" \mid ".join(map(self._print, expr.args)) + r"\right]"
