@@ -1,8 +1,8 @@
 """Enforce a time limit on a call that cannot check the clock, by running it in a worker process that can be ended.
 
-A call may also have a limit on its work, in seconds of processor time on the machine that `REFERENCE_SECONDS` describes.
-A slower machine gets proportionally longer, and time that other programs take does not count. So whether a call
-finishes within its work hardly depends on the machine.
+A call may also have a limit on its work, in seconds of processor time on a reference machine (`REFERENCE_SECONDS`). A
+slower machine gets proportionally longer, and time that other programs take does not count. So whether a call finishes
+within its work hardly depends on the machine.
 
 Requests and replies are pickles on the worker's standard input and output. A worker is reused for later calls, and
 exits with its parent. Whatever the call prints is discarded.
@@ -54,7 +54,7 @@ class WorkerFailure(Exception):
 def call(seconds: float, function: Callable[..., Result], *arguments: Any, work: float = math.inf) -> Result:
     """Return `function(*arguments)`, computed in a worker process. The function, arguments and result must pickle.
 
-    Raise `OutOfTime` if the call takes more than `seconds` or `work`, and `WorkerFailure` if it raises or its process dies.
+    Raise `OutOfTime` if the call exceeds `seconds` or `work`, and `WorkerFailure` if it raises or its process dies.
     """
     request = pickle.dumps((seconds, work, pickle.dumps((function, arguments))))
     try:

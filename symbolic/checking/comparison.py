@@ -25,7 +25,7 @@ from sympy.core.function import AppliedUndef
 
 from ...runtime.budget import check_time
 from ..arithmetic.ball_functions import MEROMORPHIC
-from ..arithmetic.balls import FIRST_BITS, NotReal, Pole, precision
+from ..arithmetic.balls import FIRST_BITS, NotReal, Pole, ball, exact, precision
 from ..evaluation.exact import NEGLIGIBLE_RADIUS
 from ..language.formulation import free_names
 from .point_evaluator import Point, PointEvaluator
@@ -339,10 +339,12 @@ class Comparison:
         return difference.rad() <= MAX_ERROR * (1 if size.contains(0) else size)
 
     def _allowed_difference(self, point: Point) -> arb | float:
-        if not self.tolerance:
-            return 0
+        return self.tolerance * self._size_of_terms(point) if self.tolerance else 0
+
+    def _size_of_terms(self, point: Point) -> arb:
+        scope = {symbol: exact(value) for symbol, value in point.items()}
         terms = (term for side in self.sides for term in sympy.Add.make_args(side))
-        return self.tolerance * sum(abs(self.evaluator.at(term, point)) for term in terms)
+        return sum((abs(ball(self.evaluator(term, scope))) for term in terms), arb(0))
 
     def _record_counterexample(self, point: Point, first: arb | None, second: arb | None, difference: float) -> None:
         """Keep a counterexample if its relative difference is the largest so far."""

@@ -9,6 +9,7 @@ import sympy
 from sympy import Expr
 from sympy.stats.rv import RandomSymbol
 
+from ..simplifying.rational import length
 from ..typesetting.writer import Sentence, say
 
 # The position of a subexpression, as the index of an argument at each level.
@@ -16,6 +17,9 @@ Path = tuple[int, ...]
 
 # The kinds of edit, from the likeliest misprint to the least likely.
 SIGN, COEFFICIENT, SYMBOL, EXPONENT, FUNCTION, OFF_BY_ONE, STRAY_TERM, FACTOR, LOST_TERM = range(9)
+# The most operations in a sum that is quoted with its edit, and in a term that is quoted to say where an edit lies.
+MAX_QUOTED_LENGTH = 6
+MAX_CONTEXT_LENGTH = 15
 # Functions that are easily printed for one another.
 CONFUSED = {
     sympy.Max: sympy.Min,
@@ -45,9 +49,12 @@ class Edit(NamedTuple):
         ancestors = list(itertools.accumulate(self.path, lambda part, index: part.args[index], initial=formula))[:-1]
         if ancestors and isinstance(ancestors[-1], sympy.Tuple):
             return say("the limit {} should be {}", old, new)
-        if ancestors and ancestors[-1].is_Add and old.is_number:  # A bare number would be hard to find.
+        # A bare number would be hard to find, so a short sum around it is quoted.
+        if ancestors and ancestors[-1].is_Add and old.is_number and length(ancestors[-1]) <= MAX_QUOTED_LENGTH:
             old = ancestors.pop()
             sentence = say("{} should be {}", old, old - self.old + new)
+        elif old.is_number:
+            sentence = say("the number {} should be {}", old, new)
         elif self.kind == SIGN:
             sentence = say("the sign of {} is wrong", -old if old.could_extract_minus_sign() else old)
         elif self.kind == FACTOR and old / new in sympy.Mul.make_args(old):
@@ -66,7 +73,7 @@ class Edit(NamedTuple):
         # If the part occurs more than once, name the smallest term or sum around it that does not.
         counts = Counter(sympy.preorder_traversal(formula))
         unique = [part for part in ancestors[1:] if isinstance(part, Expr) and not part.is_Pow and counts[part] == 1]
-        if unique and (counts[old] > 1 or old.is_number):
+        if unique and (counts[old] > 1 or old.is_number) and length(unique[-1]) <= MAX_CONTEXT_LENGTH:
             return say(f"in {{}}, {sentence.words}", unique[-1], *sentence.formulas)
         return sentence
 
@@ -88,7 +95,7 @@ def listed_edits(
     is_factor = parent is not None and parent.is_Mul
     if isinstance(expression, Expr):
         is_base = parent is not None and parent.is_Pow and parent.exp.is_Rational
-        if not is_factor and expression != 0 and not is_base:
+        if not (is_factor or is_base or expression.is_zero):
             yield Edit(SIGN, path, expression, -expression)
             yield from (Edit(COEFFICIENT, path, expression, expression * factor) for factor in (2, sympy.S.Half))
         if parent is not None and parent.is_Add:

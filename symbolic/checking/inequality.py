@@ -1,9 +1,9 @@
 """Searches for a counterexample to an inequality.
 
-The margin is the greater side minus the lesser, relative to their sizes. The search first samples points as for an
+The margin is the greater side minus the lesser, relative to the size of their terms. The search first samples points as for an
 identity (`comparison.py`). Those include the zeros of the margin and of the sums within it, and their turning points,
-since a narrow violation is likely to lie there. It then minimises the logarithm of the margin by the Nelder-Mead method,
-starting from the points with the least margin and from a few others.
+since a narrow violation is likely to lie there. It then minimises the logarithm of the margin by the Nelder-Mead
+method, starting from the points with the least margin and from a few others.
 """
 
 import math
@@ -18,7 +18,7 @@ from sympy import Expr
 
 from ...runtime.arrays import Array
 from ..arithmetic.balls import FIRST_BITS, exact, precision, real
-from .comparison import OUT_OF_WORK, Comparison, Evidence, over_regions
+from .comparison import BITS, OUT_OF_WORK, Comparison, Evidence, over_regions
 from .point_evaluator import Point
 from .regions import Region
 from .sampling import satisfies_assumptions
@@ -67,7 +67,18 @@ class _InequalityComparison(Comparison):
         if first is None or second is None:  # An inequality claims nothing where a side has no value.
             return False
         margin = first - second
-        size = abs(first) + abs(second)
+        if margin.contains(0) and not self.needs_quadrature:  # Only a close call is worth the full precision.
+            with precision(BITS):
+                first, second = (self.evaluator.at(side, point) for side in self.sides)
+                return self._compare_margin(point, first, second)
+        return self._compare_margin(point, first, second)
+
+    def _bits(self) -> int:
+        return super()._bits() if self.needs_quadrature else SEARCH_BITS
+
+    def _compare_margin(self, point: Point, first: arb, second: arb) -> bool:
+        margin = first - second
+        size = self._size_of_terms(point)
         if self.strict and margin == 0:
             self._record_counterexample(point, first, second, 1.0)
             return False
@@ -121,7 +132,7 @@ class _InequalityComparison(Comparison):
                     if first < second:
                         violations.append(point)
                         raise StopIteration
-                    margin = float((first - second) / (abs(first) + abs(second)))
+                    margin = float((first - second) / self._size_of_terms(point))
             except ArithmeticError:
                 return INVALID_POINT
             if not math.isfinite(margin):

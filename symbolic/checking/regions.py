@@ -75,7 +75,10 @@ def _at_roots(region: Region, function: Expr) -> Iterator[Region]:
     # Prefer a continuous symbol, and then one in which the function is a polynomial of low degree.
     degrees = {symbol: _degree(function, symbol) for symbol in function.free_symbols if symbol.is_Symbol}
     symbol = min(degrees, key=lambda symbol: (bool(symbol.is_integer), degrees[symbol], str(symbol)), default=None)
-    roots, is_complete = ([], False) if symbol is None else _roots(function, symbol)
+    if symbol is None:
+        yield Region([*region.constraints, sympy.Eq(function, 0)], region.eliminated, OTHER_ROOTS)
+        return
+    roots, is_complete = _roots(function, symbol)
     if not is_complete:
         region = region._replace(doubt=OTHER_ROOTS)
     if not roots and not is_complete:

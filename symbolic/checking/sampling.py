@@ -167,7 +167,8 @@ class Sampler:
             levels = {0, 1, 2, -1, math.floor(current)}
 
         irrational_parts = sympy.Function, sympy.NumberSymbol, sympy.Sum, sympy.Max, sympy.Min
-        if function.is_rational_function(*self.symbols) and not function.atoms(*irrational_parts):
+        has_roots = any(not power.exp.is_Integer for power in function.atoms(sympy.Pow))
+        if not (has_roots or function.atoms(*irrational_parts, sympy.Integral, sympy.Indexed)):
             others = {other: _as_rational(value) for other, value in point.items() if other != symbol}
             for level in levels:
                 yield from _exact_roots(function.xreplace(others) - level, symbol)

@@ -211,7 +211,7 @@ def _with_right_form(result: Check, equation: Expr, compared: Statement, writer:
     symbols = element_symbols(sympy.Tuple(printed, derived))
     elements = {symbol: element for element, symbol in symbols.items()}
     editable = without_order(printed).xreplace(symbols)
-    for formula, edits in sampling(compared.formulas + (editable,), _corrections, editable, compared) or []:
+    for formula, edits in sampling(sympy.Tuple(editable, compared.formulas), _corrections, editable, compared) or []:
         finding = decide(compared.about(standard_form(formula), compared.sides[1]))
         if finding.verdict != "holds":
             continue

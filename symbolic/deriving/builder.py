@@ -32,7 +32,8 @@ PROOF_PREFIX = "For the proof"
 # The model name of a user's own definition. It does not say whether its cost is a rate or a total, so the heading of
 # the cost says neither.
 USER_DEFINED = "custom"
-# A term or a definition is shown as it was written, unless it has more operations than this.
+# A term or a definition is shown as it was written, unless it has more operations than this. One with a sum or an
+# integral always is, since its form is that of the argument.
 MAX_AS_WRITTEN = 9
 VERDICTS = {
     "convex": "The cost is convex at these parameter values.",
@@ -164,7 +165,7 @@ class DerivationBuilder:
         sections = []
         for title, expressions in steps.items():
             lines = [
-                Formula(label) if expression is None else self.writer.line(label, expression)
+                Formula(label) if expression is None else self.writer.line(label, self._shortest(expression))
                 for label, expression in expressions.items()
             ]
             sections.append(Section(title, tuple(lines)))
@@ -192,7 +193,8 @@ class DerivationBuilder:
 
     def _shortest(self, expression: Expr) -> Expr:
         expression = sympy.S(expression)
-        return self.tidy(expression) if length(expression) > MAX_AS_WRITTEN else expression
+        is_long = length(expression) > MAX_AS_WRITTEN and not expression.has(sympy.Sum, sympy.Integral)
+        return self.tidy(expression) if is_long else expression
 
     def _terms(self, case: Case) -> Iterator[Formula]:
         for name, term in case.costs.items():
@@ -209,7 +211,7 @@ class DerivationBuilder:
                     continue
                 done.add(name)
                 yield from self._definitions(where, [value], done)
-                if _is_constant(value):
+                if _is_constant(value) and where is self.formulation.where:
                     self.constants.append(self._definition(name, value))
                 else:
                     yield self._definition(name, value)

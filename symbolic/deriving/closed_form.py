@@ -318,7 +318,9 @@ def lot_size_coefficients(cost: Expr, x: Expr) -> tuple[Expr, Expr, Expr] | None
         numerator = numerator_of(cost * x)
     except TooLarge:
         return None
-    scale = factored(cost * x / numerator) if numerator != 0 else numerator
+    if numerator.is_zero:
+        return None
+    scale = factored(cost * x / numerator)
     coefficients = by_power(numerator, x)
     if coefficients is None or not set(coefficients) <= {0, 1, 2} or scale.has(x):
         return None

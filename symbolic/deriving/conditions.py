@@ -5,8 +5,8 @@ Lagrange multiplier μ ≥ 0 for it, the Lagrangian is TC + Σ μ·g, where TC i
 interior decision, at least zero at a lower bound, and at most zero at an upper bound. The multiplier of an equation
 g = 0 may have either sign.
 
-If the optimum lies on a kink, such as a = b in max(a, b), the derivative is at most zero from the left and at least zero
-from the right. To find the closed form and the other multipliers, the kink is treated as an equation.
+If the optimum lies on a kink, such as a = b in max(a, b), the derivative is at most zero from the left and at least
+zero from the right. To find the closed form and the other multipliers, the kink is treated as an equation.
 
 A discrete decision satisfies first-difference conditions: one step up or down does not lower the cost.
 """

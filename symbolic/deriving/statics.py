@@ -192,7 +192,7 @@ class Statics:
         """Return the parameters and the decisions at the candidate point whose values are closest to 1."""
         solved, _ = self._solved
         symbols = sorted(self.equations.free_symbols - set(self.multipliers), key=lambda s: (s in self.free, s.name))
-        columns = [sum(bounds_at_points(solved[s])) / 2 if s in solved else values_at_points(s) for s in symbols]
+        columns = [bounds_at_points(solved[s])[0] if s in solved else values_at_points(s) for s in symbols]
         with np.errstate(all="ignore"):
             extremes = np.nan_to_num(abs(np.log(abs(np.array(columns)))), nan=np.inf).max(axis=0)
         best = min(np.arange(POINTS)[candidates], key=extremes.__getitem__)

@@ -156,7 +156,7 @@ def by_squaring(goal: Goal) -> Iterator[Reduction]:
     terms = sympy.Add.make_args(goal.expression)
     bases = {base for term in terms for base in _roots_in(term)}
     for base in sorted(bases, key=lambda base: (-length(base), sympy.default_sort_key(base))):
-        exponents = {_roots_in(term).get(base) for term in terms} - {None}
+        exponents = {_roots_in(term)[base] for term in terms if base in _roots_in(term)}
         with_root = sympy.Add(*(term for term in terms if base in _roots_in(term)))
         others = goal.expression - with_root
         exponent = exponents.pop()
@@ -183,7 +183,7 @@ def _roots_in(term: Expr) -> dict[Expr, Expr]:
 
 
 def by_completing_the_square(goal: Goal) -> Iterator[Reduction]:
-    """Use a·x² + b·x + c = a·(x + b/2a)² + (4ac − b²)/4a. Repeated, that writes a quadratic form as a sum of squares."""
+    """Use a·x² + b·x + c = a·(x + b/2a)² + (4ac − b²)/4a. Repeated, this makes a quadratic form a sum of squares."""
     for variable in goal.variables:
         coefficients = by_power(goal.expression, variable) or {}
         powers = sorted(coefficients)

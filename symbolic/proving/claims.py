@@ -43,7 +43,7 @@ def prove(claim: Expr, given: Sequence[Expr] = (), work: float = WORK) -> Argume
     if difficulty(claim) > MAX_OPERATIONS_PER_UNIT * work:
         return None
     if unknown_parts(claim):
-        given = with_instances(claim, given, lambda *side_claim: prove(*side_claim, SIDE_WORK) is not None)
+        given = with_instances(claim, given, lambda side, conditions: prove(side, conditions, SIDE_WORK) is not None)
     statement = _with_own_bound_variables(sympy.Tuple(claim, *given))
     if statement.has(*NOT_REAL):
         return None

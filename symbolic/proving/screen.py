@@ -46,7 +46,8 @@ def bounds_at_points(expression: Expr) -> tuple[Array, Array]:
         node = graph_of(expression, symbols)
     except (InputError, ArithmeticError):
         return unknown
-    bounds = enclosures([node], lambda position: (values_at_points(symbols[position]),) * 2)
+    box = [(values, values) for values in map(values_at_points, symbols)]
+    bounds = enclosures([node], box.__getitem__)
     with np.errstate(all="ignore"):
         is_doubtful = undefined([node], bounds).possibly
     low, high = bounds[node]

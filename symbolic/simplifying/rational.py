@@ -45,7 +45,7 @@ class Factors(NamedTuple):
 
 @lru_cache(65536)
 def length(expression: Expr) -> int:
-    """Count the operations in an expression as it is printed. This is close to SymPy's `count_ops`, and much quicker."""
+    """Count the operations in an expression as printed. This is close to SymPy's `count_ops`, and much quicker."""
     if expression.is_Rational:
         return int(expression.q != 1)
     inner = sum(map(length, expression.args))

@@ -30,6 +30,8 @@ REWRITE_PENALTY = 1.1
 COLLECTED_PREFERENCE = 1.1
 # A polynomial in the leading variables is always shown collected if it has more operations than this.
 MIN_POLYNOMIAL_LENGTH = 10
+# A fraction within a fraction is hard to read, and counts as this many more operations.
+NESTING_PENALTY = 4
 
 
 class Tidier:
@@ -128,12 +130,12 @@ class Tidier:
         sums = [factor for factor in factors if factor.is_Add]
         divisors = [factor for factor in factors if factor.is_Pow and factor.exp.is_negative and factor.base.is_Symbol]
         divisors += [factor for factor in factors if isinstance(factor, sympy.exp)]
-        if len(sums) == 1:
+        if len(sums) == 1 and (sums[0].has(sympy.exp) or not any(term.has(sympy.Add) for term in sums[0].args)):
             others = [factor for factor in factors if factor not in sums]
             for inside in ([number, *divisors], *([divisor] for divisor in divisors)):
                 total = sympy.Add(*(sympy.Mul(term, *inside) for term in sums[0].args))
                 forms.append(product_of(total, *(factor for factor in (number, *others) if factor not in inside)))
-        return min(map(_with_merged_exponentials, forms), key=length)
+        return min(map(_with_merged_exponentials, forms), key=_length_with_nesting)
 
     def _polynomial(self, polynomial: Expr, depth: int) -> Expr:
         if (polynomial, depth) not in self._polynomials:
@@ -189,6 +191,13 @@ class Tidier:
             yield product_of(*sympy.Mul.make_args(self._factorised(side * outside, depth)), total(sympy.Integer(side)))
 
 
+def _length_with_nesting(product: Expr) -> int:
+    numerator, denominator = sympy.fraction(product)
+    sums = [factor for factor in sympy.Mul.make_args(numerator) if factor.is_Add]
+    is_nested = denominator != 1 and any(sympy.denom(term) != 1 for total in sums for term in total.args)
+    return length(product) + NESTING_PENALTY * is_nested
+
+
 def _with_merged_exponentials(expression: Expr) -> Expr:
     """Write exp(θT)·exp(−θM) as exp(θ(T − M))."""
     if not expression.has(sympy.exp) or not (expression.is_Add or expression.is_Mul):
@@ -205,17 +214,18 @@ def _sum_by_coefficient(coefficients: Mapping[Expr, Expr]) -> Expr:
     """Add each monomial times its coefficient. Monomials with the same long coefficient share it, as in c·(k³ − m³)."""
     monomials: dict[Expr, Expr] = {}
     for monomial, coefficient in coefficients.items():
-        if -coefficient in monomials and length(coefficient) > 2:
-            monomials[-coefficient] -= monomial
+        if length(coefficient) > 2 and (coefficient in monomials or -coefficient in monomials):
+            total = monomials.pop(coefficient, 0) - monomials.pop(-coefficient, 0) + monomial
+            side = -1 if coefficient.could_extract_minus_sign() else 1
+            monomials[side * coefficient] = side * total
         else:
             monomials[coefficient] = monomials.get(coefficient, 0) + monomial
     terms = []
     for coefficient, total in monomials.items():
-        if (
-            total.is_Add
-            and coefficient.could_extract_minus_sign()
-            and any(t.could_extract_minus_sign() for t in total.args)
-        ):
-            coefficient, total = -coefficient, -total
-        terms.append(product_of(*sympy.Mul.make_args(coefficient), total))
+        factors = []
+        for factor in (*sympy.Mul.make_args(coefficient), total):
+            # SymPy has multiplied out a product such as −(a + b).
+            is_negated = factor.is_Add and all(term.could_extract_minus_sign() for term in factor.args)
+            factors += [sympy.S.NegativeOne, -factor] if is_negated else [factor]
+        terms.append(product_of(*factors))
     return sympy.Add(*terms)

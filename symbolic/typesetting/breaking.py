@@ -29,8 +29,8 @@ OPEN, CLOSE = r"\Bigl[", r"\Bigr]"
 _BREAKS = {re.compile(r" (?=[≤≥<>] )|(?<=;) "): 0, re.compile(r" (?=[-+&|] )|(?<=,) "): 1, re.compile(r"(?=[*/])| "): 6}
 BRACKET_PENALTY = 2
 _TOKEN = re.compile(r"\\[A-Za-z]+|\\.|\S")
-_RELATIONS = {"==": "=", "!=": r"\neq", "<=": r"\leq", ">=": r"\geq"}
-_OPERATORS = {"+", "-", "=", "<", ">", r"\wedge", r"\vee", r"\cdot", r"\sqrt", r"\sum", r"\int", *_RELATIONS.values()}
+_RELATIONS = {"==": "=", "<": "<", ">": ">", "!=": r"\neq", "<=": r"\leq", ">=": r"\geq"}
+_OPERATORS = {"+", "-", r"\wedge", r"\vee", r"\cdot", r"\sqrt", r"\sum", r"\int", *_RELATIONS.values()}
 _INVISIBLE = {r"\left", r"\right", r"\operatorname", r"\text", r"\limits", r"\hat", r"\bar", r"\Bigl", r"\Bigr"}
 _WORDS = {r"\max": 3.5, r"\min": 3.5, r"\ln": 2, r"\quad": 2, r"\begin": 0, r"\end": -3}
 
@@ -102,7 +102,7 @@ def _width_of_token(token: str, tokens: Iterator[str]) -> float:
 
 
 class LatexBreaker:
-    """Sets expressions with a printer of `typeset.py`, in amsmath's `aligned` environment if they need several lines."""
+    """Sets expressions with a printer of `typeset.py`, and uses amsmath's `aligned` for several lines."""
 
     def __init__(self, printer: Any) -> None:
         self.printer = printer
@@ -131,7 +131,7 @@ class LatexBreaker:
             exponent = "1/2" if expression.exp is sympy.S.Half else self.printer.doprint(expression.exp)
             return _within(OPEN, self._pieces(expression.base), f"{CLOSE}^{{{exponent}}}")
         if isinstance(expression, sympy.Rel | Chain):
-            return self._joined(expression.args, _RELATIONS.get(expression.rel_op, expression.rel_op))
+            return self._joined(expression.args, _RELATIONS[expression.rel_op])
         if isinstance(expression, sympy.And | sympy.Or):
             return _within(
                 OPEN, self._joined(expression.args, r"\wedge" if expression.func is sympy.And else r"\vee"), CLOSE
@@ -145,7 +145,8 @@ class LatexBreaker:
         for term in self.printer.ordered_terms(total):
             is_negative = term.could_extract_minus_sign()
             sign = "-" if is_negative else "+" * bool(pieces)
-            pieces += _within(sign, self._factor(-term if is_negative else term), "")
+            size = -term if is_negative else term
+            pieces += _within(sign, self._factor(size) if size.is_Add else self._pieces(size), "")
         return pieces
 
     def _factor(self, factor: Expr) -> list[str]:
@@ -177,9 +178,12 @@ class LatexBreaker:
     def _cases(self, piecewise: Expr) -> list[str]:
         pieces: list[str] = []
         for value, condition in piecewise.args:
-            pieces += _within(r";\quad" * bool(pieces), self._pieces(value), "")
-            is_last = condition is sympy.true
-            pieces += [r"\text{ otherwise}"] if is_last else _within(r"\text{ if }", self._pieces(condition), "")
+            when = (
+                [r"\text{ otherwise}"]
+                if condition is sympy.true
+                else _within(r"\text{ if }", self._pieces(condition), "")
+            )
+            pieces = [*(_within("", pieces, r";\;") if pieces else ()), *self._pieces(value), *when]
         return _within(r"\Bigl\{", pieces, r"\Bigr\}")
 
     def _operator(self, expression: Expr, whole: str) -> list[str]:

@@ -157,7 +157,8 @@ class _TextPrinter(StrPrinter):
     def _print_Function(self, expr: Expr) -> str:
         if isinstance(expr, DistributionFunction):
             expr = _as_letter(expr)
-        return f"{pretty_symbol(expr.func.__name__)}({self.stringify(expr.args, ', ')})"
+        name = "Gamma" if isinstance(expr, sympy.gamma) else expr.func.__name__
+        return f"{pretty_symbol(name)}({self.stringify(expr.args, ', ')})"
 
     def _print_Indexed(self, expr: Expr) -> str:
         return f"{self._print(expr.base.label)}[{self.stringify(expr.indices, ', ')}]"

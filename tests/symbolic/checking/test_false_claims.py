@@ -10,8 +10,9 @@ from problems import long
 from sympy import Eq, Implies, Integral, Max, O, Or, Rational, Sum, exp, log, oo, sqrt
 
 x, y, T, alpha, beta = sympy.symbols("x y T alpha beta", positive=True)
-r, s, t = sympy.symbols("r s t", real=True)
+r, s = sympy.symbols("r s", real=True)
 k = sympy.Symbol("k", integer=True)
+n = sympy.Symbol("n", integer=True, positive=True)
 # Each makes a claim that fails only near x = a, within a distance that is set by the tiny number e.
 THIN_FAILURES = [
     lambda a, e: sympy.expand((x - a) ** 2 * (y + 1)) > 0,
@@ -97,7 +98,7 @@ def test_symbols_of_one_name_may_not_conflict():
 
 
 def test_samples_are_not_called_a_proof():
-    result = check(Integral(sympy.cos(t**2), (t, 0, x / (1 + x))) + 1 >= sympy.sin(y) / 2)
+    result = check(Sum(1 / (k + x) ** 2, (k, 1, n)) <= 2)
     assert (result.verdict, result.basis) == ("holds", "samples")
     assert "not proved" in str(result)
 
