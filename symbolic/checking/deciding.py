@@ -20,13 +20,14 @@ from sympy.core.function import AppliedUndef
 
 from ...runtime.budget import OutOfTime
 from ..language.functions import NON_SMOOTH, Binder
-from ..proving.claims import SIDE_WORK, WORK, Argument, prove
+from ..proving.claims import WORK, Argument, prove
 from ..proving.signs import is_real_throughout
 from ..proving.unknowns import unknown_parts, variables_for
-from ..simplifying.rational import factored, is_identically_zero, length, with_factored_arguments
+from ..simplifying.rational import factored, is_identically_zero, with_factored_arguments
+from ..simplifying.size import length
 from ..simplifying.time_limited import attempt, evaluated
 from .comparison import Evidence, compare_at_samples, find_point
-from .point_evaluator import Point
+from .infinite_ranges import where_a_series_diverges, with_closed_forms
 from .regions import regions_of
 from .series import terms_below_order
 from .statement import Statement, substituted
@@ -40,7 +41,7 @@ SAMPLING_WORK = 30
 QUICK_WORK = 100
 # SymPy's `simplify` knows the identities of many functions, but may not finish on a formula longer than this.
 MAX_SIMPLIFIED_LENGTH = 30
-NEVER_REAL = "no point was found at which its sides are real"
+NEVER_REAL = "no point was found at which both sides have a real value"
 # These stand in for the sides where only a point is wanted.
 ANY_SIDES = [sympy.S.Zero, sympy.S.One]
 
@@ -64,14 +65,23 @@ class Finding(NamedTuple):
 
 
 def decide(statement: Statement) -> Finding:
-    claim = statement.claim
     if statement.given and not _can_be_satisfied(statement.given):
         return Finding("undecided", "no point was found that satisfies the given conditions")
+    finding = _decide(statement)
+    # A proof leaves out the poles, and the conditions may allow no other point.
+    is_plain = not statement.formulas.has(sympy.Sum, sympy.Integral, sympy.Order, AppliedUndef)
+    may_be_empty = finding.verdict == "holds" and statement.given and is_plain and issubclass(statement.kind, sympy.Rel)
+    if may_be_empty and not sampling(statement.formulas, _point_where, statement.sides, statement.given, {}):
+        return Finding("undecided", NEVER_REAL)
+    return finding
+
+
+def _decide(statement: Statement) -> Finding:
+    claim = statement.claim
     if claim in (sympy.true, sympy.false):  # SymPy has already settled it from the symbols' signs.
         return Finding("holds" if claim else "differs", basis="algebra")
-    if claim.has(sympy.zoo, sympy.nan) or not all(
-        isinstance(side, Expr) for r in claim.atoms(sympy.Rel) for side in r.args
-    ):
+    sides = [side for relation in claim.atoms(sympy.Rel) for side in relation.args]
+    if claim.has(sympy.zoo, sympy.nan) or not all(isinstance(side, Expr) for side in sides):
         return Finding("undecided", "one side is not a number")
     if not isinstance(claim, sympy.Eq):
         return _decide_relation(statement)
@@ -128,14 +138,14 @@ def _decide_identity(statement: Statement) -> Finding:
     if _cancels(statement):
         return Finding("holds", basis="algebra")
     # A sum or an integral is far quicker to evaluate in closed form than by quadrature.
-    closed = statement.about(*(_with_closed_forms(side, statement.conditions) for side in statement.sides))
+    closed = statement.about(*(with_closed_forms(side, statement.conditions) for side in statement.sides))
     if closed.claim != statement.claim and _cancels(closed):
         return Finding("holds", basis="algebra")
 
     evidence = _sampled(_compare_sides, closed)
     counterexample = evidence.counterexample
     if evidence.unevaluated and not counterexample:
-        counterexample = attempt(_where_a_series_diverges, closed.sides, evidence.unevaluated, work=ALGEBRA_WORK)
+        counterexample = attempt(where_a_series_diverges, closed.sides, evidence.unevaluated, work=ALGEBRA_WORK)
     if counterexample:
         return Finding("differs", counterexample=counterexample, compared=statement)
 
@@ -169,54 +179,6 @@ def _compare_sides(statement: Statement) -> Evidence:
     )
 
 
-def _with_closed_forms(expression: Expr, conditions: Sequence[Expr]) -> Expr:
-    """Replace each smooth sum or integral over an infinite range by its closed form, if SymPy finds a finite one.
-
-    A form that SymPy gives only under a condition, such as |x| < 1, is used if that condition is proved.
-    """
-    closed_forms = {}
-    for part in expression.atoms(sympy.Integral, sympy.Sum):
-        is_infinite = any(limit.has(sympy.oo, -sympy.oo) for limit in part.limits)
-        if not is_infinite or part.has(*NON_SMOOTH, AppliedUndef):
-            continue
-        form = attempt(_folded_closed_form, part, work=ALGEBRA_WORK)
-        if form is not None and form.is_Piecewise and prove(form.args[0].cond, conditions, SIDE_WORK):
-            form = form.args[0].expr
-        if form is not None and not form.has(part.func, sympy.oo, sympy.nan, sympy.zoo):
-            closed_forms[part] = form
-    return expression.xreplace(closed_forms)
-
-
-def _folded_closed_form(total: Expr) -> Expr:
-    return sympy.piecewise_fold(total.doit())
-
-
-def _where_a_series_diverges(sides: list[Expr], points: list[Point]) -> Counterexample | None:
-    """Return a point at which one side is finite, and the other has an infinite sum whose terms do not tend to zero."""
-    for point in points:
-        values = {symbol: sympy.Rational(*value.as_integer_ratio()) for symbol, value in point.items()}
-        at_point = [side.subs(values) for side in sides]
-        diverges = [any(map(_has_terms_that_stay, side.atoms(sympy.Sum))) for side in at_point]
-        if sum(diverges) == 1:
-            printed, derived = (
-                None if is_lost else float(side) for side, is_lost in zip(at_point, diverges, strict=True)
-            )
-            return {symbol.name: float(value) for symbol, value in point.items()} | {
-                "printed": printed,
-                "derived": derived,
-            }
-    return None
-
-
-def _has_terms_that_stay(total: Expr) -> bool:
-    index, _, high = total.limits[0]
-    if len(total.limits) > 1 or high != sympy.oo or total.free_symbols:
-        return False
-    large = sympy.Dummy(integer=True, positive=True)
-    limit = sympy.limit_seq(abs(total.function.xreplace({index: large})), large)
-    return limit is not None and bool(limit.is_extended_positive)
-
-
 def _decide_series(statement: Statement) -> Finding:
     # The side with the O(...) term must be passed first, and the result is put back in the claim's order.
     order = 1 if statement.sides[0].has(sympy.Order) else -1
@@ -230,7 +192,7 @@ def _decide_relation(statement: Statement) -> Finding:
     claim = statement.claim
     argument = prove(claim, statement.conditions, QUICK_WORK)
     # A proof says nothing where a root or a logarithm is not real, although their product may be. So that is sampled.
-    if argument and is_real_throughout(claim):
+    if argument and is_real_throughout(statement.formulas):
         return _proved(argument)
     evidence = _sampled(_refute, statement)
     counterexample = evidence.counterexample or (None if argument else _where_sides_touch(statement))

@@ -9,7 +9,7 @@ import sympy
 from sympy import Expr
 from sympy.stats.rv import RandomSymbol
 
-from ..simplifying.rational import length
+from ..simplifying.size import length
 from ..typesetting.writer import Sentence, say
 
 # The position of a subexpression, as the index of an argument at each level.

@@ -22,7 +22,7 @@ from sympy.stats.rv import RandomSymbol
 from ...errors import InputError
 from ...runtime.arrays import Array
 from ...runtime.budget import check_time
-from ..simplifying.rational import length
+from ..simplifying.size import length
 from ..translation.grounding import graph_of
 from ..translation.numeric import values_of
 from ..typesetting.writer import Sentence
@@ -211,7 +211,8 @@ class _Finder:
             edit = _as_edit(sites[index], factor, max_factor_parts)
             edits += [edit] if edit else []
         for index, term in self._monomials(needed - actual):
-            path, (old, *_), *_ = sites[index]
+            path = sites[index].path
+            old = sites[index].tree.expression
             if (not old.is_Rational or term.is_Rational) and old + term != 0:
                 edits.append(Edit(LOST_TERM, path, old, old + term))
         # A large term elsewhere can make a wrong edit look right from the inside.

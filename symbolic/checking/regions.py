@@ -11,9 +11,9 @@ import sympy
 from sympy import Expr
 
 from ..proving.claims import SIDE_WORK, prove
-from ..proving.goals import RELATIONS, declared_sign
+from ..proving.goals import declared_sign
 from ..proving.logic import all_of, alternatives
-from ..simplifying.rational import TooLarge, factors_of
+from ..simplifying.rational import Intractable, factors_of
 
 OTHER_ROOTS = "a given equation may have roots that were not found"
 
@@ -35,11 +35,11 @@ def regions_of(conditions: Sequence[Expr]) -> list[Region]:
         return [Region(list(conditions), {})]
     try:
         options = all_of([alternatives(condition) for condition in conditions])
-    except TooLarge:
+    except Intractable:
         return [Region(list(conditions), {}, OTHER_ROOTS)]
     regions = []
     for facts in options:
-        relations = [RELATIONS[fact.relation](fact.expression, 0, evaluate=False) for fact in facts]
+        relations = [fact.as_relation() for fact in facts]
         regions += _without_equations(Region(relations, {}))
     return [region for region in regions if len(regions) == 1 or not prove(sympy.false, region.constraints, SIDE_WORK)]
 
@@ -56,7 +56,7 @@ def _without_equations(region: Region) -> Iterator[Region]:
     others = [constraint for constraint in constraints if constraint != equation]
     try:
         number, powers = factors_of(equation.lhs - equation.rhs)
-    except TooLarge:
+    except Intractable:
         number, powers = sympy.S.One, ((equation.lhs - equation.rhs, 1),)
     if number == 0:
         yield from _without_equations(region._replace(constraints=others))
@@ -87,7 +87,7 @@ def _at_roots(region: Region, function: Expr) -> Iterator[Region]:
     for root in roots:
         try:
             constraints = [constraint.xreplace({symbol: root}) for constraint in region.constraints]
-            constraints += [RELATIONS[fact.relation](fact.expression, 0) for fact in declared_sign(symbol, root)]
+            constraints += [fact.as_relation().doit(deep=False) for fact in declared_sign(symbol, root)]
         except TypeError:  # SymPy refuses to compare a root that is not real.
             continue
         if symbol.is_integer:

@@ -91,16 +91,15 @@ class Check:
 
 def check_lines(check: Check, is_short: bool = False) -> list[Line]:
     """Return the verdict and any misprint. Unless `is_short`, add the proof, or the sides and the counterexample."""
-    verdict: str = check.verdict
-    if verdict == "holds":
-        verdict += f" {check.reason}; not proved" if check.basis == "samples" else f", proved by {check.basis}"
-    elif verdict == "undecided":
-        verdict += f": {check.reason}"
-    opening = (
-        f"({check.formula}) {verdict}"
-        if check.formula
-        else f"The claim {'is ' * (check.verdict == 'undecided')}{verdict}"
-    )
+    if check.verdict == "undecided":
+        verdict = f"is undecided: {check.reason}"
+    elif check.verdict == "differs":
+        verdict = "differs"
+    elif check.basis == "samples":
+        verdict = f"holds {check.reason}; not proved"
+    else:
+        verdict = f"holds, proved by {check.basis}"
+    opening = f"({check.formula}) {verdict}" if check.formula else f"The claim {verdict}"
     lines: list[Line] = [(f"{opening}. {check.about}".strip(), None), *map(as_line, check._misprints)]
     if is_short:
         return lines

@@ -17,7 +17,7 @@ from ...runtime.budget import clock, deadline
 from ..checking.verdicts import Check, check_claim
 from ..evaluation.cases import NumericCase
 from ..language.formulation import Case, Formulation, Steps
-from ..simplifying.rational import length
+from ..simplifying.size import length
 from ..simplifying.tidy import Tidier
 from ..typesetting.document import MAX_INLINE_LENGTH
 from ..typesetting.typeset import Formula

@@ -16,15 +16,15 @@ from sympy.core.function import AppliedUndef
 from ..language.distributions import Above, DistributionFunction, written_out
 from ..language.functions import Binder
 from ..simplifying.rational import (
-    TooLarge,
+    Intractable,
     by_power,
     factored,
     factors_of,
-    length,
     numerator_of,
     with_factored_arguments,
     with_fractions,
 )
+from ..simplifying.size import length
 from ..simplifying.time_limited import attempt
 from .conditions import PartialDerivative
 from .optimum import Optimum
@@ -263,7 +263,7 @@ def _either_square_root(square: Expr) -> Expr:
     """Return a square root of either sign. A factor (p − c)² comes out as p − c, and not as its absolute value."""
     try:
         number, powers = factors_of(square, split_exponents=False)
-    except TooLarge:
+    except Intractable:
         return sympy.sqrt(square)
     outside = sympy.Mul(*(factor ** int(power / 2) for factor, power in powers))
     return outside * sympy.sqrt(
@@ -316,7 +316,7 @@ def lot_size_coefficients(cost: Expr, x: Expr) -> tuple[Expr, Expr, Expr] | None
     """Return a, b and c if the cost is a/x + b·x + c."""
     try:
         numerator = numerator_of(cost * x)
-    except TooLarge:
+    except Intractable:
         return None
     if numerator.is_zero:
         return None

@@ -20,9 +20,8 @@ import sympy
 from sympy import Expr
 from sympy.printing.pretty.pretty_symbology import pretty_symbol
 
-from ..language.distributions import written_out
 from ..language.formulation import free_names
-from ..simplifying.rational import difficulty, length
+from ..simplifying.size import difficulty, length
 from ..translation.graph import Node
 from .optimum import AT_LOWER_BOUND, AT_UPPER_BOUND, INTERIOR, Optimum, excess_of
 
@@ -84,7 +83,7 @@ def partial_derivatives(optimum: Optimum) -> tuple[list[PartialDerivative], list
     """
     indexed_constraints = [constraint for constraint, _ in optimum.binding if _is_indexed(constraint)]
     excesses = [excess for constraint, excess in optimum.binding if not _is_indexed(constraint)]
-    multipliers = [sympy.Symbol(f"mu_{number}", real=True) for number in range(1, len(excesses) + 1)]
+    multipliers = optimum.multiplier_symbols(len(excesses))
 
     derivatives = []
     remarks = []
@@ -171,7 +170,7 @@ def _condition(
             size = max(abs(optimum.numeric.cost(optimum.point)), abs(violation))
         residual = max(residual, violation / (size or 1), key=abs)
 
-    relation = kind(written_out(optimum.case.explicit(left)), 0, evaluate=False)
+    relation = kind(optimum.in_parameters(left), 0, evaluate=False)
     shown = _restore_names(optimum, left)
     if difficulty(shown) < MAX_TIDIED_OPERATIONS:
         shown = optimum.tidy(shown, [*optimum.continuous] if shown.has(*optimum.continuous) else [])

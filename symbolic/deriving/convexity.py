@@ -21,7 +21,8 @@ from ..language.formulation import free_names
 from ..language.functions import NON_SMOOTH, Binder
 from ..proving.claims import prove
 from ..proving.signs import is_real_throughout
-from ..simplifying.rational import determinant, length, with_fractions
+from ..simplifying.rational import determinant, with_fractions
+from ..simplifying.size import length
 from ..simplifying.time_limited import attempt
 
 # The pairs of policies that are tried. A cost with sums or integrals, which is slow to evaluate, gets the minimum, and

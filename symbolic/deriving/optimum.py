@@ -6,6 +6,7 @@ lies on a kink if two branches meet there, as those of max(a, b) do at a = b.
 """
 
 import copy
+import itertools
 import math
 from collections.abc import Iterable, Mapping
 from functools import cached_property
@@ -18,7 +19,7 @@ from sympy.core.function import AppliedUndef
 from ...errors import InputError
 from ...tolerances import BINDING
 from ..evaluation.cases import NumericCase
-from ..language.distributions import Above, DistributionFunction
+from ..language.distributions import Above, DistributionFunction, written_out
 from ..language.expectations import without_randomness
 from ..language.formulation import Formulation, free_names
 from ..language.functions import NON_SMOOTH
@@ -226,6 +227,18 @@ class Optimum:
             kink = sympy.Eq(left, right, evaluate=False)
             if kink not in self.kinks:
                 self.kinks.append(kink)
+
+    def in_parameters(self, expression: Expr) -> Expr:
+        """Write an expression without the model's names, and with each loss function in closed form."""
+        return written_out(self.case.explicit(expression))
+
+    def multiplier_symbols(self, count: int) -> list[Expr]:
+        """Return μ₁, μ₂ and so on, or the same with another letter if the model already uses one of those."""
+        taken = {*self.formulation.symbols, *self.formulation.written_names, *self.formulation.letters.values()}
+        taken |= {name.name for name in self.case.where}
+        letters = itertools.chain(("mu", "nu", "eta"), (f"mu{'prime' * primes}" for primes in itertools.count(1)))
+        choices = ([f"{letter}_{number}" for number in range(1, count + 1)] for letter in letters)
+        return [sympy.Symbol(name, real=True) for name in next(filter(taken.isdisjoint, choices))]
 
     @cached_property
     def smooth_cost(self) -> Expr:

@@ -21,23 +21,21 @@ import sympy
 from sympy import Expr
 
 from ...runtime.arrays import Array
-from ..language.distributions import written_out
 from ..language.functions import NON_SMOOTH, Binder
-from ..proving.claims import Argument, prove
-from ..proving.goals import RELATIONS, Fact, declared_sign
+from ..proving.claims import prove
+from ..proving.goals import Fact, declared_sign
 from ..proving.screen import POINTS, bounds_at_points, satisfying, values_at_points
 from ..proving.signs import is_evident, strict_direction
 from ..simplifying.rational import (
-    TooLarge,
+    Intractable,
     by_power,
     determinant,
-    difficulty,
     factored,
     is_identically_zero,
-    length,
     numerator_of,
     with_fractions,
 )
+from ..simplifying.size import difficulty, length
 from .closed_form import values_at_bounds
 from .optimum import Optimum, excess_of
 
@@ -49,20 +47,19 @@ Sign = Literal["+", "-", "0", "mixed", "undecided"]
 
 
 class Effect(NamedTuple):
-    """A sign with its grounds: a proof, or for "mixed" the values at a minimum with each sign, the positive first."""
+    """A sign. If it is "mixed", `examples` has the values at a local minimum with each sign, the positive first."""
 
     sign: Sign
-    argument: Argument | None = None
     examples: tuple[Mapping[Expr, float], ...] = ()
 
 
 class Statics:
-    """The first-order conditions around one optimum. Raises `TooLarge` if they are too many or too long.
+    """The first-order conditions around one optimum. Raises `Intractable` if they are too many or too long.
 
     Attributes:
         decisions: The continuous decisions, by name.
-        parameters: The real scalar parameters, by name. One with no declared sign keeps the sign of its value, unless it
-            is declared real, and one that is declared non-negative is positive if its value is.
+        parameters: The real scalar parameters, by name. One that declares nothing keeps the sign of its value, and a
+            non-negative one is positive if its value is.
     """
 
     def __init__(self, optimum: Optimum) -> None:
@@ -70,8 +67,7 @@ class Statics:
         redeclared = _with_definite_signs(optimum)
 
         def plain(expression: Expr) -> Expr:
-            explicit = written_out(optimum.case.explicit(expression))
-            return with_fractions(explicit.xreplace(held)).xreplace(redeclared)
+            return with_fractions(optimum.in_parameters(expression).xreplace(held)).xreplace(redeclared)
 
         self.decisions = {str(symbol): redeclared.get(symbol, symbol) for symbol in optimum.continuous}
         self.parameters = {
@@ -80,21 +76,24 @@ class Statics:
             if type(symbol := optimum.formulation.symbols[name]) is sympy.Symbol and not symbol.is_integer
         }
         self.free = [redeclared.get(symbol, symbol) for symbol in optimum.continuous if symbol not in held]
+        # The multiplier of an inequality is positive, unless the constraint is about to stop binding.
         self.multipliers = [
-            sympy.Symbol(f"mu_{number}", **{"real" if isinstance(constraint, sympy.Eq) else "positive": True})
-            for number, (constraint, _) in enumerate(optimum.binding, 1)
+            symbol if isinstance(constraint, sympy.Eq) else sympy.Symbol(symbol.name, positive=True)
+            for symbol, (constraint, _) in zip(
+                optimum.multiplier_symbols(len(optimum.binding)), optimum.binding, strict=True
+            )
         ]
         excesses = [plain(excess) for _, excess in optimum.binding]
         cost = plain(optimum.smooth_cost)
         lagrangian = cost + sum(mu * excess for mu, excess in zip(self.multipliers, excesses, strict=True))
         is_too_large = len(self.free) + len(excesses) > MAX_UNKNOWNS or difficulty(lagrangian) > MAX_OPERATIONS
         if is_too_large or optimum.indexed or lagrangian.has(Binder, sympy.Idx):
-            raise TooLarge
+            raise Intractable
 
         self.equations = sympy.Matrix([*(lagrangian.diff(decision) for decision in self.free), *excesses])
         self.jacobian = self.equations.jacobian([*self.free, *self.multipliers]) if self.free else sympy.Matrix()
         if self.jacobian.has(sympy.Derivative, sympy.Subs, sympy.DiracDelta):
-            raise TooLarge
+            raise Intractable
         slack = [
             condition
             for condition in optimum.case.conditions
@@ -127,11 +126,11 @@ class Statics:
         if rising.any() and falling.any():
             return Effect("mixed", examples=(self._example(rising), self._example(falling)))
         attempts = dict.fromkeys([(factored(trend), tuple(self.conditions)), (at_minima, tuple(facts))])
-        for (expression, given), (sign, side) in itertools.product(attempts, (("+", 1), ("-", -1))):
-            if not (falling if side > 0 else rising).any():
-                conditions = [RELATIONS[fact.relation](fact.expression, 0, evaluate=False) for fact in given]
-                if argument := prove(sympy.Gt(side * expression, 0, evaluate=False), conditions, work):
-                    return Effect("+" if sign == "+" else "-", argument)
+        for (expression, given), side in itertools.product(attempts, (1, -1)):
+            is_refuted = (falling if side > 0 else rising).any()
+            claim = Fact(side * expression, ">").as_relation()
+            if not is_refuted and prove(claim, [fact.as_relation() for fact in given], work):
+                return Effect("+" if side > 0 else "-")
         return Effect("undecided")
 
     @cached_property
@@ -157,7 +156,7 @@ class Statics:
 
     def _simple_roots(self, equation: Expr) -> Iterator[tuple[Expr, Expr]]:
         """Yield each variable x with its root, if the equation is a·xᵏ + b = 0 and has no other root."""
-        with suppress(TooLarge):
+        with suppress(Intractable):
             numerator = numerator_of(equation)
             for variable in sorted(numerator.free_symbols, key=str):
                 coefficients = by_power(numerator, variable) or {}
@@ -179,7 +178,7 @@ class Statics:
         """Whether each of the prover's random points satisfies the conditions of first and second order."""
         solved, facts = self._solved
         count = len(self.multipliers)
-        # With the multipliers first, the Jacobian is the bordered Hessian, whose last leading minors must have one sign.
+        # With the multipliers first, this is the bordered Hessian, whose last leading minors have one sign.
         order = [*range(len(self.free), len(self.free) + count), *range(len(self.free))]
         bordered = self.jacobian.extract(order, order).xreplace(solved)
         minors = [determinant(bordered[:size, :size]) for size in range(2 * count + 1, len(order) + 1)]

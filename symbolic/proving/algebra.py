@@ -1,7 +1,7 @@
 """The rules that rewrite a goal's expression: by its terms, factors, coefficients, roots, squares and units.
 
-Each takes a goal, and yields the ways in which it can reduce that goal to others. The rules after `by_factors` may
-assume that the expression is a sum of monomials, or else a product of such sums.
+Each takes a goal, and yields the ways in which it can reduce that goal to others. The rules after `by_factors` are
+valid for any expression, but do best on the sum of monomials that it leaves.
 """
 
 import itertools
@@ -11,10 +11,12 @@ from collections.abc import Iterator
 import sympy
 from sympy import Expr
 
-from ..simplifying.rational import by_power, factors_of, length, with_factored_arguments
+from ..simplifying.rational import by_power, factors_of, with_factored_arguments
+from ..simplifying.size import length
 from ..typesetting.writer import say
 from .goals import EXPANDING, FACTORISING, Fact, Goal, Reduction, inequality
 from .signs import ODD_INCREASING_FUNCTIONS, evident_sign, is_evident
+from .totals import split_total, variable_kind
 
 # Signs are guessed for at most this many factors, as the guesses multiply.
 MAX_UNSIGNED_FACTORS = 4
@@ -102,23 +104,22 @@ def by_argument(goal: Goal) -> Iterator[Reduction]:
         argument = function.args[0] - int(isinstance(function, sympy.log))
         reason = say("{} has the sign of {}", function, argument)
         yield Reduction(reason, [goal.about(side * argument, goal.strict)], is_final=True)
-    elif isinstance(function, sympy.Integral | sympy.Sum) and len(function.limits[-1]) == 3:
-        *inner_limits, (variable, low, high) = function.limits
-        body = function.func(function.function, *inner_limits) if inner_limits else function.function
-        is_sum = isinstance(function, sympy.Sum)
-        if is_sum and not all(end.is_integer or end.is_infinite for end in (low, high)):
+    elif isinstance(function, sympy.Integral | sympy.Sum):
+        variable, *ends = function.limits[-1]
+        inner = goal.new_variable(variable.name, **variable_kind(function))
+        total = split_total(function, inner)
+        if total is None:
             return
-        inner = goal.new_variable(variable.name, **{"integer" if is_sum else "real": True})
-        extents = [extent for extent in (inner - low, high - inner) if not extent.has(sympy.oo)]
-        in_range = goal.about(side * body.xreplace({variable: inner}), goal.strict)
-        in_range = in_range._replace(taken=goal.taken | {inner.name})
-        goals = [in_range.given(*(inequality(extent, not is_sum) for extent in extents))]
-        # A sum is empty, and so zero, if its upper limit is just under its lower one.
-        extent = high - low + int(is_sum)
-        if extent != sympy.oo and not is_evident(inequality(extent, goal.strict), goal.facts):
-            goals.append(goal.about(extent, goal.strict))
-        what = "A sum has the sign of its terms" if is_sum else "An integral has the sign of its integrand"
-        yield Reduction(say(f"{what}, for {{}} from {{}} to {{}}", inner, low, high), goals)
+        of_body = goal.about(side * total.body, goal.strict)._replace(taken=goal.taken | {inner.name})
+        goals = [of_body.given(*total.in_range)]
+        if not is_evident(inequality(total.extent, goal.strict), goal.facts):
+            goals.append(goal.about(total.extent, goal.strict))
+        what = (
+            "An integral has the sign of its integrand"
+            if function.func is sympy.Integral
+            else "A sum has the sign of its terms"
+        )
+        yield Reduction(say(f"{what}, for {{}} from {{}} to {{}}", inner, *ends), goals)
 
 
 def by_sturm(goal: Goal) -> Iterator[Reduction]:

@@ -20,7 +20,8 @@ from ..arithmetic.balls import expression_bounds
 from ..arithmetic.interval_arithmetic import Interval, outward, plus, times
 from ..evaluation.intervals import enclosures, undefined
 from ..language.functions import NON_SMOOTH
-from ..simplifying.rational import by_power, length
+from ..simplifying.rational import linear_root
+from ..simplifying.size import length
 from ..translation.graph import Graph, Node
 from ..translation.grounding import Grounding
 from ..typesetting.writer import say
@@ -93,13 +94,13 @@ class _Boxes(Branching):
         low = 0.0 if variable.is_nonnegative else -math.inf
         high = math.inf
         for fact in self.goal.facts:
-            coefficients = by_power(fact.expression, variable) or {}
-            if fact.expression.free_symbols == {variable} and set(coefficients) == {0, 1}:
-                constant, slope = coefficients[sympy.S.Zero], coefficients[sympy.S.One]
-                least, greatest = expression_bounds(-constant / slope, {})
-                if slope.is_positive:
+            line = linear_root(fact.expression, variable) if fact.expression.free_symbols == {variable} else None
+            if line:
+                root, coefficient = line
+                least, greatest = expression_bounds(root, {})
+                if coefficient.is_positive:
                     low = max(low, least)
-                elif slope.is_negative:
+                elif coefficient.is_negative:
                     high = min(high, greatest)
         return low, max(low, high)
 

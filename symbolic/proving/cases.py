@@ -13,7 +13,8 @@ import sympy
 from sympy import Expr
 
 from ..language.functions import NON_SMOOTH
-from ..simplifying.rational import TooLarge, by_power, factors_of, is_identically_zero, length, with_factored_arguments
+from ..simplifying.rational import Intractable, factors_of, is_identically_zero, linear_root, with_factored_arguments
+from ..simplifying.size import length
 from ..typesetting.writer import say
 from .goals import EXPANDING, Fact, Goal, Reduction, declared_sign, inequality
 from .logic import alternatives
@@ -30,10 +31,15 @@ def with_simplest_facts(goal: Goal) -> Goal:
     """Simplify the facts, and drop those that are evident. If one is evidently false, leave only `CONTRADICTION`."""
     facts = tuple(dict.fromkeys(fact for fact in map(_simplest, goal.facts) if not is_evident(fact)))
     for fact in facts:
-        others = tuple(other for other in facts if other != fact)
-        if strict_direction(fact.expression, others) if fact.relation == "==" else is_evident(fact.negated(), others):
+        if _is_evidently_false(fact, tuple(other for other in facts if other != fact)):
             return goal._replace(facts=(CONTRADICTION,))
     return goal._replace(facts=facts)
+
+
+def _is_evidently_false(fact: Fact, others: tuple[Fact, ...]) -> bool:
+    if fact.relation == "==":
+        return strict_direction(fact.expression, others) != 0
+    return is_evident(fact.negated(), others)
 
 
 @lru_cache(4096)
@@ -45,7 +51,7 @@ def _simplest(fact: Fact) -> Fact:
         return fact
     try:
         number, powers = factors_of(with_factored_arguments(fact.expression))
-    except TooLarge:
+    except Intractable:
         return fact
     rest = sympy.sign(number)
     for factor, power in powers:
@@ -122,8 +128,8 @@ def by_equations(goal: Goal) -> Iterator[Reduction]:
             yield Reduction(reason, [*map(rest.given, zeros)], [zero.shown() for zero in zeros], is_final=True)
             return
 
-    for bound in itertools.islice(_bounds(goal, [equation]), MAX_SUBSTITUTIONS):
-        yield Reduction(say("By the conditions, {} = {}", bound.variable, bound.value), [_at(rest, *bound[1:3])])
+    for _, variable, value, _ in _bounds(goal, [equation])[:MAX_SUBSTITUTIONS]:
+        yield Reduction(say("By the conditions, {} = {}", variable, value), [_at(rest, variable, value)])
     yield Reduction(
         EXPANDING, [rest.given(*(Fact(side * equation.expression, ">=") for side in (1, -1)))], is_final=True
     )
@@ -151,11 +157,10 @@ def _bounds(goal: Goal, facts: Sequence[Fact]) -> list[_Bound]:
     bounds = []
     for fact in facts:
         for variable in sorted(fact.expression.free_symbols, key=sympy.default_sort_key):
-            coefficients = by_power(fact.expression, variable) or {}
-            slope = coefficients.get(sympy.S.One, sympy.S.Zero)
-            direction = strict_direction(slope, goal.facts)
-            if direction and set(coefficients) <= {0, 1}:
-                bounds.append(_Bound(fact, variable, -coefficients.get(sympy.S.Zero, 0) / slope, direction))
+            if line := linear_root(fact.expression, variable):
+                root, coefficient = line
+                if direction := strict_direction(coefficient, goal.facts):
+                    bounds.append(_Bound(fact, variable, root, direction))
 
     nonlinear = goal.expression.atoms(sympy.Function, sympy.Integral, sympy.Sum)
 

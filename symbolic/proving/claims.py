@@ -10,13 +10,15 @@ from typing import NamedTuple
 import sympy
 from sympy import Expr
 
-from ..simplifying.rational import TooLarge, difficulty
+from ..simplifying.rational import Intractable
+from ..simplifying.size import difficulty
 from ..typesetting.typeset import Formula
 from ..typesetting.writer import Sentence, Writer, say
 from .goals import Fact, Goal, Proof, Step
 from .logic import all_of, alternatives
 from .search import NOT_REAL, prove_any
-from .unknowns import unknown_parts, variables_for, with_instances
+from .totals import variable_kind
+from .unknowns import General, instances_of, split_conditions, unknown_parts, variables_for
 
 # The units of work (`search.py`) for one inequality. A search that finds nothing spends them in two to five seconds.
 WORK = 600
@@ -40,10 +42,17 @@ class Argument(NamedTuple):
 
 def prove(claim: Expr, given: Sequence[Expr] = (), work: float = WORK) -> Argument | None:
     """Prove a claim wherever the given conditions hold and every formula is real, or return None."""
+    return _prove(claim, *split_conditions(claim, given), work)
+
+
+def _prove(claim: Expr, given: Sequence[Expr], general: Sequence[General], work: float) -> Argument | None:
+    def proves(side_claim: Expr, conditions: Sequence[Expr]) -> bool:
+        return _prove(side_claim, conditions, general, SIDE_WORK) is not None
+
     if difficulty(claim) > MAX_OPERATIONS_PER_UNIT * work:
         return None
     if unknown_parts(claim):
-        given = with_instances(claim, given, lambda side, conditions: prove(side, conditions, SIDE_WORK) is not None)
+        given = [*given, *instances_of(general, claim, given, proves)]
     statement = _with_own_bound_variables(sympy.Tuple(claim, *given))
     if statement.has(*NOT_REAL):
         return None
@@ -55,7 +64,7 @@ def prove(claim: Expr, given: Sequence[Expr] = (), work: float = WORK) -> Argume
     try:
         assumed = all_of([alternatives(condition) for condition in statement[1:]])
         denials = alternatives(statement[0], holds=False)
-    except TooLarge:
+    except Intractable:
         return None
     proofs = []
     for conditions in assumed:
@@ -73,15 +82,14 @@ def prove(claim: Expr, given: Sequence[Expr] = (), work: float = WORK) -> Argume
 
 def _with_own_bound_variables(expression: Expr) -> Expr:
     """Make the variable of each sum and integral a `Dummy`, so that no substitution can capture it."""
-    dummies: dict[tuple[Expr, str], Expr] = {}
+    dummies: dict[tuple[Expr, type], Expr] = {}
 
     def renamed(total: Expr) -> Expr:
-        kind = "integer" if isinstance(total, sympy.Sum) else "real"
         body = total.function
         for variable, *ends in total.limits:
             if len(ends) != 2 or not variable.is_Symbol:
                 return total
-            own = dummies.setdefault((variable, kind), sympy.Dummy(variable.name, **{kind: True}))
+            own = dummies.setdefault((variable, total.func), sympy.Dummy(variable.name, **variable_kind(total)))
             body = total.func(body.subs(variable, own), (own, *ends))
         return body
 

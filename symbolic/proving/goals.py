@@ -31,6 +31,9 @@ class Fact(NamedTuple):
         """Return the opposite of an inequality."""
         return inequality(-self.expression, not self.is_strict)
 
+    def as_relation(self) -> Expr:
+        return RELATIONS[self.relation](self.expression, 0, evaluate=False)
+
     def shown(self) -> Expr:
         """Return the fact as a SymPy relation, with its negative terms on the right."""
         terms = sympy.Add.make_args(self.expression)

@@ -5,7 +5,7 @@ import itertools
 import sympy
 from sympy import Expr
 
-from ..simplifying.rational import TooLarge
+from ..simplifying.rational import Intractable
 from .goals import Fact, inequality
 
 MAX_ALTERNATIVES = 32
@@ -15,7 +15,7 @@ def alternatives(condition: Expr, holds: bool = True) -> list[list[Fact]]:
     """Return the disjunctive normal form of a condition, or of its negation if `holds` is false.
 
     Raises:
-        TooLarge: If there are too many alternatives, or the condition is of an unknown kind.
+        Intractable: If there are too many alternatives, or the condition is of an unknown kind.
     """
     arguments = condition.args
     if condition in (sympy.true, sympy.false):
@@ -42,7 +42,7 @@ def alternatives(condition: Expr, holds: bool = True) -> list[list[Fact]]:
         return all_of(parts) if isinstance(condition, sympy.And) == holds else _any_of(parts)
     if isinstance(condition, sympy.ITE | sympy.Xor):
         return alternatives(condition.to_nnf(simplify=False), holds)
-    raise TooLarge(f"{condition} is not a condition on real numbers")
+    raise Intractable(f"{condition} is not a condition on real numbers")
 
 
 def all_of(parts: list[list[list[Fact]]]) -> list[list[Fact]]:
@@ -54,5 +54,5 @@ def all_of(parts: list[list[list[Fact]]]) -> list[list[Fact]]:
 def _any_of(parts: list[list[list[Fact]]]) -> list[list[Fact]]:
     result = list(itertools.chain(*parts))
     if len(result) > MAX_ALTERNATIVES:
-        raise TooLarge
+        raise Intractable
     return result

@@ -11,7 +11,7 @@ import sympy
 
 from ...runtime.branch_and_bound import Effort
 from ...runtime.budget import check_time
-from ..simplifying.rational import difficulty
+from ..simplifying.size import difficulty
 from ..typesetting.writer import say
 from . import algebra, cases
 from .boxes import by_intervals

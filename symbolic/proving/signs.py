@@ -20,15 +20,15 @@ ODD_INCREASING_FUNCTIONS = (sympy.erf, sympy.erfinv, sympy.sinh, sympy.tanh, sym
 SMOOTH_FUNCTIONS = (*POSITIVE_FUNCTIONS, sympy.erf, sympy.sinh, sympy.tanh, sympy.atan, sympy.sin, sympy.cos)
 
 
-class Sign(NamedTuple):
+class KnownSign(NamedTuple):
     """`direction` is 1 for a value that is at least zero, and −1 for one that is at most zero."""
 
     direction: int
     strict: bool
 
 
-POSITIVE = Sign(1, True)
-NONNEGATIVE = Sign(1, False)
+POSITIVE = KnownSign(1, True)
+NONNEGATIVE = KnownSign(1, False)
 
 
 def is_evident(fact: Fact, facts: tuple[Fact, ...] = ()) -> bool:
@@ -46,12 +46,14 @@ def strict_direction(expression: Expr, facts: tuple[Fact, ...] = ()) -> int:
 
 
 @lru_cache(16384)
-def evident_sign(expression: Expr, facts: tuple[Fact, ...] = ()) -> Sign | None:
+def evident_sign(expression: Expr, facts: tuple[Fact, ...] = ()) -> KnownSign | None:
     """Return the sign that follows from those of the terms and factors, wherever the expression is defined."""
     found = [_sign_by_form(expression, facts)]
     for fact in facts:
         if fact.relation != "==" and fact.expression.is_Add == expression.is_Add:
-            found += [Sign(side, fact.is_strict) for side in (1, -1) if expression == _times(side, fact.expression)]
+            found += [
+                KnownSign(side, fact.is_strict) for side in (1, -1) if expression == _times(side, fact.expression)
+            ]
     return max(filter(None, found), key=lambda sign: sign.strict, default=None)
 
 
@@ -60,15 +62,15 @@ def _times(side: int, expression: Expr) -> Expr:
     return side * expression
 
 
-def _sign_by_form(expression: Expr, facts: tuple[Fact, ...]) -> Sign | None:
+def _sign_by_form(expression: Expr, facts: tuple[Fact, ...]) -> KnownSign | None:
     if expression.is_Symbol or expression.is_Rational:
         if expression.is_nonnegative:
-            return Sign(1, bool(expression.is_positive))
-        return Sign(-1, bool(expression.is_negative)) if expression.is_nonpositive else None
+            return KnownSign(1, bool(expression.is_positive))
+        return KnownSign(-1, bool(expression.is_negative)) if expression.is_nonpositive else None
     if not expression.free_symbols and not expression.has(sympy.Sum, sympy.Integral):
         low, high = expression_bounds(expression, {})
         if low > 0 or high < 0:
-            return Sign(1 if low > 0 else -1, True)
+            return KnownSign(1 if low > 0 else -1, True)
     if expression.is_Add or expression.is_Mul:
         signs = []
         for argument in expression.args:
@@ -82,28 +84,28 @@ def _sign_by_form(expression: Expr, facts: tuple[Fact, ...]) -> Sign | None:
     return _sign_of_function(expression, facts)
 
 
-def _sign_of_sum(signs: Sequence[Sign]) -> Sign | None:
+def _sign_of_sum(signs: Sequence[KnownSign]) -> KnownSign | None:
     if len({sign.direction for sign in signs}) > 1:
         return None
-    return Sign(signs[0].direction, any(sign.strict for sign in signs))
+    return KnownSign(signs[0].direction, any(sign.strict for sign in signs))
 
 
-def _sign_of_product(signs: Sequence[Sign]) -> Sign:
+def _sign_of_product(signs: Sequence[KnownSign]) -> KnownSign:
     negatives = sum(sign.direction < 0 for sign in signs)
-    return Sign((-1) ** negatives, all(sign.strict for sign in signs))
+    return KnownSign((-1) ** negatives, all(sign.strict for sign in signs))
 
 
-def _sign_of_power(of_base: Sign | None, exponent: Expr) -> Sign | None:
+def _sign_of_power(of_base: KnownSign | None, exponent: Expr) -> KnownSign | None:
     is_nonzero = bool(exponent.is_Rational and exponent < 0) or bool(of_base and of_base.strict)
     if exponent.is_Integer and exponent % 2:
-        return of_base and Sign(of_base.direction, is_nonzero)
+        return of_base and KnownSign(of_base.direction, is_nonzero)
     # An even power is never negative, and neither is a real root.
     if exponent.is_Rational or (of_base and of_base.direction == 1):
-        return Sign(1, is_nonzero)
+        return KnownSign(1, is_nonzero)
     return None
 
 
-def _sign_of_function(expression: Expr, facts: tuple[Fact, ...]) -> Sign | None:
+def _sign_of_function(expression: Expr, facts: tuple[Fact, ...]) -> KnownSign | None:
     if isinstance(expression, POSITIVE_FUNCTIONS):
         return POSITIVE
     if isinstance(expression, NONNEGATIVE_FUNCTIONS):

@@ -9,15 +9,28 @@ otherwise use. So F′(x) ≥ 0 says that F is increasing, and is applied to eac
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import sympy
 from sympy import Expr
 from sympy.core.function import AppliedUndef
 
 from ..language.formulation import free_names
-from .goals import declared_sign
+from .goals import Fact, declared_sign
+from .totals import split_total, variable_kind
 
-# Says whether a claim can be proved under some conditions.
+# The assumptions that the argument of a general condition may have. With any other, its range would have gaps.
+RANGE_ASSUMPTIONS = ("real", "integer", "positive", "nonnegative", "negative", "nonpositive")
+
+
+class General(NamedTuple):
+    """A condition that holds for all values of the symbol `x`."""
+
+    condition: Expr
+    x: Expr
+
+
+# Says whether a claim can be proved under some particular conditions, and under the general ones.
 Prover = Callable[[Expr, Sequence[Expr]], bool]
 
 
@@ -44,18 +57,22 @@ def variables_for(parts: Sequence[Expr]) -> dict[Expr, Expr]:
     return variables
 
 
-def with_instances(claim: Expr, given: Sequence[Expr], proves: Prover) -> list[Expr]:
-    """Return the conditions, with each general one replaced by what it says about the claim's unknown parts."""
-    particular = [condition for condition in given if not _general_argument(condition, claim, given)]
-    general = [(condition, _general_argument(condition, claim, given)) for condition in given]
-    general = [(condition, x) for condition, x in general if x]
+def split_conditions(claim: Expr, given: Sequence[Expr]) -> tuple[list[Expr], list[General]]:
+    """Return the conditions that hold only at one point, and the general ones."""
+    arguments = {condition: _general_argument(condition, claim, given) for condition in given}
+    particular = [condition for condition, x in arguments.items() if x is None]
+    return particular, [General(condition, x) for condition, x in arguments.items() if x is not None]
+
+
+def instances_of(general: Sequence[General], claim: Expr, particular: Sequence[Expr], proves: Prover) -> list[Expr]:
+    """Return what the general conditions say about the claim's unknown parts, and the signs of its sums and integrals."""
     parts = unknown_parts(sympy.Tuple(claim, *particular))
     arguments = list(dict.fromkeys(filter(None, map(_argument_of, parts))))
 
     def is_in_range(x: Expr, argument: Expr) -> bool:
         if x.is_integer and not argument.is_integer:
             return False
-        return all(proves(fact.shown(), particular) for fact in declared_sign(x, argument))
+        return all(proves(fact.as_relation(), particular) for fact in declared_sign(x, argument))
 
     instances = []
     for condition, x in general:
@@ -66,8 +83,8 @@ def with_instances(claim: Expr, given: Sequence[Expr], proves: Prover) -> list[E
                 instances.append(order)
     for part in parts:
         if isinstance(part, sympy.Integral | sympy.Sum):
-            instances += _signs_of_total(part, given, proves)
-    return [*particular, *instances]
+            instances += _signs_of_total(part, particular, proves)
+    return instances
 
 
 def _argument_of(part: Expr) -> Expr | None:
@@ -87,6 +104,8 @@ def _general_argument(condition: Expr, claim: Expr, given: Sequence[Expr]) -> Ex
     arguments = {_argument_of(part) for part in unknown_parts(condition)}
     x = arguments.pop() if len(arguments) == 1 else None
     if x is None or not x.is_Symbol or not isinstance(condition, sympy.Ge | sympy.Gt | sympy.Le | sympy.Lt):
+        return None
+    if sympy.Symbol(x.name, **{key: True for key in RANGE_ASSUMPTIONS if x.assumptions0.get(key)}) != x:
         return None
     # Any other use of the symbol, such as x ≤ M or F(x) = 1/2, makes it one particular number.
     for other in (claim, *given):
@@ -110,19 +129,11 @@ def _monotone_order(condition: Expr, x: Expr, low: Expr, high: Expr) -> Expr | N
     return None
 
 
-def _signs_of_total(total: Expr, given: Sequence[Expr], proves: Prover) -> Iterator[Expr]:
+def _signs_of_total(part: Expr, particular: Sequence[Expr], proves: Prover) -> Iterator[Expr]:
     """Yield the sign of a sum or an integral, if its body has one sign throughout its range."""
-    if len(total.limits) > 1 or len(total.limits[0]) != 3:
-        return
-    variable, low, high = total.limits[0]
-    is_sum = isinstance(total, sympy.Sum)
-    if is_sum and not all(end.is_integer or end.is_infinite for end in (low, high)):
-        return
-    inner = sympy.Dummy(variable.name, **{"integer" if is_sum else "real": True})
-    body = total.function.subs(variable, inner)
-    below = sympy.Le if is_sum else sympy.Lt
-    in_range = [below(*pair) for pair in ((low, inner), (inner, high)) if not any(end.is_infinite for end in pair)]
-    if high == sympy.oo or low == -sympy.oo or proves(low <= high, given):
-        for relation in (sympy.Ge, sympy.Le):
-            if proves(relation(body, 0, evaluate=False), [*given, *in_range]):
-                yield relation(total, 0, evaluate=False)
+    total = split_total(part, sympy.Symbol(f"the variable of {part}", **variable_kind(part)))
+    if total is not None and proves(Fact(total.extent, ">=").as_relation(), particular):
+        in_range = [*particular, *(fact.as_relation() for fact in total.in_range)]
+        for side in (1, -1):
+            if proves(Fact(side * total.body, ">=").as_relation(), in_range):
+                yield Fact(side * part, ">=").as_relation()

@@ -23,14 +23,13 @@ MAX_DEGREE = 120
 MAX_TERMS = 500
 # Expanding can square a root, and so uncover its radicand. That is expanded in turn, up to this many times.
 MAX_EXPANSIONS = 4
-INTEGRAL_WEIGHT = 5
 
 # An `fmpq_mpoly`. python-flint's type stubs do not describe its arithmetic.
 Polynomial = Any
 
 
-class TooLarge(ArithmeticError):
-    """The expression is past the limits of this module."""
+class Intractable(ArithmeticError):
+    """Exact algebra cannot be done on an expression, usually because it is too large."""
 
 
 class Factors(NamedTuple):
@@ -41,27 +40,6 @@ class Factors(NamedTuple):
 
     def product(self) -> Expr:
         return product_of(self.number, *(factor**power for factor, power in self.powers))
-
-
-@lru_cache(65536)
-def length(expression: Expr) -> int:
-    """Count the operations in an expression as printed. This is close to SymPy's `count_ops`, and much quicker."""
-    if expression.is_Rational:
-        return int(expression.q != 1)
-    inner = sum(map(length, expression.args))
-    if expression.is_Add:
-        return inner + len(expression.args) - 1
-    if expression.is_Mul:
-        number, factors = expression.as_coeff_mul()
-        # A sign joins the sum around it, a numerator of 1 is left out, and a reciprocal needs only the division.
-        free = int(number != 1 and abs(number.p) == 1) + sum(factor.is_Pow and factor.exp == -1 for factor in factors)
-        return inner + len(expression.args) - 1 - free
-    return inner + bool(expression.args)
-
-
-def difficulty(expression: Expr) -> int:
-    """Return the length, weighted for the time that SymPy takes on an expression with a sum or an integral."""
-    return length(expression) * (INTEGRAL_WEIGHT if expression.has(sympy.Sum, sympy.Integral) else 1)
 
 
 def determinant(matrix: sympy.Matrix) -> Expr:
@@ -84,7 +62,7 @@ def product_of(*factors: Expr) -> Expr:
 
 @lru_cache(4096)
 def factors_of(expression: Expr, split_exponents: bool = True) -> Factors:
-    """Factorise an expression, or raise `TooLarge`. With `split_exponents`, exp(a + b) is read as exp(a)·exp(b)."""
+    """Factorise an expression, or raise `Intractable`. With `split_exponents`, exp(a + b) is read as exp(a)·exp(b)."""
     ring, numerator, denominator = _reduced_fraction(expression, split_exponents)
     number = sympy.S.One
     powers = []
@@ -100,12 +78,12 @@ def factored(expression: Expr) -> Expr:
     """Return the expression as a product of irreducible factors, or unchanged if it is too large for that."""
     try:
         return factors_of(expression, split_exponents=False).product()
-    except TooLarge:
+    except Intractable:
         return expression
 
 
 def numerator_of(expression: Expr) -> Expr:
-    """Return the expanded numerator in lowest terms, or raise `TooLarge`."""
+    """Return the expanded numerator in lowest terms, or raise `Intractable`."""
     ring, numerator, _ = _reduced_fraction(expression, True)
     return ring.expression(numerator)
 
@@ -114,7 +92,7 @@ def is_identically_zero(expression: Expr) -> bool:
     """Return whether expanding shows the expression to be zero wherever it is defined."""
     try:
         return _reduced_fraction(expression, True)[1].is_zero()
-    except TooLarge:
+    except Intractable:
         return False
 
 
@@ -159,6 +137,14 @@ def by_power(expanded: Expr, variable: Expr) -> dict[Expr, Expr] | None:
     return {exponent: sympy.Add(*terms) for exponent, terms in groups.items()}
 
 
+def linear_root(expanded: Expr, variable: Expr) -> tuple[Expr, Expr] | None:
+    """Return the root −b/a and the coefficient a, if a sum of monomials is a·x + b in the variable x."""
+    coefficients = by_power(expanded, variable) or {}
+    if set(coefficients) - {0} != {1}:
+        return None
+    return -coefficients.get(sympy.S.Zero, 0) / coefficients[sympy.S.One], coefficients[sympy.S.One]
+
+
 def _reduced_fraction(expression: Expr, split_exponents: bool) -> tuple["_Ring", Polynomial, Polynomial]:
     check_time()
     for _ in range(MAX_EXPANSIONS):
@@ -167,7 +153,7 @@ def _reduced_fraction(expression: Expr, split_exponents: bool) -> tuple["_Ring",
         if not (ring.uncovers_a_radicand(numerator) or ring.uncovers_a_radicand(denominator)):
             return ring, numerator, denominator
         expression = ring.expression(numerator) / ring.expression(denominator)
-    raise TooLarge
+    raise Intractable
 
 
 class _Power(NamedTuple):
@@ -209,8 +195,11 @@ class _Ring:
             yield _Power(expression, sympy.S.One, sympy.S.One)
             return
         base = expression.base
-        # At a base of zero, x^(a − 1) has a value where x^a/x has none.
-        can_split = self.split_exponents and not expression.exp.is_Atom and base.is_positive
+        # Only a positive base obeys the laws of exponents: 0^(−a) may be zero, and (−1)^(2a) may be negative.
+        if not (expression.exp.is_Rational or base.is_positive):
+            yield _Power(base, expression.exp, sympy.S.One)
+            return
+        can_split = self.split_exponents and not expression.exp.is_Atom
         for term in sympy.Add.make_args(sympy.expand_mul(expression.exp)) if can_split else [expression.exp]:
             multiple, unit = term.as_coeff_Mul(rational=True)
             yield _Power(base, unit, multiple)
@@ -233,7 +222,7 @@ class _Ring:
                 numerator = _times(numerator, top)
                 denominator = _times(denominator, bottom)
         if denominator.is_zero():
-            raise TooLarge("a divisor is zero")
+            raise Intractable("a divisor is zero")
         shared = numerator.gcd(denominator)
         return numerator / shared, denominator / shared
 
@@ -277,13 +266,13 @@ def _rational(number: fmpq) -> Expr:
 
 def _times(first: Polynomial, second: Polynomial) -> Polynomial:
     if len(first) * len(second) > MAX_PRODUCTS or first.total_degree() + second.total_degree() > MAX_DEGREE:
-        raise TooLarge
+        raise Intractable
     return first * second
 
 
 def _raised(numerator: Polynomial, denominator: Polynomial, exponent: int) -> tuple[Polynomial, Polynomial]:
     if abs(exponent) > MAX_DEGREE:
-        raise TooLarge
+        raise Intractable
     top, bottom = numerator**0, denominator**0
     for _ in range(abs(exponent)):
         top = _times(top, numerator)
@@ -293,4 +282,4 @@ def _raised(numerator: Polynomial, denominator: Polynomial, exponent: int) -> tu
 
 def _check_size(polynomial: Polynomial) -> None:
     if len(polynomial) > MAX_TERMS:
-        raise TooLarge
+        raise Intractable

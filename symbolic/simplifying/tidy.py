@@ -11,7 +11,8 @@ from contextlib import suppress
 import sympy
 from sympy import Expr
 
-from .rational import TooLarge, by_power, factors_of, length, product_of
+from .rational import Intractable, by_power, factors_of, linear_root, product_of
+from .size import length
 
 # An expression with more operations or symbols than this is left as it is.
 MAX_OPERATIONS = 1500
@@ -51,9 +52,8 @@ class Tidier:
         self.eliminations: list[dict[Expr, Expr]] = []
         for name, definition in self.names.items():
             for symbol in sorted(definition.free_symbols, key=str):
-                coefficients = by_power(definition, symbol) or {}
-                if set(coefficients) == {0, 1} and coefficients[sympy.S.One].is_Rational:
-                    self.eliminations.append({symbol: (name - coefficients[sympy.S.Zero]) / coefficients[sympy.S.One]})
+                if (line := linear_root(definition - name, symbol)) and line[1].is_Rational:
+                    self.eliminations.append({symbol: line[0]})
         self._polynomials: dict[tuple[Expr, int], Expr] = {}
         self._signs: dict[Expr, bool] = {}
         self._work = 0
@@ -76,7 +76,7 @@ class Tidier:
         variables = [symbol for symbol in leading if plain.has(symbol)]
         variables = variables or sorted((symbol for symbol in plain.free_symbols if symbol.is_integer), key=str)
         collected = []
-        with suppress(TooLarge):
+        with suppress(Intractable):
             collected = list(self._collected(plain, variables, depth=1))
         # Papers print a polynomial power by power, and a reader wants to compare its coefficients with theirs.
         if collected and plain.is_polynomial(*variables) and length(expression) > MIN_POLYNOMIAL_LENGTH:
@@ -85,7 +85,7 @@ class Tidier:
             )
 
         others = []
-        with suppress(TooLarge):
+        with suppress(Intractable):
             others.append(self._factorised(plain, depth=2 if length(plain) < MAX_DEEP_LENGTH else 1))
         if plain.has(sympy.exp):
             others.append(_with_merged_exponentials(expression))

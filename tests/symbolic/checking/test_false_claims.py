@@ -79,6 +79,11 @@ def test_a_false_implication_has_a_counterexample():
 
 def test_a_product_of_two_imaginary_roots_is_not_taken_to_be_positive():
     assert check(sqrt(x - 1) * sqrt(x - 2) >= 0).verdict == "differs"
+    assert check(r > 0, given=[sqrt(r) * sqrt(s) < 0]).verdict != "holds"
+
+
+def test_nothing_holds_if_the_conditions_allow_only_a_pole():
+    assert check(1 / r**2 > 0, given=[Eq(r, 0)]).verdict == "undecided"
 
 
 @pytest.mark.parametrize(("divisor", "verdict"), [(beta + 1, "holds"), (beta, "differs")], ids=str)

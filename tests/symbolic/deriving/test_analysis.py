@@ -10,6 +10,7 @@ from sympy import Max, Min, ceiling, exp, sqrt, stats
 
 A, D, P, Q, S, T, b, c, h, p, theta, mu, sigma = sympy.symbols("A D P Q S T b c h p theta mu sigma", positive=True)
 n = sympy.Symbol("n", integer=True, positive=True)
+MEAN = sympy.Symbol("mu_1", positive=True)
 HOLDING = h + c * (n * (1 - D / P) - 1 + 2 * D / P)
 BACKORDERS = A * D / Q + h * (Q - b) ** 2 / (2 * Q) + p * b**2 / (2 * Q)
 
@@ -87,6 +88,7 @@ STATICS = {
         "T",
         "+---",
     ),
+    "a parameter named like a multiplier": (custom([Q], A / Q + Q, [Q >= MEAN], A=1, mu_1=5), "Q", "0+"),
     "a binding constraint": (custom([Q], A / Q + h * Q, [Q**2 <= S], A=100, S=4, h=1), "Q", "0+0"),
 }
 
@@ -105,7 +107,9 @@ def test_a_proved_sign_is_that_of_solving_again(name):
 def test_a_mixed_sign_has_two_examples():
     derivation = derive(custom([Q], A / Q + (h + 1 / h) * Q, A=5, h=3))
     assert derivation.sign(Q, h) == "mixed"
-    examples = [line.split("where ")[1] for line in str(derivation).splitlines() if "at the minimum where" in line]
+    examples = [
+        line.split("where ")[1] for line in str(derivation).splitlines() if "at the local minimum where" in line
+    ]
     rising, falling = (float(example.split("h = ")[1].split(",")[0]) for example in examples)
     assert rising < 1 < falling
 

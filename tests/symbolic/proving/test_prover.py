@@ -18,6 +18,7 @@ n = sympy.Symbol("n", integer=True, positive=True)
 k = sympy.Symbol("k", integer=True)
 t = sympy.Symbol("t")
 F = sympy.Function("F")
+NONZERO = sympy.Symbol("w", nonzero=True)
 DECAY = A / T + h * D * (exp(theta * T) - 1 - theta * T) / (theta**2 * T)
 FINANCED = DECAY + c * D * (exp(theta * (T - M)) - 1 - theta * (T - M)) / (theta**2 * T)
 CYCLE = sqrt((2 * A + D * M**2 * (c - p)) / (D * (h + c)))
@@ -61,6 +62,10 @@ FALSE_CLAIMS = {
     "an integer at zero": (k**2 > k, []),
     "a derivative at one point only": (F(Q + b) >= F(Q), [F(Q).diff(Q) >= 0]),
     "an argument out of range": (F(r) >= 0, [F(x) >= 0]),
+    "a density known at one point": (Integral(F(t), (t, 0, 1)) + F(x) >= 0, [F(x) >= 0]),
+    "a range with a gap": (F(1) >= F(-1), [F(NONZERO).diff(NONZERO) >= 0]),
+    "a power of zero": (sympy.Symbol("s", nonnegative=True) ** (-r) > 0, []),
+    "a power of a negative number": (u ** (2 * r) >= 0, []),
     "a reversed integral": (Integral(exp(t**2), (t, M, T)) >= 0, []),
     "a branch that is not taken": (sympy.Piecewise((sqrt(x - 1), x > 1), (x - 1, True)) >= 0, []),
 }
