@@ -366,4 +366,7 @@ class Comparison:
 
 
 def _finite_float(value: arb | None) -> float | None:
-    return None if value is None or not math.isfinite(float(value)) else float(value)
+    """Return a side's value, or None if it has none, or if only a bound on it is known, as for a divergent integral."""
+    if value is None or not math.isfinite(float(value)):
+        return None
+    return None if abs(value) > 1 and value.rad() > abs(value.mid()) / 2 else float(value)

@@ -24,7 +24,7 @@ from ..proving.claims import WORK, Argument, prove
 from ..proving.signs import is_real_throughout
 from ..proving.unknowns import unknown_parts, variables_for
 from ..simplifying.rational import factored, is_identically_zero, with_factored_arguments
-from ..simplifying.size import length
+from ..simplifying.size import MAX_SAFE_DEGREE, degree, length
 from ..simplifying.time_limited import attempt, evaluated
 from .comparison import Evidence, compare_at_samples, find_point
 from .infinite_ranges import where_a_series_diverges, with_closed_forms
@@ -98,11 +98,15 @@ def _can_be_satisfied(conditions: Sequence[Expr]) -> bool:
 def sampling(formulas: Expr, search: Callable[..., Result], *arguments: Any) -> Result | None:
     """Run a search that evaluates the formulas at points. Return None if it fails.
 
-    One evaluation may never end if it needs quadrature, a special function or the root of an equation. Such a search
-    runs in a worker process. Any other runs here, which saves the seconds that a worker takes to start.
+    One evaluation may never end if it needs quadrature, a special function, a high power or an equation's root. Such a
+    search runs in a worker process. Any other runs here, which saves the seconds that a worker takes to start.
     """
     is_elementary = all(isinstance(function, ELEMENTARY) for function in formulas.atoms(sympy.Function))
-    if not is_elementary or formulas.has(sympy.Sum, sympy.Integral, sympy.Eq, sympy.Ne, Binder):
+    if (
+        not is_elementary
+        or degree(formulas) > MAX_SAFE_DEGREE
+        or formulas.has(sympy.Sum, sympy.Integral, sympy.Eq, sympy.Ne, Binder)
+    ):
         return attempt(search, *arguments, work=SAMPLING_WORK)
     try:
         return search(*arguments)
@@ -149,7 +153,8 @@ def _decide_identity(statement: Statement) -> Finding:
     if counterexample:
         return Finding("differs", counterexample=counterexample, compared=statement)
 
-    if closed.claim.has(sympy.Sum, sympy.Integral) and not (evidence.unevaluated or closed.claim.has(*NON_SMOOTH)):
+    has_hard_sum = any(total.has(*NON_SMOOTH) for total in closed.claim.atoms(sympy.Sum))
+    if closed.claim.has(sympy.Sum, sympy.Integral) and not (evidence.unevaluated or has_hard_sum):
         closed = closed.about(*(attempt(evaluated, side, work=ALGEBRA_WORK) or side for side in closed.sides))
         if _cancels(closed):
             return Finding("holds", basis="algebra")
@@ -211,11 +216,25 @@ def _decide_relation(statement: Statement) -> Finding:
 
 
 def _where_sides_touch(statement: Statement) -> Counterexample | None:
-    """Return a point at which the sides of a strict inequality are equal."""
-    if statement.kind not in (sympy.Gt, sympy.Lt) or statement.formulas.has(sympy.Sum, sympy.Integral, AppliedUndef):
+    """Return a point at which the claim fails because the sides of one of its relations are equal."""
+    claim = statement.claim
+    if isinstance(claim, sympy.Ge | sympy.Le) or statement.formulas.has(sympy.Sum, sympy.Integral, AppliedUndef):
         return None
-    conditions = [*statement.conditions, sympy.Eq(statement.sides[0] - statement.sides[1], 0)]
-    return attempt(_point_where, statement.sides, conditions, dict(statement.at), work=ALGEBRA_WORK)
+    for relation in sorted(claim.atoms(sympy.Rel), key=sympy.default_sort_key):
+        at_equality = sympy.true if relation.rel_op in ("<=", ">=", "==") else sympy.false
+        denial = _denial(claim.xreplace({relation: at_equality}))
+        conditions = [*statement.conditions, denial, sympy.Eq(relation.lhs - relation.rhs, 0)]
+        if point := attempt(_point_where, list(relation.args), conditions, dict(statement.at), work=ALGEBRA_WORK):
+            return point if relation == claim else _without_sides(point)
+    return None
+
+
+def _denial(claim: Expr) -> Expr:
+    return sympy.to_nnf(sympy.Not(claim), simplify=False)
+
+
+def _without_sides(point: Counterexample) -> Counterexample:
+    return {name: value for name, value in point.items() if name not in ("printed", "derived")}
 
 
 def _refute(statement: Statement) -> Evidence:
@@ -228,10 +247,8 @@ def _refute(statement: Statement) -> Evidence:
     if sympy.Tuple(claim, *conditions).has(AppliedUndef):
         return Evidence("it has a function with no definition")
     if not isinstance(claim, sympy.Ge | sympy.Gt | sympy.Le | sympy.Lt):
-        point = _point_where(ANY_SIDES, [*conditions, sympy.Not(claim).to_nnf(simplify=False)], at)
-        return Evidence(
-            "", point and {name: value for name, value in point.items() if name not in ("printed", "derived")}
-        )
+        point = _point_where(ANY_SIDES, [*conditions, _denial(claim)], at)
+        return Evidence("", point and _without_sides(point))
 
     is_strict = isinstance(claim, sympy.Gt | sympy.Lt)
     evidence = search_for_violation(

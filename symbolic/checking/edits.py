@@ -59,7 +59,7 @@ class Edit(NamedTuple):
             sentence = say("the sign of {} is wrong", -old if old.could_extract_minus_sign() else old)
         elif self.kind == FACTOR and old / new in sympy.Mul.make_args(old):
             sentence = say("{} has a stray factor {}", old, old / new)
-        elif self.kind in (COEFFICIENT, FACTOR):
+        elif self.kind == COEFFICIENT or (self.kind == FACTOR and not _share_symbols(old, new / old)):
             sentence = say("{} lacks the factor {}", old, new / old)
         elif self.kind == STRAY_TERM:
             sentence = say("the term {} is stray", old)
@@ -78,6 +78,15 @@ class Edit(NamedTuple):
         return sentence
 
 
+def _share_symbols(product: Expr, factor: Expr) -> bool:
+    """Return whether several symbols of a factor are already in a product, as when P/D should be D/P."""
+    bases = [
+        {part.as_base_exp()[0] for part in sympy.Mul.make_args(side) if not part.is_number}
+        for side in (product, factor)
+    ]
+    return len(bases[0] & bases[1]) > 1
+
+
 def replaced(expression: Expr, path: Path, new: Expr) -> Expr:
     if not path:
         return new
@@ -89,7 +98,7 @@ def replaced(expression: Expr, path: Path, new: Expr) -> Expr:
 def listed_edits(
     expression: Expr, symbols: Sequence[Expr], path: Path = (), parent: Expr | None = None
 ) -> Iterator[Edit]:
-    """Yield the edits that can be listed in advance: of a sign, a factor 2, a symbol, an exponent, a limit and so on."""
+    """Yield the edits that can be listed in advance: of a sign, a factor 2, a symbol, an exponent and so on."""
     if isinstance(expression, RandomSymbol | sympy.Indexed) or expression.is_infinite:
         return
     is_factor = parent is not None and parent.is_Mul
@@ -121,7 +130,15 @@ def listed_edits(
 
 
 def _exponent_edits(expression: Expr, path: Path, parent: Expr | None) -> Iterator[Edit]:
-    if expression.is_number or expression.is_Mul or (parent is not None and parent.is_Pow and path[-1] == 0):
+    if expression.is_number or (parent is not None and parent.is_Pow and path[-1] == 0):
+        return
+    if expression.is_Mul or expression.is_Add:  # A square root may be lost or stray.
+        number, rest = expression.as_coeff_Mul()
+        side = -1 if number < 0 else 1
+        yield from (
+            Edit(EXPONENT, path, expression, side * (abs(number) * rest) ** power) for power in (sympy.S.Half, 2)
+        )
+    if expression.is_Mul:
         return
     base, exponent = expression.args if expression.is_Pow else (expression, sympy.S.One)
     if exponent.is_Rational:

@@ -1,9 +1,9 @@
 """Searches for a counterexample to an inequality.
 
-The margin is the greater side minus the lesser, relative to the size of their terms. The search first samples points as for an
-identity (`comparison.py`). Those include the zeros of the margin and of the sums within it, and their turning points,
-since a narrow violation is likely to lie there. It then minimises the logarithm of the margin by the Nelder-Mead
-method, starting from the points with the least margin and from a few others.
+The margin is the greater side minus the lesser, relative to the size of their terms. The search first samples points as
+for an identity (`comparison.py`). Those include the zeros of the margin and of the sums within it, and their turning
+points, since a narrow violation is likely to lie there. It then minimises the logarithm of the margin by the
+Nelder-Mead method, starting from the points with the least margin and from a few others.
 """
 
 import math

@@ -9,12 +9,16 @@ import itertools
 import math
 import random
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from fractions import Fraction
+from typing import Any
 
 import sympy
+from flint import fmpz_poly
 from sympy import Expr
 
-from ..simplifying.rational import factored
+from ..arithmetic.balls import FIRST_BITS, precision
+from ..simplifying.rational import Intractable, by_power, factored, factors_of
 from .point_evaluator import Point, PointEvaluator, switching_functions
 
 KINKS = (sympy.Max, sympy.Min, sympy.Abs, sympy.floor, sympy.ceiling, sympy.Rel)
@@ -149,8 +153,8 @@ class Sampler:
                 if satisfies_assumptions(symbol, value):
                     yield {**point, symbol: value}
 
-    def _crossings(self, function: Expr, is_rounding: bool, symbol: Expr, point: Point) -> Iterator[Fraction]:
-        """Yield the values of one symbol at which a switching function crosses zero.
+    def _crossings(self, function: Expr, is_rounding: bool, symbol: Expr, point: Point) -> list[Fraction]:
+        """Return the values of one symbol at which a switching function crosses zero.
 
         The argument of a floor or a ceiling is also solved for −1, 1, 2 and the floor of its value at `point`.
         """
@@ -168,12 +172,12 @@ class Sampler:
 
         irrational_parts = sympy.Function, sympy.NumberSymbol, sympy.Sum, sympy.Max, sympy.Min
         has_roots = any(not power.exp.is_Integer for power in function.atoms(sympy.Pow))
-        if not (has_roots or function.atoms(*irrational_parts, sympy.Integral, sympy.Indexed)):
+        is_rational = not (has_roots or function.atoms(*irrational_parts, sympy.Integral, sympy.Indexed))
+        if is_rational:
             others = {other: _as_rational(value) for other, value in point.items() if other != symbol}
-            for level in levels:
-                yield from _exact_roots(function.xreplace(others) - level, symbol)
-        else:
-            yield from _bisected_crossings(evaluate, levels)
+            with suppress(Intractable):
+                return [root for level in levels for root in _exact_roots(function.xreplace(others) - level, symbol)]
+        return list(_bisected_crossings(evaluate, levels))
 
     def untested_kink(self, seen: set[tuple[Expr, int, int]]) -> Expr | None:
         """Return a kink or a piecewise expression that has a side at which no point was evaluated.
@@ -206,10 +210,18 @@ def _lacks_a_side(kink: Expr, function: Expr, sides: set[int]) -> bool:
 
 def _exact_roots(rational_function: Expr, symbol: Expr) -> Iterator[Fraction]:
     """Yield the real roots of the numerator. An irrational root is given to 30 digits."""
-    numerator = sympy.Poly(sympy.numer(sympy.together(rational_function)), symbol)
-    if numerator.degree() > 0 and numerator.domain.is_Exact and numerator.domain.is_Numerical:
-        for root in numerator.real_roots():
-            yield Fraction(str(root if root.is_Rational else root.evalf(30)))
+    for factor, power in factors_of(rational_function).powers:
+        coefficients = by_power(factor, symbol) or {}
+        if power < 0 or factor.free_symbols != {symbol} or not all(c.is_Integer for c in coefficients.values()):
+            continue
+        integers = [int(coefficients.get(sympy.Integer(degree), 0)) for degree in range(int(max(coefficients)) + 1)]
+        if len(integers) == 2:
+            yield Fraction(-integers[0], integers[1])
+            continue
+        polynomial: Any = fmpz_poly(integers)  # python-flint's type stubs misdescribe its roots.
+        with precision(FIRST_BITS):
+            roots = [root.real.str(30, radius=False) for root, _ in polynomial.complex_roots() if root.imag == 0]
+        yield from map(Fraction, roots)
 
 
 def _bisected_crossings(evaluate: Callable[[Fraction], float | None], levels: set[int]) -> Iterator[Fraction]:

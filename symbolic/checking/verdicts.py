@@ -16,7 +16,7 @@ from ...runtime.arguments import positive_seconds, validated
 from ...runtime.budget import OutOfTime, deadline
 from ...runtime.tables import show
 from ..arithmetic.balls import FIRST_BITS, precision
-from ..language.formulation import Printed, as_formula, free_names, name_of
+from ..language.formulation import Printed, as_formula, free_names, name_of, written_out
 from ..simplifying.tidy import Tidier
 from ..typesetting.document import Line, as_latex, as_line, as_markdown, as_text
 from ..typesetting.typeset import Formula
@@ -158,29 +158,44 @@ def check(
         ('holds', 'differs')
     """
     with deadline(time_limit):
-        return check_claim(Printed("", printed, derived, given=given), Writer({}), Tidier(), values=at)
+        return check_claim(
+            Printed("", printed, derived, given=given), Writer({}), Tidier(), ModelContext(values=at or {})
+        )
 
 
-def check_claim(
-    claim: Printed,
-    writer: Writer,
-    tidy: Tidier,
-    model_constraints: Sequence[Expr] = (),
-    values: Mapping[Any, Any] | None = None,
-) -> Check:
-    """Check one printed formula.
+@dataclass(frozen=True)
+class ModelContext:
+    """What a model adds to a claim.
 
-    Those of `model_constraints` that bear on the claim are assumed too. The relative error is measured at `values`,
-    given by symbol or by name, and at the claim's own `at`.
+    Attributes:
+        constraints: Those that bear on the claim are assumed.
+        helpers: The definitions of the model's names. A name stays a free symbol if the claim's `at` gives it a value.
+        values: The values at which the relative error is measured, by symbol or by name.
     """
+
+    constraints: Sequence[Expr] = ()
+    helpers: Mapping[Expr, Expr] = field(default_factory=dict)
+    values: Mapping[Any, Any] = field(default_factory=dict)
+
+
+def check_claim(claim: Printed, writer: Writer, tidy: Tidier, model: ModelContext) -> Check:
+    """Check one printed formula."""
     conditions = [claim.given] if isinstance(claim.given, sympy.Basic) else claim.given
     given = [as_formula("given", condition) for condition in conditions]
     if not all(map(is_condition, given)):
         raise InputError("given: must be a list of conditions, such as [T >= M]")
     formulas = [as_formula("printed", claim.printed), as_formula("derived", claim.derived), *given]
-    symbols = unified_symbols([*formulas, *model_constraints])
+    fixed = set(map(name_of, claim.at))
+    helpers = {name: value for name, value in model.helpers.items() if name.name not in fixed}
+    functions = {name: value for name, value in helpers.items() if isinstance(value, sympy.Lambda)}
+    formulas = [written_out(formula, functions) for formula in formulas]
+    used = {name.name for formula in formulas for name in free_names(formula)}
+    helpers = {name: value for name, value in helpers.items() if name.name in used and name not in functions}
+
+    symbols = unified_symbols([*formulas, *model.constraints, *helpers, *helpers.values()])
     printed, derived, *given = (substituted(formula, symbols) for formula in formulas)
-    constraints = [substituted(constraint, symbols) for constraint in model_constraints]
+    constraints = [substituted(constraint, symbols) for constraint in model.constraints]
+    helpers = {name.xreplace(symbols): value.xreplace(symbols) for name, value in helpers.items()}
 
     is_relation = derived is sympy.true and not isinstance(printed, Expr)
     relation = printed if is_relation else sympy.Eq(printed, derived, evaluate=False)
@@ -189,8 +204,9 @@ def check_claim(
     # Each step improves the result, so what has been found stands if the time runs out.
     with suppress(OutOfTime):
         try:
-            finding = decide(statement_of(relation, given, constraints, claim.at))
-        except InputError as error:
+            given = [substituted(condition, helpers) for condition in given]
+            finding = decide(statement_of(substituted(relation, helpers), given, constraints, claim.at))
+        except (InputError, TypeError) as error:  # SymPy refuses to compare numbers that are not real.
             finding = Finding("undecided", str(error))
         result = replace(result, verdict=finding.verdict, basis=finding.basis, reason=finding.reason)
         if finding.argument:
@@ -198,20 +214,27 @@ def check_claim(
         if finding.counterexample:
             result = replace(result, counterexample=finding.counterexample, lines=(result.printed,))
         if isinstance(relation, sympy.Rel):
-            result = replace(result, relative_error=_relative_error(relation.args, {**(values or {}), **claim.at}))
+            result = replace(
+                result,
+                relative_error=_relative_error(substituted(relation, helpers).args, {**model.values, **claim.at}),
+            )
         if finding.compared:
-            result = _with_right_form(result, relation, finding.compared, writer, tidy)
+            result = _with_right_form(result, relation, finding.compared, helpers, writer, tidy)
     return result
 
 
-def _with_right_form(result: Check, equation: Expr, compared: Statement, writer: Writer, tidy: Tidier) -> Check:
+def _with_right_form(
+    result: Check, equation: Expr, compared: Statement, helpers: Mapping[Expr, Expr], writer: Writer, tidy: Tidier
+) -> Check:
     """Add the corrected formula and its edits to a verdict, or the derived formula if no correction is found."""
     printed, derived = equation.args
     symbols = element_symbols(sympy.Tuple(printed, derived))
     elements = {symbol: element for element, symbol in symbols.items()}
     editable = without_order(printed).xreplace(symbols)
-    for formula, edits in sampling(sympy.Tuple(editable, compared.formulas), _corrections, editable, compared) or []:
-        finding = decide(compared.about(standard_form(formula), compared.sides[1]))
+    for formula, edits in (
+        sampling(sympy.Tuple(editable, compared.formulas), _corrections, editable, compared, helpers) or []
+    ):
+        finding = decide(compared.about(standard_form(formula.xreplace(helpers)), compared.sides[1]))
         if finding.verdict != "holds":
             continue
         corrected = formula.xreplace(elements) + (printed.getO() or 0)
@@ -228,8 +251,12 @@ def _with_right_form(result: Check, equation: Expr, compared: Statement, writer:
     return replace(result, lines=(*result.lines, writer.line("correct form", writer.named(tidy(right_form)))))
 
 
-def _corrections(printed: Expr, compared: Statement) -> list[Correction]:
-    return corrections(printed, compared.sides[1], regions_of(compared.conditions)[0], dict(compared.at))
+def _corrections(printed: Expr, compared: Statement, helpers: Mapping[Expr, Expr]) -> list[Correction]:
+    region = regions_of(compared.conditions)[0]
+    names = {name: standard_form(value).xreplace(region.eliminated) for name, value in helpers.items()}
+    return corrections(
+        printed, compared.sides[1], region._replace(eliminated=region.eliminated | names), dict(compared.at)
+    )
 
 
 def _relative_error(sides: Sequence[Expr], values: Mapping[Any, Any]) -> float | None:

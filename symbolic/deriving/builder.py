@@ -14,7 +14,7 @@ from sympy.core.function import AppliedUndef
 from sympy.stats.rv import RandomSymbol
 
 from ...runtime.budget import clock, deadline
-from ..checking.verdicts import Check, check_claim
+from ..checking.verdicts import Check, ModelContext, check_claim
 from ..evaluation.cases import NumericCase
 from ..language.formulation import Case, Formulation, Steps
 from ..simplifying.size import length
@@ -178,10 +178,11 @@ class DerivationBuilder:
         used += [value for case in formulation.cases for value in case.where.values()]
 
         shared = list(self._definitions(formulation.where, used, set()))
-        shared += self._terms(Case("", formulation.constraints, formulation.costs))
+        shared += self._terms(Case("", costs=formulation.costs))
         shared += [
             self.writer.line(f"less {name}", self._shortest(term)) for name, term in formulation.revenues.items()
         ]
+        shared += self._terms(Case("", formulation.constraints))
         by_case = [[*self._definitions(case.where, used, set()), *self._terms(case)] for case in formulation.cases]
         common = [line for line in by_case[0] if all(line in lines for lines in by_case)] if len(by_case) > 1 else []
 
@@ -250,9 +251,14 @@ class DerivationBuilder:
             return ()
         shared = Case("", where=formulation.where)
         constraints = [shared.explicit(part) for part in formulation.constraints if part is not sympy.true]
-        example = {**self.values, **self.policy}
+        helpers = {
+            name: shared.explicit(value)
+            for name, value in formulation.where.items()
+            if isinstance(value, sympy.Lambda) or not _is_constant(value)
+        }
+        context = ModelContext(constraints, helpers, {**self.values, **self.policy})
         with deadline(stop - clock()):
-            return tuple(check_claim(claim, self.writer, self.tidy, constraints, example) for claim in claims)
+            return tuple(check_claim(claim, self.writer, self.tidy, context) for claim in claims)
 
 
 def _without_repeats(sections: list[Section], cases: Sequence[Case]) -> Iterator[Section]:

@@ -13,7 +13,7 @@ import sympy
 from sympy import Expr
 from sympy.core.function import AppliedUndef
 
-from ..language.distributions import Above, DistributionFunction, written_out
+from ..language.distributions import Above, DistributionFunction
 from ..language.functions import Binder
 from ..simplifying.rational import (
     Intractable,
@@ -285,7 +285,7 @@ def _optimal_cost(
     varying = sympy.S.Zero
     if solved:
         constant, varying = sympy.expand_mul(with_fractions(cost), deep=False).as_independent(*solved, as_Add=True)
-    varying = written_out(varying)
+    varying = optimum.piece_of(varying)
     square_root_form = _as_square_root(optimum, varying, steps) if len(solved) == len(steps) > 0 else None
     return constant + (square_root_form or with_factored_arguments(varying.xreplace(solved)))
 

@@ -37,6 +37,7 @@ MAX_HESSIAN_VARIABLES = 3
 MAX_HESSIAN_OPERATIONS = 200
 # The prover's work for one minor.
 MINOR_WORK = 100
+JUMPS = (sympy.Piecewise, sympy.sign, sympy.Heaviside, sympy.KroneckerDelta, sympy.floor, sympy.ceiling)
 CONVEX = 1
 CONCAVE = -1
 # The Hessian proves nothing about an expression that has a decision inside one of these.
@@ -105,7 +106,8 @@ def _sample_segments(case: NumericCase, centre: Array) -> Array:
 
     # A segment is short or long, and moves either every decision or only one or two.
     max_offset = np.minimum(np.minimum(middle - low, high - middle), abs(middle) + 1 + 2 * step)
-    offset = max_offset * random.uniform(-1, 1, shape) * random.choice([0.1, 1], count)
+    # The long ones sometimes end exactly at a bound, where the cost may jump.
+    offset = max_offset * np.clip(random.uniform(-1.1, 1.1, shape), -1, 1) * random.choice([0.1, 1], count)
     offset *= random.random(shape) < random.choice([1.5 / len(centre), 1], count)
 
     divisor = np.where(step > 0, step, 1)
@@ -189,24 +191,29 @@ def _substitute_values(
         for name in free_names(expression)
         if name.is_Symbol and not isinstance(name, sympy.IndexedBase | sympy.Idx)
     ]
+    # A symbol that is taken to be positive would hide a jump at zero, such as a fixed cost of ordering.
+    is_strict = not _total_cost(case).has(*JUMPS)
     replacements = {}
     for symbol in (*expression.atoms(sympy.Indexed), *scalars):
         name = getattr(symbol, "base", symbol).name
         if name in domains and not (domains[name].fixed and symbol in decisions):
-            replacements[symbol] = variables.setdefault(symbol, _signed_symbol(domains[name].low, domains[name].high))
+            domain = domains[name]
+            replacements[symbol] = variables.setdefault(
+                symbol, _signed_symbol(domain.low, domain.high, is_strict or domain.positive)
+            )
         elif isinstance(symbol, sympy.Indexed):
-            replacements[symbol] = _signed_symbol(np.min(case.values[name]), np.max(case.values[name]))
+            replacements[symbol] = _signed_symbol(np.min(case.values[name]), np.max(case.values[name]), is_strict)
         else:
             value = domains[name].low if name in domains else case.values[name]
             replacements[symbol] = sympy.Rational(str(float(value)))
     return with_fractions(expression).xreplace(replacements)
 
 
-def _signed_symbol(low: float, high: float) -> sympy.Dummy:
+def _signed_symbol(low: float, high: float, leaves_out_zero: bool) -> sympy.Dummy:
     if low >= 0:
-        return sympy.Dummy(positive=True)
+        return sympy.Dummy(positive=True) if low > 0 or leaves_out_zero else sympy.Dummy(nonnegative=True)
     if high <= 0:
-        return sympy.Dummy(negative=True)
+        return sympy.Dummy(negative=True) if high < 0 or leaves_out_zero else sympy.Dummy(nonpositive=True)
     return sympy.Dummy(real=True)
 
 

@@ -8,6 +8,7 @@ lies on a kink if two branches meet there, as those of max(a, b) do at a = b.
 import copy
 import itertools
 import math
+import re
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 
@@ -15,6 +16,7 @@ import numpy as np
 import sympy
 from sympy import Expr
 from sympy.core.function import AppliedUndef
+from sympy.stats.rv import RandomSymbol
 
 from ...errors import InputError
 from ...tolerances import BINDING
@@ -22,7 +24,7 @@ from ..evaluation.cases import NumericCase
 from ..language.distributions import Above, DistributionFunction, written_out
 from ..language.expectations import without_randomness
 from ..language.formulation import Formulation, free_names
-from ..language.functions import NON_SMOOTH
+from ..language.functions import NON_SMOOTH, Binder
 from ..simplifying.tidy import Tidier
 from ..translation.graph import Node
 from ..translation.numeric import values_of
@@ -109,19 +111,23 @@ class Optimum:
         return self.values_of([s for s, position in self.positions.items() if self.numeric.domains[position].fixed])
 
     def values_of(self, decisions: Iterable[Expr]) -> dict[Expr, Expr]:
-        values = {decision: float(self.point[self.positions[decision]]) for decision in decisions}
+        values = {decision: float(f"{self.point[self.positions[decision]]:.15g}") for decision in decisions}
         return {
             key: sympy.Integer(value) if value.is_integer() else sympy.Float(value) for key, value in values.items()
         }
 
     def beside(self, decision: Expr, direction: int) -> "Optimum":
         """Return a point just to one side of the optimum, whose `smooth` gives the forms that hold on that side."""
-        moved = copy.copy(self)
-        moved.kinks = []
-        moved.point = self.point.copy()
+        moved = self._copy()
         position = self.positions[decision]
         moved.point[position] += direction * SIDE_MOVE * (abs(self.point[position]) or abs(self.point).max() or 1)
         return moved
+
+    def _copy(self) -> "Optimum":
+        other = copy.copy(self)
+        other.kinks = []
+        other.point = self.point.copy()
+        return other
 
     def bound_at(self, position: int) -> int:
         """Return `AT_LOWER_BOUND`, `AT_UPPER_BOUND` or `INTERIOR` (which is zero) for one decision.
@@ -169,8 +175,13 @@ class Optimum:
         dependent = {name for name, value in where.items() if free_names(self.case.explicit(value)) & bases}
         definitions = {name: where[name] for name in dependent if name.is_Symbol is True}
 
+        # A plain function is also substituted if only its argument depends on them, so that it can be differentiated.
+        operators = sympy.Sum, sympy.Integral, Binder, RandomSymbol
+        plain = {name for name, value in where.items() if isinstance(value, sympy.Lambda) and not value.has(*operators)}
+
         while True:
-            calls = [call for call in expression.atoms(AppliedUndef) if call.func in dependent]
+            calls = expression.atoms(AppliedUndef)
+            calls = [call for call in calls if call.func in dependent or (call.func in plain and call.has(*bases))]
             if not calls and not expression.free_symbols & dependent:
                 return expression
             bodies = {call: where[call.func](*call.args) for call in calls}
@@ -232,10 +243,15 @@ class Optimum:
         """Write an expression without the model's names, and with each loss function in closed form."""
         return written_out(self.case.explicit(expression))
 
+    def piece_of(self, expression: Expr) -> Expr:
+        """Return the smooth form around the optimum, with the loss functions written out. No kink is recorded."""
+        return self._copy().smooth(written_out(expression))
+
     def multiplier_symbols(self, count: int) -> list[Expr]:
         """Return μ₁, μ₂ and so on, or the same with another letter if the model already uses one of those."""
         taken = {*self.formulation.symbols, *self.formulation.written_names, *self.formulation.letters.values()}
         taken |= {name.name for name in self.case.where}
+        taken |= {re.sub(r"(?<=[a-z])(?=\d)", "_", name) for name in taken}  # mu1 is printed as mu_1 is.
         letters = itertools.chain(("mu", "nu", "eta"), (f"mu{'prime' * primes}" for primes in itertools.count(1)))
         choices = ([f"{letter}_{number}" for number in range(1, count + 1)] for letter in letters)
         return [sympy.Symbol(name, real=True) for name in next(filter(taken.isdisjoint, choices))]
@@ -245,16 +261,43 @@ class Optimum:
         return self.smooth(self.cost)
 
     @cached_property
+    def local_constraints(self) -> list[Expr]:
+        """The case's relations. Of the alternatives in an `Or`, that with the most slack at the optimum stands in."""
+        relations = []
+        for condition in self.case.conditions:
+            is_indexed = any(isinstance(name, sympy.Idx) for name in free_names(condition))
+            if isinstance(condition, sympy.Rel):
+                relations.append(condition)
+            elif not is_indexed:
+                options = [sympy.And.make_args(option) for option in sympy.Or.make_args(sympy.to_dnf(condition))]
+                relations += max(options, key=lambda option: min(map(self._slack, option)))
+        return relations
+
+    def _slack(self, relation: Expr) -> float:
+        """Return by how much a relation holds at the optimum, relative to its sides. It is negative if it fails."""
+        left, right = map(self.value, relation.args)
+        distance = abs(left - right) / (abs(left) + abs(right) or 1)
+        return distance if self.value(relation) and not isinstance(relation, sympy.Eq) else -distance
+
+    @cached_property
     def binding_constraints(self) -> list[Expr]:
-        """The definition's relations that bind at the optimum and involve a continuous decision."""
+        """The relations that bind at the optimum and involve a continuous decision."""
         numeric = self.numeric
         continuous = {index for index, domain in enumerate(numeric.domains) if not domain.step and not domain.fixed}
-        sources = [
+        binding = {
             constraint.source
             for constraint, margin in zip(numeric.constraints, numeric.margins(self.point), strict=True)
             if margin < BINDING and constraint.excess.variables & continuous
-        ]
-        return [source for source in dict.fromkeys(sources) if isinstance(source, sympy.Rel)]
+        }
+        for relation in self.local_constraints:
+            is_alternative = relation not in self.case.conditions and not isinstance(relation, sympy.Ne)
+            if (
+                is_alternative
+                and self._slack(relation) < BINDING
+                and self.case.explicit(relation).has(*self.continuous)
+            ):
+                binding.add(relation)
+        return [relation for relation in dict.fromkeys(self.local_constraints) if relation in binding]
 
     @cached_property
     def binding(self) -> list[tuple[Expr, Expr]]:

@@ -27,6 +27,8 @@ MAX_MINOR_OPERATIONS = 90
 # The prover's work for each sign of comparative statics. After so many failures, no more are tried.
 SIGN_WORK = 60
 MAX_UNDECIDED_SIGNS = 4
+# A policy with a larger residual is not at the optimum that the conditions describe.
+MAX_RESIDUAL = 1e-3
 
 
 def hessian_lines(optimum: Optimum, writer: Writer, results: dict[str, Any]) -> Iterator[Formula]:
@@ -62,6 +64,9 @@ def hessian_lines(optimum: Optimum, writer: Writer, results: dict[str, Any]) -> 
 
 def statics_lines(optimum: Optimum, writer: Writer, results: dict[str, Any]) -> Iterator[Formula]:
     if not optimum.continuous:
+        return
+    if any(not abs(condition.residual) < MAX_RESIDUAL for condition in results.get("conditions", ())):
+        yield Formula("No signs were sought, because this policy does not meet the optimality conditions.")
         return
     try:
         results["_statics"] = statics = Statics(optimum)

@@ -83,8 +83,8 @@ class Statics:
                 optimum.multiplier_symbols(len(optimum.binding)), optimum.binding, strict=True
             )
         ]
-        excesses = [plain(excess) for _, excess in optimum.binding]
-        cost = plain(optimum.smooth_cost)
+        excesses = [plain(optimum.piece_of(excess)) for _, excess in optimum.binding]
+        cost = plain(optimum.piece_of(optimum.smooth_cost))
         lagrangian = cost + sum(mu * excess for mu, excess in zip(self.multipliers, excesses, strict=True))
         is_too_large = len(self.free) + len(excesses) > MAX_UNKNOWNS or difficulty(lagrangian) > MAX_OPERATIONS
         if is_too_large or optimum.indexed or lagrangian.has(Binder, sympy.Idx):
@@ -94,19 +94,17 @@ class Statics:
         self.jacobian = self.equations.jacobian([*self.free, *self.multipliers]) if self.free else sympy.Matrix()
         if self.jacobian.has(sympy.Derivative, sympy.Subs, sympy.DiracDelta):
             raise Intractable
-        slack = [
-            condition
-            for condition in optimum.case.conditions
-            if isinstance(condition, sympy.Rel) and condition not in optimum.binding_constraints
-        ]
+        slack = [relation for relation in optimum.local_constraints if relation not in optimum.binding_constraints]
         # A constraint on the integer decisions alone may hold with equality, though it has no multiplier.
-        margins = [plain(-excess_of(condition)) for condition in slack if not isinstance(condition, sympy.Eq)]
+        margins = [
+            plain(-excess_of(condition)) for condition in slack if not isinstance(condition, sympy.Eq | sympy.Ne)
+        ]
         self.conditions = [Fact(margin, ">" if margin.has(*self.free) else ">=") for margin in margins]
         # The cost of the whole case, where this is only its piece between two kinks.
         self.beyond_piece = plain(optimum.cost) - cost if plain(optimum.cost).has(*NON_SMOOTH) else sympy.S.Zero
 
     def effect(self, decision: str, parameter: str, work: float) -> Effect:
-        """Return the sign of one derivative. The prover may spend `work` on each of two attempts."""
+        """Return the sign of one derivative. The prover may spend `work` on each of three attempts."""
         if decision not in self.decisions or parameter not in self.parameters:
             return Effect("undecided")
         if self.decisions[decision] not in self.free:
@@ -125,7 +123,10 @@ class Statics:
         rising, falling = self._minima & (low > 0), self._minima & (high < 0)
         if rising.any() and falling.any():
             return Effect("mixed", examples=(self._example(rising), self._example(falling)))
-        attempts = dict.fromkeys([(factored(trend), tuple(self.conditions)), (at_minima, tuple(facts))])
+        # The first attempts do without the first-order conditions, which make the formulas longer.
+        second_order = Fact((-1) ** len(self.multipliers) * factored(determinant(self.jacobian)), ">")
+        trend = factored(trend)
+        attempts = [(trend, self.conditions), (trend, [*self.conditions, second_order]), (at_minima, facts)]
         for (expression, given), side in itertools.product(attempts, (1, -1)):
             is_refuted = (falling if side > 0 else rising).any()
             claim = Fact(side * expression, ">").as_relation()
@@ -183,7 +184,7 @@ class Statics:
         bordered = self.jacobian.extract(order, order).xreplace(solved)
         minors = [determinant(bordered[:size, :size]) for size in range(2 * count + 1, len(order) + 1)]
         low, high = bounds_at_points(self.beyond_piece.xreplace(solved))
-        is_in_piece = (low <= 0) & (high >= 0) & np.isfinite(high - low)
+        is_in_piece = (low <= 0) & (high >= 0) & np.isfinite(low) & np.isfinite(high)
         tests = [*facts, *(Fact((-1) ** count * minor, ">") for minor in minors)]
         return is_in_piece & satisfying([fact for fact in tests if not is_evident(fact)])
 

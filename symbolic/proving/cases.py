@@ -229,6 +229,19 @@ def by_subtracting_a_fact(goal: Goal) -> Iterator[Reduction]:
                 yield Reduction(say("Subtract {} times the condition {}", multiple, fact.shown()), [remainder])
 
 
+def by_standardising(goal: Goal) -> Iterator[Reduction]:
+    """Make the argument of an error function a variable of its own, as z = (Q − μ)/σ is for normal demand."""
+    for function in sorted(goal.expression.atoms(sympy.erf, sympy.erfc), key=sympy.default_sort_key):
+        (argument,) = function.args
+        z = goal.new_variable("z", real=True)
+        for variable in goal.variables if len(argument.free_symbols) > 1 else ():
+            line = linear_root(sympy.expand(argument) - z, variable)
+            if line and strict_direction(line[1]):
+                value = sympy.expand(line[0])
+                yield Reduction(say("Write {} = {}", variable, value), [goal.substituted({variable: value})])
+                return
+
+
 def by_integrality(goal: Goal) -> Iterator[Reduction]:
     """Use that a positive integer is at least 1."""
     for variable in goal.variables:
@@ -259,6 +272,15 @@ def _dividers(goal: Goal) -> Iterator[Expr]:
         if is_identically_zero(expression.xreplace({variable: value})):
             yield variable - value
     yield from (variable for variable in variables if not variable.is_nonnegative)
+    # A tangent to an exponential touches it where two terms have the same exponent.
+    exponents = {
+        sum(factor.args[0] for factor in sympy.Mul.make_args(term) if isinstance(factor, sympy.exp))
+        + int(sympy.E in sympy.Mul.make_args(term))
+        for term in sympy.Add.make_args(expression)
+    }
+    if len(exponents) == 2:
+        first, second = sorted(exponents, key=sympy.default_sort_key)
+        yield sympy.S(first - second)
     if expression.is_polynomial() and len(variables) <= MAX_ORDERED_VARIABLES:
         # This is the method of difference substitution, which suits a polynomial that is zero where all are equal.
         for value in (variables[0], sympy.S.One) if variables else ():

@@ -5,18 +5,18 @@ be impossible. That is shown by proving the opposite of one of its facts from th
 """
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import sympy
 from sympy import Expr
 
-from ..simplifying.rational import Intractable
-from ..simplifying.size import difficulty
+from ..simplifying.size import MAX_SAFE_DEGREE, degree, difficulty
 from ..typesetting.typeset import Formula
 from ..typesetting.writer import Sentence, Writer, say
 from .goals import Fact, Goal, Proof, Step
 from .logic import all_of, alternatives
-from .search import NOT_REAL, prove_any
+from .search import NOT_REAL, RULE_FAILURES, prove_any
 from .totals import variable_kind
 from .unknowns import General, instances_of, split_conditions, unknown_parts, variables_for
 
@@ -42,14 +42,16 @@ class Argument(NamedTuple):
 
 def prove(claim: Expr, given: Sequence[Expr] = (), work: float = WORK) -> Argument | None:
     """Prove a claim wherever the given conditions hold and every formula is real, or return None."""
-    return _prove(claim, *split_conditions(claim, given), work)
+    with suppress(*RULE_FAILURES):
+        return _prove(claim, *split_conditions(claim, given), work)
+    return None
 
 
 def _prove(claim: Expr, given: Sequence[Expr], general: Sequence[General], work: float) -> Argument | None:
     def proves(side_claim: Expr, conditions: Sequence[Expr]) -> bool:
         return _prove(side_claim, conditions, general, SIDE_WORK) is not None
 
-    if difficulty(claim) > MAX_OPERATIONS_PER_UNIT * work:
+    if difficulty(claim) > MAX_OPERATIONS_PER_UNIT * work or degree(claim) > MAX_SAFE_DEGREE:
         return None
     if unknown_parts(claim):
         given = [*given, *instances_of(general, claim, given, proves)]
@@ -58,14 +60,11 @@ def _prove(claim: Expr, given: Sequence[Expr], general: Sequence[General], work:
         return None
     variables = variables_for(unknown_parts(statement))
     statement = statement.xreplace(variables)
-    statement = statement.xreplace({symbol: _as_real(symbol) for symbol in statement.free_symbols})
+    statement = statement.xreplace(_real_symbols(statement))
     names = frozenset(symbol.name for symbol in statement.free_symbols)
 
-    try:
-        assumed = all_of([alternatives(condition) for condition in statement[1:]])
-        denials = alternatives(statement[0], holds=False)
-    except Intractable:
-        return None
+    assumed = all_of([alternatives(condition) for condition in statement[1:]])
+    denials = alternatives(statement[0], holds=False)
     proofs = []
     for conditions in assumed:
         for denial in denials:
@@ -96,8 +95,15 @@ def _with_own_bound_variables(expression: Expr) -> Expr:
     return expression.replace(lambda part: isinstance(part, sympy.Sum | sympy.Integral), renamed)
 
 
-def _as_real(symbol: Expr) -> Expr:
-    return symbol if symbol.is_real else sympy.Symbol(symbol.name, **symbol.assumptions0 | {"real": True})
+def _real_symbols(statement: Expr) -> dict[Expr, Expr]:
+    """Return a real symbol for each free one, with a name of its own. The rules tell variables apart by their names."""
+    symbols: dict[Expr, Expr] = {}
+    for symbol in sorted(statement.free_symbols, key=sympy.default_sort_key):
+        name = symbol.name
+        while any(other.name == name for other in symbols.values()):
+            name += "'"
+        symbols[symbol] = sympy.Symbol(name, **symbol.assumptions0 | {"real": True})
+    return symbols
 
 
 def _goals(conditions: list[Fact], denial: list[Fact], names: frozenset[str]) -> Iterator[Goal]:

@@ -28,6 +28,7 @@ _SIMPLIFYING: list[Rule] = [
     algebra.term_by_term,
     algebra.by_factors,
     algebra.by_argument,
+    cases.by_standardising,
 ]
 BY_ALGEBRA: list[Rule] = [
     *_SIMPLIFYING,

@@ -11,7 +11,7 @@ from .goals import Fact, inequality
 class Total(NamedTuple):
     """A sum or an integral over its outermost variable.
 
-    It is at least zero if `body` is wherever the facts `in_range` hold, and `extent` is too. It is positive if both are.
+    It is at least zero if `extent` is, and `body` is wherever the facts `in_range` hold. It is positive if both are.
     """
 
     body: Expr

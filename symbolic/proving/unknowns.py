@@ -65,7 +65,7 @@ def split_conditions(claim: Expr, given: Sequence[Expr]) -> tuple[list[Expr], li
 
 
 def instances_of(general: Sequence[General], claim: Expr, particular: Sequence[Expr], proves: Prover) -> list[Expr]:
-    """Return what the general conditions say about the claim's unknown parts, and the signs of its sums and integrals."""
+    """Return what the general conditions say about the claim's unknown parts, and the signs of any sums among them."""
     parts = unknown_parts(sympy.Tuple(claim, *particular))
     arguments = list(dict.fromkeys(filter(None, map(_argument_of, parts))))
 

@@ -8,6 +8,9 @@ from sympy import Expr
 # SymPy takes about this many times as long on an expression with a sum or an integral.
 INTEGRAL_WEIGHT = 5
 
+# On a polynomial of a higher degree, even SymPy's test of a sign may take minutes, and cannot be interrupted.
+MAX_SAFE_DEGREE = 30
+
 
 @lru_cache(65536)
 def length(expression: Expr) -> int:
@@ -23,6 +26,15 @@ def length(expression: Expr) -> int:
         free = int(number != 1 and abs(number.p) == 1) + sum(factor.is_Pow and factor.exp == -1 for factor in factors)
         return inner + len(expression.args) - 1 - free
     return inner + bool(expression.args)
+
+
+def degree(expression: Expr) -> float:
+    """Return a bound on the degree of any polynomial that expanding the expression would give."""
+    if not expression.args:
+        return int(expression.is_Symbol)
+    if expression.is_Pow and expression.exp.is_Rational:
+        return abs(float(expression.exp)) * degree(expression.base)
+    return (sum if expression.is_Mul else max)(map(degree, expression.args))
 
 
 def difficulty(expression: Expr) -> int:

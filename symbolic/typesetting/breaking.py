@@ -26,7 +26,11 @@ CAPITAL_WIDTH = 1.35
 OPEN, CLOSE = r"\Bigl[", r"\Bigr]"
 
 # The places at which text may be broken, each with its penalty. Each enclosing bracket adds a further one.
-_BREAKS = {re.compile(r" (?=[≤≥<>] )|(?<=;) "): 0, re.compile(r" (?=[-+&|] )|(?<=,) "): 1, re.compile(r"(?=[*/])| "): 6}
+_BREAKS = {
+    re.compile(r" (?=[≤≥<>] )|(?<=;) "): 0,
+    re.compile(r" (?=(?:[-+]|and|or) )|(?<=,) "): 1,
+    re.compile(r"(?=[*/])| "): 6,
+}
 BRACKET_PENALTY = 2
 _TOKEN = re.compile(r"\\[A-Za-z]+|\\.|\S")
 _RELATIONS = {"==": "=", "<": "<", ">": ">", "!=": r"\neq", "<=": r"\leq", ">=": r"\geq"}

@@ -138,7 +138,9 @@ class _TextPrinter(StrPrinter):
         return super()._print_Add(sympy.Add(*_ordered_terms(expr), evaluate=False), "none")
 
     def _print_Symbol(self, expr: Expr) -> str:
-        return pretty_symbol(self.letters.get(expr.name, expr.name))
+        name = self.letters.get(expr.name, expr.name)
+        # A word such as the "rate" of real_rate would be hard to read as a subscript.
+        return name if re.search("_[a-z]{4}", name) else pretty_symbol(name)
 
     _print_Dummy = _print_Symbol
 
@@ -203,6 +205,12 @@ class _TextPrinter(StrPrinter):
 
     def _print_Derivative(self, expr: Expr) -> str:
         return f"∂{self.parenthesize(expr.expr, PRECEDENCE['Mul'])}/∂{self.stringify(expr.variables, '∂')}"
+
+    def _print_And(self, expr: Expr) -> str:
+        return self.stringify(expr.args, " and ", PRECEDENCE["And"])
+
+    def _print_Or(self, expr: Expr) -> str:
+        return self.stringify(expr.args, " or ", PRECEDENCE["And"])
 
     def _print_Chain(self, expr: Expr) -> str:
         return self.stringify(expr.args, " ≤ ")

@@ -12,7 +12,6 @@ from sympy import Eq, Implies, Integral, Max, O, Or, Rational, Sum, exp, log, oo
 x, y, T, alpha, beta = sympy.symbols("x y T alpha beta", positive=True)
 r, s = sympy.symbols("r s", real=True)
 k = sympy.Symbol("k", integer=True)
-n = sympy.Symbol("n", integer=True, positive=True)
 # Each makes a claim that fails only near x = a, within a distance that is set by the tiny number e.
 THIN_FAILURES = [
     lambda a, e: sympy.expand((x - a) ** 2 * (y + 1)) > 0,
@@ -77,6 +76,16 @@ def test_a_false_implication_has_a_counterexample():
     assert 1 < check(Implies(x > 1, x**2 > 2)).counterexample["x"] <= 2**0.5
 
 
+def test_an_equivalence_that_fails_only_on_its_boundary_differs():
+    point = check(sympy.Equivalent(sqrt(2 * x / y) <= T, y * T**2 > 2 * x)).counterexample
+    assert point["y"] * point["T"] ** 2 == pytest.approx(2 * point["x"])
+
+
+def test_a_condition_that_is_not_real_everywhere_is_no_error():
+    F = sympy.Function("F")
+    assert check(F(-1) >= 0, given=[F(r) >= sqrt(r)]).verdict == "undecided"
+
+
 def test_a_product_of_two_imaginary_roots_is_not_taken_to_be_positive():
     assert check(sqrt(x - 1) * sqrt(x - 2) >= 0).verdict == "differs"
     assert check(r > 0, given=[sqrt(r) * sqrt(s) < 0]).verdict != "holds"
@@ -103,7 +112,7 @@ def test_symbols_of_one_name_may_not_conflict():
 
 
 def test_samples_are_not_called_a_proof():
-    result = check(Sum(1 / (k + x) ** 2, (k, 1, n)) <= 2)
+    result = check(2 + sympy.besselj(0, x) >= 1)
     assert (result.verdict, result.basis) == ("holds", "samples")
     assert "not proved" in str(result)
 

@@ -71,6 +71,8 @@ def test_nine_edits_in_ten_are_undone(count):
         (A * D / Q - h * Q, A * D / Q + h * Q, "the sign of Q*h is wrong"),
         (A * D / Q + h * Q, A * D / Q + h * Q + c * D, "the term D*c is missing"),
         (A * D / Q + h * Q + c * D, A * D / Q + h * Q, "the term D*c is stray"),
+        (2 * A * D / h, sqrt(2 * A * D / h), "2*A*D/h should be sqrt(2*A*D/h)"),
+        (h * (1 - P / D), h * (1 - D / P), "-P/D should be -D/P"),
         (A + h * T**3, A + h * T**2, "T^3 should be T^2"),
         (A + h * Q / 2, A + h * Q * (1 - D / P) / 2, "Q*h/2 lacks the factor 1 - D/P"),
         (h * Min(Q - b, 0), h * (Max(Q, b) - b), "min(0, Q - b) should be max(0, Q - b)"),

@@ -89,6 +89,7 @@ STATICS = {
         "+---",
     ),
     "a parameter named like a multiplier": (custom([Q], A / Q + Q, [Q >= MEAN], A=1, mu_1=5), "Q", "0+"),
+    "a binding alternative": (custom([Q], A / Q + Q, [sympy.Or(Q <= 1, Q >= S)], A=16, S=5), "Q", "0+"),
     "a binding constraint": (custom([Q], A / Q + h * Q, [Q**2 <= S], A=100, S=4, h=1), "Q", "0+0"),
 }
 
@@ -138,6 +139,28 @@ def test_a_jump_has_a_condition_on_one_side_only():
     derivation = derive(custom([Q], (A + S * ceiling(Q / 130)) / Q + Q, A=20_000, S=150_000))
     assert labels_of(derivation)[0] == "the left"
     assert "The cost jumps as soon as Q moves up" in str(derivation)
+
+
+def test_a_fixed_cost_that_starts_above_zero_is_not_convex():
+    order = sympy.Symbol("order", nonnegative=True)
+    cost = h * (order - S) ** 2 + sympy.Piecewise((A, order > 0), (0, True))
+    assert derive(custom([order], cost, A=5, S=3, h=2)).convexity == "not-convex"
+
+
+def test_the_names_in_where_stand_for_their_definitions():
+    share = sympy.Symbol("R", positive=True)
+    ordering = sympy.Function("g")
+    printed = [
+        lotwise.Printed("1", sqrt(A / share), sqrt(A * P / (P - D))),
+        lotwise.Printed("2", ordering(Q), A / Q),
+        lotwise.Printed("3", h * share * Q, h * Q * (P - D) / (2 * P)),
+    ]
+    where = {share: 1 - D / P, ordering: sympy.Lambda(T, A / T)}
+    definition = Formulation([Q], {"all": ordering(Q) + h * share * Q}, [P > D], where=where, printed=printed)
+    derivation = derive(Custom(definition=definition, parameters=dict(A=9, D=1, P=4, h=2)))
+    assert [check.verdict for check in derivation.checks] == ["holds", "holds", "differs"]
+    assert derivation.checks[2].corrected == h * share * Q / 2
+    assert derivation.hessian[0, 0] == 2 * A / Q**3
 
 
 def test_what_the_cases_share_is_shown_once():

@@ -33,9 +33,14 @@ LEMMAS = {
     "powers of two": ((x + 1 / x) / 2 <= 3 / sqrt(8), [x >= 1 / sqrt(2), x <= sqrt(2)]),
     "Scarf's bound is positive": (sqrt(x**2 + r**2) > r, []),
     "the normal loss is positive": (exp(-(r**2) / 2) / sqrt(2 * pi) > r * erfc(r / sqrt(2)) / 2, []),
+    "the normal loss is above its asymptote": (
+        b * exp(-((Q - M) ** 2) / (2 * b**2)) / sqrt(2 * pi) - (Q - M) * erfc((Q - M) / (sqrt(2) * b)) / 2 >= M - Q,
+        [],
+    ),
     "the tangent of exp": (exp(u) >= exp(v) * (1 + u - v), []),
     "the tangent of log": (log(x) <= x - 1, []),
     "present value": (theta * T / (1 - exp(-theta * T)) >= 1 + theta * T / 2, []),
+    "the best price": ((p - c) * exp(-b * p) <= exp(-b * c - 1) / b, []),
     "Bernoulli": ((1 + x) ** n >= 1 + n * x, []),
     "a symbolic power": (x**beta <= 1 + beta * (x - 1), [beta < 1]),
     "a quadratic form": (u**2 + v**2 + r**2 >= u * v + v * r + r * u, []),
@@ -66,6 +71,7 @@ FALSE_CLAIMS = {
     "a range with a gap": (F(1) >= F(-1), [F(NONZERO).diff(NONZERO) >= 0]),
     "a power of zero": (sympy.Symbol("s", nonnegative=True) ** (-r) > 0, []),
     "a power of a negative number": (u ** (2 * r) >= 0, []),
+    "a variable of integration": (Integral(F(T) * (T - M), (T, 0, T)) >= 0, [F(x) >= 0, T >= M]),
     "a reversed integral": (Integral(exp(t**2), (t, M, T)) >= 0, []),
     "a branch that is not taken": (sympy.Piecewise((sqrt(x - 1), x > 1), (x - 1, True)) >= 0, []),
 }
