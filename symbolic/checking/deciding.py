@@ -45,7 +45,7 @@ NEVER_REAL = "no point was found at which both sides have a real value"
 # These stand in for the sides where only a point is wanted.
 ANY_SIDES = [sympy.S.Zero, sympy.S.One]
 
-ELEMENTARY = (sympy.exp, sympy.log, *NON_SMOOTH)
+ELEMENTARY = (sympy.exp, sympy.log, sympy.sin, sympy.cos, *NON_SMOOTH)
 
 Result = TypeVar("Result")
 Verdict = Literal["holds", "differs", "undecided"]
@@ -101,9 +101,8 @@ def sampling(formulas: Expr, search: Callable[..., Result], *arguments: Any) -> 
     One evaluation may never end if it needs quadrature, a special function, a high power or an equation's root. Such a
     search runs in a worker process. Any other runs here, which saves the seconds that a worker takes to start.
     """
-    is_elementary = all(isinstance(function, ELEMENTARY) for function in formulas.atoms(sympy.Function))
     if (
-        not is_elementary
+        not _is_elementary(formulas)
         or degree(formulas) > MAX_SAFE_DEGREE
         or formulas.has(sympy.Sum, sympy.Integral, sympy.Eq, sympy.Ne, Binder)
     ):
@@ -153,8 +152,8 @@ def _decide_identity(statement: Statement) -> Finding:
     if counterexample:
         return Finding("differs", counterexample=counterexample, compared=statement)
 
-    has_hard_sum = any(total.has(*NON_SMOOTH) for total in closed.claim.atoms(sympy.Sum))
-    if closed.claim.has(sympy.Sum, sympy.Integral) and not (evidence.unevaluated or has_hard_sum):
+    totals = closed.claim.atoms(sympy.Sum, sympy.Integral)
+    if totals and not evidence.unevaluated and all(map(_may_have_a_closed_form, totals)):
         closed = closed.about(*(attempt(evaluated, side, work=ALGEBRA_WORK) or side for side in closed.sides))
         if _cancels(closed):
             return Finding("holds", basis="algebra")
@@ -165,6 +164,16 @@ def _decide_identity(statement: Statement) -> Finding:
         if length(difference) <= MAX_SIMPLIFIED_LENGTH and attempt(sympy.simplify, difference) == 0:
             return Finding("holds", basis="algebra")
     return _from_samples(evidence, f"at all {evidence.agreed} points evaluated")
+
+
+def _may_have_a_closed_form(total: Expr) -> bool:
+    """Return False where SymPy would search for seconds, and find only special functions or nothing."""
+    has_kinked_terms = isinstance(total, sympy.Sum) and total.has(*NON_SMOOTH)
+    return _is_elementary(total) and not has_kinked_terms
+
+
+def _is_elementary(formula: Expr) -> bool:
+    return all(isinstance(function, ELEMENTARY) for function in formula.atoms(sympy.Function))
 
 
 def _cancels(statement: Statement) -> bool:

@@ -51,7 +51,7 @@ MAX_CORRECTIONS = 3
 # The limits on the work: edits within functions, sums and integrals, which are slow to evaluate, and subexpressions
 # examined in the search for two edits.
 MAX_SLOW_EDITS = 150
-MAX_EXAMINED = 25_000
+MAX_EXAMINED = 15_000
 
 
 class Correction(NamedTuple):

@@ -104,7 +104,7 @@ class Statics:
         self.beyond_piece = plain(optimum.cost) - cost if plain(optimum.cost).has(*NON_SMOOTH) else sympy.S.Zero
 
     def effect(self, decision: str, parameter: str, work: float) -> Effect:
-        """Return the sign of one derivative. The prover may spend `work` on each of three attempts."""
+        """Return the sign of one derivative. The prover may spend `work` on each of two attempts."""
         if decision not in self.decisions or parameter not in self.parameters:
             return Effect("undecided")
         if self.decisions[decision] not in self.free:
@@ -123,10 +123,11 @@ class Statics:
         rising, falling = self._minima & (low > 0), self._minima & (high < 0)
         if rising.any() and falling.any():
             return Effect("mixed", examples=(self._example(rising), self._example(falling)))
-        # The first attempts do without the first-order conditions, which make the formulas longer.
-        second_order = Fact((-1) ** len(self.multipliers) * factored(determinant(self.jacobian)), ">")
-        trend = factored(trend)
-        attempts = [(trend, self.conditions), (trend, [*self.conditions, second_order]), (at_minima, facts)]
+        # The ratio may have an evident sign although the numerator has none.
+        if side := strict_direction(factored(trend / self._determinant)):
+            return Effect("+" if side > 0 else "-")
+        # The first attempt does without the first-order conditions, which make the formulas longer.
+        attempts = [(factored(trend), self.conditions), (at_minima, facts)]
         for (expression, given), side in itertools.product(attempts, (1, -1)):
             is_refuted = (falling if side > 0 else rising).any()
             claim = Fact(side * expression, ">").as_relation()
@@ -135,8 +136,13 @@ class Statics:
         return Effect("undecided")
 
     @cached_property
+    def _determinant(self) -> Expr:
+        """The determinant of the Jacobian, with the sign that makes it positive at a minimum."""
+        return (-1) ** len(self.multipliers) * determinant(self.jacobian)
+
+    @cached_property
     def _is_degenerate(self) -> bool:
-        return is_identically_zero(determinant(self.jacobian).xreplace(self._solved[0]))
+        return is_identically_zero(self._determinant.xreplace(self._solved[0]))
 
     @cached_property
     def _solved(self) -> tuple[dict[Expr, Expr], list[Fact]]:
