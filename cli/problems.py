@@ -159,7 +159,9 @@ def derive(
     format: Annotated[str, Option(metavar="NAME", help="The format to print: text, markdown or latex.")] = "text",
     output: Annotated[Path | None, Option("--output", "-o", metavar="FILE", help="Also write .md or .tex.")] = None,
     full: Annotated[bool, Option("--full", help="Print every step as text, not only the short form.")] = False,
-    time_limit: Annotated[float, Option(metavar="SECONDS", help="The time allowed.")] = 120,
+    time_limit: Annotated[
+        float, Option(metavar="SECONDS", help="The time allowed, of which solving may take a quarter.")
+    ] = 100,
     settings: Overrides = None,
     json: Json = False,
 ) -> None:

@@ -15,9 +15,9 @@ from ..symbolic.deriving.derivation import Derivation
 from .core.solution import Solution, reports
 from .solve import solve
 
-DEFAULT_SECONDS = 120
-# The share of the time limit that may go to finding the optimum.
-SOLVING_SHARE = 0.5
+DEFAULT_SECONDS = 100
+# The share of the time limit that may go to finding the optimum. A solver that cannot prove it spends all of that.
+SOLVING_SHARE = 0.25
 PROGRAM_WARNING = (
     "It solves a Pyomo program, and this derivation knows nothing of what was added to that program. So the conditions "
     "and elasticities may not hold. To include the additions, state them in SymPy with `extend`."
@@ -35,7 +35,7 @@ def derive(problem: Problem | Solution, *, time_limit: float = DEFAULT_SECONDS) 
     Args:
         problem: A problem, or anything that `load` accepts, which is first solved. If it is a solution, that solution
             is explained and nothing is solved.
-        time_limit: The seconds allowed, of which solving may take half. The derivation says what was not reached.
+        time_limit: The seconds allowed, of which solving may take a quarter. The derivation says what was not reached.
 
     Returns:
         The derivation. If the problem has no solution, the derivation says why.

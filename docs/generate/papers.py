@@ -32,7 +32,7 @@ def misprints(examples: list[str]) -> Iterator[tuple[str, str, str]]:
                 words = "; ".join(edit.strip(". ") for edit in check.reason.split("Misprint:")[1:])
                 yield markdown_text(check.formula), markdown_text(words), "the finder"
             elif check.verdict == "differs":
-                yield markdown_text(check.formula), EXPLANATIONS.get(check.formula, "It is garbled."), "reading"
+                yield markdown_text(check.formula), EXPLANATIONS.get(check.formula, "It is garbled."), "inspection"
 
 
 def files() -> dict[Path, str]:

@@ -126,8 +126,9 @@ class Statics:
         # The ratio may have an evident sign although the numerator has none.
         if side := strict_direction(factored(trend / self._determinant)):
             return Effect("+" if side > 0 else "-")
-        # The first attempt does without the first-order conditions, which make the formulas longer.
+        # The first-order conditions may make the claim shorter or longer, and the shorter is tried first.
         attempts = [(factored(trend), self.conditions), (at_minima, facts)]
+        attempts.sort(key=lambda attempt: length(attempt[0]) + sum(length(fact.expression) for fact in attempt[1]) / 2)
         for (expression, given), side in itertools.product(attempts, (1, -1)):
             is_refuted = (falling if side > 0 else rising).any()
             claim = Fact(side * expression, ">").as_relation()
