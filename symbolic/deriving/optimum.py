@@ -203,10 +203,10 @@ class Optimum:
             if isinstance(expression, DistributionFunction):
                 *distribution, level = expression.args
                 below = self._active_branch(sympy.floor(level, evaluate=False))
-                slope = (
+                derivative = (
                     0 if isinstance(expression, Above) else expression.func(*distribution, below).derivative_in_level()
                 )
-                return expression.func(*distribution, below) + slope * (level - below)
+                return expression.func(*distribution, below) + derivative * (level - below)
 
             if isinstance(expression, sympy.floor | sympy.ceiling):
                 argument = expression.args[0]

@@ -171,10 +171,10 @@ class Statics:
                 power = max(coefficients, default=0)
                 if variable.is_integer or set(coefficients) != {0, power} or not (power == 1 or variable.is_positive):
                     continue
-                constant, slope = coefficients[sympy.S.Zero], coefficients[power]
+                constant, leading = coefficients[sympy.S.Zero], coefficients[power]
                 # If b is never zero, then neither is a at a root.
-                if strict_direction(factored(slope)) or strict_direction(factored(constant)):
-                    yield variable, factored(-constant / slope) ** (1 / power)
+                if strict_direction(factored(leading)) or strict_direction(factored(constant)):
+                    yield variable, factored(-constant / leading) ** (1 / power)
 
     def _drawbacks(self, root: tuple[Expr, Expr]) -> tuple[bool, bool, bool, int]:
         variable, value = root

@@ -195,7 +195,7 @@ class _Ring:
             yield _Power(expression, sympy.S.One, sympy.S.One)
             return
         base = expression.base
-        # Only a positive base obeys the laws of exponents: 0^(−a) may be zero, and (−1)^(2a) may be negative.
+        # Only a positive base allows exponents to be split: 0^(−a) may be zero, and (−1)^(2a) may be negative.
         if not (expression.exp.is_Rational or base.is_positive):
             yield _Power(base, expression.exp, sympy.S.One)
             return
