@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 from sympy import Add, Expr, Symbol, symbols
 
-from ...symbolic.simplifying.polynomials import expanded, integral, summed
+from ...symbolic.simplifying.polynomials import integral, summed
+from ...symbolic.simplifying.rational import expanded
 from ..core.symbols import demand, t
 
 j = Symbol("j", integer=True)

@@ -16,7 +16,8 @@ from typing import Any
 from sympy import Add, Eq, Expr, Function, S, Sum, expand, factor, floor
 
 from ...symbolic.language.formulation import Case, Formulation, Printed
-from ...symbolic.simplifying.polynomials import collected, expanded, integral, root
+from ...symbolic.simplifying.polynomials import collected, integral, root
+from ...symbolic.simplifying.rational import expanded, factored
 from ..core.symbols import INLINED_AVERAGES, demand, hidden_symbols, load, max_backlog, production_rate, stock_costs, t
 from .areas import Totals, add_totals, j, sum_over_j, totals_while_falling
 from .printed import constant_demand
@@ -73,7 +74,7 @@ def cycle_totals(m: Expr, k: Expr) -> Totals:
 
 def as_polynomials(totals: Totals) -> Totals:
     """Write each total as a polynomial in n, k and m, with factored coefficients."""
-    return Totals(*(collected(total, COUNTS, factor) for total in totals))
+    return Totals(*(collected(total, COUNTS, factored) for total in totals))
 
 
 def averages(totals: Totals) -> dict[str, Expr]:

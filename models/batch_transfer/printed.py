@@ -6,9 +6,11 @@ paper's, which `symbols.py` lists.
 
 from collections.abc import Mapping
 
-from sympy import Expr, diff, factor, solve, sqrt
+from sympy import Dummy, Expr, diff, expand, sqrt
 
 from ...symbolic.language.formulation import Printed
+from ...symbolic.simplifying.polynomials import root
+from ...symbolic.simplifying.rational import factored
 from ..core.symbols import demand as lam
 from ..core.symbols import holding_cost as c
 from ..core.symbols import max_backlog as b
@@ -77,6 +79,8 @@ def constant_demand(totals: Mapping[str, Totals], cost_without_backlog: Expr) ->
     names = {"stock": "C1", "backlog": "C2", "waiting": "C3"}
     rates = {lam: 125, psi: 200}
     fixed = lam * transfer_cost / q + lam * order_cost / (n * q)
+    square_of_q = Dummy(positive=True)
+    first_order_condition = expand(q**2 * diff(cost_without_backlog, q)).xreplace({q**2: square_of_q})
     checks = [
         Printed(
             "15",
@@ -87,7 +91,7 @@ def constant_demand(totals: Mapping[str, Totals], cost_without_backlog: Expr) ->
         Printed(
             "20",
             sqrt(2 * lam * psi * (n * transfer_cost + order_cost) / (n * (c * (n * delta + lam) + c * lam))),
-            sqrt(factor(solve(diff(cost_without_backlog, q), q**2)[0])),
+            sqrt(factored(root(first_order_condition, square_of_q))),
             "The best q for a given n.",
             rates,
         ),

@@ -16,7 +16,7 @@ and d has no stocked one.
 from sympy import Eq, Expr, S, Symbol, symbols
 
 from ...symbolic.language.formulation import Reformulation
-from ...symbolic.simplifying.polynomials import expanded
+from ...symbolic.simplifying.rational import expanded
 from ..core.symbols import INLINED_AVERAGES, demand, load, max_backlog
 from .areas import Totals, add_totals, j, sum_over_j, totals_while_falling
 from .symbols import transfer_size, transfers

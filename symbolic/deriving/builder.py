@@ -195,7 +195,7 @@ class DerivationBuilder:
     def _shortest(self, expression: Expr) -> Expr:
         expression = sympy.S(expression)
         is_long = length(expression) > MAX_AS_WRITTEN and not expression.has(sympy.Sum, sympy.Integral)
-        return self.tidy(expression) if is_long else expression
+        return self.tidy(expression) if is_long else self.tidy.oriented(expression)
 
     def _terms(self, case: Case) -> Iterator[Formula]:
         for name, term in case.costs.items():

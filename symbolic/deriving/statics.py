@@ -94,6 +94,7 @@ class Statics:
         self.jacobian = self.equations.jacobian([*self.free, *self.multipliers]) if self.free else sympy.Matrix()
         if self.jacobian.has(sympy.Derivative, sympy.Subs, sympy.DiracDelta):
             raise Intractable
+        self._by_parameter: dict[str, sympy.Matrix] = {}
         slack = [relation for relation in optimum.local_constraints if relation not in optimum.binding_constraints]
         # A constraint on the integer decisions alone may hold with equality, though it has no multiplier.
         margins = [
@@ -111,8 +112,10 @@ class Statics:
             return Effect("0")
         if self._is_degenerate:
             return Effect("undecided")
+        if parameter not in self._by_parameter:
+            self._by_parameter[parameter] = self.equations.jacobian([self.parameters[parameter]])
         matrix = self.jacobian.copy()
-        matrix[:, self.free.index(self.decisions[decision])] = -self.equations.diff(self.parameters[parameter])
+        matrix[:, self.free.index(self.decisions[decision])] = -self._by_parameter[parameter]
         trend = (-1) ** len(self.multipliers) * determinant(matrix)
         solved, facts = self._solved
         at_minima = factored(trend.xreplace(solved))

@@ -320,8 +320,12 @@ def free_names(expression: Expr) -> set[Expr]:
 
 @lru_cache(4096)
 def _explicit(expression: Expr, where: tuple[tuple[Expr, Expr], ...]) -> Expr:
-    helpers = {name: without_randomness(sympy.S(value)) for name, value in where}
-    return written_out(without_randomness(expression), helpers)
+    return written_out(without_randomness(expression), _deterministic_helpers(where))
+
+
+@lru_cache(256)
+def _deterministic_helpers(where: tuple[tuple[Expr, Expr], ...]) -> Mapping[Expr, Expr]:
+    return {name: without_randomness(sympy.S(value)) for name, value in where}
 
 
 def written_out(expression: Expr, helpers: Mapping[Expr, Expr]) -> Expr:

@@ -6,7 +6,7 @@ work is limited by the number of terms rather than by the clock, so the result i
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -88,6 +88,17 @@ def numerator_of(expression: Expr) -> Expr:
     return ring.expression(numerator)
 
 
+@lru_cache(4096)
+def expanded(expression: Expr) -> Expr:
+    """Return a sum of monomials, each over the common denominator, or raise `Intractable`."""
+    ring, numerator, denominator = _reduced_fraction(sympy.S(expression), False)
+    terms = ring.expression(numerator)
+    if denominator.is_one():
+        return terms
+    divisor = ring.expression(denominator)
+    return sympy.Add(*(term / divisor for term in sympy.Add.make_args(terms)))
+
+
 def is_identically_zero(expression: Expr) -> bool:
     """Return whether expanding shows the expression to be zero wherever it is defined."""
     try:
@@ -119,10 +130,10 @@ def with_fractions(expression: Expr) -> Expr:
     return expression.xreplace({number: sympy.Rational(str(float(number))) for number in expression.atoms(sympy.Float)})
 
 
-def by_power(expanded: Expr, variable: Expr) -> dict[Expr, Expr] | None:
+def by_power(total: Expr, variable: Expr) -> dict[Expr, Expr] | None:
     """Return the coefficient of each power of a symbol in a sum of monomials, or None if it also occurs otherwise."""
     groups: dict[Expr, list[Expr]] = {}
-    for term in sympy.Add.make_args(expanded):
+    for term in sympy.Add.make_args(total):
         exponent = sympy.S.Zero
         others = []
         for factor in sympy.Mul.make_args(term):
@@ -137,9 +148,23 @@ def by_power(expanded: Expr, variable: Expr) -> dict[Expr, Expr] | None:
     return {exponent: sympy.Add(*terms) for exponent, terms in groups.items()}
 
 
-def linear_root(expanded: Expr, variable: Expr) -> tuple[Expr, Expr] | None:
+def by_monomial(total: Expr, variables: Sequence[Expr]) -> dict[Expr, Expr] | None:
+    """Return the coefficient of each monomial in several variables, as `by_power` does for one."""
+    groups = {sympy.S.One: total}
+    for variable in variables:
+        split = {}
+        for monomial, group in groups.items():
+            coefficients = by_power(group, variable)
+            if coefficients is None:
+                return None
+            split |= {monomial * variable**power: part for power, part in coefficients.items()}
+        groups = split
+    return groups
+
+
+def linear_root(total: Expr, variable: Expr) -> tuple[Expr, Expr] | None:
     """Return the root −b/a and the coefficient a, if a sum of monomials is a·x + b in the variable x."""
-    coefficients = by_power(expanded, variable) or {}
+    coefficients = by_power(total, variable) or {}
     if set(coefficients) - {0} != {1}:
         return None
     return -coefficients.get(sympy.S.Zero, 0) / coefficients[sympy.S.One], coefficients[sympy.S.One]
@@ -173,12 +198,18 @@ class _Ring:
     def __init__(self, expression: Expr, split_exponents: bool) -> None:
         self.split_exponents = split_exponents
         self.divisors: dict[tuple[Expr, Expr], int] = {}
+        # A determinant or a derivative repeats its subexpressions many times, so each is converted only once.
+        self._visited: set[Expr] = set()
+        self._fractions: dict[Expr, tuple[Polynomial, Polynomial]] = {}
         self._find_generators(expression)
         self.keys = sorted(self.divisors, key=sympy.default_sort_key)
         self.context = fmpq_mpoly_ctx.get(("x", max(len(self.keys), 1)), "lex")
         self.generators = dict(zip(self.keys, self.context.gens(), strict=False))
 
     def _find_generators(self, expression: Expr) -> None:
+        if expression in self._visited:
+            return
+        self._visited.add(expression)
         if expression.is_Add or expression.is_Mul:
             for argument in expression.args:
                 self._find_generators(argument)
@@ -206,6 +237,11 @@ class _Ring:
 
     def fraction(self, expression: Expr) -> tuple[Polynomial, Polynomial]:
         """Return the numerator and the denominator, in lowest terms."""
+        if expression not in self._fractions:
+            self._fractions[expression] = self._converted(expression)
+        return self._fractions[expression]
+
+    def _converted(self, expression: Expr) -> tuple[Polynomial, Polynomial]:
         one = self.context.constant(1)
         if expression.is_Rational:
             return one * fmpq(expression.p, expression.q), one

@@ -1,8 +1,9 @@
 """Chooses the shortest of many equal forms of an expression, as an author would before printing it.
 
 The forms are the expression's factorisation, and its terms collected by the powers of some variables with each
-coefficient factorised. Each polynomial factor may be collected further, and may use a name such as δ for ψ − λ. A
-form's length is its number of operations. Only polynomial algebra is used, so every form has the same value.
+coefficient factorised. Those variables are the leading ones, or ones in which the expression is linear, such as the
+cost coefficients. Each polynomial factor may be collected further, and may use a name such as δ for ψ − λ. A form's
+length is its number of operations. Only polynomial algebra is used, so every form has the same value.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -11,7 +12,7 @@ from contextlib import suppress
 import sympy
 from sympy import Expr
 
-from .rational import Intractable, by_power, factors_of, linear_root, product_of
+from .rational import Intractable, by_monomial, by_power, expanded, factors_of, linear_root, product_of
 from .size import length
 
 # An expression with more operations or symbols than this is left as it is.
@@ -25,10 +26,11 @@ MAX_DEEP_LENGTH = 50
 MAX_WORK = 700
 # A common factor is taken out of a collected sum only if that has at most this many terms.
 MAX_BRACKETED_TERMS = 2
-# A reader can follow the form that was written or derived, so another must be shorter by this factor to replace it.
+# A reader can follow the form that was written or derived, and one that is collected in the leading variables. Any
+# other must be shorter by this factor to replace them.
 REWRITE_PENALTY = 1.1
-# A form that is collected in the leading variables is preferred unless another is shorter by this factor.
-COLLECTED_PREFERENCE = 1.1
+# An expression is collected in variables in which it is linear only if it has more operations than this.
+MIN_LINEAR_LENGTH = 15
 # A polynomial in the leading variables is always shown collected if it has more operations than this.
 MIN_POLYNOMIAL_LENGTH = 10
 # A fraction within a fraction is hard to read, and counts as this many more operations.
@@ -61,7 +63,14 @@ class Tidier:
     def __call__(self, expression: Expr, leading: Sequence[Expr] = ()) -> Expr:
         """Return the shortest form. Terms are collected first in the `leading` variables, by default the integers."""
         self._work = 0
-        return self._shortest(expression, leading)
+        return self.oriented(self._shortest(expression, leading))
+
+    def oriented(self, expression: Expr) -> Expr:
+        """Write each even power of a sum so that the sum is positive, as in (Q − b)²."""
+        powers = [power for power in expression.atoms(sympy.Pow) if power.base.is_Add and power.exp.is_even]
+        return expression.xreplace(
+            {power: (-power.base) ** power.exp for power in powers if self.is_negative(power.base)}
+        )
 
     def _shortest(self, expression: Expr, leading: Sequence[Expr]) -> Expr:
         if isinstance(expression, sympy.Rel):
@@ -86,13 +95,14 @@ class Tidier:
 
         others = []
         with suppress(Intractable):
+            if length(expression) > MIN_LINEAR_LENGTH:
+                others += self._collected(plain, _linear_variables(plain), depth=1)
             others.append(self._factorised(plain, depth=2 if length(plain) < MAX_DEEP_LENGTH else 1))
         if plain.has(sympy.exp):
             others.append(_with_merged_exponentials(expression))
         if expression.is_Add and self._work < MAX_WORK:
             others.append(sympy.Add(*(self._shortest(term, leading) for term in expression.args)))
-        weighted = [(length(expression), expression)]
-        weighted += [(length(form) * REWRITE_PENALTY / COLLECTED_PREFERENCE, form) for form in collected]
+        weighted = [(length(form), form) for form in (expression, *collected)]
         weighted += [(length(form) * REWRITE_PENALTY, form) for form in others]
         return min(weighted, key=lambda entry: entry[0])[1]
 
@@ -142,7 +152,7 @@ class Tidier:
             variants = [polynomial]
             for elimination in self.eliminations:
                 if polynomial.has(*elimination) and polynomial.is_polynomial():
-                    variants.append(sympy.expand(polynomial.xreplace(elimination)))
+                    variants.append(expanded(polynomial.xreplace(elimination)))
             forms = list(variants)
             fewest = min(variants, key=length)
             if depth and 2 < len(sympy.Add.make_args(fewest)) <= MAX_COLLECTED_TERMS:
@@ -169,12 +179,7 @@ class Tidier:
         number, powers = factors_of(expression, split_exponents=False)
         above = [factor**power for factor, power in powers if power > 0 and factor.has(*variables)]
         outside = sympy.Mul(number, *(factor**power for factor, power in powers if factor**power not in above))
-        groups = {sympy.S.One: sympy.expand_mul(sympy.expand_multinomial(sympy.Mul(*above), deep=False), deep=False)}
-        for variable in variables:
-            split = {monomial: by_power(group, variable) for monomial, group in groups.items()}
-            if None in split.values():
-                return
-            groups = {m * variable**power: part for m, parts in split.items() for power, part in (parts or {}).items()}
+        groups = by_monomial(expanded(sympy.Mul(*above)), variables) or {}
         if len(groups) < 2:
             return
 
@@ -189,6 +194,25 @@ class Tidier:
         if abs(outside) != 1 and (outside.has(*variables) or len(groups) <= MAX_BRACKETED_TERMS):
             side = -1 if self.is_negative(sympy.Mul(*above)) else 1
             yield product_of(*sympy.Mul.make_args(self._factorised(side * outside, depth)), total(sympy.Integer(side)))
+
+
+def _linear_variables(expression: Expr) -> list[Expr]:
+    """Return two or more symbols in which the expression is jointly linear, or none. The commonest are preferred."""
+    powers = factors_of(expression, split_exponents=False).powers
+    numerator = expanded(sympy.Mul(*(factor**power for factor, power in powers if power > 0)))
+    divisors = [factor for factor, power in powers if power < 0]
+    occurrences = {}
+    for symbol in sorted(expression.free_symbols - sympy.Tuple(*divisors).free_symbols, key=str):
+        if set(by_power(numerator, symbol) or ()) == {0, 1}:
+            occurrences[symbol] = {term for term in numerator.args if term.has(symbol)}
+
+    chosen = []
+    covered: set[Expr] = set()
+    for symbol in sorted(occurrences, key=lambda symbol: -len(occurrences[symbol])):
+        if covered.isdisjoint(occurrences[symbol]):
+            chosen.append(symbol)
+            covered |= occurrences[symbol]
+    return chosen if len(chosen) > 1 else []
 
 
 def _length_with_nesting(product: Expr) -> int:

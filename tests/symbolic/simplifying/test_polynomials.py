@@ -2,7 +2,8 @@
 
 import pytest
 import sympy
-from lotwise.symbolic.simplifying.polynomials import collected, expanded, integral, root, summed
+from lotwise.symbolic.simplifying.polynomials import collected, integral, root, summed
+from lotwise.symbolic.simplifying.rational import expanded
 
 x, y, rate, first, last = sympy.symbols("x y rate first last")
 POLYNOMIALS = [sympy.S.Zero, sympy.S(3), y / rate, (x / rate - y) ** 2 * rate, (2 * x + y - 1) ** 3 / (6 * rate**2)]
