@@ -8,8 +8,11 @@ Demand has the rate λ, and an order is due once m units are sold. `LEGEND` defi
 
 from functools import cache
 
-from sympy import Expr, Symbol, diff, expand, factor, integrate, solve, sqrt, symbols
+from sympy import Expr, Max, Symbol, diff, expand, factor, integrate, sqrt, symbols
+from sympy.stats import Expectation, Poisson
 
+from ...symbolic.simplifying.polynomials import root
+from ...symbolic.simplifying.rational import numerator_of
 from ..core.symbols import backorder_cost, holding_cost, order_cost, order_up_to, review_cost, stockout_cost, t
 from ..core.symbols import demand as lam
 from ..core.symbols import review_period as period
@@ -70,6 +73,15 @@ def for_large_m(moment: Expr) -> Expr:
     return expand(moment.subs({tail: 1, tail_1: 1, tail_2: 1, tail_next: 1, tail_first: 1, density: 0}))
 
 
+def shortage_measures(level: Expr, time: Expr) -> tuple[Expr, Expr]:
+    """Return the expected backlog at `time`, from a stock of `level` at time 0, and its integral up to then.
+
+    A demand raises b(b − 1)/2 by the backlog b. So the mean of that grows at λ times the expected backlog.
+    """
+    excess = Poisson("D", lam * time) - level
+    return Expectation(Max(excess, 0)), Expectation(Max(excess, 0) * (excess - 1)) / (2 * lam)
+
+
 def limit_cost(leading: int) -> Expr:
     """Return the cost (2.6) for a large m, where the paper's Theorem 1 makes a cycle's shortage cost G(T)/T."""
     reviews, mean, square = map(for_large_m, cycle_moments(leading))
@@ -83,7 +95,7 @@ def best_width(leading: int = 1) -> Expr:
     # The first-order condition is linear in (m + λT/2)².
     square = Symbol("shifted", positive=True)
     derivative = diff(limit_cost(leading).subs(order_up_to, m), m).subs(m, sqrt(square) - lam * period / 2)
-    return sqrt(expand(solve(factor(derivative), square)[0])) - lam * period / 2
+    return sqrt(expand(root(numerator_of(derivative), square))) - lam * period / 2
 
 
 def asymptotic_steps() -> dict[str, dict[str, Expr | None]]:

@@ -4,8 +4,8 @@
 and misprints are kept on purpose.
 """
 
-from sympy import Expr, Integral, Max, Rational, Symbol, diff, exp, factorial, sqrt
-from sympy.stats import Expectation, Poisson, Probability
+from sympy import Expr, Rational, Symbol, diff, exp, factorial, sqrt
+from sympy.stats import Poisson, Probability
 
 from ...symbolic.language.formulation import Printed
 from ..core.symbols import backorder_cost, holding_cost, order_cost, order_up_to, review_cost, stockout_cost, t
@@ -21,6 +21,7 @@ from .approximations import (
     m,
     second,
     shortage,
+    shortage_measures,
     tail,
     tail_1,
     tail_2,
@@ -131,9 +132,6 @@ def _shortage_cost_formulas() -> list[Printed]:
     time = Symbol("beta", positive=True)
     rate = holding_cost + backorder_cost
 
-    def expected_backlog(elapsed: Expr) -> Expr:
-        return Expectation(Max(Poisson("D", lam * elapsed) - level, 0))
-
     def at_least(count: Expr) -> Expr:
         return Probability(Poisson("D", lam * time) >= count)
 
@@ -145,7 +143,8 @@ def _shortage_cost_formulas() -> list[Printed]:
             - level * (unit_charge + rate * time) * at_least(level)
         )
 
-    derived = stockout_cost * expected_backlog(time) + rate * Integral(expected_backlog(t), (t, 0, time))
+    backlog, backlog_area = shortage_measures(level, time)
+    derived = stockout_cost * backlog + rate * backlog_area
     at = {level: 3, time: 0.5, lam: 10, holding_cost: 2, backorder_cost: 1.5, stockout_cost: 9}
     return [
         Printed("4.15", printed_form(level + 1, stockout_cost), derived, "The integrand of G(T).", at),

@@ -3,12 +3,38 @@
 Each takes and returns complex balls (`acb`): a midpoint, with a radius that is proved to cover the true value.
 """
 
+import math
 from collections.abc import Callable
+from typing import Any
 
 import sympy
-from flint import acb
+from flint import acb, ctx
 
 from ..language.functions import BetaBelow, ExpRest, GammaAbove, GammaBelow, LogRest, LowerLambert
+
+# A complement is used if it has lost at most so many bits. A series is cut off after at most so many terms.
+MAX_LOST_BITS = 30
+MAX_SERIES_TERMS = 20_000
+
+
+def _gamma_below(shape: acb, x: Any) -> acb:
+    """Return the regularised lower incomplete gamma function P(k, x).
+
+    Below the mean of a large shape k, Arb's own function takes seconds and gives no digits. So P is the complement of
+    the upper function, or where that cancels, e⁻ˣ·xᵏ/k! times the series Σ xʲ/((k + 1)⋯(k + j)).
+    """
+    if shape.is_zero():
+        return acb(1)
+    complement = 1 - x.gamma_upper(shape, regularized=1)
+    ratio = float(abs(x / (shape + 1)))
+    if complement.rel_accuracy_bits() >= ctx.prec - MAX_LOST_BITS:
+        return complement
+    if not ratio < 1:
+        return x.gamma_lower(shape, regularized=1)
+    # The terms fall at least as fast as the powers of the ratio. Arb bounds the remainder.
+    terms = min(math.ceil(-ctx.prec / math.log2(max(ratio, 1e-300))) + 1, MAX_SERIES_TERMS)
+    return x**shape * (-x).exp() * (shape + 1).rgamma() * x.hypgeom([1], [shape + 1], n=terms)
+
 
 # These functions have the same name in SymPy and in Arb.
 _SAME_NAME = (
@@ -41,13 +67,13 @@ FUNCTIONS |= {
     sympy.polygamma: lambda n, x: x.polygamma(n),
     sympy.polylog: lambda s, x: x.polylog(s),
     sympy.expint: lambda s, x: x.expint(s),
-    sympy.lowergamma: lambda k, x: x.gamma_lower(k),
+    sympy.lowergamma: lambda k, x: k.gamma() * _gamma_below(k, x),
     sympy.uppergamma: lambda k, x: x.gamma_upper(k),
     sympy.besselj: lambda n, x: x.bessel_j(n),
     sympy.bessely: lambda n, x: x.bessel_y(n),
     sympy.besseli: lambda n, x: x.bessel_i(n),
     sympy.besselk: lambda n, x: x.bessel_k(n),
-    GammaBelow: lambda k, x: acb(1) if k.is_zero() else x.gamma_lower(k, regularized=1),
+    GammaBelow: _gamma_below,
     GammaAbove: lambda k, x: x.gamma_upper(k, regularized=1),
     BetaBelow: lambda a, b, x: acb(a.is_zero()) if (a * b).is_zero() else x.beta_lower(a, b, regularized=True),
     ExpRest: lambda a, b, z: z.hypgeom_1f1(a, b),

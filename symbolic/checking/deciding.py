@@ -23,9 +23,9 @@ from ..language.functions import NON_SMOOTH, Binder
 from ..proving.claims import WORK, Argument, prove
 from ..proving.signs import is_real_throughout
 from ..proving.unknowns import unknown_parts, variables_for
-from ..simplifying.rational import factored, is_identically_zero, with_factored_arguments
 from ..simplifying.size import MAX_SAFE_DEGREE, degree, length
 from ..simplifying.time_limited import attempt, evaluated
+from .cancellation import cancels
 from .comparison import Evidence, compare_at_samples, find_point
 from .infinite_ranges import where_a_series_diverges, with_closed_forms
 from .regions import regions_of
@@ -154,7 +154,7 @@ def _decide_identity(statement: Statement) -> Finding:
 
     totals = closed.claim.atoms(sympy.Sum, sympy.Integral)
     if totals and not evidence.unevaluated and all(map(_may_have_a_closed_form, totals)):
-        closed = closed.about(*(attempt(evaluated, side, work=ALGEBRA_WORK) or side for side in closed.sides))
+        closed = closed.about(*map(_with_totals_evaluated, closed.sides))
         if _cancels(closed):
             return Finding("holds", basis="algebra")
     if not closed.claim.has(sympy.Sum, sympy.Integral):
@@ -164,6 +164,11 @@ def _decide_identity(statement: Statement) -> Finding:
         if length(difference) <= MAX_SIMPLIFIED_LENGTH and attempt(sympy.simplify, difference) == 0:
             return Finding("holds", basis="algebra")
     return _from_samples(evidence, f"at all {evidence.agreed} points evaluated")
+
+
+def _with_totals_evaluated(side: Expr) -> Expr:
+    form = attempt(evaluated, side, work=ALGEBRA_WORK)
+    return side if form is None else form
 
 
 def _may_have_a_closed_form(total: Expr) -> bool:
@@ -178,13 +183,7 @@ def _is_elementary(formula: Expr) -> bool:
 
 def _cancels(statement: Statement) -> bool:
     first, second = statement.sides
-    difference = (first - second).replace(sympy.erfc, lambda argument: 1 - sympy.erf(argument))
-    if is_identically_zero(difference):
-        return True
-    # Equal arguments must also look alike.
-    difference = difference.replace(sympy.exp, lambda argument: sympy.exp(sympy.expand(argument)))
-    difference = difference.replace(sympy.erf, lambda argument: sympy.erf(factored(argument)))
-    return is_identically_zero(with_factored_arguments(difference))
+    return cancels(first - second)
 
 
 def _compare_sides(statement: Statement) -> Evidence:

@@ -17,13 +17,15 @@ from ...runtime.budget import OutOfTime, deadline
 from ...runtime.tables import show
 from ..arithmetic.balls import FIRST_BITS, precision
 from ..language.formulation import Printed, as_formula, free_names, name_of, written_out
+from ..simplifying.rational import factored
+from ..simplifying.size import length
 from ..simplifying.tidy import Tidier
 from ..typesetting.document import Line, as_latex, as_line, as_markdown, as_text
 from ..typesetting.typeset import Formula
 from ..typesetting.writer import Writer, say
 from .arguments import condition_list, one_formula, symbol_values
 from .deciding import Basis, Finding, Verdict, decide, sampling
-from .misprints import Correction, corrections
+from .misprints.finder import Correction, corrections
 from .point_evaluator import PointEvaluator
 from .regions import regions_of
 from .series import without_order
@@ -38,6 +40,8 @@ from .statement import (
 )
 
 OUT_OF_TIME = "it was not reached within the time limit"
+# The difference between two formulas is shown if it is shorter than this share of the correct one.
+MAX_DIFFERENCE_SHARE = 0.75
 
 
 @dataclass(frozen=True)
@@ -73,6 +77,8 @@ class Check:
     corrected: Expr | None = None
     # The sentences of `reason`, with their formulas typeset.
     _misprints: tuple[Formula, ...] = field(default=(), repr=False, compare=False)
+    # The letter that the formulas show for each symbol of the counterexample.
+    _letters: Mapping[str, str] = field(default_factory=dict, repr=False, compare=False)
 
     def __str__(self) -> str:
         return as_text([("", check_lines(self))])
@@ -108,14 +114,17 @@ def check_lines(check: Check, is_short: bool = False) -> list[Line]:
         lines.append((f"At these values the truncated series is off by {100 * check.relative_error:.3g}%.", None))
     lines += map(as_line, check.lines)
     if check.counterexample:
-        values = {name: "no real value" if value is None else value for name, value in check.counterexample.items()}
+        values = {
+            check._letters.get(name, name): "no real value" if value is None else value
+            for name, value in check.counterexample.items()
+        }
         lines.append((f"counterexample: {show(values)}", None))
     return lines
 
 
 def check_as_dict(check: Check) -> dict[str, Any]:
     plain = asdict(replace(check, corrected=None, _misprints=()))
-    del plain["_misprints"]
+    del plain["_misprints"], plain["_letters"]
     return plain | {"corrected": None if check.corrected is None else str(check.corrected)}
 
 
@@ -212,7 +221,10 @@ def check_claim(claim: Printed, writer: Writer, tidy: Tidier, model: ModelContex
         if finding.argument:
             result = replace(result, lines=tuple(finding.argument.lines(writer)))
         if finding.counterexample:
-            result = replace(result, counterexample=finding.counterexample, lines=(result.printed,))
+            letters = {name: writer.text(sympy.Symbol(name)) for name in finding.counterexample}
+            # Two quantities must not appear under one letter.
+            letters = letters if len(set(letters.values())) == len(letters) else {}
+            result = replace(result, counterexample=finding.counterexample, lines=(result.printed,), _letters=letters)
         if isinstance(relation, sympy.Rel):
             result = replace(
                 result,
@@ -247,8 +259,14 @@ def _with_right_form(
             lines=(*result.lines, writer.line(label, writer.named(corrected))),
             _misprints=tuple(line for sentence in sentences for line in writer.lines(sentence)),
         )
-    right_form = compared.sides[1] if printed.has(sympy.Order) else derived
-    return replace(result, lines=(*result.lines, writer.line("correct form", writer.named(tidy(right_form)))))
+    right_form = tidy(compared.sides[1] if printed.has(sympy.Order) else derived)
+    lines = [writer.line("correct form", writer.named(right_form))]
+    # Where most terms are right, the difference shows which are not.
+    if printed.is_Add and not printed.has(sympy.Order):
+        difference = tidy(factored(printed - derived))
+        if length(difference) < MAX_DIFFERENCE_SHARE * length(right_form):
+            lines.append(writer.line("the printed form exceeds it by", writer.named(difference)))
+    return replace(result, lines=(*result.lines, *lines))
 
 
 def _corrections(printed: Expr, compared: Statement, helpers: Mapping[Expr, Expr]) -> list[Correction]:

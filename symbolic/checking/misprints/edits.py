@@ -9,8 +9,8 @@ import sympy
 from sympy import Expr
 from sympy.stats.rv import RandomSymbol
 
-from ..simplifying.size import length
-from ..typesetting.writer import Sentence, say
+from ...simplifying.size import length
+from ...typesetting.writer import Sentence, say
 
 # The position of a subexpression, as the index of an argument at each level.
 Path = tuple[int, ...]

@@ -1,0 +1,67 @@
+"""Proves that a difference is zero, by writing its functions in standard forms and then expanding it.
+
+The gamma function and the Poisson tail probability P(k, x) are each reduced to one argument k, by
+
+    Γ(k + 1) = k·Γ(k)    and    P(k + 1, x) = P(k, x) − xᵏ·e⁻ˣ/Γ(k + 1).
+"""
+
+from collections.abc import Iterable, Iterator
+
+import sympy
+from sympy import Expr
+
+from ..language.functions import GammaBelow
+from ..simplifying.rational import factored, is_identically_zero, with_factored_arguments
+
+# A recurrence is applied at most so many times to one function.
+MAX_SHIFT = 8
+
+
+def cancels(difference: Expr) -> bool:
+    """Return whether the difference is shown to be zero wherever it is defined."""
+    difference = difference.replace(sympy.erfc, lambda argument: 1 - sympy.erf(argument))
+    if is_identically_zero(difference):
+        return True
+    difference = _with_shared_gammas(_with_shared_poisson_tails(difference))
+    # Equal arguments must also look alike.
+    difference = difference.replace(sympy.exp, lambda argument: sympy.exp(sympy.expand(argument)))
+    difference = difference.replace(sympy.erf, lambda argument: sympy.erf(factored(argument)))
+    return is_identically_zero(with_factored_arguments(difference))
+
+
+def _with_shared_poisson_tails(expression: Expr) -> Expr:
+    if not expression.has(GammaBelow):
+        return expression
+    # The shape is max(k, 0), which SymPy has not yet had the chance to simplify.
+    expression = expression.replace(
+        GammaBelow, lambda shape, x: GammaBelow(shape.replace(sympy.Max, sympy.Max), sympy.expand(x))
+    )
+    forms = {}
+    for tail, lowest, shift in _shifts(expression.atoms(GammaBelow)):
+        x = tail.args[1]
+        probabilities = (x ** (lowest + j) * sympy.exp(-x) / sympy.gamma(lowest + j + 1) for j in range(shift))
+        forms[tail] = GammaBelow(lowest, x) - sympy.Add(*probabilities)
+    return expression.xreplace(forms)
+
+
+def _with_shared_gammas(expression: Expr) -> Expr:
+    expression = expression.replace(sympy.factorial, lambda count: sympy.gamma(count + 1))
+    return expression.xreplace(
+        {
+            function: sympy.gamma(lowest) * sympy.Mul(*(lowest + j for j in range(shift)))
+            for function, lowest, shift in _shifts(expression.atoms(sympy.gamma))
+        }
+    )
+
+
+def _shifts(functions: Iterable[Expr]) -> Iterator[tuple[Expr, Expr, int]]:
+    """Group the functions whose first arguments differ by integers. Yield each with its group's lowest and the gap."""
+    groups: dict[tuple[Expr, ...], dict[Expr, Expr]] = {}
+    for function in functions:
+        number, rest = function.args[0].as_coeff_Add()
+        groups.setdefault((rest, number % 1, *function.args[1:]), {})[function] = number
+    for (rest, *_), numbers in groups.items():
+        lowest = min(numbers.values())
+        for function, number in numbers.items():
+            if 0 < number - lowest <= MAX_SHIFT:
+                yield function, rest + lowest, int(number - lowest)
