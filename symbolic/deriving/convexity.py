@@ -194,27 +194,31 @@ def _substitute_values(
     # A symbol that is taken to be positive would hide a jump at zero, such as a fixed cost of ordering.
     is_strict = not _total_cost(case).has(*JUMPS)
     replacements = {}
-    for symbol in (*expression.atoms(sympy.Indexed), *scalars):
+    for symbol in sorted((*expression.atoms(sympy.Indexed), *scalars), key=str):
         name = getattr(symbol, "base", symbol).name
         if name in domains and not (domains[name].fixed and symbol in decisions):
             domain = domains[name]
             replacements[symbol] = variables.setdefault(
-                symbol, _signed_symbol(domain.low, domain.high, is_strict or domain.positive)
+                symbol, _signed_symbol(symbol, domain.low, domain.high, is_strict or domain.positive)
             )
         elif isinstance(symbol, sympy.Indexed):
-            replacements[symbol] = _signed_symbol(np.min(case.values[name]), np.max(case.values[name]), is_strict)
+            values = case.values[name]
+            replacements[symbol] = _signed_symbol(symbol, np.min(values), np.max(values), is_strict)
         else:
             value = domains[name].low if name in domains else case.values[name]
             replacements[symbol] = sympy.Rational(str(float(value)))
     return with_fractions(expression).xreplace(replacements)
 
 
-def _signed_symbol(low: float, high: float, leaves_out_zero: bool) -> sympy.Dummy:
+def _signed_symbol(original: Expr, low: float, high: float, leaves_out_zero: bool) -> sympy.Dummy:
+    """Return a new symbol with the sign of a range. It keeps the name, by which the prover orders its attempts."""
     if low >= 0:
-        return sympy.Dummy(positive=True) if low > 0 or leaves_out_zero else sympy.Dummy(nonnegative=True)
-    if high <= 0:
-        return sympy.Dummy(negative=True) if high < 0 or leaves_out_zero else sympy.Dummy(nonpositive=True)
-    return sympy.Dummy(real=True)
+        sign = "positive" if low > 0 or leaves_out_zero else "nonnegative"
+    elif high <= 0:
+        sign = "negative" if high < 0 or leaves_out_zero else "nonpositive"
+    else:
+        sign = "real"
+    return sympy.Dummy(str(original), **{sign: True})
 
 
 class _CurvatureProver:
