@@ -101,7 +101,7 @@ class Production(BandProblem):
         return {"reorder_point": INTEGER, "order_up_to": INTEGER}
 
     def formulation(self) -> "Formulation":
-        from sympy import Function, Lambda, Max, S, Symbol
+        from sympy import Function, Lambda, Max, S, Symbol, cancel
         from sympy.stats import Expectation
 
         from ..symbolic.language.distributions import generated as with_generating_function
@@ -109,7 +109,7 @@ class Production(BandProblem):
         from ..symbolic.language.loss import theta
         from .bands.definition import Levels, backlog, j, reviews, reviews_at, stock
         from .core.symbols import Averages, backorder_cost, demand, holding_cost, load, order_cost
-        from .probability.definition import duration_steps, number, transform_of, z
+        from .probability.definition import DURATION_LETTERS, duration_steps, number, transform_of, z
 
         levels = Levels(self)
         customers = levels.demand
@@ -162,11 +162,12 @@ class Production(BandProblem):
             reviews: levels.per_cycle(reviews_at, lambda _: S.One),
         }
 
+        busy = arrival_rate * size_mean * time_mean
         queue_steps = {
             "generating function before vacations, with H that of one unit's demand": pollaczek_khinchine(
                 Function("H")(z), load
             ),
-            "mean before vacations": queue_mean(),
+            "mean before vacations": load + cancel((queue_mean() - busy) * (1 - busy)) / (1 - load),
             "with the demand since the last inspection, N has the generating function": queue_pgf,
         }
 
@@ -198,7 +199,7 @@ class Production(BandProblem):
             "A unit's processing time has the transform U(θ) = E exp(−θU) and the moments u₁ and u₂, and an inspection "
             "interval has V(θ), v₁ and v₂. Customers come at the rate ν, x₁ = E X, x₂ = E X(X − 1), "
             "and ρ is the utilisation.",
-            letters,
+            DURATION_LETTERS | letters,
             printed=printed,
             steps=steps,
         )
@@ -316,7 +317,7 @@ def printed() -> "list[Printed]":
     arrival_rate, size_mean, size_pairs, time_mean, time_square = queue_symbols()
     i = Symbol("i", integer=True)
     interval = Symbol("mean_interval", positive=True)
-    seen = Symbol("seen", positive=True)
+    seen = Symbol("j", positive=True)
 
     def poisson(count: "Expr | int", time: "Expr") -> "Expr":
         return (arrival_rate * time) ** count * exp(-arrival_rate * time) / factorial(count)
@@ -349,7 +350,7 @@ def printed() -> "list[Printed]":
             "2.26",
             busy_period * backorder_cost,
             Sum(busy_period * backorder_cost, (i, 1, seen)).doit(),
-            "One more unit of backlog, through a busy period for each unit seen short at the start.",
+            "One more unit of backlog, through a busy period for each of the j units short at the start.",
             {load: 0.5},
         ),
     ]

@@ -45,6 +45,7 @@ _MATHS_SYMBOLS = {
     "≡": r"\equiv",
     "÷": r"\div",
     "ℓ": r"\ell",
+    "ℒ": r"\mathcal{L}",
     "ϑ": r"\vartheta",
     "ϕ": r"\phi",
     "ϵ": r"\epsilon",

@@ -66,7 +66,9 @@ def formulation(values: Mapping[str, float], tiers: Sequence[Tier], has_discount
 
     def steps() -> dict[str, dict[str, Expr]]:
         averages = {name: value.xreplace(unused_to_zero) for name, value in cycle_averages().items()}
-        sections = {"Averages over a cycle": {name: value for name, value in averages.items() if value != 0}}
+        sections = {
+            "Averages over a cycle": {name.replace("_", " "): value for name, value in averages.items() if value != 0}
+        }
         if may_wait or has_discounts or is_produced:
             sections |= classical_eoq_steps()
         return sections

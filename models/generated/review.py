@@ -6,7 +6,7 @@ import math
 from typing import Any, NamedTuple
 
 
-SOURCE: str | None = '79b28d8f0eaa9470'
+SOURCE: str | None = 'e7feb53bdeca499f'
 
 
 BATCH_ORDERING: str | None = '086d3f6c2914f54c'

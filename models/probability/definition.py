@@ -48,10 +48,22 @@ size_pgf = Function("G_X")
 
 # How a derivation describes each parametric family of durations.
 FAMILY_DESCRIPTIONS = {
-    "constant": "It lasts a fixed time.",
-    "uniform": "It is uniform from low to low + width.",
-    "gamma": "It has a gamma distribution, with a shape and a scale.",
-    "failing": "It lasts a fixed time, and with some probability a repair follows, whose own transform is repair.",
+    "constant": "It lasts a fixed time τ.",
+    "uniform": "It is uniform from a to a + w.",
+    "gamma": "It has a gamma distribution, with the shape k and the scale β.",
+    "failing": "It lasts a fixed time τ. With probability p a repair follows, with the transform R and the moments "
+    "r₁ and r₂.",
+}
+DURATION_LETTERS = {
+    time: "tau",
+    low: "a",
+    width: "w",
+    shape: "k",
+    scale: "beta",
+    probability: "p",
+    repair: "R",
+    repair_mean: "r_1",
+    repair_square: "r_2",
 }
 # How a derivation describes each kind of demand.
 DEMAND_DESCRIPTIONS = {
@@ -102,7 +114,8 @@ def duration_steps(name: str, duration: Any) -> dict[str, dict[str, Expr]]:
 
     _, transform = transforms()[family]
     mean, second_moment = moments(family).values()
-    formulas = {"transform": transform.rewrite(exp), "mean": mean, "second moment": second_moment}
+    shown = transform.replace(expm1, lambda exponent: exp(exponent) - 1)
+    formulas = {"transform": shown, "mean": mean, "second moment": second_moment}
     return {title: {FAMILY_DESCRIPTIONS[family]: None} | formulas}
 
 

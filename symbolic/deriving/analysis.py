@@ -84,7 +84,7 @@ class Analysis:
         if distributions:
             yield Formula(
                 f"Here Z is a standard {' or '.join(sorted(distributions))} variable, F̄(z) = P(Z > z), "
-                "L(z) = E max(Z − z, 0) and L̄(z) = E max(z − Z, 0). Any shape parameters are written before z."
+                "ℒ(z) = E max(Z − z, 0) and ℒ̄(z) = E max(z − Z, 0). Any shape parameters are written before z."
             )
         if conditions:
             worst = max(abs(condition.residual) for condition in conditions)

@@ -32,11 +32,26 @@ _BREAKS = {
     re.compile(r"(?=[*/])| "): 6,
 }
 BRACKET_PENALTY = 2
+# A pair of brackets around at most so many characters counts as so many pairs, so that it is seldom broken.
+SHORT_GROUP = 25
+SHORT_GROUP_DEPTH = 4
 _TOKEN = re.compile(r"\\[A-Za-z]+|\\.|\S")
 _RELATIONS = {"==": "=", "<": "<", ">": ">", "!=": r"\neq", "<=": r"\leq", ">=": r"\geq"}
 _OPERATORS = {"+", "-", r"\wedge", r"\vee", r"\cdot", r"\sqrt", r"\sum", r"\int", *_RELATIONS.values()}
-_INVISIBLE = {r"\left", r"\right", r"\operatorname", r"\text", r"\limits", r"\hat", r"\bar", r"\Bigl", r"\Bigr"}
-_WORDS = {r"\max": 3.5, r"\min": 3.5, r"\ln": 2, r"\quad": 2, r"\begin": 0, r"\end": -3}
+_INVISIBLE = {
+    r"\mathit",
+    r"\mathcal",
+    r"\left",
+    r"\right",
+    r"\operatorname",
+    r"\text",
+    r"\limits",
+    r"\hat",
+    r"\bar",
+    r"\Bigl",
+    r"\Bigr",
+}
+_WORDS = {r"\max": 3.5, r"\min": 3.5, r"\ln": 2, r"\quad": 2, r"\,": 0.3, r"\begin": 0, r"\end": -3}
 
 
 class Chain(sympy.Basic):
@@ -50,7 +65,7 @@ def broken_text(formula: str, used: int, indent: str) -> str:
     lines = []
     room = TEXT_WIDTH - used
     while len(formula) > room:
-        depths = list(itertools.accumulate((sign in "([{") - (sign in ")]}") for sign in formula))
+        depths = _bracket_depths(formula)
         places = [
             (BRACKET_PENALTY * depths[match.start() - 1] + penalty, -match.start())
             for pattern, penalty in _BREAKS.items()
@@ -64,6 +79,19 @@ def broken_text(formula: str, used: int, indent: str) -> str:
         formula = formula[position:].lstrip()
         room = TEXT_WIDTH - len(indent)
     return f"\n{indent}".join([*lines, formula])
+
+
+def _bracket_depths(formula: str) -> list[int]:
+    """Return the number of brackets that are open after each character."""
+    changes = [(sign in "([{") - (sign in ")]}") for sign in formula]
+    openings = []
+    for position, change in enumerate(changes):
+        if change > 0:
+            openings.append(position)
+        elif change < 0 and openings and position - (start := openings.pop()) <= SHORT_GROUP:
+            changes[start] = SHORT_GROUP_DEPTH
+            changes[position] = -SHORT_GROUP_DEPTH
+    return list(itertools.accumulate(changes))
 
 
 def latex_width(latex: str) -> float:

@@ -7,6 +7,7 @@ them by hand. The `_print_…` methods are SymPy's documented way to extend a pr
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 
 import sympy
 from sympy import Expr
@@ -16,6 +17,7 @@ from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.pretty.pretty_symbology import pretty_symbol
 from sympy.printing.str import StrPrinter
 
+from ...runtime.markup import latex_math_literal
 from ..language.distributions import Above, DistributionFunction, Excess
 from ..language.functions import Coefficient, Stationary
 from .breaking import LatexBreaker
@@ -24,6 +26,8 @@ from .names import latex_name
 # The letter that is shown for each symbol, such as "lambda" for the demand rate.
 Letters = Mapping[Expr, str]
 OPERATOR_NAMES = {"Max": "max", "Min": "min", "log": "ln", "Expectation": "E", "Probability": "P"}
+# The functions whose letters SymPy does not print as text. A plain L would be mistaken for the lead time.
+TEXT_NAMES = {"Lcal": "ℒ", "Lcalbar": "ℒ̄"}
 
 
 @dataclass(frozen=True)
@@ -47,7 +51,11 @@ def typeset(label: str, expression: Expr, letters: Letters, latex: bool = True) 
     expression = sympy.S(expression)
     text = _TextPrinter(by_name).doprint(expression)
     text = text.replace("**", "^").replace("Max(", "max(").replace("Min(", "min(")
-    return Formula(label, text, LatexBreaker(_LatexPrinter(by_name)).broken(expression) if latex else "")
+    if not latex:
+        return Formula(label, text)
+    names = (by_name.get(symbol.name, symbol.name) for symbol in expression.atoms(sympy.Symbol))
+    printer = _LatexPrinter(by_name, has_words=any(map(_is_word, names)))
+    return Formula(label, text, LatexBreaker(printer).broken(expression))
 
 
 class Prose(str):
@@ -90,13 +98,13 @@ def _merge_roots(product: Expr) -> tuple[Expr, Expr, int] | None:
 
 
 def _as_letter(expression: Expr) -> Expr:
-    """Write a tail probability as F̄, a loss function as L, and a complementary loss function as L̄."""
+    """Write a tail probability as F̄, a loss function as ℒ, and a complementary loss function as ℒ̄."""
     if isinstance(expression, Above):
         letter = "Fbar"
     elif isinstance(expression, Excess):
-        letter = "L"
+        letter = "Lcal"
     else:
-        letter = "Lbar"
+        letter = "Lcalbar"
     return sympy.Function(letter)(*expression.args[1:])
 
 
@@ -109,7 +117,8 @@ def _degree(expression: Expr, variable: Expr) -> int:
     return int(expression == variable)
 
 
-def _ordered_terms(total: Expr) -> list[Expr]:
+@lru_cache(4096)
+def _ordered_terms(total: Expr) -> tuple[Expr, ...]:
     """Order a sum's terms by falling powers of its integer variables, and start with a positive one, as in ψ − λ."""
     integers = sorted((symbol for symbol in total.free_symbols if symbol.is_integer and symbol.is_Symbol), key=str)
 
@@ -120,7 +129,7 @@ def _ordered_terms(total: Expr) -> list[Expr]:
     if len(terms) > 2:
         terms.sort(key=powers)
     first = next((term for term in terms if not term.could_extract_minus_sign()), terms[0])
-    return [first, *(term for term in terms if term is not first)]
+    return first, *(term for term in terms if term is not first)
 
 
 class _Verbatim(sympy.Symbol):
@@ -160,7 +169,7 @@ class _TextPrinter(StrPrinter):
         if isinstance(expr, DistributionFunction):
             expr = _as_letter(expr)
         name = "Gamma" if isinstance(expr, sympy.gamma) else expr.func.__name__
-        return f"{pretty_symbol(name)}({self.stringify(expr.args, ', ')})"
+        return f"{TEXT_NAMES.get(name) or pretty_symbol(name)}({self.stringify(expr.args, ', ')})"
 
     def _print_Indexed(self, expr: Expr) -> str:
         return f"{self._print(expr.base.label)}[{self.stringify(expr.indices, ', ')}]"
@@ -234,15 +243,23 @@ class _TextPrinter(StrPrinter):
         return f"stationary probability of {self._print(expr.args[2])} under {self._print(expr.args[0].expr)}"
 
 
+@lru_cache(4096)
+def _is_word(name: str) -> bool:
+    """Return whether a name is a word such as order_cost, which SymPy would set as a product with a subscript."""
+    return bool(re.fullmatch("[A-Za-z0-9_]+", name) and re.match("[A-Za-z][a-z]{2}", sympy.latex(sympy.Symbol(name))))
+
+
+@lru_cache(4096)
 def _latex_symbol(name: str) -> str:
-    return latex_name(name, sympy.latex(sympy.Symbol(name)))
+    return latex_math_literal(name) if _is_word(name) else latex_name(name, sympy.latex(sympy.Symbol(name)))
 
 
 class _LatexPrinter(LatexPrinter):
     """Prints LaTeX. `letters` maps a symbol's name to the letter that is shown."""
 
-    def __init__(self, letters: Mapping[str, str]) -> None:
-        super().__init__({"ln_notation": True})
+    def __init__(self, letters: Mapping[str, str], has_words: bool) -> None:
+        # Without a space between the factors, two words would read as one.
+        super().__init__({"ln_notation": True, "mul_symbol": r"\," if has_words else None})
         self.letters = letters
 
     ordered_terms = staticmethod(_ordered_terms)
