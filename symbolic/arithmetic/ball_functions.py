@@ -3,12 +3,11 @@
 Each takes and returns complex balls (`acb`): a midpoint, with a radius that is proved to cover the true value.
 """
 
-import math
 from collections.abc import Callable
 from typing import Any
 
 import sympy
-from flint import acb, ctx
+from flint import acb, arb, ctx
 
 from ..language.functions import BetaBelow, ExpRest, GammaAbove, GammaBelow, LogRest, LowerLambert
 
@@ -26,14 +25,23 @@ def _gamma_below(shape: acb, x: Any) -> acb:
     if shape.is_zero():
         return acb(1)
     complement = 1 - x.gamma_upper(shape, regularized=1)
-    ratio = float(abs(x / (shape + 1)))
     if complement.rel_accuracy_bits() >= ctx.prec - MAX_LOST_BITS:
         return complement
-    if not ratio < 1:
+    ratio = abs(x / (shape + 1))
+    if not (ratio < 1 and shape.real >= 0):
         return x.gamma_lower(shape, regularized=1)
-    # The terms fall at least as fast as the powers of the ratio. Arb bounds the remainder.
-    terms = min(math.ceil(-ctx.prec / math.log2(max(ratio, 1e-300))) + 1, MAX_SERIES_TERMS)
-    return x**shape * (-x).exp() * (shape + 1).rgamma() * x.hypgeom([1], [shape + 1], n=terms)
+    total = acb(0)
+    term = acb(1)
+    negligible = arb(2) ** -ctx.prec
+    for j in range(1, MAX_SERIES_TERMS):
+        total += term
+        term *= x / (shape + j)
+        if abs(term) < negligible:
+            break
+    # The remaining terms fall at least as fast as the powers of the ratio.
+    remainder = arb(0, (abs(term) / (1 - ratio)).upper())
+    total += acb(remainder) if x.imag.is_zero() and shape.imag.is_zero() else acb(remainder, remainder)
+    return x**shape * (-x).exp() * (shape + 1).rgamma() * total
 
 
 # These functions have the same name in SymPy and in Arb.

@@ -43,10 +43,22 @@ class Edit(NamedTuple):
     old: Expr
     new: Expr
 
+    def erases_a_term(self, formula: Expr) -> bool:
+        """Return whether the edit makes a larger term vanish, as when Q − b becomes b − b. That term is just stray."""
+        ancestors = self._ancestors(formula)
+        return any(
+            parent.is_Add and replaced(term, self.path[depth:], self.new) == 0
+            for depth, (parent, term) in enumerate(itertools.pairwise(ancestors), 1)
+        )
+
+    def _ancestors(self, formula: Expr) -> list[Expr]:
+        """Return the subexpressions around the edit, from the formula itself inwards."""
+        return list(itertools.accumulate(self.path, lambda part, index: part.args[index], initial=formula))[:-1]
+
     def described(self, formula: Expr) -> Sentence:
         """Name the edit. `formula` is the one that it applies to, and supplies the term in which the edit lies."""
         old, new = self.old, self.new
-        ancestors = list(itertools.accumulate(self.path, lambda part, index: part.args[index], initial=formula))[:-1]
+        ancestors = self._ancestors(formula)
         if ancestors and isinstance(ancestors[-1], sympy.Tuple):
             return say("the limit {} should be {}", old, new)
         # A bare number would be hard to find, so a short sum around it is quoted.

@@ -84,6 +84,8 @@ class _Finder:
         found: dict[Expr, Correction] = {}
         for edits in sorted(candidates, key=_unlikelihood):
             check_time()
+            if any(edit.erases_a_term(self.printed) for edit in edits):
+                continue
             formula = _with_edits(self.printed, edits)
             # A large term elsewhere can make a wrong edit look right from the inside.
             if formula not in found and self._agrees(self.points.tree(formula).values):

@@ -1,11 +1,17 @@
 """Scheduled review, checked against simulation, brute force and the other methods."""
 
 import lotwise
+import numpy as np
 import pytest
+import sympy
 from brute_force import System
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from lotwise.models.core.symbols import demand
+from lotwise.models.scheduled_review.approximations import shortage_measures
+from lotwise.symbolic.language.expectations import without_randomness
 from problems import EXAMPLES, assert_brackets, compound_poisson, long, negative_binomial, poisson
+from scipy import integrate, stats
 
 PROBLEM = dict(
     model="scheduled-review",
@@ -53,6 +59,18 @@ def test_the_best_of_several_distant_local_minima_is_found(intervals, method, co
     assert solution.method == method
     assert solution.cost == pytest.approx(cost, rel=1e-6)
     assert lotwise.solve(problem, "heuristic").cost >= solution.cost
+
+
+@pytest.mark.parametrize(("level", "time"), [(0, 0.25), (3, 0.5), (12, 2)])
+def test_the_backlog_and_its_integral_match_quadrature(level, time):
+    counts = np.arange(200)
+
+    def backlog(elapsed):
+        return stats.poisson.pmf(counts, 10 * elapsed) @ np.maximum(counts - level, 0)
+
+    measures = shortage_measures(sympy.S(level), sympy.Rational(time))
+    values = [float(without_randomness(measure).subs(demand, 10)) for measure in measures]
+    assert values == pytest.approx([backlog(time), integrate.quad(backlog, 0, time)[0]], rel=1e-8)
 
 
 def test_the_best_periodic_schedule_costs_what_brute_force_says():

@@ -5,12 +5,13 @@ import sympy as sp
 from lotwise import check
 from lotwise.symbolic.checking.comparison import compare_at_samples
 from sympy import Abs, Integral, Max, Min, Piecewise, Sum, ceiling, erf, erfc, exp, floor, log, oo, sqrt
-from sympy.stats import Expectation, Exponential
+from sympy.stats import Expectation, Exponential, Poisson, Probability
 
 Q, A, D = sp.symbols("Q A D", positive=True)
 x, y = sp.symbols("x y", real=True)
 n, k = sp.symbols("n k", integer=True, positive=True)
 density = exp(-(x**2) / 2) / sqrt(2 * sp.pi)
+poisson_pmf = A**n * exp(-A) / sp.factorial(n)
 
 
 def indicator(condition):
@@ -49,6 +50,14 @@ FALSE_IDENTITIES = [
 @pytest.mark.parametrize("sides", TRUE_IDENTITIES, ids=str)
 def test_a_true_formula_holds(sides):
     assert check(*sides).verdict == "holds"
+
+
+@pytest.mark.parametrize(("shift", "verdict", "basis"), [(0, "holds", "algebra"), (1, "differs", "samples")])
+def test_poisson_tails_are_related_by_their_recurrence(shift, verdict, basis):
+    demand = Poisson("X", A)
+    tail = Probability(demand >= n + shift)
+    result = check(A * Probability(demand >= n) - n * Probability(demand >= n + 1), tail * (A - n) + n * poisson_pmf)
+    assert (result.verdict, result.basis) == (verdict, basis)
 
 
 def test_a_tail_integral_that_underflows_is_no_counterexample():

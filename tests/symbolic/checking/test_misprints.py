@@ -97,6 +97,17 @@ def test_an_element_of_an_indexed_symbol_is_a_symbol():
     assert check(X[0] ** 2 + h * X[0], X[0] ** 2 + h * X[1]).corrected == X[0] ** 2 + h * X[1]
 
 
+def test_a_stray_term_is_not_blamed_on_a_symbol_that_would_make_it_vanish():
+    assert check(A * D / Q + (Q - b) ** 3 * M, A * D / Q).reason == "Misprint: the term M*(Q - b)^3 is stray."
+
+
+def test_a_difference_that_no_small_edit_explains_is_shown():
+    right = A * D / Q + h * Q / 2 + p * b**2 / (2 * Q) + c * D * exp(theta * T) + S * M / T
+    result = check(right + M * h**2 + Q**3 - T * b, right)
+    assert result.corrected is None
+    assert "the printed form exceeds it by: M*h^2 + Q^3 - T*b" in str(result)
+
+
 def test_an_unrelated_formula_is_not_corrected():
     result = check(A * D / Q, exp(theta * T) * (h + p) / (c + M) + b * S)
     assert (result.verdict, result.corrected) == ("differs", None)

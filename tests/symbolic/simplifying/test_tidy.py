@@ -31,6 +31,12 @@ def test_every_form_has_the_same_value(formula):
         assert value(form) == pytest.approx(value(formula), rel=1e-9, abs=1e-9)
 
 
+def test_a_formula_is_collected_in_the_costs_in_which_it_is_linear():
+    holding, shortage = sympy.symbols("h p", positive=True)
+    written = holding * (x - y) ** 2 / (2 * x) + shortage * (y + 1) ** 3 / (6 * d)
+    assert Tidier({})(sympy.expand(written)) == written
+
+
 def test_no_area_is_much_longer_than_the_papers():
     # The paper's (28) and (31) are garbled in our copy, so (22) and (25), which have the same form, stand in.
     printed = {claim.formula: claim.printed for claim in definition.printed()}

@@ -38,6 +38,13 @@ def test_a_sum_keeps_its_brackets_when_it_is_subtracted():
     assert latex.count(r"\Bigl[") == latex.count(r"\Bigr]") == 2
 
 
+def test_a_short_pair_of_brackets_is_not_broken():
+    product = sympy.Mul(*(first + 2 * second for first in LETTERS[:4] for second in LETTERS[4:]))
+    lines = as_text([("", [as_line(typeset("cost", product, {}))])]).splitlines()
+    assert len(lines) > 1
+    assert all(line.count("(") == line.count(")") for line in lines)
+
+
 def test_a_product_of_roots_is_shown_as_one_root():
     a, b = LETTERS[:2]
     assert typeset("", (3 * a / (2 * b)) ** sympy.Rational(1, 3), {}).text == "(3*a/(2*b))^(1/3)"

@@ -19,6 +19,7 @@ from lotwise.symbolic.typesetting.typeset import typeset
         ("Q^*", "Q^{*}"),
         ("R&D", r"R\&D"),
         (r"a\b", r"\mathit{a\backslash b}"),
+        ("order_cost", r"\mathit{order\_cost}"),
         ("c{", r"\mathit{c\{}"),
         ("hö", r"h{\textit{\"{o}}}"),
     ],
