@@ -70,6 +70,7 @@ _ACCENTS = {
     "\N{COMBINING CARON}": "v",
     "\N{COMBINING CEDILLA}": "c",
 }
+_MATHS_ACCENTS = {"`": "grave", "'": "acute", "^": "hat", "~": "tilde", "=": "bar", ".": "dot", '"': "ddot"}
 # The Greek letters that LaTeX has names for. It has none for those that look like Latin letters.
 _GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"
 # Markdown reads some characters as markup anywhere, an underscore at the edge of a word, and a hash at the start.
@@ -94,7 +95,7 @@ def latex_text(text: str) -> str:
         parts = unicodedata.normalize("NFD", character)
         for letter in parts if all(part in _ACCENTS for part in parts[1:]) else character:
             if letter in _ACCENTS and pieces:
-                pieces[-1] = f"\\{_ACCENTS[letter]}{{{pieces[-1]}}}"
+                pieces[-1] = _accented(pieces[-1], _ACCENTS[letter])
             else:
                 pieces.append(_latex_letter(letter))
     return "".join(pieces)
@@ -118,6 +119,13 @@ def latex_math(formula: str) -> str:
         return rf"{{\textit{{{text}}}}}"
 
     return _IN_FORMULA.sub(rewritten, formula)
+
+
+def _accented(latex: str, accent: str) -> str:
+    """Put an accent on a letter. Beside one in maths mode, the accent of text mode would be out of place."""
+    if latex.startswith("$") and accent in _MATHS_ACCENTS:
+        return f"$\\{_MATHS_ACCENTS[accent]}{{{latex.strip('$')}}}$"
+    return f"\\{accent}{{{latex}}}"
 
 
 def _latex_letter(letter: str) -> str:

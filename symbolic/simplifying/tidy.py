@@ -6,6 +6,7 @@ cost coefficients. Each polynomial factor may be collected further, and may use 
 length is its number of operations. Only polynomial algebra is used, so every form has the same value.
 """
 
+import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 
@@ -66,11 +67,26 @@ class Tidier:
         return self.oriented(self._shortest(expression, leading))
 
     def oriented(self, expression: Expr) -> Expr:
-        """Write each even power of a sum so that the sum is positive, as in (Q − b)²."""
+        """Write each even power of a sum so that the sum is positive, as in (Q − b)², and avoid a leading minus."""
         powers = [power for power in expression.atoms(sympy.Pow) if power.base.is_Add and power.exp.is_even]
-        return expression.xreplace(
+        expression = expression.xreplace(
             {power: (-power.base) ** power.exp for power in powers if self.is_negative(power.base)}
         )
+        expression = expression.replace(
+            sympy.Sum, lambda summand, *limits: sympy.Sum(self._without_leading_minus(summand), *limits)
+        )
+        return self._without_leading_minus(expression)
+
+    def _without_leading_minus(self, product: Expr) -> Expr:
+        """Write −c·(a − b) as c·(b − a)."""
+        if not (product.is_Mul and product.could_extract_minus_sign()):
+            return product
+        number, factors = product.as_coeff_mul()
+        for position, factor in enumerate(factors):
+            is_difference = factor.is_Add and any(term.could_extract_minus_sign() for term in factor.args)
+            if is_difference and factor not in self.names.values():
+                return product_of(-number, *factors[:position], -factor, *factors[position + 1 :])
+        return product
 
     def _shortest(self, expression: Expr, leading: Sequence[Expr]) -> Expr:
         if isinstance(expression, sympy.Rel):
@@ -100,6 +116,8 @@ class Tidier:
             others.append(self._factorised(plain, depth=2 if length(plain) < MAX_DEEP_LENGTH else 1))
         if plain.has(sympy.exp):
             others.append(_with_merged_exponentials(expression))
+        if expression.is_Mul:
+            others.append(_with_factors_under_roots(expression))
         if expression.is_Add and self._work < MAX_WORK:
             others.append(sympy.Add(*(self._shortest(term, leading) for term in expression.args)))
         weighted = [(length(form), form) for form in (expression, *collected)]
@@ -194,6 +212,15 @@ class Tidier:
         if abs(outside) != 1 and (outside.has(*variables) or len(groups) <= MAX_BRACKETED_TERMS):
             side = -1 if self.is_negative(sympy.Mul(*above)) else 1
             yield product_of(*sympy.Mul.make_args(self._factorised(side * outside, depth)), total(sympy.Integer(side)))
+
+
+def _with_factors_under_roots(product: Expr) -> Expr:
+    """Write x·√(y/x) as √(x·y), and √(x·y)/x as √(y/x), if x is not negative."""
+    for root, factor in itertools.permutations(product.args, 2):
+        is_root = root.is_Pow and root.exp is sympy.S.Half
+        if is_root and 1 / factor in sympy.Mul.make_args(root.base) and factor.as_base_exp()[0].is_nonnegative:
+            return product / (root * factor) * sympy.sqrt(root.base * factor**2)
+    return product
 
 
 def _linear_variables(expression: Expr) -> list[Expr]:

@@ -221,8 +221,9 @@ class LatexBreaker:
     def _operator(self, expression: Expr, whole: str) -> list[str]:
         """Take apart a function, a sum, an integral or any other operator."""
         if isinstance(expression, sympy.Sum | sympy.Integral):
-            marker = sympy.Symbol("marker")
-            before, after = self.printer.doprint(expression.func(marker, *expression.limits)).split("marker")[:2]
+            marker = sympy.Symbol("the summand")
+            template = self.printer.doprint(expression.func(marker, *expression.limits))
+            before, _, after = template.partition(self.printer.doprint(marker))
             return [before, *_within("", self._factor(expression.function), after)]
         if isinstance(expression, sympy.floor | sympy.ceiling | sympy.Abs):
             name = {sympy.floor: "floor", sympy.ceiling: "ceil", sympy.Abs: "vert"}[expression.func]

@@ -59,7 +59,11 @@ def as_latex(outline: Outline) -> str:
     blocks = []
     for title, lines in outline:
         blocks += [rf"\section*{{{latex_text(title)}}}"] if title else []
-        blocks += [r"\noindent " + _marked_up(line, latex_text, latex_math, "\n\\[{}\\]") for line in lines]
+        for line in lines:
+            latex = _marked_up(line, latex_text, latex_math, "\n\\[{}\\]")
+            # Fractions within consecutive lines would touch.
+            is_tall = r"\frac" in latex and not latex.endswith(r"\]")
+            blocks.append(rf"\noindent {latex}" + r"\par\smallskip" * is_tall)
     return "\n\n".join(blocks)
 
 

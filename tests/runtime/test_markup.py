@@ -11,6 +11,7 @@ from lotwise.runtime.markup import latex_text, markdown_text
         (r"\x", r"\textbackslash{}x"),
         ("café", r"caf\'{e}"),
         ("λ ≤ Δ", r"$\lambda$ $\le$ $\Delta$"),
+        ("π̂", r"$\hat{\pi}$"),
         ("a ≠ b", r"a $\ne$ b"),
         ("m²", r"m\textsuperscript{2}"),
         ("螺", "(U+87BA)"),

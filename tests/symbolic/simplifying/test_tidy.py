@@ -37,6 +37,17 @@ def test_a_formula_is_collected_in_the_costs_in_which_it_is_linear():
     assert Tidier({})(sympy.expand(written)) == written
 
 
+def test_a_factor_joins_the_root_that_it_cancels_against_only_if_its_sign_is_known():
+    price = sympy.Symbol("c", nonnegative=True)
+    radicand = d / (price * (x + price * y))
+    assert Tidier({})((x + price * y) * sympy.sqrt(radicand)) == sympy.sqrt(d * (x + price * y) / price)
+    assert value(Tidier({})((y - x) * sympy.sqrt(-n / (y - x)))) < 0
+
+
+def test_a_product_does_not_start_with_a_minus_that_a_difference_can_absorb():
+    assert Tidier({}).oriented(-(sympy.exp(-x) - 1) / y) == (1 - sympy.exp(-x)) / y
+
+
 def test_no_area_is_much_longer_than_the_papers():
     # The paper's (28) and (31) are garbled in our copy, so (22) and (25), which have the same form, stand in.
     printed = {claim.formula: claim.printed for claim in definition.printed()}

@@ -33,6 +33,12 @@ def test_text_is_broken_without_loss(name):
     assert "".join(text.split()) == "".join(f"{name}: {typeset('', FORMULAS[name], {}).text}".split())
 
 
+@pytest.mark.parametrize("name", FORMULAS)
+def test_no_line_of_latex_ends_within_braces(name):
+    for line in typeset("", FORMULAS[name], {}).latex.split(r"\\ &"):
+        assert line.count("{") - line.count(r"\{") == line.count("}") - line.count(r"\}")
+
+
 def test_a_sum_keeps_its_brackets_when_it_is_subtracted():
     latex = typeset("", FORMULAS["a negative product"], {}).latex
     assert latex.count(r"\Bigl[") == latex.count(r"\Bigr]") == 2
