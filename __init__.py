@@ -52,7 +52,7 @@ if TYPE_CHECKING:
     from .solvers.solve import solve as solve
     from .solvers.sweep import Sweep as Sweep
     from .solvers.sweep import sweep as sweep
-    from .symbolic.checking.verdicts import check as check
+    from .symbolic.checking.checker import check as check
     from .symbolic.deriving.derivation import Derivation as Derivation
     from .symbolic.language.formulation import Case as Case
     from .symbolic.language.formulation import Formulation as Formulation
@@ -75,7 +75,7 @@ _MODULES = {
     "solvers.solve": "evaluate formulate solve",
     "solvers.derive": "derive",
     "solvers.sensitivity": "Sensitivity sensitivity",
-    "symbolic.checking.verdicts": "check",
+    "symbolic.checking.checker": "check",
     "solvers.sweep": "Sweep sweep",
     "symbolic.deriving.derivation": "Derivation",
     "symbolic.language.formulation": "Case Formulation Printed",

@@ -162,12 +162,14 @@ class Production(BandProblem):
             reviews: levels.per_cycle(reviews_at, lambda _: S.One),
         }
 
-        busy = arrival_rate * size_mean * time_mean
+        # The mean is shown as ρ plus a fraction with the divisor 1 − ρ.
+        load_written_out = arrival_rate * size_mean * time_mean
+        queue_numerator = cancel((queue_mean() - load_written_out) * (1 - load_written_out))
         queue_steps = {
             "generating function before vacations, with H that of one unit's demand": pollaczek_khinchine(
                 Function("H")(z), load
             ),
-            "mean before vacations": load + cancel((queue_mean() - busy) * (1 - busy)) / (1 - load),
+            "mean before vacations": load + queue_numerator / (1 - load),
             "with the demand since the last inspection, N has the generating function": queue_pgf,
         }
 
@@ -308,7 +310,7 @@ def printed() -> "list[Printed]":
     H is the demand while one unit is made. (2.9.b) is checked for unit demand and a constant inspection interval, where
     it can be integrated directly.
     """
-    from sympy import Sum, Symbol, diff, exp, factorial, integrate
+    from sympy import Sum, Symbol, diff, exp, factorial, integrate, oo
 
     from ..symbolic.language.formulation import Printed
     from .core.symbols import backorder_cost, load, t
@@ -326,7 +328,7 @@ def printed() -> "list[Printed]":
     unit = 2
     time_in_stock = integrate(sum(poisson(count, t) for count in range(unit)), (t, 0, interval))
     few_customers = sum((count + 1) * poisson(count + 1, interval) for count in range(unit))
-    more_customers = 1 - Sum(poisson(i, interval), (i, 0, unit)).doit()
+    more_customers = Sum(poisson(i, interval), (i, unit + 1, oo))
 
     busy_period = time_mean / (1 - load)
     pairs = (arrival_rate * size_mean) ** 2 * time_square + arrival_rate * size_pairs * time_mean

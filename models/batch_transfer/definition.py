@@ -13,7 +13,7 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
-from sympy import Add, Eq, Expr, Function, S, Sum, expand, factor, floor
+from sympy import Add, Eq, Expr, Function, S, Sum, expand, floor
 
 from ...symbolic.language.formulation import Case, Formulation, Printed
 from ...symbolic.simplifying.polynomials import collected, integral, root
@@ -43,7 +43,7 @@ period_demand = demand * period
 net_rise = transfer_size - period_demand
 
 # The largest backlog that one run can clear.
-HIGHEST_BACKLOG = transfer_size + (transfers - 1) * factor(net_rise)
+HIGHEST_BACKLOG = transfer_size + (transfers - 1) * factored(net_rise)
 COUNTS = (transfers, last_short, last_empty)
 # Each case says whether period 2 is short, and whether period n is stocked.
 CASES = {"a": (False, True), "b": (True, True), "c": (False, False), "d": (True, False)}
@@ -56,8 +56,8 @@ def opening_level(index: Expr) -> Expr:
 
 # The last period that starts at or below zero, and the last that ends there.
 PERIOD_COUNTS = {
-    last_empty: floor(factor(root(opening_level(j), j))),
-    last_short: floor(factor(root(opening_level(j) - period_demand, j))),
+    last_empty: floor(factored(root(opening_level(j), j))),
+    last_short: floor(factored(root(opening_level(j) - period_demand, j))),
 }
 
 
@@ -115,7 +115,7 @@ def case_totals(name: str) -> Totals:
 
 def case_conditions(name: str) -> list[Expr]:
     starts_short, ends_stocked = CASES[name]
-    total_rise = (transfers - 1) * factor(net_rise)
+    total_rise = (transfers - 1) * factored(net_rise)
     conditions = [
         max_backlog >= transfer_size if starts_short else max_backlog <= transfer_size,
         max_backlog <= total_rise if ends_stocked else max_backlog >= total_rise,
@@ -127,7 +127,7 @@ def case_conditions(name: str) -> list[Expr]:
 
 
 def measures_without_backlog() -> dict[Expr, Expr]:
-    totals = Totals(*(factor(expanded(total.xreplace({max_backlog: 0}))) for total in cycle_totals(1, 1)))
+    totals = Totals(*(factored(expanded(total.xreplace({max_backlog: 0}))) for total in cycle_totals(1, 1)))
     return measures_by_symbol(averages(totals))
 
 
@@ -186,7 +186,7 @@ def _case(name: str) -> Case:
 @cache
 def in_delta(expression: Expr) -> Expr:
     """Factor an expression, with the paper's δ in place of ψ − λ."""
-    return factor(expanded(expression.xreplace({demand: production_rate - delta})))
+    return factored(expanded(expression.xreplace({demand: production_rate - delta})))
 
 
 def total_in_delta(total: Expr) -> Expr:
@@ -198,14 +198,14 @@ def total_in_delta(total: Expr) -> Expr:
 def derivation_steps() -> dict[str, dict[str, Expr]]:
     """Return the steps that `derive` shows: the stock path, and then the areas of a cycle in each case."""
     level = Function("I")(j)
-    opening = opening_level(j).subs(net_rise, in_delta(factor(net_rise)))
+    opening = opening_level(j).subs(net_rise, in_delta(factored(net_rise)))
     path = {"surplus rate": Eq(delta, surplus), "level at the start of period j, (1)": Eq(level, opening)}
     for kind in ("short", "mixed", "stocked"):
         for name, total in zip(
             ("C₁", "C₂", "C₃"), totals_while_falling(level, level - period_demand, kind), strict=True
         ):
             if total != 0:
-                path[f"a {kind} period adds to {name}"] = factor(total)
+                path[f"a {kind} period adds to {name}"] = factored(total)
 
     areas = {f"The areas of a cycle, case {name}, (12) to (14)": _totals_as_sums(name) for name in CASES}
     return {"The stock path, (9) to (11)": path} | areas
@@ -223,11 +223,11 @@ def _totals_as_sums(name: str) -> dict[str, Expr]:
         periods.append(("stocked", k + 1, transfers))
 
     level = Function("I")
-    totals = list(map(factor, totals_while_falling(level(transfers + 1), -max_backlog, "mixed")))
+    totals = list(map(factored, totals_while_falling(level(transfers + 1), -max_backlog, "mixed")))
     for kind, first, last in periods:
         for index, area in enumerate(totals_while_falling(level(j), level(j) - period_demand, kind)):
             if area != 0:
-                totals[index] += Sum(factor(area), (j, first, last))
+                totals[index] += Sum(factored(area), (j, first, last))
 
     labels = ("in stock", "short", "units that wait")
     return {

@@ -6,7 +6,7 @@ import math
 from typing import Any, NamedTuple
 
 
-SOURCE: str | None = 'e7feb53bdeca499f'
+SOURCE: str | None = 'f06e904b0d64ed3d'
 
 
 BATCH_ORDERING: str | None = '086d3f6c2914f54c'

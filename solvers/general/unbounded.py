@@ -16,7 +16,7 @@ from ...runtime.arrays import Array
 from ...symbolic.evaluation.cases import NumericCase
 from ...symbolic.evaluation.intervals import enclosure
 from ...symbolic.evaluation.poles import may_be_undefined
-from ...symbolic.language.distributions import written_out
+from ...symbolic.language.distributions import with_explicit_distributions
 from ...symbolic.language.formulation import substitute
 from ...symbolic.simplifying.rational import factored
 from ...symbolic.simplifying.time_limited import attempt
@@ -109,7 +109,7 @@ def _constraints_allow_move(case: NumericCase, index: int, limit: float) -> bool
 def _symbolic_cost(case: NumericCase, index: int) -> tuple[Expr, sympy.Symbol | None]:
     """Return the cost with exact numbers for the scalar parameters, and the decision's symbol if the cost has it."""
     numbers = {name: sympy.Rational(repr(float(value))) for name, value in case.values.items() if not np.ndim(value)}
-    cost = substitute(written_out(case.case.explicit(sympy.Add(*case.case.costs.values()))), numbers)
+    cost = substitute(with_explicit_distributions(case.case.explicit(sympy.Add(*case.case.costs.values()))), numbers)
     decision = next((symbol for symbol in cost.free_symbols if str(symbol) == case.layout.labels[index]), None)
     return cost, decision
 

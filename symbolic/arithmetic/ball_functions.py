@@ -11,8 +11,9 @@ from flint import acb, arb, ctx
 
 from ..language.functions import BetaBelow, ExpRest, GammaAbove, GammaBelow, LogRest, LowerLambert
 
-# A complement is used if it has lost at most so many bits. A series is cut off after at most so many terms.
+# A complement is used only if cancellation has cost it no more bits than this.
 MAX_LOST_BITS = 30
+# A series is cut off after this many terms, and its remainder is bounded.
 MAX_SERIES_TERMS = 20_000
 
 

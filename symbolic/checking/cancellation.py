@@ -32,7 +32,7 @@ def cancels(difference: Expr) -> bool:
 def _with_shared_poisson_tails(expression: Expr) -> Expr:
     if not expression.has(GammaBelow):
         return expression
-    # The shape is max(k, 0), which SymPy has not yet had the chance to simplify.
+    # Each maximum is rebuilt, so that a shape max(k, 0) becomes k if k ≥ 0.
     expression = expression.replace(
         GammaBelow, lambda shape, x: GammaBelow(shape.replace(sympy.Max, sympy.Max), sympy.expand(x))
     )

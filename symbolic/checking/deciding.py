@@ -23,7 +23,7 @@ from ..language.functions import NON_SMOOTH, Binder
 from ..proving.claims import WORK, Argument, prove
 from ..proving.signs import is_real_throughout
 from ..proving.unknowns import unknown_parts, variables_for
-from ..simplifying.size import MAX_SAFE_DEGREE, degree, length
+from ..simplifying.size import MAX_SAFE_DEGREE, degree_bound, length
 from ..simplifying.time_limited import attempt, evaluated
 from .cancellation import cancels
 from .comparison import Evidence, compare_at_samples, find_point
@@ -103,7 +103,7 @@ def sampling(formulas: Expr, search: Callable[..., Result], *arguments: Any) -> 
     """
     if (
         not _is_elementary(formulas)
-        or degree(formulas) > MAX_SAFE_DEGREE
+        or degree_bound(formulas) > MAX_SAFE_DEGREE
         or formulas.has(sympy.Sum, sympy.Integral, sympy.Eq, sympy.Ne, Binder)
     ):
         return attempt(search, *arguments, work=SAMPLING_WORK)

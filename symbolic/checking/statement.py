@@ -1,6 +1,7 @@
 """Turns a user's claim into the standard form in which it is proved and sampled."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 import sympy
@@ -9,14 +10,14 @@ from sympy.core.function import AppliedUndef
 from sympy.logic.boolalg import Boolean
 
 from ...errors import InputError
-from ..language.distributions import written_out
+from ..language.distributions import with_explicit_distributions
 from ..language.expectations import without_randomness
-from ..language.formulation import free_names
+from ..language.formulation import free_names, on_each_side
 from ..language.functions import Binder
 from ..simplifying.rational import with_fractions
 from .point_evaluator import with_standard_kinks
 
-# A decimal number that is written with more characters than this is taken to have been rounded.
+# A decimal number with more significant digits than this is taken to have been rounded.
 MAX_EXACT_DIGITS = 11
 # A sum over an indexed symbol is written out if it has at most this many terms.
 MAX_WRITTEN_TERMS = 30
@@ -63,7 +64,7 @@ class Statement(NamedTuple):
 def statement_of(
     claim: Expr, given: Sequence[Expr], model_constraints: Sequence[Expr], at: Mapping[Expr, float]
 ) -> Statement:
-    has_decimals = any(len(str(float(number)).strip("-0.")) > MAX_EXACT_DIGITS for number in claim.atoms(sympy.Float))
+    has_decimals = any(_digits(number) > MAX_EXACT_DIGITS for number in claim.atoms(sympy.Float))
     claim = standard_form(claim)
     conjuncts = [part for condition in given for part in sympy.And.make_args(condition)]
     given = [standard_form(part) for part in conjuncts if part is not sympy.true]
@@ -78,6 +79,10 @@ def statement_of(
     )
 
 
+def _digits(number: Expr) -> int:
+    return len(Decimal(str(float(number))).normalize().as_tuple().digits)
+
+
 def element_symbols(formula: Expr) -> dict[Expr, Expr]:
     """Return a symbol for each element such as X[0]. There are none if a symbolic index may be the same as another."""
     elements = formula.atoms(sympy.Indexed)
@@ -88,16 +93,14 @@ def element_symbols(formula: Expr) -> dict[Expr, Expr]:
 
 def substituted(formula: Expr, values: Mapping[Expr, Expr]) -> Expr:
     """Substitute into a formula. A relation stays one, even if SymPy could then settle it."""
-    if isinstance(formula, sympy.Rel):
-        return formula.func(*(side.xreplace(values) for side in formula.args), evaluate=False)
-    return formula.xreplace(values)
+    return on_each_side(lambda side: side.xreplace(values), formula)
 
 
 def standard_form(formula: Expr) -> Expr:
     """Work out expectations and derivatives, turn decimals into fractions, and use only the standard kinks."""
     if isinstance(formula, sympy.Rel):
-        return formula.func(*map(standard_form, formula.args), evaluate=False)
-    formula = written_out(without_randomness(formula))
+        return on_each_side(standard_form, formula)
+    formula = with_explicit_distributions(without_randomness(formula))
     formula = formula.replace(lambda part: isinstance(part, sympy.Derivative), lambda part: part.doit(deep=False))
     formula = formula.replace(_is_short_sum_of_elements, _written_out_sum)
     return with_standard_kinks(with_fractions(formula))

@@ -14,7 +14,8 @@ from sympy.core.function import AppliedUndef
 from sympy.stats.rv import RandomSymbol
 
 from ...runtime.budget import clock, deadline
-from ..checking.verdicts import Check, ModelContext, check_claim
+from ..checking.checker import ModelContext, check_claim
+from ..checking.verdicts import Check
 from ..evaluation.cases import NumericCase
 from ..language.formulation import Case, Formulation, Steps
 from ..simplifying.size import length

@@ -156,6 +156,7 @@ def _candidates(optimum: Optimum, equations: list[Expr], unknowns: list[Expr]) -
         if equation.atoms(sympy.Sum, sympy.Integral, Binder, AppliedUndef, sympy.Derivative):
             continue
         present = [unknown for unknown in unknowns if equation.has(unknown)]
+        # The numerator is not expanded, since its length as it was derived ranks the candidates.
         numerator = sympy.numer(sympy.together(equation))
         for unknown in present:
             is_multiplier = unknown in optimum.multipliers

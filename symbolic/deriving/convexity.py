@@ -16,12 +16,12 @@ from sympy import Expr
 from ...runtime.arrays import Array
 from ...tolerances import FEASIBILITY
 from ..evaluation.cases import NumericCase
-from ..language.distributions import DistributionFunction, written_out
+from ..language.distributions import DistributionFunction, with_explicit_distributions
 from ..language.formulation import free_names
 from ..language.functions import NON_SMOOTH, Binder
 from ..proving.claims import prove
 from ..proving.signs import is_real_throughout
-from ..simplifying.rational import determinant, with_fractions
+from ..simplifying.rational import determinant, is_identically_zero, with_fractions
 from ..simplifying.size import length
 from ..simplifying.time_limited import attempt
 
@@ -164,11 +164,7 @@ def cases_join_convexly(cases: Sequence[NumericCase], decisions: Sequence[Expr])
         jump, derivative_jump = (
             sympy.diff(right_cost - left_cost, decision, order).xreplace({decision: left.end}) for order in (0, 1)
         )
-        if (
-            left.end != right.start
-            or not sympy.expand(jump).is_zero
-            or not sympy.expand(derivative_jump).is_nonnegative
-        ):
+        if left.end != right.start or not is_identically_zero(jump) or not prove(derivative_jump >= 0):
             return False
     return True
 
@@ -315,7 +311,7 @@ class _CurvatureProver:
             base = power.base
             if self._varies(base) and power.exp.is_negative and not (base.is_positive or base.is_negative):
                 return False
-        expression = written_out(expression)
+        expression = with_explicit_distributions(expression)
         if (
             length(expression) > MAX_HESSIAN_OPERATIONS
             or expression.has(*NO_HESSIAN)

@@ -21,7 +21,7 @@ from sympy.stats.rv import RandomSymbol
 from ...errors import InputError
 from ...tolerances import BINDING
 from ..evaluation.cases import NumericCase
-from ..language.distributions import Above, DistributionFunction, written_out
+from ..language.distributions import Above, DistributionFunction, with_explicit_distributions
 from ..language.expectations import without_randomness
 from ..language.formulation import Formulation, free_names
 from ..language.functions import NON_SMOOTH, Binder
@@ -241,11 +241,11 @@ class Optimum:
 
     def in_parameters(self, expression: Expr) -> Expr:
         """Write an expression without the model's names, and with each loss function in closed form."""
-        return written_out(self.case.explicit(expression))
+        return with_explicit_distributions(self.case.explicit(expression))
 
     def piece_of(self, expression: Expr) -> Expr:
         """Return the smooth form around the optimum, with the loss functions written out. No kink is recorded."""
-        return self._copy().smooth(written_out(expression))
+        return self._copy().smooth(with_explicit_distributions(expression))
 
     def multiplier_symbols(self, count: int) -> list[Expr]:
         """Return μ₁, μ₂ and so on, or the same with another letter if the model already uses one of those."""

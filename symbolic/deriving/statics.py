@@ -94,6 +94,7 @@ class Statics:
         self.jacobian = self.equations.jacobian([*self.free, *self.multipliers]) if self.free else sympy.Matrix()
         if self.jacobian.has(sympy.Derivative, sympy.Subs, sympy.DiracDelta):
             raise Intractable
+        # ∂F/∂θ is the same for every decision.
         self._by_parameter: dict[str, sympy.Matrix] = {}
         slack = [relation for relation in optimum.local_constraints if relation not in optimum.binding_constraints]
         # A constraint on the integer decisions alone may hold with equality, though it has no multiplier.
@@ -105,7 +106,7 @@ class Statics:
         self.beyond_piece = plain(optimum.cost) - cost if plain(optimum.cost).has(*NON_SMOOTH) else sympy.S.Zero
 
     def effect(self, decision: str, parameter: str, work: float) -> Effect:
-        """Return the sign of one derivative. The prover may spend `work` on each of two attempts."""
+        """Return the sign of one derivative. `work` limits each of the prover's attempts, of which there are four."""
         if decision not in self.decisions or parameter not in self.parameters:
             return Effect("undecided")
         if self.decisions[decision] not in self.free:
@@ -116,9 +117,8 @@ class Statics:
             self._by_parameter[parameter] = self.equations.jacobian([self.parameters[parameter]])
         matrix = self.jacobian.copy()
         matrix[:, self.free.index(self.decisions[decision])] = -self._by_parameter[parameter]
-        trend = (-1) ** len(self.multipliers) * determinant(matrix)
-        solved, facts = self._solved
-        at_minima = factored(trend.xreplace(solved))
+        numerator = (-1) ** len(self.multipliers) * determinant(matrix)
+        at_minima = factored(numerator.xreplace(self._solved[0]))
         if at_minima == 0:
             return Effect("0")
 
@@ -126,18 +126,23 @@ class Statics:
         rising, falling = self._minima & (low > 0), self._minima & (high < 0)
         if rising.any() and falling.any():
             return Effect("mixed", examples=(self._example(rising), self._example(falling)))
+        possible = [side for side, refuted in ((1, falling), (-1, rising)) if not refuted.any()]
         # The ratio may have an evident sign although the numerator has none.
-        if side := strict_direction(factored(trend / self._determinant)):
-            return Effect("+" if side > 0 else "-")
+        side = strict_direction(factored(numerator / self._determinant))
+        side = side or self._proved_side(factored(numerator), at_minima, possible, work)
+        if not side:
+            return Effect("undecided")
+        return Effect("+" if side > 0 else "-")
+
+    def _proved_side(self, numerator: Expr, at_minima: Expr, possible: list[int], work: float) -> int:
+        """Return the numerator's sign if the prover shows it to be one of the `possible` ones, and otherwise 0."""
         # The first-order conditions may make the claim shorter or longer, and the shorter is tried first.
-        attempts = [(factored(trend), self.conditions), (at_minima, facts)]
-        attempts.sort(key=lambda attempt: length(attempt[0]) + sum(length(fact.expression) for fact in attempt[1]) / 2)
-        for (expression, given), side in itertools.product(attempts, (1, -1)):
-            is_refuted = (falling if side > 0 else rising).any()
-            claim = Fact(side * expression, ">").as_relation()
-            if not is_refuted and prove(claim, [fact.as_relation() for fact in given], work):
-                return Effect("+" if side > 0 else "-")
-        return Effect("undecided")
+        forms = [(numerator, self.conditions), (at_minima, self._solved[1])]
+        forms.sort(key=lambda form: length(form[0]) + sum(length(fact.expression) for fact in form[1]) / 2)
+        for (expression, given), side in itertools.product(forms, possible):
+            if prove(Fact(side * expression, ">").as_relation(), [fact.as_relation() for fact in given], work):
+                return side
+        return 0
 
     @cached_property
     def _determinant(self) -> Expr:

@@ -233,7 +233,7 @@ class Leftover(DistributionFunction):
         return y - self.standard.moment(1, *shape) + Excess(*self.args).explicit()
 
 
-def written_out(expression: Expr) -> Expr:
+def with_explicit_distributions(expression: Expr) -> Expr:
     """Replace each `DistributionFunction` with its closed form, which SymPy can evaluate and simplify."""
     return expression.replace(lambda part: isinstance(part, DistributionFunction), lambda part: part.explicit())
 

@@ -341,6 +341,13 @@ def written_out(expression: Expr, helpers: Mapping[Expr, Expr]) -> Expr:
     raise InputError("where: the helpers are defined by one another in a circle")
 
 
+def on_each_side(function: Callable[[Expr], Expr], formula: Expr) -> Expr:
+    """Apply a function to an expression, or to each side of a relation, which SymPy is kept from settling."""
+    if isinstance(formula, sympy.Rel):
+        return formula.func(*map(function, formula.args), evaluate=False)
+    return function(formula)
+
+
 def substitute(expression: Expr, values: Mapping[str, Any]) -> Expr:
     """Replace each symbol whose name is in `values` with its value."""
     expression = sympy.S(expression)

@@ -84,6 +84,8 @@ class _Boxes(Branching):
             chain = [goal.expression]
             for _ in range(MAX_ORDER if len(self.variables) == 1 else 1):
                 chain.append(chain[-1].diff(variable))
+            if chain[-1].has(sympy.Derivative, sympy.Subs):
+                raise NotImplementedError("SymPy has no formula for a derivative")
             self.derivatives.append([self._node(function) for function in chain])
             is_zero = [low == 0 and function.xreplace({variable: sympy.S.Zero}) == 0 for function in chain]
             is_zero[0] = is_zero[0] and bool(variable.is_positive or not goal.strict)

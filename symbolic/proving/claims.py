@@ -11,7 +11,8 @@ from typing import NamedTuple
 import sympy
 from sympy import Expr
 
-from ..simplifying.size import MAX_SAFE_DEGREE, degree, difficulty
+from ..language.formulation import on_each_side
+from ..simplifying.size import MAX_SAFE_DEGREE, degree_bound, difficulty
 from ..typesetting.typeset import Formula
 from ..typesetting.writer import Sentence, Writer, say
 from .goals import Fact, Goal, Proof, Step
@@ -51,7 +52,7 @@ def _prove(claim: Expr, given: Sequence[Expr], general: Sequence[General], work:
     def proves(side_claim: Expr, conditions: Sequence[Expr]) -> bool:
         return _prove(side_claim, conditions, general, SIDE_WORK) is not None
 
-    if difficulty(claim) > MAX_OPERATIONS_PER_UNIT * work or degree(claim) > MAX_SAFE_DEGREE:
+    if difficulty(claim) > MAX_OPERATIONS_PER_UNIT * work or degree_bound(claim) > MAX_SAFE_DEGREE:
         return None
     if unknown_parts(claim):
         given = [*given, *instances_of(general, claim, given, proves)]
@@ -137,11 +138,12 @@ def _written(proofs: list[tuple[Proof, list[Fact]]]) -> Iterator[Step]:
 
 
 def _with_original_parts(step: Step, originals: Mapping[str, Expr]) -> Step:
+    def restored_side(side: Expr) -> Expr:
+        side = sympy.powsimp(side, combine="exp") if side.has(sympy.exp) else side
+        return side.xreplace({s: originals[s.name] for s in side.free_symbols if s.name in originals})
+
     def restored(formula: Expr) -> Expr:
-        if isinstance(formula, sympy.Rel):
-            return formula.func(*map(restored, formula.args), evaluate=False)
-        formula = sympy.powsimp(formula, combine="exp") if formula.has(sympy.exp) else formula
-        return formula.xreplace({s: originals[s.name] for s in formula.free_symbols if s.name in originals})
+        return on_each_side(restored_side, formula)
 
     words, formulas = step.sentence
     return Step(

@@ -64,7 +64,7 @@ SCREENING_SHARE = 0.25
 # A run of interval branch and bound takes about as long as this many units.
 INTERVAL_UNITS = 25
 # A rule does not apply if the goal is too large for it, or if SymPy refuses one of its steps.
-RULE_FAILURES = (ArithmeticError, TypeError, NotImplementedError, sympy.PolynomialError)
+RULE_FAILURES = (ArithmeticError, TypeError, ValueError, NotImplementedError, sympy.PolynomialError)
 NOT_REAL = (sympy.nan, sympy.zoo, sympy.I)
 
 

@@ -9,7 +9,7 @@ from functools import cache
 import sympy
 from sympy import Expr
 
-from .rational import by_monomial, by_power, expanded
+from .rational import by_monomial, by_power, expanded, linear_root
 
 
 def collected(polynomial: Expr, variables: Sequence[Expr], tidy: Callable[[Expr], Expr]) -> Expr:
@@ -35,8 +35,9 @@ def summed(polynomial: Expr, index: Expr, first: Expr, last: Expr) -> Expr:
 
 def root(line: Expr, variable: Expr) -> Expr:
     """Return the root of a polynomial that is linear in `variable`."""
-    coefficients = _coefficients(line, variable)
-    return -coefficients.get(sympy.S.Zero, 0) / coefficients[sympy.S.One]
+    solution = linear_root(expanded(line), variable)
+    assert solution is not None
+    return solution[0]
 
 
 @cache
@@ -50,5 +51,5 @@ def _antidifference(polynomial: Expr, index: Expr) -> Expr:
 
 def _coefficients(polynomial: Expr, variable: Expr) -> dict[Expr, Expr]:
     coefficients = by_power(expanded(polynomial), variable)
-    assert coefficients is not None
+    assert coefficients is not None and all(power.is_Integer and power >= 0 for power in coefficients)
     return coefficients

@@ -1,8 +1,9 @@
-"""Exact algebra on rational functions, by FLINT's multivariate polynomials.
+"""Exact algebra on rational functions: expansion, factorisation, coefficients and determinants.
 
 An expression is read as a ratio of two polynomials. Their variables, the generators, are its symbols and its other
-irreducible parts, such as √x, exp(x) or an integral. FLINT factorises in milliseconds what can take SymPy minutes. The
-work is limited by the number of terms rather than by the clock, so the result is the same on every machine.
+irreducible parts, such as √x, exp(x) or an integral. FLINT's multivariate polynomials factorise in milliseconds what
+can take SymPy minutes. The work is limited by the number of terms rather than by the clock, so the result is the same
+on every machine.
 """
 
 import math
@@ -233,6 +234,9 @@ class _Ring:
         can_split = self.split_exponents and not expression.exp.is_Atom
         for term in sympy.Add.make_args(sympy.expand_mul(expression.exp)) if can_split else [expression.exp]:
             multiple, unit = term.as_coeff_Mul(rational=True)
+            # exp(a − b) and exp(b − a) must share a generator.
+            if unit.could_extract_minus_sign():
+                multiple, unit = -multiple, -unit
             yield _Power(base, unit, multiple)
 
     def fraction(self, expression: Expr) -> tuple[Polynomial, Polynomial]:

@@ -28,13 +28,13 @@ def length(expression: Expr) -> int:
     return inner + bool(expression.args)
 
 
-def degree(expression: Expr) -> float:
+def degree_bound(expression: Expr) -> float:
     """Return a bound on the degree of any polynomial that expanding the expression would give."""
     if not expression.args:
         return int(expression.is_Symbol)
     if expression.is_Pow and expression.exp.is_Rational:
-        return abs(float(expression.exp)) * degree(expression.base)
-    return (sum if expression.is_Mul else max)(map(degree, expression.args))
+        return abs(float(expression.exp)) * degree_bound(expression.base)
+    return (sum if expression.is_Mul else max)(map(degree_bound, expression.args))
 
 
 def difficulty(expression: Expr) -> int:

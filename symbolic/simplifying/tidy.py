@@ -13,6 +13,7 @@ from contextlib import suppress
 import sympy
 from sympy import Expr
 
+from ..language.formulation import on_each_side
 from .rational import Intractable, by_monomial, by_power, expanded, factors_of, linear_root, product_of
 from .size import length
 
@@ -32,7 +33,7 @@ MAX_BRACKETED_TERMS = 2
 REWRITE_PENALTY = 1.1
 # An expression is collected in variables in which it is linear only if it has more operations than this.
 MIN_LINEAR_LENGTH = 15
-# A polynomial in the leading variables is always shown collected if it has more operations than this.
+# A polynomial in the leading variables with more operations than this is shown collected or as it was written.
 MIN_POLYNOMIAL_LENGTH = 10
 # A fraction within a fraction is hard to read, and counts as this many more operations.
 NESTING_PENALTY = 4
@@ -90,7 +91,7 @@ class Tidier:
 
     def _shortest(self, expression: Expr, leading: Sequence[Expr]) -> Expr:
         if isinstance(expression, sympy.Rel):
-            return expression.func(*(self._shortest(side, leading) for side in expression.args), evaluate=False)
+            return on_each_side(lambda side: self._shortest(side, leading), expression)
         if not isinstance(expression, Expr) or expression.is_Atom or expression.has(sympy.Order):
             return expression
         if length(expression) > MAX_OPERATIONS or len(expression.free_symbols) > MAX_SYMBOLS:
@@ -156,13 +157,12 @@ class Tidier:
 
         # Dividing a sum through may be shorter, as q/(2ψ) + b is against (q + 2bψ)/(2ψ).
         sums = [factor for factor in factors if factor.is_Add]
-        divisors = [factor for factor in factors if factor.is_Pow and factor.exp.is_negative and factor.base.is_Symbol]
-        divisors += [factor for factor in factors if isinstance(factor, sympy.exp)]
         if len(sums) == 1 and (sums[0].has(sympy.exp) or not any(term.has(sympy.Add) for term in sums[0].args)):
-            others = [factor for factor in factors if factor not in sums]
-            for inside in ([number, *divisors], *([divisor] for divisor in divisors)):
-                total = sympy.Add(*(sympy.Mul(term, *inside) for term in sums[0].args))
-                forms.append(product_of(total, *(factor for factor in (number, *others) if factor not in inside)))
+            others = [number, *(factor for factor in factors if not factor.is_Add)]
+            divisors = [place for place, factor in enumerate(others) if _is_simple_divisor(factor)]
+            for inside in ([0, *divisors], *([place] for place in divisors)):
+                total = sympy.Add(*(sympy.Mul(term, *(others[place] for place in inside)) for term in sums[0].args))
+                forms.append(product_of(total, *(factor for place, factor in enumerate(others) if place not in inside)))
         return min(map(_with_merged_exponentials, forms), key=_length_with_nesting)
 
     def _polynomial(self, polynomial: Expr, depth: int) -> Expr:
@@ -195,9 +195,12 @@ class Tidier:
         if not variables:
             return
         number, powers = factors_of(expression, split_exponents=False)
-        above = [factor**power for factor, power in powers if power > 0 and factor.has(*variables)]
-        outside = sympy.Mul(number, *(factor**power for factor, power in powers if factor**power not in above))
-        groups = by_monomial(expanded(sympy.Mul(*above)), variables) or {}
+        with_variables, others = sympy.sift(
+            powers, lambda entry: entry[1] > 0 and entry[0].has(*variables), binary=True
+        )
+        above = sympy.Mul(*(factor**power for factor, power in with_variables))
+        outside = sympy.Mul(number, *(factor**power for factor, power in others))
+        groups = by_monomial(expanded(above), variables) or {}
         if len(groups) < 2:
             return
 
@@ -210,8 +213,12 @@ class Tidier:
         if not any(part.is_Add and part.has(*variables) for part in sympy.preorder_traversal(outside)):
             yield total(outside)
         if abs(outside) != 1 and (outside.has(*variables) or len(groups) <= MAX_BRACKETED_TERMS):
-            side = -1 if self.is_negative(sympy.Mul(*above)) else 1
+            side = -1 if self.is_negative(above) else 1
             yield product_of(*sympy.Mul.make_args(self._factorised(side * outside, depth)), total(sympy.Integer(side)))
+
+
+def _is_simple_divisor(factor: Expr) -> bool:
+    return isinstance(factor, sympy.exp) or bool(factor.is_Pow and factor.exp.is_negative and factor.base.is_Symbol)
 
 
 def _with_factors_under_roots(product: Expr) -> Expr:

@@ -32,8 +32,9 @@ _BREAKS = {
     re.compile(r"(?=[*/])| "): 6,
 }
 BRACKET_PENALTY = 2
-# A pair of brackets around at most so many characters counts as so many pairs, so that it is seldom broken.
+# A group in brackets is short if it has at most this many characters.
 SHORT_GROUP = 25
+# Its brackets count as this many pairs, so that it is seldom broken.
 SHORT_GROUP_DEPTH = 4
 _TOKEN = re.compile(r"\\[A-Za-z]+|\\.|\S")
 _RELATIONS = {"==": "=", "<": "<", ">": ">", "!=": r"\neq", "<=": r"\leq", ">=": r"\geq"}

@@ -128,8 +128,8 @@ def _ordered_terms(total: Expr) -> tuple[Expr, ...]:
     terms = total.as_ordered_terms()
     if len(terms) > 2:
         terms.sort(key=powers)
-    first = next((term for term in terms if not term.could_extract_minus_sign()), terms[0])
-    return first, *(term for term in terms if term is not first)
+    place = next((place for place, term in enumerate(terms) if not term.could_extract_minus_sign()), 0)
+    return terms.pop(place), *terms
 
 
 class _Verbatim(sympy.Symbol):

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import sympy
 from sympy import Expr
 
+from ..language.formulation import on_each_side
 from .typeset import Formula, Letters, Prose, typeset
 
 # A formula with more characters than this does not stay within a sentence, but gets a line of its own.
@@ -42,11 +43,8 @@ class Writer:
 
     def named(self, expression: Expr) -> Expr:
         """Put in the name of each sum that has one."""
-        if isinstance(expression, sympy.Rel):
-            return expression.func(*map(self.named, expression.args), evaluate=False)
-        return expression.xreplace(
-            {side * total: side * name for name, total in self.names.items() for side in (1, -1)}
-        )
+        by_sum = {sign * total: sign * name for name, total in self.names.items() for sign in (1, -1)}
+        return on_each_side(lambda side: side.xreplace(by_sum), expression)
 
     def prose(self, sentence: Sentence) -> Prose:
         """Return a sentence with all its formulas within it."""

@@ -60,6 +60,19 @@ def test_poisson_tails_are_related_by_their_recurrence(shift, verdict, basis):
     assert (result.verdict, result.basis) == (verdict, basis)
 
 
+def test_an_inequality_in_a_poisson_tail_is_no_error():
+    count = sp.Symbol("count", integer=True, nonnegative=True)
+    assert check(Probability(Poisson("X", A) >= count) <= 1).verdict != "differs"
+
+
+@pytest.mark.parametrize(
+    ("number", "verdict"), [(1.2345678901, "differs"), (1.2345678e-5, "differs"), (1 / 3, "holds")]
+)
+def test_only_a_decimal_of_more_than_eleven_digits_is_taken_to_be_rounded(number, verdict):
+    nearby = sp.Rational(str(number)) * (1 + sp.Rational(1, 10**15))
+    assert check(number * Q, nearby * Q).verdict == verdict
+
+
 def test_a_tail_integral_that_underflows_is_no_counterexample():
     loss, closed_form = TRUE_IDENTITIES[0]
     assert compare_at_samples([loss, closed_form], [], False, {Q: 51.7}).counterexample is None

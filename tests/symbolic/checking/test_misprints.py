@@ -108,6 +108,11 @@ def test_a_difference_that_no_small_edit_explains_is_shown():
     assert "the printed form exceeds it by: M*h^2 + Q^3 - T*b" in str(result)
 
 
+def test_a_pair_of_edits_does_not_bring_in_the_derived_formula():
+    derived = sympy.uppergamma(A, D) - D**A * exp(-D) / sympy.gamma(A + 1)
+    assert check(sympy.uppergamma(A + 1, D) * (h + p), derived * (h + p)).corrected is None
+
+
 def test_an_unrelated_formula_is_not_corrected():
     result = check(A * D / Q, exp(theta * T) * (h + p) / (c + M) + b * S)
     assert (result.verdict, result.corrected) == ("differs", None)

@@ -86,3 +86,14 @@ def test_the_optimal_cost_is_that_of_the_case_that_holds(two_case_derivations, r
 
 def test_the_cost_of_a_custom_model_is_not_called_a_rate(two_case_derivations):
     assert "per unit time" not in str(two_case_derivations[0.15])
+
+
+def test_a_name_with_a_value_of_its_own_is_not_confused_with_its_definition():
+    made, sold, surplus = sympy.symbols("P D delta", positive=True)
+    rest = ORDER_COST / CYCLE + sympy.sin(ORDER_COST) * sympy.exp(CYCLE) * sympy.log(CYCLE)
+    claim = lotwise.Printed("1", rest + surplus**3 + 1, rest + (made - sold) ** 3, at={surplus: 3})
+    costs = {"ordering": ORDER_COST / CYCLE, "holding": surplus * CYCLE}
+    definition = lotwise.Formulation([CYCLE], costs, where={surplus: made - sold}, printed=[claim])
+    (result,) = lotwise.derive(lotwise.Custom(definition=definition, parameters=dict(A=2, P=5, D=1))).checks
+    assert result.verdict == "differs"
+    assert "δ" not in result.derived.text

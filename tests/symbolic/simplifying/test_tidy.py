@@ -13,7 +13,9 @@ from lotwise.symbolic.typesetting.writer import Writer
 x, y, d = sympy.symbols("x y d", positive=True)
 n = sympy.Symbol("n", integer=True, positive=True)
 POINT = {x: sympy.Rational(7, 3), y: sympy.Rational(5, 11), n: 4}
-LEAVES = st.sampled_from([x, y, n, d, sympy.S(2), sympy.sqrt(x + y), sympy.sqrt(x), sympy.exp(x - y), sympy.log(1 + n)])
+LEAVES = st.sampled_from(
+    [x, y, n, d, sympy.S(2), sympy.sqrt(x + y), sympy.sqrt(x), sympy.exp(x - y), sympy.exp(y - x), sympy.log(1 + n)]
+)
 OPERATIONS = [lambda a, b: a + b, lambda a, b: a - 3 * b, lambda a, b: a * b, lambda a, b: a / (1 + b**2)]
 FORMULAS = st.recursive(
     LEAVES, lambda parts: st.builds(lambda f, a, b: f(a, b), st.sampled_from(OPERATIONS), parts, parts), max_leaves=8
@@ -29,6 +31,11 @@ def value(formula):
 def test_every_form_has_the_same_value(formula):
     for form in (factored(formula), Tidier({d: x - y})(sympy.expand(formula))):
         assert value(form) == pytest.approx(value(formula), rel=1e-9, abs=1e-9)
+
+
+def test_exponentials_of_opposite_differences_keep_their_value():
+    formula = sympy.exp(x - y) * (n + 2 * sympy.exp(y - x)) / (x * sympy.exp(y - x) + y * sympy.exp(y - x))
+    assert value(Tidier({})(formula)) == pytest.approx(value(formula))
 
 
 def test_a_formula_is_collected_in_the_costs_in_which_it_is_linear():

@@ -51,6 +51,11 @@ def test_a_short_pair_of_brackets_is_not_broken():
     assert all(line.count("(") == line.count(")") for line in lines)
 
 
+def test_a_repeated_term_is_shown_twice():
+    a, b = LETTERS[:2]
+    assert typeset("", sympy.Add(a, a, b, evaluate=False), {}).text == "a + a + b"
+
+
 def test_a_product_of_roots_is_shown_as_one_root():
     a, b = LETTERS[:2]
     assert typeset("", (3 * a / (2 * b)) ** sympy.Rational(1, 3), {}).text == "(3*a/(2*b))^(1/3)"
