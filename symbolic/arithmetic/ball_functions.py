@@ -45,6 +45,13 @@ def _gamma_below(shape: acb, x: Any) -> acb:
     return x**shape * (-x).exp() * (shape + 1).rgamma() * total
 
 
+def _binomial(n: Any, k: Any) -> acb:
+    """Return the binomial coefficient, with SymPy's values at a negative integer n, where Γ(n + 1) has a pole."""
+    if n.is_exact() and n.contains_integer() and n.real < 0 and k.is_exact() and k.contains_integer():
+        return acb(0) if k.real < 0 else (n - k + 1).rising(k) * (k + 1).rgamma()
+    return (n + 1).gamma() * (k + 1).rgamma() * (n - k + 1).rgamma()
+
+
 # These functions have the same name in SymPy and in Arb.
 _SAME_NAME = (
     "exp log sin cos tan cot sec csc asin acos atan sinh cosh tanh coth sech asinh acosh atanh erf erfc erfi gamma zeta"
@@ -66,7 +73,7 @@ FUNCTIONS |= {
     sympy.LambertW: lambda x, branch=None: x.lambertw(0 if branch is None else int(branch.real.unique_fmpz())),
     LowerLambert: lambda x: x.lambertw(-1),
     sympy.factorial: lambda n: (n + 1).gamma(),
-    sympy.binomial: lambda n, k: (n + 1).gamma() * (k + 1).rgamma() * (n - k + 1).rgamma(),
+    sympy.binomial: _binomial,
     sympy.RisingFactorial: lambda x, n: x.rising(n),
     sympy.FallingFactorial: lambda x, n: (x - n + 1).rising(n),
     sympy.harmonic: lambda n, power=None: (

@@ -168,6 +168,8 @@ class BallEvaluator:
             return scope[expression.label]
         if isinstance(expression, sympy.Symbol | sympy.Idx):
             return exact(self.names[expression.name])
+        if expression.is_Pow and self._divides_by_a_pole_of_gamma(expression, scope):
+            return fmpq(0)
         if expression.is_Pow:
             return self._power(expression, self(expression.base, scope), self(expression.exp, scope))
         if expression.is_Atom:
@@ -195,6 +197,13 @@ class BallEvaluator:
         if atom in CONSTANTS:
             return CONSTANTS[atom]()
         raise NotReal if atom is sympy.nan else Undetermined
+
+    def _divides_by_a_pole_of_gamma(self, power: Expr, scope: Scope) -> bool:
+        """Return whether a power is one such as 1/(−1)!, which is zero by convention."""
+        if not (isinstance(power.base, sympy.gamma | sympy.factorial) and power.exp.is_negative):
+            return False
+        argument = self(power.base.args[0], scope) + int(isinstance(power.base, sympy.factorial))
+        return isinstance(argument, fmpq) and argument.q == 1 and argument <= 0
 
     def _power(self, expression: Expr, base: Value, exponent: Value) -> Value:
         if base == 0 and exponent != 0:

@@ -11,8 +11,10 @@ from ...runtime.arguments import anything, dict_of, list_of, name
 
 def one_formula(value: Any) -> Any:
     is_array = getattr(value, "is_Matrix", False) or getattr(value, "ndim", 0)
-    if is_array or isinstance(value, Mapping | list | tuple | set):
+    if is_array or isinstance(value, Mapping | list | tuple | set | sympy.Lambda):
         raise TypeError("a single formula")
+    if any(symbol.is_real is False for symbol in getattr(value, "free_symbols", ())):
+        raise TypeError("a formula in real symbols")
     return value
 
 

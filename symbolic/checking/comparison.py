@@ -59,6 +59,8 @@ MAX_QUADRATURE_ERROR = 2e-10
 MAX_ERROR = 1e-300
 # Formulas with long decimal numbers, which have probably been rounded, need to agree only to this.
 DECIMALS_TOLERANCE = 1e-12
+# A counterexample gives the value of a side only if its relative error is within this.
+MAX_SHOWN_ERROR = 1e-3
 # A sum or an integral should converge where no value is further from 1 than by this factor, or is zero.
 MODERATE_SIZE = 10
 OUT_OF_WORK = "the comparison at sample points reached its limit of work"
@@ -369,4 +371,4 @@ def _finite_float(value: arb | None) -> float | None:
     """Return a side's value, or None if it has none, or if only a bound on it is known, as for a divergent integral."""
     if value is None or not math.isfinite(float(value)):
         return None
-    return None if abs(value) > 1 and value.rad() > abs(value.mid()) / 2 else float(value)
+    return None if abs(value) > 1 and value.rad() > MAX_SHOWN_ERROR * abs(value.mid()) else float(value)

@@ -20,12 +20,12 @@ from sympy.core.function import AppliedUndef
 
 from ...runtime.budget import OutOfTime
 from ..language.functions import NON_SMOOTH, Binder
-from ..proving.claims import WORK, Argument, prove
+from ..proving.claims import SIDE_WORK, WORK, Argument, prove
 from ..proving.signs import is_real_throughout
 from ..proving.unknowns import unknown_parts, variables_for
+from ..simplifying.cancellation import cancels
 from ..simplifying.size import MAX_SAFE_DEGREE, degree_bound, length
 from ..simplifying.time_limited import attempt, evaluated
-from .cancellation import cancels
 from .comparison import Evidence, compare_at_samples, find_point
 from .infinite_ranges import where_a_series_diverges, with_closed_forms
 from .regions import regions_of
@@ -82,7 +82,7 @@ def _decide(statement: Statement) -> Finding:
         return Finding("holds" if claim else "differs", basis="algebra")
     sides = [side for relation in claim.atoms(sympy.Rel) for side in relation.args]
     if claim.has(sympy.zoo, sympy.nan) or not all(isinstance(side, Expr) for side in sides):
-        return Finding("undecided", "one side is not a number")
+        return Finding("undecided", "one side is not a number; give two expressions, or else a single relation")
     if not isinstance(claim, sympy.Eq):
         return _decide_relation(statement)
     return _decide_series(statement) if claim.has(sympy.Order) else _decide_identity(statement)
@@ -161,9 +161,15 @@ def _decide_identity(statement: Statement) -> Finding:
         if argument := prove(closed.claim, closed.conditions, WORK if evidence.doubt else QUICK_WORK):
             return _proved(argument)
         difference = closed.sides[0] - closed.sides[1]
-        if length(difference) <= MAX_SIMPLIFIED_LENGTH and attempt(sympy.simplify, difference) == 0:
+        if _can_be_simplified(difference) and attempt(sympy.simplify, difference) == 0:
             return Finding("holds", basis="algebra")
     return _from_samples(evidence, f"at all {evidence.agreed} points evaluated")
+
+
+def _can_be_simplified(difference: Expr) -> bool:
+    """SymPy writes binomial coefficients and the like by gamma functions, which is wrong at negative integers."""
+    ratios = difference.atoms(sympy.binomial, sympy.RisingFactorial, sympy.FallingFactorial)
+    return length(difference) <= MAX_SIMPLIFIED_LENGTH and all(ratio.args[0].is_nonnegative for ratio in ratios)
 
 
 def _with_totals_evaluated(side: Expr) -> Expr:
@@ -195,10 +201,35 @@ def _compare_sides(statement: Statement) -> Evidence:
 def _decide_series(statement: Statement) -> Finding:
     # The side with the O(...) term must be passed first, and the result is put back in the claim's order.
     order = 1 if statement.sides[0].has(sympy.Order) else -1
-    truncated = attempt(terms_below_order, *statement.sides[::order], work=SERIES_WORK)
-    if truncated is None:
+    series = attempt(terms_below_order, *statement.sides[::order], work=SERIES_WORK)
+    if series is None:
         return Finding("undecided", "no power series was found")
-    return _decide_identity(statement.about(*truncated[::order])._replace(at=()))
+    finding = _decide_identity(statement.about(*series.sides[::order])._replace(at=()))
+    for factor in series.assumed_nonzero:
+        if finding.verdict == "holds":
+            finding = _decide_series_where_zero(statement, factor) or finding
+    return finding
+
+
+def _decide_series_where_zero(statement: Statement, factor: Expr) -> Finding | None:
+    """Expand again where a factor of a leading coefficient is zero. Return None if the claim holds there too."""
+    if prove(sympy.Ne(factor, 0), statement.conditions, SIDE_WORK):
+        return None
+    for region in regions_of([sympy.Eq(factor, 0), *statement.conditions]):
+        sides = [side.xreplace(region.eliminated) for side in statement.sides]
+        if sympy.Tuple(*sides).has(sympy.zoo, sympy.nan) and not region.doubt:  # The poles are left out.
+            continue
+        if region.doubt or not region.eliminated:
+            return Finding("undecided", f"no power series was found for the case {factor} = 0")
+        finding = _decide_series(statement.about(*sides)._replace(conditions=tuple(region.constraints)))
+        if point := finding.counterexample:
+            by_symbol = {symbol: point.get(symbol.name, 1) for symbol in factor.free_symbols - region.eliminated.keys()}
+            values = by_symbol | {symbol: root.subs(by_symbol) for symbol, root in region.eliminated.items()}
+            numbers = {symbol.name: float(value) for symbol, value in values.items() if sympy.S(value).is_number}
+            return Finding("differs", counterexample={**numbers, **point})
+        if finding.verdict != "holds":
+            return Finding("undecided", f"it was not decided for the case {factor} = 0")
+    return None
 
 
 def _decide_relation(statement: Statement) -> Finding:

@@ -2,16 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from fractions import Fraction
 
 import sympy
 from sympy import Expr
 
+from ..arithmetic.balls import Pole
 from ..simplifying.rational import factored
 from ..simplifying.size import length
 from ..simplifying.tidy import Tidier
 from ..typesetting.writer import Writer, say
 from .deciding import decide, sampling
 from .misprints.finder import Correction, corrections
+from .point_evaluator import PointEvaluator
 from .regions import regions_of
 from .series import without_order
 from .statement import (
@@ -36,8 +39,12 @@ def with_right_form(
     for formula, edits in (
         sampling(sympy.Tuple(editable, compared.formulas), _corrections, editable, compared, helpers) or []
     ):
-        finding = decide(compared.about(standard_form(formula.xreplace(helpers)), compared.sides[1]))
+        explicit = standard_form(formula.xreplace(helpers))
+        finding = decide(compared.about(explicit, compared.sides[1]))
         if finding.verdict != "holds":
+            continue
+        # An identity leaves out its poles, so an edit could seem right by putting one at each counterexample.
+        if sampling(explicit, _has_a_pole, explicit, result.counterexample):
             continue
         corrected = formula.xreplace(elements) + (printed.getO() or 0)
         sentences = [say(f"Misprint: {words}.", *map(writer.named, formulas)) for words, formulas in edits]
@@ -57,6 +64,15 @@ def with_right_form(
         if length(difference) < MAX_DIFFERENCE_SHARE * length(right_form):
             lines.append(writer.line("the printed form exceeds it by", writer.named(difference)))
     return replace(result, lines=(*result.lines, *lines))
+
+
+def _has_a_pole(formula: Expr, values: Mapping[str, float]) -> bool:
+    point = {symbol: Fraction(values[symbol.name]) for symbol in formula.free_symbols}
+    try:
+        PointEvaluator(lambda *_: Fraction(1)).as_float(formula, point)
+    except Pole:
+        return True
+    return False
 
 
 def _corrections(printed: Expr, compared: Statement, helpers: Mapping[Expr, Expr]) -> list[Correction]:

@@ -1,9 +1,19 @@
 """Reduces a claim about a truncated series, such as exp(θT) = 1 + θT + O(θ²), to an identity between two sums."""
 
+from typing import NamedTuple
+
 import sympy
 from sympy import Expr
 
+from ..simplifying.rational import factored
 from .sampling import KINKS
+
+
+class Series(NamedTuple):
+    """The truncated `sides`. The expansions are valid only where none of `assumed_nonzero` is zero."""
+
+    sides: list[Expr]
+    assumed_nonzero: list[Expr]
 
 
 def without_order(expression: Expr) -> Expr:
@@ -11,7 +21,7 @@ def without_order(expression: Expr) -> Expr:
     return expression.xreplace(dict.fromkeys(expression.atoms(sympy.Order), sympy.S.Zero))
 
 
-def terms_below_order(printed: Expr, derived: Expr) -> list[Expr] | None:
+def terms_below_order(printed: Expr, derived: Expr) -> Series | None:
     """Expand both sides, and keep the terms below the order of `printed`. Return None if either has no power series.
 
     With several variables, a term's order is its total degree.
@@ -38,7 +48,23 @@ def terms_below_order(printed: Expr, derived: Expr) -> list[Expr] | None:
         if any(coefficient.has(epsilon) for coefficient, _ in terms):  # It has logarithms, or no series at all.
             return None
         sides.append(sympy.Add(*(coefficient for coefficient, power in terms if power < degree)))
-    return sides
+
+    both = sympy.Tuple(without_order(printed), without_order(derived)).xreplace(scaled)
+    factors = [factor for factor in _leading_factors(both, epsilon) if not factor.has(*order.variables)]
+    return Series(sides, factors)
+
+
+def _leading_factors(expression: Expr, epsilon: Expr) -> list[Expr]:
+    """Return the factors of the leading coefficient of each divisor, radicand and logarithm's argument."""
+    arguments = {power.base for power in expression.atoms(sympy.Pow) if not power.exp.is_Integer or power.exp < 0}
+    arguments |= {logarithm.args[0] for logarithm in expression.atoms(sympy.log)}
+    factors = set()
+    for argument in arguments:
+        if argument.has(epsilon) and not argument.has(sympy.Integral, sympy.Sum):
+            coefficient = argument.leadterm(epsilon)[0]
+            factors |= {part.as_base_exp()[0] for part in sympy.Mul.make_args(sympy.numer(factored(coefficient)))}
+    free = [factor for factor in factors if factor.free_symbols <= expression.free_symbols and not factor.is_nonzero]
+    return sorted(free, key=sympy.default_sort_key)
 
 
 def _with_truncated_integrals(expression: Expr, epsilon: Expr, count: int) -> Expr:

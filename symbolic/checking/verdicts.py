@@ -24,7 +24,7 @@ class Check:
         printed: The formula under test, as text and LaTeX.
         derived: The formula that it is compared with.
         counterexample: Values of the symbols at which the claim fails. The keys "printed" and "derived" give the two
-            sides there, or None for a side that has no finite real value.
+            sides there, or None for a side that is not real, or too large for a float.
         reason: The misprint in words, the evidence for a claim that holds at samples, or why a claim is undecided.
         lines: The steps of a proof, or the two sides of a claim that has a counterexample.
         relative_error: The relative error of the printed side, if every symbol has a value. The values are those in
@@ -83,7 +83,7 @@ def check_lines(check: Check, is_short: bool = False) -> list[Line]:
     lines += map(as_line, check.lines)
     if check.counterexample:
         values = {
-            check._letters.get(name, name): "no real value" if value is None else value
+            check._letters.get(name, name): "not real, or too large to show" if value is None else value
             for name, value in check.counterexample.items()
         }
         lines.append((f"counterexample: {show(values)}", None))

@@ -82,8 +82,9 @@ class Analysis:
                 yield self.writer.line(self._with_letters(entry.label), entry.shown)
 
         if distributions:
+            names = " or ".join(sorted(distributions)).replace("poisson", "Poisson")
             yield Formula(
-                f"Here Z is a standard {' or '.join(sorted(distributions))} variable, F̄(z) = P(Z > z), "
+                f"Here Z is a standard {names} variable, F̄(z) = P(Z > z), "
                 "ℒ(z) = E max(Z − z, 0) and ℒ̄(z) = E max(z − Z, 0). Any shape parameters are written before z."
             )
         if conditions:
@@ -125,9 +126,10 @@ class Analysis:
             text = "At these parameter values the cost is convex, by its second derivatives and the composition rules."
             if has_several_cases:
                 text += " Its derivative never falls where two cases meet."
-            text += (
-                " So if the decisions are continuous and the constraints convex, the conditions are also sufficient."
-            )
+            text += " So if the decisions are continuous and the constraints convex, a local minimum is global."
+            # Where kinks tie decisions together, the conditions do not cover every direction.
+            if all(sum(map(kink.has, self.optimum.continuous)) < 2 for kink in self.optimum.kinks):
+                text += " The conditions are then also sufficient."
             yield Formula(text)
         else:
             yield Formula("Undecided: neither a proof of convexity nor a counterexample was found.")

@@ -26,7 +26,7 @@ from ..typesetting.writer import Writer
 from .analysis import CLOSED_FORM, CONDITIONS, CONVEXITY, Analysis
 from .derivation import Derivation, Section
 from .optimum import Optimum
-from .readable import named_sums, readable_form
+from .readable import distinct_letters, named_sums, readable_form
 
 # Steps whose title begins with these words explain how the optimum was proved, and come last.
 PROOF_PREFIX = "For the proof"
@@ -70,7 +70,7 @@ class DerivationBuilder:
         self.cases = cases
         self.policy = policy or {}
         self.about = about
-        self.writer = Writer(readable.letters, named_sums(readable))
+        self.writer = Writer(distinct_letters(readable), named_sums(readable))
         # Named quantities that are plain numbers, such as a distribution's moments, are listed with the data.
         self.constants: list[Formula] = []
 
@@ -115,10 +115,8 @@ class DerivationBuilder:
         short += [best_policy, *(section for section in analysed if section.title in (CONDITIONS, CLOSED_FORM))]
         short += [Section(CONVEXITY, (Formula(VERDICTS[results.get("convexity", "undecided")]),))] if analysed else []
         complete, short = (tuple(section for section in part if section.formulas) for part in (sections, short))
-        results["_decisions"] = [
-            *map(str, formulation.decisions),
-            *map(str, self.optimum.positions if self.optimum else ()),
-        ]
+        decisions = [*formulation.decisions, *(self.optimum.positions if self.optimum else ())]
+        results["_decisions"] = list(dict.fromkeys(map(str, decisions)))
         results["_parameters"] = formulation.parameters()
         return Derivation(model, complete, self._check_printed_formulas(stop), _short=short, **results)
 
@@ -154,11 +152,10 @@ class DerivationBuilder:
         return [part for case in self.formulation.all_cases() for part in (*case.costs.values(), *case.conditions)]
 
     def _symbols(self) -> Iterator[Formula]:
-        names_with_letters = {symbol.name for symbol in self.formulation.letters}
         for name, symbol in self.formulation.symbols.items():
             if symbol not in self.formulation.decisions and np.ndim(self.values.get(name, 0)):
                 yield self.writer.line(f"{name}, of shape {np.shape(self.values[name])}", symbol)
-            elif name in names_with_letters or name in self.values:
+            elif self.writer.text(symbol) != name:
                 yield self.writer.line(name, symbol)
 
     def _step_sections(self, steps: Steps) -> list[Section]:

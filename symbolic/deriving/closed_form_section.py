@@ -78,8 +78,7 @@ class ClosedFormSection:
     def _solution_lines(self, form: ClosedForm, solved: dict[Expr, Expr]) -> Iterator[Formula]:
         """Yield the intermediate roots, which still contain other unknowns, and then the final formulas."""
         optimum = self.optimum
-        # The multipliers of the kinks come last, and are of no interest.
-        hidden = list(optimum.multipliers)[len(optimum.multipliers) - len(optimum.kinks) :]
+        hidden = optimum.kink_multipliers
         for symbol, root in form.steps:
             if symbol in hidden or (symbol in optimum.multipliers and length(root) > MAX_MULTIPLIER_STEP):
                 continue

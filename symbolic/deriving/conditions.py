@@ -6,7 +6,8 @@ interior decision, at least zero at a lower bound, and at most zero at an upper 
 g = 0 may have either sign.
 
 If the optimum lies on a kink, such as a = b in max(a, b), the derivative is at most zero from the left and at least
-zero from the right. To find the closed form and the other multipliers, the kink is treated as an equation.
+zero from the right. If the kink involves several decisions, the derivative along it is zero too. To find the closed
+form and the other multipliers, the kink is treated as an equation.
 
 A discrete decision satisfies first-difference conditions: one step up or down does not lower the cost.
 """
@@ -104,7 +105,7 @@ def partial_derivatives(optimum: Optimum) -> tuple[list[PartialDerivative], list
                 rows.append([optimum.value(term, indices) for term in (of_cost, *of_constraints)])
 
     jacobian = np.nan_to_num(np.array(rows).reshape(-1, len(excesses) + 1))
-    values = np.linalg.lstsq(jacobian[:, 1:], -jacobian[:, 0])[0]
+    values = np.linalg.lstsq(jacobian[:, 1:], -jacobian[:, 0])[0] + 0.0  # Adding zero turns −0.0 into 0.0.
     optimum.multipliers = dict(zip(multipliers, values.tolist(), strict=True))
     return derivatives, remarks
 
@@ -209,11 +210,12 @@ def kkt_conditions(optimum: Optimum, derivatives: list[PartialDerivative]) -> It
             if elements:
                 yield _condition(optimum, label.format(decision), of_lagrangian, kind, abbreviation, elements)
 
+    yield from _conditions_along_kinks(optimum, derivatives)
+
     binding = [(constraint, excess) for constraint, excess in optimum.binding if not _is_indexed(constraint)]
     for (constraint, excess), (multiplier, value) in zip(binding, optimum.multipliers.items(), strict=True):
-        label = (
-            f"this constraint is binding, with the Lagrange multiplier {pretty_symbol(multiplier.name)} = {value:.6g}"
-        )
+        letter = pretty_symbol(multiplier.name)
+        label = f"this constraint is binding, with the Lagrange multiplier {letter} = {value:.6g}"
         if constraint in optimum.kinks:
             label = "the optimum lies on this kink"
         equation = _condition(optimum, label, excess, sympy.Eq, excess, [{}])
@@ -240,6 +242,26 @@ def _one_sided_conditions(optimum: Optimum, decision: Expr) -> Iterator[Conditio
             lagrangian += multiplier * beside.smooth(excess_of(constraint))
         abbreviation = sympy.Derivative(TOTAL_COST(decision), decision)
         yield _condition(optimum, label.format(decision), lagrangian.diff(decision), kind, abbreviation, [{}])
+
+
+def _conditions_along_kinks(optimum: Optimum, derivatives: list[PartialDerivative]) -> Iterator[Condition]:
+    """Yield stationarity in each direction in which several decisions can move together and stay on the kinks."""
+    on_kinks = [
+        derivative
+        for derivative in derivatives
+        if derivative.decision in optimum.positions
+        and optimum.bound_at(optimum.positions[derivative.decision]) == INTERIOR
+        and any(kink.has(derivative.decision) for kink in optimum.kinks)
+    ]
+    if len(on_kinks) < 2:
+        return
+    normals = sympy.Matrix([[excess_of(kink).diff(decision) for decision, *_ in on_kinks] for kink in optimum.kinks])
+    # The terms of the kinks' multipliers cancel in these directions.
+    without_kinks = dict.fromkeys(optimum.kink_multipliers, sympy.S.Zero)
+    gradient = sympy.Matrix([derivative.of_lagrangian.xreplace(without_kinks) for derivative in on_kinks])
+    for direction in normals.nullspace(iszerofunc=lambda entry: not abs(optimum.value(entry)) > 0):
+        label = "the derivative along the kink is zero"
+        yield _condition(optimum, label, gradient.dot(direction), sympy.Eq, sympy.Symbol("dTC"), [{}])
 
 
 def difference_conditions(optimum: Optimum) -> Iterator[Condition | str]:

@@ -225,7 +225,7 @@ class Optimum:
             if isinstance(expression, sympy.Abs):
                 branches.append(-expression.args[0])
             active, runner_up, *_ = sorted(branches, key=self.value, reverse=not isinstance(expression, sympy.Min))
-            self._record_if_kink(active, runner_up)
+            self._record_if_kink(active, sympy.S.Zero if isinstance(expression, sympy.Abs) else runner_up)
             return active
         except InputError:  # It has no single value, as it involves the variable of a sum or an integral.
             return expression
@@ -255,6 +255,11 @@ class Optimum:
         letters = itertools.chain(("mu", "nu", "eta"), (f"mu{'prime' * primes}" for primes in itertools.count(1)))
         choices = ([f"{letter}_{number}" for number in range(1, count + 1)] for letter in letters)
         return [sympy.Symbol(name, real=True) for name in next(filter(taken.isdisjoint, choices))]
+
+    @property
+    def kink_multipliers(self) -> list[Expr]:
+        """The multipliers of the kinks, which follow those of the constraints."""
+        return list(self.multipliers)[len(self.multipliers) - len(self.kinks) :]
 
     @cached_property
     def smooth_cost(self) -> Expr:

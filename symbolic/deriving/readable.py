@@ -6,6 +6,7 @@ names, sums and constraints over an index with numeric limits, such as the stage
 term by term, and the cases lose their reformulations.
 """
 
+from collections import Counter
 from dataclasses import replace
 
 import sympy
@@ -33,6 +34,17 @@ def readable_form(definition: Formulation) -> Formulation:
         where={name: value for name, value in definition.where.items() if name not in hidden},
         cases=[replace(case, reformulation=None) for case in definition.cases],
     )
+
+
+def distinct_letters(definition: Formulation) -> dict[Expr, str]:
+    """Return the letters, without any that would make two of the model's decisions or parameters look alike."""
+    by_name = {symbol.name: letter for symbol, letter in definition.letters.items()}
+    counts = Counter(by_name.get(name, name) for name in definition.symbols)
+    return {
+        symbol: letter
+        for symbol, letter in definition.letters.items()
+        if symbol.name not in definition.symbols or counts[letter] == 1
+    }
 
 
 def named_sums(definition: Formulation) -> dict[Expr, Expr]:

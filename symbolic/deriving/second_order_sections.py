@@ -93,8 +93,9 @@ def statics_lines(optimum: Optimum, writer: Writer, results: dict[str, Any]) -> 
                 effects[decision, parameter] = statics.effect(decision, parameter, SIGN_WORK)
             else:
                 effects[decision, parameter] = Effect("undecided")
-        signs = [f"{letters[decision]} {effects[decision, parameter].sign}" for decision in statics.decisions]
-        yield Formula(f"{letters[parameter]}: {', '.join(signs)}")
+        signs = {letters[decision]: effects[decision, parameter].sign for decision in statics.decisions}
+        shown = ", ".join(f"{letter} {sign.replace('-', '−')}" for letter, sign in signs.items())
+        yield Formula(f"{letters[parameter]}: {shown}")
 
     for (decision, parameter), effect in effects.items():
         for verb, example in zip(("rises", "falls"), effect.examples, strict=False):

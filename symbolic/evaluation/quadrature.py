@@ -73,6 +73,7 @@ MAX_CELLS_PER_BOX = 20_000
 MAX_CELLS = 150_000
 # The relative error of one floating-point addition.
 UNIT_ROUNDOFF = 2.0**-53
+SMALLEST_DOUBLE = float(np.finfo(float).tiny)
 
 
 class Cells(NamedTuple):
@@ -283,7 +284,9 @@ class _Quadrature:
         )
         estimate = self._quadrature_rule(box, start, stop)
         factor = length**5 / 4320 if self.uses_gauss else length * (length**2 - self.spacing) / 24
-        remainder = outward(times((factor, factor), derivative))
+        # An integral's factor may underflow to zero, which must not hide an infinite derivative.
+        greatest_factor = factor if self.is_sum else factor + SMALLEST_DOUBLE
+        remainder = outward(times((factor, greatest_factor), derivative))
         low, high = intersection(plus(estimate, remainder), outward(times((length, length), body)))
 
         # A cell that is still unbounded this close to zero gets the assumed bound for a singularity.

@@ -15,7 +15,7 @@ from ..simplifying.rational import by_power, factors_of, with_factored_arguments
 from ..simplifying.size import length
 from ..typesetting.writer import say
 from .goals import EXPANDING, FACTORISING, Fact, Goal, Reduction, inequality
-from .signs import ODD_INCREASING_FUNCTIONS, evident_sign, is_evident
+from .signs import ODD_INCREASING_FUNCTIONS, evident_sign, gamma_arguments, is_evident
 from .totals import split_total, variable_kind
 
 # Signs are guessed for at most this many factors, as the guesses multiply.
@@ -111,7 +111,9 @@ def by_argument(goal: Goal) -> Iterator[Reduction]:
         if total is None:
             return
         of_body = goal.about(side * total.body, goal.strict)._replace(taken=goal.taken | {inner.name})
-        goals = [of_body.given(*total.in_range)]
+        of_body = of_body.given(*total.in_range)
+        positive = [argument for argument in gamma_arguments(total.body) if not is_evident(Fact(argument, ">"))]
+        goals = [of_body, *(of_body.about(argument, True) for argument in positive)]
         if not is_evident(inequality(total.extent, goal.strict), goal.facts):
             goals.append(goal.about(total.extent, goal.strict))
         what = (

@@ -12,12 +12,14 @@ import sympy
 from sympy import Expr
 
 from ..language.formulation import on_each_side
+from ..simplifying.cancellation import with_shared_gammas
 from ..simplifying.size import MAX_SAFE_DEGREE, degree_bound, difficulty
 from ..typesetting.typeset import Formula
 from ..typesetting.writer import Sentence, Writer, say
 from .goals import Fact, Goal, Proof, Step
 from .logic import all_of, alternatives
 from .search import NOT_REAL, RULE_FAILURES, prove_any
+from .signs import gamma_arguments
 from .totals import variable_kind
 from .unknowns import General, instances_of, split_conditions, unknown_parts, variables_for
 
@@ -59,6 +61,10 @@ def _prove(claim: Expr, given: Sequence[Expr], general: Sequence[General], work:
     statement = _with_own_bound_variables(sympy.Tuple(claim, *given))
     if statement.has(*NOT_REAL):
         return None
+    plain = [condition for condition in given if not gamma_arguments(condition)]
+    if not all(argument.is_positive or proves(argument > 0, plain) for argument in gamma_arguments(statement)):
+        return None
+    statement = with_shared_gammas(statement)
     variables = variables_for(unknown_parts(statement))
     statement = statement.xreplace(variables)
     statement = statement.xreplace(_real_symbols(statement))

@@ -18,6 +18,8 @@ NONNEGATIVE_FUNCTIONS = (sympy.Abs, GammaAbove, GammaBelow, BetaBelow)
 ODD_INCREASING_FUNCTIONS = (sympy.erf, sympy.erfinv, sympy.sinh, sympy.tanh, sympy.atan, sympy.asinh)
 # Each of these is real and differentiable on the entire real line.
 SMOOTH_FUNCTIONS = (*POSITIVE_FUNCTIONS, sympy.erf, sympy.sinh, sympy.tanh, sympy.atan, sympy.sin, sympy.cos)
+# Each of these is real wherever it is finite, if its last argument is at least zero.
+REAL_FROM_ZERO = (sympy.log, sympy.lowergamma, sympy.uppergamma, GammaAbove, GammaBelow)
 
 
 class KnownSign(NamedTuple):
@@ -115,18 +117,31 @@ def _sign_of_function(expression: Expr, facts: tuple[Fact, ...]) -> KnownSign | 
     if isinstance(expression, sympy.log):
         return evident_sign(expression.args[0] - 1, facts)
     if isinstance(expression, sympy.gamma | sympy.factorial):
-        argument = expression.args[0] + int(isinstance(expression, sympy.factorial))
-        return POSITIVE if evident_sign(argument, facts) == POSITIVE else None
+        return POSITIVE if evident_sign(_gamma_argument(expression), facts) == POSITIVE else None
     return None
+
+
+def _gamma_argument(function: Expr) -> Expr:
+    return function.args[0] + int(isinstance(function, sympy.factorial))
+
+
+def gamma_arguments(formula: Expr) -> list[Expr]:
+    """Return x for each Γ(x) or (x − 1)! in a formula, unless x has the variable of a sum or an integral.
+
+    A proof needs these to be positive. Its rules take a divisor to be finite, whereas 1/(−1)! is zero by convention.
+    """
+    arguments = set(map(_gamma_argument, formula.atoms(sympy.gamma, sympy.factorial)))
+    free = [argument for argument in arguments if argument.free_symbols <= formula.free_symbols]
+    return sorted(free, key=sympy.default_sort_key)
 
 
 def is_real_throughout(formula: Expr) -> bool:
     """Return whether every root, logarithm and function in a formula is evidently real wherever it is finite."""
     powers = [power.base for power in formula.atoms(sympy.Pow) if not power.exp.is_integer]
-    logarithms = [logarithm.args[0] for logarithm in formula.atoms(sympy.log)]
-    known = (*SMOOTH_FUNCTIONS, *NON_SMOOTH, sympy.log, AppliedUndef)
+    last_arguments = [function.args[-1] for function in formula.atoms(*REAL_FROM_ZERO)]
+    known = (*SMOOTH_FUNCTIONS, *NON_SMOOTH, *REAL_FROM_ZERO, sympy.gamma, sympy.factorial, AppliedUndef)
     are_known = all(isinstance(function, known) for function in formula.atoms(sympy.Function))
-    return are_known and all(is_evident(Fact(argument, ">=")) for argument in (*powers, *logarithms))
+    return are_known and all(is_evident(Fact(argument, ">=")) for argument in (*powers, *last_arguments))
 
 
 def is_smooth(expression: Expr, variables: Sequence[Expr], merely_continuous: bool = False) -> bool:

@@ -71,7 +71,7 @@ class Edit(NamedTuple):
             sentence = say("the sign of {} is wrong", -old if old.could_extract_minus_sign() else old)
         elif self.kind == FACTOR and old / new in sympy.Mul.make_args(old):
             sentence = say("{} has a stray factor {}", old, old / new)
-        elif self.kind == COEFFICIENT or (self.kind == FACTOR and not _share_symbols(old, new / old)):
+        elif self.kind == COEFFICIENT or (self.kind == FACTOR and not _replaces_a_part(old, new / old)):
             sentence = say("{} lacks the factor {}", old, new / old)
         elif self.kind == STRAY_TERM:
             sentence = say("the term {} is stray", old)
@@ -90,13 +90,13 @@ class Edit(NamedTuple):
         return sentence
 
 
-def _share_symbols(product: Expr, factor: Expr) -> bool:
-    """Return whether several symbols of a factor are already in a product, as when P/D should be D/P."""
-    bases = [
-        {part.as_base_exp()[0] for part in sympy.Mul.make_args(side) if not part.is_number}
+def _replaces_a_part(product: Expr, factor: Expr) -> bool:
+    """Return whether a factor has several parts and cancels some of a product, as when P/D should be D/P."""
+    present, parts = (
+        dict(part.as_base_exp() for part in sympy.Mul.make_args(side) if not part.is_number)
         for side in (product, factor)
-    ]
-    return len(bases[0] & bases[1]) > 1
+    )
+    return len(parts) > 1 and any((present[base] * parts[base]).is_negative for base in parts.keys() & present.keys())
 
 
 def replaced(expression: Expr, path: Path, new: Expr) -> Expr:

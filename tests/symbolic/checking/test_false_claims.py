@@ -60,6 +60,61 @@ def test_every_solution_of_a_given_equation_counts(claim, conditions, name, valu
     assert check(claim, given=conditions).counterexample[name] == value
 
 
+COUNT = sympy.Symbol("count", integer=True, nonnegative=True)
+INDEX = sympy.Symbol("j", integer=True)
+RATE = sympy.Symbol("rate", positive=True)
+
+
+def poisson_pmf(count):
+    return RATE**count * sympy.exp(-RATE) / sympy.factorial(count)
+
+
+@pytest.mark.parametrize(
+    "claim",
+    [
+        (1 / sympy.gamma(COUNT) > 0,),
+        (poisson_pmf(COUNT - 1) > 0,),
+        (sympy.Sum(1 / sympy.factorial(INDEX), (INDEX, -1, COUNT - 1)) > 0,),
+        (sympy.binomial(COUNT - 1, COUNT), 0),
+        (1 + sympy.O(RATE), COUNT / (COUNT + RATE)),
+    ],
+    ids=str,
+)
+def test_a_claim_that_fails_only_at_a_count_of_zero_differs(claim):
+    result = check(*claim)
+    assert (result.verdict, result.counterexample["count"]) == ("differs", 0)
+
+
+def test_an_edit_that_only_turns_the_counterexamples_into_poles_is_no_correction():
+    result = check(sympy.binomial(INDEX, INDEX), 1)
+    assert result.verdict == "differs"
+    assert result.corrected in (None, 1)
+
+
+@pytest.mark.parametrize(
+    "claim",
+    [
+        sympy.Equivalent(poisson_pmf(COUNT + 1) >= poisson_pmf(COUNT), RATE >= COUNT + 1),
+        poisson_pmf(COUNT + 1) ** 2 > poisson_pmf(COUNT) * poisson_pmf(COUNT + 2),
+        sympy.uppergamma(COUNT + 2, RATE) > (COUNT + 1) * sympy.uppergamma(COUNT + 1, RATE),
+    ],
+    ids=str,
+)
+def test_lemmas_on_the_poisson_distribution_are_proved(claim):
+    result = check(claim)
+    assert (result.verdict, result.basis) == ("holds", "algebra")
+
+
+def test_a_divergent_integral_is_given_no_value():
+    assert check(sympy.Integral(RATE**-2, (RATE, 0, x)) < 1e200).verdict == "undecided"
+
+
+@pytest.mark.parametrize("formula", [sympy.Lambda(RATE, RATE), sympy.Symbol("z", imaginary=True)], ids=str)
+def test_a_function_or_an_imaginary_symbol_is_refused(formula):
+    with pytest.raises(lotwise.InputError, match="printed: must be a"):
+        check(formula, 1)
+
+
 def test_a_series_differs_outside_its_radius():
     geometric = Sum(x**k, (k, 0, oo)), 1 / (1 - x)
     counterexample = check(*geometric).counterexample

@@ -97,3 +97,21 @@ def test_a_name_with_a_value_of_its_own_is_not_confused_with_its_definition():
     (result,) = lotwise.derive(lotwise.Custom(definition=definition, parameters=dict(A=2, P=5, D=1))).checks
     assert result.verdict == "differs"
     assert "δ" not in result.derived.text
+
+
+def test_a_kink_in_two_decisions_has_a_condition_along_it():
+    x, y = sympy.symbols("x y", real=True)
+    definition = lotwise.Formulation([x, y], {"cost": ORDER_COST * abs(x - y) + (x - 1) ** 2 + (y - 2) ** 2})
+    derivation = lotwise.derive(lotwise.Custom(definition=definition, parameters={"A": 5}))
+
+    def meets_the_conditions(value):
+        return all(condition.relation.subs({x: value, y: value, ORDER_COST: 5}) for condition in derivation.conditions)
+
+    assert meets_the_conditions(sympy.Rational(3, 2))
+    assert not meets_the_conditions(1)
+
+
+def test_a_letter_that_two_quantities_would_share_is_not_used():
+    costs = {"ordering": ORDER_COST / CYCLE, "holding": CYCLE}
+    definition = lotwise.Formulation([CYCLE], costs, letters={ORDER_COST: "T"})
+    assert "T = sqrt(A)" in lotwise.derive(lotwise.Custom(definition=definition, parameters={"A": 4})).summary()

@@ -28,6 +28,7 @@ def enclose(expression, low, high, tolerance):
         pytest.param(
             Integral(exp(-(((t - x) * 1000) ** 2)), (t, 0, 100)), 37, math.sqrt(math.pi) / 1000, 1e-6, id="narrow peak"
         ),
+        pytest.param(Integral(t ** sympy.Rational(-9, 10), (t, 0, x)), 1, 10, 1e-8, id="strong singularity"),
         pytest.param(Sum(k**2, (k, 1, x)), 10, 385, 1e-12, id="short sum"),
         pytest.param(Sum(k**3, (k, 1, x)), 10_000, (10_000 * 10_001 // 2) ** 2, 1e-8, id="long sum"),
         pytest.param(Sum(x / k**2, (k, 1, oo)), 6, math.pi**2, 1e-8, id="infinite sum"),

@@ -10,8 +10,8 @@ from collections.abc import Iterable, Iterator
 import sympy
 from sympy import Expr
 
-from ..language.functions import GammaBelow
-from ..simplifying.rational import factored, is_identically_zero, with_factored_arguments
+from ..language.functions import GammaAbove, GammaBelow
+from .rational import factored, is_identically_zero, with_factored_arguments
 
 # A recurrence is applied at most so many times to one function.
 MAX_SHIFT = 8
@@ -22,11 +22,28 @@ def cancels(difference: Expr) -> bool:
     difference = difference.replace(sympy.erfc, lambda argument: 1 - sympy.erf(argument))
     if is_identically_zero(difference):
         return True
-    difference = _with_shared_gammas(_with_shared_poisson_tails(difference))
+    difference = with_shared_gammas(difference)
     # Equal arguments must also look alike.
     difference = difference.replace(sympy.exp, lambda argument: sympy.exp(sympy.expand(argument)))
     difference = difference.replace(sympy.erf, lambda argument: sympy.erf(factored(argument)))
     return is_identically_zero(with_factored_arguments(difference))
+
+
+def with_shared_gammas(formula: Expr) -> Expr:
+    """Write the complete and incomplete gamma functions whose shapes differ by integers in terms of the lowest."""
+    return _with_shared_factorials(_with_shared_poisson_tails(_with_regularised_gammas(formula)))
+
+
+def _with_regularised_gammas(expression: Expr) -> Expr:
+    """Write each incomplete gamma function of a positive shape in terms of P(k, x)."""
+    forms = {}
+    for function in expression.atoms(sympy.lowergamma, sympy.uppergamma, GammaAbove):
+        shape, x = function.args
+        if shape.is_positive and x.is_nonnegative:
+            scale = 1 if isinstance(function, GammaAbove) else sympy.gamma(shape)
+            below = GammaBelow(shape, x)
+            forms[function] = scale * (below if isinstance(function, sympy.lowergamma) else 1 - below)
+    return expression.xreplace(forms)
 
 
 def _with_shared_poisson_tails(expression: Expr) -> Expr:
@@ -44,7 +61,7 @@ def _with_shared_poisson_tails(expression: Expr) -> Expr:
     return expression.xreplace(forms)
 
 
-def _with_shared_gammas(expression: Expr) -> Expr:
+def _with_shared_factorials(expression: Expr) -> Expr:
     expression = expression.replace(sympy.factorial, lambda count: sympy.gamma(count + 1))
     return expression.xreplace(
         {
