@@ -28,7 +28,7 @@ from ..simplifying.size import MAX_SAFE_DEGREE, degree_bound, length
 from ..simplifying.time_limited import attempt, evaluated
 from .comparison import Evidence, compare_at_samples, find_point
 from .infinite_ranges import where_a_series_diverges, with_closed_forms
-from .regions import regions_of
+from .regions import Region, regions_of
 from .series import terms_below_order
 from .statement import Statement, substituted
 
@@ -222,14 +222,19 @@ def _decide_series_where_zero(statement: Statement, factor: Expr) -> Finding | N
         if region.doubt or not region.eliminated:
             return Finding("undecided", f"no power series was found for the case {factor} = 0")
         finding = _decide_series(statement.about(*sides)._replace(conditions=tuple(region.constraints)))
-        if point := finding.counterexample:
-            by_symbol = {symbol: point.get(symbol.name, 1) for symbol in factor.free_symbols - region.eliminated.keys()}
-            values = by_symbol | {symbol: root.subs(by_symbol) for symbol, root in region.eliminated.items()}
-            numbers = {symbol.name: float(value) for symbol, value in values.items() if sympy.S(value).is_number}
-            return Finding("differs", counterexample={**numbers, **point})
+        if finding.counterexample:
+            return Finding("differs", counterexample=_with_eliminated(finding.counterexample, region))
         if finding.verdict != "holds":
             return Finding("undecided", f"it was not decided for the case {factor} = 0")
     return None
+
+
+def _with_eliminated(point: Counterexample, region: Region) -> Counterexample:
+    """Add the values of a region's eliminated symbols. Any symbol that they need and the point lacks is set to 1."""
+    needed = sympy.Tuple(*region.eliminated.values()).free_symbols
+    values: dict[Expr, Any] = {symbol: point.get(symbol.name, 1) for symbol in sorted(needed, key=str)}
+    values |= {symbol: root.subs(values) for symbol, root in region.eliminated.items()}
+    return {**{symbol.name: float(value) for symbol, value in values.items()}, **point}
 
 
 def _decide_relation(statement: Statement) -> Finding:

@@ -80,7 +80,7 @@ class _Finder:
         return edited_copies(self.tree, len(replacements), dict(enumerate(replacements)))
 
     def _agrees(self, values: Array) -> Array:
-        return np.isclose(values, self.target, rtol=TOLERANCE, atol=0).all(axis=-1)
+        return np.asarray(np.isclose(values, self.target, rtol=TOLERANCE, atol=0).all(axis=-1))
 
     def _likeliest(self, candidates: list[list[Edit]]) -> list[Correction]:
         found: dict[Expr, Correction] = {}
