@@ -23,13 +23,7 @@ from .deciding import Finding, decide, sampling
 from .point_evaluator import PointEvaluator
 from .right_form import with_right_form
 from .series import without_order
-from .statement import (
-    is_condition,
-    standard_form,
-    statement_of,
-    substituted,
-    unified_symbols,
-)
+from .statement import is_condition, standard_form, statement_of, substituted, unified_symbols
 from .verdicts import Check
 
 OUT_OF_TIME = "it was not reached within the time limit"

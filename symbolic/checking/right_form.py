@@ -17,11 +17,7 @@ from .misprints.finder import Correction, corrections
 from .point_evaluator import PointEvaluator
 from .regions import regions_of
 from .series import without_order
-from .statement import (
-    Statement,
-    element_symbols,
-    standard_form,
-)
+from .statement import Statement, element_symbols, standard_form
 from .verdicts import Check
 
 # The difference between two formulas is shown if it is shorter than this share of the correct one.
