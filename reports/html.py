@@ -6,6 +6,7 @@ no network. The contents of the plan's and the order list's pages come from `cat
 
 import base64
 import io
+import re
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -89,6 +90,8 @@ def _mathml(formula: Formula) -> Markup:
         return Markup("<code>{}</code>").format(escape(formula.text))
     # The converter does not know amsmath's `aligned`, in which a long formula is broken.
     latex = formula.latex.replace(r"\begin{aligned} &", r"\begin{array}{l}").replace(r"\\ &\quad", r"\\ \quad")
+    # It would also print the name of an enlarged bracket such as \Bigl\lfloor.
+    latex = re.sub(r"\\Big[lr](?=\\)", "", latex)
     return Markup(convert(latex.replace(r"\end{aligned}", r"\end{array}"), display="block"))
 
 

@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import sympy
+from lotwise.reports.html import _mathml
 from lotwise.reports.wording import in_words
+from lotwise.symbolic.typesetting.typeset import typeset
 from problems import EXAMPLES, long
 
 MARKUP = "</script><img src=x onerror=document.title='run'>=1+$x^$"
@@ -172,3 +174,12 @@ def test_a_portfolio_has_the_basis_of_its_items_costs():
     items = {name: lotwise.load(EXAMPLES / "newsvendor.toml") for name in ("papers", "magazines")}
     portfolio = lotwise.Portfolio(items=items, limits={"shelf": {"of": "order_up_to", "max": 100}})
     assert portfolio.cost_basis == "in expectation"
+
+
+def test_a_broken_formula_shows_no_latex_command():
+    letters = sympy.symbols("a:h", positive=True)
+    total = sum(first * second**2 for first in letters[:4] for second in letters[4:])
+    cases = sympy.Piecewise((sympy.floor(total), total > 1), (abs(total - 1), True))
+    mathml = _mathml(typeset("", cases, {}))
+    assert "<mtable" in mathml
+    assert "\\" not in mathml
