@@ -101,7 +101,7 @@ class Production(BandProblem):
         return {"reorder_point": INTEGER, "order_up_to": INTEGER}
 
     def formulation(self) -> "Formulation":
-        from sympy import Function, Lambda, Max, S, Symbol, cancel
+        from sympy import Function, Lambda, Max, S, Symbol
         from sympy.stats import Expectation
 
         from ..symbolic.language.distributions import generated as with_generating_function
@@ -162,22 +162,11 @@ class Production(BandProblem):
             reviews: levels.per_cycle(reviews_at, lambda _: S.One),
         }
 
-        # The mean is shown as ρ plus a fraction with the divisor 1 − ρ.
-        load_written_out = arrival_rate * size_mean * time_mean
-        queue_numerator = cancel((queue_mean() - load_written_out) * (1 - load_written_out))
-        queue_steps = {
-            "generating function before vacations, with H that of one unit's demand": pollaczek_khinchine(
-                Function("H")(z), load
-            ),
-            "mean before vacations": load + queue_numerator / (1 - load),
-            "with the demand since the last inspection, N has the generating function": queue_pgf,
-        }
-
         def steps() -> dict[str, Any]:
             sections = {}
             for name, duration in durations.items():
                 sections |= duration_steps(name, duration)
-            return sections | {"The queue N": queue_steps}
+            return sections | {"The queue N": queue_steps(queue_pgf)}
 
         letters = {
             levels.point: "s",
@@ -302,6 +291,25 @@ def queue_mean() -> "Expr":
     # Factoring cancels the zero that the numerator and the denominator share at z = 1.
     pgf = factor(pollaczek_khinchine(processing_demand_series(), load).subs(z, 1 + offset))
     return factor(diff(pgf, offset).subs(offset, 0))
+
+
+def queue_steps(queue_pgf: "Expr") -> "dict[str, Expr]":
+    """Return the steps that `derive` shows on the way to the generating function of the queue length."""
+    from sympy import Function, cancel
+
+    from .core.symbols import load
+    from .probability.definition import z
+
+    # The mean is shown as ρ plus a fraction with the divisor 1 − ρ.
+    arrival_rate, size_mean, _, time_mean, _ = queue_symbols()
+    load_written_out = arrival_rate * size_mean * time_mean
+    numerator = cancel((queue_mean() - load_written_out) * (1 - load_written_out))
+    without_vacations = pollaczek_khinchine(Function("H")(z), load)
+    return {
+        "generating function before vacations, with H that of one unit's demand": without_vacations,
+        "mean before vacations": load + numerator / (1 - load),
+        "with the demand since the last inspection, N has the generating function": queue_pgf,
+    }
 
 
 def printed() -> "list[Printed]":

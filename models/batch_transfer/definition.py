@@ -17,7 +17,7 @@ from sympy import Add, Eq, Expr, Function, S, Sum, expand, floor
 
 from ...symbolic.language.formulation import Case, Formulation, Printed
 from ...symbolic.simplifying.polynomials import collected, integral, root
-from ...symbolic.simplifying.rational import expanded, factored
+from ...symbolic.simplifying.rational import factored
 from ..core.symbols import INLINED_AVERAGES, demand, hidden_symbols, load, max_backlog, production_rate, stock_costs, t
 from .areas import Totals, add_totals, j, sum_over_j, totals_while_falling
 from .printed import constant_demand
@@ -127,7 +127,7 @@ def case_conditions(name: str) -> list[Expr]:
 
 
 def measures_without_backlog() -> dict[Expr, Expr]:
-    totals = Totals(*(factored(expanded(total.xreplace({max_backlog: 0}))) for total in cycle_totals(1, 1)))
+    totals = Totals(*(factored(total.xreplace({max_backlog: 0})) for total in cycle_totals(1, 1)))
     return measures_by_symbol(averages(totals))
 
 
@@ -186,7 +186,7 @@ def _case(name: str) -> Case:
 @cache
 def in_delta(expression: Expr) -> Expr:
     """Factor an expression, with the paper's δ in place of ψ − λ."""
-    return factored(expanded(expression.xreplace({demand: production_rate - delta})))
+    return factored(expression.xreplace({demand: production_rate - delta}))
 
 
 def total_in_delta(total: Expr) -> Expr:
@@ -198,7 +198,7 @@ def total_in_delta(total: Expr) -> Expr:
 def derivation_steps() -> dict[str, dict[str, Expr]]:
     """Return the steps that `derive` shows: the stock path, and then the areas of a cycle in each case."""
     level = Function("I")(j)
-    opening = opening_level(j).subs(net_rise, in_delta(factored(net_rise)))
+    opening = opening_level(j).subs(net_rise, in_delta(net_rise))
     path = {"surplus rate": Eq(delta, surplus), "level at the start of period j, (1)": Eq(level, opening)}
     for kind in ("short", "mixed", "stocked"):
         for name, total in zip(

@@ -24,7 +24,7 @@ from sympy import Expr
 
 from ...runtime.budget import check_time
 from ..language.distributions import DistributionFunction
-from ..language.functions import KINK_REWRITES, NON_SMOOTH
+from ..language.functions import KINK_REWRITES, NON_SMOOTH, gamma_argument
 from .ball_functions import FUNCTIONS, MEROMORPHIC
 from .jumps import MAX_ALLOWANCE
 
@@ -168,9 +168,9 @@ class BallEvaluator:
             return scope[expression.label]
         if isinstance(expression, sympy.Symbol | sympy.Idx):
             return exact(self.names[expression.name])
-        if expression.is_Pow and self._divides_by_a_pole_of_gamma(expression, scope):
-            return fmpq(0)
         if expression.is_Pow:
+            if self._divides_by_a_pole_of_gamma(expression, scope):
+                return fmpq(0)
             return self._power(expression, self(expression.base, scope), self(expression.exp, scope))
         if expression.is_Atom:
             return self._constant(expression)
@@ -202,7 +202,7 @@ class BallEvaluator:
         """Return whether a power is one such as 1/(−1)!, which is zero by convention."""
         if not (isinstance(power.base, sympy.gamma | sympy.factorial) and power.exp.is_negative):
             return False
-        argument = self(power.base.args[0], scope) + int(isinstance(power.base, sympy.factorial))
+        argument = self(gamma_argument(power.base), scope)
         return isinstance(argument, fmpq) and argument.q == 1 and argument <= 0
 
     def _power(self, expression: Expr, base: Value, exponent: Value) -> Value:

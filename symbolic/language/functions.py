@@ -138,3 +138,8 @@ KINK_REWRITES: dict[sympy.FunctionClass, Callable[..., Expr]] = {
     sympy.DiracDelta: lambda x: sympy.S.Zero,
     sympy.KroneckerDelta: lambda a, b, *_: sympy.Piecewise((1, sympy.Eq(a, b)), (0, True)),
 }
+
+
+def gamma_argument(function: Expr) -> Expr:
+    """Return x for Γ(x) or (x − 1)!."""
+    return function.args[0] + 1 if isinstance(function, sympy.factorial) else function.args[0]

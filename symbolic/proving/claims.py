@@ -61,9 +61,10 @@ def _prove(claim: Expr, given: Sequence[Expr], general: Sequence[General], work:
     statement = _with_own_bound_variables(sympy.Tuple(claim, *given))
     if statement.has(*NOT_REAL):
         return None
-    plain = [condition for condition in given if not gamma_arguments(condition)]
-    if not all(argument.is_positive or proves(argument > 0, plain) for argument in gamma_arguments(statement)):
-        return None
+    if doubtful := [argument for argument in gamma_arguments(statement) if not argument.is_positive]:
+        plain = [condition for condition in given if not gamma_arguments(condition)]
+        if not all(proves(argument > 0, plain) for argument in doubtful):
+            return None
     statement = with_shared_gammas(statement)
     variables = variables_for(unknown_parts(statement))
     statement = statement.xreplace(variables)

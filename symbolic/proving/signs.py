@@ -9,7 +9,7 @@ from sympy import Expr
 from sympy.core.function import AppliedUndef
 
 from ..arithmetic.balls import expression_bounds
-from ..language.functions import NON_SMOOTH, BetaBelow, GammaAbove, GammaBelow
+from ..language.functions import NON_SMOOTH, BetaBelow, GammaAbove, GammaBelow, gamma_argument
 from .goals import Fact
 
 POSITIVE_FUNCTIONS = (sympy.exp, sympy.cosh, sympy.erfc)
@@ -117,12 +117,8 @@ def _sign_of_function(expression: Expr, facts: tuple[Fact, ...]) -> KnownSign | 
     if isinstance(expression, sympy.log):
         return evident_sign(expression.args[0] - 1, facts)
     if isinstance(expression, sympy.gamma | sympy.factorial):
-        return POSITIVE if evident_sign(_gamma_argument(expression), facts) == POSITIVE else None
+        return POSITIVE if evident_sign(gamma_argument(expression), facts) == POSITIVE else None
     return None
-
-
-def _gamma_argument(function: Expr) -> Expr:
-    return function.args[0] + int(isinstance(function, sympy.factorial))
 
 
 def gamma_arguments(formula: Expr) -> list[Expr]:
@@ -130,7 +126,7 @@ def gamma_arguments(formula: Expr) -> list[Expr]:
 
     A proof needs these to be positive. Its rules take a divisor to be finite, whereas 1/(−1)! is zero by convention.
     """
-    arguments = set(map(_gamma_argument, formula.atoms(sympy.gamma, sympy.factorial)))
+    arguments = set(map(gamma_argument, formula.atoms(sympy.gamma, sympy.factorial)))
     free = [argument for argument in arguments if argument.free_symbols <= formula.free_symbols]
     return sorted(free, key=sympy.default_sort_key)
 

@@ -1,4 +1,4 @@
-"""Proves that a difference is zero, by writing its functions in standard forms and then expanding it.
+"""Writes functions in standard forms, so that expanding can show a difference to be zero.
 
 The gamma function and the Poisson tail probability P(k, x) are each reduced to one argument k, by
 
