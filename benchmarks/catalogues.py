@@ -14,8 +14,9 @@ from lotwise.planning.core.settings import Settings
 from lotwise.planning.forecasting.forecaster import Forecaster
 from lotwise.planning.policies.policies import items_of
 from lotwise.planning.policies.workers import open_planner
-from lotwise.planning.reading.catalogue import Sources, read_catalogue
+from lotwise.planning.reading.catalogue import read_catalogue
 from lotwise.planning.reading.questions import Reading
+from lotwise.planning.reading.sources.source import Source, Sources
 from timing import EXAMPLES, LOTWISE, fastest, process, report
 
 rows = runpy.run_path(str(EXAMPLES / "make_catalogue.py"))["rows"]
@@ -60,7 +61,7 @@ def main(folder: Path) -> None:
     print(f"peak memory: {max(peaks):.2f} GB")
 
     settings = Settings(order_cost=25, holding_rate=0.25, stockout_cost=20)
-    catalogue = read_catalogue(Sources(small), Reading(settings))[0]
+    catalogue = read_catalogue(Sources(Source.of(small)), Reading(settings)).catalogue
     items = items_of(catalogue, Forecaster(catalogue, 1).steady(), settings, 20.0)
 
     def plan_on(threads: int) -> None:

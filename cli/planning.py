@@ -7,7 +7,6 @@ column holds, such as 'lead time'.
 import inspect
 import sys
 from collections.abc import Callable
-from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -18,8 +17,10 @@ from ..reports import terminal
 from ..runtime.files import check_output
 from .options import Json, Plot, Report, check_outputs, write_outputs
 
-# The options that name an input file, besides the main argument and --driver.
-FILE_OPTIONS = ("demand", "items", "in_stock", "stock", "open_orders", "forecast", "suppliers", "offers")
+# The options that name one file, and those that may name several.
+FILE_OPTIONS = ("settings", "save_settings", "demand", "items", "in_stock", "stock", "forecast", "suppliers", "offers")
+FILE_OPTIONS += ("overrides", "purchase_orders")
+LIST_OPTIONS = ("open_orders", "customer_orders", "receipts")
 
 
 def _option(metavar: str, text: str) -> Any:
@@ -39,15 +40,36 @@ def _parse_pairs(option: str, form: str, entries: list[str] | None) -> dict[str,
 
 def plan(
     context: Context,
-    file: Annotated[Path, Argument(metavar="FILE", help="The items, as CSV, TSV, xlsx, xls or ods.")],
+    file: Annotated[
+        Path | None,
+        Argument(
+            metavar="[FILE]",
+            help="The items, as CSV, TSV, xlsx, xls or ods. Any file may be FILE#SHEET.",
+            show_default=False,
+        ),
+    ] = None,
     output: Annotated[
         Path | None,
         Option("--output", "-o", metavar="FILE", help="Where to write the rows: .csv, .xlsx, or - to print CSV."),
     ] = None,
-    demand: Annotated[Path | None, _option("FILE", "The history, with a row per sale: item, date, quantity.")] = None,
-    items: Annotated[Path | None, _option("FILE", "An item master, with prices, lead times and the like.")] = None,
+    settings: Annotated[
+        list[Path] | None, _option("FILE", "Run from saved settings. Other options win over them.")
+    ] = None,
+    save_settings: Annotated[
+        list[Path] | None, _option("FILE", "Save the options and how each file was read: .toml.")
+    ] = None,
+    demand: Annotated[
+        list[Path] | None, _option("FILE", "The history, with a row per sale: item, date, quantity.")
+    ] = None,
+    items: Annotated[
+        list[Path] | None, _option("FILE", "An item master, with prices, lead times and the like.")
+    ] = None,
     in_stock: Annotated[
-        Path | None, _option("FILE", "A table laid out like the history: false where the item was out of stock.")
+        list[Path] | None, _option("FILE", "A table laid out like the history: false where the item was out of stock.")
+    ] = None,
+    receipts: Annotated[
+        list[Path] | None,
+        _option("FILE", "Past deliveries, for lead times: item or supplier, order date, receipt date."),
     ] = None,
     driver: Annotated[
         list[str] | None, _option("NAME=FILE", "Prices, promotions or events, past and planned. May be repeated.")
@@ -66,10 +88,15 @@ def plan(
     ] = None,
     policy: Annotated[str | None, _option("NAME", "min-max (the default) or fixed-batch.")] = None,
     review_period: Annotated[int | None, _option("PERIODS", "History periods between reviews; by default 1.")] = None,
-    lost_sales: Annotated[bool, Option("--lost-sales", help="Treat unmet demand as lost, not backordered.")] = False,
+    lost_sales: Annotated[
+        bool | None,
+        Option("--lost-sales/--no-lost-sales", help="Treat unmet demand as lost, not backordered.", show_default=False),
+    ] = None,
     backtest: Annotated[int | None, _option("PERIODS", "Hold out this many final periods, and test on them.")] = None,
     price: Annotated[float | None, _option("MONEY", "Default value of one unit.")] = None,
-    lead_time: Annotated[float | None, _option("TIME", "Default lead time, in the unit of --lead-time-unit.")] = None,
+    lead_time: Annotated[
+        str | None, _option("TIME", "Default lead time: '2 weeks', or a number in --lead-time-unit.")
+    ] = None,
     order_cost: Annotated[float | None, _option("MONEY", "Default cost per order.")] = None,
     holding_rate: Annotated[
         float | None, _option("SHARE", "Default holding cost per year, as a share of price.")
@@ -100,19 +127,27 @@ def plan(
     json: Json = False,
 ) -> None:
     """Set a reorder policy for every item of a spreadsheet."""
-    _run("plan", context.params, curve=bool(report or plot))
+    _run("plan", context.params)
 
 
 def order(
     context: Context,
-    stock: Annotated[Path | None, _option("FILE", "Stock on hand, if the items have no such column.")] = None,
-    open_orders: Annotated[Path | None, _option("FILE", "A row per open order: item, due date, quantity.")] = None,
-    forecast: Annotated[Path | None, _option("FILE", "Your own forecast, laid out like the history.")] = None,
+    stock: Annotated[list[Path] | None, _option("FILE", "Stock on hand, if the items have no such column.")] = None,
+    open_orders: Annotated[
+        list[Path] | None, _option("FILE", "A row per open order: item, due date, quantity. May be repeated.")
+    ] = None,
+    customer_orders: Annotated[
+        list[Path] | None, _option("FILE", "Firm demand on top of the forecast: item, due date, quantity.")
+    ] = None,
+    overrides: Annotated[
+        list[Path] | None, _option("FILE", "Your own decisions: item, and an order quantity or hold until.")
+    ] = None,
+    forecast: Annotated[list[Path] | None, _option("FILE", "Your own forecast, laid out like the history.")] = None,
     suppliers: Annotated[
-        Path | None, _option("FILE", "A row per supplier: minimum order value, freight, cycle.")
+        list[Path] | None, _option("FILE", "A row per supplier: minimum order value, freight, cycle.")
     ] = None,
     offers: Annotated[
-        Path | None, _option("FILE", "A row per price break: item, supplier, from quantity, price.")
+        list[Path] | None, _option("FILE", "A row per price break: item, supplier, from quantity, price.")
     ] = None,
     cash: Annotated[
         float | None, _option("MONEY", "A limit on the value of today's orders; --budget limits stock.")
@@ -121,14 +156,13 @@ def order(
     transfer_time: Annotated[
         str | None, _option("TIME", "Time from the warehouse to a store, written like a lead time.")
     ] = None,
-    purchase_orders: Annotated[Path | None, _option("FILE", "Also write the lines to buy: .csv or .xlsx.")] = None,
+    purchase_orders: Annotated[
+        list[Path] | None, _option("FILE", "Also write the lines to buy: .csv or .xlsx.")
+    ] = None,
     **_: Any,
 ) -> None:
     """Say what to order today, for every item of a spreadsheet."""
-    output = context.params["output"]
-    if purchase_orders and output and Path(output).resolve() == purchase_orders.resolve():
-        raise InputError("-o and --purchase-orders name the same file; choose two")
-    _run("order", context.params, purchase_orders=purchase_orders)
+    _run("order", context.params)
 
 
 def _add_options_of_plan(command: Callable[..., None]) -> None:
@@ -136,8 +170,8 @@ def _add_options_of_plan(command: Callable[..., None]) -> None:
     shared = [option for name, option in inspect.signature(plan).parameters.items() if name != "plot"]
     _context, *specific, _keywords = inspect.signature(command).parameters.values()
 
-    # The context, the file and --output stay first.
-    options = [*shared[:3], *specific, *shared[3:]]
+    # The context, the file, --output and the two options for settings stay first.
+    options = [*shared[:5], *specific, *shared[5:]]
     vars(command)["__signature__"] = inspect.Signature(options)
     command.__annotations__ = {option.name: option.annotation for option in options}
 
@@ -145,46 +179,66 @@ def _add_options_of_plan(command: Callable[..., None]) -> None:
 _add_options_of_plan(order)
 
 
-def _optional_path(text: str | None) -> Path | None:
-    return Path(text) if text else None
+def _only_one(option: str, paths: list[str]) -> Path:
+    if len(set(paths)) > 1:
+        raise InputError(f"{option} is given more than once, as {' and '.join(map(str, paths))}; it takes one file")
+    return Path(paths[0])
 
 
-def _run(name: str, given: dict[str, Any], **extra: Any) -> None:
-    """Call the function `name`, `plan` or `order`, with the parameters `given` to the command. Output its result."""
-    from ..planning.core.settings import Settings
+def _arguments(given: dict[str, Any]) -> dict[str, Any]:
+    """Convert a command's parameters to the arguments of its function."""
+    from ..planning.core.settings import Settings, flag
+
+    arguments = {key: value for key, value in given.items() if key in Settings.model_fields}
+    arguments["source"] = given["file"]
+    arguments["exclude"] = given["exclude"] or None
+    arguments["columns"] = _parse_pairs("--column", "ROLE=HEADER", given["column"]) or None
+    for key in ("only", "without"):
+        arguments[key] = _parse_pairs(flag(key), "HEADER=VALUE", given[key]) or None
+
+    arguments |= {key: _only_one(flag(key), given[key]) for key in FILE_OPTIONS if given.get(key)}
+    arguments |= {key: list(given[key]) for key in LIST_OPTIONS if given.get(key)}
+    drivers = _parse_pairs("--driver", "NAME=FILE", given["driver"])
+    arguments["drivers"] = {name: _only_one(f"--driver {name}", paths) for name, paths in drivers.items()} or None
+    return arguments
+
+
+def _run(command: str, given: dict[str, Any]) -> None:
+    """Run `plan` or `order` with the parameters `given` to the command, and output its result."""
     from ..planning.output import writing
+    from ..planning.routine.run import Run
 
-    output = _optional_path(given.get("output"))
-    plot = _optional_path(given.get("plot"))
-    report = _optional_path(given.get("report"))
-    files = {key: Path(given[key]) for key in FILE_OPTIONS if given.get(key)}
-    driver_paths = _parse_pairs("--driver", "NAME=FILE", given["driver"])
-    drivers = {driver: Path(paths[-1]) for driver, paths in driver_paths.items()}
-    inputs = [Path(given["file"]), *files.values(), *drivers.values()]
+    run = Run.of(command, _arguments(given), {name: given.get(name) for name in ("output", "report", "plot")})
+    output = run.outputs.get("output")
+    report = run.outputs.get("report")
+    plot = run.outputs.get("plot") if command == "plan" else None
+    purchase_orders = run.outputs.get("purchase_orders") if command == "order" else None
 
     prints_csv = str(output) == "-"
     if prints_csv and given["json"]:
         raise InputError("-o - and --json both write to standard output; choose one")
+    if purchase_orders and output and output.resolve() == purchase_orders.resolve():
+        raise InputError("-o and --purchase-orders name the same file; choose two")
     if output and not prints_csv:
-        check_output(output, writing.SUFFIXES, inputs)
-    check_outputs([*inputs], plot, report)
-
-    options = {key: value for key, value in given.items() if key in Settings.model_fields}
-    headings_by_role = _parse_pairs("--column", "ROLE=HEADER", given["column"])
-    options["columns"] = {role: headings[-1] for role, headings in headings_by_role.items()}
-    for key in ("only", "without"):
-        options[key] = _parse_pairs(f"--{key}", "HEADER=VALUE", options[key])
+        check_output(output, writing.SUFFIXES, run.inputs)
+    check_outputs([*run.inputs], plot, report)
 
     with terminal.progress_bar("Planning") as progress:
-        function = getattr(import_module("..", __package__), name)
-        result = function(inputs[0], progress=progress, drivers=drivers, **files, **options, **extra)
+        if command == "plan":
+            from ..planning.plan import plan_for
+
+            result = plan_for(run, bool(report or plot), progress)
+        else:
+            from ..planning.order import order_for
+
+            result = order_for(run, progress)
 
     terminal.print_notes(result.notes)
     if prints_csv:
         sys.stdout.writelines(writing.csv_lines(result.columns))
     elif output:
         result.write(output)
-    elif not extra.get("purchase_orders"):
+    elif not purchase_orders:
         terminal.warn("note: The rows were not written; name a file with -o.")
     write_outputs(result, plot, report=report)
 

@@ -3,19 +3,20 @@
 `DailyOrders` in `daily/` makes the decisions. This module passes it the inputs, and assembles the result.
 """
 
-import os
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Unpack
 
 import numpy as np
 
-from ..runtime.arguments import callback, file_path, table, tables, validated
+from ..runtime.arguments import callback, file_path, table, table_or_tables, tables, validated
 from ..runtime.arrays import Array
 from ..runtime.files import PathLike, check_output
 from ..runtime.tables import Table
 from ..solvers.core.solution import Frozen
+from .core.dated_paths import path_for_day
 from .core.options import OrderOptions
 from .core.position import Position
 from .core.settings import Settings
@@ -25,9 +26,10 @@ from .ordering.outlook import Outlook
 from .output import purchase_orders, writing
 from .output.rows import Rows
 from .policies.workers import open_planner
-from .reading.catalogue import Sources
 from .reading.order_inputs import read_order_inputs
 from .reading.questions import Reading
+from .routine.run import Run
+from .routine.saving import save_settings
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,15 +88,15 @@ class Orders(Rows):
 
 
 @validated(
-    **dict.fromkeys(("source", "demand", "items", "in_stock", "stock", "open_orders", "forecast"), table),
-    suppliers=table,
-    offers=table,
+    **dict.fromkeys(("source", "demand", "items", "in_stock", "stock", "forecast"), table),
+    **dict.fromkeys(("suppliers", "offers", "overrides"), table),
+    **dict.fromkeys(("open_orders", "customer_orders", "receipts"), table_or_tables),
+    **dict.fromkeys(("settings", "save_settings", "purchase_orders"), file_path),
     drivers=tables,
-    purchase_orders=file_path,
     progress=callback,
 )
 def order(
-    source: Any,
+    source: Any = None,
     *,
     demand: Any = None,
     items: Any = None,
@@ -117,7 +119,7 @@ def order(
 
     Args:
         source: The table of items, with a column of demand for each period or a column of demand rates. It may instead
-            have a row per sale.
+            have a row per sale. It is needed unless `settings` name one.
         demand: A table with a row per sale (item, date and quantity), if `source` has no demand.
         items: An item master, with prices, lead times and other attributes.
         in_stock: A table shaped like the history, which is false where the shelf was empty. The forecast ignores those
@@ -125,7 +127,10 @@ def order(
         drivers: Tables of prices, promotions or events, by name. Each is shaped like the history, and may run on into
             the future.
         stock: A table of the stock on hand, if the items have no such column.
-        open_orders: A table with a row per open order: its item, due date and quantity.
+        open_orders: A table with a row per open order: its item, due date and quantity. It may be a list of tables, or
+            a pattern such as `"placed-*.csv"`.
+        customer_orders: The same for what customers have ordered, which is firm demand on top of the forecast.
+        overrides: A table of your own decisions: an item, with an order quantity for today or a date to hold it until.
         forecast: Your own mean demand for the coming periods, shaped like the history. It replaces the fitted mean
             wherever it has a number.
         suppliers: A table with a row per supplier: its minimum order value, freight, threshold for free freight and
@@ -137,7 +142,11 @@ def order(
         transfer_time: The time from the warehouse to a store, as text such as `"3 days"` or as a number in the unit of
             lead times.
         purchase_orders: A `.csv` or `.xlsx` file to write the lines to buy to. A later run can read it as
-            `open_orders`.
+            `open_orders`. Any `{today}` in its name is replaced by the date.
+        settings: A settings file to run from, which gives any table or option that is not given here.
+        save_settings: A `.toml` file in which to save the options, and what was understood of each table.
+        receipts: A table of past deliveries, or a list of such tables: the item or the supplier, the order date and the
+            receipt date. They give each lead time its mean and its spread.
         fill_rate: The share of each item's demand to serve from stock. It is the default for a column of fill rates.
         cycle_service: The probability, for each item, that its stock after a review lasts until the next order could
             arrive.
@@ -151,7 +160,7 @@ def order(
         lost_sales: Whether demand that finds no stock is lost. By default it is backordered.
         backtest: The number of final periods in which to replay ordering afresh, each time from what was known then.
         price: The value of one unit, for the items that have none in the tables.
-        lead_time: The default lead time, in the unit `lead_time_unit`.
+        lead_time: The default lead time, as text such as `"2 weeks"` or as a number in the unit `lead_time_unit`.
         order_cost: The default fixed cost of an order.
         holding_rate: The default holding cost per year, as a share of the price.
         holding_cost: The default holding cost per unit and year, for the items that lack a price or a holding rate.
@@ -163,7 +172,7 @@ def order(
             history.
         sheet: The sheet of a workbook that holds the items.
         columns: The header of the column that plays each role, such as `{"item": "Ref"}`, where it is not recognised by
-            itself.
+            itself. A list gives a header for each of several tables.
         only: For some headers, the value or values that a row must have to be kept.
         without: For some headers, the value or values for which a row is left out.
         exclude: Ranges of dates to leave out of the history, each written as `"FROM:TO"`.
@@ -188,38 +197,42 @@ def order(
         >>> orders.summary["items"]
         60
     """
-    drivers = options.pop("drivers", None)
-    suppliers = options.pop("suppliers", None)
-    offers = options.pop("offers", None)
-    purchase_order_file = options.pop("purchase_orders", None)
-    settings = Settings.of(options)
-    sources = Sources(source, demand, items, in_stock, stock, offers, suppliers, drivers)
-    inputs = tuple(path for path in (*sources.paths, open_orders, forecast) if isinstance(path, str | os.PathLike))
-    # The output path is checked first, so that a mistake in it does not waste a long run.
-    output = None if purchase_order_file is None else check_output(purchase_order_file, writing.SUFFIXES, inputs)
+    given = {"source": source, "demand": demand, "items": items, "in_stock": in_stock, "stock": stock}
+    return order_for(Run.of("order", {**given, "open_orders": open_orders, "forecast": forecast, **options}), progress)
 
-    reading = Reading(settings)
+
+def order_for(run: Run, progress: Callable[[float], None] | None) -> Orders:
+    settings = run.settings
+    sources = run.sources
+    inputs = run.inputs
+    output = run.outputs.get("purchase_orders")
+    if output:  # The path is checked first, so that a mistake in it does not waste a long run.
+        check_output(output, writing.SUFFIXES, inputs)
+
+    reading = Reading(settings, run.notes)
     with open_planner(settings, progress or (lambda share: None)) as planner:
-        daily = DailyOrders(read_order_inputs(sources, open_orders, forecast, reading), reading, planner)
+        daily = DailyOrders(read_order_inputs(sources, reading, output), reading, planner)
     columns = daily.columns()
     for column in columns.values():
         column.flags.writeable = False
 
+    today = daily.inputs.catalogue.calendar.today
     if output:
-        lines = purchase_orders.lines_to_buy(
-            columns, daily.purchase_order_details(), daily.inputs.catalogue.calendar.today
-        )
-        purchase_orders.write(lines, output)
+        # Only a pattern can have matched today's file, which is then not an input.
+        named_inputs = [source.origin for source in sources.open_orders if isinstance(source.origin, Path)]
+        path = check_output(path_for_day(output, today), writing.SUFFIXES, named_inputs)
+        purchase_orders.write(purchase_orders.lines_to_buy(columns, daily.purchase_order_details(), today), path)
+    saving_notes = save_settings(run, reading.understood) if run.save_to else []
 
     forecaster = daily.sales.forecaster
     if forecaster.lift:
-        reading.notes += describe_effects(drivers or {}, forecaster.catalogue, forecaster.lift.effects)
+        reading.notes += describe_effects(sources.drivers or {}, forecaster.catalogue, forecaster.lift.effects)
     return Orders(
         columns=Frozen(columns),
         summary=Frozen(_summary(columns, daily)),
         backtest=daily.backtest,
         suppliers=_supplier_table(columns, daily.terms_by_supplier()),
-        notes=(*reading.notes, *daily.notes()),
+        notes=(*reading.notes, *daily.notes(), *saving_notes),
         _rows=daily.settled.rows,
         _outlook=daily.day.outlook,
         _position=daily.day.position,

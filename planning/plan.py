@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import InputError
 from ..models.core.loading import load
 from ..models.core.problem import Problem
-from ..runtime.arguments import callback, flag, table, tables, validated
+from ..runtime.arguments import callback, file_path, flag, table, table_or_tables, tables, validated
 from ..runtime.arrays import Array
 from ..runtime.files import PathLike
 from ..runtime.tables import Table
@@ -21,11 +21,14 @@ from .core.settings import Settings, per_year
 from .forecasting.drivers import describe_effects
 from .output.rows import Rows
 from .policies.aims import Planned, plan_for_aim
-from .policies.backtest import backtest_plan, curve_without_backtest, expected_scores
+from .policies.backtest import CONSTANT_LEAD_TIMES_NOTE, backtest_plan, curve_without_backtest, expected_scores
 from .policies.columns import plan_columns
 from .policies.workers import open_planner
-from .reading.catalogue import Sources, read_catalogue
+from .reading.catalogue import read_catalogue
+from .reading.finishing import finish
 from .reading.questions import Reading
+from .routine.run import Run
+from .routine.saving import save_settings
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,9 +116,20 @@ class Plan(Rows):
         return load(fields)
 
 
-@validated(source=table, demand=table, items=table, in_stock=table, drivers=tables, curve=flag, progress=callback)
+@validated(
+    source=table,
+    demand=table,
+    items=table,
+    in_stock=table,
+    drivers=tables,
+    curve=flag,
+    progress=callback,
+    receipts=table_or_tables,
+    settings=file_path,
+    save_settings=file_path,
+)
 def plan(
-    source: Any,
+    source: Any = None,
     *,
     demand: Any = None,
     curve: bool = False,
@@ -132,15 +146,21 @@ def plan(
     `shelf_life` are defaults for the items that have no value of their own. Those from `sheet` to `encoding` settle how
     the tables are read. An item with bad data keeps its row, with the status `not-planned` and a note.
 
+    A path may end in `#SHEET` to name a sheet.
+
     Args:
         source: The table of items, with a column of demand for each period or a column of demand rates. It may instead
-            have a row per sale.
+            have a row per sale. It is needed unless `settings` name one.
         demand: A table with a row per sale (item, date and quantity), if `source` has no demand.
         items: An item master, with prices, lead times and other attributes.
         in_stock: A table shaped like the history, which is false where the shelf was empty. The forecast ignores those
             periods.
         drivers: Tables of prices, promotions or events, by name. Each is shaped like the history, and may run on into
             the future.
+        settings: A settings file to run from, which gives any table or option that is not given here.
+        save_settings: A `.toml` file in which to save the options, and what was understood of each table.
+        receipts: A table of past deliveries, or a list of such tables: the item or the supplier, the order date and the
+            receipt date. They give each lead time its mean and its spread.
         fill_rate: The share of each item's demand to serve from stock. It is the default for a column of fill rates.
         cycle_service: The probability, for each item, that its stock after a review lasts until the next order could
             arrive.
@@ -156,7 +176,7 @@ def plan(
             returned still uses the whole history.
         curve: Whether to trace stock value against fill rate, for charts and reports. A backtest always does.
         price: The value of one unit, for the items that have none in the tables.
-        lead_time: The default lead time, in the unit `lead_time_unit`.
+        lead_time: The default lead time, as text such as `"2 weeks"` or as a number in the unit `lead_time_unit`.
         order_cost: The default fixed cost of an order.
         holding_rate: The default holding cost per year, as a share of the price.
         holding_cost: The default holding cost per unit and year, for the items that lack a price or a holding rate.
@@ -168,7 +188,7 @@ def plan(
             history.
         sheet: The sheet of a workbook that holds the items.
         columns: The header of the column that plays each role, such as `{"item": "Ref"}`, where it is not recognised by
-            itself.
+            itself. A list gives a header for each of several tables.
         only: For some headers, the value or values that a row must have to be kept.
         without: For some headers, the value or values for which a row is left out.
         exclude: Ranges of dates to leave out of the history, each written as `"FROM:TO"`.
@@ -193,20 +213,16 @@ def plan(
         >>> plan.summary["items"]
         60
     """
-    items = options.pop("items", None)
-    in_stock = options.pop("in_stock", None)
-    drivers = options.pop("drivers", None)
-    sources = Sources(source, demand, items, in_stock, drivers=drivers)
-    settings = Settings.of(options)
-    if settings.cash is not None or settings.warehouse:
-        raise InputError("cash and warehouse are for today's orders; a plan's limit on money is its budget")
+    return plan_for(Run.of("plan", {"source": source, "demand": demand, **options}), curve, progress)
 
-    reading = Reading(settings)
+
+def plan_for(run: Run, curve: bool, progress: Callable[[float], None] | None) -> Plan:
+    settings = run.settings
+    sources = run.sources
+    reading = Reading(settings, run.notes)
     with open_planner(settings, progress or (lambda share: None)) as planner:
-        catalogue = read_catalogue(sources, reading)[0].as_wanted()
-        reading.item_tables.clear()  # Free the memory of the files' cells.
-        reading.check_options()
-        reading.close()
+        catalogue = read_catalogue(sources, reading).catalogue.as_wanted()
+        finish(reading)
         rows = catalogue.usable_rows()
         usable = catalogue.take(rows)
 
@@ -222,18 +238,21 @@ def plan(
     for column in columns.values():
         column.flags.writeable = False
 
-    reading.notes += describe_effects(drivers or {}, usable, planned.driver_effects)
+    reading.notes += describe_effects(sources.drivers or {}, usable, planned.driver_effects)
     if settings.lost_sales:
         reading.notes.append("With lost sales, the levels and their performance are corrected by a short simulation.")
+    if scores and catalogue.lead_time_sd is not None:
+        reading.notes.append(CONSTANT_LEAD_TIMES_NOTE)
+    saving_notes = save_settings(run, reading.understood) if run.save_to else []
     return Plan(
         columns=Frozen(columns),
         summary=Frozen(_summary(columns, planned)),
         backtest=scores,
         curve=curve_table,
-        notes=(*reading.notes, *planned.notes),
+        notes=(*reading.notes, *planned.notes, *saving_notes),
         _catalogue=catalogue,
         _settings=settings,
-        _inputs=sources.paths,
+        _inputs=run.inputs,
         accounts=Frozen(reading.closed_accounts(usable)),
     )
 

@@ -25,17 +25,20 @@ MAX_ORDER_LINES = 2000
 PLAN_COLUMNS = ("item", "status", "reorder_point", "order_up_to", "fill_rate", "stock_value", "demand_rate", "note")
 ORDER_COLUMNS = (
     "item",
+    "description",
     "supplier",
     "status",
     "order_quantity",
     "on_hand",
     "on_order",
-    "forecast",
+    "customer_orders",
+    "days_of_cover",
+    "next_delivery",
     "runs_out",
     "reason",
     "note",
 )
-STOCK_COLUMNS = ("on_hand", "on_order", "forecast")
+STOCK_COLUMNS = ("on_hand", "on_order", "days_of_cover")
 
 
 class Listing(NamedTuple):
@@ -95,7 +98,7 @@ def _largest_changes(columns: Columns) -> Table:
 
 def orders_page(orders: Orders) -> dict[str, Any]:
     """Return the variables of the template `orders.html`."""
-    columns = orders.columns
+    columns = _shown_columns(orders)
 
     # The items that run out first come first, and among those the ones with the most demand.
     urgent = np.flatnonzero(columns["status"] == "urgent")
@@ -103,12 +106,18 @@ def orders_page(orders: Orders) -> dict[str, Any]:
     overstocked = np.flatnonzero(columns["status"] == "overstocked")
     overstocked = overstocked[np.argsort(-columns["on_hand"][overstocked], kind="stable")]
 
+    to_expedite = np.flatnonzero(columns["expedite"] > 0)
+    to_expedite = to_expedite[np.argsort(columns["days_of_cover"][to_expedite], kind="stable")]
+
     quantity_columns = [name for name in ("order_quantity", "transfer_quantity") if name in columns]
     sections = {
         "Urgent: runs out before a delivery can arrive, or cannot be ordered": _listing(
             columns, urgent, ("runs_out", *STOCK_COLUMNS, *quantity_columns)
         ),
-        **_supplier_sections(orders),
+        "To expedite: on order, but due after the stock runs out": _listing(
+            columns, to_expedite, ("supplier", "expedite", "on_order", "next_delivery", "runs_out")
+        ),
+        **_supplier_sections(orders, columns),
     }
     if "transfer_quantity" in columns:
         transferred = np.flatnonzero(columns["transfer_quantity"] > 0)
@@ -126,9 +135,14 @@ def orders_page(orders: Orders) -> dict[str, Any]:
     }
 
 
-def _supplier_sections(orders: Orders) -> dict[str, Listing]:
+def _shown_columns(orders: Orders) -> Columns:
+    """Return the order list without the columns of text that no file has filled."""
+    blank = [name for name in ("description", "next_delivery") if not orders.columns[name].any()]
+    return {name: column for name, column in orders.columns.items() if name not in blank}
+
+
+def _supplier_sections(orders: Orders, columns: Columns) -> dict[str, Listing]:
     """Return the lines to order from each supplier, most valuable first, by the heading of their section."""
-    columns = orders.columns
     ordered = np.flatnonzero(columns["order_quantity"] > 0)
     values = np.nan_to_num(columns["order_value"][ordered])
     ordered = ordered[np.lexsort((-columns["order_quantity"][ordered], -values))]
@@ -140,7 +154,7 @@ def _supplier_sections(orders: Orders) -> dict[str, Listing]:
         max_rows = max(MAX_ORDER_LINES // max(len(suppliers), 1), SHORT_LIST_ROWS)
 
     value_column = () if orders.summary["order_value"] is None else ("order_value",)
-    names = ("order_quantity", *value_column, "runs_out", "reason")
+    names = ("order_quantity", *value_column, "days_of_cover", "reason")
     supplier_records = orders.suppliers.records() if orders.suppliers else []
     totals = {record["supplier"]: record for record in supplier_records}
 
@@ -173,7 +187,7 @@ def _listing(
         caption += f"; the first {max_rows:,}, and the rest under All items"
 
     shown_rows = rows[:max_rows]
-    shown_names = (*_key_columns(columns), *names)
+    shown_names = tuple(name for name in (*_key_columns(columns), "description", *names) if name in columns)
     cells = [_json_values(columns[name][shown_rows]) for name in shown_names]
     table = Table(caption + caption_end, shown_names, tuple(zip(*cells, strict=True)))
     return Listing(table, shown_rows.tolist())

@@ -75,9 +75,9 @@ def of_orders(orders: Orders) -> dict[int, Series]:
     # An item's cover is its lead time plus its review period.
     covers = outlook.cover[rows]
     mean = outlook.mean[rows, : max(FORECAST_PERIODS, int(covers.max()) + 2)]
-    # `dispersion_ahead` is the noise's variance-to-mean ratio, and `near` is the squared relative error of the
-    # forecast.
-    variance = outlook.dispersion_ahead[rows, None] * mean + outlook.near[rows, None] * mean**2
+    # The chart shows the demand of a period, which does not depend on how long a delivery takes.
+    level_error = np.maximum(outlook.near[rows] - outlook.catalogue.lead_time_variance()[rows] / covers**2, 0)
+    variance = outlook.dispersion_ahead[rows, None] * mean + level_error[:, None] * mean**2
     coming = columns["order_quantity"] + columns.get("transfer_quantity", 0)
     stock_paths = {
         "with": _stock_after_order(orders, rows, mean, np.nan_to_num(coming[result_rows])),

@@ -124,6 +124,12 @@ def table(value: Any) -> Any:
     return value
 
 
+def table_or_tables(value: Any) -> Any:
+    if not (is_table(value) or (isinstance(value, list | tuple) and all(map(is_table, value)))):
+        raise TypeError("the path of a file, a pandas or Polars frame, or a list of those")
+    return value
+
+
 def name(value: Any) -> str:
     """Accept a name, or a SymPy symbol in place of its name."""
     if getattr(value, "is_symbol", False) is True:

@@ -11,14 +11,17 @@ class File(Flag):
     SALES = auto()
     # Tables of items, stock lists, and histories with a column for each period.
     ITEMS = auto()
+    # Orders to suppliers, and orders from customers.
     OPEN_ORDERS = auto()
+    RECEIPTS = auto()
+    OVERRIDES = auto()
     OFFERS = auto()
     SUPPLIERS = auto()
     # Tables of prices or promotions, and of the periods in which an item was out of stock.
     DRIVERS = auto()
     # The items, stages or arcs of a problem file, and the instances of a study.
     PROBLEM = auto()
-    ANY = SALES | ITEMS | OPEN_ORDERS | OFFERS | SUPPLIERS | DRIVERS | PROBLEM
+    ANY = SALES | ITEMS | OPEN_ORDERS | RECEIPTS | OVERRIDES | OFFERS | SUPPLIERS | DRIVERS | PROBLEM
 
 
 class Place(Flag):

@@ -6,6 +6,8 @@ each value needs to be interpreted only once.
 
 import re
 from collections.abc import Callable, Iterable, Sequence
+from datetime import timedelta
+from decimal import Decimal
 from itertools import chain, islice
 from typing import Any, NamedTuple, cast
 
@@ -22,6 +24,8 @@ BLANK = 0
 _CHUNK_ROWS = 2000
 # A byte-order mark, a zero-width space and the end-of-file mark of DOS.
 _INVISIBLE = "\ufeff\u200b\x1a"
+# A cell must serve as a dictionary key. True is the same key as 1, and a database's arrays and JSON are none.
+_KEPT_AS_TEXT = {bool, list, dict, bytearray, memoryview}
 
 
 class Grid(NamedTuple):
@@ -46,9 +50,10 @@ class Grid(NamedTuple):
         seen[codes] = True
         return np.flatnonzero(seen)
 
-    def codes_matching(self, pattern: re.Pattern[str]) -> list[int]:
-        """Return the codes of the texts that match the pattern in full."""
-        return [code for code, cell in enumerate(self.values) if type(cell) is str and pattern.fullmatch(cell)]
+    def codes_matching(self, pattern: re.Pattern[str], codes: Array) -> list[int]:
+        """Return those of the `codes` whose cells are texts that match the pattern in full."""
+        cells = ((code, self.values[code]) for code in self.distinct_codes(codes).tolist())
+        return [code for code, cell in cells if type(cell) is str and pattern.fullmatch(cell)]
 
     def map_cells(self, codes: Array, convert: Callable[[Any], object], dtype: type) -> Array:
         """Return `convert(cell)` for each cell in `codes`, calling it once for each distinct value."""
@@ -56,6 +61,12 @@ class Grid(NamedTuple):
         distinct = self.distinct_codes(codes)
         converted[distinct] = [convert(self.values[code]) for code in distinct.tolist()]
         return converted[codes]
+
+    def without_repeated_values(self) -> "Grid":
+        """Return a grid in which equal cells have equal codes, after the values of several grids were put together."""
+        encoder = _Encoder()
+        new_codes = np.fromiter(map(encoder.__getitem__, self.values), np.int32, len(self.values))
+        return self._replace(codes=new_codes[self.codes], values=encoder.cells)
 
 
 class _Encoder(dict[Any, int]):
@@ -68,6 +79,10 @@ class _Encoder(dict[Any, int]):
         clean = cell.replace("\0", "").strip().strip(_INVISIBLE) if isinstance(cell, str) else cell
         if hasattr(clean, "to_timestamp"):  # A pandas period is represented by its start.
             clean = cast(Any, clean).to_timestamp()
+        elif isinstance(clean, Decimal):
+            clean = int(clean) if clean.is_finite() and clean == int(clean) else float(clean)
+        elif isinstance(clean, timedelta):
+            clean = f"{clean / timedelta(1):.6g} days"
 
         if clean is None or clean != clean or clean == "":  # Only NaN and NaT differ from themselves.
             self[cell] = BLANK
@@ -94,9 +109,8 @@ def make_grid(name: str, rows: Iterable[Sequence[Any]], delimiter: str | None = 
 
         if len(lengths) > 1:
             chunk = [[*row, *[""] * (width - len(row))] for row in chunk]
-        # True and 1 are the same dictionary key, so booleans become text. A text file has none.
-        if delimiter is None and bool in set(map(type, chain.from_iterable(chunk))):
-            chunk = [[str(cell) if isinstance(cell, bool) else cell for cell in row] for row in chunk]
+        if delimiter is None and not _KEPT_AS_TEXT.isdisjoint(map(type, chain.from_iterable(chunk))):
+            chunk = [[str(cell) if type(cell) in _KEPT_AS_TEXT else cell for cell in row] for row in chunk]
         encoded = map(encoder.__getitem__, chain.from_iterable(chunk))
         blocks.append(np.fromiter(encoded, np.int32, len(chunk) * width).reshape(len(chunk), width))
 

@@ -18,7 +18,7 @@ from .entries import File, Place
 from .grid import text_of
 from .meanings import meanings
 from .numbers import decimal_mark, number
-from .sources import frame_rows, sheets
+from .sources import frame_rows, sheets, split_sheet
 from .words import TOTAL_ALONE, TOTAL_WORD, words_of
 
 MAX_ROWS = 50_000
@@ -77,7 +77,10 @@ def naming_source(source: Any, subject: str) -> Iterator[None]:
 
 
 def read_records(source: Any, subject: str, headings: Headings) -> Records:
-    """Read a file's path or a data frame. In a workbook, read the sheet that is named `subject`, or else the first."""
+    """Read a file's path or a data frame.
+
+    In a workbook, read the sheet that the path names after a '#', or the one that is named `subject`, or the first.
+    """
     if isinstance(source, str | os.PathLike):
         rows, delimiter = _rows_of_file(Path(source), subject)
     else:
@@ -123,7 +126,8 @@ def _filled(row: Row) -> list[Any]:
 
 def _rows_of_file(path: Path, subject: str) -> tuple[list[Row], str | None]:
     """Return the rows of one sheet that is neither hidden nor empty, and the delimiter of a text file."""
-    grids = [grid for grid in sheets(path, None, None, []) if not grid.hidden and grid.codes.any()]
+    file, sheet_name = split_sheet(path)
+    grids = [grid for grid in sheets(file, sheet_name, None, []) if not grid.hidden and grid.codes.any()]
     if not grids:
         return [], None
     grid = next((grid for grid in grids if grid.name.lower() == subject), grids[0])

@@ -2,6 +2,7 @@
 
 import codecs
 import csv
+import os
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -17,6 +18,7 @@ from .workbooks import is_workbook, workbook_sheets
 
 MAX_TEXT_BYTES = 2_000_000_000
 DELIMITERS = ",;\t|"
+_WORKBOOK_SUFFIXES = (".xlsx", ".xls", ".ods")
 # The format is detected from this many bytes at the start of a file, and the delimiter from this many lines.
 _HEAD_BYTES = 4096
 _HEAD_LINES = 200
@@ -50,6 +52,18 @@ def sheets(source: Any, sheet_name: str | None, encoding: str | None, notes: lis
         yield from markup_sheets(source, sheet_name, _checked_encoding(encoding) or declared_encoding(head))
     else:
         yield _read_delimited(source, head, encoding, notes)
+
+
+def split_sheet(path: Path) -> tuple[Path, str | None]:
+    """Split 'book.xlsx#stock' into the file and the name of its sheet. A file's own name may have a '#' too."""
+    if os.path.exists(path):
+        return path, None
+    name = path.name
+    for mark in re.finditer("#", name):
+        file = path.parent / name[: mark.start()]
+        if os.path.isfile(file) or file.suffix.lower() in _WORKBOOK_SUFFIXES:
+            return file, name[mark.end() :] or None
+    return path, None
 
 
 def frame_rows(frame: Any) -> Iterator[Sequence[Any]]:

@@ -15,6 +15,7 @@ time, months and currencies.
 | unclear | none that is certain: the word may or may not be a unit |
 | doubt | a reason why a quantity may not be the current, usable one |
 | topic | what a heading is about, if it is not a known name |
+| movement | whether a row of a ledger is a 'sale' or a 'purchase' |
 | order, answer | whether an open order will arrive; yes or no, or 'active' or 'discontinued' |
 """
 
@@ -51,7 +52,8 @@ _UNSELLABLE = (
 _ELSEWHERE = "transit, virtual, vendor, customer, consignment, return"
 # The files that can give an item's attributes. A list of sales may repeat them on each sale.
 _ITEM_FILES = File.SALES | File.ITEMS
-_FILES_WITH_ITEM_CODES = _ITEM_FILES | File.OPEN_ORDERS | File.OFFERS | File.DRIVERS
+_FILES_WITH_ITEM_CODES = _ITEM_FILES | File.OPEN_ORDERS | File.OFFERS | File.DRIVERS | File.RECEIPTS | File.OVERRIDES
+_FILES_WITH_SUPPLIERS = _ITEM_FILES | File.OFFERS | File.SUPPLIERS | File.OPEN_ORDERS | File.RECEIPTS
 # The places where a unit of goods, or a unit of time, can appear.
 _WITH_COUNTS = Place.BESIDE_NAME | Place.AFTER_COUNT
 _WITH_TIMES = Place.BESIDE_NAME | Place.AFTER_TIME
@@ -65,7 +67,8 @@ TABLE = (
         _combinations("stock, catalog, catalogue", _IDENTIFIER_WORDS),
         "stockcode, artikel, artikelnummer, artikelnr, matnr, upc, ean, gtin, asin, barcode, unique id, skus, "
         "itemcode, itemid, productid, partno, código, artículo, producto, produto, codice, articolo, produit, artigo, "
-        "artikelcode, code article, codice articolo, código artículo, materialnummer, varenummer, indeks, towar",
+        "artikelcode, code article, codice articolo, código artículo, materialnummer, varenummer, indeks, towar, "
+        "inventory id",
     ),
     _name("item name", _FILES_WITH_ITEM_CODES, _combinations(_ITEM_WORDS, "name, title"), "name"),
     _name("pivot label", _FILES_WITH_ITEM_CODES, "row labels"),
@@ -93,7 +96,8 @@ TABLE = (
         "lead time, leadtime, delivery time, del time, supplier lead time, replenishment time, lt, "
         "planned delivery time, vendor lead time, replenishment lead time, procurement time, lead, lieferzeit, "
         "wiederbeschaffungszeit, planlieferzeit, levertijd, délai de livraison, délai, plazo de entrega, "
-        "tiempo de entrega, prazo de entrega, tempo di consegna, czas dostawy, ledtid, leadtimes",
+        "tiempo de entrega, prazo de entrega, tempo di consegna, czas dostawy, ledtid, leadtimes, "
+        "average lead time, avg lead time, mean lead time",
     ),
     _name(
         "order cost",
@@ -196,14 +200,16 @@ TABLE = (
     ),
     _name(
         "supplier",
-        _ITEM_FILES | File.OFFERS | File.SUPPLIERS,
+        _FILES_WITH_SUPPLIERS,
         _combinations(
             "supplier, vendor", ", name, id, no, nr, number, num, ref no, reference, reference number, key, nbr"
         ),
         "lieferant, leverancier, fournisseur, proveedor, fornecedor, fornitore, dostawca, leverantör, vendor ref",
     ),
     # This identifies the supplier if no other column does. Otherwise it is the supplier's code for the item.
-    _name("supplier reference", _ITEM_FILES | File.OFFERS | File.SUPPLIERS, "supplier code, vendor code, supplier ref"),
+    _name("supplier reference", _FILES_WITH_SUPPLIERS, "supplier code, vendor code, supplier ref"),
+    # A second column that identifies the suppliers, by which other files may know them. Its names are the supplier's.
+    _name("supplier alias", File.SUPPLIERS, ""),
     _name(
         "date",
         File.SALES,
@@ -219,6 +225,33 @@ TABLE = (
         "leverdatum, date de livraison, fecha de entrega, data de entrega, data di consegna, data consegna, "
         "data dostawy, leveransdatum, datum, fecha, data",
     ),
+    _name(
+        "order date",
+        File.OPEN_ORDERS | File.RECEIPTS | File.SUPPLIERS | File.OVERRIDES,
+        "order date, po date, purchase order date, date ordered, ordered on, order placed, purchase date, "
+        "last order date, last order, last ordered, bestelldatum, besteldatum, date de commande, fecha de pedido, "
+        "fecha del pedido, data do pedido, data ordine",
+    ),
+    _name(
+        "receipt date",
+        File.RECEIPTS,
+        "receipt date, received date, date received, receiving date, received on, goods receipt date, "
+        "actual delivery date, delivered on, delivery date, arrival date, wareneingang, wareneingangsdatum, "
+        "ontvangstdatum, date de réception, fecha de recepción, data de recebimento, data ricevimento",
+    ),
+    _name("hold until", File.OVERRIDES, "hold until, on hold until, hold till, do not order until, gesperrt bis"),
+    _name("order quantity", File.OVERRIDES, "order quantity, order qty, quantity, qty, bestellmenge, menge, cantidad"),
+    _name(
+        "order number",
+        File.SALES | File.OPEN_ORDERS | File.RECEIPTS,
+        _combinations(
+            "order, sales order, purchase order, po, invoice, voucher, vch, document, doc", "number, no, nr, id"
+        ),
+        "order, po, invoice, voucher, document, belegnummer, bestellnummer, auftragsnummer, rechnungsnummer, pedido, "
+        "factura",
+    ),
+    # The day of the month, beside a year and a month. Its heading is a word for that unit of time.
+    _name("day of month", File.SALES, ""),
     _name("year", File.SALES, "year, yr, jahr, fiscal year, calendar year, jaar, année, año, anno, rok"),
     _name(
         "quantity",
@@ -226,7 +259,7 @@ TABLE = (
         "quantity, qty, units, quantity sold, qty sold, units sold, demand, order quantity, order qty, "
         "quantity issued, qty issued, usage, consumption, menge, issues, issued, quantity ordered, cantidad, "
         "quantidade, quantité, quantità, aantal, anzahl, absatz, verbrauch, bestellmenge, offene menge, qté, "
-        "unidades, hoeveelheid, ilość, antal, quantities",
+        "unidades, hoeveelheid, ilość, antal, quantities, y",
     ),
     _name("units or money", File.SALES | File.OPEN_ORDERS, "sales, sold, volume, amount, value"),
     _name(
@@ -254,7 +287,7 @@ TABLE = (
         _FILES_WITH_ITEM_CODES,
         "description",
         _combinations(_ITEM_WORDS, "description"),
-        "bezeichnung, désignation",
+        "bezeichnung, désignation, descripción, descrição, descrizione, omschrijving, title, lineitem name",
     ),
     _name(
         "supplier code",
@@ -295,7 +328,13 @@ TABLE = (
         "received",
         File.OPEN_ORDERS,
         "received, delivered, goods received, geliefert, erhalten, ontvangen, reçu, reçue, recibido, recibida, "
-        "recebido, ricevuto",
+        "recebido, ricevuto, fulfilled, fulfilled received",
+    ),
+    _name(
+        "closed",
+        File.OPEN_ORDERS,
+        _combinations(", is, line, is line, is order line", "closed, complete, completed, finalized, finalised"),
+        "delivery completed, fully received, erledigt, abgeschlossen, cerrado, clôturé",
     ),
     _name(
         "conversion factor",
@@ -451,7 +490,7 @@ TABLE = (
     Entry(Place.BESIDE_NAME, "doubt", "unsellable", _UNSELLABLE),
     Entry(Place.BESIDE_NAME, "doubt", "elsewhere", _ELSEWHERE),
     #
-    # Hints. `planning/reading/layout/names.py` lists the topics that suggest a role, and those that exclude it.
+    # Hints. `planning/reading/guessing/names.py` lists the topics that suggest a role, and those that exclude it.
     _hint("item", "sku, item, product, part, article, material"),
     _hint("property", "name, description, title, group, category, class, count, total, weight, size, order"),
     _hint("money", "price, cost, value, amount, revenue, discount, tax, margin, profit"),
@@ -460,19 +499,33 @@ TABLE = (
     _hint("due", "due"),
     _hint("arrival", "eta, arrival, delivery, expected"),
     _hint("other time", "lead, birth, expiry, expiration, updated, last, first, of"),
+    _hint("audit", "modified, changed, edited, exported, printed, loaded, synced, extracted"),
+    _hint("identifier", "id"),
+    _hint("number", "no, nr, number, num, ref, key, nbr, ean, upc, gtin, barcode, variant"),
+    # These have identifiers of their own, which are not those of items.
+    _hint(
+        "other subject",
+        "customer, client, account, user, employee, vendor, supplier, invoice, voucher, receipt, po, shipment, batch, "
+        "lot, serial, bin, row, store, warehouse, location, promotion, offer, tracking",
+    ),
     _hint("quantity", "quantity, qty"),
     _hint("units", "units, pieces, pcs, demand, orders, cnt"),
-    _hint("moved", "sold, sales, usage, consumption, issued, issues, ordered, reorder"),
+    _hint("moved", "sold, sales, usage, consumption, issued, issues, ordered"),
+    _hint("reorder", "reorder"),
     _hint(
         "other count",
-        "hand, stock, return, returns, returned, min, minimum, max, pack, per, refunded, received, forecast, id, "
+        "hand, stock, return, returns, returned, min, minimum, max, pack, per, refunded, received, forecast, "
         "measure, unit, balance",
     ),
     _hint("cancelled", "cancelled, canceled"),
-    _hint("movement", "movement, mvt, mvmt, bwart, bewegungsart, direction"),
-    _hint("document", "transaction, trans, txn, entry, document, doc, record, operation"),
+    _hint(
+        "movement", "movement, mvt, mvmt, bwart, bewegungsart, direction, movimiento, movimento, mouvement, bewegung"
+    ),
+    _hint("document", "transaction, trans, txn, entry, document, doc, record, operation, documento, operación"),
     _hint("state", "state, activity, scenario, reason"),
-    *(_hint(word, word) for word in ("line", "type", "code", "kind", "status", "payment", "in", "out")),
+    *(_hint(word, word) for word in ("line", "code", "kind", "payment", "in", "out")),
+    _hint("type", "type, tipo, typ, soort"),
+    _hint("status", "status, estado, stato, statut, état"),
     # These words show that a heading is in Dutch, where 'dozen' means boxes.
     _hint(
         "dutch",
@@ -487,13 +540,16 @@ TABLE = (
         Place.STATUS,
         "order",
         "coming",
-        "open, partial, partially, partly, receive, confirmed, approved, released, transit, shipped, pending, "
+        "open, partial, partially, partly, receive, confirmed, approved, released, transit, unfulfilled, pending, "
         "submitted, overdue, late, backordered, offen, bestellt, teilgeliefert, ouvert, ouverte, confirmé, abierto, "
         "abierta, pendiente, aberto, pendente, aperto, confermato, besteld",
         File.OPEN_ORDERS,
     ),
-    # The meaning of these three depends on the other words of the status, as in 'RFQ sent' and 'Purchase cancelled'.
-    *(Entry(Place.STATUS, "order", word, word, File.OPEN_ORDERS) for word in ("purchase", "sent", "ordered")),
+    # The meaning of these depends on the other words of the status, as in 'RFQ sent', or on who the order is for.
+    *(
+        Entry(Place.STATUS, "order", word, word, File.OPEN_ORDERS)
+        for word in ("purchase", "sent", "ordered", "shipped")
+    ),
     Entry(
         Place.STATUS,
         "order",
@@ -507,10 +563,24 @@ TABLE = (
         "order",
         "came",
         "received, closed, complete, completed, delivered, done, geliefert, erledigt, abgeschlossen, reçu, reçue, "
-        "livré, recibido, cerrado, recebido, fechado, ricevuto, chiuso, ontvangen",
+        "livré, recibido, cerrado, recebido, fechado, ricevuto, chiuso, ontvangen, fulfilled",
         File.OPEN_ORDERS,
     ),
     Entry(Place.STATUS, "order", "not", "not, no", File.OPEN_ORDERS),
+    Entry(
+        Place.STATUS,
+        "movement",
+        "sale",
+        "sale, sales, venta, ventas, venda, vendas, vente, ventes, vendita, vendite, verkauf, verkoop",
+        File.SALES,
+    ),
+    Entry(
+        Place.STATUS,
+        "movement",
+        "purchase",
+        "purchase, purchases, compra, compras, achat, achats, acquisto, acquisti, einkauf, inkoop",
+        File.SALES,
+    ),
     Entry(Place.ANSWER, "answer", "yes", "yes, y, true, t, 1, x, ja, oui, sí, sim, tak, wahr"),
     Entry(Place.ANSWER, "answer", "no", "no, n, false, f, 0, nein, nee, non, não, nie, nej, falsch"),
     Entry(Place.ANSWER, "answer", "yes", "in stock, in", File.DRIVERS),

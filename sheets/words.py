@@ -81,4 +81,5 @@ def thousands_separators() -> str:
     from babel.numbers import get_group_symbol
 
     separators = {get_group_symbol(locale) for locale in (*LANGUAGES, "de_CH", "de_AT")}
+    separators.add("’")  # Swiss files have this or the plain apostrophe, and Babel's versions differ on which.
     return "".join(sorted(separators - set(".,")))

@@ -14,6 +14,7 @@ import lotwise
 import pytest
 from lotwise.models import generate
 from lotwise.models.core.discovery import model_names
+from lotwise.planning.routine.loading import load_settings
 from problems import ROOT, long
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -21,6 +22,7 @@ SLOW_PAGES = ("papers", "reports", "batch-transfer")
 # These commands cannot run inside the tests. The file beside each covers it, and must contain the text given.
 COVERED_ELSEWHERE = {
     r'pip install -e "\.\[test\]"|pytest -n 2': (".ci/run", 'pip install -e ".[test]" && pytest -n 2'),
+    r'pip install "\.\[database\]"': ("pyproject.toml", "database = "),
     r"pip install \.": ("tests/test_package.py", "build_wheel"),
     r'pip install "\.\[dask\]"|dask .*|.* --scheduler .*': ("tests/planning/test_cluster.py", "scheduler=address"),
     r"python docs/generate papers": ("tests/test_docs.py", 'generator("papers")'),
@@ -85,6 +87,9 @@ def test_every_block_of_a_page_runs(page, cli, folder_with_examples, monkeypatch
         elif language == "python":
             exec(block, tutorial_names if page.stem.startswith("tutorial") else {})
             printed += capsys.readouterr().out
+        elif language == "toml" and page.stem == "routine":
+            Path("settings.toml").write_text(block, encoding="utf-8")
+            assert load_settings(Path("settings.toml")).tables
         elif language == "toml":
             assert lotwise.solve(tomllib.loads(block)).policy
         elif language != "pycon":  # Those are the docstrings' examples, which are tested below.

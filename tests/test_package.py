@@ -58,7 +58,18 @@ def test_imports_within_the_package_are_relative():
         ("solvers", ["core", "backends", "general", "bands", "processes", "systems", "with_additions"]),
         (
             "planning",
-            ["core", "reading", "forecasting", "policies", "ordering", "warehouse", "buying", "daily", "output"],
+            [
+                "core",
+                "reading",
+                "forecasting",
+                "policies",
+                "ordering",
+                "warehouse",
+                "buying",
+                "daily",
+                "output",
+                "routine",
+            ],
         ),
     ],
 )
@@ -69,6 +80,13 @@ def test_a_folder_imports_only_from_earlier_folders(parent, folders):
             later += [module.with_suffix("") for module in (ROOT / parent).glob("*.py")]
         for module in (ROOT / parent / folder).rglob("*.py"):
             assert [path for path in relative_imports(module) if any(map(path.is_relative_to, later))] == [], module
+
+
+def test_applying_a_mapping_needs_no_guess():
+    reading = ROOT / "planning" / "reading"
+    for folder in ("sources", "layout", "tables", "history", "items"):
+        for module in (reading / folder).glob("*.py"):
+            assert not any(path.is_relative_to(reading / "guessing") for path in relative_imports(module)), module
 
 
 def test_imports_have_no_cycle():

@@ -14,24 +14,13 @@ from typing import Any
 
 from ...errors import InputError, suggestion
 from ...runtime.files import PathLike, read_text
+from ...runtime.toml_text import MAX_BYTES, MAX_DEPTH, TO_PLAIN_CHARACTERS, TOO_DEEP, has_long_key, parse_as_typed
 from .discovery import checked_name, model_class, model_names
 from .fields import TEXT_KEYS
 from .frames import TABLES, records_of
 from .problem import Problem
 from .scripts import run_problem_script
 
-# Limits on the size of a problem file and on the nesting of its tables.
-MAX_BYTES = 1_000_000
-MAX_DEPTH = 20
-_TOO_DEEP = f"is nested more than {MAX_DEPTH} levels deep; a problem needs only a few"
-# A dotted key with too many parts. It is refused before parsing, which takes time quadratic in the key's length.
-_LONG_KEY = re.compile(rf"""^[ \t\[]*+(?:[\w"' \t-]++\.){{{MAX_DEPTH}}}|[{{,](?:[\w"' \t-]++\.){{{MAX_DEPTH}}}""", re.M)
-# Text pasted from a web page may have special spaces, invisible characters, and typographic quotes and dashes.
-_TO_PLAIN_CHARACTERS = (
-    dict.fromkeys([0xA0, *range(0x2000, 0x200B), 0x202F, 0x3000], " ")
-    | dict.fromkeys([0xAD, *range(0x200B, 0x2010), 0x2060, 0xFEFF], "")
-    | str.maketrans("“”„″«»‘’‚′−–‑", '""""""\'\'\'\'---')
-)
 _NUMBER = re.compile(r"[+-]?(\d{1,30}(\.\d*)?|\.\d+)([eE][+-]?\d{1,3})?")
 
 
@@ -79,7 +68,7 @@ def load_file(path: Path, settings: Mapping[str, Any]) -> tuple[Problem, Any]:
         # Tables are read first, because the other settings may refer to their rows.
         table_settings = {key: value for key, value in settings.items() if key in TABLES}
         other_settings = {key: value for key, value in settings.items() if key not in TABLES}
-        fields = _with_tables_read({**_parse(text), **table_settings}, path.parent)
+        fields = _with_tables_read({**parse_as_typed(text, _parse), **table_settings}, path.parent)
         return _build(with_settings(fields, other_settings)), None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
@@ -127,7 +116,7 @@ def _with_setting(table: Any, path: list[str], value: Any, key: str) -> Any:
     if not path:
         return value
     if len(path) > MAX_DEPTH:
-        raise InputError(f"{key[:40]}: {_TOO_DEEP}")
+        raise InputError(f"{key[:40]}: {TOO_DEEP}")
 
     first, *rest = path
     if isinstance(table, Mapping):
@@ -151,8 +140,8 @@ def parse_setting(text: str) -> tuple[str, Any]:
     key, equals, value = (part.strip() for part in text.partition("="))
     if not key or not equals:
         raise InputError(f"'{text}' is not of the form key=value")
-    if _LONG_KEY.search(text):
-        raise InputError(f"{key[:40]}: {_TOO_DEEP}")
+    if has_long_key(text):
+        raise InputError(f"{key[:40]}: {TOO_DEEP}")
 
     try:
         return key, tomllib.loads(f"value = {value}")["value"]
@@ -164,21 +153,13 @@ def parse_setting(text: str) -> tuple[str, Any]:
 
 
 def _parse(text: str) -> Mapping[str, Any]:
-    """Parse TOML or JSON. If that fails, try again with typographic characters replaced by plain ones."""
-    try:
-        return _parse_strictly(text)
-    except InputError:
-        return _parse_strictly(text.translate(_TO_PLAIN_CHARACTERS))
-
-
-def _parse_strictly(text: str) -> Mapping[str, Any]:
     is_json = text.lstrip().startswith("{")
-    if not is_json and _LONG_KEY.search(text):
-        raise InputError(_TOO_DEEP)
+    if not is_json and has_long_key(text):
+        raise InputError(TOO_DEEP)
     try:
         return json.loads(text, object_pairs_hook=_dict_without_repeats) if is_json else tomllib.loads(text)
     except RecursionError:
-        raise InputError(_TOO_DEEP) from None
+        raise InputError(TOO_DEEP) from None
     except ValueError as error:
         if is_json:
             raise InputError(f"is not valid JSON: {error}") from None
@@ -213,7 +194,7 @@ def _with_numbers_unquoted(value: Any) -> Any:
     if isinstance(value, list):
         return [_with_numbers_unquoted(entry) for entry in value]
     if isinstance(value, str):
-        text = value.translate(_TO_PLAIN_CHARACTERS).strip()
+        text = value.translate(TO_PLAIN_CHARACTERS).strip()
         if _NUMBER.fullmatch(text):
             return int(text) if text.lstrip("+-").isdigit() else float(text)
     return value
@@ -221,7 +202,7 @@ def _with_numbers_unquoted(value: Any) -> Any:
 
 def _check_depth(container: Mapping[str, Any] | list[Any], levels_left: int) -> None:
     if levels_left == 0:
-        raise InputError(_TOO_DEEP)
+        raise InputError(TOO_DEEP)
     entries = container.values() if isinstance(container, Mapping) else container
     for entry in entries:
         if isinstance(entry, dict | list):

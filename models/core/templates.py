@@ -1,8 +1,8 @@
 """Build a model's description for `lotwise models`, and its starter file for `lotwise new`, from its fields."""
 
-import json
 from typing import Any
 
+from ...runtime.toml_text import toml_value
 from .discovery import checked_name, model_class
 
 
@@ -37,10 +37,10 @@ def template(model: str) -> str:
     fields = model_class(model).model_fields
 
     def line(name: str, value: Any, prefix: str = "") -> str:
-        assignment = f"{prefix}{name} = {_toml(value)}"
+        assignment = f"{prefix}{name} = {toml_value(value)}"
         return f"{assignment:<28}  # {fields[name].description or ''}".rstrip(" #")
 
-    example_lines = [f"# {description['summary']} All rates and times share one unit.", f"model = {_toml(model)}"]
+    example_lines = [f"# {description['summary']} All rates and times share one unit.", f"model = {toml_value(model)}"]
     example_lines += [line(name, value) for name, value in example.items() if name != "model"]
 
     optional_lines = []
@@ -54,13 +54,3 @@ def template(model: str) -> str:
         blocks.append([f"# The decisions are {', '.join(decisions)}.", "# [fix]", f"# {decisions[0]} = 10"])
         blocks.append(["# [bounds]", f"# {decisions[0]} = {{ min = 1, max = 500 }}"])
     return "\n\n".join("\n".join(block) for block in blocks if block) + "\n"
-
-
-def _toml(value: Any) -> str:
-    """Write a value as inline TOML."""
-    if isinstance(value, dict):
-        entries = [f"{name} = {_toml(entry)}" for name, entry in value.items()]
-        return "{ " + ", ".join(entries) + " }"
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_toml, value))}]"
-    return json.dumps(value)

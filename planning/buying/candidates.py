@@ -60,8 +60,14 @@ def list_candidates(needs: Needs, lots: LotSizing, bridges: Bridges, cash: Cash 
     quantity = rounded_up(_quantities_to_try(needs, lots, bridges, cash), pack[:, None])
     quantity = np.clip(quantity, smallest[:, None], largest[:, None]) * (smallest <= largest)[:, None]
 
+    is_fixed = ~np.isnan(needs.fixed)[item]
+    quantity[is_fixed] = (np.nan_to_num(needs.fixed)[item] * _serves_override(needs))[is_fixed, None]
+    # A supplier whose order cycle has not passed can be sent only the user's own lines.
+    quantity[(needs.days_to_wait > 0)[offers.supplier] & ~is_fixed] = 0
+
     # Terms and prices must not cause a delivery by themselves, so a supplier gets an order only if an item needs one.
     is_needed = (own_order > 0) | (bridges.save > 0)
+    is_needed &= ~is_fixed | _serves_override(needs)
     supplier_is_needed = np.bincount(offers.supplier, is_needed, len(terms.names)) > 0
     may_order = np.where(terms.couples_lines[offers.supplier], supplier_is_needed[offers.supplier], is_needed)
     value = offers.value_of(quantity)
@@ -79,6 +85,23 @@ def list_candidates(needs: Needs, lots: LotSizing, bridges: Bridges, cash: Cash 
         fresh,
         reach,
     )
+
+
+def fixed_value(needs: Needs) -> float:
+    """Return the purchase value of the quantities that the user has fixed."""
+    offers = needs.market.offers
+    quantity = np.where(_serves_override(needs), needs.fixed[offers.item], 0)
+    return float(offers.value_of(quantity[:, None]).sum())
+
+
+def _serves_override(needs: Needs) -> Array:
+    """Return a mask of the offers that the fixed quantities are bought on: the usual supplier's, at their breaks."""
+    offers = needs.market.offers
+    quantity = needs.fixed[offers.item]
+    applies = (starts_group(offers.item, offers.supplier) | (offers.breaks[:, 0] <= quantity)) & (
+        quantity < offers.limit
+    )
+    return applies & (offers.supplier == needs.usual_supplier[offers.item])
 
 
 def _quantities_to_try(needs: Needs, lots: LotSizing, bridges: Bridges, cash: Cash | None) -> Array:

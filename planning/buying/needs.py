@@ -15,12 +15,14 @@ from ..ordering.outlook import Outlook
 class Needs(NamedTuple):
     """The items that are bought from suppliers. `decision` has the order that each would place by itself.
 
+    `fixed` has the quantities that the user has decided, and NaN for the others. `decision` has them too.
     `shortage_cost` is the one-off cost of a unit short. It is zero under a backorder cost, or a target for each item.
     """
 
     outlook: Outlook
     position: Position
     decision: Decision
+    fixed: Array
     market: Market
     shortage_cost: float
     settings: Settings
@@ -40,6 +42,11 @@ class Needs(NamedTuple):
     @property
     def review_period(self) -> Array:
         return self.outlook.cover - self.outlook.catalogue.lead_time
+
+    @property
+    def days_to_wait(self) -> Array:
+        """The days until each supplier's order cycle allows another order."""
+        return self.market.terms.days_to_wait(self.outlook.catalogue.calendar.today)
 
     @property
     def usual_supplier(self) -> Array:

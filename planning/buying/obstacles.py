@@ -20,6 +20,7 @@ def find_obstacles(needs: Needs, bought: Purchase) -> dict[int, str]:
     fits = candidates.smallest <= np.maximum(room, needs.own_order[offers.item])
     is_needed = np.where(needs.own_order[offers.item] > 0, offers.usual & fits, bought.bridges.save > 0)
     is_blocked = is_needed & (bought.basket.quantity == 0)[offers.item] & (candidates.quantity.max(axis=1) == 0)
+    is_blocked &= (needs.days_to_wait == 0)[offers.supplier]
     limits = _limits_by_supplier(needs, bought)
     cash = np.inf if needs.settings.cash is None else needs.settings.cash
     smallest_values = offers.value_of(candidates.smallest[:, None])[:, 0]

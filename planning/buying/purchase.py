@@ -16,7 +16,8 @@ import numpy as np
 from ...errors import LotwiseError
 from ...runtime.arrays import Array
 from ...runtime.budget import clock
-from .candidates import Cash
+from ..core.market import Market
+from .candidates import Cash, fixed_value
 from .cash import share_cash
 from .choice import Choice, Points
 from .curves import Curves, cost_curves
@@ -96,7 +97,30 @@ class Purchase(NamedTuple):
 
 
 def purchase(needs: Needs) -> Purchase:
-    """Choose an offer and a quantity for each item."""
+    """Choose an offer and a quantity for each item.
+
+    The user's fixed quantities are bought whatever the terms. The cash is raised to their value if need be, and a
+    supplier's minimum is waived if the other lines cannot make it up.
+    """
+    offers, terms = needs.market
+    is_fixed = needs.fixed > 0
+    cash = np.inf if needs.settings.cash is None else needs.settings.cash
+    if is_fixed.any():
+        cash = max(cash, fixed_value(needs))
+    bought = _purchase_within(needs, cash)
+
+    is_left_out = is_fixed & (bought.basket.quantity == 0)
+    if not is_left_out.any():
+        return bought
+    terms = terms._replace(minimum=np.where(needs.by_usual_supplier(is_left_out) > 0, 0, terms.minimum))
+    bought = _purchase_within(needs._replace(market=Market(offers, terms)), cash)
+    if (is_fixed & (bought.basket.quantity == 0)).any():  # The cash was needed for another override's minimum.
+        terms = terms._replace(minimum=np.where(needs.by_usual_supplier(is_fixed) > 0, 0, terms.minimum))
+        bought = _purchase_within(needs._replace(market=Market(offers, terms)), cash)
+    return bought
+
+
+def _purchase_within(needs: Needs, cash: float) -> Purchase:
     offers, terms = needs.market
     lots = infer_lot_sizing(needs)
     bridges = find_bridges(needs)
@@ -116,7 +140,6 @@ def purchase(needs: Needs) -> Purchase:
         value = offers.rows(choice.offer).value_of(quantity[:, None])[:, 0]
         return Basket(curves, points, choice, quantity, value, gap, bounded.cash_multiplier)
 
-    cash = np.inf if needs.settings.cash is None else needs.settings.cash
     curves, points, bounded = bounded_within(None)
     # The solver's time would be wasted on a large basket that is about to be replaced.
     is_wasted = points.value[bounded.choice].sum() > cash and len(bounded.choice.offer) > MAX_ITEMS_FOR_TIGHT_GAP

@@ -7,18 +7,45 @@ from the best only if a constraint forbids that move: the cash, a supplier's min
 
 import numpy as np
 
+from ...runtime.arrays import Array
 from ...tolerances import ARITHMETIC
 from ..ordering.quantities import rounded_up
 from ..ordering.reasons import format_units, written_as_sum
 from .needs import Needs
+from .order_days import next_order_day, waiting_times
 from .purchase import Purchase
 
 
 def explain_changes(needs: Needs, bought: Purchase) -> dict[int, str]:
-    """Return a sentence for each item that is not bought as it would be by itself."""
+    """Return a sentence for each item that is not bought as it would be by itself, and that the user has not fixed."""
     causes = _Causes(needs, bought)
-    changed = np.flatnonzero((causes.quantity != needs.decision.quantity) | ~causes.is_usual_supplier)
+    is_changed = (causes.quantity != needs.decision.quantity) | ~causes.is_usual_supplier
+    is_waiting = (waiting_times(needs) > 0) & (causes.quantity == 0)
+    changed = np.flatnonzero(is_changed & ~is_waiting & np.isnan(needs.fixed))
     return {item: causes.sentence(item) for item in changed.tolist()}
+
+
+def explain_waits(needs: Needs, bought: Purchase, wanted: Array) -> dict[int, str]:
+    """Return a sentence for each item that has `wanted` an order, but has to wait for its supplier's order cycle."""
+    waiting = np.flatnonzero((waiting_times(needs) > 0) & (bought.basket.quantity == 0) & (wanted > 0))
+    suppliers = needs.usual_supplier[waiting].tolist()
+    sentences = {supplier: f"No order before {next_order_day(needs, supplier)}." for supplier in set(suppliers)}
+    return {item: sentences[supplier] for item, supplier in zip(waiting.tolist(), suppliers, strict=True)}
+
+
+def missed_minimums(needs: Needs, bought: Purchase) -> dict[int, str]:
+    """Return a sentence for each fixed line whose supplier's order is below its minimum."""
+    terms = needs.market.terms
+    suppliers = needs.market.offers.supplier[bought.basket.choice.offer]
+    lacking = terms.minimum - np.bincount(suppliers, bought.basket.value, len(terms.names))
+    sentences = {}
+    for item in np.flatnonzero((needs.fixed > 0) & (lacking > ARITHMETIC * terms.minimum)[suppliers]).tolist():
+        supplier = int(suppliers[item])
+        minimum = f"{terms.name_of(supplier)}'s minimum of {format_units(terms.minimum[supplier])}"
+        sentences[item] = (
+            f"The order is {format_units(lacking[supplier])} short of {minimum}, which no other line makes up."
+        )
+    return sentences
 
 
 class _Causes:
@@ -33,6 +60,8 @@ class _Causes:
         offer = basket.choice.offer
         usual = np.flatnonzero(offers.usual)
         self.terms = terms
+        self.needs = needs
+        self.is_waiting = waiting_times(needs) > 0
 
         # The item's own order.
         self.needed = np.where(decision.quantity > 0, decision.quantity, np.ceil(decision.unrounded))
@@ -119,6 +148,8 @@ class _Causes:
         best_supplier = int(self.best_supplier[item])
         if self.bridged[item]:
             return "it delivers sooner, and a stock-out is foreseen"
+        if self.is_waiting[item]:
+            return f"it cannot wait for {next_order_day(self.needs, int(self.usual_supplier[item]))}"
         if supplier != self.supplier_with_cash[item]:
             return "for lack of cash"
         if supplier != best_supplier and self.takes_lines[best_supplier]:

@@ -29,6 +29,8 @@ from .needs import Needs
 SHORTAGE_IN_PRICES = 10
 # With enough cash, only a lack of room should keep a required unit from being bought, so its penalty is far higher.
 REQUIRED_IN_PRICES = 1e4
+# A unit that the user has fixed comes before all others.
+FIXED_IN_PRICES = 10 * REQUIRED_IN_PRICES
 # Under scarce cash, an item that is out of stock already counts this much more, so that its turn comes.
 OUT_OF_STOCK_WEIGHT = 2
 # The shortage cost that a service target implies assumes at least this probability of a stockout per cycle.
@@ -169,6 +171,7 @@ def foreseen_costs(needs: Needs, lots: LotSizing, bridges: Bridges, quantity: Ar
         required = decision.required
         order_costs = lots.fixed_cost + (terms.freight + terms.minimum)[needs.usual_supplier]
         multiple = REQUIRED_IN_PRICES
+    multiple = np.where(np.isnan(needs.fixed), multiple, FIXED_IN_PRICES)
     unit_value = needs.price + catalogue.holding_cost + order_costs / np.maximum(required, 1)
     cost = of_units_lacking(required, multiple * unit_value)
 

@@ -32,7 +32,7 @@ class Calendar(NamedTuple):
     Attributes:
         period: The length of a period, such as "week". While a table is being read, it is "" if not yet known.
         names: The first day of each period, or its label if the file gives no dates.
-        named_today: Today's date, if the user gave one.
+        named_today: Today's date, if the user gave one or the sales end within a period.
     """
 
     period: str
@@ -41,7 +41,7 @@ class Calendar(NamedTuple):
 
     @property
     def today(self) -> date:
-        """The date that the user gave, or else the first day after the history, or else the computer's date."""
+        """The `named_today`, or else the first day after the history, or else the computer's date."""
         if self.named_today:
             return self.named_today
         return self.ahead(0) if self.dated else date.today()

@@ -42,6 +42,7 @@ class Catalogue:
         drivers: Prices, promotions and events, by item, period and driver. The periods start with the history and may
             run into the future.
         order_cycle: The review period that an item's supplier sets, or NaN. It is None if no `Market` was built.
+        lead_time_sd: The standard deviation of the lead time, or None if every lead time is constant.
         faults: By row, the reason why the item cannot be planned.
         remarks: By row, anything else that the user should know about the item.
     """
@@ -69,6 +70,7 @@ class Catalogue:
     current_max: Array
     drivers: Array | None = None
     order_cycle: Array | None = None
+    lead_time_sd: Array | None = None
     faults: dict[int, str] = field(default_factory=dict)
     remarks: dict[int, str] = field(default_factory=dict)
 
@@ -114,6 +116,10 @@ class Catalogue:
         if self.order_cycle is None:
             return np.full(len(self), float(default))
         return np.nan_to_num(self.order_cycle, nan=default)
+
+    def lead_time_variance(self) -> Array:
+        """Return the variance of each lead time. At the demand rate λ it adds λ² times as much to that of demand."""
+        return np.zeros(len(self)) if self.lead_time_sd is None else self.lead_time_sd**2
 
     def rounded_to_packs(self, units: Array) -> Array:
         """Round multiples of `batch_step` to multiples of the true pack size. A positive quantity stays positive."""

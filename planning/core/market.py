@@ -1,11 +1,16 @@
 """The suppliers' offers for each item, and their terms for an order as a whole."""
 
+from datetime import date
 from typing import NamedTuple
 
 import numpy as np
 
 from ...runtime.arrays import Array
 from ...tolerances import ARITHMETIC
+from .settings import DAYS
+
+# February is about this many days shorter than the average month.
+MONTH_TOLERANCE = 2
 
 
 class Terms(NamedTuple):
@@ -16,17 +21,35 @@ class Terms(NamedTuple):
         minimum: The minimum value of an order.
         freight: The freight charge per delivery.
         free_from: The order value from which freight is free, or infinity.
+        order_cycle: The days between orders, or NaN if it takes one at any review.
+        last_order: The day number of the last order that is known, or NaN.
     """
 
     names: Array
     minimum: Array
     freight: Array
     free_from: Array
+    order_cycle: Array
+    last_order: Array
 
     @property
     def couples_lines(self) -> Array:
         """Whether each supplier has a minimum or a freight charge, so that its order lines must be chosen together."""
         return (self.minimum > 0) | (self.freight > 0)
+
+    def with_orders(self, suppliers: Array, days: Array) -> "Terms":
+        """Return the terms once it is known that these suppliers got orders on these days. A supplier may be -1."""
+        last_order = self.last_order.copy()
+        np.fmax.at(last_order, suppliers[suppliers >= 0], days[suppliers >= 0])
+        return self._replace(last_order=last_order)
+
+    def days_to_wait(self, today: date) -> Array:
+        """Return the days until each supplier's order cycle lets it get another order, or zero if it may today."""
+        # A cycle in months must fit the shortest months too.
+        is_in_months = np.isclose(np.fmax(self.order_cycle, 1) % DAYS["month"], 0)
+        shortest_cycle = np.floor(self.order_cycle - MONTH_TOLERANCE * is_in_months)
+        days_since = np.maximum(today.toordinal() - self.last_order, 0)
+        return np.fmax(shortest_cycle - days_since, 0)
 
     def name_of(self, supplier: int) -> str:
         """Return a supplier's name for use in a sentence, even if the files give it none."""

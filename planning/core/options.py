@@ -9,6 +9,9 @@ from typing import Any, TypedDict
 class Options(TypedDict, total=False):
     """The options that `plan` and `order` share. The docstring of `plan` explains each."""
 
+    settings: str | PathLike[str] | None
+    save_settings: str | PathLike[str] | None
+    receipts: Any
     fill_rate: float | None
     cycle_service: float | None
     overall_fill_rate: float | None
@@ -20,7 +23,7 @@ class Options(TypedDict, total=False):
     lost_sales: bool
     backtest: int | None
     price: float | None
-    lead_time: float | None
+    lead_time: float | str | None
     order_cost: float | None
     holding_rate: float | None
     holding_cost: float | None
@@ -29,7 +32,7 @@ class Options(TypedDict, total=False):
     shelf_life: float | str | None
     today: date | str | None
     sheet: str | None
-    columns: Mapping[str, str] | None
+    columns: Mapping[str, str | Sequence[str]] | None
     only: Mapping[str, Any] | None
     without: Mapping[str, Any] | None
     exclude: Sequence[str] | None
@@ -56,6 +59,8 @@ class OrderOptions(Options, total=False):
     drivers: Mapping[str, Any] | None
     suppliers: Any
     offers: Any
+    customer_orders: Any
+    overrides: Any
     purchase_orders: str | PathLike[str] | None
     cash: float | None
     warehouse: str | None

@@ -4,14 +4,36 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...runtime.arrays import Array, consecutive_runs, earlier_totals
+from ...runtime.arrays import Array, bisect_each, consecutive_runs, earlier_totals, replaced
+from ...tolerances import FEASIBILITY
+
+
+class Schedule(NamedTuple):
+    """Quantities that each have a time, such as orders that fall due or lots that expire. `rows` are their items."""
+
+    rows: Array
+    times: Array
+    units: Array
+
+    @classmethod
+    def empty(cls) -> "Schedule":
+        return cls(np.zeros(0, dtype=int), np.zeros(0), np.zeros(0))
+
+    def where(self, mask: Array) -> "Schedule":
+        return Schedule(self.rows[mask], self.times[mask], self.units[mask])
+
+    def take(self, rows: Array) -> "Schedule":
+        """Return the entries of some items, which must be sorted and are renumbered from zero."""
+        kept = self.where(np.isin(self.rows, rows))
+        return kept._replace(rows=np.searchsorted(rows, kept.rows))
 
 
 class Position(NamedTuple):
     """The parts of each item's inventory position.
 
     `on_hand` and `backlog` have an entry per item. The other fields have an entry per open order, sorted by item and
-    then by time: the item's row, the time until the order is due, and its quantity.
+    then by time: the item's row, the time until the order is due, and its quantity. A customer's order is an entry
+    with a negative quantity.
     """
 
     on_hand: Array
@@ -22,8 +44,8 @@ class Position(NamedTuple):
 
     @classmethod
     def of(cls, on_hand: Array, backlog: Array, rows: Array, times: Array, units: Array) -> "Position":
-        """Build a position from open orders that need not be sorted."""
-        order = np.lexsort((times, rows))
+        """Build a position from open orders that need not be sorted. A delivery can serve a customer at once."""
+        order = np.lexsort((units < 0, times, rows))
         return cls(on_hand, backlog, rows[order], times[order], units[order])
 
     @property
@@ -36,6 +58,27 @@ class Position(NamedTuple):
         limit = time[self.rows] if isinstance(time, np.ndarray) else time
         return np.bincount(self.rows, self.units * (self.times < limit), len(self.on_hand))
 
+    def with_customer_orders(self, orders: Schedule) -> "Position":
+        if not len(orders.rows):
+            return self
+        entries = zip((self.rows, self.times, self.units), orders._replace(units=-orders.units), strict=True)
+        return Position.of(self.on_hand, self.backlog, *map(np.concatenate, entries))
+
+    def customer_orders(self) -> Schedule:
+        return Schedule(self.rows, self.times, -self.units).where(self.units < 0)
+
+    def promised_before(self, time: Array | float) -> Array:
+        """Return each item's units on customers' orders that are due strictly before `time`."""
+        return self._replace(units=np.maximum(-self.units, 0)).due_before(time)
+
+    def ignoring_customers_from(self, time: Array | float) -> "Position":
+        """Return the position without the customers' orders that are due from `time` on, which may differ by item."""
+        limit = time[self.rows] if isinstance(time, np.ndarray) else time
+        return self.with_entries((self.units >= 0) | (self.times < limit))
+
+    def with_entries(self, mask: Array) -> "Position":
+        return self._replace(rows=self.rows[mask], times=self.times[mask], units=self.units[mask])
+
     def take(self, rows: Array) -> "Position":
         """Return the position of some items, renumbered from zero. An item may be taken more than once."""
         all_counts = np.bincount(self.rows, minlength=len(self.on_hand))
@@ -43,19 +86,6 @@ class Position(NamedTuple):
         orders = consecutive_runs((np.cumsum(all_counts) - all_counts)[rows], counts)
         new_rows = np.repeat(np.arange(len(rows)), counts)
         return Position(self.on_hand[rows], self.backlog[rows], new_rows, self.times[orders], self.units[orders])
-
-
-class Lots(NamedTuple):
-    """The stock that has an expiry date, with an entry per lot: its item's row, its time to expiry and its units."""
-
-    rows: Array
-    times: Array
-    units: Array
-
-    def take(self, rows: Array) -> "Lots":
-        """Return the lots of some items, which must be sorted and are renumbered from zero."""
-        kept = np.isin(self.rows, rows)
-        return Lots(np.searchsorted(rows, self.rows[kept]), self.times[kept], self.units[kept])
 
 
 def demand_until(mean: Array, time: Array) -> Array:
@@ -91,8 +121,25 @@ def time_to_run_out(position: Position, mean: Array) -> Array:
     """Return the time at which each item first runs out if demand equals the forecast `mean`, or infinity.
 
     An open order counts from the start of the period in which it is due, or from the end of the forecast if that is
-    earlier.
+    earlier. For an item with customers' orders, every order counts from its own time instead.
     """
+    time = _time_to_run_out_by_periods(position.ignoring_customers_from(0), mean)
+    rows = np.unique(position.customer_orders().rows)
+    if not len(rows):
+        return time
+    position = position.take(rows)
+    zeros = np.zeros(len(rows))
+
+    def has_run_out(stop: Array) -> Array:
+        return peak_shortfall(position, mean[rows], zeros, stop) > FEASIBILITY
+
+    # The customers' orders can only bring the time forward, and a delivery can only be late by part of a period.
+    latest = np.where(np.isfinite(time[rows]), time[rows], position.times.max()) + 1
+    found = bisect_each(has_run_out, zeros, latest) + FEASIBILITY
+    return replaced(time, rows, np.where(has_run_out(latest), found, time[rows]))
+
+
+def _time_to_run_out_by_periods(position: Position, mean: Array) -> Array:
     horizon = mean.shape[1]
     stock = position.net
     time = np.full(len(mean), np.inf)

@@ -37,50 +37,67 @@ def _as_date(given: object) -> date:
         raise ValueError(f"'{given}' is not a date of the form 2025-03-31") from None
 
 
+def _as_time(given: object) -> object:
+    """Convert text that is a bare number, as the command line gives it, to that number."""
+    try:
+        return float(given) if isinstance(given, str) else given
+    except ValueError:
+        return given
+
+
+# A number, or text with its own unit such as '3 weeks'.
+Time = Annotated[Amount | str, BeforeValidator(_as_time)]
+
+
+def _option(comment: str, default: Any = None) -> Any:
+    """Return a field whose description is its comment in a settings file."""
+    return Field(default=default, description=comment)
+
+
 class Settings(Record):
     """The options other than tables. The docstrings of `lotwise.plan` and `lotwise.order` explain each."""
 
     # How to read the files.
-    sheet: str | None = None
-    columns: dict[str, str] = Field(default_factory=dict)
-    only: dict[str, Texts] = Field(default_factory=dict)
-    without: dict[str, Texts] = Field(default_factory=dict)
-    exclude: Texts = ()
-    period: Unit | None = None
-    lead_time_unit: Literal[Unit, "period"] | None = None
-    decimal: Literal[".", ","] | None = None
-    date_order: Literal["dmy", "mdy"] | None = None
-    encoding: str | None = None
-    today: Annotated[date | None, BeforeValidator(_as_date)] = None
+    sheet: str | None = _option("The sheet of the main table.")
+    columns: dict[str, Texts] = Field(default_factory=dict, description="The headings of roles, in any table.")
+    only: dict[str, Texts] = Field(default_factory=dict, description="The values that rows must have, in any table.")
+    without: dict[str, Texts] = Field(default_factory=dict, description="The values of rows to leave out of any table.")
+    exclude: Texts = _option("The ranges of dates to leave out of the history.", ())
+    period: Unit | None = _option("The length of a period of the history.")
+    lead_time_unit: Literal[Unit, "period"] | None = _option("The unit of the times that state none.")
+    decimal: Literal[".", ","] | None = _option("The decimal mark.")
+    date_order: Literal["dmy", "mdy"] | None = _option("The order of day and month in a date.")
+    encoding: str | None = _option("The encoding of the text files that are not Unicode.")
+    today: Annotated[date | None, BeforeValidator(_as_date)] = _option("Today. Without this line it follows the sales.")
 
     # Defaults for the items that have no value of their own.
-    price: Positive | None = None
-    lead_time: Amount | None = None
-    order_cost: Amount | None = None
-    holding_cost: Positive | None = None
-    holding_rate: Positive | None = None
-    min_order: Amount = 0
-    pack_size: Positive = 1
-    shelf_life: Positive | str | None = None
+    price: Positive | None = _option("The default value of one unit.")
+    lead_time: Time | None = _option("The default lead time.")
+    order_cost: Amount | None = _option("The default cost of placing an order for one item.")
+    holding_cost: Positive | None = _option("The default cost of holding a unit for a year.")
+    holding_rate: Positive | None = _option("The default cost of holding a unit for a year, as a share of its price.")
+    min_order: Amount = _option("The default minimum order quantity.", 0)
+    pack_size: Positive = _option("The default number of units in a pack.", 1)
+    shelf_life: Time | None = _option("The default time for which a delivery keeps.")
 
     # The policy, the aim and the limits on buying.
-    policy: Literal["min-max", "fixed-batch"] = "min-max"
-    review_period: Count = 1
-    fill_rate: Share | None = None
-    cycle_service: Share | None = None
-    stockout_cost: Positive | None = None
-    backorder_cost: Positive | None = None
-    overall_fill_rate: Share | None = None
-    budget: Positive | None = None
-    lost_sales: bool = False
-    backtest: Count | None = None
-    cash: Amount | None = None
-    warehouse: str | None = None
-    transfer_time: Amount | str | None = None
+    policy: Literal["min-max", "fixed-batch"] = _option("Whether to order up to a level, or in batches.", "min-max")
+    review_period: Count = _option("The number of periods between reviews.", 1)
+    fill_rate: Share | None = _option("The aim: the share of each item's demand to serve from stock.")
+    cycle_service: Share | None = _option("The aim: each item's probability of no shortage before a delivery.")
+    stockout_cost: Positive | None = _option("The aim: the least cost, with this one-off cost of a unit short.")
+    backorder_cost: Positive | None = _option("The aim: the least cost, with this cost of a backorder for a year.")
+    overall_fill_rate: Share | None = _option("The aim: the share of all demand to serve from stock.")
+    budget: Positive | None = _option("The aim: the best service from a mean stock of this value.")
+    lost_sales: bool = _option("Whether demand that finds no stock is lost.", False)
+    backtest: Count | None = _option("The number of final periods to test on.")
+    cash: Amount | None = _option("The most that one day's orders may be worth.")
+    warehouse: str | None = _option("The location that supplies the others.")
+    transfer_time: Time | None = _option("The time from the warehouse to a store.")
 
     # Where the work runs.
-    threads: Annotated[Count, Field(le=1024)] | None = None
-    scheduler: str | None = None
+    threads: Annotated[Count, Field(le=1024)] | None = _option("The number of threads.")
+    scheduler: str | None = _option("The address of a Dask scheduler.")
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> Self:

@@ -9,7 +9,8 @@
    - allocates the warehouse's stock, and decides its own orders.
 
 4. `buying/` chooses the lines to buy, under the suppliers' terms and the cash (`Purchase`).
-5. `lines.py` writes the statuses and the reasons, once all quantities are known.
+5. `lines.py` writes the statuses and the reasons, once all quantities are known. `deliveries.py` adds how long the
+   stock lasts, and what to expedite.
 
 `backtest.py` repeats steps 2 to 4 in each of the last periods of the history.
 """

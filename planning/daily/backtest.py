@@ -15,12 +15,14 @@ from ...runtime.arrays import Array, replaced
 from ...runtime.tables import Table
 from ..buying.buyers import Buyer, buyers, extra_cost
 from ..core.catalogue import Catalogue
-from ..core.position import Position
+from ..core.market import Market
+from ..core.position import Position, Schedule
 from ..core.settings import Settings, per_year
 from ..policies.aims import Planned
 from ..policies.backtest import Scores, first_held_back, replay_with_benchmarks, score
 from ..policies.replay import Levels, Replay, planned_levels, replay, textbook_levels
 from ..policies.workers import Planner
+from ..reading.items.overrides import Overrides
 from .deciding import decide_day, needs_of
 from .sales import Sales, Target, forecast_sales, plan_for_sellers, selling_rows, target_of
 from .settling import Settled
@@ -71,7 +73,9 @@ def _without_todays_facts(settled: Settled) -> Settled:
     market = settled.market
     if market:
         offers = market.offers.rows(market.offers.usual)
-        market = market._replace(offers=offers._replace(limit=np.full(len(offers.item), np.inf)))
+        terms = market.terms._replace(last_order=np.full(len(market.terms.names), np.nan))
+        market = Market(offers._replace(limit=np.full(len(offers.item), np.inf)), terms)
+    settled = settled._replace(promised=Schedule.empty(), overrides=Overrides.none(len(settled.rows)))
     # A replay lets no stock expire, so the orders must not expect any to.
     return settled._replace(perishable=None, own_forecast=None, market=market, retired={})
 
@@ -124,7 +128,7 @@ class _Run:
         past = past._replace(position=_position_after(self.catalogue.until(now), self.levels, settings, self.placed))
         day = decide_day(past, sales, target, settings, planner)
         is_reviewed = self.is_reviewed(now)
-        day = day._replace(decision=day.decision.only_for(is_reviewed), transfers=day.transfers * is_reviewed)
+        day = day._replace(own_decision=day.own_decision.only_for(is_reviewed), transfers=day.transfers * is_reviewed)
 
         quantity = np.where(self.network.is_store, day.transfers, day.decision.quantity)
         if self.buyer and past.market:

@@ -8,6 +8,7 @@ import numpy as np
 from ...runtime.arrays import Array
 from ..buying.cycles import supplier_cycles
 from ..buying.needs import Needs
+from ..buying.order_days import within_order_cycles
 from ..core.market import Market
 from ..core.position import Position, demand_until
 from ..core.settings import Settings
@@ -34,18 +35,25 @@ class Day(NamedTuple):
 
     Attributes:
         outlook: Its demand. At the warehouse that is what the stores will ask for.
-        position: Its stock and open orders before today's transfers, without the stock that will expire unsold. The
-            warehouse's open orders are due at the first transfer that can use them.
+        position: Its stock, open orders and customers' orders before today's transfers, without the stock that will
+            expire unsold. The warehouse's open orders are due at the first transfer that can use them.
         expiring: The units of that stock.
-        decision: Its own order. A store's order is its request to the warehouse.
+        own_decision: Its own order. A store's order is its request to the warehouse.
+        fixed: The quantity that the user has put in place of that order, or NaN.
         transfers: The units that it is sent from the warehouse.
     """
 
     outlook: Outlook
     position: Position
     expiring: Array
-    decision: Decision
+    own_decision: Decision
+    fixed: Array
     transfers: Array
+
+    @property
+    def decision(self) -> Decision:
+        """Each row's own order, or the user's."""
+        return self.own_decision.overridden(self.fixed)
 
 
 def decide_day(settled: Settled, sales: Sales, target: Target, settings: Settings, planner: Planner) -> Day:
@@ -53,9 +61,16 @@ def decide_day(settled: Settled, sales: Sales, target: Target, settings: Setting
     expiring = _expiring(settled, lambda rows, times: demand_until(outlook.mean[rows], times))
     if len(settled.network.depots):
         return _decide_with_warehouse(settled, sales, expiring, target, settings, planner)
-    position = _without(settled.position, expiring)
+    position = _position(settled, expiring)
     decision = decide(outlook, position, target.shortage_cost, settings, planner, sales.tuning)
-    return Day(outlook, position, expiring, decision.only_for(settled.in_use), np.zeros(len(expiring)))
+    return Day(
+        outlook,
+        position,
+        expiring,
+        decision.only_for(settled.in_use),
+        settled.overrides.quantity,
+        np.zeros(len(expiring)),
+    )
 
 
 def _decide_with_warehouse(
@@ -84,20 +99,24 @@ def _decide_with_warehouse(
     shortage_cost = target.shortage_cost
     if settings.overall_fill_rate and shortage_cost:
         shortage_cost = _cost_that_keeps_the_fill_rate(outlets, delayed, shortage_cost, settings, planner)
-    outlet_position = network.without_depots_stock(_without(settled.position, expiring))
+    outlet_position = network.without_depots_stock(_position(settled, expiring))
+    outlet_position = outlet_position.ignoring_customers_from(np.where(in_use, np.inf, 0))
     decision = decide(outlook, outlet_position, shortage_cost, settings, planner, sales.tuning).only_for(in_use)
     requests = decision.take(outlet_rows)
+    fixed = settled.overrides.quantity
+    fixed_requests = np.where(network.is_store, fixed, np.nan)[outlet_rows]
+    requests = requests._replace(quantity=requests.overridden(fixed_requests).quantity)
 
     # Derive the depots' demand. An outlet that keeps no stock asks only for what it owes, if sales are not lost.
     asking = delayed.only_for(in_use[outlet_rows] & (requests.stocked | (not settings.lost_sales)))
     essential = essential_requests(asking, outlet_position.take(outlet_rows), settings.lost_sales)
     essential *= in_use[outlet_rows, None]
-    expected = expected_requests(asking, requests, network)
+    expected = expected_requests(asking, outlet_position.take(outlet_rows), requests, network)
     demand = depot_outlook(depots, expected, network.total(essential), levels, network)
 
     # Allocate the stock that the outlets can sell in time.
     expiring = np.where(network.is_depot, _expiring(settled, sales_from_depots(asking, essential, network)), expiring)
-    position = network.with_deliveries_at_transfers(_without(settled.position, expiring))
+    position = network.with_deliveries_at_transfers(_position(settled, expiring))
     depot_position = position.take(depot_rows)
     sent = allocate(np.maximum(depot_position.net, 0), outlets, requests.quantity, network)
     transfers = np.bincount(outlet_rows, sent, len(in_use)) * network.is_store
@@ -108,7 +127,7 @@ def _decide_with_warehouse(
     decision = decision.with_rows(depot_rows, depot_orders).only_for(in_use)
     catalogue = network.with_depots(settled.catalogue, depots)
     outlook = outlook.with_rows(depot_rows, demand)._replace(catalogue=catalogue)
-    return Day(outlook, position, expiring, decision, transfers)
+    return Day(outlook, position, expiring, decision, fixed, transfers)
 
 
 def _cost_that_keeps_the_fill_rate(
@@ -128,11 +147,17 @@ def _cost_that_keeps_the_fill_rate(
 def _expiring(settled: Settled, sales_until: Callable[[Array, Array], Array]) -> Array:
     if settled.perishable is None:
         return np.zeros(len(settled.rows))
-    return expiring_unsold(settled.position, settled.perishable, sales_until)
+    position = settled.position.with_customer_orders(settled.promised)
+
+    def demand_by(rows: Array, times: Array) -> Array:
+        return sales_until(rows, times) + position.take(rows).promised_before(times)
+
+    return expiring_unsold(settled.position, settled.perishable, demand_by)
 
 
-def _without(position: Position, expiring: Array) -> Position:
-    return position._replace(on_hand=position.on_hand - expiring)
+def _position(settled: Settled, expiring: Array) -> Position:
+    position = settled.position._replace(on_hand=settled.position.on_hand - expiring)
+    return position.with_customer_orders(settled.promised)
 
 
 def needs_of(day: Day, settled: Settled, market: Market, target: Target, settings: Settings) -> Needs:
@@ -141,5 +166,7 @@ def needs_of(day: Day, settled: Settled, market: Market, target: Target, setting
     if settings.warehouse:
         lead_time = settled.network.next_transfer(market.offers.lead_time)
         market = market._replace(offers=market.offers._replace(lead_time=lead_time))
-    position = day.position.take(rows)
-    return Needs(day.outlook.take(rows), position, day.decision.take(rows), market, target.shortage_cost, settings)
+    outlook = day.outlook.take(rows)
+    position = day.position.take(rows).ignoring_customers_from(outlook.cover)
+    needs = Needs(outlook, position, day.decision.take(rows), day.fixed[rows], market, target.shortage_cost, settings)
+    return within_order_cycles(needs)

@@ -9,18 +9,18 @@ import numpy as np
 from ...runtime.arrays import Array, replaced
 from ..buying.needs import Needs
 from ..buying.obstacles import find_obstacles
+from ..buying.order_days import waiting_times
 from ..buying.purchase import Purchase
-from ..buying.reasons import explain_changes
+from ..buying.reasons import explain_changes, explain_waits, missed_minimums
 from ..core.position import demand_until, time_to_run_out
 from ..core.settings import DAYS, per_year
 from ..ordering.reasons import format_units, reasons_for
 from .deciding import Day
+from .deliveries import Deliveries, dates_after, review_deliveries
 from .settling import Settled
 
 # An item is overstocked if its stock above the order-up-to level would last longer than this many years.
 OVERSTOCK_YEARS = 0.5
-# A run-out date is left blank if it is at least this many days away.
-MAX_DAYS_AHEAD = 36_500
 
 
 class Lines(NamedTuple):
@@ -32,6 +32,7 @@ class Lines(NamedTuple):
         runs_out: The date on which the stock and the open orders run out, or "".
         status: The status.
         reason: The reason.
+        deliveries: How long the stock lasts, and when more comes.
     """
 
     quantity: Array
@@ -39,6 +40,7 @@ class Lines(NamedTuple):
     runs_out: Array
     status: Array
     reason: Array
+    deliveries: Deliveries
 
 
 class _Supply(NamedTuple):
@@ -49,18 +51,22 @@ class _Supply(NamedTuple):
         value: Their purchase value, or NaN if the item has no price.
         lead_time: The time until those units, or else a usual order, could be used.
         shortest_lead_time: The same for the row's quickest offer.
+        wait: The time until its usual supplier's order cycle allows an order.
         has_price_break: Whether its usual minimum order is that of a price break.
         changes: By row, why the purchase differs from its own order.
         obstacles: By row, the term that rules out any order.
+        missed_minimums: By row, a sentence on the supplier's minimum that an override does not reach.
     """
 
     quantity: Array
     value: Array
     lead_time: Array
     shortest_lead_time: Array
+    wait: Array
     has_price_break: Array
     changes: dict[int, str]
     obstacles: dict[int, str]
+    missed_minimums: dict[int, str]
 
 
 def write_lines(settled: Settled, day: Day, needs: Needs | None, bought: Purchase | None) -> Lines:
@@ -68,72 +74,121 @@ def write_lines(settled: Settled, day: Day, needs: Needs | None, bought: Purchas
     catalogue = day.outlook.catalogue
     supply = _own_orders(settled, day)
     if needs and bought:
-        supply = _with_purchases(supply, settled.bought_rows, needs, bought)
+        supply = _with_purchases(supply, settled.bought_rows, day, needs, bought)
     run_out_time = time_to_run_out(day.position, day.outlook.essential)
-    runs_out = _dates_after(catalogue.calendar.today, run_out_time * DAYS[catalogue.period])
+    runs_out = dates_after(catalogue.calendar.today, run_out_time * DAYS[catalogue.period])
     status = _statuses(settled, day, supply, run_out_time)
 
-    own_reasons = reasons_for(day.decision, day.outlook, settled.network.is_store, supply.has_price_break)
+    own_reasons = reasons_for(day.own_decision, day.outlook, settled.network.is_store, supply.has_price_break)
     reasons = np.array(own_reasons, dtype=object)
     changes = supply.changes | {row: f"No order, as {obstacle}." for row, obstacle in supply.obstacles.items()}
-    for row, change in changes.items():
+    for row, cause in settled.retired.items():
+        reasons[row] = f"No order, as the item is {cause}."
+        changes.pop(row, None)
+    for row, change in (changes | _explain_overrides(settled, day, supply)).items():
         reasons[row] = f"{change} For this item alone: {reasons[row]}"
     _explain_transfers(reasons, settled, day)
 
     is_warned = (status == "urgent") & (runs_out != "")
     reasons[is_warned] += _run_out_warnings(day, supply, run_out_time, runs_out)[is_warned]
-    reasons[status == "overstocked"] += " That is far more than is needed."
+    reasons[(status == "overstocked") & settled.in_use] += " That is far more than is needed."
     _warn_of_spoilage(reasons, settled, day, supply)
-    for row, cause in settled.retired.items():
-        reasons[row] = f"No order, as the item is {cause}."
     for row, cause in settled.stranded.items():
         reasons[row] = f"No transfer is worked out: {cause}."
     expiring = settled.expired + day.expiring
     for row in np.flatnonzero(expiring).tolist():
         reasons[row] += f" Another {format_units(expiring[row])} expire unsold, and do not count."
-    return Lines(supply.quantity, supply.value, runs_out, status, reasons)
+
+    deliveries = review_deliveries(day, settled.next_due, supply.quantity + day.transfers, supply.lead_time)
+    for row in np.flatnonzero(deliveries.expedite * settled.in_use).tolist():
+        reasons[row] += f" Ask for {format_units(deliveries.expedite[row])} of what is on order to come sooner."
+    return Lines(supply.quantity, supply.value, runs_out, status, reasons, deliveries)
 
 
 def _own_orders(settled: Settled, day: Day) -> _Supply:
     catalogue = day.outlook.catalogue
     quantity = day.decision.quantity * ~settled.network.is_store
     no_breaks = np.zeros(len(catalogue), dtype=bool)
-    return _Supply(quantity, quantity * catalogue.price, catalogue.lead_time, catalogue.lead_time, no_breaks, {}, {})
+    lead_time = catalogue.lead_time
+    return _Supply(quantity, quantity * catalogue.price, lead_time, lead_time, 0 * lead_time, no_breaks, {}, {}, {})
 
 
-def _with_purchases(own: _Supply, rows: Array, needs: Needs, bought: Purchase) -> _Supply:
+def _with_purchases(own: _Supply, rows: Array, day: Day, needs: Needs, bought: Purchase) -> _Supply:
     """Return the supply with the purchases in the `rows` that are bought from suppliers."""
     offers = needs.market.offers
     basket = bought.basket
     shortest_lead_time = np.minimum.reduceat(offers.lead_time, basket.points.first_offer)
     has_price_break = needs.outlook.catalogue.min_order > offers.min_order[offers.usual]
+    changes = explain_changes(needs, bought) | explain_waits(needs, bought, day.decision.quantity[rows])
+
+    def by_row(sentences: dict[int, str]) -> dict[int, str]:
+        return {int(rows[item]): text for item, text in sentences.items()}
+
     return _Supply(
         quantity=replaced(own.quantity, rows, basket.quantity),
         value=replaced(own.value, rows, np.where(np.isnan(own.value[rows]), math.nan, basket.value)),
         lead_time=replaced(own.lead_time, rows, offers.lead_time[basket.choice.offer]),
         shortest_lead_time=replaced(own.lead_time, rows, shortest_lead_time),
         has_price_break=replaced(own.has_price_break, rows, has_price_break),
-        changes={int(rows[item]): text for item, text in explain_changes(needs, bought).items()},
-        obstacles={int(rows[item]): text for item, text in find_obstacles(needs, bought).items()},
+        wait=replaced(own.wait, rows, waiting_times(needs)),
+        changes=by_row(changes),
+        obstacles=by_row(find_obstacles(needs, bought)),
+        missed_minimums=by_row(missed_minimums(needs, bought)),
     )
 
 
 def _statuses(settled: Settled, day: Day, supply: _Supply, run_out_time: Array) -> Array:
-    decision = day.decision
+    decision = day.own_decision
     coming = supply.quantity + day.transfers
     wanted = np.where(decision.capped, decision.unrounded, decision.quantity)
     runs_out_first = (coming == 0) & (run_out_time < day.outlook.cover)
     is_left_short = (coming < wanted) & ((decision.foreseen - coming >= 1) | runs_out_first)
-    cannot_fit = decision.capped & (coming == 0) & (decision.room >= 1)
-    is_urgent = is_left_short | cannot_fit | (decision.stocked & (run_out_time < supply.lead_time))
+    is_left_short = np.where(
+        supply.wait > 0, (coming == 0) & (run_out_time < supply.wait + supply.lead_time), is_left_short
+    )
+    is_left_short &= decision.stocked | (wanted > 0)
+    cannot_fit = decision.capped & (coming == 0) & (decision.room >= 1) & np.isnan(day.fixed)
+    is_relied_on = decision.stocked | ((decision.promised > 0) & settled.in_use)
+    is_urgent = is_left_short | cannot_fit | (is_relied_on & (run_out_time < supply.lead_time))
     is_urgent[list(supply.obstacles)] = True
-    is_unplanned = decision.too_large.copy()
+    is_unplanned = decision.too_large & np.isnan(day.fixed)
     is_unplanned[list(settled.stranded)] = True
     return np.select(
         [is_unplanned, is_urgent, coming > 0, _is_overstocked(day)],
         ["not-planned", "urgent", "order", "overstocked"],
         "enough",
     ).astype(object)
+
+
+def _explain_overrides(settled: Settled, day: Day, supply: _Supply) -> dict[int, str]:
+    """Return a sentence for each row whose quantity the user has decided, with any term that it does not meet."""
+    catalogue = day.outlook.catalogue
+    sentences = {}
+    for row in np.flatnonzero(~np.isnan(day.fixed)).tolist():
+        quantity = day.fixed[row]
+        hold_until = settled.overrides.hold_until[row]
+        if not np.isnan(hold_until):
+            sentences[row] = f"No order, as your override holds it until {date.fromordinal(int(hold_until))}."
+            continue
+        if not quantity:
+            sentences[row] = "No order, by your override."
+            continue
+
+        packs = quantity / catalogue.pack_size[row]
+        unmet = {
+            f"below its minimum order of {format_units(catalogue.min_order[row])}": (
+                quantity < catalogue.min_order[row] and not supply.has_price_break[row]
+            ),
+            f"not a multiple of its pack of {format_units(catalogue.pack_size[row])}": not np.isclose(
+                packs, round(packs)
+            ),
+            "more than its max stock has room for": quantity > day.own_decision.room[row],
+        }
+        though = " and ".join(text for text, applies in unmet.items() if applies)
+        verb = "Ask for" if settled.network.is_store[row] else "Order"
+        sentence = f"{verb} {format_units(quantity)}, by your override{', though that is ' + though if though else ''}."
+        sentences[row] = " ".join(filter(None, (sentence, supply.missed_minimums.get(row))))
+    return sentences
 
 
 def _explain_transfers(reasons: Array, settled: Settled, day: Day) -> None:
@@ -153,7 +208,7 @@ def _explain_transfers(reasons: Array, settled: Settled, day: Day) -> None:
 
 def _is_overstocked(day: Day) -> Array:
     position = day.position
-    excess = position.net + position.due_before(np.inf) - day.decision.order_up_to
+    excess = position.net + position.due_before(np.inf) - day.own_decision.order_up_to
     tolerated_excess = day.outlook.rate * OVERSTOCK_YEARS * per_year(day.outlook.catalogue.period)
     return (excess >= 1) & (excess > tolerated_excess)
 
@@ -180,12 +235,3 @@ def _warn_of_spoilage(reasons: Array, settled: Settled, day: Day, supply: _Suppl
     unsold = np.rint(np.minimum(stock - sold, coming[rows]))
     for row, units in zip(rows[unsold >= 1].tolist(), unsold[unsold >= 1].tolist(), strict=True):
         reasons[row] += f" About {format_units(units)} of these will not sell within their shelf life."
-
-
-def _dates_after(today: date, days: Array) -> Array:
-    """Return the dates so many days after today as text, formatting each distinct date only once."""
-    offsets = np.minimum(days, MAX_DAYS_AHEAD).astype(int)
-    last_offset = offsets[offsets < MAX_DAYS_AHEAD].max(initial=0)
-    ordinals = [min(today.toordinal() + offset, date.max.toordinal()) for offset in range(last_offset + 1)]
-    texts = np.array([*(str(date.fromordinal(ordinal)) for ordinal in ordinals), ""], dtype=object)
-    return texts[np.minimum(offsets, len(texts) - 1)]

@@ -5,8 +5,13 @@ import math
 import numpy as np
 
 from ...runtime.arrays import Array
+from ...runtime.plurals import count_of
+from ..buying.candidates import fixed_value
+from ..buying.order_days import next_order_day
 from ..buying.purchase import purchase
 from ..core.settings import DAYS
+from ..ordering.reasons import format_units
+from ..policies.backtest import CONSTANT_LEAD_TIMES_NOTE
 from ..policies.columns import (
     HIGH_MIN_RATIO,
     HIGH_MIN_REMARK,
@@ -55,6 +60,7 @@ class DailyOrders:
             inputs.catalogue.take(settled.rows),
             stock=self.day.position.on_hand,
             open_orders=inputs.holdings.listed[settled.rows],
+            customer_orders=settled.promised.units,
         )
 
     def _for_all_rows(self, values: Array, others: Array | float | str = math.nan, rows: Array | None = None) -> Array:
@@ -72,8 +78,8 @@ class DailyOrders:
         catalogue = self.inputs.catalogue
         as_read = self.inputs.holdings
         lines = self.lines
-        decision = self.day.decision
-        position = self.day.position
+        decision = self.day.own_decision
+        position = self.day.position.ignoring_customers_from(0)
 
         def if_planned(values: Array) -> Array:
             return self._for_all_rows(np.where(lines.status == "not-planned", math.nan, values + 0.0))
@@ -108,13 +114,24 @@ class DailyOrders:
                 )
         if self.settled.perishable:
             columns["expiring"] = as_read.expired + self._for_all_rows(self.day.expiring, 0)
-        return columns
+        if "customer_orders" in self.accounts:
+            promised = self.settled.promised
+            columns["customer_orders"] = self._for_all_rows(
+                np.bincount(promised.rows, promised.units, len(lines.status)) + 0.0
+            )
+        # These come last, so that the columns before them keep their places.
+        return columns | {
+            "description": self._text_column("description").copy(),
+            "days_of_cover": self._for_all_rows(lines.deliveries.days_of_cover),
+            "next_delivery": self._for_all_rows(lines.deliveries.next_delivery, ""),
+            "expedite": self._for_all_rows(lines.deliveries.expedite),
+        }
 
     def _remarks(self) -> Remarks:
         """Return the remarks on the settled rows."""
         forecaster = self.sales.forecaster
         rows = self.sales.rows
-        decision = self.day.decision.take(rows)
+        decision = self.day.own_decision.take(rows)
         remarks = {}
         for text, applies in history_remarks(forecaster.life_cycles, forecaster.catalogue, decision.stocked).items():
             # Some remarks blame the history for an item's not being stocked. They hold only if no demand is forecast.
@@ -124,12 +141,19 @@ class DailyOrders:
         # A warehouse's own sales are no measure of what it needs.
         sold = np.where(self.day.outlook.is_warehouse[rows], np.inf, total_sold(forecaster.catalogue))
         remarks[HIGH_MIN_REMARK] = decision.forecast + decision.safety_stock > HIGH_MIN_RATIO * sold + 2
-        remarks["the order is more than its total sales so far"] = self.lines.quantity[rows] > sold
+        remarks["the order is more than its total sales so far"] = (self.lines.quantity[rows] > sold) & (
+            decision.promised == 0
+        )
         remarks = {text: rows[applies] for text, applies in remarks.items()}
 
         depots = self.settled.network.depots
         unplanned_items = self.inputs.catalogue.items[list(self.inputs.catalogue.faults)]
         lacks_stores = np.isin(self.settled.catalogue.items[depots], unplanned_items)
+        promised = np.bincount(self.settled.promised.rows, self.settled.promised.units, len(self.settled.rows))
+        supply = self.settled.position.net + self.settled.position.due_before(np.inf) + self.lines.quantity
+        remarks["its customers' orders are more than it will have"] = ~self.settled.in_use & (
+            promised > np.maximum(supply, 0)
+        )
         remarks["it has a store that is not planned, and orders nothing for that store"] = depots[lacks_stores]
         outlook = self.day.outlook
         is_too_small = outlook.catalogue.max_stock < outlook.rate * outlook.catalogue.lead_time
@@ -149,7 +173,6 @@ class DailyOrders:
             pack_size = self._for_all_rows(offers.pack_size, rows=rows)
             lead_time = self._for_all_rows(offers.lead_time, rows=rows)
         return {
-            "description": self._text_column("description"),
             "supplier_code": code,
             "pack": pack_size,
             "days": lead_time * DAYS[catalogue.period],
@@ -157,9 +180,9 @@ class DailyOrders:
 
     def terms_by_supplier(self) -> dict[str, dict[str, float]]:
         """Return each supplier's minimum order value and the freight that it charges today, if any has terms."""
-        if not (self.bought and self.bought.basket.points.terms.couples_lines.any()):
+        if not (self.bought and self.needs and self.needs.market.terms.couples_lines.any()):
             return {}
-        terms = self.bought.basket.points.terms
+        terms = self.needs.market.terms
         suppliers = zip(terms.names, terms.minimum.tolist(), self.bought.basket.freight.tolist(), strict=True)
         return {name: {"minimum_order_value": minimum, "freight": freight} for name, minimum, freight in suppliers}
 
@@ -181,6 +204,38 @@ class DailyOrders:
             summary["saving_per_unit_of_cash"] = float(f"{self.bought.basket.cash_multiplier:.3g}")
         return summary
 
+    def _notes_on_overrides(self) -> list[str]:
+        catalogue = self.inputs.catalogue
+        quantity = self.inputs.overrides.quantity
+        notes = [
+            f"The override of {format_units(quantity[row])} for '{catalogue.items[row]}' is not ordered: {fault}."
+            for row, fault in catalogue.faults.items()
+            if quantity[row] > 0
+        ]
+        cash = self.settings.cash
+        if self.needs and cash is not None and fixed_value(self.needs) > cash:
+            notes.append(
+                f"The overrides alone are worth {format_units(fixed_value(self.needs))}, which is more than the cash."
+            )
+        return notes
+
+    def _notes_on_order_cycles(self) -> list[str]:
+        if not self.needs:
+            return []
+        terms = self.needs.market.terms
+        notes = []
+        waiting = np.flatnonzero(self.needs.days_to_wait > 0)
+        if len(waiting):
+            subject = count_of(len(waiting), "supplier waits for its", "suppliers wait for their")
+            notes.append(f"{subject} order cycle, such as until {next_order_day(self.needs, int(waiting[0]))}.")
+        unknown = np.flatnonzero((terms.order_cycle > 0) & np.isnan(terms.last_order))
+        if len(unknown):
+            notes.append(
+                f"No file dates the last order of {count_of(len(unknown), 'supplier')} with an order cycle, such as "
+                f"{terms.name_of(int(unknown[0]))}, so today counts as an order day."
+            )
+        return notes
+
     def notes(self) -> list[str]:
         notes = []
         settings = self.settings
@@ -196,6 +251,9 @@ class DailyOrders:
             notes.append(f"The target is met as in the plan, by a shortage cost of {cost:.4g} a unit.")
         if self.backtest and self.inputs.forecast is not None:
             notes.append("The backtest uses lotwise's forecasts, as yours is for the future only.")
+        if self.backtest and self.inputs.catalogue.lead_time_sd is not None:
+            notes.append(CONSTANT_LEAD_TIMES_NOTE)
+        notes += self._notes_on_overrides() + self._notes_on_order_cycles()
         if settings.warehouse:
             notes.append(
                 f"{settings.warehouse} buys for its stores. Any history of its own is taken as sales to customers."

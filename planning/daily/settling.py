@@ -7,12 +7,19 @@ import numpy as np
 from ...runtime.arrays import Array
 from ..core.catalogue import Catalogue
 from ..core.market import Market
-from ..core.position import Position
+from ..core.position import Position, Schedule
 from ..core.settings import Settings
 from ..ordering.expiry import Perishable
+from ..reading.items.overrides import Overrides
 from ..reading.order_inputs import OrderInputs
 from ..warehouse.network import Network
-from .successors import final_successors, merge_into_successors, merged_forecasts, moved_to_successors
+from .successors import (
+    earliest_in_chains,
+    final_successors,
+    merge_into_successors,
+    merged_forecasts,
+    moved_to_successors,
+)
 
 
 class Settled(NamedTuple):
@@ -22,6 +29,9 @@ class Settled(NamedTuple):
         rows: Those rows of the input. The other fields have an entry for each of them.
         catalogue: The items. A store's lead time and lot sizes are those of a transfer.
         position: Their stock and open orders.
+        next_due: The day number on which the first of those orders is due, or NaN.
+        promised: Their customers' orders.
+        overrides: The user's own decisions.
         is_empty: Whether each is known to have no stock on hand.
         perishable: When their stock expires, or None if none can.
         expired: The units that have already expired, which `position` excludes.
@@ -35,6 +45,9 @@ class Settled(NamedTuple):
     rows: Array
     catalogue: Catalogue
     position: Position
+    next_due: Array
+    promised: Schedule
+    overrides: Overrides
     is_empty: Array
     perishable: Perishable | None
     expired: Array
@@ -59,7 +72,7 @@ class Settled(NamedTuple):
 def settle(inputs: OrderInputs, settings: Settings) -> Settled:
     rows = inputs.catalogue.usable_rows()
     catalogue = inputs.catalogue.take(rows)
-    position, lots, expired, reserved, _, is_counted = inputs.holdings.take(rows)
+    position, lots, expired, reserved, _, next_due, promised, is_counted = inputs.holdings.take(rows)
     own_forecast = None if inputs.forecast is None else inputs.forecast[rows]
 
     retired = dict.fromkeys(np.flatnonzero(inputs.discontinued[rows]).tolist(), "discontinued")
@@ -69,6 +82,8 @@ def settle(inputs: OrderInputs, settings: Settings) -> Settled:
         retired |= _replacements(catalogue.items, replaced_by, successors)
         catalogue, position = merge_into_successors(catalogue, position, successors)
         lots = lots._replace(rows=successors[lots.rows])
+        promised = promised._replace(rows=successors[promised.rows])
+        next_due = earliest_in_chains(next_due, successors)
         reserved = moved_to_successors(reserved, successors)
         own_forecast = None if own_forecast is None else merged_forecasts(own_forecast, successors)
 
@@ -80,6 +95,9 @@ def settle(inputs: OrderInputs, settings: Settings) -> Settled:
         rows=rows,
         catalogue=network.with_transfers_as_supply(catalogue),
         position=position,
+        next_due=next_due,
+        promised=promised,
+        overrides=inputs.overrides.take(rows),
         is_empty=is_counted & (position.on_hand <= 0),
         perishable=Perishable(lots, reserved, catalogue.shelf_life) if can_expire else None,
         expired=expired,

@@ -38,6 +38,13 @@ def moved_to_successors(values: Array, successors: Array) -> Array:
     return totals
 
 
+def earliest_in_chains(days: Array, successors: Array) -> Array:
+    """Return the earliest of the `days` in each final successor's chain. A replaced row is left with NaN."""
+    earliest = np.full(len(days), np.nan)
+    np.fmin.at(earliest, successors, days)
+    return earliest
+
+
 def merged_forecasts(forecast: Array, successors: Array) -> Array:
     """Return the user's forecasts, added up over each chain of items. A period that none of them has stays blank."""
     is_given = moved_to_successors(~np.isnan(forecast), successors)

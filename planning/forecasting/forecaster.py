@@ -249,11 +249,11 @@ class Forecaster:
         average = (demand_in_cover * by_period).sum(axis=1) / (demand_in_cover.sum(axis=1) + 1e-30)
         return np.where(demand_in_cover.any(axis=1), average, self.dispersion)
 
-    def steady(self) -> DemandFit:
+    def steady(self, lead_time_variance: Array | float = 0.0) -> DemandFit:
         """Return the stationary demand per period that a plan assumes over its horizon.
 
         The forecast's variation between periods is added to the variance. The level error persists through a protection
-        interval, so it is multiplied by the length of that interval.
+        interval, so it is multiplied by the length of that interval. What a varying lead time adds is spread over it.
         """
         ahead = self.mean.shape[1]
         rate = self.mean.mean(axis=1, dtype=float)
@@ -262,7 +262,7 @@ class Forecaster:
             share_unknown = 1 - self.lift.known[:, -ahead:].mean(axis=1)
             variation += self.lift.variance * share_unknown * rate**2
         variance = self.dispersion * rate + variation + self.cover * self.plan_level_error * rate**2
-        return DemandFit.from_moments(rate, variance)
+        return DemandFit.from_moments(rate, variance + lead_time_variance * rate**2 / self.cover)
 
 
 def _statistics(history: Array, counts: Array) -> DemandStatistics:

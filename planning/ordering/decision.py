@@ -58,7 +58,8 @@ class Decision(NamedTuple):
         order_up_to: The highest inventory position that the policy aims for.
         stocked: Whether the item is kept in stock.
         too_large: Whether the item spans too many stock levels to be planned.
-        available: The net stock plus the open orders that are due within the protection interval.
+        available: The net stock plus the open orders that are due within the protection interval, less `promised`.
+        promised: The units on customers' orders that are due within that interval.
         lost: The expected sales that are lost before today's order can arrive.
         unrounded: The order before the minimum order, the pack size and the max stock are applied.
         required: The part of the order that the backlog or a service target makes necessary.
@@ -75,6 +76,7 @@ class Decision(NamedTuple):
     stocked: Array
     too_large: Array
     available: Array
+    promised: Array
     lost: Array
     unrounded: Array
     required: Array
@@ -95,6 +97,13 @@ class Decision(NamedTuple):
         names = ("quantity", "stocked", "unrounded", "required", "foreseen", "capped")
         return self._replace(**{name: getattr(self, name) * mask for name in names})
 
+    def overridden(self, quantity: Array) -> "Decision":
+        """Return the decision with each `quantity` that is not NaN as an order that must be placed, and no more."""
+        is_fixed = ~np.isnan(quantity)
+        others = self.only_for(~is_fixed)
+        names = ("quantity", "unrounded", "required", "foreseen")
+        return others._replace(**{name: np.where(is_fixed, quantity, getattr(others, name)) for name in names})
+
 
 def tune(forecaster: Forecaster, shortage_cost: float, settings: Settings) -> Tuning:
     """Estimate the corrections for the items of a fitted forecast."""
@@ -113,8 +122,10 @@ def stationary_fill_rate(outlook: Outlook, shortage_cost: float, settings: Setti
 def decide(
     outlook: Outlook, position: Position, shortage_cost: float, settings: Settings, planner: Planner, tuning: Tuning
 ) -> Decision:
-    """Decide today's orders."""
+    """Decide today's orders. A customer's order counts once the next order would come too late for it."""
     catalogue = outlook.catalogue
+    position = position.ignoring_customers_from(np.maximum(outlook.cover, INSTANT))
+    promised = position.promised_before(np.inf)
     forecast = demand_until(outlook.mean, outlook.cover)
     due_in_cover = position.due_before(np.maximum(outlook.cover, INSTANT))
     available = position.net + due_in_cover
@@ -148,7 +159,7 @@ def decide(
     # Sales that will be lost are covered too, unless those units could expire.
     counted = np.where(np.isfinite(catalogue.shelf_life), level, available)
     forbidden_shortage = units_to_cover(forecast - counted) * settings.has_item_targets
-    required = _at_least_the_backlog(forbidden_shortage, position, plans_a_backlog)
+    required = _at_least_the_backlog(forbidden_shortage, position, plans_a_backlog & (promised == 0))
 
     lot = _lot_sizes(outlook, fit, items, policies, reorder_point)
     # Reorder points are integers, so a projected level counts as its nearest integer. It never falls below the demand
@@ -179,6 +190,7 @@ def decide(
         stocked=stocked,
         too_large=too_large,
         available=available,
+        promised=promised,
         lost=level - available,
         unrounded=unrounded,
         required=required,

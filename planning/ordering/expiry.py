@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...runtime.arrays import Array, earlier_totals
-from ..core.position import Lots, Position
+from ..core.position import Position, Schedule
 
 
 class Perishable(NamedTuple):
     """The stock that has an expiry date, and each item's reserved units and shelf life."""
 
-    lots: Lots
+    lots: Schedule
     reserved: Array
     shelf_life: Array
 

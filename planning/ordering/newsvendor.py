@@ -53,7 +53,14 @@ def in_stock_probabilities(catalogue: Catalogue, shortage_cost: float, settings:
 
 
 def project(outlook: Outlook, position: Position, probabilities: Array) -> Projection:
-    """Return each item's myopic order for these in-stock probabilities, and its mean stock when that would arrive."""
+    """Return each item's myopic order for these in-stock probabilities, and its mean stock when that would arrive.
+
+    The customers' orders in the position are never lost, so they come on top of the order and out of that stock.
+    """
+    promised = position.promised_before(np.inf)
+    promised_earlier = position.promised_before(outlook.catalogue.lead_time)
+    position = position.ignoring_customers_from(0)
+
     # The noise is demand's variance-to-mean ratio, and the forecast's squared relative error.
     noise = np.column_stack([outlook.dispersion_ahead, outlook.near]).astype(float)
     windows = np.column_stack([outlook.catalogue.lead_time, outlook.cover])
@@ -72,7 +79,8 @@ def project(outlook: Outlook, position: Position, probabilities: Array) -> Proje
             probabilities[items],
         )
         batches.append(batch)
-    return Projection(*np.hstack(batches))
+    quantity, stock_on_arrival = np.hstack(batches)
+    return Projection(quantity + promised, stock_on_arrival - promised_earlier)
 
 
 def tuned_odds_factor(forecaster: Forecaster, is_newsvendor: Array, shortage_cost: float, settings: Settings) -> float:

@@ -21,7 +21,8 @@ class Outlook(NamedTuple):
         delay: The mean time for which a store's request waits for stock at the warehouse, or zero.
         cover: The protection interval, which is the lead time plus the delay plus the review period.
         dispersion_ahead: The variance-to-mean ratio of the noise over the protection interval.
-        near: The squared relative error of the forecast over the protection interval.
+        near: The squared relative error of the forecast over the protection interval. It includes that of the
+            interval's own length, if the lead time varies.
         is_warehouse: Whether the row supplies stores.
     """
 
@@ -47,7 +48,7 @@ class Outlook(NamedTuple):
             delay=np.zeros(row_count),
             cover=forecaster.cover,
             dispersion_ahead=forecaster.dispersion_ahead,
-            near=forecaster.near,
+            near=forecaster.near + forecaster.catalogue.lead_time_variance() / forecaster.cover**2,
             is_warehouse=np.zeros(row_count, dtype=bool),
         )
 

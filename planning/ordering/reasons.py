@@ -13,6 +13,7 @@ from .outlook import Outlook
 MIN_EXTRA_UNITS = 1.5
 # A term is left out if it is no larger than this, since it would be shown as zero.
 NEGLIGIBLE = 0.005
+PROMISED = "that customers have ordered"
 
 
 class Wording(NamedTuple):
@@ -50,6 +51,7 @@ class _Line(NamedTuple):
     too_large: bool
     capped: bool
     available: float
+    promised: float
     lost: float
     unrounded: float
     required: float
@@ -97,7 +99,10 @@ def _reason(line: _Line) -> str:
     if line.stocked:
         return _order_as_sum(line) if line.quantity else _why_no_order(line)
     if line.quantity:
-        return f"{wording.order} {format_units(line.quantity)} for what is owed; the item is not kept in stock."
+        owed = "customers have ordered" if line.promised else "is owed"
+        return f"{wording.order} {format_units(line.quantity)} for what {owed}; the item is not kept in stock."
+    if line.promised and not line.capped:
+        return f"{wording.no_order}, as the {format_units(line.promised)} {PROMISED} are on hand or on order."
     if line.forecast:
         return f"{wording.no_order}, as stock of it would cost more than it saves."
     return f"{wording.no_order}, as no demand is expected."
@@ -106,7 +111,7 @@ def _reason(line: _Line) -> str:
 def _why_no_order(line: _Line) -> str:
     wording = line.wording
     needed = f"{format_units(_rounded(line.forecast))} {wording.demand}"
-    terms = [(-round(line.lost, 0), "lost before an order could come")]
+    terms = [(line.promised, PROMISED), (-round(line.lost, 0), "lost before an order could come")]
     if line.safety_stock >= 0.5:
         terms.insert(0, (_rounded(line.safety_stock), "safety stock"))
     elif line.safety_stock <= -MIN_EXTRA_UNITS:
@@ -120,7 +125,8 @@ def _why_no_order(line: _Line) -> str:
         excess = format_units(line.smallest - line.room)
         smallest = f"{line.smallest_name} of {format_units(line.smallest)}"
         cause = f", as {smallest} is {excess} more than its max stock has room for"
-    return f"{wording.no_order}{cause}: {format_units(line.available)} on hand or due by then, against {needed}."
+    supply = format_units(line.available + line.promised)
+    return f"{wording.no_order}{cause}: {supply} on hand or due by then, against {needed}."
 
 
 def _order_as_sum(line: _Line) -> str:
@@ -138,10 +144,12 @@ def _order_as_sum(line: _Line) -> str:
     rounding = line.quantity - line.unrounded
     if line.lot_cause == line.rounding_cause:
         lot, rounding = 0, lot + rounding
+    supply = line.available + line.promised
     terms = (
         (safety_stock, "safety stock" if safety_stock > 0 else line.wording.planned_shortage),
         (lot, line.lot_cause),
-        (-line.available, "on hand or due by then" if line.available > 0 else "owed"),
+        (line.promised, PROMISED),
+        (-supply, "on hand or due by then" if supply > 0 else "owed"),
         (-lost, "lost before this order comes"),
         (rounding, line.rounding_cause),
     )

@@ -27,13 +27,15 @@ MAX_COLUMN_WIDTH = 255
 # CSV text is built for this many rows at a time, to limit memory.
 ROWS_PER_CHUNK = 20_000
 
-DATE_COLUMNS = ("runs_out", "due_date")
+DATE_COLUMNS = ("runs_out", "due_date", "order_date", "next_delivery")
 _NUMBER_FORMATS = {
     "fill_rate": "0.0%",
     "stock_value": "#,##0.00",
     "value": "#,##0.00",
     "price": "#,##0.00",
     "order_value": "#,##0.00",
+    "order_total": "#,##0.00",
+    "days_of_cover": "#,##0.0",
     "orders_per_year": "#,##0.0",
 }
 # These columns are shown with only the decimals that they need, which is usually none.
@@ -45,6 +47,9 @@ _GENERAL_FORMAT_COLUMNS = (
     "expiring",
     "transfer_quantity",
     "packs",
+    "expedite",
+    "customer_orders",
+    "received",
     "unit_price",
     "reorder_point",
     "order_up_to",

@@ -76,7 +76,7 @@ class Planned(NamedTuple):
 def plan_for_aim(catalogue: Catalogue, settings: Settings, planner: Planner) -> Planned:
     """Forecast and plan a catalogue. The rows that could not be read must have been removed."""
     forecaster = Forecaster(catalogue, settings.review_period)
-    fit = forecaster.steady()
+    fit = forecaster.steady(catalogue.lead_time_variance())
     life_cycles = forecaster.life_cycles
     risk = ModelRisk.of(forecaster)
     driver_effects = forecaster.lift.effects if forecaster.lift else None

@@ -26,6 +26,7 @@ from .workers import Planner
 CURVE_MULTIPLES = 2.5 ** np.arange(7, -3, -1.0)
 # The shortage cost that matches the textbook rule's fill rate is found to within this factor.
 BRACKET_RATIO = 1.02
+CONSTANT_LEAD_TIMES_NOTE = "In the backtest every delivery takes its mean lead time, so the service there is too good."
 
 # A row of a table of scores, by column name.
 Scores = dict[str, Any]

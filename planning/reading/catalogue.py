@@ -8,85 +8,62 @@ A *role* is what a column holds, such as the 'lead time'. A row's *fault* is the
 """
 
 import math
-import os
 from collections import Counter
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ...errors import InputError
 from ...runtime.arrays import Array
-from ...runtime.files import PathLike
 from ...runtime.plurals import count_of
-from ...sheets.entries import File
-from ...sheets.grid import BLANK
 from ..core.calendar import Calendar
 from ..core.catalogue import Catalogue
 from ..core.market import Market
 from ..core.settings import DAYS, per_year
+from . import kinds
 from .history.drivers import read_drivers
 from .history.gaps import mark_observed_periods
 from .history.sales import history_from_sales
 from .history.wide import History, history_from_columns
 from .items.attributes import Attributes, JoinedTable
+from .items.fields import catalogue_fields
+from .items.groupings import find_groupings
 from .items.market import MarketBuilder
 from .items.offers import OfferRows, holds_offers, offer_rows, read_offers
+from .items.receipts import read_receipts, use_receipts, with_learnt_lead_times
+from .items.suppliers import Suppliers, read_suppliers
 from .items.warehouse import ItemRows, is_at, with_warehouse_rows
-from .layout.names import KEY_ROLES, TRANSACTION_ROLES, rank, roles_in, topics
+from .opening import open_table
 from .questions import Reading
+from .roles import ORDERING_ROLES
+from .sources.source import Sources
 from .tables.keys import Keys
 from .tables.merging import VARYING_IN_ITEMS, VARYING_IN_OFFERS, VARYING_IN_STOCK
 from .tables.stock_rows import combine_item_rows, stock_role
 from .tables.table import SourceTable
 
-# These roles are needed for an order list, but not for a plan.
-_ORDERING_ROLES = ("on hand", "available", "on order", "backlog", "reserved", "discontinued", "active", "supplier")
 
-# At most this many ways to group similar items are kept, and at most this many columns of each table are tried.
-MAX_GROUPINGS = 6
-_MAX_CATEGORY_COLUMNS = 30
-# A column is a category if its groups have at least this many items on average.
-_MIN_CATEGORY_SIZE = 4
-# A grouping by item code or by location is useful from about this average size.
-_MIN_GROUP_SIZE = 1.5
+class ReadCatalogue(NamedTuple):
+    """A catalogue, a reader for its items' other attributes, and what is known of their suppliers.
 
-
-class Sources(NamedTuple):
-    """The inputs of a catalogue, named as in `lotwise.plan` and `lotwise.order`. Each is a path, a frame or None."""
-
-    table: Any
-    demand: Any = None
-    items: Any = None
-    in_stock: Any = None
-    stock: Any = None
-    offers: Any = None
-    suppliers: Any = None
-    drivers: Mapping[str, Any] | None = None
-
-    @property
-    def paths(self) -> tuple[PathLike, ...]:
-        """Return the inputs that are files."""
-        *tables, drivers = self
-        sources = (*tables, *(drivers or {}).values())
-        return tuple(source for source in sources if isinstance(source, str | os.PathLike))
-
-
-def read_catalogue(
-    sources: Sources, reading: Reading, ordering: bool = False
-) -> tuple[Catalogue, Attributes, Market | None]:
-    """Return the catalogue, a reader for its items' other attributes, and the suppliers' offers and terms.
-
-    The last is None unless the run has offers, --suppliers or --cash.
-
-    With `ordering`, the columns that an order list needs are read too. Open questions are recorded in `reading`, so the
-    result is provisional until the caller has called `reading.close()`.
+    The `market` is None unless the run has offers, --suppliers or --cash.
     """
-    first_note = len(reading.notes)
+
+    catalogue: Catalogue
+    attributes: Attributes
+    market: Market | None
+    suppliers: Suppliers
+
+
+def read_catalogue(sources: Sources, reading: Reading, ordering: bool = False) -> ReadCatalogue:
+    """Read the tables of a catalogue. With `ordering`, the columns that an order list needs are read too.
+
+    Open questions are recorded in `reading`, so the result is provisional until the caller has called `finish`.
+    """
     main_table, extra_tables = _open_tables(sources, reading, ordering)
 
-    history, sales_table = _read_history(main_table, sources, reading)
+    history = _read_history(main_table, sources, reading)
     keys = history.keys if history else Keys.of(main_table)
     faults = history.faults if history else {}
 
@@ -106,11 +83,8 @@ def read_catalogue(
     attributes.borrowed = borrowed
     at_warehouse = is_at(keys.locations, reading.settings.warehouse, attributes.count)
     attributes.is_store = ~at_warehouse & at_warehouse.any()
-    if ordering:  # These columns are claimed first, so that they are not reported as unused or used for grouping.
-        for role in ("replaced by", "description", "supplier code"):
-            attributes.find_texts(role)
 
-    with reading.in_file(sources.table):
+    with reading.in_file(sources.source):
         if history:
             calendar = history.calendar
             demand_rate = np.full(attributes.count, math.nan)
@@ -119,24 +93,30 @@ def read_catalogue(
             calendar, demand_rate, demand_sd = _read_demand_rates(attributes, at_warehouse | item_rows.is_added)
         attributes.period = calendar.period
 
+        suppliers = read_suppliers(sources.suppliers, reading)
         market_builder = None
         if offers or sources.suppliers is not None or reading.settings.cash is not None:
-            market_builder = MarketBuilder(offers, sources.suppliers, keys, attributes)
-        fields = attributes.catalogue_fields(ordering)
+            market_builder = MarketBuilder(offers, suppliers, keys, attributes)
+        lead_times = None
+        if sources.receipts:
+            receipts = read_receipts(sources.receipts, reading)
+            receipts = receipts._replace(suppliers=suppliers.named(receipts.suppliers))
+            lead_times = (
+                market_builder.use_receipts(receipts, keys)
+                if market_builder
+                else use_receipts(receipts, keys, attributes)
+            )
+        fields = catalogue_fields(attributes, ordering)
 
     history, observed = mark_observed_periods(history, sources.in_stock, reading)
     if history:
         calendar = history.calendar
-    groups = _find_groupings(keys, [joined for joined in tables if not joined.table.is_transactions])
-
-    # The summaries are written last, when all columns have been assigned, but are shown first.
-    summarised = (main_table, sales_table, *extra_tables)
-    reading.notes[first_note:first_note] = [table.summary() for table in summarised if table is not None]
+    groups = find_groupings(keys, [joined for joined in tables if not joined.table.has_lines])
 
     catalogue = Catalogue(
         items=keys.items,
         locations=keys.locations,
-        calendar=calendar._replace(named_today=reading.settings.today),
+        calendar=calendar._replace(named_today=reading.settings.today or calendar.named_today),
         history=history.cells if history else None,
         known=observed,
         groups=groups,
@@ -150,11 +130,14 @@ def read_catalogue(
     market = None
     if market_builder:
         market, catalogue = market_builder.build(catalogue)
+    if lead_times:
+        rows = market_builder.usual if market_builder else np.arange(len(catalogue))
+        catalogue = with_learnt_lead_times(catalogue, lead_times.take(rows), attributes.is_store, reading.notes)
     if not ordering:  # For an order list, the stock may yet have faults of its own.
         leave_out_unplanned_history(catalogue, reading)
     if sources.drivers:
         catalogue = replace(catalogue, drivers=read_drivers(sources.drivers, catalogue, reading))
-    return catalogue, attributes, market
+    return ReadCatalogue(catalogue, attributes, market, suppliers)
 
 
 def leave_out_unplanned_history(catalogue: Catalogue, reading: Reading) -> None:
@@ -165,54 +148,44 @@ def leave_out_unplanned_history(catalogue: Catalogue, reading: Reading) -> None:
 
 def _open_tables(sources: Sources, reading: Reading, ordering: bool) -> tuple[SourceTable, list[SourceTable]]:
     """Open the main table, and the extra tables --items and --stock if they are given."""
-    roles = tuple(role for role in roles_in(File.ITEMS) if ordering or role not in _ORDERING_ROLES)
-    sheet = reading.settings.sheet
-    with reading.in_file(sources.table) as source:
-        if sources.demand is None:  # The main table may then be a list of sales itself.
-            main_table = SourceTable(source, (*roles, *TRANSACTION_ROLES), reading, sheet, is_transactions=None)
-        else:
-            main_table = SourceTable(source, roles, reading, sheet)
+    # A plan needs the items' suppliers only to pool their receipts.
+    ignored = () if ordering else tuple(role for role in ORDERING_ROLES if role != "supplier" or not sources.receipts)
+    main_kind = kinds.DEMAND if sources.demand is None else kinds.ITEM_LIST
+    main_table = open_table(sources.source, main_kind._replace(ignored=ignored), reading)
     reading.item_tables.append(main_table)
 
     extra_tables = []
     if sources.items is not None:
-        with reading.in_file(sources.items) as source:
-            extra_tables.append(SourceTable(source, roles, reading))
+        extra_tables.append(open_table(sources.items, kinds.ITEMS._replace(ignored=ignored), reading))
         reading.item_tables.append(extra_tables[-1])
     if sources.stock is not None:
-        with reading.in_file(sources.stock) as source:
-            extra_tables.append(SourceTable(source, roles, reading, is_stock=True))
+        extra_tables.append(open_table(sources.stock, kinds.STOCK, reading))
     return main_table, extra_tables
 
 
-def _read_history(
-    main_table: SourceTable, sources: Sources, reading: Reading
-) -> tuple[History | None, SourceTable | None]:
-    """Return the history and the table of --demand, if there are any. The main table is left with a row per item."""
-    with reading.in_file(sources.table):
-        if main_table.is_transactions:
-            return history_from_sales(main_table, items=None), None
+def _read_history(main_table: SourceTable, sources: Sources, reading: Reading) -> History | None:
+    """Return the history, if there is one. The main table is left with a row for each item."""
+    with reading.in_file(sources.source):
+        if main_table.has_lines:
+            return history_from_sales(main_table, items=None)
         if sources.demand is None:
             history = history_from_columns(main_table)
             combine_item_rows(main_table, varying_roles=None)
-            return history, None
+            return history
         # Beside a list of sales, the main table may be a stock list, with several rows for an item.
         main_table.is_stock = stock_role(main_table) is not None
         combine_item_rows(main_table, VARYING_IN_STOCK if main_table.is_stock else None)
 
-    with reading.in_file(sources.demand) as source:
-        sales_table = SourceTable(source, (*KEY_ROLES, *TRANSACTION_ROLES), reading, is_transactions=True)
-        return history_from_sales(sales_table, Keys.of(main_table)), sales_table
+    with reading.in_file(sources.demand):
+        return history_from_sales(open_table(sources.demand, kinds.SALES, reading), Keys.of(main_table))
 
 
 def _combine_rows(extra_tables: list[SourceTable], keys: Keys, offers: list[OfferRows], ordering: bool) -> None:
     """Reduce each extra table to one row for each item. Any offers in --items are appended to `offers`."""
     for table in extra_tables:
-        with table.reading.in_file(table.file):
+        with table.reading.in_file(table.source):
             if table.is_stock:
                 varying_roles = VARYING_IN_STOCK
-                if not stock_role(table):
-                    _use_quantity_as_stock(table)
             elif ordering and holds_offers(table):
                 offers.append(offer_rows(table))
                 varying_roles = VARYING_IN_OFFERS
@@ -229,7 +202,7 @@ def _join_tables(
     wanted = np.ones(len(item_rows.main_rows), dtype=bool)
     borrowed = {main_table: item_rows.is_added}
     for table in extra_tables:
-        with table.reading.in_file(table.file):
+        with table.reading.in_file(table.source):
             rows = _join_table(table, item_rows.keys)
         if not table.is_stock:
             borrowed[table] = item_rows.is_added & (rows < 0)
@@ -237,7 +210,7 @@ def _join_tables(
 
         # The main table comes first, with two exceptions. A stock file is more recent, and if the main table is a list
         # of sales then its prices are only selling prices.
-        if main_table.is_transactions or table.is_stock:
+        if main_table.has_lines or table.is_stock:
             tables.insert(0, JoinedTable(table, rows))
         else:
             tables.append(JoinedTable(table, rows))
@@ -256,23 +229,6 @@ def _join_table(table: SourceTable, keys: Keys) -> Array:
         question = "has no location column, but items are kept at several; name it with --column location=HEADER"
         table.ask(question, "--column", "location=HEADER")
     return rows
-
-
-def _use_quantity_as_stock(table: SourceTable) -> None:
-    """In a stock file with no column named as stock, use a column such as 'Qty' if there is exactly one."""
-    columns = []
-    for column in table.unused_columns():
-        heading = table.layout.heading(column)
-        # A quantity that was sold, or is to be ordered, is not stock.
-        if rank(heading, "quantity") is not None and "moved" not in topics(heading):
-            columns.append(column)
-
-    has_only_keys = table.roles.keys() <= set(KEY_ROLES)
-    if not columns and not table.settings.backtest and has_only_keys:
-        question = "has no column of stock on hand; name it with --column 'on hand=HEADER'"
-        table.reading.ask_and_stop(f"{question}, from {table.quote_unused_headings()}", "--column", "on hand=HEADER")
-    if len(columns) == 1:
-        table.assign_column("on hand", columns[0])
 
 
 def _read_demand_rates(attributes: Attributes, may_be_blank: Array) -> tuple[Calendar, Array, Array]:
@@ -308,28 +264,6 @@ def _read_demand_rates(attributes: Attributes, may_be_blank: Array) -> tuple[Cal
 
 def _periods_per_unit(time_unit: str | None, period: str) -> float:
     return per_year(period) / per_year(time_unit) if time_unit in DAYS else 1
-
-
-def _find_groupings(keys: Keys, tables: list[JoinedTable]) -> Array:
-    """Find ways to group similar rows: by item code, by location, and by any unused column that looks like a category.
-
-    The result has a row for each key and a column of group numbers for each grouping.
-    """
-    count = len(keys.items)
-    groupings = []
-    if keys.locations is not None:
-        groupings += [Keys(keys.items).row_groups(), Keys(keys.locations).row_groups()]
-
-    for table, rows in tables:
-        for column in table.unused_columns()[:_MAX_CATEGORY_COLUMNS]:
-            codes = np.where(rows >= 0, table.codes[rows, column], BLANK)
-            categories, groups = np.unique(codes, return_inverse=True)
-            is_category = 1 < len(categories) <= count / _MIN_CATEGORY_SIZE
-            if is_category and not any(np.array_equal(groups, other) for other in groupings):
-                groupings.append(groups)
-
-    useful = [groups for groups in groupings if 0 < groups.max() < count / _MIN_GROUP_SIZE][:MAX_GROUPINGS]
-    return np.column_stack(useful).astype(np.int32) if useful else np.zeros((count, 0), dtype=np.int32)
 
 
 def _check_repeated_keys(

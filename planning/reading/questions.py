@@ -3,7 +3,6 @@
 An *account* reconciles the units that a file lists with those that are used, and gives a reason for each difference.
 """
 
-import os
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -16,6 +15,10 @@ from ...sheets.words import same_currency
 from ..core.accounts import Account
 from ..core.catalogue import Catalogue
 from ..core.settings import Settings
+from .mapping import TableMapping
+from .sources.source import Source
+
+_ACCOUNTS = ("history", "stock", "open_orders", "customer_orders")
 
 
 class Reading:
@@ -26,23 +29,27 @@ class Reading:
 
     Attributes:
         notes: Sentences for the user on how the files were understood.
-        accounts: For the 'history', the 'stock' and the 'open_orders', the units read and the units left out.
+        accounts: For each of the `_ACCOUNTS`, the units read and the units left out.
+        tables: The `SourceTable`s that have been opened.
         item_tables: The `SourceTable`s in which an item's pack size and unit of stock can be looked up.
+        understood: Once all tables are read, the mapping that would read each source in the same way again.
         file: The name of the file that is being read.
     """
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, notes: Iterable[str] = ()) -> None:
         self.settings = settings
-        self.notes: list[str] = []
+        self.notes = list(notes)
         self.accounts: defaultdict[str, Account] = defaultdict(Account)
-        self.item_tables: list[Any] = []  # Importing `SourceTable` here would be circular.
+        self.tables: list[Any] = []  # Importing `SourceTable` here would be circular.
+        self.item_tables: list[Any] = []
+        self.understood: dict[Source, TableMapping] = {}
         self.file = ""
 
         # An option may be meant for any of the files, so its error is reported only if no file has accepted it. The
-        # first two of these are keyed by the ROLE of --column ROLE=HEADER, such as 'lead time', and the other two by
-        # the headings that --only and --without name.
-        self.matched_roles: set[str] = set()
-        self.column_errors: dict[str, str] = {}
+        # first two of these are keyed by the ROLE and the HEADER of --column, and the other two by the headings that
+        # --only and --without name.
+        self.matched_columns: set[tuple[str, str]] = set()
+        self.column_errors: dict[tuple[str, str], str] = {}
         self.applied_filters: set[str] = set()
         self.filter_errors: dict[str, str] = {}
 
@@ -79,20 +86,19 @@ class Reading:
         self.ask(f"{column} {conflict}; convert them to one {kind}", file=file)
 
     @contextmanager
-    def in_file(self, source: Any) -> Iterator[Any]:
-        """Make a path or a frame the current file, and yield it, with any path converted to a `Path`.
+    def in_file(self, source: Source) -> Iterator[None]:
+        """Make a source the current file.
 
         An `InputError` in the block gets the file's name as its prefix, and is raised with the questions so far.
         """
-        path = Path(source) if isinstance(source, str | os.PathLike) else None
         previous_file = self.file
-        self.file = str(path or "the frame")
+        self.file = str(source)
         try:
-            yield source if path is None else path
+            yield
         except OpenQuestions:
             raise
         except InputError as error:
-            self.ask(str(error).removeprefix(f"{path}: "))
+            self.ask(str(error).removeprefix(f"{source.origin}: " if isinstance(source.origin, Path) else ""))
             self.close()
         finally:
             self.file = previous_file
@@ -109,12 +115,12 @@ class Reading:
         elif history is not None:
             used["history"] = history
 
-        names = [name for name in ("history", "stock", "open_orders") if name in used and name in self.accounts]
+        names = [name for name in _ACCOUNTS if name in used and name in self.accounts]
         return {name: self.accounts[name].closed(used[name]) for name in names}
 
     def check_options(self) -> None:
         """After the last file, record an error for each --column, --only or --without that no file has accepted."""
-        errors = [message for role, message in self.column_errors.items() if role not in self.matched_roles]
+        errors = [message for choice, message in self.column_errors.items() if choice not in self.matched_columns]
         for option, filters in (("--only", self.settings.only), ("--without", self.settings.without)):
             for heading in filters:
                 if heading not in self.applied_filters:

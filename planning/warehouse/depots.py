@@ -90,6 +90,7 @@ def decide_for_depots(
         stocked=stocked,
         too_large=np.zeros(len(depots), dtype=bool),
         available=available,
+        promised=np.zeros(len(depots)),
         lost=lost,
         unrounded=unrounded,
         required=required,

@@ -107,6 +107,7 @@ def choose_levels(
 
     mean, variance = _request_moments(outlets, interval, variance_ratio, network)
     rate = mean / interval
+    variance = variance + depots.lead_time_variance() * rate**2
 
     fit = DemandFit.from_moments(rate, variance / interval)
     time_at_outlets = network.transfer_time + review_period

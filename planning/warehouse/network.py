@@ -93,13 +93,17 @@ class Network(NamedTuple):
         )
 
     def without_depots_stock(self, position: Position) -> Position:
-        """Return the position of the rows as outlets."""
+        """Return the position of the rows as outlets. A depot keeps only the orders of its own customers."""
         keeps = ~self.is_depot
-        units = position.units * keeps[position.rows]
+        units = position.units * (keeps[position.rows] | (position.units < 0))
         return position._replace(on_hand=position.on_hand * keeps, backlog=position.backlog * keeps, units=units)
 
     def with_deliveries_at_transfers(self, position: Position) -> Position:
-        """Return the position with each of the depots' open orders due at the first transfer that can use it."""
+        """Return the position with each of the depots' open orders due at the first transfer that can use it.
+
+        The orders of a depot's own customers are left out, since they are among its outlets' requests.
+        """
+        position = position.ignoring_customers_from(np.where(self.is_depot, 0, np.inf))
         is_at_depot = self.is_depot[position.rows]
         return position._replace(times=np.where(is_at_depot, self.next_transfer(position.times), position.times))
 
@@ -114,11 +118,12 @@ class Network(NamedTuple):
 
 
 def _with_free_supply(catalogue: Catalogue, mask: Array, lead_time: float) -> Catalogue:
-    """Give the rows of `mask` this lead time, and no order cost, minimum order or order cycle."""
+    """Give the rows of `mask` this constant lead time, and no order cost, minimum order or order cycle."""
     return replace(
         catalogue,
         lead_time=np.where(mask, lead_time, catalogue.lead_time),
         order_cost=np.where(mask, 0, catalogue.order_cost),
         min_order=np.where(mask, 0, catalogue.min_order),
         order_cycle=None if catalogue.order_cycle is None else np.where(mask, np.nan, catalogue.order_cycle),
+        lead_time_sd=None if catalogue.lead_time_sd is None else np.where(mask, 0, catalogue.lead_time_sd),
     )

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...runtime.arrays import Array
-from ..core.position import Position, demand_until
+from ..core.position import Position, Schedule, demand_until
 from ..forecasting.forecaster import Forecaster
 from ..ordering.decision import Decision
 from ..ordering.outlook import Outlook
@@ -20,14 +20,16 @@ from .network import Network
 CORRELATION_PERIODS = 52
 
 
-def expected_requests(outlets: Outlook, requests: Decision, network: Network) -> Array:
+def expected_requests(outlets: Outlook, position: Position, requests: Decision, network: Network) -> Array:
     """Return each depot's mean demand by period, given its outlets' demand and today's `requests`."""
     review_period = network.review_period
-    position = requests.available + requests.lost + requests.quantity
-    surplus = position - _usual_position(outlets, requests, review_period)
+    after_request = requests.available + requests.lost + requests.quantity
+    surplus = after_request - _usual_position(outlets, requests, review_period)
     # An outlet that is below its usual position for lack of room will stay there.
     surplus = np.where(requests.capped, np.maximum(surplus, 0), surplus)
-    later = _demand_beyond(outlets.mean, outlets.cover, surplus)
+    promised = position.customer_orders()
+    promised_later = promised.where(promised.times >= outlets.cover[promised.rows])
+    later = _demand_beyond(outlets.mean, promised_later, outlets.cover, surplus)
 
     today = np.repeat(requests.quantity[:, None] / review_period, review_period, axis=1)
     return network.total(np.hstack([today, later])[:, : later.shape[1]])
@@ -47,10 +49,11 @@ def _usual_position(outlets: Outlook, requests: Decision, review_period: int) ->
 def essential_requests(outlets: Outlook, position: Position, lost_sales: bool) -> Array:
     """Return the least that each outlet must be sent, by period, so that it does not run out at its mean demand."""
     lead_time = outlets.catalogue.lead_time
-    stock_on_arrival = position.net + position.due_before(np.inf) - demand_until(outlets.mean, lead_time)
+    on_order = position.ignoring_customers_from(0).due_before(np.inf)
+    stock_on_arrival = position.net + on_order - demand_until(outlets.mean, lead_time)
     if lost_sales:
         stock_on_arrival = np.maximum(stock_on_arrival, 0)
-    return _demand_beyond(outlets.mean, lead_time, stock_on_arrival)
+    return _demand_beyond(outlets.mean, position.customer_orders(), lead_time, stock_on_arrival)
 
 
 def sales_from_depots(outlets: Outlook, essential: Array, network: Network) -> Callable[[Array, Array], Array]:
@@ -74,8 +77,11 @@ def sales_from_depots(outlets: Outlook, essential: Array, network: Network) -> C
     return sales_until
 
 
-def _demand_beyond(mean: Array, start: Array, stock: Array) -> Array:
-    """Return the demand that `stock` does not cover, in each period from each row's time `start` on."""
+def _demand_beyond(mean: Array, promised: Schedule, start: Array, stock: Array) -> Array:
+    """Return the demand that `stock` does not cover, in each period from each row's time `start` on.
+
+    The demand is the `mean` and the `promised` units. Those that are due earlier count in the first period.
+    """
     horizon = mean.shape[1]
     # As in `demand_until`, demand continues at its average rate after the forecast.
     extended = np.column_stack([mean, mean.mean(axis=1)])
@@ -83,6 +89,9 @@ def _demand_beyond(mean: Array, start: Array, stock: Array) -> Array:
     periods = np.minimum(first_period.astype(int) + np.arange(horizon + 1), horizon)
     rates = np.take_along_axis(extended, periods, axis=1)
     shifted = (1 - fraction) * rates[:, :-1] + fraction * rates[:, 1:]
+    due_periods = np.maximum(promised.times - start[promised.rows], 0).astype(int)
+    is_within = due_periods < horizon
+    np.add.at(shifted, (promised.rows[is_within], due_periods[is_within]), promised.units[is_within])
     uncovered = np.maximum(np.cumsum(shifted, axis=1) - stock[:, None], 0)
     return np.diff(uncovered, axis=1, prepend=0)
 

@@ -1,5 +1,6 @@
 // The dialog that opens when an item's row is clicked, with charts of its demand and projected stock.
-// reports/item_series.py describes the series, and items.js defines `element`, `columns` and `format`.
+// reports/item_series.py describes the series, items.js defines `element`, `columns` and `format`, and
+// reason.js sets out the reason.
 const itemSeries = JSON.parse(element("item_series").textContent);
 
 // A chart's size and margins, in SVG units.
@@ -73,8 +74,10 @@ function showItem(row) {
   const orderUpTo = format("", cell["order up to"] ?? null);
   const levels = `At or below ${reorderPoint}, order up to ${orderUpTo}.`;
   const reason = cell.reason ?? (cell["order up to"] === null ? "It is not stocked." : levels);
-  element("name").textContent = cell.location ? `${cell.item} at ${cell.location}` : cell.item;
-  element("reason").textContent = cell.note ? `${reason} Note: ${cell.note}.` : reason;
+  const name = cell.location ? `${cell.item} at ${cell.location}` : cell.item;
+  element("name").textContent = cell.description ? `${name}: ${cell.description}` : name;
+  showReason(element("reason"), reason);
+  if (cell.note) addText(element("reason"), "p", `Note: ${cell.note}.`);
 
   element("drawings").replaceChildren();
   const item = itemSeries.rows[row];

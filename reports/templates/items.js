@@ -31,7 +31,7 @@ function drawPage() {
     columns.forEach(([name, values], index) => {
       const cell = line.insertCell();
       cell.textContent = format(name, values[row]);
-      cell.className = isText[index] ? name.replace(" ", "-") : "number";
+      cell.className = isText[index] ? name.replaceAll(" ", "-") : "number";
     });
   }
   const pageEnd = Math.min(pageStart + PAGE_SIZE, matchingRows.length);
@@ -41,8 +41,8 @@ function drawPage() {
 }
 
 function applySearch() {
-  const query = element("search").value.trim().toLowerCase();
-  matchingRows = sortedRows.filter((row) => searchable[row].includes(query));
+  const words = element("search").value.toLowerCase().split(/\s+/);
+  matchingRows = sortedRows.filter((row) => words.every((word) => searchable[row].includes(word)));
   pageStart = 0;
   drawPage();
 }

@@ -11,6 +11,7 @@ import sympy
 from lotwise.reports.html import _mathml
 from lotwise.reports.wording import in_words
 from lotwise.symbolic.typesetting.typeset import typeset
+from planning_tables import SERVICE, table
 from problems import EXAMPLES, long
 
 MARKUP = "</script><img src=x onerror=document.title='run'>=1+$x^$"
@@ -156,8 +157,44 @@ def test_a_suppliers_page_has_its_total_against_its_minimum_and_the_reasons(open
     costs = dict(lead_time=2, lead_time_unit="weeks", order_cost=1, holding_rate=0.3, fill_rate=0.95)
     section = opened(lotwise.order(items, suppliers=terms, **costs)).locator("section", has_text="To order from x")
     assert "against a minimum of 1,500" in section.locator("caption").inner_text()
-    assert section.locator("td:visible", has_text="because of its minimum").count() == 2
-    assert section.locator("td:visible", has_text="towards x's minimum value").count() == 1
+    assert section.locator("td.reason:visible", has_text="because of its minimum").count() == 2
+    assert section.locator("td.reason:visible", has_text="towards x's minimum value").count() == 1
+
+
+@pytest.fixture
+def hooks_and_nails(opened):
+    """The report for a hook that runs out before its open order comes, and for a nail that has enough."""
+    items = table("item,description,supplier,on hand", ["H1", "Coat hook", "a - 5 b", 10], ["N1", "Nail", "c", 900])
+    late = table("item,due date,quantity", ["H1", "2025-04-30", 400])
+    terms = table("supplier,minimum order value", ["a - 5 b", 2000])
+    options = SERVICE | dict(open_orders=late, suppliers=terms, today="2025-03-03")
+    return opened(lotwise.order(items.assign(**{"weekly demand": 20}), **options))
+
+
+def test_a_reasons_sum_is_set_out_in_columns_that_add_up(hooks_and_nails):
+    hooks_and_nails.locator("section td.item", has_text="H1").first.click()
+    assert hooks_and_nails.locator("#name").inner_text() == "H1: Coat hook"
+    rows = hooks_and_nails.locator("#reason table.sum").last.locator("tr").all()
+    *terms, (sign, total, _) = [row.locator("td").all_inner_texts() for row in rows]
+    assert sign == "="
+    assert sum(float(f"{sign}{amount}".replace("−", "-")) for sign, amount, _ in terms) == float(total)
+
+
+def test_a_suppliers_name_that_looks_like_a_term_leaves_its_sum_as_text(hooks_and_nails):
+    assert "until a - 5 b's next delivery" in hooks_and_nails.locator("section td.reason p").first.inner_text()
+
+
+def test_the_report_lists_what_to_expedite(hooks_and_nails):
+    text = hooks_and_nails.locator("section", has_text="To expedite").inner_text()
+    assert "Coat hook" in text
+    assert "2025-04-30" in text
+
+
+def test_a_line_is_found_by_words_of_its_description(hooks_and_nails):
+    hooks_and_nails.fill("#find", "hook coat")
+    assert hooks_and_nails.locator("td.item:visible").all_inner_texts() == ["H1"]
+    hooks_and_nails.fill("#find", "")
+    assert hooks_and_nails.locator("#overview").is_visible()
 
 
 def test_a_users_own_cost_is_not_said_to_be_per_unit_time():

@@ -40,12 +40,13 @@ def test_m_in_a_heading_is_unclear():
 
 def test_only_a_few_names_change_their_role_between_kinds_of_file():
     roles = defaultdict(set)
-    for file in ~File.PROBLEM:
+    # Receipts and overrides have so few roles that common names such as 'qty' and 'delivery date' are free for them.
+    for file in ~(File.PROBLEM | File.RECEIPTS | File.OVERRIDES):
         for word, role in meanings(Place.NAME, "role", file).items():
             roles[word].add(role)
     differing = {word for word, senses in roles.items() if len(senses) > 1}
     minimums = {"minimum", "min order", "min orders", "minimum order", "minimum orders"}
-    assert differing == {"date", "datum", "fecha", "data", "demand", *minimums}
+    assert differing == {"date", "datum", "fecha", "data", "demand", "order date", "order dates", *minimums}
 
 
 def test_only_names_and_answers_have_several_words():

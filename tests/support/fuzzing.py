@@ -7,9 +7,9 @@ import math
 import re
 
 import lotwise
-from lotwise.planning.core.settings import Settings
-from lotwise.planning.reading.catalogue import Sources, read_catalogue
+from lotwise.planning.reading.catalogue import read_catalogue
 from lotwise.planning.reading.questions import Reading
+from lotwise.planning.routine.run import Run
 from lotwise.solvers.solve import methods_of
 from problems import EXAMPLES, compound_poisson, negative_binomial, normal, poisson
 
@@ -50,9 +50,10 @@ def read_damaged_files(random, folder):
     problem = random.choice(sorted(EXAMPLES.glob("*.toml"))).read_text(encoding="utf-8")
     (folder / "problem.toml").write_text(damaged(problem, random), encoding="utf-8")
     (folder / "table.csv").write_text(damaged(random.choice(TABLES), random), encoding="utf-8")
+    run = Run.of("plan", {"source": folder / "table.csv", **OPTIONS})
     return [
         _result_or_error(lotwise.load, folder / "problem.toml"),
-        _result_or_error(read_catalogue, Sources(folder / "table.csv"), Reading(Settings.of(OPTIONS))),
+        _result_or_error(read_catalogue, run.sources, Reading(run.settings)),
     ]
 
 

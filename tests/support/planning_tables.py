@@ -5,6 +5,7 @@ from datetime import date, timedelta
 import lotwise
 import numpy as np
 import pandas as pd
+import pytest
 from problems import EXAMPLES
 
 # The example catalogue has four columns of attributes, and then 52 weeks of demand.
@@ -60,3 +61,21 @@ def order_lines(source, **options):
     for account in orders.accounts.values():
         assert "not explained" not in account["left_out"]
     return pd.DataFrame(orders.columns)
+
+
+def save(path, headings, *rows):
+    """Write a `table` as a CSV file, and return its path."""
+    table(headings, *rows).to_csv(path, index=False)
+    return path
+
+
+def weekly_sales(item="A", sold=20):
+    """Return rows of a date, an item and a quantity, for each of `SHELF_WEEKS`."""
+    return [[week, item, sold] for week in SHELF_WEEKS]
+
+
+def question(source, **options):
+    """Return the message with which `order` refuses its input."""
+    with pytest.raises(lotwise.InputError) as refusal:
+        lotwise.order(source, **SERVICE | options)
+    return str(refusal.value)

@@ -6,7 +6,6 @@ Each driver has a table with a column for each period, like the history, and its
 import math
 from collections.abc import Mapping
 from datetime import date
-from typing import Any
 
 import numpy as np
 
@@ -15,8 +14,10 @@ from ....runtime.arrays import Array
 from ....sheets.numbers import flag_or_number
 from ...core.calendar import Calendar
 from ...core.catalogue import Catalogue
-from ..layout.names import KEY_ROLES
+from .. import kinds
+from ..opening import open_table
 from ..questions import Reading
+from ..sources.source import Source
 from ..tables.keys import Keys
 from ..tables.table import SourceTable
 from .wide import NO_PERIOD_COLUMNS, check_same_period, read_period_columns
@@ -26,19 +27,19 @@ MAX_DRIVERS = 12
 MAX_PERIODS_AHEAD = 400
 
 
-def read_drivers(sources: Mapping[str, Any], catalogue: Catalogue, reading: Reading) -> Array:
+def read_drivers(sources: Mapping[str, Source], catalogue: Catalogue, reading: Reading) -> Array:
     """Return the drivers as an array indexed by item, period and driver, with NaN where a table gives no value.
 
-    `sources` maps each driver's name to a path or a frame. Periods are counted from the start of the history.
+    `sources` has each driver's table by its name. Periods are counted from the start of the history.
     """
     if catalogue.history is None:
         raise InputError("--driver needs a history, but demand is given as a rate")
-    if not isinstance(sources, Mapping) or len(sources) > MAX_DRIVERS:
+    if len(sources) > MAX_DRIVERS:
         raise InputError(f"drivers: give a name and a table for each, and at most {MAX_DRIVERS}")
 
     matrices = []
     for name, source in sources.items():
-        with reading.in_file(source) as source:
+        with reading.in_file(source):
             matrices.append(_read_driver(name, source, catalogue, reading))
 
     period_count = max(matrix.shape[1] for matrix in matrices)
@@ -48,9 +49,9 @@ def read_drivers(sources: Mapping[str, Any], catalogue: Catalogue, reading: Read
     return drivers
 
 
-def _read_driver(name: str, source: Any, catalogue: Catalogue, reading: Reading) -> Array:
+def _read_driver(name: str, source: Source, catalogue: Catalogue, reading: Reading) -> Array:
     """Return one driver's values, with a row for each item and a column for each period."""
-    table = SourceTable(source, KEY_ROLES, reading, allow_blank_items=True)
+    table = open_table(source, kinds.DRIVER, reading)
     driver = read_period_columns(table, flag_or_number)
     calendar = catalogue.calendar
     if driver is None:

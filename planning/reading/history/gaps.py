@@ -6,7 +6,6 @@ its demand is censored), and those between the end of the history and --today.
 
 import re
 from datetime import timedelta
-from typing import Any
 
 import numpy as np
 
@@ -14,10 +13,11 @@ from ....errors import InputError
 from ....runtime.arrays import Array
 from ....sheets.numbers import flag_or_number
 from ...core.calendar import Calendar
+from .. import kinds
 from ..layout.dates import parse_date
-from ..layout.names import KEY_ROLES
+from ..opening import open_table
 from ..questions import Reading
-from ..tables.table import SourceTable
+from ..sources.source import Source
 from .wide import NO_PERIOD_COLUMNS, History, read_period_columns
 
 # A run of digits or of letters. '2024-09' and 'Sep 2024' each have two, and '2024-09-30' has three.
@@ -25,11 +25,11 @@ _DATE_PART = re.compile(r"\d+|[^\W\d]+")
 
 
 def mark_observed_periods(
-    history: History | None, in_stock: Any, reading: Reading
+    history: History | None, in_stock: Source | None, reading: Reading
 ) -> tuple[History | None, Array | None]:
     """Return the history up to today, and a mask of its cells in which demand was observed, or None if it always was.
 
-    `in_stock` is the path or frame of --in-stock, or None. The demand in excluded periods is set to zero in place.
+    The demand in excluded periods is set to zero in place.
     """
     if history is None:
         if in_stock is not None or reading.settings.exclude:
@@ -42,8 +42,8 @@ def mark_observed_periods(
 
     observed = np.ones(history.cells.shape, dtype=bool)
     if in_stock is not None:
-        with reading.in_file(in_stock) as source:
-            observed = _read_in_stock(source, history, reading)
+        with reading.in_file(in_stock):
+            observed = _read_in_stock(in_stock, history, reading)
 
     excluded = _excluded_periods(history.calendar, reading)
     account.leave_out(history.cells[:, excluded], "periods left out by --exclude")
@@ -119,9 +119,9 @@ def _periods_in_range(text: str, calendar: Calendar, day_first: bool) -> Array:
     return np.array([start <= last_day and calendar.after(start) > first_day for start in calendar.names])
 
 
-def _read_in_stock(source: Any, history: History, reading: Reading) -> Array:
+def _read_in_stock(source: Source, history: History, reading: Reading) -> Array:
     """Return a mask of the history's cells in which the item was in stock. It was, unless the file says otherwise."""
-    table = SourceTable(source, KEY_ROLES, reading)
+    table = open_table(source, kinds.BY_PERIOD, reading)
     stock = read_period_columns(table, flag_or_number)
     if stock is None:
         raise InputError(NO_PERIOD_COLUMNS)

@@ -16,7 +16,7 @@ from ..tables.quantities import read_counts
 from ..tables.row_dates import OUTLIER_REASON, assign_periods
 from ..tables.stock_rows import reduce_to_closing_balances
 from ..tables.table import SourceTable
-from .movements import ask_about_movement_types, net_demand
+from .movements import net_demand
 from .wide import History
 
 
@@ -26,7 +26,7 @@ def history_from_sales(sales: SourceTable, items: Keys | None) -> History:
     If `items` is None, the history is that of all items that were sold. `sales` then serves as the table of items too,
     and is reduced in place to one row for each.
     """
-    _require_date_and_quantity(sales)
+    sales.require("year" if "year" in sales.roles else "date", "quantity")
     keys = Keys.of(sales)
     if uncoded_count := np.count_nonzero(keys.items == ""):
         subject = count_of(uncoded_count, "sale has", "sales have")
@@ -44,7 +44,6 @@ def history_from_sales(sales: SourceTable, items: Keys | None) -> History:
     faults = _check_quantities(sales, movements, item_rows)
     movements = np.where(abs(movements) <= LARGEST, movements, 0)  # Blank and unusable quantities count as zero.
 
-    ask_about_movement_types(sales, movements)
     days, periods, calendar, excluded = assign_periods(sales)
     demand = net_demand(sales, movements, groups, days, account)
     counted = np.ones(len(item_rows), dtype=bool)
@@ -54,7 +53,6 @@ def history_from_sales(sales: SourceTable, items: Keys | None) -> History:
 
     if items is None:
         items = items_sold
-        _drop_price_if_line_total(sales, movements)
         # A mistyped date must not make its row the item's latest.
         trusted_days = np.where(excluded.get(OUTLIER_REASON, False), np.nan, days)
         reduce_to_closing_balances(sales, groups, trusted_days, movements)
@@ -66,17 +64,6 @@ def history_from_sales(sales: SourceTable, items: Keys | None) -> History:
     cells = np.bincount(flat_indices, demand[counted], item_count * period_count)
     sales.notes.append(f"History: {period_count} {calendar.period}s, {calendar.span}.")
     return History(items, cells.astype(float).reshape(-1, period_count), calendar, faults)
-
-
-def _require_date_and_quantity(sales: SourceTable) -> None:
-    if "date" not in sales.roles and "year" not in sales.roles:
-        missing = "date"
-    elif "quantity" not in sales.roles:
-        missing = "quantity"
-    else:
-        return
-    question = f"has no {missing} column; name it with --column {missing}=HEADER"
-    sales.reading.ask_and_stop(question, "--column", f"{missing}=HEADER")
 
 
 def _match_items(sales: SourceTable, items_sold: Keys, items: Keys) -> Array:
@@ -110,17 +97,3 @@ def _check_quantities(sales: SourceTable, movements: Array, item_rows: Array) ->
         subject = count_of(blank_count, "sale has", "sales have")
         sales.notes.append(f"{subject} no quantity, and cannot be counted.")
     return faults
-
-
-def _drop_price_if_line_total(sales: SourceTable, quantities: Array) -> None:
-    """Stop using the price column if it holds each line's total rather than the price of one unit.
-
-    Totals are recognised by having fewer distinct values once they are divided by the quantities.
-    """
-    if "price" not in sales.roles:
-        return
-    with np.errstate(all="ignore"):
-        prices = sales.numbers("price")
-        per_unit = np.round(prices / quantities, 2)
-    if len(np.unique(per_unit)) < len(np.unique(prices)):
-        sales.used_columns.remove(sales.roles.pop("price"))

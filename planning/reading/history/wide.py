@@ -17,7 +17,6 @@ from ....sheets.numbers import INVALID, number
 from ....sheets.words import TOTAL_WORD
 from ...core.accounts import Account
 from ...core.calendar import Calendar
-from ..layout.names import role_in_sales
 from ..layout.periods import find_periods
 from ..tables.keys import Keys
 from ..tables.table import CHUNK_ROWS, CellParser, SourceTable
@@ -65,7 +64,9 @@ def read_period_columns(table: SourceTable, parse: CellParser = number) -> Histo
     A blank cell is NaN. An unusable cell is zero, and its row is entered in `faults`.
     """
     headers = table.layout.headers
-    periods = find_periods({column: headers[column] for column in table.unused_columns()}, table.reading)
+    periods = find_periods(
+        {column: headers[column] for column in table.unused_columns()}, table.settings, table.reading
+    )
     if periods is None:
         return None
     table.numeric_columns += periods.columns
@@ -115,7 +116,7 @@ def history_from_columns(table: SourceTable) -> History | None:
 def _drop_subtotals(table: SourceTable, history: History, account: Account) -> History:
     """Drop the rows that add up their neighbours: those labelled like 'Total north', and a pivot table's group rows."""
     keys = history.keys
-    is_pivot_table = role_in_sales(table.heading("item")) == "pivot label"
+    is_pivot_table = table.mapping.layout == "pivot"
     labelled_rows = [row for row, item in enumerate(keys.items) if " " in item and TOTAL_WORD.search(item)]
     if not (labelled_rows or is_pivot_table):
         return history

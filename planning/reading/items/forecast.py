@@ -11,10 +11,12 @@ from ....runtime.arrays import Array
 from ...core.calendar import Calendar
 from ...core.catalogue import Catalogue
 from ...core.settings import DAYS
+from .. import kinds
 from ..history.wide import NO_PERIOD_COLUMNS, check_same_period, read_period_columns
 from ..layout.dates import parse_date
-from ..layout.names import KEY_ROLES
+from ..opening import open_table
 from ..questions import Reading
+from ..sources.source import Source
 from ..tables.keys import Keys
 from ..tables.table import SourceTable
 
@@ -22,11 +24,11 @@ from ..tables.table import SourceTable
 MAX_PERIODS_AHEAD = 1000
 
 
-def read_forecast(source: Any, catalogue: Catalogue, reading: Reading) -> Array:
+def read_forecast(source: Source, catalogue: Catalogue, reading: Reading) -> Array:
     """Return a matrix with a row for each item and a column for each period from today. A missing value is NaN."""
     calendar = catalogue.calendar
-    with reading.in_file(source) as source:
-        table = SourceTable(source, KEY_ROLES, reading)
+    with reading.in_file(source):
+        table = open_table(source, kinds.BY_PERIOD, reading)
         cells, names = _read_cells(table, calendar)
         has_negative = (cells < 0).any(axis=1)
         if has_negative.any():
@@ -68,6 +70,7 @@ def _read_cells(table: SourceTable, calendar: Calendar) -> tuple[Array, tuple[An
     day_first = table.settings.date_order != "mdy"
     for column in table.unused_columns():
         if day := parse_date(table.layout.headers[column][-1], day_first):
+            table.used_columns.add(column)
             return table.parse_cells(table.codes[:, [column]]), (day,)
     raise InputError(NO_PERIOD_COLUMNS)
 

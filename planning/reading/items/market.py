@@ -8,7 +8,6 @@ The price, lead time, minimum order and pack size of an item's usual offer becom
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -20,7 +19,9 @@ from ...core.market import Market, Offers
 from ...core.settings import DAYS, flag
 from ..tables.keys import Keys, as_displayed
 from .attributes import Attributes
-from .offers import OFFER_ROLES, OfferRows, offer_values, read_supplier_terms, suppliers_and_codes
+from .offers import OFFER_ROLES, OfferRows, offer_values, suppliers_and_codes
+from .receipts import LeadTimes, Receipts, learn_lead_times, with_suppliers
+from .suppliers import Suppliers
 from .usual_offers import Breaks, usual_breaks
 
 MAX_PRICE_BREAKS = 20
@@ -30,24 +31,25 @@ class MarketBuilder:
     """A list of all price breaks, from which `build` makes the market once the catalogue exists.
 
     It is created before the items' attributes are read, because an item may have a price or a lead time only in its
-    offers. The constructor therefore puts each item's lowest offered values in `attributes.overrides`.
+    offers. The constructor therefore puts each item's lowest offered values in `attributes.replacements`.
 
     Its arrays have an entry for each price break. An item that is in no table of offers has one, with its own values.
     A *price list* is the run of breaks for one item and supplier, and `starts_list` marks the first break of each.
+    After `build`, `usual` has each item's usual break.
     """
 
-    def __init__(self, offer_tables: list[OfferRows], suppliers: Any, keys: Keys, attributes: Attributes) -> None:
+    def __init__(self, offer_tables: list[OfferRows], suppliers: Suppliers, keys: Keys, attributes: Attributes) -> None:
         self.attributes = attributes
         self.reading = attributes.reading
+        self.suppliers = suppliers
 
         item, supplier_names, from_quantity, code, *values = self._collect_breaks(offer_tables, keys)
+        supplier_names = suppliers.named(supplier_names)
 
         # Suppliers are numbered without regard to the case of their names.
         folded_names = np.array([as_displayed(name).casefold() for name in supplier_names], dtype=object)
         supplier, last_rows = Keys(folded_names).group()
-        self.terms, self.order_cycles, supplier_lead_times = read_supplier_terms(
-            suppliers, supplier_names[last_rows], self.reading
-        )
+        self.terms, supplier_lead_times = suppliers.terms_of(supplier_names[last_rows], self.reading)
 
         # Sort the breaks by item, supplier's name and quantity, so that the order of a file's rows cannot decide a tie.
         name_ranks = self.terms.names.argsort().argsort()
@@ -59,12 +61,30 @@ class MarketBuilder:
         self.code = code[order][self._nearest_given(code[order] != "", upwards=True)]
         self.values = {role: column[order] for role, column in zip(OFFER_ROLES, values, strict=True)}
         self._fill_values(supplier_lead_times)
+        self.usual = np.zeros(0, dtype=int)
+        self._replace_attributes()
 
+    def use_receipts(self, receipts: Receipts, keys: Keys) -> LeadTimes:
+        """Replace the breaks' lead times by those that the receipts give, and return these."""
+        items = keys.items[self.item]
+        names = self.terms.names[self.supplier]
+        # A receipt that names no supplier is from the one in its item's own row, or else from the only one.
+        receipts = with_suppliers(receipts, keys.items, self.suppliers.named(suppliers_and_codes(self.attributes)[0]))
+        receipts = with_suppliers(receipts, items, names)
+        learnt = learn_lead_times(receipts, items, names, self.values["lead time"], self.reading.notes)
+        self.terms = self.terms.with_orders(Keys(receipts.suppliers).rows_in(Keys(self.terms.names)), receipts.ordered)
+
+        self.values["lead time"] = _fill_blanks(learnt.mean, learnt.stated)
+        self._replace_attributes()
+        return learnt
+
+    def _replace_attributes(self) -> None:
+        attributes = self.attributes
         for role, offered in self.values.items():
             if not np.isnan(offered).all():
                 lowest = np.full(attributes.count, math.nan)
                 np.fmin.at(lowest, self.item, offered)
-                attributes.overrides[role] = lowest
+                attributes.replacements[role] = lowest
 
     def _collect_breaks(self, offer_tables: list[OfferRows], keys: Keys) -> list[Array]:
         """Return the item, supplier, from quantity, supplier's code and `OFFER_ROLES` of all price breaks, as columns.
@@ -107,7 +127,7 @@ class MarketBuilder:
 
         # If the item's own row names another supplier, its lead time says less than this supplier's general one.
         item_suppliers, _ = suppliers_and_codes(self.attributes)
-        own_suppliers = Keys(item_suppliers).rows_in(Keys(self.terms.names))[self.item]
+        own_suppliers = Keys(self.suppliers.named(item_suppliers)).rows_in(Keys(self.terms.names))[self.item]
         is_rival = (own_suppliers != self.supplier) & (item_suppliers != "")[self.item]
         general = np.where(is_rival, supplier_lead_times[self.supplier], math.nan)
         self.values["lead time"] = _fill_blanks(self.values["lead time"], general)
@@ -180,6 +200,7 @@ class MarketBuilder:
         breaks = Breaks(item, supplier, price, holding_cost, lead_time, min_order, pack_size, limits[offer])
         cash = math.inf if self.reading.settings.cash is None else self.reading.settings.cash
         cheapest = usual_breaks(breaks, catalogue, self.terms, self.attributes.is_store, cash)
+        self.usual = cheapest
 
         offers = Offers(
             item=item[first_breaks],
@@ -200,7 +221,7 @@ class MarketBuilder:
             lead_time=lead_time[cheapest],
             min_order=min_order[cheapest],
             pack_size=pack_size[cheapest],
-            order_cycle=self.order_cycles[supplier[cheapest]] / days_per_period,
+            order_cycle=self.terms.order_cycle[supplier[cheapest]] / days_per_period,
         )
         return Market(offers, self.terms), catalogue
 

@@ -10,17 +10,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ....runtime.arrays import Array
+from ....runtime.arrays import Array, earlier_totals
 from ....runtime.plurals import count_of
 from ...core.accounts import Account
 from ...core.calendar import Calendar
 from ...core.catalogue import Catalogue
-from ...core.position import Lots, Position
+from ...core.position import Position, Schedule
 from ...core.settings import DAYS
 from ..questions import Reading
 from ..tables.stock_rows import stock_role
 from .attributes import Attributes, JoinedTable
-from .open_orders import OpenOrders, read_open_orders
+from .order_lines import OrderLines
 
 # With more than this many values, a column 'available' that has only ones and zeros is taken to say yes or no, so the
 # reserved units are not inferred from it.
@@ -36,22 +36,29 @@ class Holdings(NamedTuple):
         expired: The units that have already expired, which `position` excludes.
         reserved: The units that are reserved, which `position` also excludes.
         listed: The units to come according to the file of open orders. Any excess in a column 'on order' is omitted.
+        next_due: The day number on which the first of those is due, or NaN.
+        promised: The customers' orders that the backlog and the reserved stock do not already stand for.
         is_counted: Whether any file gives the item's stock, which is otherwise taken as zero.
     """
 
     position: Position
-    lots: Lots
+    lots: Schedule
     expired: Array
     reserved: Array
     listed: Array
+    next_due: Array
+    promised: Schedule
     is_counted: Array
 
     def take(self, rows: Array) -> "Holdings":
-        return Holdings(self.position.take(rows), self.lots.take(rows), *(column[rows] for column in self[2:]))
+        parts: list[Any] = [part[rows] if isinstance(part, np.ndarray) else part.take(rows) for part in self]
+        return Holdings(*parts)
 
 
-def read_holdings(catalogue: Catalogue, attributes: Attributes, open_orders: Any, reading: Reading) -> Holdings:
-    """Return the items' holdings. `open_orders` is a path, a frame or None."""
+def read_holdings(
+    catalogue: Catalogue, attributes: Attributes, open_orders: OrderLines, customer_orders: OrderLines, reading: Reading
+) -> Holdings:
+    """Return the items' holdings. The lines are those that are outstanding."""
     settings = reading.settings
     if not attributes.has("on hand", "available") and not settings.backtest:  # A backtest sets its own initial stock.
         question = "has no column of stock on hand; give --stock FILE, or name it with --column 'on hand=HEADER'"
@@ -80,26 +87,47 @@ def read_holdings(catalogue: Catalogue, attributes: Attributes, open_orders: Any
     on_hand = np.fmax(net_stock, 0)
     account.leave_out_all_but(on_hand, "reserved")
     account.leave_out_unplanned(on_hand, catalogue)
+    promised = _promised(customer_orders, reserved + backlog, catalogue, reading)
     if not settings.lost_sales:
         backlog = np.fmax(backlog, -net_stock)
 
-    orders = OpenOrders.empty()
-    if open_orders is not None:
-        with reading.in_file(open_orders) as source:
-            orders = read_open_orders(source, catalogue, reading)
+    orders = open_orders.schedule(catalogue.calendar)
     overdue = orders.rows[orders.times < 0]
     undated = orders.rows[np.isnan(orders.times)]
     _remark(catalogue, reading, overdue, "an open order is overdue, and is counted as arriving now")
     _remark(catalogue, reading, undated, "an open order has no date, and is taken to arrive within the lead time")
     listed = np.bincount(orders.rows, orders.units, len(catalogue))
-    if open_orders is not None:
+    if "open_orders" in reading.accounts:
         reading.accounts["open_orders"].leave_out_unplanned(listed, catalogue)
     rows, times, units = _expected_deliveries(orders, total_on_order - listed, catalogue.lead_time)
+
+    next_due = np.full(len(catalogue), math.nan)
+    np.fmin.at(next_due, open_orders.rows, open_orders.due_days)
 
     uses_clock = not (catalogue.calendar.dated or settings.today)
     explanation = ", by this computer's clock, as the demand has no dates" if uses_clock else ""
     reading.notes.append(f"Today is {catalogue.calendar.today}{explanation}.")
-    return Holdings(Position.of(on_hand, backlog, rows, times, units), lots, expired, reserved, listed, ~lacks_stock)
+    position = Position.of(on_hand, backlog, rows, times, units)
+    return Holdings(position, lots, expired, reserved, listed, next_due, promised, ~lacks_stock)
+
+
+def _promised(lines: OrderLines, set_aside: Array, catalogue: Catalogue, reading: Reading) -> Schedule:
+    """Return the customers' orders, less each item's units that are `set_aside`, which serve the earliest first."""
+    rows, times, units = lines.schedule(catalogue.calendar)
+    if not len(rows):
+        return Schedule.empty()
+    _remark(catalogue, reading, rows[~(times >= 0)], "a customer's order is overdue or has no date, and is due now")
+    times = np.fmax(times, 0)
+    order = np.lexsort((times, rows))
+    rows, times, units = Schedule(rows[order], times[order], units[order])
+
+    covered = np.clip(set_aside[rows] - earlier_totals(rows, units), 0, units)
+    _remark(catalogue, reading, rows[covered > 0], "what is reserved or owed is taken as part of its customers' orders")
+    account = reading.accounts["customer_orders"]
+    account.leave_out(covered, "already reserved or owed")
+    account.leave_out_unplanned(np.bincount(rows, units - covered, len(catalogue)), catalogue)
+    remains = units > covered
+    return Schedule(rows[remains], times[remains], (units - covered)[remains])
 
 
 def _remark(catalogue: Catalogue, reading: Reading, rows: Array, text: str) -> None:
@@ -111,7 +139,7 @@ def _remark(catalogue: Catalogue, reading: Reading, rows: Array, text: str) -> N
         catalogue.add_remark(row, text)
 
 
-def _expected_deliveries(orders: OpenOrders, unlisted_units: Array, lead_times: Array) -> OpenOrders:
+def _expected_deliveries(orders: Schedule, unlisted_units: Array, lead_times: Array) -> Schedule:
     """Return the orders with an undated one added for each item's `unlisted_units`, and with all times filled in.
 
     The unlisted units are those by which the column 'on order' exceeds the list of orders. An overdue order arrives
@@ -123,10 +151,10 @@ def _expected_deliveries(orders: OpenOrders, unlisted_units: Array, lead_times: 
     times = np.append(orders.times, np.full(len(unlisted_rows), math.nan))
 
     half_lead_times = np.floor(np.nan_to_num(lead_times[rows]) / 2)
-    return OpenOrders(rows, np.where(np.isnan(times), half_lead_times, np.maximum(times, 0)), units)
+    return Schedule(rows, np.where(np.isnan(times), half_lead_times, np.maximum(times, 0)), units)
 
 
-def _read_stock(attributes: Attributes, calendar: Calendar, account: Account) -> tuple[Array, Array, Lots]:
+def _read_stock(attributes: Attributes, calendar: Calendar, account: Account) -> tuple[Array, Array, Schedule]:
     """Return each item's stock, its reserved units and its dated lots, from the first table that gives its stock."""
     stock = np.full(attributes.count, math.nan)
     reserved = attributes.numbers("reserved", 0)
@@ -165,7 +193,7 @@ def _read_stock(attributes: Attributes, calendar: Calendar, account: Account) ->
 
     items, times, units = np.hstack(lot_blocks)
     is_used = items >= 0
-    return stock, reserved, Lots(items[is_used].astype(int), times[is_used], units[is_used])
+    return stock, reserved, Schedule(items[is_used].astype(int), times[is_used], units[is_used])
 
 
 def _is_yes_or_no(values: Array) -> bool:

@@ -86,7 +86,7 @@ def _spelling_in_files(name: str, keys: Keys, extra_tables: list[SourceTable]) -
 
 
 def _with_successors(tables: list[SourceTable]) -> list[SourceTable]:
-    return [table for table in tables if table.find_column("replaced by")]
+    return [table for table in tables if "replaced by" in table.roles]
 
 
 def successor_codes(attributes: Attributes, keys: Keys) -> Array:

@@ -30,6 +30,8 @@ _EPOCH = date(1899, 12, 30)
 _CENTURY_PIVOT = 70
 _EARLIEST_YEAR = 1900
 _LATEST_YEAR = 2200
+# This many distinct dates are examined for the order of their day and month.
+_CELLS_FOR_ORDER = 20
 
 # The least and the greatest number of days in each period.
 _PERIOD_LENGTHS = {"day": (1, 1), "week": (7, 7), "month": (28, 31), "quarter": (89, 92), "year": (365, 366)}
@@ -120,6 +122,15 @@ def date_interpretations(cells: Sequence[object], date_order: str | None) -> lis
         if dates.count(None) == fewest_failures and dates not in interpretations:
             interpretations.append(dates)
     return interpretations
+
+
+def shown_date_order(cells: Sequence[object], dates: Sequence[date | None]) -> list[str]:
+    """Return 'dmy' or 'mdy' in a list if some cell was read with its day or its month first, and else an empty list."""
+    for cell, day in zip(cells[:_CELLS_FOR_ORDER], dates, strict=False):
+        with_day_first = parse_date(cell, day_first=True)
+        if day and with_day_first != parse_date(cell, day_first=False):
+            return ["dmy" if day == with_day_first else "mdy"]
+    return []
 
 
 def date_order_question(cells: Sequence[object], interpretations: list[list[date | None]]) -> str:

@@ -68,7 +68,7 @@ def has_periods(headers: Sequence[Sequence[object]]) -> bool:
     return max(len(date_cells), len(labels)) > 2
 
 
-def find_periods(headers: Mapping[int, Sequence[object]], reading: Reading) -> Periods | None:
+def find_periods(headers: Mapping[int, Sequence[object]], settings: Settings, reading: Reading) -> Periods | None:
     """Return the period columns, or None if there are fewer than two.
 
     `headers` has the header cells of each column that has no role. Dates are used unless more columns have labels.
@@ -77,11 +77,11 @@ def find_periods(headers: Mapping[int, Sequence[object]], reading: Reading) -> P
     if max(len(date_cells), len(labels)) < 2:
         return None
     if len(date_cells) >= len(labels):
-        columns, calendar = _periods_from_dates(date_cells, reading)
+        columns, calendar = _periods_from_dates(date_cells, settings, reading)
     else:
         columns, calendar = _periods_from_labels(labels)
 
-    stated_period = reading.settings.period
+    stated_period = settings.period
     if stated_period and calendar.period and stated_period != calendar.period:
         raise InputError(f"--period is {stated_period}, but the columns {calendar.span} are {calendar.period}s")
     return Periods(columns, calendar._replace(period=calendar.period or stated_period or ""))
@@ -181,12 +181,12 @@ def _periods_from_labels(labels: dict[int, Label]) -> Periods:
     return Periods(columns, Calendar(period, tuple(label.text for label in ordered)))
 
 
-def _periods_from_dates(date_cells: dict[int, object], reading: Reading) -> Periods:
+def _periods_from_dates(date_cells: dict[int, object], settings: Settings, reading: Reading) -> Periods:
     cells = list(date_cells.values())
-    interpretations = date_interpretations(cells, reading.settings.date_order)
+    interpretations = date_interpretations(cells, settings.date_order)
     if len(interpretations) > 1:
         # 01/01, 01/02, ..., 01/12 over two years are 24 months, and not the first twelve days of each January.
-        regular = [dates for dates in interpretations if is_regular_series(dates, reading.settings)]
+        regular = [dates for dates in interpretations if is_regular_series(dates, settings)]
         if len(regular) != 1:
             reading.ask(date_order_question(cells, interpretations), "--date-order", "ORDER")
         interpretations = regular or interpretations

@@ -1,33 +1,26 @@
 """Tell the data rows under a header from blank rows, repeated headers, totals and closing remarks.
 
-`codes` are rows of cells, as indices into `layout.grid.values`. `layout.candidates` lists the columns that could have
-each role, such as 'item' or 'lead time', with the best heading first.
+`codes` are rows of cells, as indices into `layout.grid.values`. `roles` gives the column of each role.
 """
+
+from collections.abc import Mapping
 
 import numpy as np
 
 from ....runtime.arrays import Array
 from ....sheets.grid import BLANK, text_of
 from ....sheets.words import TOTAL_ALONE, TOTAL_WORD
+from ..kinds import Kind
 from ..layout.headers import Layout
-from ..layout.periods import has_periods
 
 # At most this many rows at the end of a table are dropped as its footer.
 _MAX_FOOTER_ROWS = 20
 
 
-def probable_item_column(layout: Layout, codes: Array) -> int:
-    """Return the best candidate for the item column among those that are over half full, or else the best of all."""
-    columns = [candidate.column for candidate in layout.candidates["item"]]
-    return next((column for column in columns if np.count_nonzero(codes[:, column]) > len(codes) / 2), columns[0])
-
-
-def find_data_rows(layout: Layout, codes: Array, item_column: int, allow_blank_items: bool) -> Array:
-    """Return a mask of the data rows among `codes`, which are all the rows under the header.
-
-    With `allow_blank_items`, a last row that has no item code is data unless it looks like a total or a remark.
-    """
+def find_data_rows(layout: Layout, codes: Array, roles: Mapping[str, int], kind: Kind) -> Array:
+    """Return a mask of the data rows among `codes`, which are all the rows under the header."""
     grid = layout.grid
+    item_column = next(roles[role] for role in kind.keys if role in roles)
     items = codes[:, item_column]
     has_item = items != BLANK
     filled_counts = np.count_nonzero(codes, axis=1)
@@ -37,11 +30,10 @@ def find_data_rows(layout: Layout, codes: Array, item_column: int, allow_blank_i
     # A row's label is its item code or, if it has none, its first cell to the left of that column.
     first_filled = (codes[:, : item_column + 1] != BLANK).argmax(axis=1)
     labels = np.where(has_item, items, codes[np.arange(len(codes)), first_filled])
-    is_labelled_total = np.isin(labels, grid.codes_matching(TOTAL_ALONE))
+    is_labelled_total = np.isin(labels, grid.codes_matching(TOTAL_ALONE, labels))
 
     # An item could be called 'Total', but unlike a real total it would have a lead time, a date and a price.
-    candidates = layout.candidates
-    detail_columns = [candidates[role][0].column for role in ("lead time", "date", "price") if role in candidates]
+    detail_columns = [roles[role] for role in ("lead time", "date", "price") if role in roles]
     lacks_details = (codes[:, detail_columns] == BLANK).any(axis=1) if detail_columns else True
     is_data &= ~(is_labelled_total & lacks_details)
     # In a row with no item code, any mention of a total is enough.
@@ -54,29 +46,16 @@ def find_data_rows(layout: Layout, codes: Array, item_column: int, allow_blank_i
         if has_item[row]:
             is_footer = is_labelled_total[row] or is_remark
         else:
-            is_footer = not (has_date_and_quantity(layout, codes[row]) or (allow_blank_items and not is_remark))
+            is_footer = not (has_date_and_quantity(roles, codes[row]) or (kind.may_lack_keys and not is_remark))
         if not is_footer:
             break
         is_data[row] = False
     return is_data
 
 
-def has_date_and_quantity(layout: Layout, codes: Array) -> Array | bool:
+def has_date_and_quantity(roles: Mapping[str, int], codes: Array) -> Array | bool:
     """Return whether a row, or each of several, has a date and a quantity, as a total or a remark does not."""
-    candidates = layout.candidates
-    date_role = next((role for role in ("due date", "date") if role in candidates), None)
-    if date_role is None or "quantity" not in candidates:
+    date_role = next((role for role in ("due date", "date") if role in roles), None)
+    if date_role is None or "quantity" not in roles:
         return False
-    dates = codes[..., candidates[date_role][0].column]
-    quantities = codes[..., candidates["quantity"][0].column]
-    return (dates != BLANK) & (quantities != BLANK)
-
-
-def looks_like_sales(layout: Layout, codes: Array) -> bool:
-    """Return whether each of the data rows is a sale, rather than an item."""
-    candidates = layout.candidates
-    if not {"date", "year"} & set(candidates) or has_periods(layout.headers):
-        return False
-    # A table of items may have a date beside its demand rates, but then its item codes do not repeat.
-    items_repeat = any(len(np.unique(codes[:, column])) <= len(codes) / 2 for _, column in candidates["item"])
-    return "quantity" in candidates and (items_repeat or "demand rate" not in candidates)
+    return (codes[..., roles[date_role]] != BLANK) & (codes[..., roles["quantity"]] != BLANK)

@@ -18,7 +18,7 @@ from ....runtime.arrays import Array
 from ....runtime.plurals import count_of
 from ....sheets.grid import BLANK
 from ....sheets.numbers import INVALID
-from ..layout.names import KEY_ROLES, ON_DEMAND_ROLES, TEXT_ROLES, TRANSACTION_ROLES
+from ..roles import DETAIL_ROLES, KEY_ROLES, SALE_ROLES, TEXT_ROLES
 from .table import SourceTable
 
 # The roles that may vary between an item's rows, in each kind of table. An item may be sold at several prices, and its
@@ -29,7 +29,7 @@ VARYING_IN_OFFERS = ("price", "supplier", "lead time", "min order quantity", "pa
 VARYING_IN_ITEMS = ()
 
 # These roles are not compared between rows. The merged row has the cells of the item's first row.
-_NOT_MERGED = (*KEY_ROLES, *ON_DEMAND_ROLES, *TRANSACTION_ROLES)
+_NOT_MERGED = (*KEY_ROLES, *DETAIL_ROLES, *SALE_ROLES)
 # A row with no date is given this day number, so that it is older than any dated row.
 _UNDATED = -1e300
 # Texts in a numeric column are numbered downwards from here, far from any real value.

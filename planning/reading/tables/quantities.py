@@ -13,14 +13,15 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ....errors import InputError
+from ....models.core.fields import LARGEST
 from ....runtime.arrays import Array
 from ....sheets.entries import Place
 from ....sheets.grid import text_of
 from ....sheets.meanings import meanings
 from ....sheets.numbers import INVALID, number
 from ....sheets.words import currency_in, words_of
-from ..layout.names import RATE_ROLES, SUPPLIER_TERM_ROLES
-from .heading_checks import check_dutch_dozens, check_heading
+from ..roles import RATE_ROLES, SUPPLIER_TERM_ROLES
 from .keys import Keys
 from .table import SourceTable
 
@@ -73,7 +74,7 @@ def _look_up_by_item(table: SourceTable, role: str, read: Callable[[SourceTable]
     values = np.full(len(table.codes), blank, dtype=object if blank == "" else float)
     other_tables = [other for other in table.reading.item_tables if other is not table]
     for source in (table, *other_tables):
-        if role in source.roles or (role == "stock unit" and source.find_column(role)):
+        if role in source.roles:
             rows = np.arange(len(values)) if source is table else Keys.of(table).rows_in(Keys.of(source))
             values = np.where((values == blank) & (rows >= 0), read(source)[rows], values)
     return values
@@ -81,8 +82,8 @@ def _look_up_by_item(table: SourceTable, role: str, read: Callable[[SourceTable]
 
 def read_pack_sizes(table: SourceTable) -> Array:
     """Return the table's own column of pack sizes, in single units."""
-    check_heading(table, "pack size")
-    return table.numbers("pack size") * table.heading_units("pack size").multiple
+    table.check_heading("pack size")
+    return table.numbers("pack size") * table.unit("pack size").multiple
 
 
 def _known_pack_sizes(table: SourceTable) -> Array:
@@ -102,30 +103,28 @@ def read_counts(table: SourceTable, role: str, use_unit_columns: bool = False) -
     """
     if role in table.combined_values:
         return table.combined_values[role]
-    heading = table.heading_units(role)
+    unit = table.unit(role)
     heading_text = table.heading(role)
     codes = table.column_codes(role)
-    values = table.parse_cells(codes, _parse_count) * heading.multiple
+    values = table.parse_cells(codes, _parse_count) * unit.multiple
 
-    check_heading(table, role)
-    if heading.unit not in (None, "case", "money", "pallet"):
-        table.record_unit("unit", heading.unit, role)
-    if heading.multiple > 1:
-        table.note_once(f"{table.name}: '{heading_text}' is multiplied by {heading.multiple:,}.")
+    table.check_heading(role)
+    if unit.goods not in (None, "case", "money", "pallet"):
+        table.record_unit("unit", unit.goods, role)
+    if unit.multiple > 1:
+        table.note_once(f"{table.name}: '{heading_text}' is multiplied by {unit.multiple:,}.")
 
-    in_cases = table.grid.map_cells(codes, _is_in_cases, bool) | (heading.unit == "case")
+    in_cases = table.grid.map_cells(codes, _is_in_cases, bool) | (unit.goods == "case")
     # Each row's conversion factor, or NaN if it has none so far.
     factors = np.full(len(values), math.nan)
 
-    # A heading such as 'Qty in stock UOM' says that its values are already in the unit of stock. The first word is
-    # skipped, since 'Stock' there is just the column's name.
-    if use_unit_columns and "stock" not in words_of(f"'{heading_text}'")[1:]:
+    if use_unit_columns and not unit.is_stock_unit:
         row_units = _units_to_convert(table)
-        factors = _conversion_factors(table, applies=(row_units != "") | in_cases | table.is_transactions)
+        factors = _conversion_factors(table, applies=(row_units != "") | in_cases | table.has_lines)
         if (row_units != "").any():
             # A unit that the cell, a conversion factor or the heading has already given is not applied a second time.
             is_settled = table.grid.map_cells(codes, _has_unit, bool) | ~np.isnan(factors) | ~(abs(values) > 0)
-            heading_unit = "case" if heading.unit == "case" else str(heading.multiple)
+            heading_unit = "case" if unit.goods == "case" else str(unit.multiple)
             row_units[is_settled | (row_units == heading_unit)] = ""
             factors = _with_multiples(table, row_units, factors)
             in_cases |= row_units == "case"
@@ -137,17 +136,33 @@ def read_counts(table: SourceTable, role: str, use_unit_columns: bool = False) -
             table.notes.append(f"{table.name}: the cases in '{heading_text}' are multiplied by the pack size.")
             values = np.where(in_cases & (sizes == 0), INVALID, values)
             factors = np.where(in_cases & (sizes > 0), sizes, factors)
-        elif heading.unit == "case" and _is_demand(table, role):
+        elif unit.goods == "case" and _is_demand(table, role):
             table.record_unit("unit", "case", role)
             table.notes.append(f"{table.name}: demand is in cases, and so are the results.")
         else:
-            _ask_for_pack_size(table, role, heading_says_cases=heading.unit == "case")
+            _ask_for_pack_size(table, role, heading_says_cases=unit.goods == "case")
     return values * np.where(np.isnan(factors), 1, factors)
 
 
+def read_valid_counts(table: SourceTable, role: str) -> Array:
+    """Return a column of a list's quantities in single units, with NaN for a blank, and refuse any unusable cell."""
+    values = read_counts(table, role, use_unit_columns=True)
+    refuse_cells(table, role, abs(values) > LARGEST)
+    return values
+
+
+def refuse_cells(table: SourceTable, role: str, is_unusable: Array) -> None:
+    if is_unusable.any():
+        row = int(is_unusable.argmax())
+        text = table.cell_text(row, table.roles[role])
+        raise InputError(
+            f"row {table.line_numbers[row]}: '{text}' is not a quantity in units, or in cases of a known size"
+        )
+
+
 def _is_demand(table: SourceTable, role: str) -> bool:
-    """Return whether a column is a demand rate or a quantity sold. A table with due dates lists open orders instead."""
-    return role in RATE_ROLES or (role == "quantity" and "due date" not in table.layout.candidates)
+    """Return whether a column is a demand rate or a quantity sold."""
+    return role in RATE_ROLES or (role == "quantity" and table.kind.may_list_sales)
 
 
 def _ask_for_pack_size(table: SourceTable, role: str, heading_says_cases: bool) -> None:
@@ -178,9 +193,9 @@ def _units_to_convert(table: SourceTable) -> Array:
     The result is 'other' if only a conversion factor could convert it.
     """
     to_convert = np.full(len(table.codes), "", dtype=object)
-    if not table.find_column("unit of measure"):
+    if "unit of measure" not in table.roles:
         return to_convert
-    check_dutch_dozens(table, "unit of measure")
+    table.check_heading("unit of measure")
     row_units = _read_units(table, "unit of measure")
     if (row_units == "piece").all():
         return to_convert
@@ -197,7 +212,7 @@ def _stock_units(table: SourceTable, row_units: Array) -> Array:
     """Return the unit in which each row's item is stocked, or "" if it is unknown."""
     stock_units = _look_up_by_item(table, "stock unit", lambda source: _read_units(source, "stock unit"), blank="")
     for other in table.reading.item_tables:
-        if other is not table and other.find_column("unit of measure"):
+        if other is not table and "unit of measure" in other.roles:
             rows = Keys.of(table).rows_in(Keys.of(other))
             other_units = _read_units(other, "unit of measure")[rows]
             stock_units = np.where((stock_units == "") & (rows >= 0), other_units, stock_units)
@@ -227,7 +242,7 @@ def _with_multiples(table: SourceTable, row_units: Array, factors: Array) -> Arr
 
 def _conversion_factors(table: SourceTable, applies: Array) -> Array:
     """Return the column of conversion factors in the rows where it `applies`, and NaN elsewhere."""
-    if not applies.any() or not table.find_column("conversion factor"):
+    if not applies.any() or "conversion factor" not in table.roles:
         return np.full(len(table.codes), math.nan)
     factors = table.numbers("conversion factor")
 
@@ -242,21 +257,21 @@ def _conversion_factors(table: SourceTable, applies: Array) -> Array:
 
 def read_money_per_unit(table: SourceTable, role: str) -> Array:
     """Return a column of money per single unit. The file may give it per hundred, per case or per 'price unit'."""
-    heading = table.heading_units(role)
-    check_heading(table, role)
+    unit = table.unit(role)
+    table.check_heading(role)
     check_currency(table, role)
 
     # The number of single units that each row's money is for. Zero means that the number is unknown.
-    unit_counts = np.full(len(table.codes), float(heading.multiple))
-    in_cases = np.full(len(unit_counts), heading.unit == "case")
+    unit_counts = np.full(len(table.codes), float(unit.multiple))
+    in_cases = np.full(len(unit_counts), unit.goods == "case")
     if role == "price" and "price unit" in table.roles:
         codes = table.column_codes("price unit")
         price_units = table.parse_cells(codes, _parse_price_unit)
         unit_counts *= np.where(np.isnan(price_units), 1, np.maximum(price_units, 0))
         in_cases |= table.grid.map_cells(codes, _is_in_cases, bool)
 
-    if heading.unit == "pallet" or (in_cases.any() and table.reading.stated_unit("unit") != "case"):
-        sizes = _known_pack_sizes(table) * (heading.unit != "pallet")  # A pack size is not the size of a pallet.
+    if unit.goods == "pallet" or (in_cases.any() and table.reading.stated_unit("unit") != "case"):
+        sizes = _known_pack_sizes(table) * (unit.goods != "pallet")  # A pack size is not the size of a pallet.
         if not sizes.any():
             question = (
                 f"'{table.heading(role)}' is not for one unit, and the number of units that it is for is not known; "
@@ -264,8 +279,8 @@ def read_money_per_unit(table: SourceTable, role: str) -> Array:
             )
             table.ask(question, "--column", f"{role}=")
         unit_counts *= np.where(in_cases, sizes, 1)
-    elif heading.unit not in (None, "piece", "case", "money"):
-        table.record_unit("unit", heading.unit, role)
+    elif unit.goods not in (None, "piece", "case", "money"):
+        table.record_unit("unit", unit.goods, role)
 
     money = table.numbers(role)
     per_unit = money / np.where(unit_counts > 0, unit_counts, 1)
@@ -280,11 +295,11 @@ def _parse_price_unit(cell: object, mark: str) -> float:
 def check_currency(table: SourceTable, role: str) -> None:
     """Check that the currencies in a column's heading and cells, and in a column of currencies, match all others."""
     columns = [table.roles[role]]
-    if role in ("price", *SUPPLIER_TERM_ROLES) and table.find_column("currency"):
+    if role in ("price", *SUPPLIER_TERM_ROLES) and "currency" in table.roles:
         columns.append(table.roles["currency"])
 
     codes = table.grid.distinct_codes(table.codes[:, columns])
     currencies = {_currency_of_cell(table.grid.values[code]) for code in codes.tolist()}
-    currencies.add(table.heading_units(role).currency)
+    currencies.add(table.unit(role).currency)
     for currency in sorted(filter(None, currencies)):
         table.record_unit("currency", currency, role)

@@ -14,11 +14,17 @@ from ....errors import InputError
 from ....runtime.arrays import Array
 from ....sheets.grid import check_size, text_of
 from ....sheets.numbers import stands_for_blank
-from ....sheets.words import words_of
 from ...core.calendar import Calendar, period_number, period_start
 from ...core.settings import DAYS
-from ..layout.dates import date_interpretations, date_order_question, infer_period, is_date, parse_date
-from ..layout.periods import Label, is_regular_series, parse_label, period_in_heading
+from ..layout.dates import (
+    date_interpretations,
+    date_order_question,
+    infer_period,
+    is_date,
+    parse_date,
+    shown_date_order,
+)
+from ..layout.periods import Label, is_regular_series, parse_label
 from .table import SourceTable
 
 MAX_PERIOD_NUMBER = 10**9
@@ -68,7 +74,10 @@ def parse_dates(table: SourceTable, cells: list[Any]) -> list[date | None]:
         if len(regular) != 1 or len(cells) < _MIN_DATES_TO_INFER_ORDER:
             table.ask(date_order_question(cells, interpretations), "--date-order", "ORDER")
         interpretations = regular or interpretations
-    return interpretations[0]
+
+    dates = interpretations[0]
+    table.date_orders.update(shown_date_order(cells, dates))
+    return dates
 
 
 def read_day_numbers(table: SourceTable, role: str) -> Array:
@@ -81,7 +90,7 @@ def read_day_numbers(table: SourceTable, role: str) -> Array:
     for cell, day in zip(cells, dates, strict=True):
         if cell != "" and not day:
             raise InputError(f"the {table.heading(role).lower()} '{text_of(cell)[:40]}' is not a date")
-    return np.array([day.toordinal() if day else np.nan for day in dates])[inverse]
+    return np.array([day.toordinal() if day else np.nan for day in dates], dtype=float)[inverse]
 
 
 def _means_no_date(text: str) -> bool:
@@ -114,11 +123,11 @@ def assign_periods(sales: SourceTable) -> SalePeriods:
 
 def _read_timestamps(sales: SourceTable) -> tuple[Array, list[Timestamp], str | None]:
     """Return each row's index into a list of timestamps, that list, and the length of period that labels state."""
-    column = sales.roles.get("date", sales.roles.get("year"))
-    assert column is not None
+    role = "date" if "date" in sales.roles else "year"
+    column = sales.roles[role]
     distinct_codes, inverse = np.unique(sales.codes[:, column], return_inverse=True)
     cells = [sales.grid.values[code] for code in distinct_codes]
-    heading_period = period_in_heading(sales.layout.heading(column))
+    heading_period = sales.unit(role).time or ""
 
     if weeks := _parse_year_and_week(cells):
         return inverse.ravel(), cast(list[Timestamp], weeks), "week"
@@ -160,11 +169,7 @@ def _read_labels(sales: SourceTable, column: int, heading_period: str) -> tuple[
 
     The results are those of `_read_timestamps`, but a timestamp is None if it cannot be read.
     """
-    day_columns = []
-    if heading_period == "month":
-        day_columns = [other for other in sales.unused_columns() if _heads_days(sales.layout.heading(other))][:1]
-    sales.used_columns.update(day_columns)
-
+    day_columns = [sales.roles["day of month"]] if "day of month" in sales.roles else []
     columns = [column, sales.roles.get("year", column), *day_columns]
     combinations, inverse = np.unique(sales.codes[:, columns], axis=0, return_inverse=True)
     texts = [[text_of(sales.grid.values[code]) for code in combination] for combination in combinations]
@@ -188,10 +193,6 @@ def _read_labels(sales: SourceTable, column: int, heading_period: str) -> tuple[
     if period in ("month", "quarter") and not all_have_years and not all_are_numbers:
         raise InputError(f"'{sales.layout.heading(column)}' has no years; name their column with --column year=HEADER")
     return inverse, timestamps, period
-
-
-def _heads_days(heading: str) -> bool:
-    return len(words_of(heading)) == 1 and period_in_heading(heading) == "day"
 
 
 def _assign_numbered_periods(distinct_numbers: list[int], inverse: Array, period: str) -> SalePeriods:
@@ -235,15 +236,17 @@ def _assign_dated_periods(sales: SourceTable, dates: list[date], inverse: Array,
             f"The sales cover only part of the {period} from {' and from '.join(map(str, partial))}, which is left out."
         )
 
+    # If the last period has only begun, its first day is gone. Today is then the day after the last sale.
+    day_after = date.fromordinal(day_numbers[is_ordinary].max() + 1) if starts[stop:-1] else None
+    calendar = Calendar(period, tuple(starts[first:stop]), day_after)
+
     in_partial_period = is_ordinary & ((indices < first) | (indices >= stop))
     excluded = {
         "dated in today's period or later": ~is_past[inverse],
         OUTLIER_REASON: is_outlier[inverse],
         "part periods": in_partial_period[inverse],
     }
-    return SalePeriods(
-        day_numbers[inverse], indices[inverse] - first, Calendar(period, tuple(starts[first:stop])), excluded
-    )
+    return SalePeriods(day_numbers[inverse], indices[inverse] - first, calendar, excluded)
 
 
 def _last_period_before_outliers(sale_periods: Array) -> int:

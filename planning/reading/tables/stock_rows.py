@@ -17,6 +17,7 @@ from ....runtime.plurals import count_of
 from ....sheets.grid import BLANK
 from ...core.accounts import Account, absolute_total
 from ..questions import filter_options
+from .blanks import continues_item_above, last_given_rows
 from .keys import Keys
 from .merging import VARYING_IN_SALES, is_latest, merge_rows, sum_given_by_group
 from .quantities import read_counts
@@ -42,7 +43,7 @@ def _read_quantities(table: SourceTable) -> tuple[dict[str, Array], Account]:
     for role in (*_ADDITIVE_ROLES, *_ITEM_LEVEL_ROLES):
         if role in table.roles:
             # In a list of sales, a column of units describes the quantity sold and not the stock.
-            use_unit_columns = role in _ADDITIVE_ROLES and not table.is_transactions
+            use_unit_columns = role in _ADDITIVE_ROLES and not table.has_lines
             quantities[role] = read_counts(table, role, use_unit_columns)
 
     role = stock_role(table)
@@ -63,8 +64,8 @@ def combine_item_rows(table: SourceTable, varying_roles: tuple[str, ...] | None,
     # Drop the rows that are totals, or that a later count supersedes.
     kept = _fill_in_blank_items(table, stock, account)
     groups = np.arange(len(stock)) if varying_roles is None else Keys.of(table).row_groups()
-    # A date is looked for only in a stock list, or if there are fewer groups than rows.
-    is_dated = (table.is_stock or groups.max() + 1 < len(groups)) and table.find_column("count date")
+    # A date matters only in a stock list, or if there are fewer groups than rows.
+    is_dated = (table.is_stock or groups.max() + 1 < len(groups)) and "count date" in table.roles
     days = read_day_numbers(table, "count date") if is_dated else np.zeros(len(stock))
     if is_dated and role:
         kept[kept] = _in_latest_count(table, groups[kept], days[kept], stock[kept], account)
@@ -88,7 +89,7 @@ def combine_item_rows(table: SourceTable, varying_roles: tuple[str, ...] | None,
                 quantities[name] = np.where(sellable, quantities[name], 0)
         stock = quantities[role]
 
-    if role and table.find_column("expiry date"):
+    if role and "expiry date" in table.roles:
         expiry_days = read_day_numbers(table, "expiry date")
         expires = (stock > 0) & ~np.isnan(expiry_days)
         table.dated_lots = groups[expires], expiry_days[expires], stock[expires]
@@ -105,7 +106,7 @@ def combine_item_rows(table: SourceTable, varying_roles: tuple[str, ...] | None,
 def _fill_in_blank_items(table: SourceTable, stock: Array, account: Account) -> Array:
     """Give each stock row with no item code the code above it, as in a grouped report. Return the rows to keep.
 
-    Such a row is dropped instead if no item comes before it, or if it is an unlabelled total of the rows above.
+    Such a row is dropped instead if it is an unlabelled total of the rows above, or if it is another product.
     """
     items = table.column_codes("item")
     kept = np.ones(len(stock), dtype=bool)
@@ -114,7 +115,8 @@ def _fill_in_blank_items(table: SourceTable, stock: Array, account: Account) -> 
         return kept
 
     units = np.nan_to_num(stock, neginf=0)
-    last_coded_row = np.maximum.accumulate(np.where(items != BLANK, np.arange(len(items)), -1))
+    last_coded_row = last_given_rows(items)
+    is_other_product = (items == BLANK) & ~continues_item_above(table.codes, table.roles)
     has_only_numbers = np.count_nonzero(table.codes, axis=1) <= len(set(table.numeric_columns))
     for row in blank_rows.tolist():
         start = last_coded_row[row]
@@ -128,12 +130,18 @@ def _fill_in_blank_items(table: SourceTable, stock: Array, account: Account) -> 
             is_total = any(np.isclose(units[rows] @ kept[rows], units[row]) for rows in (item_rows, grand_total_rows))
         kept[row] = start >= 0 and not is_total
 
+    account.leave_out(stock[~kept], "totals and remarks")
+    is_other_product &= kept
+    if other_count := np.count_nonzero(is_other_product):
+        account.leave_out(stock[is_other_product], "no item code")
+        subject = count_of(other_count, "row has", "rows have")
+        table.notes.append(f"{table.name}: {subject} no item code, and cannot be counted.")
+    kept &= ~is_other_product
+
     filled_rows = blank_rows[kept[blank_rows]]
     items[filled_rows] = items[last_coded_row[filled_rows]]
-    account.leave_out(stock[~kept], "totals and remarks")
     if len(filled_rows):
-        subject = count_of(len(filled_rows), "row with no item belongs", "rows with no item belong")
-        table.notes.append(f"{table.name}: {subject} to the one above.")
+        table.note_filled_items(len(filled_rows))
     return kept
 
 
@@ -155,7 +163,10 @@ def _check_locations(table: SourceTable, stock: Array) -> None:
     heading = table.heading("location")
     locations = sorted(set(table.texts(table.roles["location"])[stock != 0]))
     doubtful = [location for location in locations if availability_doubts(location)]
-    if doubtful and heading.casefold() not in map(str.casefold, table.settings.only):
+    is_chosen = any(
+        applied.name == "only" and applied.column == table.roles["location"] for applied in table.applied_filters
+    )
+    if doubtful and not is_chosen:
         question = f"'{heading}' holds {', '.join(map(repr, doubtful[:8]))}, whose stock may not be for sale"
         table.ask(f"{question}; choose with --only or --without", *filter_options("--without", heading, doubtful))
     elif len(locations) > 1:
@@ -166,7 +177,7 @@ def _check_locations(table: SourceTable, stock: Array) -> None:
 
 def _is_sellable(table: SourceTable, stock: Array, account: Account) -> Array:
     """Return a mask of the rows whose status allows a sale, and account for the others."""
-    if not table.find_column("status"):
+    if "status" not in table.roles:
         return np.ones(len(stock), dtype=bool)
     statuses = table.column_codes("status")
     unsellable = table.grid.map_cells(statuses, lambda cell: "unsellable" in availability_doubts(cell), bool)

@@ -1,4 +1,4 @@
-"""Open one table of a file or frame, and give access to its data rows and to its columns by role.
+"""Apply a mapping to a table, and give access to its data rows and to its columns by role.
 
 A *role* is what a column holds, such as the 'lead time'. Cells are held as *codes*, which are indices into the grid's
 list of distinct values and are unrelated to item codes. An *account* reconciles the units that a file lists with those
@@ -8,7 +8,6 @@ that are used.
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,26 +16,27 @@ from ....errors import InputError
 from ....runtime.arrays import Array
 from ....runtime.plurals import count_of
 from ....sheets.entries import File, Place
-from ....sheets.grid import BLANK, text_of
+from ....sheets.grid import text_of
 from ....sheets.meanings import meanings_in
 from ....sheets.numbers import decimal_mark, number
-from ....sheets.words import words_of
 from ...core.accounts import Account
-from ..layout.best_sheet import best_layout
-from ..layout.headers import rank_columns
-from ..layout.heading_units import HeadingUnits, names_a_unit
-from ..layout.names import TEXT_ROLES, column_choices, parse_heading
-from ..layout.roles import assign_roles
+from ..kinds import Kind
+from ..layout.headers import heading_key
+from ..layout.locating import Located
+from ..mapping import Column, TableMapping, Unit
 from ..questions import Reading
-from .data_rows import find_data_rows, has_date_and_quantity, looks_like_sales, probable_item_column
+from ..roles import SALE_ROLES, TEXT_ROLES
+from ..sources.source import Source
+from .blanks import fill_down_items_of_lines, fill_down_locations_and_years
+from .data_rows import find_data_rows
+from .documents import fill_in_documents
+from .filters import Filter, filters_for
 
 # A function that converts a cell to a number, given the table's decimal mark.
 CellParser = Callable[[Any, str], float]
 
 # A step that would otherwise copy a large table works on this many rows at a time.
 CHUNK_ROWS = 50_000
-# The summary lists at most this many unused columns.
-_MAX_LISTED_COLUMNS = 60
 
 
 def availability_doubts(cell: object) -> set[str]:
@@ -49,150 +49,144 @@ class SourceTable:
 
     Later steps change it in place, for example by merging the rows of one item.
 
-    Args:
-        source: A `Path` or a data frame.
-        roles: The roles to look for among the headings.
-        reading: The options, and the collector of notes and questions.
-        sheet: The name of the sheet to read, or None to choose the best.
-        is_transactions: Whether each row is a sale or an order, rather than an item. None infers it from the columns.
-        is_stock: Whether this is a stock list, which may have several rows for an item.
-        allow_blank_items: Whether a row with no item code applies to all items. The column may then be missing too.
-        key_role: The role that identifies a row. Its column is stored under the role 'item', whatever it is.
-
     Attributes:
+        columns: The column of each role that the mapping gives, with its unit.
+        guessed: The roles whose columns the user has not named.
+        roles: The position of each role's column, for the roles that are in use.
         codes: The data rows, as codes into `grid.values`.
         line_numbers: Each data row's number in the sheet, counted from 1, for messages.
-        roles: The column of each role that has one.
+        has_lines: Whether each row is a sale or a line of an order, rather than an item.
+        is_stock: Whether this is a stock list, which may have several rows for an item.
+        new_columns: The columns that the mapping does not know, even as unused.
         numeric_columns: The columns from which the decimal mark is inferred.
         combined_values: Converted and merged values by role, which take the place of a column's cells.
-        filters_items: Whether --only or --without was used on this table to choose which items are planned.
+        filters_items: Whether a filter was used on this table to choose which items are planned.
         faults: By row, the reason why its item cannot be planned.
         dated_lots: The stock that has an expiry date, as arrays of rows, day numbers and units.
+        date_orders: The orders of day and month that the dates have shown so far.
     """
 
     def __init__(
         self,
-        source: Any,
-        roles: Sequence[str],
+        source: Source,
+        kind: Kind,
+        mapping: TableMapping,
+        located: Located,
+        columns: dict[str, Column],
+        guessed: set[str],
         reading: Reading,
-        sheet: str | None = None,
-        is_transactions: bool | None = False,
-        is_stock: bool = False,
-        allow_blank_items: bool = False,
-        key_role: str = "item",
     ) -> None:
+        self.source = source
+        self.name = source.name
+        self.kind = kind
+        self.mapping = mapping
+        self.layout = located.layout
+        self.grid = self.layout.grid
+        self.columns = columns
+        self.guessed = guessed
         self.reading = reading
-        self.settings = reading.settings
         self.notes = reading.notes
-        self.name = source.name if isinstance(source, Path) else "the frame"
-        self.file = reading.file
-        self.is_stock = is_stock
+        notation = {key: value for key in ("decimal", "date_order") if (value := getattr(mapping, key))}
+        self.settings = reading.settings.model_copy(update=notation)
+
+        self.roles = {role: column.position for role, column in columns.items() if role not in kind.ignored}
+        self.has_lines = bool(self.roles.keys() & SALE_ROLES) if kind.has_lines is None else kind.has_lines
+        self.is_stock = kind.is_stock
+        self.demand_is_negative = (mapping.columns or {}).get("quantity", "").startswith("-")
+        self.used_columns = set(self.roles.values())
+        self.numeric_columns = [column for role, column in self.roles.items() if role not in TEXT_ROLES]
+        self.new_columns = _new_columns(located, mapping)
 
         self.combined_values: dict[str, Array] = {}
         self.faults: dict[int, str] = {}
         self.dated_lots: tuple[Array, Array, Array] = np.zeros(0, dtype=int), np.zeros(0), np.zeros(0)
+        self.date_orders: set[str] = set()
+        self.applied_filters: list[Filter] = []
+        self.filters_items = False
         # Pairs of a reason and the rows that were dropped for it, which are entered in any account that is opened.
         self._dropped_rows: list[tuple[str, Array]] = []
-        self._columns_filtered_by_without: set[int] = set()
         # For each column that `texts` has converted: its codes at that time, and its texts.
         self._text_cache: dict[int, tuple[Array, Array]] = {}
 
-        prefer_demand = is_transactions is None
-        self.layout = best_layout(source, roles, reading, sheet, prefer_demand, allow_blank_items, key_role)
-        self.grid = self.layout.grid
-        self.codes, self.line_numbers = self._select_data_rows(allow_blank_items)
-        self.is_transactions = looks_like_sales(self.layout, self.codes) if is_transactions is None else is_transactions
+        self.codes, self.line_numbers = self._select_data_rows(located.roles)
+        filters = filters_for(self.layout, mapping, self.settings)
+        if len(self.codes):
+            self._fill_in_blanks(located.roles, filters)
+        for row_filter in filters:
+            self._apply_filter(row_filter)
+        self.rows_read = len(self.codes)
 
-        self.roles = assign_roles(self.layout, self.codes, self.is_transactions, reading)
-        self.used_columns = set(self.roles.values())
-        self.numeric_columns = [column for role, column in self.roles.items() if role not in TEXT_ROLES]
-        if len(self.codes) and not allow_blank_items and not self.column_codes("item").any():
-            raise InputError(f"its item column, '{self.heading('item')}', is empty")
-
-        self._fill_down_locations_and_years()
-        self._fill_down_items()
-        self.filters_items = self._apply_filters()
-        self._rows_read = len(self.codes)
-
-    def _select_data_rows(self, allow_blank_items: bool) -> tuple[Array, Array]:
+    def _select_data_rows(self, roles: dict[str, int]) -> tuple[Array, Array]:
         """Return the codes and the line numbers of the data rows."""
         layout = self.layout
         codes = self.grid.codes[layout.first_data_row :]
-        item_column = probable_item_column(layout, codes)
-        is_data = find_data_rows(layout, codes, item_column, self.is_stock or allow_blank_items)
+        is_data = find_data_rows(layout, codes, roles, self.kind)
+        key = next(role for role in self.kind.keys if role in roles)
 
         other_rows = codes[~is_data]
         if dropped := int(np.count_nonzero(other_rows.any(axis=1))):
             self.notes.append(f"{self.name}: {dropped:,} rows of totals, remarks or repeated headings were left out.")
             # A repeated header holds no units, even if its headings are numbers.
-            is_header = other_rows[:, item_column] == self.grid.codes[layout.header_row, item_column]
+            is_header = other_rows[:, roles[key]] == self.grid.codes[layout.header_row, roles[key]]
             self._dropped_rows.append(("totals and remarks", other_rows[~is_header]))
-        if not is_data.any() and "due date" not in layout.candidates:  # Only a list of open orders may be empty.
+        if not is_data.any() and not self.kind.is_list:
             raise InputError("has a header but no rows under it")
 
-        line_numbers = layout.first_data_row + 1 + np.flatnonzero(is_data)
-        return (codes if is_data.all() else codes[is_data]), line_numbers
+        codes = codes if is_data.all() else codes[is_data]
+        key_columns = [roles[role] for role in self.kind.keys if role in roles]
+        if len(codes) and not self.kind.has_default_rows and not codes[:, key_columns].any():
+            raise InputError(f"its {key} column, '{self.heading(key)}', is empty")
+        return codes, layout.first_data_row + 1 + np.flatnonzero(is_data)
 
-    def _fill_down_locations_and_years(self) -> None:
-        """Fill in a location or a year that a pivot table or a merged cell gives only on the first of its rows."""
-        for role in ("location", "year"):
-            if role not in self.roles:
-                continue
-            column = self.roles[role]
-            codes = self.codes[:, column]
-            is_sparse = 0 < np.count_nonzero(codes) <= len(codes) / 2
-            if is_sparse and codes[0] != BLANK and (column < self.roles["item"] or self.is_transactions):
-                self.codes[:, column] = _fill_down(codes)
-                self.notes.append(f"{self.name}: a blank '{self.layout.heading(column)}' repeats the one above.")
+    def _fill_in_blanks(self, roles: dict[str, int], filters: list[Filter]) -> None:
+        if "order number" in roles:
+            filled = fill_in_documents(self.codes, roles, [row_filter.column for row_filter in filters])
+            if filled:
+                headings = ", ".join(repr(self.layout.heading(column)) for column in filled)
+                number_heading = self.heading("order number")
+                self.notes.append(f"{self.name}: the lines of one '{number_heading}' share their {headings}.")
 
-    def _fill_down_items(self) -> None:
-        """Fill in the item codes of a grouped list of transactions, which names each item on its first row only."""
-        codes = self.column_codes("item")
-        given = codes[codes != BLANK]
-        if not self.is_transactions or not 0 < len(given) < len(codes) or codes[0] == BLANK:
-            return
+        for column in fill_down_locations_and_years(self.codes, roles, self.has_lines):
+            self.notes.append(f"{self.name}: a blank '{self.layout.heading(column)}' repeats the one above.")
+        if self.has_lines and "item" in roles and (count := fill_down_items_of_lines(self.codes, roles)):
+            self.note_filled_items(count)
 
-        # Scattered blanks in an ordinary list are left as they are.
-        to_fill = (codes == BLANK) & has_date_and_quantity(self.layout, self.codes)
-        if to_fill.any() and (len(np.unique(given)) == len(given) or len(given) <= len(codes) / 2):
-            self.codes[to_fill, self.roles["item"]] = _fill_down(codes)[to_fill]
-            subject = count_of(to_fill.sum(), "row with no item belongs", "rows with no item belong")
-            self.notes.append(f"{self.name}: {subject} to the one above.")
+    def note_filled_items(self, count: int) -> None:
+        subject = count_of(count, "row with no item belongs", "rows with no item belong")
+        self.notes.append(f"{self.name}: {subject} to the one above.")
 
-    def _apply_filters(self) -> bool:
-        """Apply --only and --without, and return whether any of them chose among the items."""
-        column_of = {self.layout.heading(column).casefold(): column for column in range(len(self.layout.headers))}
-        filters_items = False
-        for option, filters in (("only", self.settings.only), ("without", self.settings.without)):
-            for heading, values in filters.items():
-                column = column_of.get(heading.strip().casefold())
-                if column is not None:
-                    filters_items |= self._apply_filter(option, heading, values, column)
-        return filters_items
-
-    def _apply_filter(self, option: str, heading: str, values: Sequence[str], column: int) -> bool:
-        """Apply one filter, and return whether it chose among the items rather than among each item's stock."""
+    def _apply_filter(self, row_filter: Filter) -> None:
+        name, heading, values, column, is_option = row_filter
         listed = {value.strip().casefold() for value in values}
         matches = self.grid.map_cells(self.codes[:, column], lambda cell: text_of(cell).casefold() in listed, bool)
-        kept = matches if option == "only" else ~matches
+        kept = matches if name == "only" else ~matches
+        subject = f"--{name}" if is_option else f"'{name}'"
 
-        # A list of open orders, which is the only table with due dates, may be left empty.
-        if not kept.any() and "due date" not in self.roles:
-            # The option may be meant for another file's column of this name, so the error is reported later if at all.
+        if not kept.any() and not self.kind.is_list:
             present = ", ".join(map(repr, sorted(set(self.texts(column)))[:20]))
-            self.reading.filter_errors[heading] = f"{self.file}: --{option} leaves no rows; '{heading}' holds {present}"
-            return False
+            error = f"{subject} leaves no rows; '{heading}' holds {present}"
+            if not is_option:
+                raise InputError(error)
+            # The option may be meant for another file's column of this name, so the error is reported later if at all.
+            self.reading.filter_errors[heading] = f"{self.source}: {error}"
+            return
 
-        self.notes.append(
-            f"{self.name}: --{option} left out {count_of(np.count_nonzero(~kept), 'row')} by '{heading}'."
-        )
-        filters_items = not (self.is_stock and self._filters_stock_only(column, kept))
-        self.keep_rows(kept, f"left out by --{option}")
+        rows = count_of(np.count_nonzero(~kept), "row")
+        if is_option:
+            self.notes.append(f"{self.name}: {subject} left out {rows} by '{heading}'.")
+            self.reading.applied_filters.add(heading)
+        else:
+            condition = f"{'is none of' if name == 'only' else 'is'} {', '.join(map(repr, values))}"
+            self.notes.append(f"{self.name}: left out {rows} whose '{heading}' {condition}.")
+        self.filters_items |= not (self.is_stock and self._filters_stock_only(column, kept))
+        self.keep_rows(kept, f"left out by --{name}")
         self.used_columns.add(column)
-        if option == "without" and heading not in self.settings.only:
-            self._columns_filtered_by_without.add(column)
-        self.reading.applied_filters.add(heading)
-        return filters_items
+        self.applied_filters.append(row_filter)
+
+        if name == "only":  # The user has said which rows count, so their statuses need not be understood.
+            for role in ("status", "closed"):
+                if self.roles.get(role) == column:
+                    del self.roles[role]
 
     def _filters_stock_only(self, column: int, kept: Array) -> bool:
         """Return whether a filter chooses among each item's stock, so that an item with none left is still planned."""
@@ -225,11 +219,28 @@ class SourceTable:
 
     def ask(self, question: str, *options: str) -> None:
         """Record a question about this table's file, even if another file is being read. See `Reading.ask`."""
-        self.reading.ask(question, *options, file=self.file)
+        self.reading.ask(question, *options, file=str(self.source))
+
+    def require(self, *roles: str) -> None:
+        """Stop with a question if one of the roles has no column."""
+        for role in roles:
+            if role not in self.roles:
+                choices = f", from {self.quote_unused_headings()}" if self.unused_columns() else ""
+                option = f"'{role}=HEADER'" if " " in role else f"{role}=HEADER"
+                self.ask(f"has no {role} column; name it with --column {option}{choices}", "--column", f"{role}=HEADER")
+                self.reading.close()
+
+    def check_heading(self, role: str) -> None:
+        """Ask any question about the heading of a role's column, now that its values are needed."""
+        column = self.columns[role]
+        if column.question:
+            self.ask(*column.question)
+        elif column.note:
+            self.note_once(f"{self.name}: {column.note}")
 
     def record_unit(self, kind: str, unit: str, role: str) -> None:
         """Record that a role's column is in this unit or currency. See `Reading.record_unit`."""
-        self.reading.record_unit(kind, unit, f"'{self.heading(role)}' in {self.name}", self.file)
+        self.reading.record_unit(kind, unit, f"'{self.heading(role)}' in {self.name}", str(self.source))
 
     def note_once(self, note: str) -> None:
         if note not in self.notes:
@@ -248,6 +259,11 @@ class SourceTable:
             self.ask(str(error), "--decimal", "MARK")
             return "."
 
+    @property
+    def shown_decimal_mark(self) -> str | None:
+        """The decimal mark that the mapping states, or else a comma if the numbers have shown one."""
+        return self.mapping.decimal or ("," if vars(self).get("decimal_mark") == "," else None)
+
     def column_codes(self, role: str) -> Array:
         """Return a role's column as a view of `codes`, so that writing to it changes the table."""
         return self.codes[:, self.roles[role]]
@@ -262,6 +278,10 @@ class SourceTable:
         texts = self.grid.map_cells(codes, text_of, object)
         self._text_cache[column] = codes.copy(), texts
         return texts
+
+    def role_texts(self, role: str) -> Array:
+        """Return a role's texts, which are all blank if it has no column."""
+        return self.texts(self.roles[role]) if role in self.roles else np.full(len(self.codes), "", dtype=object)
 
     def numbers(self, role: str, parse: CellParser = number) -> Array:
         """Return a role's values, with NaN for a blank or a missing column, and minus infinity for an invalid cell."""
@@ -283,21 +303,8 @@ class SourceTable:
     def heading(self, role: str) -> str:
         return self.layout.heading(self.roles[role])
 
-    def heading_units(self, role: str) -> HeadingUnits:
-        """Return the units in a role's heading, including any that a second header row gives under it."""
-        lower_cells = [text_of(cell).strip("()[]") for cell in self.layout.headers[self.roles[role]][1:]]
-        units = [f"({text})" for text in lower_cells if any(map(names_a_unit, words_of(text)))]
-        return parse_heading(" ".join([self.heading(role), *units]), role)
-
-    def time_unit(self, role: str) -> str | None:
-        """Return the unit of time in a role's heading, if the role has a column and the heading has such a unit."""
-        return self.heading_units(role).time_unit if role in self.roles else None
-
-    def was_chosen(self, role: str) -> bool:
-        """Return whether the user named this role's column with --column."""
-        chosen_heading = column_choices(self.settings.columns).get(role, "")
-        # A leading minus sign only says that demand is written as negative numbers.
-        return chosen_heading.lower().lstrip("-") == self.heading(role).lower()
+    def unit(self, role: str) -> Unit:
+        return self.columns[role].unit
 
     def unused_columns(self) -> list[int]:
         """Return the columns that have a heading but no use so far."""
@@ -308,59 +315,17 @@ class SourceTable:
         return ", ".join(repr(self.layout.heading(column)[:30]) for column in self.unused_columns()[:12])
 
     def uninterpreted_columns(self) -> list[int]:
-        """Return the unused columns, and those filtered by --without, whose remaining values may still matter."""
-        return sorted({*self.unused_columns(), *self._columns_filtered_by_without})
-
-    def find_column(self, role: str) -> bool:
-        """Look for a column for one of the `ON_DEMAND_ROLES`, assign it, and return whether the role has one.
-
-        The column is the one that the user named or, if this table lacks that, the free one with the best heading.
-        """
-        if role in self.roles:
-            return True
-        chosen_heading = column_choices(self.settings.columns).get(role)
-        if chosen_heading == "":  # The user has switched this role off.
-            self.reading.matched_roles.add(role)
-            return False
-
-        headings = {column: self.layout.heading(column) for column in self.uninterpreted_columns()}
-        columns = []
-        if chosen_heading:
-            columns = [column for column, text in headings.items() if text.lower() == chosen_heading.strip().lower()]
-            if columns:
-                self.reading.matched_roles.add(role)
-            else:
-                self.reading.column_errors.setdefault(role, f"--column: no table has a column '{chosen_heading}'")
-        if not columns:
-            columns = [candidate.column for candidate in rank_columns(headings, role)]
-
-        if columns:
-            self.assign_column(role, columns[0])
-        return bool(columns)
-
-    def assign_column(self, role: str, column: int) -> None:
-        self.roles[role] = column
-        self.used_columns.add(column)
-        if role not in TEXT_ROLES:
-            self.numeric_columns.append(column)
-
-    def summary(self) -> str:
-        """Return a note that tells the user how the table was read: its header row, its roles and its other columns."""
-        title = f"{self.name}, sheet '{self.grid.name}'" if self.grid.name else self.name
-        roles_in_order = sorted(self.roles, key=self.roles.__getitem__)
-        roles = ", ".join(f"{role} = '{self.heading(role)}'" for role in roles_in_order)
-        note = f"{title}: {self._rows_read:,} rows under the header in row {self.layout.header_row + 1}; {roles}."
-
-        unused = [self.layout.heading(column)[:30] for column in self.unused_columns()]
-        if not unused:
-            return note
-        listed = ", ".join(unused[:_MAX_LISTED_COLUMNS])
-        if len(unused) > _MAX_LISTED_COLUMNS:
-            listed += f" and {len(unused) - _MAX_LISTED_COLUMNS:,} more"
-        return f"{note} Columns not used: {listed}."
+        """Return the unused columns, and those filtered only by 'without', whose remaining values may still matter."""
+        names_by_column: dict[int, set[str]] = {}
+        for applied in self.applied_filters:
+            names_by_column.setdefault(applied.column, set()).add(applied.name)
+        filtered = [column for column, names in names_by_column.items() if names == {"without"}]
+        return sorted({*self.unused_columns(), *filtered})
 
 
-def _fill_down(codes: Array) -> Array:
-    """Replace each blank with the nearest code above it. The first code must not be blank."""
-    is_given = codes != BLANK
-    return codes[is_given][np.cumsum(is_given) - 1]
+def _new_columns(located: Located, mapping: TableMapping) -> set[int]:
+    if mapping.unused is None:
+        return set()
+    known = set(map(heading_key, mapping.unused))
+    labels = enumerate(located.layout.labels())
+    return {column for column, label in labels if heading_key(label) not in known} - set(located.roles.values())

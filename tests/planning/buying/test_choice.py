@@ -25,6 +25,8 @@ def random_points(seed):
         minimum=random.choice([0, 100, 200], 3) * 1.0,
         freight=random.choice([0, 15], 3) * 1.0,
         free_from=random.choice([150, np.inf], 3),
+        order_cycle=np.full(3, np.nan),
+        last_order=np.full(3, np.nan),
     )
     return Points(item, supplier, value > 0, value, cost, terms, random.choice([150, np.inf]))
 

@@ -10,7 +10,17 @@ from lotwise.planning.core.settings import Settings
 
 
 def test_every_setting_is_a_typed_option():
-    files = {"drivers", "suppliers", "offers", "purchase_orders"}
+    files = {
+        "drivers",
+        "suppliers",
+        "offers",
+        "purchase_orders",
+        "customer_orders",
+        "overrides",
+        "receipts",
+        "settings",
+        "save_settings",
+    }
     assert OrderOptions.__annotations__.keys() - files == Settings.model_fields.keys()
 
 

@@ -6,10 +6,9 @@ import lotwise
 import pandas as pd
 import pytest
 from babel import Locale
-from lotwise.planning.core.settings import Settings
-from lotwise.planning.reading.catalogue import Sources
 from lotwise.planning.reading.order_inputs import read_order_inputs
 from lotwise.planning.reading.questions import Reading
+from lotwise.planning.routine.run import Run
 
 ITEM = {"item": "A", "supplier": "S", "pack size": 6, "price": 600, "lead time (days)": 7, "stock": 10}
 ITEM |= {"weekly demand": 10, "holding cost": 52, "order cost": 5}
@@ -19,8 +18,9 @@ WEEKS = [date(2025, 1, 6) + timedelta(7 * week) for week in range(8)]
 def shop(replaced="", added=(), open_orders=None, columns=None, **sources):
     """Read `ITEM` without its column `replaced`, and with the columns `added`."""
     row = {heading: cell for heading, cell in ITEM.items() if heading != replaced} | dict(added)
-    reading = Reading(Settings(fill_rate=0.9, today=date(2025, 3, 3), columns=columns or {}))
-    return read_order_inputs(Sources(pd.DataFrame([row]), **sources), open_orders, None, reading)
+    options = dict(fill_rate=0.9, today=date(2025, 3, 3), columns=columns, open_orders=open_orders)
+    run = Run.of("order", {"source": pd.DataFrame([row]), **sources, **options})
+    return read_order_inputs(run.sources, Reading(run.settings))
 
 
 def stock(heading, cell=10, **more):

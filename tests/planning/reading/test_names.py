@@ -1,7 +1,7 @@
 """Headings are ranked for the roles that the table of words gives them."""
 
 import pytest
-from lotwise.planning.reading.layout.names import CONVERSION_PENALTY, FALLBACK_NAMES, ROLES, rank, roles_in
+from lotwise.planning.reading.guessing.names import CONVERSION_PENALTY, FALLBACK_NAMES, ROLES, rank, roles_in
 from lotwise.sheets.entries import File, Place
 from lotwise.sheets.meanings import meanings
 

@@ -1,7 +1,7 @@
 """Interpret the words beside a column's name, which give the unit, the multiple and the currency of its values.
 
 A heading is read one phrase at a time: first the words outside its brackets, and then each part inside them. Words that
-may or may not change the unit are collected rather than guessed at, and `tables/heading_checks.py` asks about them.
+may or may not change the unit are collected rather than guessed at, and `heading_checks.py` asks about them.
 """
 
 import re

@@ -7,13 +7,14 @@ roles, if its words hint at the role.
 
 import re
 import unicodedata
-from collections.abc import Mapping
 from functools import cache, lru_cache
 
 from ....errors import InputError, suggestion
 from ....sheets.entries import File, Place
 from ....sheets.meanings import entries, meanings, meanings_in, spellings
 from ....sheets.words import MAX_TEXT_LENGTH, currency_in, words_of
+from ..kinds import Kind
+from ..roles import COUNT_ROLES, DETAIL_ROLES, KEY_ROLES, PER_ORDER_ROLES, SALE_ROLES, TEXT_ROLES
 from .heading_units import HeadingUnits, Phrase, is_qualifier, meaning, read_phrase, split_phrase
 
 # If no column has one of a role's own names, a name with one of these meanings is accepted instead.
@@ -26,48 +27,22 @@ FALLBACK_NAMES = {
 }
 # These meanings are only fallbacks, and are not roles themselves.
 _FALLBACK_ONLY = ("item name", "pivot label", "label", "supplier reference", "units or money")
-# These roles are looked for only when some step needs them: see `SourceTable.find_column`.
-ON_DEMAND_ROLES = (
-    "count date",
-    "expiry date",
-    "status",
-    "received",
-    "conversion factor",
-    "unit of measure",
-    "stock unit",
-    "currency",
-    "replaced by",
-    "description",
-    "supplier code",
-    "from quantity",
-)
 
 
-def roles_in(file: File) -> tuple[str, ...]:
-    """Return the roles that the vocabulary has for a kind of file, except those that are looked for on demand."""
-    roles = dict.fromkeys(entry.meaning for entry in entries(Place.NAME) if entry.files & file)
-    return tuple(role for role in roles if role not in (*_FALLBACK_ONLY, *ON_DEMAND_ROLES))
+@cache
+def roles_in(files: File) -> tuple[str, ...]:
+    """Return the roles that the vocabulary has for some kinds of file, except the `DETAIL_ROLES`."""
+    roles = dict.fromkeys(entry.meaning for entry in entries(Place.NAME) if entry.files & files)
+    return tuple(role for role in roles if role not in (*_FALLBACK_ONLY, *DETAIL_ROLES))
 
 
-ROLES = (*roles_in(~File.PROBLEM), *ON_DEMAND_ROLES)
-# The roles that identify a row.
-KEY_ROLES = ("item", "location")
-# The roles that describe one sale.
-TRANSACTION_ROLES = ("year", "date", "quantity")
-SUPPLIER_TERM_ROLES = ("minimum order value", "freight", "free freight from", "order cycle")
+def roles_of(kind: Kind) -> tuple[str, ...]:
+    """Return all the roles that a kind of table can have."""
+    main_roles = (*KEY_ROLES, *SALE_ROLES) if kind.files == File.SALES else roles_in(kind.files)
+    return (*main_roles, *kind.details)
 
-# The remaining groups classify the roles by their unit. These hold text or dates, and all others hold numbers.
-TEXT_ROLES = (*KEY_ROLES, "supplier", "discontinued", "active", "year", "date", "due date")
-TEXT_ROLES += tuple(role for role in ON_DEMAND_ROLES if role not in ("received", "conversion factor", "from quantity"))
-# Quantities of goods.
-COUNT_ROLES = ("on hand", "available", "reserved", "on order", "backlog", "quantity", "received", "min", "max")
-COUNT_ROLES += ("min order quantity", "max stock", "least stock", "from quantity")
-# Quantities of goods per period.
-RATE_ROLES = ("demand rate", "demand sd")
-# Lengths of time.
-TIME_ROLES = ("lead time", "shelf life", "order cycle")
-# Sums of money for one order, whatever its size.
-PER_ORDER_ROLES = ("order cost", "minimum order value", "freight", "free freight from")
+
+ROLES = (*roles_in(~File.PROBLEM), *DETAIL_ROLES)
 
 # A heading such as 'Stock (reserved)', with one of these in brackets, is probably not the stock on hand.
 _RELATED_TO_STOCK = ("reserved", "on order", "backlog", "min", "max")
@@ -76,8 +51,8 @@ _RELATED_TO_STOCK = ("reserved", "on order", "backlog", "min", "max")
 _HINTS = {
     "item": ({"item"}, {"property", "money", "quantity", "type", "status", "line"}),
     "date": ({"date", "time"}, {"due", "other time", "cancelled"}),
-    "due date": ({"due", "arrival"}, {"quantity"}),
-    "quantity": ({"quantity", "units"}, {"other count", "money", "date", "cancelled", "in"}),
+    "due date": ({"due", "arrival"}, {"quantity", "money"}),
+    "quantity": ({"quantity", "units"}, {"other count", "money", "date", "cancelled", "in", "reorder", "identifier"}),
 }
 
 # These are added to a heading's rank. Each step is larger than any role's number of names, so it outweighs them.
@@ -267,16 +242,12 @@ def _has_unusual_unit(heading: HeadingUnits, role: str) -> bool:
     return role == "price" and bool(heading.time_units)
 
 
-def column_choices(columns: Mapping[str, str]) -> dict[str, str]:
-    """Return the user's --column choices as a map from roles to headings. A role may be given by any of its names."""
-    choices = {}
-    for name, heading in columns.items():
-        words = " ".join(words_of(name))
-        if words in ROLES:
-            role = words
-        else:
-            role = next((role for role in ROLES if words.replace(" ", "") in _name_preferences(role)), None)
-        if role is None:
-            raise InputError(f"--column: '{name}' is not a role; {suggestion(words, ROLES)}")
-        choices[role] = heading
-    return choices
+def role_named(name: str, roles: tuple[str, ...] = ROLES) -> str:
+    """Return the one of `roles` that the user means by `name`, which may be any of that role's names."""
+    words = " ".join(words_of(name))
+    if words in roles:
+        return words
+    role = next((role for role in roles if words.replace(" ", "") in _name_preferences(role)), None)
+    if role is None:
+        raise InputError(f"'{name}' is not a role here; {suggestion(words, roles)}")
+    return role

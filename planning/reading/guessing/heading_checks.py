@@ -1,13 +1,7 @@
-"""Check that the units in a column's heading suit its role, and ask about any word that could change its values.
+"""Check that the units in a column's heading suit its role, and ask about any word that could change its values."""
 
-To *ask* is to record a question. All questions are raised together, as one error, once the files have been read. A
-*role* is what a column holds, such as the 'lead time'.
-"""
-
-from ....sheets.words import words_of
-from ..layout.heading_units import HeadingUnits, is_known, meaning
-from ..layout.names import COUNT_ROLES, PER_ORDER_ROLES, RATE_ROLES, TIME_ROLES, topics
-from .table import SourceTable
+from ..roles import COUNT_ROLES, PER_ORDER_ROLES, RATE_ROLES, TIME_ROLES
+from .heading_units import HeadingUnits, is_known, meaning
 
 # The roles whose values are per unit of time, and those whose values are per unit of goods.
 _PER_TIME_ROLES = (*RATE_ROLES, "holding cost", "holding rate")
@@ -16,41 +10,29 @@ _PER_UNIT_ROLES = ("price", "holding cost")
 _LEAST_AMBIGUOUS_MULTIPLE = 100
 
 
-def check_heading(table: SourceTable, role: str) -> None:
-    """Ask about the most serious problem with the heading of a role's column, if it has any.
+def heading_question(stated: HeadingUnits, heading: str, role: str, was_chosen: bool) -> tuple[str, ...]:
+    """Return a question on the most serious problem with a heading, and the options that would answer it.
 
-    The user can settle the lesser doubts by naming the column with --column. A Dutch 'dozen' gets a question of its
-    own.
+    The result is empty if there is no problem. The user can settle the lesser ones by naming the column.
     """
-    stated = table.heading_units(role)
-    heading = table.heading(role)
-    was_chosen = table.was_chosen(role)
     unclear = _first_ambiguity(stated, role)
-    check_dutch_dozens(table, role)
-
     if unclear and _implies_conversion(stated):
         # Naming the column would not settle this, since it would not say whether to convert the values.
         question = f"'{heading}' does not give its unit clearly, because of '{unclear}'; rename it, or leave it out"
-        table.ask(f"{question} with --column '{role}='", "--column", f"{role}=")
-    elif role == "holding cost" and stated.percent:
+        return f"{question} with --column '{role}='", "--column", f"{role}="
+    if role == "holding cost" and stated.percent:
         question = f"'{heading}' is not money; if it is a share of the price, give --column 'holding rate={heading}'"
-        table.ask(question, "--column", f"holding rate={heading}")
-    elif requirement := _unmet_requirement(stated, role, was_chosen):
+        return question, "--column", f"holding rate={heading}"
+    if requirement := _unmet_requirement(stated, role, was_chosen):
         question = f"'{heading}' is not {requirement}; convert it, or leave it out with --column '{role}='"
-        table.ask(question, "--column", f"{role}=")
-    elif unclear and not was_chosen:
+        return question, "--column", f"{role}="
+    if unclear and not was_chosen:
         question = f"'{heading}' says '{unclear}', which may be a unit; convert it or, if its values need no conversion"
-        table.ask(f"{question}, name it with --column '{role}={heading}'", "--column", f"{role}=HEADER")
-    elif stated.doubts and role in COUNT_ROLES and not was_chosen:
+        return f"{question}, name it with --column '{role}={heading}'", "--column", f"{role}=HEADER"
+    if stated.doubts and role in COUNT_ROLES and not was_chosen:
         question = f"'{heading}' says '{stated.doubts[0]}', so it may not be the column for '{role}'"
-        table.ask(f"{question}; name the right one with --column", "--column", f"{role}=HEADER")
-    elif stated.unknown and not was_chosen:
-        table.note_once(f"{table.name}: '{' '.join(stated.unknown)}' in '{heading}' is not taken for a unit.")
-
-
-def is_convertible_count(stated: HeadingUnits) -> bool:
-    """Return whether a column holds quantities of goods that can be converted to single units."""
-    return _is_goods(stated) and not (stated.time_units or stated.durations or stated.ambiguous)
+        return f"{question}; name the right one with --column", "--column", f"{role}=HEADER"
+    return ()
 
 
 def _is_goods(stated: HeadingUnits) -> bool:
@@ -104,14 +86,3 @@ def _unmet_requirement(stated: HeadingUnits, role: str, was_chosen: bool) -> str
     if role == "price" and (stated.percent or is_per_time):
         return "the price of one unit"
     return None
-
-
-def check_dutch_dozens(table: SourceTable, role: str) -> None:
-    """Ask about the word 'dozen' in or under a Dutch heading, where it may be the plural of 'doos', a box."""
-    heading = table.heading(role)
-    if "dutch" not in topics(heading):
-        return
-    codes = table.grid.distinct_codes(table.column_codes(role))
-    cells = [heading, *(table.grid.values[code] for code in codes.tolist())]
-    if any("dozen" in words_of(cell) for cell in cells):
-        table.ask(f"'dozen' in the column '{heading}' could be boxes or twelves; write 'doos' or 'dozijn'")

@@ -12,36 +12,30 @@ import numpy as np
 
 from ....errors import InputError
 from ....runtime.arrays import Array
-from ....sheets.grid import BLANK, text_of
+from ....sheets.grid import text_of
 from ....sheets.words import currency_in, words_of
+from ..kinds import Kind
+from ..layout.dates import is_date
+from ..layout.periods import parse_label, period_in_heading
 from ..questions import Reading
-from .dates import is_date
-from .headers import CHOSEN_BY_USER, Layout, number_with_either_mark
+from ..roles import SALE_ROLES
+from .candidates import CHOSEN_BY_USER, Candidates
+from .cells import Cells, number_with_either_mark
 from .names import FALLBACK_NAMES, HINT_RANK, may_be_money, parse_heading, role_in_sales, words_outside_brackets
-from .periods import parse_label, period_in_heading
 
-# A column is judged by at most this many evenly spaced rows.
-_SAMPLE_SIZE = 2000
 # In a list of more than this many sales, a column is a serial number if at least this share of its values are distinct.
 _FEW_SALES = 20
 _SERIAL_NUMBER_SHARE = 0.98
-# A column holds dates if more than this share of its first distinct values are dates.
-_MIN_DATE_SHARE = 0.7
-_DATES_EXAMINED = 60
 # A column such as 'Sales' is money if more than this share of its non-zero values are not integers.
 _MAX_FRACTIONAL_SHARE = 0.3
 
 # Only a list of sales or orders has these roles.
-_TRANSACTION_ONLY = ("year", "date", "due date", "quantity")
+_LINE_ROLES = (*SALE_ROLES, "due date")
 
 
-def assign_roles(layout: Layout, codes: Array, is_transactions: bool, reading: Reading) -> dict[str, int]:
-    """Return the column of each role that has one.
-
-    `codes` are the table's data rows, as indices into `layout.grid.values`. `is_transactions` says that a row is a sale
-    or an order, rather than an item.
-    """
-    return _RoleAssigner(layout, codes, is_transactions, reading).assign()
+def assign_roles(cells: Cells, candidates: Candidates, kind: Kind, has_lines: bool, reading: Reading) -> dict[str, int]:
+    """Return the column of each role that has one. With `has_lines`, a row is a sale or an order, and not an item."""
+    return _RoleAssigner(cells, candidates, kind, has_lines, reading).assign()
 
 
 def _tie_message(role: str, headings: list[str]) -> str:
@@ -53,10 +47,11 @@ def _tie_message(role: str, headings: list[str]) -> str:
 class _RoleAssigner:
     """The state of a greedy assignment, in which each role in turn takes one of the columns that are still free."""
 
-    def __init__(self, layout: Layout, codes: Array, is_transactions: bool, reading: Reading) -> None:
-        self.layout = layout
-        self.codes = codes
-        self.is_transactions = is_transactions
+    def __init__(self, cells: Cells, candidates: Candidates, kind: Kind, has_lines: bool, reading: Reading) -> None:
+        self.cells = cells
+        self.candidates = candidates
+        self.kind = kind
+        self.has_lines = has_lines
         self.reading = reading
         self.roles: dict[str, int] = {}
         # The rank of each free candidate column for the role that is being assigned, with the best first.
@@ -71,13 +66,13 @@ class _RoleAssigner:
             "due date": self._plausible_dates,
             "quantity": self._plausible_quantities,
         }
-        roles = [role for role in self.layout.candidates if self.is_transactions or role not in _TRANSACTION_ONLY]
-        # The year chooses first, then the item and the other roles of a transaction, and then the rest.
-        roles.sort(key=lambda role: (role not in ("item", *_TRANSACTION_ONLY), role != "year"))
+        roles = [role for role in self.candidates if self.has_lines or role not in _LINE_ROLES]
+        # The year chooses first, then the item and the other roles of a line, and then the rest.
+        roles.sort(key=lambda role: (role not in ("item", *_LINE_ROLES), role != "year"))
 
         for role in roles:
             taken = self.roles.values()
-            self.ranks = {column: rank for rank, column in self.layout.candidates[role] if column not in taken}
+            self.ranks = {column: rank for rank, column in self.candidates[role] if column not in taken}
             columns = list(self.ranks)
             if not columns:
                 continue
@@ -86,9 +81,13 @@ class _RoleAssigner:
                 self._assign_or_ask(role, shortlists[role](columns))
                 continue
             tied = [column for column in columns if self.ranks[column] == best_rank]
-            if len(tied) > 1:
-                raise InputError(_tie_message(role, [self.layout.heading(column) for column in tied]))
-            self.roles[role] = columns[0]
+            tied = [column for column in tied if self.cells.codes[:, column].any()] or tied[
+                :1
+            ]  # An empty one is no rival.
+            if len(tied) == 1:
+                self.roles[role] = tied[0]
+            elif role not in self.kind.ignored:
+                raise InputError(_tie_message(role, [self.cells.heading(column) for column in tied]))
 
         self._reinterpret_max_stock()
         return self.roles
@@ -96,7 +95,7 @@ class _RoleAssigner:
     def _assign_or_ask(self, role: str, columns: list[int]) -> None:
         """Assign the first of the columns, if there is any. If there are several, also ask which is meant."""
         if len(columns) > 1:
-            headings = [self.layout.heading(column) for column in columns]
+            headings = [self.cells.heading(column) for column in columns]
             question = f"{' and '.join(map(repr, headings))} could each be the {role}; name one with --column"
             self.reading.ask(question, "--column", f"{role}={headings[0]}")
         if columns:
@@ -105,118 +104,109 @@ class _RoleAssigner:
     def _reinterpret_max_stock(self) -> None:
         """Read 'Max stock' as the current order-up-to level, not a capacity, if there is a min but no other max."""
         if "min" in self.roles and "max" not in self.roles and "max stock" in self.roles:
-            best = self.layout.candidates["max stock"][0]
-            heading = self.layout.heading(best.column)
+            best = self.candidates["max stock"][0]
+            heading = self.cells.heading(best.column)
             if best.rank != CHOSEN_BY_USER and "stock" in words_of(heading) and "cap" not in heading:
                 self.roles["max"] = self.roles.pop("max stock")
-
-    def _sample_cells(self, column: int) -> list[object]:
-        """Return the non-blank cells of a column in a sample of the rows."""
-        step = len(self.codes) // _SAMPLE_SIZE + 1
-        return [self.layout.grid.values[code] for code in self.codes[::step, column].tolist() if code != BLANK]
-
-    def _count_distinct(self, *columns: int) -> int:
-        """Count the distinct combinations of values in some columns."""
-        combined = np.zeros(len(self.codes), dtype=np.int64)
-        for column in columns:
-            combined = combined * len(self.layout.grid.values) + self.codes[:, column]
-        return len(np.unique(combined))
 
     def _without_equivalents(self, columns: list[int]) -> list[int]:
         """Drop the columns that group the rows exactly as the first does, as an item's name and its code do."""
         kept = columns[:1]
         for column in columns[1:]:
             first = columns[0]
-            if not self._count_distinct(first) == self._count_distinct(column) == self._count_distinct(first, column):
+            if (
+                not self.cells.count_distinct(first)
+                == self.cells.count_distinct(column)
+                == self.cells.count_distinct(first, column)
+            ):
                 kept.append(column)
         return kept
 
     def _plausible_items(self, columns: list[int]) -> list[int]:
-        row_count = len(self.codes)
+        row_count = len(self.cells.codes)
         if len(columns) > 1:
-            mostly_filled = [column for column in columns if np.count_nonzero(self.codes[:, column]) > row_count / 2]
+            mostly_filled = [
+                column for column in columns if np.count_nonzero(self.cells.codes[:, column]) > row_count / 2
+            ]
             columns = mostly_filled or columns
 
-        # Only a list of open orders has due dates.
-        is_sales = self.is_transactions and "due date" not in self.layout.candidates
-        if is_sales and row_count > _FEW_SALES:
+        if self.has_lines and self.kind.may_list_sales and row_count > _FEW_SALES:
             limit = _SERIAL_NUMBER_SHARE * row_count
-            repeating = [column for column in columns if self._count_distinct(column) < limit]
+            repeating = [column for column in columns if self.cells.count_distinct(column) < limit]
             if not repeating and self._item_tier(columns[0]) > 0:
                 raise InputError(
-                    f"'{self.layout.heading(columns[0])}' differs on every row, so it numbers the sales and not the "
+                    f"'{self.cells.heading(columns[0])}' differs on every row, so it numbers the sales and not the "
                     "items; name their column with --column item=HEADER"
                 )
             columns = repeating or columns
 
         best_tier = min(map(self._item_tier, columns))
         columns = [column for column in columns if self._item_tier(column) == best_tier]
-        if len(columns) > 1 and not self.is_transactions:
-            return [max(columns, key=self._count_distinct)]
+        if len(columns) > 1 and not self.has_lines:
+            return [max(columns, key=self.cells.count_distinct)]
         return self._without_equivalents(columns)
 
     def _item_tier(self, column: int) -> int:
         """Return 0 for a heading like 'SKU', 1 for a hint, 2 for one like 'Item name' and 3 for one like 'ID'."""
-        heading = self.layout.heading(column)
+        heading = self.cells.heading(column)
         if role_in_sales(heading) in FALLBACK_NAMES["item"]:
             return 2 if " " in words_outside_brackets(heading) else 3
         return 1 if self.ranks[column] >= HINT_RANK else 0
 
     def _plausible_locations(self, columns: list[int]) -> list[int]:
-        varying = [column for column in columns if self._count_distinct(column) > 1]
-        if len(varying) > 1 and not self.is_transactions:
+        varying = [column for column in columns if self.cells.count_distinct(column) > 1]
+        if len(varying) > 1 and not self.has_lines:
             # Take the column that best tells an item's rows apart.
-            return [max(varying, key=lambda column: self._count_distinct(column, self.roles["item"]))]
+            return [max(varying, key=lambda column: self.cells.count_distinct(column, self.roles["item"]))]
         return self._without_equivalents(varying or columns[:1])
 
     def _plausible_dates(self, columns: list[int]) -> list[int]:
         """Prefer a column of dates, then one of labels such as 'W5', and then the one with the best heading."""
-        dated = [column for column in columns if self._mostly_holds(column, is_date)]
+        dated = [column for column in columns if self.cells.mostly_holds(column, is_date)]
         if dated:
             named = [column for column in dated if self.ranks[column] < HINT_RANK]
             return named[:1] or self._without_equivalents(dated)
 
-        labelled = [column for column in columns if self._mostly_holds(column, lambda cell: bool(parse_label([cell])))]
+        labelled = [
+            column for column in columns if self.cells.mostly_holds(column, lambda cell: bool(parse_label([cell])))
+        ]
         if labelled:
-            months = [column for column in labelled if period_in_heading(self.layout.heading(column)) == "month"]
+            months = [column for column in labelled if period_in_heading(self.cells.heading(column)) == "month"]
             return months[:1] or labelled[:1]
         return columns[:1] if self.ranks[columns[0]] < HINT_RANK else []
 
-    def _mostly_holds(self, column: int, is_period: Callable[[object], bool]) -> bool:
-        distinct_cells = list(dict.fromkeys(self._sample_cells(column)))[:_DATES_EXAMINED]
-        share = sum(map(is_period, distinct_cells)) / max(len(distinct_cells), 1)
-        return share > _MIN_DATE_SHARE
-
     def _plausible_quantities(self, columns: list[int]) -> list[int]:
-        if "due date" in self.layout.candidates:  # For open orders, prefer the quantity that is still outstanding.
-            remarks = {column: parse_heading(self.layout.heading(column), "quantity").remarks for column in columns}
+        if self.kind.is_list:  # For open orders, prefer the quantity that is still outstanding.
+            remarks = {column: parse_heading(self.cells.heading(column), "quantity").remarks for column in columns}
             outstanding = [column for column in columns if "outstanding" in remarks[column]]
             columns = outstanding or columns
 
         values = {
-            column: np.array(list(map(number_with_either_mark, self._sample_cells(column)))) for column in columns
+            column: np.array(list(map(number_with_either_mark, self.cells.sample_values(column)))) for column in columns
         }
         numeric = [column for column in columns if np.isfinite(values[column]).sum() >= len(values[column]) / 2]
-        named_as_units = [column for column in numeric if not may_be_money(self.layout.heading(column))]
+        named_as_units = [column for column in numeric if not may_be_money(self.cells.heading(column))]
         in_units = []
         for column in named_as_units or numeric:
             if not self._is_money(column, values[column], is_named_as_units=bool(named_as_units)):
                 in_units.append(column)
 
         if numeric and not in_units:
-            heading = self.layout.heading(numeric[0])
+            heading = self.cells.heading(numeric[0])
             question = f"'{heading}' looks like money, and no column holds units; name the one that does with --column"
             self.reading.ask(question, "--column", "quantity=HEADER")
             return numeric[:1]
 
         # An exact copy of the best column is no reason to ask.
-        different = [column for column in in_units[1:] if (self.codes[:, column] != self.codes[:, in_units[0]]).any()]
+        different = [
+            column for column in in_units[1:] if (self.cells.codes[:, column] != self.cells.codes[:, in_units[0]]).any()
+        ]
         return in_units[:1] + different
 
     def _is_money(self, column: int, values: Array, is_named_as_units: bool) -> bool:
         """Return whether a column shows a currency, or has many fractions under a name that could mean money."""
-        cells = (self.layout.heading(column), *self._sample_cells(column)[:50])
-        if any(currency_in(text_of(cell)) for cell in cells):
+        texts = (self.cells.heading(column), *self.cells.sample_values(column)[:50])
+        if any(currency_in(text_of(text)) for text in texts):
             return True
         if is_named_as_units:
             return False

@@ -1,0 +1,47 @@
+"""Keep to the suppliers' order cycles: a supplier that had an order too recently gets none today.
+
+An item of such a supplier needs only what it would lack before the delivery of that supplier's next order. Another
+supplier may provide that much. Its other needs wait.
+"""
+
+from datetime import timedelta
+
+import numpy as np
+
+from ...runtime.arrays import Array
+from ..core.position import peak_shortfall
+from ..core.settings import DAYS
+from ..ordering.quantities import units_to_cover
+from .needs import Needs
+
+# This keeps a date within the calendar, whatever the cycle.
+MAX_DAYS_SHOWN = 36_500
+
+
+def waiting_times(needs: Needs) -> Array:
+    """Return the periods until each item's usual supplier takes an order again. An override does not wait."""
+    days = needs.days_to_wait[needs.usual_supplier] * np.isnan(needs.fixed)
+    return days / DAYS[needs.outlook.catalogue.period]
+
+
+def within_order_cycles(needs: Needs) -> Needs:
+    """Return the needs with those of the waiting items cut to what cannot wait."""
+    wait = waiting_times(needs)
+    if not wait.any():
+        return needs
+    outlook = needs.outlook
+    next_delivery = wait + outlook.catalogue.lead_time
+    shortfall = units_to_cover(peak_shortfall(needs.position, outlook.essential, np.zeros(len(wait)), next_delivery))
+    limit = np.where(wait > 0, shortfall, np.inf)
+
+    decision = needs.decision
+    names = ("quantity", "unrounded", "required", "foreseen")
+    return needs._replace(
+        decision=decision._replace(**{name: np.minimum(getattr(decision, name), limit) for name in names})
+    )
+
+
+def next_order_day(needs: Needs, supplier: int) -> str:
+    """Return words such as "North's next order day, 2025-04-28"."""
+    day = needs.outlook.catalogue.calendar.today + timedelta(min(needs.days_to_wait[supplier], MAX_DAYS_SHOWN))
+    return f"{needs.market.terms.name_of(supplier)}'s next order day, {day}"

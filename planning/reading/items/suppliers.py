@@ -1,0 +1,91 @@
+"""Read the table of suppliers: their terms, and the names and numbers by which the other tables may know them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ....errors import InputError
+from ....runtime.arrays import Array
+from ....runtime.plurals import count_of
+from ...core.market import Terms
+from .. import kinds
+from ..opening import open_table
+from ..questions import Reading
+from ..roles import SUPPLIER_TERM_ROLES
+from ..sources.source import Source
+from ..tables.keys import Keys
+from ..tables.row_dates import read_day_numbers
+from .offers import raise_first_fault, row_attributes
+
+_NUMERIC_ROLES = (*SUPPLIER_TERM_ROLES, "lead time")
+
+
+class Suppliers(NamedTuple):
+    """The rows of the table, with one entry for each supplier.
+
+    Attributes:
+        source: The table, or None if there is none.
+        names: The supplier's name.
+        aliases: Its number or other name, or "".
+        values: A row for each of the `_NUMERIC_ROLES`, with times in days, and then one for the day number of the last
+            order. A blank is NaN.
+    """
+
+    source: Source | None
+    names: Array
+    aliases: Array
+    values: Array
+
+    def named(self, texts: Array) -> Array:
+        """Return the texts with each alias replaced by its supplier's name."""
+        if not self.aliases.any():
+            return texts
+        rows = Keys(texts).rows_in(Keys(self.aliases))
+        is_alias = (rows >= 0) & (texts != "") & (Keys(texts).rows_in(Keys(self.names)) < 0)
+        return np.where(is_alias, self.names[rows], texts)
+
+    def terms_of(self, names: Array, reading: Reading) -> tuple[Terms, Array]:
+        """Return the terms of the suppliers with these names, and their general lead times in days or NaN."""
+        matches = Keys(names).rows_in(Keys(self.names))
+        if self.source and (matches < 0).all():
+            with reading.in_file(self.source):
+                raise InputError(f"none of its suppliers, such as '{self.names[0]}', is in the items' supplier column")
+        missing = [name or "(blank)" for name in names[matches < 0]]
+        if self.source and missing:
+            reading.notes.append(
+                f"{self.source.name} has no terms for {count_of(len(missing), 'supplier')}, such as '{missing[0]}'; "
+                "no minimum and no freight are assumed."
+            )
+
+        with_blanks = np.pad(self.values, ((0, 0), (0, 1)), constant_values=math.nan)
+        minimum, freight, free_from, order_cycle, lead_time, last_order = with_blanks[:, matches]
+        free_from = np.nan_to_num(free_from, nan=math.inf)
+        return Terms(
+            names, np.nan_to_num(minimum), np.nan_to_num(freight), free_from, order_cycle, last_order
+        ), lead_time
+
+
+def read_suppliers(source: Source | None, reading: Reading) -> Suppliers:
+    if source is None:
+        no_texts = np.zeros(0, dtype=object)
+        return Suppliers(None, no_texts, no_texts, np.zeros((len(_NUMERIC_ROLES) + 1, 0)))
+
+    with reading.in_file(source):
+        table = open_table(source, kinds.SUPPLIERS, reading)
+        attributes = row_attributes(table)
+        values = np.array([attributes.numbers(role, zero_is_blank=role != "lead time") for role in _NUMERIC_ROLES])
+        raise_first_fault(table, attributes)
+        aliases = table.role_texts("supplier alias")
+        names = np.where(table.role_texts("supplier") == "", aliases, table.role_texts("supplier"))
+
+        groups, last_rows = Keys(np.array([name.casefold() for name in names], dtype=object)).group()
+        conflicts = (np.nan_to_num(values) != np.nan_to_num(values[:, last_rows[groups]])).any(axis=0)
+        conflicts |= aliases != aliases[last_rows[groups]]
+        if conflicts.any():
+            raise InputError(f"'{names[conflicts.argmax()]}' has two rows with different terms; keep one")
+
+        last_order = np.full(len(last_rows), math.nan)
+        if "order date" in table.roles:
+            np.fmax.at(last_order, groups, read_day_numbers(table, "order date"))
+    return Suppliers(source, names[last_rows], aliases[last_rows], np.vstack([values[:, last_rows], last_order]))

@@ -1,0 +1,1 @@
+"""Put a run together from its arguments and a settings file, and save a run as such a file."""

@@ -1,0 +1,74 @@
+"""The lines of a document share what its first line says, and a blank item is the one above only if its row agrees."""
+
+import lotwise
+import pytest
+from planning_tables import SERVICE, SHELF_WEEKS, TODAY, order_lines, shelf, table
+
+SHOP = shelf("item", ["A"], ["B"])
+
+
+def sold(sales, **options):
+    return lotwise.plan(sales, **SERVICE | options).accounts["history"]["used"]
+
+
+def web_shop(date_on_every_line):
+    """Return orders of one B and twenty A. The order of the fourth week is voided."""
+    rows = []
+    for number, week in enumerate(SHELF_WEEKS):
+        rows.append([f"#{number}", "voided" if number == 3 else "paid", week, "B", 1])
+        rows.append([f"#{number}", None, week if date_on_every_line else None, "A", 20])
+    return table("Name,Financial Status,Created at,Lineitem sku,Lineitem quantity", *rows)
+
+
+@pytest.mark.parametrize("date_on_every_line", [True, False])
+@pytest.mark.parametrize("is_shuffled", [True, False])
+def test_all_the_lines_of_a_voided_order_are_left_out(date_on_every_line, is_shuffled):
+    sales = web_shop(date_on_every_line)
+    sales = sales.sample(frac=1, random_state=0) if is_shuffled else sales
+    assert sold(sales, without={"Financial Status": "voided"}) == 29 * 21
+
+
+def test_a_rare_mark_on_the_first_line_belongs_to_the_order():
+    sales = web_shop(True).assign(**{"Financial Status": ["paid", None] * 30, "Cancelled at": None})
+    sales.loc[6, "Cancelled at"] = "2025-02-01"
+    assert sold(sales, only={"Cancelled at": ""}) == 29 * 21
+
+
+def test_a_mark_on_some_lines_stays_theirs():
+    sales = web_shop(True).drop(columns="Financial Status").rename(columns={"Name": "Order no"}).assign(Free=None)
+    sales.loc[[0, 3], "Free"] = "yes"
+    assert sold(sales, without={"Free": "yes"}) == 30 * 21 - 21
+
+
+@pytest.mark.parametrize("heading", ["Vch No", "Folio"])
+def test_a_vouchers_number_and_date_may_both_stand_on_its_first_line(heading):
+    rows = [row for k, week in enumerate(SHELF_WEEKS) for row in ([week, k + 1, "B", 1], [None, None, "A", 20])]
+    assert sold(table(f"Date,{heading},Item,Qty", *rows)) == 30 * 21
+
+
+def test_the_lines_of_a_purchase_order_share_its_status_and_its_date():
+    rows = [["P1", "Cancelled", TODAY, "A", 5], ["P1", None, None, "B", 6], ["P2", "Open", TODAY, "A", 7]]
+    lines = table("PO number,status,due date,item,quantity", *rows, ["P2", None, None, "B", 8])
+    found = order_lines(SHOP.assign(stock=0), open_orders=lines)
+    assert list(found["on_order"]) == [7, 8]
+    assert list(found["next_delivery"]) == [str(TODAY)] * 2
+
+
+def test_closing_the_first_line_of_an_order_leaves_its_others_open():
+    lines = table("PO number,item,quantity,closed", ["P1", "A", 5, "x"], ["P1", "B", 6, None])
+    assert list(order_lines(SHOP.assign(stock=0), open_orders=lines)["on_order"]) == [0, 6]
+
+
+@pytest.mark.parametrize("headings", ["Handle,SKU,Bin,on hand", "Bin,SKU,Title,on hand"])
+def test_a_product_with_no_code_is_not_added_to_the_row_above(headings):
+    stock = table(
+        headings, ["hook", "A", "hook", 5], [None, None, None, 2], ["gift", None, "gift", 900], [None, None, None, 70]
+    )
+    orders = lotwise.order(SHOP, **SERVICE, stock=stock)
+    assert orders.columns["on_hand"][0] == 7
+    assert orders.accounts["stock"]["left_out"] == {"no item code": 970}
+
+
+def test_a_sale_of_a_product_with_no_code_is_not_added_to_the_row_above():
+    rows = [row for week in SHELF_WEEKS for row in ([week, "A", "Hook", 20], [week, None, "Gift wrap", 1])]
+    assert sold(table("date,SKU,Description,quantity", *rows), columns={"item": "SKU"}) == 30 * 20

@@ -1,0 +1,141 @@
+"""A guess is checked against the values, and stops at doubt. Naming the column settles it."""
+
+from datetime import timedelta
+
+import lotwise
+import pytest
+from planning_tables import SERVICE, SHELF_WEEKS, TODAY, order_lines, question, shelf, table, weekly_sales
+
+SHOP = shelf("item,on hand", ["A", 30])
+SOON = TODAY + timedelta(7)
+
+
+def rates(sales, **options):
+    columns = lotwise.plan(sales, **SERVICE | options).columns
+    return dict(zip(columns["item"], columns["demand_rate"].round(), strict=True))
+
+
+def refusal(sales, **options):
+    with pytest.raises(lotwise.InputError) as error:
+        rates(sales, **options)
+    return str(error.value)
+
+
+def on_order(lines, **options):
+    return order_lines(SHOP, open_orders=lines, **options)["on_order"][0]
+
+
+@pytest.mark.parametrize("identifier", ["VariantKey", "BOTTLEID", "Brand No"])
+def test_an_identifier_that_splits_the_item_is_asked_about(identifier):
+    rows = [[code, "Cider", week, sold] for week in SHELF_WEEKS for code, sold in (("3_701", 60), ("3_702", 20))]
+    sales = table(f"{identifier},Description,date,quantity", *rows)
+    assert f"'{identifier}' tells apart rows" in refusal(sales)
+    assert rates(sales, columns={"item": identifier}) == {"3_701": 60, "3_702": 20}
+    assert rates(sales, columns={"item": "Description"}) == {"Cider": 80}
+
+
+@pytest.mark.parametrize("heading", ["Customer ID", "Batch no", "Ticket ID"])
+def test_an_identifier_of_something_else_is_no_doubt(heading):
+    numbers = range(30) if heading == "Ticket ID" else [0, 1] * 15
+    sales = table(
+        f"{heading},date,item,quantity", *([f"X{k}", *sale] for k, sale in zip(numbers, weekly_sales(), strict=True))
+    )
+    assert rates(sales) == {"A": 20}
+
+
+def test_a_second_date_that_disagrees_is_asked_about():
+    rows = [[*sale, TODAY - timedelta(3) if k < 10 else sale[0]] for k, sale in enumerate(weekly_sales())]
+    sales = table("DueDate,item,quantity,ModifiedDate", *rows)
+    assert "'ModifiedDate' and 'DueDate' give different dates" in refusal(sales)
+    assert rates(sales, columns={"date": "DueDate"}) == {"A": 20}
+
+
+def test_an_audit_stamp_alone_is_asked_about():
+    assert "last changed" in refusal(table("ModifiedDate,item,quantity", *weekly_sales()))
+
+
+def test_a_shipment_a_few_days_after_its_order_is_no_doubt():
+    rows = [[*sale, sale[0] + timedelta(9), "2019-05-01"] for sale in weekly_sales()]
+    assert rates(table("Order date,item,quantity,Ship date,Launched", *rows)) == {"A": 20}
+
+
+@pytest.mark.parametrize("quantity", ["Quantity", "Reorder_Quantity"])
+def test_a_stock_list_is_no_history(quantity):
+    rows = [[f"P{k}", ["Oats", "Rye", "Salt"][k % 3], 60 + k, week] for k, week in enumerate(SHELF_WEEKS)]
+    message = refusal(table(f"Product_ID,Product_Name,{quantity},Date_Received", *rows))
+    assert "not a history" in message or "has no demand" in message
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells", "role"),
+    [
+        ("ReceivedOuters", (300, 0), "received"),
+        ("StockedQty2", (300, 0), "received"),
+        ("Booked in", (300, None), "received"),
+        ("EINDE", ("X", None), "closed"),
+        ("Cancelled on", ("2025-03-04", None), "closed"),
+        ("Stage", ("Done", "Open"), "status"),
+    ],
+)
+def test_a_column_that_may_mark_finished_lines_is_asked_about(heading, cells, role):
+    lines = table(f"item,due date,quantity,{heading}", ["A", SOON, 300, cells[0]], ["A", SOON, 40, cells[1]])
+    assert f"'{heading}'" in question(SHOP, open_orders=lines)
+    assert on_order(lines, columns={role: heading}) == 40
+
+
+def test_a_flag_can_be_said_to_mean_nothing():
+    lines = table("item,due date,quantity,Gift", ["A", SOON, 300, "yes"], ["A", SOON, 40, "no"])
+    assert on_order(lines, columns={"closed": ""}) == 340
+
+
+@pytest.mark.parametrize(
+    ("heading", "finished"), [("Closed", "Yes"), ("IsOrderLineFinalized", True), ("Fulfilled", 300)]
+)
+def test_a_known_mark_on_finished_lines_is_read(heading, finished):
+    assert on_order(table(f"item,due date,quantity,{heading}", ["A", SOON, 300, finished], ["A", SOON, 40, None])) == 40
+
+
+def test_orders_that_are_mostly_long_overdue_are_asked_about():
+    lines = table("item,due date,quantity", ["A", SHELF_WEEKS[1], 300], ["A", SHELF_WEEKS[5], 300], ["A", SOON, 40])
+    assert "over 90 days overdue" in question(SHOP, open_orders=lines)
+    assert on_order(lines, columns={"due date": "due date"}) == 640
+
+
+def test_a_bare_date_beside_another_is_not_taken_as_the_due_date():
+    lines = table("item,Date,quantity,Confirmed for", ["A", TODAY - timedelta(9), 300, SOON])
+    assert "'Date' and 'Confirmed for'" in question(SHOP, open_orders=lines)
+
+
+def test_a_heading_that_mentions_the_lead_time_is_not_replaced_by_the_default():
+    assert "may be the lead time" in question(shelf("item,on hand,PurchasingLeadTime", ["A", 30, 9]))
+
+
+def test_a_role_can_be_named_for_each_of_two_files():
+    sales = table("date,item,n", *weekly_sales())
+    lines = table("item,due date,m", ["A", SOON, 40])
+    found = order_lines(SHOP[["item", "on hand"]], demand=sales, open_orders=lines, columns={"quantity": ["n", "m"]})
+    assert (found["forecast"][0], found["on_order"][0]) == pytest.approx((60, 40), rel=0.01)
+
+
+@pytest.mark.parametrize(("sale", "purchase"), [("Venta", "Compra"), ("Verkauf", "Einkauf"), ("Sale", "Purchase")])
+def test_the_purchases_of_a_ledger_are_not_demand(sale, purchase):
+    rows = [[*row, sale] for row in weekly_sales()] + [[week, "A", 100, purchase] for week in SHELF_WEEKS[::5]]
+    assert rates(table("Fecha,Artículo,Cantidad,Concepto", *rows)) == {"A": 20}
+
+
+def test_other_movements_in_spanish_are_asked_about():
+    rows = [[*row, "Salida"] for row in weekly_sales()] + [[SHELF_WEEKS[4], "A", 100, "Entrada"]]
+    assert "'Entrada'" in refusal(table("Fecha,Artículo,Cantidad,Tipo", *rows))
+
+
+def test_cheap_unit_prices_are_not_taken_for_line_totals():
+    rows = [[week, "A", 200 + k, 0.05 + 0.01 * (k % 3)] for k, week in enumerate(SHELF_WEEKS)]
+    assert lotwise.plan(table("date,item,quantity,price", *rows), **SERVICE).columns["price"][0] == pytest.approx(0.07)
+
+
+def test_the_unused_columns_of_every_table_are_listed():
+    forecast = table(f"item,Made by,{TODAY}", ["A", "x", 5])
+    lines = table("item,due date,quantity,Buyer")
+    notes = " ".join(lotwise.order(SHOP, **SERVICE, forecast=forecast, open_orders=lines).notes)
+    assert "Columns not used: Made by." in notes
+    assert "Columns not used: Buyer." in notes
