@@ -42,8 +42,8 @@ def layouts() -> dict[str, Tables]:
     """Return the tables of two exports of the same items, by the argument of `order` that takes each."""
     head, *items = rows(ITEM_COUNT)
     stock = [["item", "on hand"], *([row[0], sum(row[-6:])] for row in items)]
-    open_orders = [["item", "due date", "quantity"], *([row[0], date(2025, 1, 20), 5] for row in items[::3])]
-    weeks = [date(2024, 12, 23) - timedelta(weeks=ago) for ago in range(WEEKS_OF_SALES)]
+    open_orders = [["item", "due date", "quantity"], *([row[0], date(2026, 1, 19), 5] for row in items[::3])]
+    weeks = [date(2025, 12, 29) - timedelta(weeks=ago) for ago in range(WEEKS_OF_SALES)]
     sales = [[week, row[0], row[-1 - ago]] for ago, week in enumerate(weeks) for row in items if row[-1 - ago]]
     master = [row[:-52] for row in (head, *items)]
     shared = {"stock": stock, "open_orders": open_orders}
