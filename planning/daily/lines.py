@@ -85,8 +85,10 @@ def write_lines(settled: Settled, day: Day, needs: Needs | None, bought: Purchas
     for row, cause in settled.retired.items():
         reasons[row] = f"No order, as the item is {cause}."
         changes.pop(row, None)
-    for row, change in (changes | _explain_overrides(settled, day, supply)).items():
+    for row, change in changes.items():
         reasons[row] = f"{change} For this item alone: {reasons[row]}"
+    for row, override in _explain_overrides(settled, day, supply).items():
+        reasons[row] = f"{override} Without the override: {reasons[row]}"
     _explain_transfers(reasons, settled, day)
 
     is_warned = (status == "urgent") & (runs_out != "")

@@ -226,8 +226,11 @@ class DailyOrders:
         notes = []
         waiting = np.flatnonzero(self.needs.days_to_wait > 0)
         if len(waiting):
-            subject = count_of(len(waiting), "supplier waits for its", "suppliers wait for their")
-            notes.append(f"{subject} order cycle, such as until {next_order_day(self.needs, int(waiting[0]))}.")
+            day = next_order_day(self.needs, int(waiting[0]))
+            others = (
+                f" So does the cycle of {count_of(len(waiting) - 1, 'other supplier')}." if len(waiting) > 1 else ""
+            )
+            notes.append(f"An order cycle puts off any order until {day}.{others}")
         unknown = np.flatnonzero((terms.order_cycle > 0) & np.isnan(terms.last_order))
         if len(unknown):
             notes.append(

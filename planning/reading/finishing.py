@@ -3,6 +3,7 @@
 from .mapping import TableMapping
 from .questions import Reading
 from .sources.source import Source
+from .tables.table import SourceTable
 from .tables.understood import summary_notes, understood_mapping
 
 
@@ -11,15 +12,23 @@ def finish(reading: Reading) -> None:
     reading.check_options()
     reading.close()
 
-    mappings: dict[Source, list[TableMapping]] = {}
+    tables_by_source: dict[Source, list[SourceTable]] = {}
     for table in reading.tables:
-        mappings.setdefault(table.source.pattern or table.source, []).append(understood_mapping(table))
-    for source, (first, *others) in mappings.items():
-        # The files of a pattern have one mapping in the settings, so it is saved only if it suits them all.
-        if all(other.columns == first.columns and other.units == first.units for other in others):
-            reading.understood[source] = first
+        tables_by_source.setdefault(table.source.pattern or table.source, []).append(table)
 
-    reading.notes[:0] = [note for table in reading.tables for note in summary_notes(table)]
+    summaries = []
+    for source, tables in tables_by_source.items():
+        first, *others = map(understood_mapping, tables)
+        # The files of a pattern have one mapping in the settings, so it is saved only if it suits them all.
+        if all(
+            (other.columns, other.units, other.unused) == (first.columns, first.units, first.unused) for other in others
+        ):
+            reading.understood[source] = first
+            summaries += summary_notes(tables)
+        else:
+            summaries += [note for table in tables for note in summary_notes([table])]
+    reading.notes[:0] = summaries
+
     # This frees memory, since the tables hold every cell of the files.
     reading.tables.clear()
     reading.item_tables.clear()

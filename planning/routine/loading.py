@@ -82,7 +82,7 @@ def _parse(text: str) -> Mapping[str, Any]:
 
 def _interpret(entries: dict[str, Any], folder: Path) -> Saved:
     version = entries.pop("format", FORMAT)
-    if version != FORMAT:
+    if str(version) != str(FORMAT):
         raise InputError(f"format: is {version!r}, but this version of lotwise reads only format {FORMAT}; upgrade it")
     if not entries:
         raise InputError("has no settings")

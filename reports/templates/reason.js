@@ -1,6 +1,6 @@
 // Set out the sum in an order's reason in columns: a sign, an amount and its cause on each line, and then the total.
 // planning/ordering/reasons.py writes such a sum as "Order 80 = 60 needed + 20 for its pack."
-const OWN_ORDER = " For this item alone: ";
+const BEFORE_OWN_ORDER = / (?=For this item alone: |Without the override: )/;
 const AMOUNT = String.raw`\d[\d,]*(?:\.\d+)?`;
 const SUM = new RegExp(String.raw`^(.*?)((?:Order|Ask for) (${AMOUNT})(?: from .*?)?) = (${AMOUNT} .*)$`, "s");
 const NEXT_TERM = new RegExp(String.raw` (?=[+-] ${AMOUNT} )`);
@@ -28,8 +28,7 @@ function parseSum(text, endsAtFirstStop) {
 
 function showReason(parent, reason) {
   parent.replaceChildren();
-  const split = reason.lastIndexOf(OWN_ORDER);
-  const parts = split < 0 ? [reason] : [reason.slice(0, split), reason.slice(split + 1)];
+  const parts = reason.split(BEFORE_OWN_ORDER);
   parts.forEach((part, index) => {
     // Only the item's own order is followed by further sentences, and only the part before it can name a supplier.
     const sum = parseSum(part, index === parts.length - 1);

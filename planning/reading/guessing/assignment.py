@@ -124,6 +124,10 @@ class _RoleAssigner:
 
     def _plausible_items(self, columns: list[int]) -> list[int]:
         row_count = len(self.cells.codes)
+        if len(columns) > 1 and self.reading.item_tables:  # The main table has been read, so its items are known.
+            known = set(self.reading.item_tables[0].role_texts("item"))
+            matching = [column for column in columns if known & set(map(text_of, self.cells.sample_values(column)))]
+            columns = matching or columns
         if len(columns) > 1:
             mostly_filled = [
                 column for column in columns if np.count_nonzero(self.cells.codes[:, column]) > row_count / 2

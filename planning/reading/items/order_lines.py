@@ -142,7 +142,8 @@ def _outstanding_units(table: SourceTable, account_name: str) -> tuple[Array, Ar
         received = np.nan_to_num(read_valid_counts(table, "received"))
         units = reduce_to(np.clip(units - received, 0, units), "received")
         if received.any():
-            table.notes.append(f"{table.name}: '{table.heading('received')}' is subtracted from what is on order.")
+            name = (table.source.pattern or table.source).name
+            table.note_once(f"{name}: '{table.heading('received')}' is subtracted from what is on order.")
     if "closed" in table.roles:
         units = reduce_to(units * ~_is_closed(table), "closed")
 

@@ -148,6 +148,9 @@ def _read_timestamps(sales: SourceTable) -> tuple[Array, list[Timestamp], str | 
     else:
         return inverse.ravel(), timestamps, period
     row = int(np.argmax(inverse.ravel() == invalid))
+    if sales.source.joins and not sales.cell_text(row, column):
+        names = " or ".join(join.source.name for join in sales.source.joins)
+        raise InputError(f"row {sales.line_numbers[row]} has no date; check that its key has a match in {names}")
     raise InputError(f"row {sales.line_numbers[row]}: '{sales.cell_text(row, column)}' is not a date")
 
 

@@ -1,26 +1,33 @@
 """Say how a table was read: as notes for the user, and as the mapping that would read it in the same way again."""
 
+from ....runtime.plurals import count_of
 from ..mapping import TableMapping
 from .table import SourceTable
 
+# A heading is cut to this length in a note.
+MAX_HEADING_LENGTH = 60
 
-def summary_notes(table: SourceTable) -> list[str]:
-    """Return a note with the table's header row, its roles and its other columns, and one on any new columns."""
+
+def summary_notes(tables: list[SourceTable]) -> list[str]:
+    """Return a note with the roles and the other columns of tables that are alike, and one on any new columns."""
+    table = tables[0]
     layout = table.layout
-    title = f"{table.name}, sheet '{table.grid.name}'" if table.grid.name else table.name
-    positions = {role: column.position for role, column in table.columns.items() if role not in table.kind.ignored}
-    roles = ", ".join(
-        f"{role} = '{layout.heading(positions[role])}'" for role in sorted(positions, key=positions.__getitem__)
-    )
-    summary = f"{title}: {table.rows_read:,} rows under the header in row {layout.header_row + 1}; {roles}."
+    rows = count_of(sum(each.rows_read for each in tables), "row")
+    if len(tables) > 1:
+        title = f"{table.name} and {count_of(len(tables) - 1, 'more file')}"
+    else:
+        title = f"{table.name}, sheet '{table.grid.name}'" if table.grid.name else table.name
+        rows += f" under the header in row {layout.header_row + 1}"
 
-    unused = table.unused_columns()
-    if unused:
-        summary += f" Columns not used: {', '.join(layout.heading(column)[:60] for column in unused)}."
-    new = ", ".join(repr(layout.heading(column)[:60]) for column in unused if column in table.new_columns)
-    return [summary, f"{title} has columns that the settings do not know, and that are not used: {new}."][
-        : 1 + bool(new)
-    ]
+    used = sorted((column.position, role) for role, column in table.columns.items() if role not in table.kind.ignored)
+    roles = ", ".join(f"{role} = '{layout.heading(position)}'" for position, role in used)
+    headings = {column: layout.heading(column)[:MAX_HEADING_LENGTH] for column in table.unused_columns()}
+    unused = f" Columns not used: {', '.join(headings.values())}." if headings else ""
+    notes = [f"{title}: {rows}; {roles}.{unused}"]
+
+    if new := [repr(heading) for column, heading in headings.items() if column in table.new_columns]:
+        notes.append(f"{title} has columns that the settings do not know, and that are not used: {', '.join(new)}.")
+    return notes
 
 
 def understood_mapping(table: SourceTable) -> TableMapping:

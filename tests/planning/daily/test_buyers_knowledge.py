@@ -122,7 +122,7 @@ def fixed(*rows):
 def test_an_override_stands(aim, on_hand):
     line = one_item(on_hand, **AIMS[aim], overrides=fixed(["A", 77]))
     assert line["order_quantity"] == 77
-    assert line["reason"].startswith("Order 77, by your override. For this item alone:")
+    assert line["reason"].startswith("Order 77, by your override. Without the override:")
 
 
 def test_a_hold_ends_on_its_date():

@@ -82,7 +82,7 @@ def test_a_heading_that_both_tables_have_gets_a_prefix():
         ([*HEADERS, [500, SHELF_WEEKS[4], "open"]], "id", "headers.csv: has several rows for '500'"),
         (HEADERS, "idd", "lines.csv: has no column 'idd' to join on; did you mean 'id'"),
         ([[1, SHELF_WEEKS[0], "open"]], "id", "none of its keys"),
-        (HEADERS[1:], "id", "row 2"),
+        (HEADERS[1:], "id", "row 2 has no date; check that its key has a match in headers.csv"),
     ],
 )
 def test_a_join_that_would_multiply_or_lose_rows_is_refused(headers, on, message):
