@@ -17,10 +17,9 @@ from ..reports import terminal
 from ..runtime.files import check_output
 from .options import Json, Plot, Report, check_outputs, write_outputs
 
-# The options that name one file, and those that may name several.
+# The options that name one file.
 FILE_OPTIONS = ("settings", "save_settings", "demand", "items", "in_stock", "stock", "forecast", "suppliers", "offers")
 FILE_OPTIONS += ("overrides", "purchase_orders")
-LIST_OPTIONS = ("open_orders", "customer_orders", "receipts")
 
 
 def _option(metavar: str, text: str) -> Any:
@@ -110,6 +109,9 @@ def plan(
     column: Annotated[list[str] | None, _option("ROLE=HEADER", "Name the column for a role. May be repeated.")] = None,
     only: Annotated[list[str] | None, _option("HEADER=VALUE", "Keep only matching rows. May be repeated.")] = None,
     without: Annotated[list[str] | None, _option("HEADER=VALUE", "Leave out matching rows. May be repeated.")] = None,
+    ignore: Annotated[
+        list[str] | None, _option("HEADER", "Neither use nor ask about a column. May be repeated.")
+    ] = None,
     exclude: Annotated[list[str] | None, _option("FROM:TO", "Leave out these dates. May be repeated.")] = None,
     period: Annotated[str | None, _option("UNIT", "One history period: day, week, month, quarter or year.")] = None,
     lead_time_unit: Annotated[
@@ -188,16 +190,17 @@ def _only_one(option: str, paths: list[str]) -> Path:
 def _arguments(given: dict[str, Any]) -> dict[str, Any]:
     """Convert a command's parameters to the arguments of its function."""
     from ..planning.core.settings import Settings, flag
+    from ..planning.routine.loading import LISTS
 
     arguments = {key: value for key, value in given.items() if key in Settings.model_fields}
     arguments["source"] = given["file"]
-    arguments["exclude"] = given["exclude"] or None
+    arguments |= {key: given[key] or None for key in ("exclude", "ignore")}
     arguments["columns"] = _parse_pairs("--column", "ROLE=HEADER", given["column"]) or None
     for key in ("only", "without"):
         arguments[key] = _parse_pairs(flag(key), "HEADER=VALUE", given[key]) or None
 
     arguments |= {key: _only_one(flag(key), given[key]) for key in FILE_OPTIONS if given.get(key)}
-    arguments |= {key: list(given[key]) for key in LIST_OPTIONS if given.get(key)}
+    arguments |= {key: list(given[key]) for key in LISTS if given.get(key)}
     drivers = _parse_pairs("--driver", "NAME=FILE", given["driver"])
     arguments["drivers"] = {name: _only_one(f"--driver {name}", paths) for name, paths in drivers.items()} or None
     return arguments
@@ -209,10 +212,9 @@ def _run(command: str, given: dict[str, Any]) -> None:
     from ..planning.routine.run import Run
 
     run = Run.of(command, _arguments(given), {name: given.get(name) for name in ("output", "report", "plot")})
-    output = run.outputs.get("output")
-    report = run.outputs.get("report")
-    plot = run.outputs.get("plot") if command == "plan" else None
-    purchase_orders = run.outputs.get("purchase_orders") if command == "order" else None
+    output, report, plot, purchase_orders = map(
+        run.outputs_to_write.get, ("output", "report", "plot", "purchase_orders")
+    )
 
     prints_csv = str(output) == "-"
     if prints_csv and given["json"]:

@@ -87,4 +87,7 @@ def play_week(folder: Path) -> None:
 
 if __name__ == "__main__":
     shop = Path(sys.argv[1])
-    play_week(shop) if (shop / "sales.csv").exists() else open_shop(shop)
+    if (shop / "sales.csv").exists():
+        play_week(shop)
+    else:
+        open_shop(shop)

@@ -184,13 +184,14 @@ def plan(
         pack_size: The default number of units in a pack. Orders are in whole packs.
         shelf_life: The default time for which a delivery keeps, as text such as `"3 weeks"` or as a number in the unit
             of lead times.
-        today: Today's date, as a `date` or as text such as `"2025-03-31"`. By default it is the first day after the
-            history.
+        today: Today's date, as a `date` or as text such as `"2025-03-31"`. By default it is the day after the history,
+            or after the last sale if that is in an incomplete period.
         sheet: The sheet of a workbook that holds the items.
         columns: The header of the column that plays each role, such as `{"item": "Ref"}`, where it is not recognised by
             itself. A list gives a header for each of several tables.
         only: For some headers, the value or values that a row must have to be kept.
         without: For some headers, the value or values for which a row is left out.
+        ignore: The headers of columns that mean nothing, so that they are neither used nor asked about.
         exclude: Ranges of dates to leave out of the history, each written as `"FROM:TO"`.
         period: The length of a period of the history: `"day"`, `"week"`, `"month"`, `"quarter"` or `"year"`.
         lead_time_unit: The unit of lead times, which is one of the values of `period`, or `"period"` itself.

@@ -1,7 +1,8 @@
-"""Prepare text for the TOML parser, and write values as TOML, for problem files and settings files alike."""
+"""Parse and write TOML, for problem files and settings files alike."""
 
 import json
 import re
+import tomllib
 from collections.abc import Callable, Mapping
 from datetime import date
 from typing import Any
@@ -25,6 +26,18 @@ _BARE_KEY = re.compile(r"[A-Za-z0-9_-]+")
 
 def has_long_key(text: str) -> bool:
     return bool(_LONG_KEY.search(text))
+
+
+def parse_toml(text: str, advice: str) -> dict[str, Any]:
+    """Parse TOML. `advice` ends the message if it is not valid."""
+    if has_long_key(text):
+        raise InputError(TOO_DEEP)
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(TOO_DEEP) from None
+    except ValueError as error:
+        raise InputError(f"is not valid TOML: {error}{advice}") from None
 
 
 def parse_as_typed(text: str, parse: Callable[[str], Mapping[str, Any]]) -> Mapping[str, Any]:

@@ -50,6 +50,13 @@ class Grid(NamedTuple):
         seen[codes] = True
         return np.flatnonzero(seen)
 
+    def row_groups(self, codes: Array) -> Array:
+        """Number some rows of codes from zero, so that two have the same number if they agree in every column."""
+        groups = np.zeros(len(codes), dtype=np.int64)
+        for column in codes.T:
+            groups = np.unique(groups * len(self.values) + column, return_inverse=True)[1]
+        return groups
+
     def codes_matching(self, pattern: re.Pattern[str], codes: Array) -> list[int]:
         """Return those of the `codes` whose cells are texts that match the pattern in full."""
         cells = ((code, self.values[code]) for code in self.distinct_codes(codes).tolist())

@@ -259,8 +259,10 @@ TABLE = (
         "quantity, qty, units, quantity sold, qty sold, units sold, demand, order quantity, order qty, "
         "quantity issued, qty issued, usage, consumption, menge, issues, issued, quantity ordered, cantidad, "
         "quantidade, quantité, quantità, aantal, anzahl, absatz, verbrauch, bestellmenge, offene menge, qté, "
-        "unidades, hoeveelheid, ilość, antal, quantities, y",
+        "unidades, hoeveelheid, ilość, antal, quantities",
     ),
+    # Forecasting libraries head a series so, beside 'unique_id' and 'ds'.
+    _name("series value", File.SALES, "y"),
     _name("units or money", File.SALES | File.OPEN_ORDERS, "sales, sold, volume, amount, value"),
     _name(
         "count date",
@@ -505,7 +507,7 @@ TABLE = (
     # These have identifiers of their own, which are not those of items.
     _hint(
         "other subject",
-        "customer, client, account, user, employee, vendor, supplier, invoice, voucher, receipt, po, shipment, batch, "
+        "customer, client, account, user, employee, vendor, supplier, invoice, voucher, receipt, po, shipment, batch, charge, "
         "lot, serial, bin, row, store, warehouse, location, promotion, offer, tracking",
     ),
     _hint("quantity", "quantity, qty"),

@@ -14,7 +14,15 @@ from typing import Any
 
 from ...errors import InputError, suggestion
 from ...runtime.files import PathLike, read_text
-from ...runtime.toml_text import MAX_BYTES, MAX_DEPTH, TO_PLAIN_CHARACTERS, TOO_DEEP, has_long_key, parse_as_typed
+from ...runtime.toml_text import (
+    MAX_BYTES,
+    MAX_DEPTH,
+    TO_PLAIN_CHARACTERS,
+    TOO_DEEP,
+    has_long_key,
+    parse_as_typed,
+    parse_toml,
+)
 from .discovery import checked_name, model_class, model_names
 from .fields import TEXT_KEYS
 from .frames import TABLES, records_of
@@ -153,17 +161,14 @@ def parse_setting(text: str) -> tuple[str, Any]:
 
 
 def _parse(text: str) -> Mapping[str, Any]:
-    is_json = text.lstrip().startswith("{")
-    if not is_json and has_long_key(text):
-        raise InputError(TOO_DEEP)
+    if not text.lstrip().startswith("{"):
+        return parse_toml(text, "; a problem file must be TOML, JSON or Python")
     try:
-        return json.loads(text, object_pairs_hook=_dict_without_repeats) if is_json else tomllib.loads(text)
+        return json.loads(text, object_pairs_hook=_dict_without_repeats)
     except RecursionError:
         raise InputError(TOO_DEEP) from None
     except ValueError as error:
-        if is_json:
-            raise InputError(f"is not valid JSON: {error}") from None
-        raise InputError(f"is not valid TOML: {error}; a problem file must be TOML, JSON or Python") from None
+        raise InputError(f"is not valid JSON: {error}") from None
 
 
 def _dict_without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

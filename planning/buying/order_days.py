@@ -4,18 +4,14 @@ An item of such a supplier needs only what it would lack before the delivery of 
 supplier may provide that much. Its other needs wait.
 """
 
-from datetime import timedelta
-
 import numpy as np
 
 from ...runtime.arrays import Array
+from ..core.calendar import dates_after
 from ..core.position import peak_shortfall
 from ..core.settings import DAYS
 from ..ordering.quantities import units_to_cover
 from .needs import Needs
-
-# This keeps a date within the calendar, whatever the cycle.
-MAX_DAYS_SHOWN = 36_500
 
 
 def waiting_times(needs: Needs) -> Array:
@@ -43,5 +39,5 @@ def within_order_cycles(needs: Needs) -> Needs:
 
 def next_order_day(needs: Needs, supplier: int) -> str:
     """Return words such as "North's next order day, 2025-04-28"."""
-    day = needs.outlook.catalogue.calendar.today + timedelta(min(needs.days_to_wait[supplier], MAX_DAYS_SHOWN))
+    (day,) = dates_after(needs.outlook.catalogue.calendar.today, needs.days_to_wait[[supplier]])
     return f"{needs.market.terms.name_of(supplier)}'s next order day, {day}"

@@ -3,6 +3,12 @@
 from datetime import date, timedelta
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from ...runtime.arrays import Array
+
+# A date is left blank if it is at least this many days away.
+MAX_DAYS_AHEAD = 36_500
 _MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
 
 
@@ -24,6 +30,13 @@ def period_start(number: int, period: str) -> date:
         year, month = divmod(number * _MONTHS_IN[period], 12)
         return date(year, month + 1, 1)
     return date.fromordinal(number * _days_in(period) + 1)
+
+
+def dates_after(today: date, days: Array) -> Array:
+    """Return the dates so many days after today as text, or "" for NaN. Each distinct date is formatted only once."""
+    ordinals = np.where(days < MAX_DAYS_AHEAD, np.clip(today.toordinal() + np.floor(days), 1, date.max.toordinal()), 0)
+    distinct, inverse = np.unique(ordinals.astype(int), return_inverse=True)
+    return np.array([str(date.fromordinal(day)) if day else "" for day in distinct.tolist()], dtype=object)[inverse]
 
 
 class Calendar(NamedTuple):

@@ -35,6 +35,7 @@ class Options(TypedDict, total=False):
     columns: Mapping[str, str | Sequence[str]] | None
     only: Mapping[str, Any] | None
     without: Mapping[str, Any] | None
+    ignore: str | Sequence[str] | None
     exclude: Sequence[str] | None
     period: str | None
     lead_time_unit: str | None

@@ -19,6 +19,9 @@ class Schedule(NamedTuple):
     def empty(cls) -> "Schedule":
         return cls(np.zeros(0, dtype=int), np.zeros(0), np.zeros(0))
 
+    def totals(self, item_count: int) -> Array:
+        return np.bincount(self.rows, self.units, item_count).astype(float)
+
     def where(self, mask: Array) -> "Schedule":
         return Schedule(self.rows[mask], self.times[mask], self.units[mask])
 

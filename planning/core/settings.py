@@ -62,6 +62,7 @@ class Settings(Record):
     columns: dict[str, Texts] = Field(default_factory=dict, description="The headings of roles, in any table.")
     only: dict[str, Texts] = Field(default_factory=dict, description="The values that rows must have, in any table.")
     without: dict[str, Texts] = Field(default_factory=dict, description="The values of rows to leave out of any table.")
+    ignore: Texts = _option("The headings that mean nothing, in any table.", ())
     exclude: Texts = _option("The ranges of dates to leave out of the history.", ())
     period: Unit | None = _option("The length of a period of the history.")
     lead_time_unit: Literal[Unit, "period"] | None = _option("The unit of the times that state none.")

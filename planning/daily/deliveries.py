@@ -1,18 +1,15 @@
 """Say how long each row's stock lasts, when more is due, and how much of that would have to come sooner."""
 
-from datetime import date
 from typing import NamedTuple
 
 import numpy as np
 
 from ...runtime.arrays import Array, earlier_totals
+from ..core.calendar import MAX_DAYS_AHEAD, dates_after
 from ..core.position import Position, demand_until, time_to_run_out
 from ..core.settings import DAYS
 from ..ordering.quantities import units_to_cover
 from .deciding import Day
-
-# A date is left blank if it is at least this many days away.
-MAX_DAYS_AHEAD = 36_500
 
 
 class Deliveries(NamedTuple):
@@ -57,10 +54,3 @@ def _to_expedite(position: Position, demand: Array, coming: Array, lead_time: Ar
     expedite = np.zeros(len(coming))
     np.maximum.at(expedite, rows, np.minimum(units_to_cover(shortfall), still_due) * (units > 0) * (times > 0))
     return expedite
-
-
-def dates_after(today: date, days: Array) -> Array:
-    """Return the dates so many days after today as text, or "" for NaN. Each distinct date is formatted only once."""
-    ordinals = np.where(days < MAX_DAYS_AHEAD, np.clip(today.toordinal() + np.floor(days), 1, date.max.toordinal()), 0)
-    distinct, inverse = np.unique(ordinals.astype(int), return_inverse=True)
-    return np.array([str(date.fromordinal(day)) if day else "" for day in distinct.tolist()], dtype=object)[inverse]

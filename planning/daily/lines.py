@@ -12,11 +12,12 @@ from ..buying.obstacles import find_obstacles
 from ..buying.order_days import waiting_times
 from ..buying.purchase import Purchase
 from ..buying.reasons import explain_changes, explain_waits, missed_minimums
+from ..core.calendar import dates_after
 from ..core.position import demand_until, time_to_run_out
 from ..core.settings import DAYS, per_year
 from ..ordering.reasons import format_units, reasons_for
 from .deciding import Day
-from .deliveries import Deliveries, dates_after, review_deliveries
+from .deliveries import Deliveries, review_deliveries
 from .settling import Settled
 
 # An item is overstocked if its stock above the order-up-to level would last longer than this many years.
@@ -176,19 +177,17 @@ def _explain_overrides(settled: Settled, day: Day, supply: _Supply) -> dict[int,
             sentences[row] = "No order, by your override."
             continue
 
-        packs = quantity / catalogue.pack_size[row]
-        unmet = {
-            f"below its minimum order of {format_units(catalogue.min_order[row])}": (
-                quantity < catalogue.min_order[row] and not supply.has_price_break[row]
-            ),
-            f"not a multiple of its pack of {format_units(catalogue.pack_size[row])}": not np.isclose(
-                packs, round(packs)
-            ),
-            "more than its max stock has room for": quantity > day.own_decision.room[row],
-        }
-        though = " and ".join(text for text, applies in unmet.items() if applies)
+        pack_size = catalogue.pack_size[row]
+        unmet = []
+        if quantity < catalogue.min_order[row] and not supply.has_price_break[row]:
+            unmet.append(f"below its minimum order of {format_units(catalogue.min_order[row])}")
+        if not np.isclose(quantity / pack_size, round(quantity / pack_size)):
+            unmet.append(f"not a multiple of its pack of {format_units(pack_size)}")
+        if quantity > day.own_decision.room[row]:
+            unmet.append("more than its max stock has room for")
+        though = f", though that is {' and '.join(unmet)}" if unmet else ""
         verb = "Ask for" if settled.network.is_store[row] else "Order"
-        sentence = f"{verb} {format_units(quantity)}, by your override{', though that is ' + though if though else ''}."
+        sentence = f"{verb} {format_units(quantity)}, by your override{though}."
         sentences[row] = " ".join(filter(None, (sentence, supply.missed_minimums.get(row))))
     return sentences
 

@@ -115,10 +115,7 @@ class DailyOrders:
         if self.settled.perishable:
             columns["expiring"] = as_read.expired + self._for_all_rows(self.day.expiring, 0)
         if "customer_orders" in self.accounts:
-            promised = self.settled.promised
-            columns["customer_orders"] = self._for_all_rows(
-                np.bincount(promised.rows, promised.units, len(lines.status)) + 0.0
-            )
+            columns["customer_orders"] = self._for_all_rows(self.settled.promised.totals(len(lines.status)))
         # These come last, so that the columns before them keep their places.
         return columns | {
             "description": self._text_column("description").copy(),
@@ -149,7 +146,7 @@ class DailyOrders:
         depots = self.settled.network.depots
         unplanned_items = self.inputs.catalogue.items[list(self.inputs.catalogue.faults)]
         lacks_stores = np.isin(self.settled.catalogue.items[depots], unplanned_items)
-        promised = np.bincount(self.settled.promised.rows, self.settled.promised.units, len(self.settled.rows))
+        promised = self.settled.promised.totals(len(self.settled.rows))
         supply = self.settled.position.net + self.settled.position.due_before(np.inf) + self.lines.quantity
         remarks["its customers' orders are more than it will have"] = ~self.settled.in_use & (
             promised > np.maximum(supply, 0)

@@ -31,7 +31,7 @@ from .items.fields import catalogue_fields
 from .items.groupings import find_groupings
 from .items.market import MarketBuilder
 from .items.offers import OfferRows, holds_offers, offer_rows, read_offers
-from .items.receipts import read_receipts, use_receipts, with_learnt_lead_times
+from .items.receipts import use_receipts, with_learnt_lead_times
 from .items.suppliers import Suppliers, read_suppliers
 from .items.warehouse import ItemRows, is_at, with_warehouse_rows
 from .opening import open_table
@@ -99,13 +99,7 @@ def read_catalogue(sources: Sources, reading: Reading, ordering: bool = False) -
             market_builder = MarketBuilder(offers, suppliers, keys, attributes)
         lead_times = None
         if sources.receipts:
-            receipts = read_receipts(sources.receipts, reading)
-            receipts = receipts._replace(suppliers=suppliers.named(receipts.suppliers))
-            lead_times = (
-                market_builder.use_receipts(receipts, keys)
-                if market_builder
-                else use_receipts(receipts, keys, attributes)
-            )
+            lead_times = use_receipts(sources.receipts, keys, attributes, suppliers, market_builder)
         fields = catalogue_fields(attributes, ordering)
 
     history, observed = mark_observed_periods(history, sources.in_stock, reading)

@@ -1,6 +1,6 @@
 """End the reading of a run's tables: raise any questions, and say how each table was read."""
 
-from .mapping import TableMapping
+from .guessing.doubts import ask_about_lead_times
 from .questions import Reading
 from .sources.source import Source
 from .tables.table import SourceTable
@@ -9,6 +9,7 @@ from .tables.understood import summary_notes, understood_mapping
 
 def finish(reading: Reading) -> None:
     """Raise `OpenQuestions` if there are any. Otherwise fill in `reading.understood`, and put the summaries first."""
+    ask_about_lead_times(reading.tables)
     reading.check_options()
     reading.close()
 

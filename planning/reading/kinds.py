@@ -18,6 +18,7 @@ class Kind(NamedTuple):
         is_stock: Whether it is a stock list, which may have several rows for an item.
         is_list: Whether it may be empty, or be spread over several sheets, as a list of open orders may.
         has_default_rows: Whether a row with no item applies to all items. The column may then be missing too.
+        incidental: The roles that matter too little to stop for, if two columns could be theirs.
         ignored: The roles that this run has no use for. They are still guessed, so that saved settings have them.
     """
 
@@ -29,6 +30,7 @@ class Kind(NamedTuple):
     is_stock: bool = False
     is_list: bool = False
     has_default_rows: bool = False
+    incidental: tuple[str, ...] = ()
     ignored: tuple[str, ...] = ()
 
     @property
@@ -63,6 +65,7 @@ ORDERS = Kind(
     ("order number", "status", "closed", "received", *UNIT_ROLES, "description"),
     has_lines=True,
     is_list=True,
+    incidental=("supplier", "order date"),
 )
 OVERRIDES = Kind(File.OVERRIDES, ("description",), is_list=True)
 RECEIPTS = Kind(File.RECEIPTS, ("order number",), keys=("item", "supplier"), has_lines=True, is_list=True)

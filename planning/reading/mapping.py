@@ -24,6 +24,7 @@ class TableMapping(Record):
         units: The unit of a role's values, such as "case" or "EUR, x 100". Any other role has that of its heading.
         only: For some headings, the values that a row must have.
         without: For some headings, the values for which a row is left out.
+        ignore: The headings of columns that play no part, even in a check.
         unused: The other headings that the table is known to have, or None if they are not known.
         decimal: The decimal mark, in place of the run's option. The same holds for `date_order` and `encoding`.
     """
@@ -34,6 +35,7 @@ class TableMapping(Record):
     units: dict[str, str] = Field(default_factory=dict)
     only: dict[str, Texts] = Field(default_factory=dict)
     without: dict[str, Texts] = Field(default_factory=dict)
+    ignore: Texts = ()
     unused: Texts | None = None
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy"] | None = None

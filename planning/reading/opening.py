@@ -33,7 +33,7 @@ def open_table(source: Source, kind: Kind, reading: Reading) -> SourceTable:
         if is_guessed:
             mapping, guessed = guess_mapping(source, mapping, grids, kind, choices, reading)
         else:
-            mapping, guessed = _with_choices(mapping, choices, grids), set()
+            mapping, guessed = _with_choices(mapping, choices, reading.settings.ignore, grids), set()
 
         located = locate(grids, mapping, kind)
         _check_roles(located, mapping, kind)
@@ -43,7 +43,7 @@ def open_table(source: Source, kind: Kind, reading: Reading) -> SourceTable:
         reading.tables.append(table)
 
         if is_guessed:
-            ask_about_doubts(table, choices)
+            ask_about_doubts(table, switched_off={role for role, headings in choices.items() if "" in headings})
         if kind.may_list_sales and "quantity" in table.roles:
             ask_about_movement_types(table)
         return table
@@ -79,6 +79,8 @@ def _choices_for(kind: Kind, settings: Settings) -> Choices:
     choices: dict[str, list[str]] = {}
     for name, headings in settings.columns.items():
         if role := _role_in(kind, name):
+            if role != role_named(name):  # A blank choice is only for the role that it names.
+                headings = filter(str.strip, headings)
             # Only sales can be single units.
             meant = [heading.strip() for heading in headings if heading.strip() != ONE_UNIT or kind.may_list_sales]
             choices.setdefault(role, []).extend(meant)
@@ -104,9 +106,10 @@ def _with_standard_roles(mapping: TableMapping, kind: Kind) -> TableMapping:
     return mapping.changed(columns=columns)
 
 
-def _with_choices(mapping: TableMapping, choices: Choices, grids: list[Grid]) -> TableMapping:
-    """Let --column change a stated mapping. A column that gets a new role loses its old one, and its unit."""
-    columns = dict(mapping.columns or {})
+def _with_choices(mapping: TableMapping, choices: Choices, ignored: tuple[str, ...], grids: list[Grid]) -> TableMapping:
+    """Let --column and --ignore change a stated mapping. A column that gets a new role loses its old one, and its unit."""
+    stated = mapping.columns or {}
+    columns = {role: text for role, text in stated.items() if heading_key(text) not in map(heading_key, ignored)}
     headings = [cell for grid in grids if grid.codes.any() for cell in grid.row(probable_header_row(grid))]
     for role in choices:
         chosen = chosen_heading([*headings, ONE_UNIT], role, choices)
@@ -116,7 +119,6 @@ def _with_choices(mapping: TableMapping, choices: Choices, grids: list[Grid]) ->
         elif "" in choices[role]:
             columns.pop(role, None)
 
-    stated = mapping.columns or {}
     units = {role: unit for role, unit in mapping.units.items() if columns.get(role) == stated.get(role)}
     released = [heading for heading in stated.values() if heading not in columns.values()]
     unused = None if mapping.unused is None else (*mapping.unused, *released)
@@ -134,8 +136,9 @@ def _check_roles(located: Located, mapping: TableMapping, kind: Kind) -> None:
 
 
 def _record_choices(located: Located, kind: Kind, reading: Reading) -> None:
-    """Record which of the --column options this table satisfies. Another table may satisfy the rest."""
+    """Record which of the --column and --ignore options this table satisfies. Another table may satisfy the rest."""
     layout = located.layout
+    reading.ignored_headings.update(heading for heading in reading.settings.ignore if layout.columns_headed([heading]))
     labels = [label for label, cells in zip(layout.labels(), layout.headers, strict=True) if cells]
     for name, headings in reading.settings.columns.items():
         role = _role_in(kind, name)

@@ -64,8 +64,9 @@ def read_order_inputs(sources: Sources, reading: Reading, purchase_orders: Path 
     discontinued = attributes.is_discontinued()
     at_warehouse = is_at(catalogue.locations, reading.settings.warehouse, len(catalogue))
 
+    has_cycles = bool(market and (market.terms.order_cycle > 0).any())
     tables = _open_order_tables(sources.open_orders, purchase_orders, catalogue.calendar.today, reading)
-    open_orders = read_order_lines(tables, "open_orders", catalogue)
+    open_orders = read_order_lines(tables, "open_orders", catalogue, with_order_days=has_cycles)
     tables = open_tables(sources.customer_orders, kinds.ORDERS, reading)
     customer_orders = read_order_lines(tables, "customer_orders", catalogue)
     with reading.in_file(sources.source):

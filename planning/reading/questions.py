@@ -46,10 +46,11 @@ class Reading:
         self.file = ""
 
         # An option may be meant for any of the files, so its error is reported only if no file has accepted it. The
-        # first two of these are keyed by the ROLE and the HEADER of --column, and the other two by the headings that
-        # --only and --without name.
+        # first two of these are keyed by the ROLE and the HEADER of --column, and the others by the headings that
+        # --ignore, --only and --without name.
         self.matched_columns: set[tuple[str, str]] = set()
         self.column_errors: dict[tuple[str, str], str] = {}
+        self.ignored_headings: set[str] = set()
         self.applied_filters: set[str] = set()
         self.filter_errors: dict[str, str] = {}
 
@@ -119,12 +120,14 @@ class Reading:
         return {name: self.accounts[name].closed(used[name]) for name in names}
 
     def check_options(self) -> None:
-        """After the last file, record an error for each --column, --only or --without that no file has accepted."""
+        """After the last file, record an error for each option on columns or rows that no file has accepted."""
         errors = [message for choice, message in self.column_errors.items() if choice not in self.matched_columns]
         for option, filters in (("--only", self.settings.only), ("--without", self.settings.without)):
             for heading in filters:
                 if heading not in self.applied_filters:
                     errors.append(self.filter_errors.get(heading, f"{option}: no table has a column '{heading}'"))
+        unknown = [heading for heading in self.settings.ignore if heading not in self.ignored_headings]
+        errors += [f"--ignore: no table has a column '{heading}'" for heading in unknown]
         self._questions |= dict.fromkeys(errors, ())
 
     def close(self) -> None:

@@ -26,7 +26,7 @@ DETAIL_ROLES = (
 )
 # An order list needs these roles, but a plan does not.
 ORDERING_ROLES = (
-    *("on hand", "available", "on order", "backlog", "reserved", "count date", "expiry date", "status"),
+    *("on hand", "available", "on order", "backlog", "reserved", "expiry date", "status"),
     *("discontinued", "active", "replaced by", "description", "supplier", "supplier code", "from quantity"),
 )
 

@@ -1,7 +1,6 @@
 """Read a settings file: its options, the tables that it names, and how it says to read them."""
 
 import os
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,7 +11,7 @@ from ...errors import InputError, suggestion
 from ...models.core.fields import Record
 from ...models.core.messages import explain
 from ...runtime.files import read_text
-from ...runtime.toml_text import MAX_BYTES, TOO_DEEP, has_long_key, parse_as_typed
+from ...runtime.toml_text import MAX_BYTES, parse_as_typed, parse_toml
 from ...sheets.databases import Query
 from ..core.settings import Settings
 from ..reading.mapping import TableMapping
@@ -69,15 +68,7 @@ def load_settings(path: Path) -> Saved:
 
 
 def _parse(text: str) -> Mapping[str, Any]:
-    if has_long_key(text):
-        raise InputError(TOO_DEEP)
-    try:
-        return tomllib.loads(text)
-    except RecursionError:
-        raise InputError(TOO_DEEP) from None
-    except ValueError as error:
-        advice = "; write a path with forward slashes, or in 'single quotes'" if "\\" in text else ""
-        raise InputError(f"is not valid TOML: {error}{advice}") from None
+    return parse_toml(text, "; write a path with forward slashes, or in 'single quotes'" if "\\" in text else "")
 
 
 def _interpret(entries: dict[str, Any], folder: Path) -> Saved:

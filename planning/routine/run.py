@@ -14,6 +14,7 @@ from .loading import LISTS, Saved, load_settings
 # The tables and options that only `order` has a use for.
 _ORDER_TABLES = ("stock", "open_orders", "customer_orders", "forecast", "suppliers", "offers", "overrides")
 _ORDER_OPTIONS = ("cash", "warehouse", "transfer_time")
+_OUTPUTS_OF = {"plan": ("output", "report", "plot"), "order": ("output", "report", "purchase_orders")}
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,9 @@ class Run:
             raise InputError("cash and warehouse are for today's orders; a plan's limit on money is its budget")
 
         settings = _combined_settings(given, saved.options, settings_file)
-        tables = _with_sheet(_combined_tables(given_tables, saved.tables, given), settings.sheet)
+        # An option for the notation wins over a table's own, but the unit of a default lead time is no such option.
+        winning = given.keys() - (set() if settings.lead_time is None else {"lead_time_unit"})
+        tables = _with_sheet(_combined_tables(given_tables, saved.tables, winning), settings.sheet)
         saved_outputs = saved.outputs if saved.command in (None, command) else {}
         notes = _notes(command, saved, given, has_outputs=outputs is not None)
         run = cls(command, tables, settings, saved_outputs | given_outputs, save_to and Path(save_to), notes)
@@ -70,6 +73,10 @@ class Run:
         if self.command == "order":
             return self.all_settings
         return self.all_settings.model_copy(update=dict.fromkeys(_ORDER_OPTIONS))
+
+    @property
+    def outputs_to_write(self) -> dict[str, Path]:
+        return {name: path for name, path in self.outputs.items() if name in _OUTPUTS_OF[self.command]}
 
     @property
     def sources(self) -> Sources:
@@ -105,6 +112,8 @@ def _combined_settings(given: dict[str, Any], saved: dict[str, Any], settings_fi
     for name in ("columns", "only", "without"):
         if isinstance(saved.get(name), Mapping) and isinstance(given.get(name), Mapping):
             options[name] = {**saved[name], **given[name]}
+    if isinstance(saved.get("ignore"), list) and isinstance(given.get("ignore"), list | tuple):
+        options["ignore"] = [*saved["ignore"], *given["ignore"]]
     try:
         return Settings.of(options)
     except InputError as error:
@@ -115,7 +124,7 @@ def _combined_settings(given: dict[str, Any], saved: dict[str, Any], settings_fi
         raise
 
 
-def _combined_tables(given: dict[str, Any], saved: dict[str, Any], given_options: dict[str, Any]) -> dict[str, Any]:
+def _combined_tables(given: dict[str, Any], saved: dict[str, Any], given_options: set[str]) -> dict[str, Any]:
     """Return the saved tables with the given ones in their place. Those are still read as the settings say."""
     tables = {name: _without_notation(table, given_options) for name, table in saved.items()}
     if "items" in tables and not tables.keys() & {"source", "demand"} and not given.keys() & {"source", "demand"}:
@@ -161,14 +170,14 @@ def _replacing_list(saved: tuple[Source, ...], tables: Any, key: str) -> tuple[S
     return tuple(_replacing(by_path.get(Source.of(table).place, other), table, key) for table, other in pairs)
 
 
-def _without_notation(table: Any, given_options: dict[str, Any]) -> Any:
+def _without_notation(table: Any, given_options: set[str]) -> Any:
     """Remove from saved mappings whatever an option that was given would otherwise lose to."""
     if isinstance(table, tuple):
         return tuple(_without_notation(source, given_options) for source in table)
     if isinstance(table, dict):
         return {name: _without_notation(source, given_options) for name, source in table.items()}
 
-    mapping = table.mapping.changed(**dict.fromkeys(given_options.keys() & {"decimal", "date_order", "encoding"}))
+    mapping = table.mapping.changed(**dict.fromkeys(given_options & {"decimal", "date_order", "encoding"}))
     if "lead_time_unit" in given_options:
         units = {role: unit for role, unit in mapping.units.items() if role.replace("_", " ") != "lead time"}
         mapping = mapping.changed(units=units)
@@ -193,10 +202,9 @@ def _notes(command: str, saved: Saved, given: dict[str, Any], has_outputs: bool)
     unused = []
     if command == "plan":
         unused += [name for name in (*saved.tables, *saved.options) if name in (*_ORDER_TABLES, *_ORDER_OPTIONS)]
-    # A function writes only the purchase orders, and `order` draws no plot.
-    written = {"plan": ("output", "report", "plot"), "order": ("output", "report", "purchase_orders")}[command]
     for name in saved.outputs:
-        is_written = name in written and (has_outputs or name == "purchase_orders")
+        # A function writes only the purchase orders.
+        is_written = name in _OUTPUTS_OF[command] and (has_outputs or name == "purchase_orders")
         if not is_written or saved.command not in (None, command):
             unused.append(name)
     if unused:

@@ -16,7 +16,7 @@ from .run import Run, all_sources
 
 _SQLITE = "sqlite:///"
 # These options are applied to the tables, and so are saved with them.
-_PER_TABLE = ("sheet", "columns", "only", "without")
+_PER_TABLE = ("sheet", "columns", "only", "without", "ignore")
 _TABLE_COMMENTS = {
     "source": "The items.",
     "demand": "The demand.",
@@ -42,6 +42,7 @@ _KEY_COMMENTS = {
     "layout": "How the sheet is laid out.",
     "only": "Only the rows with these values count.",
     "without": "The rows with these values do not count.",
+    "ignore": "These columns mean nothing.",
     "unused": "The other columns. Any further one is noted as new.",
 }
 

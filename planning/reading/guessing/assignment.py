@@ -16,12 +16,20 @@ from ....sheets.grid import text_of
 from ....sheets.words import currency_in, words_of
 from ..kinds import Kind
 from ..layout.dates import is_date
-from ..layout.periods import parse_label, period_in_heading
+from ..layout.periods import parse_label
 from ..questions import Reading
 from ..roles import SALE_ROLES
 from .candidates import CHOSEN_BY_USER, Candidates
 from .cells import Cells, number_with_either_mark
-from .names import FALLBACK_NAMES, HINT_RANK, may_be_money, parse_heading, role_in_sales, words_outside_brackets
+from .names import (
+    FALLBACK_NAMES,
+    HINT_RANK,
+    is_outstanding,
+    may_be_money,
+    period_in_heading,
+    role_in_sales,
+    words_outside_brackets,
+)
 
 # In a list of more than this many sales, a column is a serial number if at least this share of its values are distinct.
 _FEW_SALES = 20
@@ -81,12 +89,10 @@ class _RoleAssigner:
                 self._assign_or_ask(role, shortlists[role](columns))
                 continue
             tied = [column for column in columns if self.ranks[column] == best_rank]
-            tied = [column for column in tied if self.cells.codes[:, column].any()] or tied[
-                :1
-            ]  # An empty one is no rival.
-            if len(tied) == 1:
-                self.roles[role] = tied[0]
-            elif role not in self.kind.ignored:
+            filled = [column for column in tied if self.cells.codes[:, column].any()]
+            if len(filled) <= 1:  # An empty column is no rival.
+                self.roles[role] = (filled or tied)[0]
+            elif role not in (*self.kind.ignored, *self.kind.incidental):
                 raise InputError(_tie_message(role, [self.cells.heading(column) for column in tied]))
 
         self._reinterpret_max_stock()
@@ -181,9 +187,10 @@ class _RoleAssigner:
 
     def _plausible_quantities(self, columns: list[int]) -> list[int]:
         if self.kind.is_list:  # For open orders, prefer the quantity that is still outstanding.
-            remarks = {column: parse_heading(self.cells.heading(column), "quantity").remarks for column in columns}
-            outstanding = [column for column in columns if "outstanding" in remarks[column]]
+            outstanding = [column for column in columns if is_outstanding(self.cells.heading(column))]
             columns = outstanding or columns
+        named = [column for column in columns if role_in_sales(self.cells.heading(column)) != "series value"]
+        columns = named or columns
 
         values = {
             column: np.array(list(map(number_with_either_mark, self.cells.sample_values(column)))) for column in columns

@@ -18,6 +18,7 @@ from ..layout.headers import (
     blank_corner_row,
     count_filled,
     has_letters,
+    heading_key,
     is_period,
     labels_of,
     layout_at,
@@ -60,17 +61,17 @@ class Sheet(NamedTuple):
     period_columns: Mapping[str, str] = {}
 
 
-def find_table(grid: Grid, kind: Kind, choices: Choices) -> Sheet | None:
-    """Return the table in a grid, or None if no row has a heading for the key."""
-    sheet = _find_table(prepared(grid, choices), kind, choices)
+def find_table(grid: Grid, kind: Kind, choices: Choices, ignored: Sequence[str]) -> Sheet | None:
+    """Return the table in a grid, or None if no row has a heading for the key. `ignored` are headings."""
+    sheet = _find_table(prepared(grid, choices), kind, choices, ignored)
     if sheet is None and kind.has_default_rows and grid.codes.any():
-        return _find_table(prepared(grid, choices, add_items=True), kind, {})
+        return _find_table(prepared(grid, choices, add_items=True), kind, {}, ignored)
     return sheet
 
 
-def _find_table(grid: Grid, kind: Kind, choices: Choices) -> Sheet | None:
+def _find_table(grid: Grid, kind: Kind, choices: Choices, ignored: Sequence[str]) -> Sheet | None:
     rows = top_rows(grid)
-    candidates_by_row = [_find_candidates(row, kind, choices) for row in rows]
+    candidates_by_row = [_find_candidates(row, kind, choices, ignored) for row in rows]
 
     def score(index: int) -> tuple[bool, int, int, int, int]:
         # A row with a single cell is probably a title. Of otherwise equal rows, the first is taken.
@@ -113,7 +114,7 @@ def count_named_roles(candidates: Candidates) -> int:
     return sum(ranked[0].rank < HINT_RANK for ranked in candidates.values())
 
 
-def _find_candidates(row: Sequence[object], kind: Kind, choices: Choices) -> Candidates:
+def _find_candidates(row: Sequence[object], kind: Kind, choices: Choices, ignored: Sequence[str]) -> Candidates:
     """Return the candidates that each role would have if this row were the header."""
     chosen = chosen_columns(row, choices)
     candidates = {role: [Candidate(CHOSEN_BY_USER, column)] for role, column in chosen.items()}
@@ -121,6 +122,9 @@ def _find_candidates(row: Sequence[object], kind: Kind, choices: Choices) -> Can
     # A column that the user chose is not a candidate for any other role.
     free = {column: text_of(cell) for column, cell in enumerate(row) if has_letters(cell)}
     free = {column: text for column, text in free.items() if column not in chosen.values()}
+    if ignored:
+        keys = set(map(heading_key, ignored))
+        free = {column: text for column, text in free.items() if heading_key(labels_of(row)[column]) not in keys}
     for role in roles_of(kind):
         # The choice '--column ROLE=' leaves a role without a column.
         if role in candidates or role in DETAIL_ROLES or "" in choices.get(role, ()):

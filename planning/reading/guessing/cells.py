@@ -24,17 +24,18 @@ def number_with_either_mark(cell: object) -> float:
 
 
 class Cells(NamedTuple):
-    """A table's rows of data, as `codes` into the values of `layout.grid`."""
+    """A table's rows of data, as `codes` into the values of `layout.grid`, and the columns that are `ignored`."""
 
     layout: Layout
     codes: Array
+    ignored: frozenset[int] = frozenset()
 
     def heading(self, column: int) -> str:
         return self.layout.heading(column)
 
     def free_columns(self, roles: dict[str, int]) -> list[int]:
         """Return the columns that have a heading but none of the `roles`."""
-        taken = set(roles.values())
+        taken = {*roles.values(), *self.ignored}
         return [column for column, cells in enumerate(self.layout.headers) if cells and column not in taken]
 
     def sample(self) -> "Cells":
@@ -52,10 +53,7 @@ class Cells(NamedTuple):
 
     def groups(self, *columns: int) -> Array:
         """Number the rows so that two have the same number if they agree in all the columns."""
-        groups = np.zeros(len(self.codes), dtype=np.int64)
-        for column in columns:
-            groups = np.unique(groups * len(self.layout.grid.values) + self.codes[:, column], return_inverse=True)[1]
-        return groups
+        return self.layout.grid.row_groups(self.codes[:, list(columns)])
 
     def count_distinct(self, *columns: int) -> int:
         """Count the distinct combinations of values in some columns."""

@@ -8,16 +8,16 @@ from ....sheets.words import words_of
 from ..kinds import Kind
 from ..layout.dates import is_date
 from ..layout.locating import Choices
-from ..layout.periods import period_in_heading
 from ..questions import Reading
 from ..roles import KEY_ROLES, SUPPLIER_TERM_ROLES
 from ..tables.documents import stands_once_in_each
 from .candidates import CHOSEN_BY_USER, Candidates, rank_columns
 from .cells import Cells
-from .names import rank, topics
+from .names import is_outstanding, period_in_heading, rank, topics
 
 # A price is taken for a line's total if dividing it by the quantity leaves at most this share of its variance.
 _MAX_REMAINING_VARIANCE = 0.5
+_NOT_OF_A_PRODUCT = {"other subject", "document", "line", "quantity", "number", "date", "time"}
 
 
 def with_details(
@@ -37,7 +37,19 @@ def with_details(
         column = _find_detail(role, roles, cells)
         if column is not None:
             roles[role] = column
+    if "quantity" in roles and is_outstanding(cells.heading(roles["quantity"])):
+        roles.pop("received", None)
     return roles
+
+
+def columns_that_vary_within_items(cells: Cells, roles: dict[str, int]) -> list[int]:
+    """In a grouped report, return the columns before the item that do not describe it, such as a bin or a customer."""
+    if "item" not in roles or cells.codes[:, roles["item"]].all():
+        return []
+    columns = [column for column in cells.free_columns(roles) if column < roles["item"]]
+    return [
+        column for column in columns if topics(cells.heading(column)) & _NOT_OF_A_PRODUCT or cells.holds_dates(column)
+    ]
 
 
 def _is_of_use(role: str, roles: dict[str, int], cells: Cells, kind: Kind) -> bool:

@@ -1,7 +1,7 @@
 """Check a guessed mapping against the table's values, and ask wherever they disagree.
 
 Headings can mislead, and no list of words is complete. These checks look for the signs of a wrong guess in the columns
-that were left unused. Naming the column in doubt settles a question, so saved settings are not asked these again.
+that were left unused. Naming the column in doubt, or ignoring it, settles a question, so saved settings are not asked these again.
 """
 
 import numpy as np
@@ -11,13 +11,11 @@ from ....sheets.entries import File, Place
 from ....sheets.grid import BLANK
 from ....sheets.meanings import meanings, meanings_in
 from ....sheets.words import folded, words_of
-from ..layout.locating import Choices
 from ..roles import KEY_ROLES
 from ..tables.table import SourceTable
 from .cells import Cells
 from .movement_types import MAX_STATUSES
-from .names import FALLBACK_NAMES, HINT_RANK, rank, role_in_sales, topics
-from .units import is_outstanding
+from .names import FALLBACK_NAMES, HINT_RANK, is_outstanding, rank, role_in_sales, role_named, topics
 
 # A list of at least this many sales is no history if an item code is new in at least this share of its rows.
 MIN_ROWS_TO_JUDGE = 5
@@ -34,8 +32,8 @@ _NOT_AN_ITEM = {"other subject", "document", "line", "property", "money", "quant
 _NOT_A_SALE = {"other time", "audit", "cancelled", "other subject"}
 
 
-def ask_about_doubts(table: SourceTable, choices: Choices) -> None:
-    """Ask about each sign that the guessed mapping is wrong. `choices` are the user's --column options."""
+def ask_about_doubts(table: SourceTable, switched_off: set[str]) -> None:
+    """Ask about each sign that the guessed mapping is wrong. The user has said that the roles `switched_off` have no column."""
     cells = Cells(table.layout, table.codes)
     if not len(cells.codes):
         return
@@ -48,11 +46,9 @@ def ask_about_doubts(table: SourceTable, choices: Choices) -> None:
     if "item" in table.guessed and (is_sales or table.kind.is_stock):
         _ask_about_finer_identifiers(table, cells)
     if "closed" in table.kind.details and "quantity" in table.roles:
-        _ask_about_finished_lines(table, cells, choices)
-        if "due date" not in choices:
+        _ask_about_finished_lines(table, cells, switched_off)
+        if "due date" not in switched_off and ("due date" in table.guessed or "due date" not in table.roles):
             _ask_about_due_dates(table, cells.sample())
-    if "lead time" not in table.roles and "lead time" not in choices and not table.has_lines:
-        _ask_about_lead_times(table, cells)
 
 
 def _ask_if_no_history(table: SourceTable, cells: Cells) -> bool:
@@ -61,7 +57,9 @@ def _ask_if_no_history(table: SourceTable, cells: Cells) -> bool:
     unused_codes = [column for column in table.unused_columns() if _names_item_codes(cells.heading(column))]
     is_named_by_code = _names_item_codes(table.heading("item"))
     for column in (table.roles["item"], *(() if is_named_by_code else unused_codes)):
-        if cells.count_distinct(column, *location) >= max(ONE_ROW_SHARE * len(cells.codes), MIN_ROWS_TO_JUDGE - 0.5):
+        if len(cells.codes) >= MIN_ROWS_TO_JUDGE and cells.count_distinct(column, *location) >= ONE_ROW_SHARE * len(
+            cells.codes
+        ):
             question = (
                 f"has one row for each '{cells.heading(column)}', so it looks like a list of items and not a history; "
                 f"give the sales with --demand or, if '{table.heading('quantity')}' is what was sold, name it with "
@@ -122,7 +120,9 @@ def _ask_about_dates_of_sales(table: SourceTable, cells: Cells) -> None:
     for column in others:
         # A date that is the same in all of an item's rows belongs to the item, as that of its launch does.
         varies = cells.count_distinct(column, table.roles["item"]) > cells.count_distinct(table.roles["item"])
-        if varies and _disagreeing_share(cells, chosen, column, tolerance) > DISAGREEING_SHARE:
+        # A column that runs on long after the last sale, as the end of a warranty does, cannot date the demand.
+        runs_on = _last_day(cells, column) > _last_day(cells, chosen) + TOLERATED_DAYS
+        if varies and not runs_on and _disagreeing_share(cells, chosen, column, tolerance) > DISAGREEING_SHARE:
             other = cells.heading(column)
             question = f"'{heading}' and '{other}' give different dates; name that of the demand with --column"
             table.ask(question, "--column", f"date={other if 'audit' in topics(heading) else 'HEADER'}")
@@ -130,6 +130,10 @@ def _ask_about_dates_of_sales(table: SourceTable, cells: Cells) -> None:
     if "audit" in topics(heading):
         question = f"'{heading}' may be when a row was last changed; name the date of the demand with --column"
         table.ask(question, "--column", "date=HEADER")
+
+
+def _last_day(cells: Cells, column: int) -> float:
+    return float(np.nanmax(np.fmin(cells.days(column, True), cells.days(column, False)), initial=0))
 
 
 def _disagreeing_share(cells: Cells, first: int, second: int, tolerance: float) -> float:
@@ -150,31 +154,32 @@ def _ask_about_due_dates(table: SourceTable, cells: Cells) -> None:
             continue
         if not heading:
             question = f"'{other}' holds dates; if they are when the lines are due, name it with --column"
-            table.ask(f"{question}, and otherwise give --column 'due date='", "--column", f"due date={other}")
+            table.ask(f"{question}, and otherwise give it to --ignore", "--column", f"due date={other}")
         elif _disagreeing_share(cells, table.roles["due date"], column, 0) > DISAGREEING_SHARE:
             question = f"'{heading}' and '{other}' give different dates; name the due date with --column"
             table.ask(question, "--column", "due date=HEADER")
 
 
-def _ask_about_finished_lines(table: SourceTable, cells: Cells, choices: Choices) -> None:
+def _ask_about_finished_lines(table: SourceTable, cells: Cells, switched_off: set[str]) -> None:
     """Ask about each unused column that may show that some lines have been delivered, or never will be."""
     quantities = cells.numbers(table.roles["quantity"])
+    open_roles = {"received", "closed", "status"} - table.roles.keys() - switched_off
     is_net = "received" in table.roles or is_outstanding(table.heading("quantity"))
     for column in table.unused_columns():
         heading = cells.heading(column)
-        if not is_net and "received" not in choices and _may_be_received(cells, column, quantities):
+        if not is_net and "received" in open_roles and _may_be_received(cells, column, quantities):
             role, meaning = "received", "the units that have been delivered"
-        elif not table.roles.keys() & {"closed"} and "closed" not in choices and _may_be_flag(cells, column, is_net):
+        elif "closed" in open_roles and _may_be_flag(cells, column, is_net):
             role, meaning = "closed", "a mark on the lines that are finished"
-        elif "status" not in table.roles and "status" not in choices and _may_be_status(cells, column):
+        elif "status" in open_roles and _may_be_status(cells, column):
             role, meaning = "status", "the lines' status"
         else:
             continue
         question = (
-            f"'{heading}' may be {meaning}; if so, name it with --column '{role}={heading}'. If not, give "
-            f"--column '{role}=', or choose the open lines with --only"
+            f"'{heading}' may be {meaning}; if so, give --column '{role}={heading}', or choose the open lines with "
+            f"--only. If not, give --ignore '{heading}'"
         )
-        table.ask(question, "--column", f"{role}=HEADER")
+        table.ask(question)
 
 
 def _order_meanings(text: str) -> set[str]:
@@ -223,13 +228,24 @@ def _may_be_status(cells: Cells, column: int) -> bool:
     return is_short and any(_order_meanings(value) & {"came", "not coming"} for value in values)
 
 
-def _ask_about_lead_times(table: SourceTable, cells: Cells) -> None:
-    """Ask about a heading that mentions the lead time among other words, since a default would silently replace it."""
-    if not table.kind.files & (File.ITEMS | File.OFFERS | File.SUPPLIERS):
-        return
-    for column in table.unused_columns():
-        heading = cells.heading(column)
-        if "leadtime" in "".join(words_of(heading)) and (cells.sample().numbers(column) > 0).any():
-            question = f"'{heading}' may be the lead time; name it with --column, or give --column 'lead time='"
-            table.ask(question, "--column", f"lead time={heading}")
-            return
+def ask_about_lead_times(tables: list[SourceTable]) -> None:
+    """Ask about a heading that mentions the lead time among other words, if another value would silently replace it."""
+    has_lead_times = any("lead time" in table.roles for table in tables)
+    for table in tables:
+        # An offer's or a supplier's lead time would come before the item's.
+        matters = table.kind.files & (File.OFFERS | File.SUPPLIERS) or (
+            table.kind.files & File.ITEMS and not has_lead_times
+        )
+        is_settled = (
+            "lead time" in table.roles or not table.guessed or "lead time" in map(role_named, table.settings.columns)
+        )
+        if is_settled or not matters:
+            continue
+        cells = Cells(table.layout, table.codes).sample()
+        for column in table.unused_columns():
+            heading = cells.heading(column)
+            mentions_it = "leadtime" in "".join(words_of(heading)) and not topics(heading) & {"units", "quantity"}
+            if mentions_it and (cells.numbers(column) > 0).any():
+                question = f"'{heading}' may be the lead time; name it with --column, or give it to --ignore"
+                table.ask(question, "--column", f"lead time={heading}")
+                break

@@ -3,6 +3,7 @@
 The sheet whose headings name the most roles is chosen. A hidden sheet is considered only if no visible one has a table.
 """
 
+from collections.abc import Sequence
 from typing import NoReturn
 
 import numpy as np
@@ -21,7 +22,7 @@ from ..tables.data_rows import find_data_rows
 from .assignment import assign_roles
 from .candidates import CHOSEN_BY_USER, Sheet, best_columns, count_named_roles, find_table
 from .cells import Cells
-from .details import with_details
+from .details import columns_that_vary_within_items, with_details
 from .movement_types import filters_for_purchases
 from .names import role_in_sales
 
@@ -33,7 +34,8 @@ def guess_mapping(
 
     The other roles have the columns that the user chose.
     """
-    sheets = _sheets_with_tables(grids, kind, choices)
+    ignored = (*mapping.ignore, *reading.settings.ignore)
+    sheets = _sheets_with_tables(grids, kind, choices, ignored)
     if not sheets:
         _report_missing_key(grids, kind, reading)
     sheet = _choose_sheet(sheets, source, kind, reading)
@@ -43,7 +45,7 @@ def guess_mapping(
     if sheet.period_columns:
         return mapping.changed(layout="row per period", columns=dict(sheet.period_columns)), {"item"}
 
-    cells = Cells(sheet.layout, _data_rows(sheet, kind))
+    cells = Cells(sheet.layout, _data_rows(sheet, kind), frozenset(sheet.layout.columns_headed(ignored)))
     has_lines = _lists_sales(sheet, cells) if kind.has_lines is None else kind.has_lines
     roles = assign_roles(cells, sheet.candidates, kind, has_lines, reading)
     roles = with_details(roles, sheet.candidates, cells, kind, choices, reading)
@@ -67,19 +69,20 @@ def guess_mapping(
     chosen_headings = {heading_key(columns[role]) for role in chosen & columns.keys()}
     free_columns = cells.free_columns(roles)
     unused = [labels[column] for column in free_columns if heading_key(cells.heading(column)) not in chosen_headings]
-    return mapping.changed(columns=columns, unused=tuple(unused)), columns.keys() - chosen
+    ignore = (*mapping.ignore, *(labels[column] for column in columns_that_vary_within_items(cells, roles)))
+    return mapping.changed(columns=columns, ignore=ignore, unused=tuple(unused)), columns.keys() - chosen
 
 
 def _has_heading(grids: list[Grid], heading: str) -> bool:
     return any(heading in grid.values for grid in grids)
 
 
-def _sheets_with_tables(grids: list[Grid], kind: Kind, choices: Choices) -> list[Sheet]:
+def _sheets_with_tables(grids: list[Grid], kind: Kind, choices: Choices, ignored: Sequence[str]) -> list[Sheet]:
     sheets = []
     for grid in grids:
         if grid.hidden and sheets:
             break
-        if sheet := find_table(grid, kind, choices):
+        if sheet := find_table(grid, kind, choices, ignored):
             sheets.append(sheet)
     return sheets
 

@@ -14,6 +14,7 @@ from ....sheets.entries import File, Place
 from ....sheets.meanings import entries, meanings, meanings_in, spellings
 from ....sheets.words import MAX_TEXT_LENGTH, currency_in, words_of
 from ..kinds import Kind
+from ..layout.periods import PERIOD_OF_WORD
 from ..roles import COUNT_ROLES, DETAIL_ROLES, KEY_ROLES, PER_ORDER_ROLES, SALE_ROLES, TEXT_ROLES
 from .heading_units import HeadingUnits, Phrase, is_qualifier, meaning, read_phrase, split_phrase
 
@@ -23,10 +24,10 @@ FALLBACK_NAMES = {
     "description": ("item name",),
     "supplier": ("supplier reference",),
     "supplier code": ("supplier reference",),
-    "quantity": ("units or money",),
+    "quantity": ("units or money", "series value"),
 }
 # These meanings are only fallbacks, and are not roles themselves.
-_FALLBACK_ONLY = ("item name", "pivot label", "label", "supplier reference", "units or money")
+_FALLBACK_ONLY = ("item name", "pivot label", "label", "supplier reference", "units or money", "series value")
 
 
 @cache
@@ -189,6 +190,17 @@ def words_outside_brackets(heading: str) -> str:
 def role_in_sales(heading: str) -> str | None:
     """Return the role or fallback that the words outside a heading's brackets name in a list of sales, or None."""
     return meanings(Place.NAME, "role", File.SALES).get(words_outside_brackets(heading))
+
+
+def period_in_heading(heading: str) -> str:
+    """Return the one period shorter than a year that a heading names, such as 'month' in 'Year and month', or ""."""
+    periods = {PERIOD_OF_WORD.get(word, "") for word in words_of(heading) if len(word) > 1} - {"", "year"}
+    return periods.pop() if len(periods) == 1 else ""
+
+
+def is_outstanding(heading: str) -> bool:
+    """Return whether a quantity's heading says that it already excludes what has been received."""
+    return "outstanding" in parse_heading(heading, "quantity").remarks
 
 
 def may_be_money(heading: str) -> bool:

@@ -8,12 +8,11 @@ from ....sheets.grid import text_of
 from ....sheets.words import currency_in, words_of
 from ...core.settings import Settings
 from ..layout.headers import Layout
-from ..layout.periods import period_in_heading
 from ..mapping import Column, TableMapping, Unit
-from ..roles import TEXT_ROLES
+from ..roles import COUNT_ROLES, TEXT_ROLES
 from .heading_checks import heading_question
-from .heading_units import HeadingUnits, meaning, names_a_unit, read_phrase, split_phrase
-from .names import parse_heading, topics
+from .heading_units import HeadingUnits, names_a_unit, read_phrase, split_phrase
+from .names import parse_heading, period_in_heading, topics
 
 # Today's min and max are only shown beside the plan, so a doubt about them is no reason to stop.
 _OPTIONAL_ROLES = ("min", "max")
@@ -38,15 +37,7 @@ def columns_with_units(
             column = column._replace(question=question)
         if not (column.question and role in _OPTIONAL_ROLES and role in guessed):
             columns[role] = column
-
-    if "quantity" in roles and is_outstanding(layout.heading(roles["quantity"])):
-        columns.pop("received", None)
     return columns
-
-
-def is_outstanding(heading: str) -> bool:
-    """Return whether a quantity's heading says that it already excludes what has been received."""
-    return "outstanding" in parse_heading(heading, "quantity").remarks
 
 
 def _text_column(layout: Layout, position: int, role: str, mapping: TableMapping) -> Column:
@@ -80,11 +71,10 @@ def _with_unit_of_heading(layout: Layout, position: int, role: str, was_chosen: 
     unit = _unit_of(stated)
 
     # The first word is skipped, since 'Stock' there is just the column's name, unlike that of 'Qty in stock UOM'.
-    words = words_of(heading)[1:]
-    if "stock" in words and any(meaning(word, "unit") or word == "uom" for word in words):
+    if "stock" in words_of(heading)[1:] and role in COUNT_ROLES:
         unit = unit._replace(is_stock_unit=True)
     # --lead-time-unit overrides the heading, unless it is the unit of a default --lead-time.
-    is_overridden = role == "lead time" and settings.lead_time_unit and not isinstance(settings.lead_time, float)
+    is_overridden = role == "lead time" and settings.lead_time_unit and settings.lead_time is None
     if is_overridden and unit.time not in (None, "hour") and not unit.working_days:
         unit = unit._replace(time=settings.lead_time_unit)
 

@@ -35,7 +35,7 @@ def read_drivers(sources: Mapping[str, Source], catalogue: Catalogue, reading: R
     if catalogue.history is None:
         raise InputError("--driver needs a history, but demand is given as a rate")
     if len(sources) > MAX_DRIVERS:
-        raise InputError(f"drivers: give a name and a table for each, and at most {MAX_DRIVERS}")
+        raise InputError(f"drivers: give at most {MAX_DRIVERS}")
 
     matrices = []
     for name, source in sources.items():

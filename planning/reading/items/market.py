@@ -20,7 +20,6 @@ from ...core.settings import DAYS, flag
 from ..tables.keys import Keys, as_displayed
 from .attributes import Attributes
 from .offers import OFFER_ROLES, OfferRows, offer_values, suppliers_and_codes
-from .receipts import LeadTimes, Receipts, learn_lead_times, with_suppliers
 from .suppliers import Suppliers
 from .usual_offers import Breaks, usual_breaks
 
@@ -64,19 +63,10 @@ class MarketBuilder:
         self.usual = np.zeros(0, dtype=int)
         self._replace_attributes()
 
-    def use_receipts(self, receipts: Receipts, keys: Keys) -> LeadTimes:
-        """Replace the breaks' lead times by those that the receipts give, and return these."""
-        items = keys.items[self.item]
-        names = self.terms.names[self.supplier]
-        # A receipt that names no supplier is from the one in its item's own row, or else from the only one.
-        receipts = with_suppliers(receipts, keys.items, self.suppliers.named(suppliers_and_codes(self.attributes)[0]))
-        receipts = with_suppliers(receipts, items, names)
-        learnt = learn_lead_times(receipts, items, names, self.values["lead time"], self.reading.notes)
-        self.terms = self.terms.with_orders(Keys(receipts.suppliers).rows_in(Keys(self.terms.names)), receipts.ordered)
-
-        self.values["lead time"] = _fill_blanks(learnt.mean, learnt.stated)
+    def replace_lead_times(self, lead_times: Array) -> None:
+        """Give the breaks these lead times, except where they are NaN."""
+        self.values["lead time"] = _fill_blanks(lead_times, self.values["lead time"])
         self._replace_attributes()
-        return learnt
 
     def _replace_attributes(self) -> None:
         attributes = self.attributes

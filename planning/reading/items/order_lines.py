@@ -57,20 +57,25 @@ class OrderLines(NamedTuple):
         return Schedule(self.rows, np.array(times)[inverse], self.units)
 
 
-def read_order_lines(tables: list[SourceTable], account: str, catalogue: Catalogue) -> OrderLines:
-    """Return the lines of all the tables. `account` is 'open_orders' or 'customer_orders'."""
+def read_order_lines(
+    tables: list[SourceTable], account: str, catalogue: Catalogue, with_order_days: bool = False
+) -> OrderLines:
+    """Return the lines of all the tables. `account` is 'open_orders' or 'customer_orders'.
+
+    The orders' own dates are read only `with_order_days`, so that a fault in them stops no run that needs none.
+    """
     blocks = [OrderLines(np.zeros(0, dtype=int), np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(0, dtype=object))]
     for table in tables:
         with table.reading.in_file(table.source):
             if len(table.codes):
-                blocks.append(_read_table(table, account, catalogue))
+                blocks.append(_read_table(table, account, catalogue, with_order_days))
             elif "quantity" in table.roles:  # The rows that a filter dropped still belong in the account.
                 table.open_account(account, [table.roles["quantity"]], np.zeros(0))
     _ask_about_repeated_lines(tables)
     return OrderLines(*map(np.concatenate, zip(*blocks, strict=True)))
 
 
-def _read_table(table: SourceTable, account: str, catalogue: Catalogue) -> OrderLines:
+def _read_table(table: SourceTable, account: str, catalogue: Catalogue, with_order_days: bool) -> OrderLines:
     table.require("quantity")
     keys = Keys.of(table)
     units, is_cancelled = _outstanding_units(table, account)
@@ -81,7 +86,7 @@ def _read_table(table: SourceTable, account: str, catalogue: Catalogue) -> Order
 
     blanks = np.full(len(units), math.nan)
     due_days = read_day_numbers(table, "due date") if "due date" in table.roles else blanks
-    order_days = read_day_numbers(table, "order date") if "order date" in table.roles else blanks
+    order_days = read_day_numbers(table, "order date") if with_order_days and "order date" in table.roles else blanks
     _check_overdue(table, units, catalogue.calendar.today.toordinal() - due_days)
 
     is_unknown = (rows < 0) & (units > 0)
@@ -114,8 +119,10 @@ def _check_overdue(table: SourceTable, units: Array, days_overdue: Array) -> Non
 
 def _ask_about_repeated_lines(tables: list[SourceTable]) -> None:
     """Ask if two files have the same line of the same order, as when a purchase order has reached the stock system."""
+    if len(tables) < 2:
+        return
     first_tables: dict[tuple[str, str], SourceTable] = {}
-    for table in tables if len(tables) > 1 else ():
+    for table in tables:
         for number, item in zip(table.role_texts("order number"), table.role_texts("item"), strict=True):
             first = first_tables.setdefault((number, item), table)
             if number and first is not table:
@@ -150,10 +157,10 @@ def _outstanding_units(table: SourceTable, account_name: str) -> tuple[Array, Ar
     is_cancelled = np.zeros(len(units), dtype=bool)
     if "status" in table.roles:
         statuses = table.role_texts("status")
-        for status, fate in _fates(table, sorted(set(statuses)), account_name == "customer_orders").items():
-            if fate != "coming":
+        for status, state in _delivery_states(table, sorted(set(statuses)), account_name == "customer_orders").items():
+            if state != "coming":
                 units = reduce_to(units * (statuses != status), f"with the status {status}")
-            is_cancelled |= (statuses == status) & (fate == "not coming")
+            is_cancelled |= (statuses == status) & (state == "not coming")
     return units, is_cancelled
 
 
@@ -165,7 +172,9 @@ def _is_closed(table: SourceTable) -> Array:
         text = text_of(cell)
         if stands_for_blank(text):
             return "no"
-        return answer_of.get(folded(text), "yes" if is_date(cell) or _fate(text, False) == "came" else "unclear")
+        return answer_of.get(
+            folded(text), "yes" if is_date(cell) or _delivery_state(text, False) == "came" else "unclear"
+        )
 
     answers = table.grid.map_cells(table.column_codes("closed"), answer, object)
     if (answers == "unclear").any():
@@ -177,22 +186,22 @@ def _is_closed(table: SourceTable) -> Array:
     return answers == "yes"
 
 
-def _fates(table: SourceTable, statuses: list[str], is_outgoing: bool) -> dict[str, str | None]:
-    """Return the `_fate` of each status, and ask about those that are unclear."""
-    fates = {status: _fate(status, is_outgoing) for status in statuses}
-    unclear = [status for status in statuses if fates[status] is None]
+def _delivery_states(table: SourceTable, statuses: list[str], is_outgoing: bool) -> dict[str, str | None]:
+    """Return the `_delivery_state` of each status, and ask about those that are unclear."""
+    states = {status: _delivery_state(status, is_outgoing) for status in statuses}
+    unclear = [status for status in statuses if states[status] is None]
     if unclear:
         heading = table.heading("status")
-        arriving = [status for status in statuses if fates[status] == "coming"]
+        arriving = [status for status in statuses if states[status] == "coming"]
         question = (
             f"does not say whether orders with the {heading} {', '.join(map(repr, unclear[:8]))} will come; "
             "keep those that will with --only, or drop the others with --without"
         )
         table.ask(question, *filter_options("--only", heading, [*arriving, "VALUE"]))
-    return fates
+    return states
 
 
-def _fate(status: str, is_outgoing: bool) -> str | None:
+def _delivery_state(status: str, is_outgoing: bool) -> str | None:
     """Return whether an order with this status is 'coming', 'came' or is 'not coming', or None if that is unclear."""
     if not words_of(status):
         return "coming"

@@ -77,7 +77,9 @@ def _in_force(table: SourceTable, catalogue: Catalogue) -> tuple[Array, Array]:
         quantity[(days_ahead < 0) | (days_ahead >= review_days)] = math.nan
 
     is_held = ~np.isnan(hold_until)
-    for line in np.flatnonzero((quantity < 0) | (is_held & (quantity > 0)))[:1].tolist():
+    is_faulty = (quantity < 0) | (is_held & (quantity > 0))
+    if is_faulty.any():
+        line = is_faulty.argmax()
         fault = "is below zero"
         if quantity[line] > 0:
             fault = f"contradicts the hold until {date.fromordinal(int(hold_until[line]))}; keep one"

@@ -26,7 +26,9 @@ from ..tables.keys import Keys
 from ..tables.row_dates import read_day_numbers
 from ..tables.table import SourceTable
 from .attributes import Attributes
+from .market import MarketBuilder
 from .offers import suppliers_and_codes
+from .suppliers import Suppliers
 
 # A pool with fewer deliveries than this says too little, and its items keep their stated lead times.
 MIN_DELIVERIES = 3
@@ -55,7 +57,7 @@ class LeadTimes(NamedTuple):
         return LeadTimes(*(column[rows] for column in self))
 
 
-def read_receipts(sources: tuple[Source, ...], reading: Reading) -> Receipts:
+def _read_receipts(sources: tuple[Source, ...], reading: Reading) -> Receipts:
     """Return the lines that have an order date. One that has not been received has NaN as its receipt's day."""
     blocks = [Receipts(np.zeros(0, dtype=object), np.zeros(0, dtype=object), np.zeros(0), np.zeros(0))]
     for table in open_tables(sources, kinds.RECEIPTS, reading):
@@ -86,7 +88,7 @@ def _read_table(table: SourceTable) -> Receipts:
     return Receipts(table.role_texts("item")[kept], table.role_texts("supplier")[kept], ordered[kept], received[kept])
 
 
-def with_suppliers(receipts: Receipts, items: Array, suppliers: Array) -> Receipts:
+def _with_suppliers(receipts: Receipts, items: Array, suppliers: Array) -> Receipts:
     """Give each line that names no supplier its item's, if the pairs of `items` and `suppliers` have just one."""
     only_supplier: dict[str, str] = {}
     for item, supplier in zip(items, suppliers, strict=True):
@@ -96,18 +98,34 @@ def with_suppliers(receipts: Receipts, items: Array, suppliers: Array) -> Receip
     return receipts._replace(suppliers=np.where(receipts.suppliers == "", of_items, receipts.suppliers))
 
 
-def use_receipts(receipts: Receipts, keys: Keys, attributes: Attributes) -> LeadTimes:
-    """Replace the lead times of items that each have one supplier at most, and return what the receipts give."""
-    suppliers, _ = suppliers_and_codes(attributes)
-    stated = attributes.numbers("lead time")
-    stated = attributes.numbers("lead time", attributes.default_lead_time(stated))
-    receipts = with_suppliers(receipts, keys.items, suppliers)
-    learnt = learn_lead_times(receipts, keys.items, suppliers, stated, attributes.reading.notes)
-    attributes.replacements["lead time"] = learnt.mean
+def use_receipts(
+    sources: tuple[Source, ...], keys: Keys, attributes: Attributes, suppliers: Suppliers, market: MarketBuilder | None
+) -> LeadTimes:
+    """Replace the stated lead times by those of the receipts. Return one for each price break, or else for each item."""
+    reading = attributes.reading
+    items = keys.items
+    names = suppliers.named(suppliers_and_codes(attributes)[0])
+    receipts = _read_receipts(sources, reading)
+    # A line that names no supplier is from the one in its item's own row, or else from its only offer.
+    receipts = _with_suppliers(receipts._replace(suppliers=suppliers.named(receipts.suppliers)), items, names)
+    if market is None:
+        stated = attributes.numbers("lead time", attributes.default_lead_time(attributes.numbers("lead time")))
+        learnt = _learn_lead_times(receipts, items, names, stated, reading.notes)
+        attributes.replacements["lead time"] = learnt.mean
+        return learnt
+
+    items = items[market.item]
+    names = market.terms.names[market.supplier]
+    receipts = _with_suppliers(receipts, items, names)
+    learnt = _learn_lead_times(receipts, items, names, market.values["lead time"], reading.notes)
+    market.replace_lead_times(learnt.mean)
+    market.terms = market.terms.with_orders(
+        Keys(receipts.suppliers).rows_in(Keys(market.terms.names)), receipts.ordered
+    )
     return learnt
 
 
-def learn_lead_times(receipts: Receipts, items: Array, suppliers: Array, stated: Array, notes: list[str]) -> LeadTimes:
+def _learn_lead_times(receipts: Receipts, items: Array, suppliers: Array, stated: Array, notes: list[str]) -> LeadTimes:
     """Return the lead time of each pair of an item and a supplier, which may be ""."""
     receipts = Receipts(*(column[~np.isnan(receipts.received)] for column in receipts))
     pool, line_pool = _pools(receipts, items, suppliers)

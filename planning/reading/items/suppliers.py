@@ -22,7 +22,7 @@ _NUMERIC_ROLES = (*SUPPLIER_TERM_ROLES, "lead time")
 
 
 class Suppliers(NamedTuple):
-    """The rows of the table, with one entry for each supplier.
+    """The rows of the table. Those of one supplier differ only in their aliases.
 
     Attributes:
         source: The table, or None if there is none.
@@ -81,11 +81,10 @@ def read_suppliers(source: Source | None, reading: Reading) -> Suppliers:
 
         groups, last_rows = Keys(np.array([name.casefold() for name in names], dtype=object)).group()
         conflicts = (np.nan_to_num(values) != np.nan_to_num(values[:, last_rows[groups]])).any(axis=0)
-        conflicts |= aliases != aliases[last_rows[groups]]
         if conflicts.any():
             raise InputError(f"'{names[conflicts.argmax()]}' has two rows with different terms; keep one")
 
         last_order = np.full(len(last_rows), math.nan)
-        if "order date" in table.roles:
+        if {"order date", "order cycle"} <= table.roles.keys():
             np.fmax.at(last_order, groups, read_day_numbers(table, "order date"))
-    return Suppliers(source, names[last_rows], aliases[last_rows], np.vstack([values[:, last_rows], last_order]))
+    return Suppliers(source, names[last_rows][groups], aliases, np.vstack([values, last_order[groups]]))

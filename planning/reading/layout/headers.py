@@ -43,6 +43,10 @@ class Layout(NamedTuple):
         """Return the name by which a mapping knows each column."""
         return labels_of(map(self.heading, range(len(self.headers))))
 
+    def columns_headed(self, headings: Iterable[str]) -> set[int]:
+        keys = set(map(heading_key, headings))
+        return {column for column, label in enumerate(self.labels()) if heading_key(label) in keys}
+
 
 def labels_of(headings: Iterable[object]) -> list[str]:
     """Make the headings distinct. A second 'Qty' is 'Qty (2)', and a blank heading is like '(column 1)'."""

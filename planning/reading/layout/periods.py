@@ -21,7 +21,7 @@ from ..questions import Reading
 from .dates import DIGITS, LETTERS, MONTHS, date_interpretations, date_order_question, infer_period, is_date
 
 # The length of period that each word names. It is "" for a word such as 'period', which gives no length.
-_PERIOD_OF_WORD = {word: "" if unit == "period" else unit for word, unit in meanings(Place.PERIOD, "time").items()}
+PERIOD_OF_WORD = {word: "" if unit == "period" else unit for word, unit in meanings(Place.PERIOD, "time").items()}
 # Dates are a regular series if they span fewer than this many periods for each date.
 _MAX_PERIODS_PER_DATE = 1.5
 
@@ -110,12 +110,6 @@ def _dates_and_labels(headers: Mapping[int, Sequence[object]]) -> tuple[dict[int
     return date_cells, {column: label for column, label in labels.items() if label.period == usual_period}
 
 
-def period_in_heading(heading: str) -> str:
-    """Return the one period shorter than a year that a heading names, such as 'month' in 'Year and month', or ""."""
-    periods = {_PERIOD_OF_WORD.get(word, "") for word in words_of(heading) if len(word) > 1} - {"", "year"}
-    return periods.pop() if len(periods) == 1 else ""
-
-
 def parse_label(cells: Sequence[object]) -> Label | None:
     """Return the first label in a column's header cells, or None. Another of the cells may supply its year."""
     texts = [text_of(cell).lower()[:40] for cell in cells]
@@ -138,7 +132,7 @@ def _parse_label_text(text: str, default_year: int | None) -> Label | None:
     if not words:
         period = ""
     elif len(words) == 1:
-        period = _PERIOD_OF_WORD.get(words[0])
+        period = PERIOD_OF_WORD.get(words[0])
     else:
         period = None
 

@@ -33,11 +33,8 @@ class _Side(NamedTuple):
 
     def distinct_keys(self) -> tuple[Array, Array]:
         """Return the distinct keys as texts, of which a blank one is "", and each row's index into them."""
-        index = np.zeros(len(self.rows), dtype=np.int64)
-        first_rows = index
-        for column in self.key_columns:
-            combined = index * len(self.grid.values) + self.rows[:, column]
-            _, first_rows, index = np.unique(combined, return_index=True, return_inverse=True)
+        index = self.grid.row_groups(self.rows[:, self.key_columns])
+        _, first_rows = np.unique(index, return_index=True)
         parts = self.grid.map_cells(self.rows[first_rows][:, self.key_columns], text_of, object)
         return np.array([", ".join(key) if any(key) else "" for key in parts.tolist()], dtype=object), index
 

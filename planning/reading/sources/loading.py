@@ -14,8 +14,8 @@ from ..questions import Reading
 from .joins import joined
 from .source import Source
 
-# Sheets whose headings differ are still one list if they have this many in common, as when a column was added to one.
-MIN_COMMON_HEADINGS = 8
+# Sheets with these headings are lotwise's own purchase orders. They are one list even if a column was added to one.
+_PURCHASE_ORDER_HEADINGS = {"supplier", "item", "supplier_code", "quantity", "packs", "unit_price", "due_date"}
 
 
 def load_sheets(source: Source, is_list: bool, reading: Reading) -> list[Grid]:
@@ -72,7 +72,7 @@ def _are_one_list(first: Grid, second: Grid) -> bool:
         return False
     headings = set(_headings(first))
     other_headings = set(_headings(second))
-    return headings == other_headings or len(headings & other_headings) >= MIN_COMMON_HEADINGS
+    return headings == other_headings or headings & other_headings >= _PURCHASE_ORDER_HEADINGS
 
 
 def _concatenated(parts: list[Grid]) -> Grid:

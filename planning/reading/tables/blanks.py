@@ -9,7 +9,6 @@ import numpy as np
 
 from ....runtime.arrays import Array
 from ....sheets.grid import BLANK
-from .data_rows import has_date_and_quantity
 
 
 def fill_down_locations_and_years(codes: Array, roles: Mapping[str, int], has_lines: bool) -> list[int]:
@@ -24,33 +23,20 @@ def fill_down_locations_and_years(codes: Array, roles: Mapping[str, int], has_li
     return changed
 
 
-def fill_down_items_of_lines(codes: Array, roles: Mapping[str, int]) -> int:
-    """Fill in the items of a list that names each on its first line only, and return how many lines have changed."""
-    items = codes[:, roles["item"]]
+def is_grouped_by_item(items: Array) -> bool:
+    """Return whether a list names each item on its first line only, as opposed to having a few scattered blanks."""
     given = items[items != BLANK]
     if not 0 < len(given) < len(items) or items[0] == BLANK:
-        return 0
-    # Scattered blanks in an ordinary list are left as they are.
-    if len(np.unique(given)) < len(given) and len(given) > len(items) / 2:
-        return 0
-    to_fill = continues_item_above(codes, roles) & has_date_and_quantity(roles, codes)
-    items[to_fill] = items[last_given_rows(items)][to_fill]
-    return int(np.count_nonzero(to_fill))
+        return False
+    return len(given) <= len(items) / 2 or len(np.unique(given)) == len(given)
 
 
-def continues_item_above(codes: Array, roles: Mapping[str, int]) -> Array:
-    """Return a mask of the rows that have no item, and that agree with the last row that has one.
+def agrees_with_item_above(items: Array, cells: Array) -> Array:
+    """Return a mask of the rows that have no item, and whose `cells` are blank or those of the last row that has one.
 
-    A row agrees if its description, and each column with no role to the left of the item, is blank or the same. A row
-    that does not is another product, which lacks a code. So are the rows with no item that follow it.
+    A row that disagrees is another product, which lacks a code. So are the rows with no item that follow it.
     """
-    item_column = roles["item"]
-    items = codes[:, item_column]
     above = last_given_rows(items)
-    compared = [column for column in range(item_column) if column not in roles.values()]
-    compared += [roles["description"]] if "description" in roles else []
-
-    cells = codes[:, compared]
     disagrees = ((cells != BLANK) & (cells != cells[above])).any(axis=1)
     return (items == BLANK) & (above >= 0) & (last_given_rows(disagrees) < above)
 

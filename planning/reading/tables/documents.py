@@ -52,9 +52,11 @@ def fill_in_documents(codes: Array, roles: Mapping[str, int], filtered_columns: 
     for column in columns:
         given = is_filled[:, column]
         is_on_first_lines = column in status_columns and is_first_line[given].all()
-        if (column in date_columns or is_on_first_lines or is_head_line[given].all()) and _fill(
-            codes[:, column], documents
-        ):
+        belongs_to_document = column in date_columns or is_on_first_lines or is_head_line[given].all()
+        if not belongs_to_document:
+            continue
+        codes[:, column] = _filled(codes[:, column], documents)
+        if not np.array_equal(codes[:, column] != BLANK, given):
             changed.append(column)
     return changed
 
@@ -75,12 +77,10 @@ def _document_of_each_line(codes: Array, roles: Mapping[str, int]) -> Array:
     return np.unique(numbers, return_inverse=True)[1]
 
 
-def _fill(codes: Array, documents: Array) -> bool:
-    """Give each blank the value of its document, if that has only one. Return whether any blank was filled."""
+def _filled(codes: Array, documents: Array) -> Array:
+    """Return a column with each blank replaced by the value of its document, if that has only one."""
     given = codes != BLANK
     highest = np.zeros(documents.max() + 1, dtype=codes.dtype)
     np.maximum.at(highest, documents, codes)
     has_several = np.bincount(documents, given & (codes != highest[documents])) > 0
-    to_fill = ~given & (np.where(has_several, BLANK, highest) != BLANK)[documents]
-    codes[to_fill] = highest[documents[to_fill]]
-    return bool(to_fill.any())
+    return np.where(given | has_several[documents], codes, highest[documents])

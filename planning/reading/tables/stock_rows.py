@@ -17,7 +17,7 @@ from ....runtime.plurals import count_of
 from ....sheets.grid import BLANK
 from ...core.accounts import Account, absolute_total
 from ..questions import filter_options
-from .blanks import continues_item_above, last_given_rows
+from .blanks import last_given_rows
 from .keys import Keys
 from .merging import VARYING_IN_SALES, is_latest, merge_rows, sum_given_by_group
 from .quantities import read_counts
@@ -116,7 +116,7 @@ def _fill_in_blank_items(table: SourceTable, stock: Array, account: Account) -> 
 
     units = np.nan_to_num(stock, neginf=0)
     last_coded_row = last_given_rows(items)
-    is_other_product = (items == BLANK) & ~continues_item_above(table.codes, table.roles)
+    is_other_product = (items == BLANK) & ~table.continues_item_above()
     has_only_numbers = np.count_nonzero(table.codes, axis=1) <= len(set(table.numeric_columns))
     for row in blank_rows.tolist():
         start = last_coded_row[row]
@@ -138,10 +138,7 @@ def _fill_in_blank_items(table: SourceTable, stock: Array, account: Account) -> 
         table.notes.append(f"{table.name}: {subject} no item code, and cannot be counted.")
     kept &= ~is_other_product
 
-    filled_rows = blank_rows[kept[blank_rows]]
-    items[filled_rows] = items[last_coded_row[filled_rows]]
-    if len(filled_rows):
-        table.note_filled_items(len(filled_rows))
+    table.fill_down_items(kept & (items == BLANK))
     return kept
 
 

@@ -16,19 +16,18 @@ from ....errors import InputError
 from ....runtime.arrays import Array
 from ....runtime.plurals import count_of
 from ....sheets.entries import File, Place
-from ....sheets.grid import text_of
+from ....sheets.grid import BLANK, text_of
 from ....sheets.meanings import meanings_in
 from ....sheets.numbers import decimal_mark, number
 from ...core.accounts import Account
 from ..kinds import Kind
-from ..layout.headers import heading_key
 from ..layout.locating import Located
 from ..mapping import Column, TableMapping, Unit
 from ..questions import Reading
 from ..roles import SALE_ROLES, TEXT_ROLES
 from ..sources.source import Source
-from .blanks import fill_down_items_of_lines, fill_down_locations_and_years
-from .data_rows import find_data_rows
+from .blanks import agrees_with_item_above, fill_down_locations_and_years, is_grouped_by_item, last_given_rows
+from .data_rows import find_data_rows, has_date_and_quantity
 from .documents import fill_in_documents
 from .filters import Filter, filters_for
 
@@ -57,12 +56,14 @@ class SourceTable:
         line_numbers: Each data row's number in the sheet, counted from 1, for messages.
         has_lines: Whether each row is a sale or a line of an order, rather than an item.
         is_stock: Whether this is a stock list, which may have several rows for an item.
+        ignored_columns: The columns that play no part, and that are not among the `unused_columns`.
         new_columns: The columns that the mapping does not know, even as unused.
         numeric_columns: The columns from which the decimal mark is inferred.
         combined_values: Converted and merged values by role, which take the place of a column's cells.
         filters_items: Whether a filter was used on this table to choose which items are planned.
         faults: By row, the reason why its item cannot be planned.
         dated_lots: The stock that has an expiry date, as arrays of rows, day numbers and units.
+        has_decimal_commas: Whether the numbers have been read with a decimal comma.
         date_orders: The orders of day and month that the dates have shown so far.
     """
 
@@ -93,13 +94,17 @@ class SourceTable:
         self.has_lines = bool(self.roles.keys() & SALE_ROLES) if kind.has_lines is None else kind.has_lines
         self.is_stock = kind.is_stock
         self.demand_is_negative = (mapping.columns or {}).get("quantity", "").startswith("-")
-        self.used_columns = set(self.roles.values())
+        self.ignored_columns = self.layout.columns_headed([*mapping.ignore, *self.settings.ignore]) - set(
+            self.roles.values()
+        )
+        self.used_columns = {*self.roles.values(), *self.ignored_columns}
         self.numeric_columns = [column for role, column in self.roles.items() if role not in TEXT_ROLES]
         self.new_columns = _new_columns(located, mapping)
 
         self.combined_values: dict[str, Array] = {}
         self.faults: dict[int, str] = {}
         self.dated_lots: tuple[Array, Array, Array] = np.zeros(0, dtype=int), np.zeros(0), np.zeros(0)
+        self.has_decimal_commas = False
         self.date_orders: set[str] = set()
         self.applied_filters: list[Filter] = []
         self.filters_items = False
@@ -148,12 +153,36 @@ class SourceTable:
 
         for column in fill_down_locations_and_years(self.codes, roles, self.has_lines):
             self.notes.append(f"{self.name}: a blank '{self.layout.heading(column)}' repeats the one above.")
-        if self.has_lines and "item" in roles and (count := fill_down_items_of_lines(self.codes, roles)):
-            self.note_filled_items(count)
+        if self.has_lines and "item" in roles and is_grouped_by_item(self.column_codes("item")):
+            self.fill_down_items(self.continues_item_above() & has_date_and_quantity(roles, self.codes))
 
-    def note_filled_items(self, count: int) -> None:
-        subject = count_of(count, "row with no item belongs", "rows with no item belong")
-        self.notes.append(f"{self.name}: {subject} to the one above.")
+    def continues_item_above(self) -> Array:
+        """Return a mask of the rows that have no item, and that agree with the last row that has one.
+
+        The description is compared, and so is each unused column to the left of the item.
+        """
+        item_column = self.roles["item"]
+        taken = {*self.ignored_columns, *(column.position for column in self.columns.values())}
+        compared = [column for column in range(item_column) if column not in taken]
+        compared += [self.columns["description"].position] if "description" in self.columns else []
+        items = self.column_codes("item")
+        agrees = agrees_with_item_above(items, self.codes[:, compared])
+
+        if compared and np.count_nonzero((items == BLANK) & ~agrees) > len(items) / 2:
+            headings = " or ".join(repr(self.layout.heading(column)) for column in compared)
+            self.ask(
+                f"most rows have no item code, and another {headings} than the row above; if they belong to its item, "
+                "give that column to --ignore. If they are products with no code, name another with --column item=HEADER"
+            )
+        return agrees
+
+    def fill_down_items(self, rows: Array) -> None:
+        """Give the rows of a mask the item above them."""
+        items = self.column_codes("item")
+        items[rows] = items[last_given_rows(items)][rows]
+        if rows.any():
+            subject = count_of(np.count_nonzero(rows), "row with no item belongs", "rows with no item belong")
+            self.notes.append(f"{self.name}: {subject} to the one above.")
 
     def _apply_filter(self, row_filter: Filter) -> None:
         name, heading, values, column, is_option = row_filter
@@ -227,8 +256,8 @@ class SourceTable:
             if role not in self.roles:
                 choices = f", from {self.quote_unused_headings()}" if self.unused_columns() else ""
                 option = f"'{role}=HEADER'" if " " in role else f"{role}=HEADER"
-                self.ask(f"has no {role} column; name it with --column {option}{choices}", "--column", f"{role}=HEADER")
-                self.reading.close()
+                question = f"has no {role} column; name it with --column {option}{choices}"
+                self.reading.ask_and_stop(question, "--column", f"{role}=HEADER")
 
     def check_heading(self, role: str) -> None:
         """Ask any question about the heading of a role's column, now that its values are needed."""
@@ -254,15 +283,12 @@ class SourceTable:
             seen[self.codes[start : start + CHUNK_ROWS, self.numeric_columns]] = True
         cells = (self.grid.values[code] for code in np.flatnonzero(seen))
         try:
-            return decimal_mark(cells, self.grid.delimiter, self.settings.decimal)
+            mark = decimal_mark(cells, self.grid.delimiter, self.settings.decimal)
         except InputError as error:
             self.ask(str(error), "--decimal", "MARK")
             return "."
-
-    @property
-    def shown_decimal_mark(self) -> str | None:
-        """The decimal mark that the mapping states, or else a comma if the numbers have shown one."""
-        return self.mapping.decimal or ("," if vars(self).get("decimal_mark") == "," else None)
+        self.has_decimal_commas = mark == ","
+        return mark
 
     def column_codes(self, role: str) -> Array:
         """Return a role's column as a view of `codes`, so that writing to it changes the table."""
@@ -326,6 +352,5 @@ class SourceTable:
 def _new_columns(located: Located, mapping: TableMapping) -> set[int]:
     if mapping.unused is None:
         return set()
-    known = set(map(heading_key, mapping.unused))
-    labels = enumerate(located.layout.labels())
-    return {column for column, label in labels if heading_key(label) not in known} - set(located.roles.values())
+    known = located.layout.columns_headed(mapping.unused) | set(located.roles.values())
+    return set(range(len(located.layout.headers))) - known

@@ -21,11 +21,14 @@ def summary_notes(tables: list[SourceTable]) -> list[str]:
 
     used = sorted((column.position, role) for role, column in table.columns.items() if role not in table.kind.ignored)
     roles = ", ".join(f"{role} = '{layout.heading(position)}'" for position, role in used)
-    headings = {column: layout.heading(column)[:MAX_HEADING_LENGTH] for column in table.unused_columns()}
+    others = sorted({*table.unused_columns(), *table.ignored_columns})
+    headings = {column: layout.heading(column)[:MAX_HEADING_LENGTH] for column in others}
     unused = f" Columns not used: {', '.join(headings.values())}." if headings else ""
     notes = [f"{title}: {rows}; {roles}.{unused}"]
 
-    if new := [repr(heading) for column, heading in headings.items() if column in table.new_columns]:
+    if new := [
+        repr(heading) for column, heading in headings.items() if column in table.new_columns - table.ignored_columns
+    ]:
         notes.append(f"{title} has columns that the settings do not know, and that are not used: {', '.join(new)}.")
     return notes
 
@@ -36,8 +39,9 @@ def understood_mapping(table: SourceTable) -> TableMapping:
     doubtful = {column.position for column in table.columns.values() if column.question}
     settled = {role: column for role, column in table.columns.items() if column.position not in doubtful}
     headings = table.mapping.columns or {}
+    decimal = table.mapping.decimal or ("," if table.has_decimal_commas else None)
     if table.mapping.layout == "row per period":
-        return table.mapping.changed(units={}, unused=None, decimal=table.shown_decimal_mark)
+        return table.mapping.changed(units={}, unused=None, decimal=decimal)
 
     columns = {role: heading for role, heading in headings.items() if role in settled}
     if table.demand_is_negative:
@@ -57,8 +61,9 @@ def understood_mapping(table: SourceTable) -> TableMapping:
     return table.mapping.changed(
         columns=columns,
         units=units,
+        ignore=tuple(labels[column] for column in sorted(table.ignored_columns)),
         unused=tuple(labels[column] for column in others),
-        decimal=table.shown_decimal_mark,
+        decimal=decimal,
         date_order=table.mapping.date_order or (min(table.date_orders) if len(table.date_orders) == 1 else None),
         **filters,
     )

@@ -69,6 +69,27 @@ def test_a_product_with_no_code_is_not_added_to_the_row_above(headings):
     assert orders.accounts["stock"]["left_out"] == {"no item code": 970}
 
 
+def test_the_bins_and_the_customers_of_a_grouped_report_may_differ():
+    stock = table("Bin,item,on hand", ["x", "A", 30], ["y", None, 10])
+    assert order_lines(SHOP, stock=stock)["on_hand"][0] == 40
+    rows = [[f"C{k}", None if k else "A", week, 20] for k, week in enumerate(SHELF_WEEKS)]
+    assert sold(table("Customer,item,date,quantity", *rows)) == 600
+
+
+def test_most_rows_are_not_left_out_unasked():
+    sales = table(
+        "Kunde,item,date,quantity", *([f"C{k}", None if k else "A", week, 20] for k, week in enumerate(SHELF_WEEKS))
+    )
+    with pytest.raises(lotwise.InputError, match="another 'Kunde' than the row above"):
+        sold(sales, period="week")
+    assert sold(sales, ignore="Kunde") == 600
+
+
+def test_a_plan_takes_the_latest_of_an_items_dated_rows():
+    items = table("item,date,price", ["A", "2025-01-01", 5], ["A", "2025-03-01", 7])
+    assert lotwise.plan(SHOP, **SERVICE, items=items).columns["price"][0] == 7
+
+
 def test_a_sale_of_a_product_with_no_code_is_not_added_to_the_row_above():
     rows = [row for week in SHELF_WEEKS for row in ([week, "A", "Hook", 20], [week, None, "Gift wrap", 1])]
     assert sold(table("date,SKU,Description,quantity", *rows), columns={"item": "SKU"}) == 30 * 20

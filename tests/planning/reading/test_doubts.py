@@ -59,11 +59,12 @@ def test_a_shipment_a_few_days_after_its_order_is_no_doubt():
     assert rates(table("Order date,item,quantity,Ship date,Launched", *rows)) == {"A": 20}
 
 
-@pytest.mark.parametrize("quantity", ["Quantity", "Reorder_Quantity"])
-def test_a_stock_list_is_no_history(quantity):
+@pytest.mark.parametrize(
+    ("quantity", "message"), [("Quantity", "not a history"), ("Reorder_Quantity", "has no demand")]
+)
+def test_a_stock_list_is_no_history(quantity, message):
     rows = [[f"P{k}", ["Oats", "Rye", "Salt"][k % 3], 60 + k, week] for k, week in enumerate(SHELF_WEEKS)]
-    message = refusal(table(f"Product_ID,Product_Name,{quantity},Date_Received", *rows))
-    assert "not a history" in message or "has no demand" in message
+    assert message in refusal(table(f"Product_ID,Product_Name,{quantity},Date_Received", *rows))
 
 
 @pytest.mark.parametrize(
@@ -85,7 +86,23 @@ def test_a_column_that_may_mark_finished_lines_is_asked_about(heading, cells, ro
 
 def test_a_flag_can_be_said_to_mean_nothing():
     lines = table("item,due date,quantity,Gift", ["A", SOON, 300, "yes"], ["A", SOON, 40, "no"])
-    assert on_order(lines, columns={"closed": ""}) == 340
+    assert "--ignore 'Gift'" in question(SHOP, open_orders=lines)
+    assert on_order(lines, ignore="Gift") == 340
+
+
+def test_a_heading_to_ignore_must_exist():
+    assert "--ignore: no table has a column 'Gift'" in question(SHOP, ignore="Gift")
+
+
+def test_an_ignored_column_gets_no_role():
+    assert order_lines(shelf("item,on hand,reserved", ["A", 30, 9]), ignore=["reserved"])["on_hand"][0] == 30
+
+
+def test_columns_that_nothing_needs_stop_no_run():
+    lines = table("item,due date,quantity,Order date,Supplier,Supplier", ["A", SOON, 40, "wk 27", 7, "North"])
+    assert on_order(lines) == 40
+    rows = [[*sale, sale[0] + timedelta(730), 52.1] for sale in weekly_sales()]
+    assert rates(table("date,item,quantity,Warranty end,Y", *rows)) == {"A": 20}
 
 
 @pytest.mark.parametrize(

@@ -212,6 +212,20 @@ def test_a_column_with_no_stated_unit_has_that_of_its_heading(saved):
     assert lotwise.order(settings="week.toml").columns["on_hand"][0] == 24
 
 
+def test_stated_columns_are_read_whatever_their_headings_say(saved):
+    save("open.csv", "Price,Open qty,Cancelled", ["A", 3, 1])
+    columns = "{item = 'Price', quantity = 'Open qty', received = 'Cancelled'}"
+    edit("[stock]", f"[open_orders]\nfile = 'open.csv'\ncolumns = {columns}\nunits = {{quantity = 'dozen'}}\n[stock]")
+    assert lotwise.order(settings="week.toml").columns["on_order"][0] == 35
+
+
+@pytest.mark.parametrize("default", [3, "3 weeks"])
+def test_the_unit_of_a_default_lead_time_is_not_that_of_a_column(saved, default):
+    save("items.csv", "item,LT", ["A", 14])
+    edit("[stock]", "[items]\nfile = 'items.csv'\nunits = {lead_time = 'days'}\n[stock]")
+    assert lotwise.plan(settings="week.toml", lead_time=default, lead_time_unit="week").columns["lead_time"][0] == 2
+
+
 def test_a_new_column_is_noted_and_not_guessed(saved):
     save("stock.csv", "reserved,item,Stock (dozens),bin", [20, "A", 2, "x"])
     orders = lotwise.order(settings="week.toml")

@@ -51,6 +51,14 @@ def test_a_column_that_was_added_to_one_suppliers_sheet_loses_no_other_sheet():
     assert list(order_lines(TWO_SUPPLIERS, open_orders="placed.xlsx")["on_order"]) == [0, *lines["quantity"][1:]]
 
 
+def test_other_sheets_are_not_merged_for_having_most_headings_in_common():
+    line = table("item,due date,quantity,a,b,c,d,e", ["A", TODAY, 5, *"vwxyz"])
+    with pd.ExcelWriter("erp.xlsx") as book:
+        line.assign(Buyer="x").to_excel(book, sheet_name="Open", index=False)
+        line.assign(Cause="x").to_excel(book, sheet_name="Dropped", index=False)
+    assert "look alike" in question(TWO_SUPPLIERS, open_orders="erp.xlsx")
+
+
 def test_a_second_run_on_one_day_replaces_that_days_orders():
     first = order_lines(TWO_SUPPLIERS, **DATED)
     pd.testing.assert_frame_equal(order_lines(TWO_SUPPLIERS, **DATED), first)
