@@ -221,6 +221,7 @@ TABLE = (
         "due date",
         File.OPEN_ORDERS,
         "due date, delivery date, expected date, arrival date, promised date, receipt date, due, eta, required by, "
+        "expected receipt date, "
         "schedule date, expected arrival, expected delivery, expected delivery date, date, liefertermin, lieferdatum, "
         "leverdatum, date de livraison, fecha de entrega, data de entrega, data di consegna, data consegna, "
         "data dostawy, leveransdatum, datum, fecha, data",
@@ -330,8 +331,9 @@ TABLE = (
         "received",
         File.OPEN_ORDERS,
         "received, delivered, goods received, geliefert, erhalten, ontvangen, reçu, reçue, recibido, recibida, "
-        "recebido, ricevuto, fulfilled, fulfilled received",
+        "recebido, ricevuto, fulfilled, fulfilled received, rcvd, recd",
     ),
+    _name("cancelled", File.OPEN_ORDERS, "cancelled, canceled"),
     _name(
         "closed",
         File.OPEN_ORDERS,
@@ -503,12 +505,14 @@ TABLE = (
     _hint("other time", "lead, birth, expiry, expiration, updated, last, first, of"),
     _hint("audit", "modified, changed, edited, exported, printed, loaded, synced, extracted"),
     _hint("identifier", "id"),
-    _hint("number", "no, nr, number, num, ref, key, nbr, ean, upc, gtin, barcode, variant"),
+    _hint("number", "no, nr, number, num, ref, key, nbr, ean, upc, gtin, barcode"),
+    _hint("batch", "batch, lot, serial, charge"),
+    _hint("variant", "variant, colour, color, option, flavour, flavor"),
     # These have identifiers of their own, which are not those of items.
     _hint(
         "other subject",
-        "customer, client, account, user, employee, vendor, supplier, invoice, voucher, receipt, po, shipment, batch, charge, "
-        "lot, serial, bin, row, store, warehouse, location, promotion, offer, tracking",
+        "customer, client, account, user, employee, vendor, supplier, invoice, voucher, receipt, po, shipment, "
+        "bin, row, store, warehouse, location, promotion, offer, tracking",
     ),
     _hint("quantity", "quantity, qty"),
     _hint("units", "units, pieces, pcs, demand, orders, cnt"),
@@ -556,7 +560,8 @@ TABLE = (
         Place.STATUS,
         "order",
         "not coming",
-        "cancelled, canceled, cancel, void, rejected, deleted, draft, rfq, storniert, entwurf, annulé, annulée, "
+        "cancelled, canceled, cancel, void, rejected, deleted, draft, rfq, deletion, return, quote, "
+        "storniert, entwurf, annulé, annulée, "
         "brouillon, cancelado, cancelada, anulado, annullato, geannuleerd",
         File.OPEN_ORDERS,
     ),
@@ -565,7 +570,7 @@ TABLE = (
         "order",
         "came",
         "received, closed, complete, completed, delivered, done, geliefert, erledigt, abgeschlossen, reçu, reçue, "
-        "livré, recibido, cerrado, recebido, fechado, ricevuto, chiuso, ontvangen, fulfilled",
+        "livré, recibido, cerrado, recebido, fechado, ricevuto, chiuso, ontvangen, fulfilled, rcvd, recd, grn",
         File.OPEN_ORDERS,
     ),
     Entry(Place.STATUS, "order", "not", "not, no", File.OPEN_ORDERS),

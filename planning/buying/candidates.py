@@ -53,7 +53,7 @@ def list_candidates(needs: Needs, lots: LotSizing, bridges: Bridges, cash: Cash 
     # Only a stocked item may buy more than its own order, and only as far as its max stock and its shelf life allow.
     smallest = rounded_up(np.maximum(offers.min_order, np.minimum(pack, 1)), pack)
     fresh = np.maximum((decision.shelf_life_cap - lots.stock)[item], np.maximum(own_order, bridges.save))
-    largest = np.where(decision.stocked[item], fresh, rounded_up(own_order, pack))
+    largest = np.where(decision.stocked[item], fresh, rounded_up(np.maximum(own_order, bridges.save), pack))
     largest = np.minimum(largest, np.maximum(decision.room[item], own_order))
     largest = np.minimum(rounded_down(largest, pack), rounded_up(offers.limit, pack) - pack)
 
@@ -62,8 +62,7 @@ def list_candidates(needs: Needs, lots: LotSizing, bridges: Bridges, cash: Cash 
 
     is_fixed = ~np.isnan(needs.fixed)[item]
     quantity[is_fixed] = (np.nan_to_num(needs.fixed)[item] * _serves_override(needs))[is_fixed, None]
-    # A supplier whose order cycle has not passed can be sent only the user's own lines.
-    quantity[(needs.days_to_wait > 0)[offers.supplier] & ~is_fixed] = 0
+    quantity[(needs.days_to_wait > 0)[offers.supplier]] = 0
 
     # Terms and prices must not cause a delivery by themselves, so a supplier gets an order only if an item needs one.
     is_needed = (own_order > 0) | (bridges.save > 0)

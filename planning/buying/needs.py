@@ -45,8 +45,12 @@ class Needs(NamedTuple):
 
     @property
     def days_to_wait(self) -> Array:
-        """The days until each supplier's order cycle allows another order."""
-        return self.market.terms.days_to_wait(self.outlook.catalogue.calendar.today)
+        """The days until each supplier's order cycle allows another order.
+
+        An override makes today an order day. It starts the cycle again, so the other lines could not wait for long.
+        """
+        has_override = self.by_usual_supplier(self.fixed > 0) > 0
+        return self.market.terms.days_to_wait(self.outlook.catalogue.calendar.today) * ~has_override
 
     @property
     def usual_supplier(self) -> Array:

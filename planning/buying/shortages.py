@@ -33,6 +33,8 @@ REQUIRED_IN_PRICES = 1e4
 FIXED_IN_PRICES = 10 * REQUIRED_IN_PRICES
 # Under scarce cash, an item that is out of stock already counts this much more, so that its turn comes.
 OUT_OF_STOCK_WEIGHT = 2
+# One that lacks the stock for its customers' orders comes before those, as its demand is certain.
+CUSTOMER_WEIGHT = 4
 # The shortage cost that a service target implies assumes at least this probability of a stockout per cycle.
 MIN_STOCKOUT_PROBABILITY = 0.02
 # Waiting is charged for at most this many years, so that a slow item cannot outbid needs that are more pressing.
@@ -55,7 +57,8 @@ def find_bridges(needs: Needs) -> Bridges:
     offers = needs.market.offers
     usual_lead_time = needs.outlook.catalogue.lead_time[offers.item]
     differs = abs(offers.lead_time - usual_lead_time) > ARITHMETIC
-    rows = np.flatnonzero(differs & needs.decision.stocked[offers.item])
+    is_relied_on = needs.decision.stocked | ((needs.decision.promised > 0) & np.isnan(needs.fixed))
+    rows = np.flatnonzero(differs & is_relied_on[offers.item])
     items = offers.item[rows]
     outlook = needs.outlook
     position = needs.position.take(items)
@@ -76,7 +79,8 @@ def find_bridges(needs: Needs) -> Bridges:
 
     save, add = np.zeros((2, len(offers.item)))
     # One standard deviation more avoids most second orders for the same gap.
-    save[rows] = is_due * np.ceil(gap + np.sqrt(outlook.dispersion_ahead[items] * gap) - ARITHMETIC)
+    margin = np.sqrt(outlook.dispersion_ahead[items] * gap) * needs.decision.stocked[items]
+    save[rows] = is_due * np.ceil(gap + margin - ARITHMETIC)
     add[rows] = ~is_quicker * gap
     return Bridges(save, add)
 
@@ -164,6 +168,7 @@ def foreseen_costs(needs: Needs, lots: LotSizing, bridges: Bridges, quantity: Ar
         if needs.settings.has_item_targets:
             is_out = peak_shortfall(needs.position, outlook.essential, 0 * weight, catalogue.lead_time) >= 1
             weight[is_out] = OUT_OF_STOCK_WEIGHT
+        weight[decision.short_for_customers > 0] = CUSTOMER_WEIGHT
         required = np.minimum(decision.required, decision.foreseen) if needs.settings.lost_sales else decision.required
         order_costs = lots.fixed_cost
         multiple = SHORTAGE_IN_PRICES * weight

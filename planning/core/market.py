@@ -7,10 +7,6 @@ import numpy as np
 
 from ...runtime.arrays import Array
 from ...tolerances import ARITHMETIC
-from .settings import DAYS
-
-# February is about this many days shorter than the average month.
-MONTH_TOLERANCE = 2
 
 
 class Terms(NamedTuple):
@@ -21,7 +17,7 @@ class Terms(NamedTuple):
         minimum: The minimum value of an order.
         freight: The freight charge per delivery.
         free_from: The order value from which freight is free, or infinity.
-        order_cycle: The days between orders, or NaN if it takes one at any review.
+        order_cycle: The least number of days between orders, or NaN if it takes one at any review.
         last_order: The day number of the last order that is known, or NaN.
     """
 
@@ -45,11 +41,8 @@ class Terms(NamedTuple):
 
     def days_to_wait(self, today: date) -> Array:
         """Return the days until each supplier's order cycle lets it get another order, or zero if it may today."""
-        # A cycle in months must fit the shortest months too.
-        is_in_months = np.isclose(np.fmax(self.order_cycle, 1) % DAYS["month"], 0)
-        shortest_cycle = np.floor(self.order_cycle - MONTH_TOLERANCE * is_in_months)
         days_since = np.maximum(today.toordinal() - self.last_order, 0)
-        return np.fmax(shortest_cycle - days_since, 0)
+        return np.fmax(self.order_cycle - days_since, 0)
 
     def name_of(self, supplier: int) -> str:
         """Return a supplier's name for use in a sentence, even if the files give it none."""

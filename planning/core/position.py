@@ -123,26 +123,29 @@ def peak_shortfall(position: Position, mean: Array, start: Array, stop: Array) -
 def time_to_run_out(position: Position, mean: Array) -> Array:
     """Return the time at which each item first runs out if demand equals the forecast `mean`, or infinity.
 
-    An open order counts from the start of the period in which it is due, or from the end of the forecast if that is
-    earlier. For an item with customers' orders, every order counts from its own time instead.
+    Every order counts from the time at which it is due, except that a delivery after the forecast's last period counts
+    from the end of that period for an item that lasts until then.
     """
     time = _time_to_run_out_by_periods(position.ignoring_customers_from(0), mean)
-    rows = np.unique(position.customer_orders().rows)
-    if not len(rows):
-        return time
+
+    # A customer's order, or a delivery that is due within its period, can only bring that time forward.
+    is_within_period = (position.times % 1 > 0) & (position.times < mean.shape[1])
+    rows = np.unique(position.rows[(position.units < 0) | is_within_period])
+    latest = np.where(np.isfinite(time[rows]), time[rows] - FEASIBILITY, position.times.max(initial=0) + 1)
+    runs_out_sooner = peak_shortfall(position.take(rows), mean[rows], np.zeros(len(rows)), latest) > FEASIBILITY
+    rows = rows[runs_out_sooner & (latest > 0)]
+    latest = latest[runs_out_sooner & (latest > 0)]
     position = position.take(rows)
-    zeros = np.zeros(len(rows))
+    mean = mean[rows]
 
     def has_run_out(stop: Array) -> Array:
-        return peak_shortfall(position, mean[rows], zeros, stop) > FEASIBILITY
+        return peak_shortfall(position, mean, np.zeros(len(rows)), stop) > FEASIBILITY
 
-    # The customers' orders can only bring the time forward, and a delivery can only be late by part of a period.
-    latest = np.where(np.isfinite(time[rows]), time[rows], position.times.max()) + 1
-    found = bisect_each(has_run_out, zeros, latest) + FEASIBILITY
-    return replaced(time, rows, np.where(has_run_out(latest), found, time[rows]))
+    return replaced(time, rows, bisect_each(has_run_out, np.zeros(len(rows)), latest) + FEASIBILITY)
 
 
 def _time_to_run_out_by_periods(position: Position, mean: Array) -> Array:
+    """Return the time to run out if each delivery comes at the start of its period."""
     horizon = mean.shape[1]
     stock = position.net
     time = np.full(len(mean), np.inf)

@@ -118,7 +118,7 @@ def _decide_with_warehouse(
     expiring = np.where(network.is_depot, _expiring(settled, sales_from_depots(asking, essential, network)), expiring)
     position = network.with_deliveries_at_transfers(_position(settled, expiring))
     depot_position = position.take(depot_rows)
-    sent = allocate(np.maximum(depot_position.net, 0), outlets, requests.quantity, network)
+    sent = allocate(np.maximum(depot_position.net, 0), outlets, requests, network)
     transfers = np.bincount(outlet_rows, sent, len(in_use)) * network.is_store
 
     # Decide the depots' own orders.

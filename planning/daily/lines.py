@@ -92,6 +92,8 @@ def write_lines(settled: Settled, day: Day, needs: Needs | None, bought: Purchas
         reasons[row] = f"{override} Without the override: {reasons[row]}"
     _explain_transfers(reasons, settled, day)
 
+    has_later_customers = (day.position.promised_before(np.inf) > 0) & (day.own_decision.promised == 0) & settled.in_use
+    reasons[has_later_customers] += " What customers have ordered is due after the next order could arrive."
     is_warned = (status == "urgent") & (runs_out != "")
     reasons[is_warned] += _run_out_warnings(day, supply, run_out_time, runs_out)[is_warned]
     reasons[(status == "overstocked") & settled.in_use] += " That is far more than is needed."
@@ -122,7 +124,7 @@ def _with_purchases(own: _Supply, rows: Array, day: Day, needs: Needs, bought: P
     basket = bought.basket
     shortest_lead_time = np.minimum.reduceat(offers.lead_time, basket.points.first_offer)
     has_price_break = needs.outlook.catalogue.min_order > offers.min_order[offers.usual]
-    changes = explain_changes(needs, bought) | explain_waits(needs, bought, day.decision.quantity[rows])
+    changes = explain_changes(needs, bought) | explain_waits(needs, bought, day.decision.unrounded[rows])
 
     def by_row(sentences: dict[int, str]) -> dict[int, str]:
         return {int(rows[item]): text for item, text in sentences.items()}
@@ -146,9 +148,10 @@ def _statuses(settled: Settled, day: Day, supply: _Supply, run_out_time: Array) 
     wanted = np.where(decision.capped, decision.unrounded, decision.quantity)
     runs_out_first = (coming == 0) & (run_out_time < day.outlook.cover)
     is_left_short = (coming < wanted) & ((decision.foreseen - coming >= 1) | runs_out_first)
-    is_left_short = np.where(
-        supply.wait > 0, (coming == 0) & (run_out_time < supply.wait + supply.lead_time), is_left_short
-    )
+    days_on_hold = settled.overrides.hold_until - day.outlook.catalogue.calendar.today.toordinal()
+    wait = np.fmax(supply.wait, days_on_hold / DAYS[day.outlook.catalogue.period])
+    runs_out_waiting = (coming == 0) & (run_out_time < wait + supply.lead_time)
+    is_left_short = np.where(wait > 0, runs_out_waiting, is_left_short)
     is_left_short &= decision.stocked | (wanted > 0)
     cannot_fit = decision.capped & (coming == 0) & (decision.room >= 1) & np.isnan(day.fixed)
     is_relied_on = decision.stocked | ((decision.promised > 0) & settled.in_use)
@@ -232,7 +235,8 @@ def _warn_of_spoilage(reasons: Array, settled: Settled, day: Day, supply: _Suppl
     shelf_life = day.outlook.catalogue.shelf_life - settled.network.transfer_time * day.outlook.is_warehouse
     rows = np.flatnonzero(np.isfinite(shelf_life) & (coming > 0))
     sold = demand_until(day.outlook.essential[rows], (supply.lead_time + shelf_life)[rows])
-    stock = (day.decision.available + day.decision.lost + coming)[rows]
+    sold += day.position.take(rows).promised_before((supply.lead_time + shelf_life)[rows])
+    stock = (day.decision.available + day.decision.promised + day.decision.lost + coming)[rows]
     unsold = np.rint(np.minimum(stock - sold, coming[rows]))
     for row, units in zip(rows[unsold >= 1].tolist(), unsold[unsold >= 1].tolist(), strict=True):
         reasons[row] += f" About {format_units(units)} of these will not sell within their shelf life."

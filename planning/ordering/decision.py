@@ -19,7 +19,7 @@ import numpy as np
 
 from ...runtime.arrays import Array, replaced
 from ..core.catalogue import Catalogue
-from ..core.position import Position, demand_until
+from ..core.position import Position, demand_until, peak_shortfall
 from ..core.settings import Settings
 from ..forecasting.demand_fit import NORMAL, DemandFit
 from ..forecasting.forecaster import Forecaster
@@ -63,6 +63,7 @@ class Decision(NamedTuple):
         lost: The expected sales that are lost before today's order can arrive.
         unrounded: The order before the minimum order, the pack size and the max stock are applied.
         required: The part of the order that the backlog or a service target makes necessary.
+        gap: The units that it would lack after today's order could arrive, until an open order that is due later.
         foreseen: The units that customers would lack within the protection interval without an order, at mean demand.
         room: The largest order that the max stock allows.
         capped: Whether the max stock has reduced the order.
@@ -80,10 +81,16 @@ class Decision(NamedTuple):
     lost: Array
     unrounded: Array
     required: Array
+    gap: Array
     foreseen: Array
     room: Array
     capped: Array
     shelf_life_cap: Array
+
+    @property
+    def short_for_customers(self) -> Array:
+        """The units of `promised` that the stock and the open orders would not cover, even with no other demand."""
+        return np.clip(-self.available, 0, self.promised)
 
     def take(self, rows: Array) -> "Decision":
         return Decision(*(column[rows] for column in self))
@@ -160,6 +167,8 @@ def decide(
     counted = np.where(np.isfinite(catalogue.shelf_life), level, available)
     forbidden_shortage = units_to_cover(forecast - counted) * settings.has_item_targets
     required = _at_least_the_backlog(forbidden_shortage, position, plans_a_backlog & (promised == 0))
+    gap = _gap_before_late_orders(outlook, position, level - available, settings) * (stocked | (promised > 0))
+    required = np.maximum(required, gap)
 
     lot = _lot_sizes(outlook, fit, items, policies, reorder_point)
     # Reorder points are integers, so a projected level counts as its nearest integer. It never falls below the demand
@@ -194,11 +203,30 @@ def decide(
         lost=level - available,
         unrounded=unrounded,
         required=required,
-        foreseen=np.minimum(units_to_cover(forecast - level), unrounded),
+        gap=gap,
+        foreseen=np.minimum(np.maximum(units_to_cover(forecast - level), gap), unrounded),
         room=room,
         capped=capped,
         shelf_life_cap=items.shelf_life_cap,
     )
+
+
+def _gap_before_late_orders(outlook: Outlook, position: Position, lost: Array, settings: Settings) -> Array:
+    """Return the largest shortfall just before an open order that is due well after today's would be.
+
+    A service target forbids one that is still open a review period after today's order could arrive. A shorter one is
+    left to expediting, unless the item has customers' orders. The sales that are `lost` before then need no cover.
+    """
+    has_customers = position.promised_before(np.inf) > 0
+    start = outlook.catalogue.lead_time + settings.review_period * ~has_customers
+    is_late = (
+        (position.units > 0) & (start[position.rows] < position.times) & (position.times < outlook.cover[position.rows])
+    )
+    last_arrival = np.zeros(len(start))
+    np.maximum.at(last_arrival, position.rows[is_late], position.times[is_late])
+
+    shortfall = peak_shortfall(position, outlook.mean, start, last_arrival)
+    return units_to_cover(shortfall - lost) * (last_arrival > 0) * (has_customers | settings.has_item_targets)
 
 
 def _orders_every_review(outlook: Outlook, shortage_cost: float, settings: Settings) -> Array:

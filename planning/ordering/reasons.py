@@ -55,6 +55,7 @@ class _Line(NamedTuple):
     lost: float
     unrounded: float
     required: float
+    gap: float
     room: float
     smallest: float
     smallest_name: str
@@ -80,7 +81,11 @@ def reasons_for(decision: Decision, outlook: Outlook, is_store: Array, has_price
     economic_lot = np.sqrt(2 * catalogue.order_cost * outlook.rate / catalogue.holding_cost)
     lot_cause = np.full(len(catalogue), "to reach its order-up-to level", dtype=object)
     lot_cause[catalogue.order_cost > 0] = "of cycle stock, to order less often"
-    lot_cause = np.where(smallest > np.maximum(economic_lot, 1), smallest_cause, lot_cause)
+    # If the need alone reaches a minimum order, that minimum is not why the lot is large today.
+    need = decision.forecast + decision.safety_stock - decision.available - decision.lost
+    is_binding = (need < smallest) | (smallest == catalogue.batch_step)
+    forced_cause = np.where(is_binding, smallest_cause, "to reach its order-up-to level")
+    lot_cause = np.where(smallest > np.maximum(economic_lot, 1), forced_cause, lot_cause)
 
     wording = np.fromiter([FOR_CUSTOMERS] * len(catalogue), dtype=object)
     for row in np.flatnonzero(is_store | outlook.is_warehouse).tolist():
@@ -96,6 +101,10 @@ def _reason(line: _Line) -> str:
     wording = line.wording
     if line.too_large:
         return "No order is worked out, as the item spans too many stock levels; count it in larger units."
+    if line.quantity and line.gap == line.unrounded:
+        rounding = [(line.quantity - line.gap, line.rounding_cause)]
+        total = written_as_sum(line.gap, "that would be short before an open order comes", rounding)
+        return f"{wording.order} {format_units(line.quantity)} = {total}."
     if line.stocked:
         return _order_as_sum(line) if line.quantity else _why_no_order(line)
     if line.quantity:

@@ -99,7 +99,9 @@ def read_catalogue(sources: Sources, reading: Reading, ordering: bool = False) -
             market_builder = MarketBuilder(offers, suppliers, keys, attributes)
         lead_times = None
         if sources.receipts:
-            lead_times = use_receipts(sources.receipts, keys, attributes, suppliers, market_builder)
+            lead_times = use_receipts(
+                sources.receipts, reading.settings.today or calendar.today, keys, attributes, suppliers, market_builder
+            )
         fields = catalogue_fields(attributes, ordering)
 
     history, observed = mark_observed_periods(history, sources.in_stock, reading)

@@ -62,7 +62,7 @@ SUPPLIERS = Kind(File.SUPPLIERS, ("supplier alias", "currency"), keys=("supplier
 # Orders to suppliers, and orders from customers.
 ORDERS = Kind(
     File.OPEN_ORDERS,
-    ("order number", "status", "closed", "received", *UNIT_ROLES, "description"),
+    ("order number", "status", "closed", "received", "cancelled", *UNIT_ROLES, "description"),
     has_lines=True,
     is_list=True,
     incidental=("supplier", "order date"),

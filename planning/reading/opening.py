@@ -1,11 +1,13 @@
 """Open a table in two steps: get its mapping, from the settings or by a guess, and then apply it."""
 
 from collections.abc import Iterable
+from pathlib import Path
 
 from ...errors import InputError, suggestion
 from ...sheets.grid import Grid
 from ..core.settings import Settings
 from .guessing.doubts import ask_about_doubts
+from .guessing.finished_lines import ask_about_finished_lines
 from .guessing.guess import guess_mapping
 from .guessing.movement_types import ask_about_movement_types
 from .guessing.names import role_named, roles_of
@@ -42,8 +44,11 @@ def open_table(source: Source, kind: Kind, reading: Reading) -> SourceTable:
         table = SourceTable(source, kind, mapping, located, columns, guessed, reading)
         reading.tables.append(table)
 
+        switched_off = {role for role, headings in choices.items() if "" in headings}
         if is_guessed:
-            ask_about_doubts(table, switched_off={role for role, headings in choices.items() if "" in headings})
+            ask_about_doubts(table, switched_off)
+        if "closed" in kind.details and "quantity" in table.roles and mapping.unused is not None and len(table.codes):
+            ask_about_finished_lines(table, switched_off)
         if kind.may_list_sales and "quantity" in table.roles:
             ask_about_movement_types(table)
         return table
@@ -51,18 +56,21 @@ def open_table(source: Source, kind: Kind, reading: Reading) -> SourceTable:
 
 def open_tables(sources: Iterable[Source], kind: Kind, reading: Reading) -> list[SourceTable]:
     """Return the tables of a list that may be in several files."""
-    tables = []
-    places = set()
+    tables: list[SourceTable] = []
     for source in sources:
         with reading.in_file(source):
             if not source.files():
                 raise InputError("matches no file; check the path")
-        for file in source.files():
-            with reading.in_file(file):
-                if file.place in places:
-                    raise InputError("is given twice, and would count twice; give it once")
-            places |= {file.place} - {None}
-            tables.append(open_table(file, kind, reading))
+        tables += [open_table(file, kind, reading) for file in source.files()]
+
+    # A grid with no name is an entire file, and so overlaps any of its sheets.
+    sheets_by_path: dict[Path, set[str]] = {}
+    for table in tables:
+        if isinstance(table.source.origin, Path):
+            sheets = sheets_by_path.setdefault(table.source.origin.resolve(), set())
+            if sheets and (not table.grid.name or sheets & {"", table.grid.name}):
+                table.ask("is given twice, and would count twice; give it once")
+            sheets.add(table.grid.name)
     return tables
 
 
@@ -107,7 +115,7 @@ def _with_standard_roles(mapping: TableMapping, kind: Kind) -> TableMapping:
 
 
 def _with_choices(mapping: TableMapping, choices: Choices, ignored: tuple[str, ...], grids: list[Grid]) -> TableMapping:
-    """Let --column and --ignore change a stated mapping. A column that gets a new role loses its old one, and its unit."""
+    """Let --column and --ignore change a stated mapping. A column that gets a new role loses its old unit."""
     stated = mapping.columns or {}
     columns = {role: text for role, text in stated.items() if heading_key(text) not in map(heading_key, ignored)}
     headings = [cell for grid in grids if grid.codes.any() for cell in grid.row(probable_header_row(grid))]

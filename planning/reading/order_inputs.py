@@ -9,7 +9,7 @@ import numpy as np
 from ...errors import InputError
 from ...runtime.arrays import Array
 from ..core.catalogue import Catalogue
-from ..core.dated_paths import matches_dated_path, path_for_day
+from ..core.dated_paths import path_for_day
 from ..core.market import Market
 from ..core.settings import DAYS
 from . import kinds
@@ -94,7 +94,7 @@ def read_order_inputs(sources: Sources, reading: Reading, purchase_orders: Path 
     finish(reading)
     for source in sources.open_orders:
         # These files are guessed in every run, since the user may add a column such as 'closed' to any of them.
-        if _has_own_orders(source, purchase_orders):
+        if source.matches_orders_of(purchase_orders):
             reading.understood.pop(source, None)
     return OrderInputs(
         catalogue=catalogue.as_wanted(),
@@ -110,18 +110,13 @@ def read_order_inputs(sources: Sources, reading: Reading, purchase_orders: Path 
     )
 
 
-def _has_own_orders(source: Source, purchase_orders: Path | None) -> bool:
-    """Return whether a source is a pattern for the purchase orders that earlier runs have written."""
-    return bool(purchase_orders and source.is_pattern and matches_dated_path(source.origin, purchase_orders))
-
-
 def _open_order_tables(
     sources: tuple[Source, ...], purchase_orders: Path | None, today: date, reading: Reading
 ) -> list[SourceTable]:
     """Open the tables of open orders. A pattern for the run's own purchase orders omits today's, and may be empty."""
     files = []
     for source in sources:
-        if not (purchase_orders and _has_own_orders(source, purchase_orders)):
+        if not (purchase_orders and source.matches_orders_of(purchase_orders)):
             files.append(source)
             continue
         todays_path = path_for_day(purchase_orders, today).resolve()

@@ -16,6 +16,7 @@ DETAIL_ROLES = (
     "status",
     "closed",
     "received",
+    "cancelled",
     *UNIT_ROLES,
     "currency",
     "replaced by",
@@ -35,11 +36,11 @@ DATE_ROLES = ("date", "due date", "order date", "receipt date", "hold until", "c
 # These hold text or dates, and all others hold numbers.
 TEXT_ROLES = (
     *(*KEY_ROLES, *DATE_ROLES, "supplier", "discontinued", "active", "year"),
-    *(role for role in DETAIL_ROLES if role not in ("received", "conversion factor", "from quantity")),
+    *(role for role in DETAIL_ROLES if role not in ("received", "cancelled", "conversion factor", "from quantity")),
 )
 # Quantities of goods.
 COUNT_ROLES = (
-    *("on hand", "available", "reserved", "on order", "backlog", "quantity", "received", "min", "max"),
+    *("on hand", "available", "reserved", "on order", "backlog", "quantity", "received", "cancelled", "min", "max"),
     *("min order quantity", "max stock", "least stock", "from quantity", "order quantity"),
 )
 # Quantities of goods per period.

@@ -15,7 +15,7 @@ from ...runtime.toml_text import MAX_BYTES, parse_as_typed, parse_toml
 from ...sheets.databases import Query
 from ..core.settings import Settings
 from ..reading.mapping import TableMapping
-from ..reading.sources.source import Join, Source, Sources
+from ..reading.sources.source import Join, Source, Sources, refuse_url
 
 # The version of the file format. A file that states none has the first.
 FORMAT = 1
@@ -105,6 +105,7 @@ def _interpret(entries: dict[str, Any], folder: Path) -> Saved:
 def _path(text: object, key: str, folder: Path) -> Path:
     if not isinstance(text, str) or not text.strip() or "\0" in text:
         raise InputError(f"{key}: must be the path of a file")
+    refuse_url(text)
     return folder / os.path.expanduser(text)
 
 

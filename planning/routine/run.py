@@ -61,8 +61,13 @@ class Run:
         winning = given.keys() - (set() if settings.lead_time is None else {"lead_time_unit"})
         tables = _with_sheet(_combined_tables(given_tables, saved.tables, winning), settings.sheet)
         saved_outputs = saved.outputs if saved.command in (None, command) else {}
-        notes = _notes(command, saved, given, has_outputs=outputs is not None)
-        run = cls(command, tables, settings, saved_outputs | given_outputs, save_to and Path(save_to), notes)
+        all_outputs = saved_outputs | given_outputs
+        tables = _with_own_orders(tables, saved.tables, all_outputs.get("purchase_orders"))
+        notes = (
+            *_notes(command, saved, given, has_outputs=outputs is not None),
+            *_replacement_notes(tables, saved.tables),
+        )
+        run = cls(command, tables, settings, all_outputs, save_to and Path(save_to), notes)
         if run.save_to:
             check_output(run.save_to, (".toml",), run.inputs)
         return run
@@ -168,6 +173,23 @@ def _replacing_list(saved: tuple[Source, ...], tables: Any, key: str) -> tuple[S
     in_order = saved if len(saved) == len(tables) else [None] * len(tables)
     pairs = zip(tables, in_order, strict=True)
     return tuple(_replacing(by_path.get(Source.of(table).place, other), table, key) for table, other in pairs)
+
+
+def _with_own_orders(tables: dict[str, Any], saved: dict[str, Any], purchase_orders: Path | None) -> dict[str, Any]:
+    """Keep the saved pattern for the run's own purchase orders, which would otherwise all be placed again."""
+    open_orders = tables.get("open_orders", ())
+    if any(source.matches_orders_of(purchase_orders) for source in open_orders):
+        return tables
+    own = tuple(source for source in saved.get("open_orders", ()) if source.matches_orders_of(purchase_orders))
+    return tables | {"open_orders": (*open_orders, *own)} if own else tables
+
+
+def _replacement_notes(tables: dict[str, Any], saved: dict[str, Any]) -> Iterator[str]:
+    """Name the saved parts of a list that are not read, since the user may have meant to add to them."""
+    for name in LISTS:
+        read = {str(source) for source in tables.get(name, ())}
+        if dropped := [source.name for source in saved.get(name, ()) if source.origin and str(source) not in read]:
+            yield f"{flag(name)} takes the place of {', '.join(dropped)} in the settings. To read both, give both."
 
 
 def _without_notation(table: Any, given_options: set[str]) -> Any:

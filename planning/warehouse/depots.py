@@ -94,6 +94,7 @@ def decide_for_depots(
         lost=lost,
         unrounded=unrounded,
         required=required,
+        gap=np.zeros(len(depots)),
         foreseen=foreseen,
         room=room,
         capped=capped,

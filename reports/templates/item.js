@@ -92,9 +92,9 @@ function showItem(row) {
       ["empty", "not counted", past.filter(([, units]) => units === null)],
       ["history", "sold", past.filter(([, units]) => units !== null)],
     ]);
-    chart(item.without ? "Stock to come, with no later order" : "Stock, if demand is as forecast", [
-      ["without", "without this order", path(item.without)],
-      ["with", item.without ? "with it" : "from the max", path(item.with)],
+    chart(item.without ? `Stock by ${itemSeries.period}, with no later order` : "Stock, if demand is as forecast", [
+      ["without", "without it", path(item.without)],
+      ["with", item.without ? "with this order" : "from the max", path(item.with)],
     ]);
   } else if (cell.status !== "not-planned") {
     element("drawings").textContent = "Only the items that matter most are drawn, to keep this page small.";

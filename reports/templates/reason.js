@@ -37,7 +37,9 @@ function showReason(parent, reason) {
     if (sum.before) addText(parent, "p", sum.before);
     const table = addText(parent, "table", "");
     table.className = "sum";
-    const result = sum.result.replace(` ${sum.total}`, "").replace(/^Order/, "to order").replace(/^Ask/, "to ask");
+    // After a change or an override, the item's own order is only what it would have been.
+    const verb = index ? "it would" : "to";
+    const result = `${verb} ${sum.result.replace(` ${sum.total}`, "").replace(/^./, (letter) => letter.toLowerCase())}`;
     for (const [sign, amount, cause] of [...sum.terms, ["=", sum.total, result]]) {
       const line = table.insertRow();
       for (const text of [sign === "-" ? "−" : (sign ?? ""), amount, cause]) addText(line, "td", text);

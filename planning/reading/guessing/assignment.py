@@ -28,6 +28,7 @@ from .names import (
     may_be_money,
     period_in_heading,
     role_in_sales,
+    topics,
     words_outside_brackets,
 )
 
@@ -189,6 +190,8 @@ class _RoleAssigner:
         if self.kind.is_list:  # For open orders, prefer the quantity that is still outstanding.
             outstanding = [column for column in columns if is_outstanding(self.cells.heading(column))]
             columns = outstanding or columns
+            exact = [column for column in columns if self.ranks[column] < HINT_RANK]
+            columns = exact or columns
         named = [column for column in columns if role_in_sales(self.cells.heading(column)) != "series value"]
         columns = named or columns
 
@@ -201,6 +204,19 @@ class _RoleAssigner:
         for column in named_as_units or numeric:
             if not self._is_money(column, values[column], is_named_as_units=bool(named_as_units)):
                 in_units.append(column)
+
+        # Beside what was ordered, which may be from a supplier, integers under 'Sales' may be the units sold.
+        if (
+            in_units
+            and self.kind.may_list_sales
+            and {"order", "ordered"} & set(words_of(self.cells.heading(in_units[0])))
+        ):
+            sold = [
+                column for column in numeric if column not in in_units and "moved" in topics(self.cells.heading(column))
+            ]
+            in_units += [
+                column for column in sold if not self._is_money(column, values[column], is_named_as_units=False)
+            ]
 
         if numeric and not in_units:
             heading = self.cells.heading(numeric[0])

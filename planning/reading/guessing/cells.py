@@ -66,8 +66,12 @@ class Cells(NamedTuple):
         return sum(map(fits, distinct_values)) > _MIN_SHARE * len(distinct_values)
 
     def holds_dates(self, column: int) -> bool:
-        """Return whether a column mostly holds dates. Plain numbers do not count, as they could be anything."""
-        return self.mostly_holds(column, lambda cell: is_date(cell) and not np.isfinite(number(cell, ".")))
+        """Return whether a column mostly holds dates. A number could be anything, unless it is like 20240301."""
+
+        def is_plainly_date(cell: object) -> bool:
+            return is_date(cell) and (len(text_of(cell)) == 8 or not np.isfinite(number(cell, ".")))
+
+        return self.mostly_holds(column, is_plainly_date)
 
     def numbers(self, column: int) -> Array:
         return self.layout.grid.map_cells(self.codes[:, column], number_with_either_mark, float)

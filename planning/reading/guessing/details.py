@@ -17,7 +17,7 @@ from .names import is_outstanding, period_in_heading, rank, topics
 
 # A price is taken for a line's total if dividing it by the quantity leaves at most this share of its variance.
 _MAX_REMAINING_VARIANCE = 0.5
-_NOT_OF_A_PRODUCT = {"other subject", "document", "line", "quantity", "number", "date", "time"}
+_NOT_OF_A_PRODUCT = {"other subject", "batch", "document", "line", "quantity", "number", "date", "time"}
 
 
 def with_details(
@@ -38,7 +38,7 @@ def with_details(
         if column is not None:
             roles[role] = column
     if "quantity" in roles and is_outstanding(cells.heading(roles["quantity"])):
-        roles.pop("received", None)
+        roles = {role: column for role, column in roles.items() if role not in ("received", "cancelled")}
     return roles
 
 
@@ -84,6 +84,8 @@ def _find_detail(role: str, roles: dict[str, int], cells: Cells) -> int | None:
     if role == "day of month":
         return next((column for column, heading in headings.items() if _heads_days(heading)), None)
     ranked = rank_columns(headings, "supplier" if role == "supplier alias" else role)
+    if role == "cancelled":  # A mark of yes or no is not a quantity.
+        return next((column for _, column in ranked if (cells.sample().numbers(column) > 1).any()), None)
     if ranked:
         return ranked[0].column
     return _order_number_by_values(cells, roles) if role == "order number" else None

@@ -1,21 +1,19 @@
 """Check a guessed mapping against the table's values, and ask wherever they disagree.
 
 Headings can mislead, and no list of words is complete. These checks look for the signs of a wrong guess in the columns
-that were left unused. Naming the column in doubt, or ignoring it, settles a question, so saved settings are not asked these again.
+that were left unused. Naming the column in doubt, or ignoring it, settles a question. So saved settings, which name
+all their columns, are not asked these again.
 """
 
 import numpy as np
 
-from ....runtime.arrays import Array
-from ....sheets.entries import File, Place
+from ....sheets.entries import File
 from ....sheets.grid import BLANK
-from ....sheets.meanings import meanings, meanings_in
-from ....sheets.words import folded, words_of
+from ....sheets.words import words_of
 from ..roles import KEY_ROLES
 from ..tables.table import SourceTable
 from .cells import Cells
-from .movement_types import MAX_STATUSES
-from .names import FALLBACK_NAMES, HINT_RANK, is_outstanding, rank, role_in_sales, role_named, topics
+from .names import FALLBACK_NAMES, is_name_of, role_in_sales, role_named, topics
 
 # A list of at least this many sales is no history if an item code is new in at least this share of its rows.
 MIN_ROWS_TO_JUDGE = 5
@@ -28,12 +26,25 @@ DISAGREEING_SHARE = 0.05
 TOLERATED_DAYS = 100
 
 # The words of these topics show that a column identifies or dates something other than an item or a sale.
-_NOT_AN_ITEM = {"other subject", "document", "line", "property", "money", "quantity", "date", "time", "type", "status"}
-_NOT_A_SALE = {"other time", "audit", "cancelled", "other subject"}
+_NOT_AN_ITEM = {
+    "other subject",
+    "batch",
+    "document",
+    "line",
+    "property",
+    "money",
+    "quantity",
+    "date",
+    "time",
+    "type",
+    "status",
+}
+_NOT_AN_EVENT = {"other time", "audit", "cancelled"}
+_NOT_A_SALE = {*_NOT_AN_EVENT, "other subject", "batch"}
 
 
 def ask_about_doubts(table: SourceTable, switched_off: set[str]) -> None:
-    """Ask about each sign that the guessed mapping is wrong. The user has said that the roles `switched_off` have no column."""
+    """Ask about each sign that the guessed mapping is wrong. The user has left the roles `switched_off` empty."""
     cells = Cells(table.layout, table.codes)
     if not len(cells.codes):
         return
@@ -44,11 +55,14 @@ def ask_about_doubts(table: SourceTable, switched_off: set[str]) -> None:
         if "date" in table.guessed:
             _ask_about_dates_of_sales(table, cells.sample())
     if "item" in table.guessed and (is_sales or table.kind.is_stock):
-        _ask_about_finer_identifiers(table, cells)
-    if "closed" in table.kind.details and "quantity" in table.roles:
-        _ask_about_finished_lines(table, cells, switched_off)
-        if "due date" not in switched_off and ("due date" in table.guessed or "due date" not in table.roles):
-            _ask_about_due_dates(table, cells.sample())
+        has_asked = _ask_about_finer_identifiers(table, cells)
+        if is_sales and not has_asked:
+            _ask_about_variants(table, cells)
+    if table.kind.is_stock and "count date" in table.guessed:
+        _ask_about_batches(table, cells)
+    is_dated_by_user = "due date" in switched_off or "due date" in table.roles.keys() - table.guessed
+    if "closed" in table.kind.details and not is_dated_by_user:
+        _ask_about_due_dates(table, cells.sample())
 
 
 def _ask_if_no_history(table: SourceTable, cells: Cells) -> bool:
@@ -71,19 +85,30 @@ def _ask_if_no_history(table: SourceTable, cells: Cells) -> bool:
 
 
 def _names_item_codes(heading: str) -> bool:
-    return _is_name_of(heading, "item") and role_in_sales(heading) not in FALLBACK_NAMES["item"]
+    return is_name_of(heading, "item") and role_in_sales(heading) not in FALLBACK_NAMES["item"]
 
 
-def _is_name_of(heading: str, role: str) -> bool:
-    heading_rank = rank(heading, role)
-    return heading_rank is not None and heading_rank < HINT_RANK
+def _ask_about_variants(table: SourceTable, cells: Cells) -> None:
+    """Ask if the item is a product's name, and its sales are of several sizes or colours."""
+    item = table.roles["item"]
+    if topics(table.heading("item")) & {"identifier", "number", "code"} or "sku" in words_of(table.heading("item")):
+        return
+    for column in table.unused_columns():
+        heading = cells.heading(column)
+        is_variant = "variant" in topics(heading) or words_of(heading) == ["size"]
+        if is_variant and cells.count_distinct(item, column) > cells.count_distinct(item):
+            table.ask(
+                f"one '{table.heading('item')}' has several values of '{heading}'; name a column with a code for each "
+                f"with --column item=HEADER, or give --ignore '{heading}' to plan them as one item"
+            )
+            return
 
 
-def _ask_about_finer_identifiers(table: SourceTable, cells: Cells) -> None:
-    """Ask about an identifier that tells apart rows which the chosen item would merge, such as two sizes of a drink."""
+def _ask_about_finer_identifiers(table: SourceTable, cells: Cells) -> bool:
+    """Ask about an identifier that tells apart rows which the chosen item would merge. Return whether there is one."""
     keys = [table.roles[role] for role in KEY_ROLES if role in table.roles]
     if not table.has_lines and _names_item_codes(table.heading("item")):  # A stock list has numbers for its batches.
-        return
+        return False
     for column in table.unused_columns():
         heading = cells.heading(column)
         if not _may_identify_items(heading):
@@ -97,7 +122,8 @@ def _ask_about_finer_identifiers(table: SourceTable, cells: Cells) -> None:
         if splits_items:
             question = f"'{heading}' tells apart rows that have the same '{table.heading('item')}'"
             table.ask(f"{question}; name the one that is the item with --column", "--column", f"item={heading}")
-            return
+            return True
+    return False
 
 
 def _may_identify_items(heading: str) -> bool:
@@ -115,7 +141,7 @@ def _ask_about_dates_of_sales(table: SourceTable, cells: Cells) -> None:
     heading = table.heading("date")
     others = [column for column in table.unused_columns() if cells.holds_dates(column)]
     others = [column for column in others if not topics(cells.heading(column)) & _NOT_A_SALE]
-    tolerance = TOLERATED_DAYS if _is_name_of(heading, "date") else 0
+    tolerance = TOLERATED_DAYS if is_name_of(heading, "date") else 0
 
     for column in others:
         # A date that is the same in all of an item's rows belongs to the item, as that of its launch does.
@@ -146,11 +172,12 @@ def _disagreeing_share(cells: Cells, first: int, second: int, tolerance: float) 
 def _ask_about_due_dates(table: SourceTable, cells: Cells) -> None:
     """Ask about a second column of dates, unless the chosen heading clearly says when a line is due."""
     heading = table.heading("due date") if "due date" in table.roles else ""
-    if heading and _is_name_of(heading, "due date") and not _is_name_of(heading, "date"):
+    if heading and is_name_of(heading, "due date") and not is_name_of(heading, "date"):
         return
     for column in table.unused_columns():
         other = cells.heading(column)
-        if topics(other) & _NOT_A_SALE or _is_name_of(other, "date") or not cells.holds_dates(column):
+        is_receipt = is_name_of(other, "receipt date") and not cells.codes[:, column].all()
+        if topics(other) & _NOT_AN_EVENT or is_receipt or is_name_of(other, "date") or not cells.holds_dates(column):
             continue
         if not heading:
             question = f"'{other}' holds dates; if they are when the lines are due, name it with --column"
@@ -160,72 +187,19 @@ def _ask_about_due_dates(table: SourceTable, cells: Cells) -> None:
             table.ask(question, "--column", "due date=HEADER")
 
 
-def _ask_about_finished_lines(table: SourceTable, cells: Cells, switched_off: set[str]) -> None:
-    """Ask about each unused column that may show that some lines have been delivered, or never will be."""
-    quantities = cells.numbers(table.roles["quantity"])
-    open_roles = {"received", "closed", "status"} - table.roles.keys() - switched_off
-    is_net = "received" in table.roles or is_outstanding(table.heading("quantity"))
+def _ask_about_batches(table: SourceTable, cells: Cells) -> None:
+    """Ask if the dates of a stock list would make an item's batches look like counts, of which only the last holds."""
+    keys = [table.roles[role] for role in KEY_ROLES if role in table.roles]
+    if cells.count_distinct(*keys, table.roles["count date"]) == cells.count_distinct(*keys):
+        return
     for column in table.unused_columns():
-        heading = cells.heading(column)
-        if not is_net and "received" in open_roles and _may_be_received(cells, column, quantities):
-            role, meaning = "received", "the units that have been delivered"
-        elif "closed" in open_roles and _may_be_flag(cells, column, is_net):
-            role, meaning = "closed", "a mark on the lines that are finished"
-        elif "status" in open_roles and _may_be_status(cells, column):
-            role, meaning = "status", "the lines' status"
-        else:
-            continue
-        question = (
-            f"'{heading}' may be {meaning}; if so, give --column '{role}={heading}', or choose the open lines with "
-            f"--only. If not, give --ignore '{heading}'"
-        )
-        table.ask(question)
-
-
-def _order_meanings(text: str) -> set[str]:
-    return meanings_in(text, Place.STATUS, "order", File.OPEN_ORDERS)
-
-
-def _may_be_received(cells: Cells, column: int, quantities: Array) -> bool:
-    """Return whether a column has numbers under a word like 'delivered', or all of one line and none of another."""
-    heading = cells.heading(column)
-    if topics(heading) & {"money", "line", "identifier", "number"} or _answers(cells, column):
-        return False
-    values = np.nan_to_num(cells.numbers(column), neginf=-1)
-    if not (values > 0).any() or (values < 0).any():
-        return False
-    is_whole_line = (values == quantities) & (quantities > 0)
-    fits = (values <= quantities).all() and is_whole_line.any() and ((values == 0) & (quantities > 0)).any()
-    return bool(fits or _order_meanings(heading) & {"came", "shipped"})
-
-
-def _answers(cells: Cells, column: int) -> set[str]:
-    """Return which of 'yes' and 'no' a column holds, with a blank as 'no'. The set is empty if it has anything else."""
-    answer_of = {"": "no", **meanings(Place.ANSWER, "answer", File.OPEN_ORDERS)}
-    answers = {answer_of.get(folded(text), "other") for text in cells.distinct_texts(column, MAX_STATUSES) or ()}
-    return set() if "other" in answers else answers
-
-
-def _may_be_flag(cells: Cells, column: int, is_net: bool) -> bool:
-    """Return whether a column says yes or no, or dates some event such as a receipt or a cancellation."""
-    heading = cells.heading(column)
-    said = _order_meanings(heading)
-    answers = _answers(cells, column)
-    if answers == {"yes", "no"}:
-        return not topics(heading) & {"money", "quantity"}
-    if answers:  # All lines are alike, which matters only if they are all finished.
-        is_filled = bool(cells.codes[:, column].any())
-        return is_filled and bool(said & ({"came", "not coming"} if answers == {"yes"} else {"coming"}))
-    dates_a_receipt = "came" in said or _is_name_of(heading, "receipt date")
-    is_partly_filled = not cells.codes[:, column].all()
-    is_event = "not coming" in said or (dates_a_receipt and not is_net and ("came" in said or is_partly_filled))
-    return is_event and cells.holds_dates(column)
-
-
-def _may_be_status(cells: Cells, column: int) -> bool:
-    values = cells.distinct_texts(column, MAX_STATUSES) or ()
-    is_short = all(len(words_of(value)) <= 3 for value in values)
-    return is_short and any(_order_meanings(value) & {"came", "not coming"} for value in values)
+        if "batch" in topics(cells.heading(column)) and cells.count_distinct(*keys, column) == len(cells.codes):
+            heading = table.heading("count date")
+            table.ask(
+                f"each '{cells.heading(column)}' has one row, so '{heading}' may be its date and not a count's; "
+                f"give --ignore '{heading}' to add up all rows, or --column 'count date={heading}' to keep the latest"
+            )
+            return
 
 
 def ask_about_lead_times(tables: list[SourceTable]) -> None:

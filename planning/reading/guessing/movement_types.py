@@ -35,6 +35,7 @@ _DEMAND = re.compile(
     r"sale|sold|issue|ship|consum|outbound|^out$|invoice|deliver|^(2[0-9]1|601)$|"
     r"\bven[td][ae]s?\b|vendit|salida|saida|sortie|uscita|verk(auf|oop)|ausgang|abgang"
 )
+_RETURNED = re.compile(r"return|refund")
 
 # A column with more distinct values than this is not a status or a movement type.
 MAX_STATUSES = 40
@@ -69,7 +70,8 @@ def ask_about_movement_types(sales: SourceTable) -> None:
     quantities[~np.isfinite(quantities)] = 0
     counted = quantities < 0 if is_mostly_negative(quantities) else quantities > 0
     for column in columns:
-        if _CANCELLED.search(folded(sales.layout.heading(column))):
+        heading = folded(sales.layout.heading(column))
+        if _CANCELLED.search(heading) or (_RETURNED.search(heading) and _is_yes_or_no(sales, column)):
             _ask_about_cancelled_flag(sales, column, counted)
         else:
             _ask_about_statuses(sales, column, counted, quantities)
@@ -81,8 +83,14 @@ def _ask_about_cancelled_flag(sales: SourceTable, column: int, counted: Array) -
     if 0 < np.count_nonzero(is_cancelled & counted) < len(sales.codes):
         heading = sales.layout.heading(column)
         value_to_keep = sales.cell_text(int(is_cancelled.argmin()), column)
-        question = f"'{heading}' marks some rows as cancelled; choose with --only"
+        question = f"'{heading}' marks some rows as cancelled or returned; choose with --only"
         sales.reading.ask(question, "--only", f"{heading}={value_to_keep}")
+
+
+def _is_yes_or_no(sales: SourceTable, column: int) -> bool:
+    yes_or_no = meanings(Place.ANSWER, "answer", File.SALES)
+    values = Cells(sales.layout, sales.codes).distinct_texts(column, MAX_STATUSES) or ()
+    return bool(values) and all(not value or folded(value) in yes_or_no for value in values)
 
 
 def _is_flag_set(cell: object) -> bool:
@@ -112,11 +120,15 @@ def _ask_about_statuses(sales: SourceTable, column: int, counted: Array, quantit
     names_both_ways = meanings_in(" ".join(all_values), Place.STATUS, "movement", File.SALES) == {"sale", "purchase"}
     pattern = _NOT_DEMAND if is_status or names_both_ways else _CANCELLED
     suspicious = [value for value in counted_values if len(value) < _FREE_TEXT_LENGTH and pattern.search(folded(value))]
+    # Numbers say nothing about which of them are cancelled, unless the user has left some out.
+    is_coded_status = (
+        heading_topics == {"status"} and column in sales.unused_columns() and all(map(str.isdigit, counted_values))
+    )
     has_receipts = (quantities > 0).any() and is_mostly_negative(quantities)
 
     if suspicious and len(suspicious) < len(all_values):
         options = filter_options("--without", heading, suspicious)
-    elif is_movement_type and (len(counted_values) > 1 or has_receipts):
+    elif (is_movement_type or is_coded_status) and (len(counted_values) > 1 or has_receipts):
         probable_demand = [value for value in counted_values if _DEMAND.search(folded(value))]
         options = filter_options("--only", heading, probable_demand or ["VALUE"])
     else:
@@ -127,7 +139,7 @@ def _ask_about_statuses(sales: SourceTable, column: int, counted: Array, quantit
 
 def _heads_movement_types(heading: str) -> bool:
     """Return whether a heading is like 'Movement', 'Document type' or 'In/out'."""
-    heading_topics = topics(heading)
+    heading_topics = topics(heading) | topics(heading.lower())  # 'MvT' is one word.
     is_document_type = bool(heading_topics & {"document", "line"} and heading_topics & {"type", "code", "kind"})
     is_in_or_out = heading_topics == {"in", "out"} and len(words_of(heading)) == 2
     return "movement" in heading_topics or is_document_type or is_in_or_out

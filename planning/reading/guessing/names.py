@@ -206,6 +206,8 @@ def is_outstanding(heading: str) -> bool:
 def may_be_money(heading: str) -> bool:
     """Return whether a heading has a name like 'Sales' or 'Amount', which is used for both units and money."""
     words, _ = _split_heading(heading)
+    if topics(heading) & {"units", "quantity"}:  # 'Units sold'
+        return False
     name = " ".join(word for index, word in enumerate(words) if not is_qualifier(words, index))
     return role_in_sales(name) == "units or money"
 
@@ -234,6 +236,12 @@ def rank(text: str, role: str) -> float | None:
     if _has_unusual_unit(heading, role):
         return preference + 0.5 + CONVERSION_PENALTY
     return preference + 0.5
+
+
+def is_name_of(heading: str, role: str) -> bool:
+    """Return whether a heading is one of a role's names, and not only a hint at it."""
+    heading_rank = rank(heading, role)
+    return heading_rank is not None and heading_rank < HINT_RANK
 
 
 def _hints_at(heading: str, role: str) -> bool:

@@ -17,7 +17,7 @@ from .names import parse_heading, period_in_heading, topics
 # Today's min and max are only shown beside the plan, so a doubt about them is no reason to stop.
 _OPTIONAL_ROLES = ("min", "max")
 # The multiple in a stated unit: 'x 12', 'per 100' or '1000'.
-_MULTIPLE = re.compile(r"(?:\b(?:x|per) ?)?(?<!\d)(?<!\d[.,])([1-9]\d{0,11})\b(?![.,]\d)")
+_MULTIPLE = re.compile(r"(?:\b(?:x|per) ?)?(?<!\d)(?<!\d[.,])(\d{1,12})\b(?![.,]\d)")
 _STOCK_UNIT = "stock unit"
 
 
@@ -53,6 +53,8 @@ def _with_stated_unit(layout: Layout, position: int, role: str, text: str) -> Co
         stated.multiple *= int(multiple)
     for phrase in _MULTIPLE.sub(" ", text.replace(_STOCK_UNIT, " ")).split(","):
         read_phrase(split_phrase(phrase), stated, bracketed=True)
+    if not stated.multiple:
+        raise InputError(f"the unit of '{role}' has a multiple of zero")
     unknown = [word for word in stated.unknown if not currency_in(f"{word}$" if word in ("r", "us") else word)]
     if unclear := unknown + stated.ambiguous + stated.doubts:
         raise InputError(f"'{unclear[0]}' is not a unit, for '{role}'; write one like 'case', 'week' or 'EUR, x 100'")
@@ -73,14 +75,16 @@ def _with_unit_of_heading(layout: Layout, position: int, role: str, was_chosen: 
     # The first word is skipped, since 'Stock' there is just the column's name, unlike that of 'Qty in stock UOM'.
     if "stock" in words_of(heading)[1:] and role in COUNT_ROLES:
         unit = unit._replace(is_stock_unit=True)
+    note = ""
     # --lead-time-unit overrides the heading, unless it is the unit of a default --lead-time.
     is_overridden = role == "lead time" and settings.lead_time_unit and settings.lead_time is None
-    if is_overridden and unit.time not in (None, "hour") and not unit.working_days:
+    if is_overridden and unit.time not in (None, "hour", settings.lead_time_unit) and not unit.working_days:
+        note = f"'{heading}' is read in {settings.lead_time_unit}s, since --lead-time-unit overrides its heading."
         unit = unit._replace(time=settings.lead_time_unit)
 
     question = heading_question(stated, heading, role, was_chosen)
-    is_noted = stated.unknown and not (question or was_chosen)
-    note = f"'{' '.join(stated.unknown)}' in '{heading}' is not taken for a unit." if is_noted else ""
+    if stated.unknown and not (question or was_chosen):
+        note = f"'{' '.join(stated.unknown)}' in '{heading}' is not taken for a unit."
     return Column(position, unit, question, note)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from ....errors import InputError
 from ....runtime.arrays import Array
+from ....runtime.plurals import count_of
 from ....sheets.numbers import flag_or_number
 from ...core.calendar import Calendar
 from .. import kinds
@@ -71,7 +72,7 @@ def _end_at_today(history: History, reading: Reading) -> tuple[History, int]:
         return history._replace(cells=cells[:, :past_count], calendar=calendar.part(slice(past_count))), 0
 
     reading.notes.append(
-        f"The history ends {missing_count} {calendar.period}s before today's; their demand is treated as unknown."
+        f"The history ends {count_of(missing_count, calendar.period)} before today's; that demand is taken as unknown."
     )
     longer_calendar = calendar._replace(names=(*calendar.names, *map(calendar.ahead, range(missing_count))))
     padded_cells = np.pad(cells, ((0, 0), (0, missing_count)))

@@ -21,7 +21,7 @@ from ..layout.periods import find_periods
 from ..tables.keys import Keys
 from ..tables.table import CHUNK_ROWS, CellParser, SourceTable
 
-NO_PERIOD_COLUMNS = "has no columns headed by dates or periods; it must be shaped like the history"
+NO_PERIOD_COLUMNS = "has no columns headed by dates or periods; it needs one for each period"
 
 # Demand is taken to be written as negative numbers if they outnumber the positive ones by more than this factor.
 _NEGATIVE_MAJORITY = 9

@@ -20,7 +20,7 @@ from ...core.settings import DAYS, flag
 from ..tables.keys import Keys, as_displayed
 from .attributes import Attributes
 from .offers import OFFER_ROLES, OfferRows, offer_values, suppliers_and_codes
-from .suppliers import Suppliers
+from .suppliers import Suppliers, cycles_in_reviews
 from .usual_offers import Breaks, usual_breaks
 
 MAX_PRICE_BREAKS = 20
@@ -192,6 +192,7 @@ class MarketBuilder:
         cheapest = usual_breaks(breaks, catalogue, self.terms, self.attributes.is_store, cash)
         self.usual = cheapest
 
+        shortest_cycles, review_periods = cycles_in_reviews(self.terms, catalogue.period, self.reading)
         offers = Offers(
             item=item[first_breaks],
             supplier=supplier[first_breaks],
@@ -211,9 +212,9 @@ class MarketBuilder:
             lead_time=lead_time[cheapest],
             min_order=min_order[cheapest],
             pack_size=pack_size[cheapest],
-            order_cycle=self.terms.order_cycle[supplier[cheapest]] / days_per_period,
+            order_cycle=review_periods[supplier[cheapest]],
         )
-        return Market(offers, self.terms), catalogue
+        return Market(offers, self.terms._replace(order_cycle=shortest_cycles)), catalogue
 
     def _holding_costs(self, catalogue: Catalogue, item: Array, price: Array) -> Array:
         """Return the holding cost at each break. It is proportional to the price if it comes from a holding rate."""

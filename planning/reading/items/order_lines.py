@@ -145,12 +145,12 @@ def _outstanding_units(table: SourceTable, account_name: str) -> tuple[Array, Ar
         table.notes.append(f"{table.name}: {subject} below zero, as after an over-delivery, and so not counted.")
     units = reduce_to(np.maximum(units, 0), "below zero")
 
-    if "received" in table.roles:
-        received = np.nan_to_num(read_valid_counts(table, "received"))
-        units = reduce_to(np.clip(units - received, 0, units), "received")
-        if received.any():
+    for role in (role for role in ("received", "cancelled") if role in table.roles):
+        settled = np.nan_to_num(read_valid_counts(table, role))
+        units = reduce_to(np.clip(units - settled, 0, units), role)
+        if settled.any():
             name = (table.source.pattern or table.source).name
-            table.note_once(f"{name}: '{table.heading('received')}' is subtracted from what is on order.")
+            table.note_once(f"{name}: '{table.heading(role)}' is subtracted from what is on order.")
     if "closed" in table.roles:
         units = reduce_to(units * ~_is_closed(table), "closed")
 
@@ -197,7 +197,17 @@ def _delivery_states(table: SourceTable, statuses: list[str], is_outgoing: bool)
             f"does not say whether orders with the {heading} {', '.join(map(repr, unclear[:8]))} will come; "
             "keep those that will with --only, or drop the others with --without"
         )
-        table.ask(question, *filter_options("--only", heading, [*arriving, "VALUE"]))
+        others = [
+            other.name
+            for other in table.reading.tables
+            if other is not table and other.layout.columns_headed([heading])
+        ]
+        if others:
+            table.ask(
+                f"{question}. Those options would apply to {others[0]} too, but a table's own in the settings do not"
+            )
+        else:
+            table.ask(question, *filter_options("--only", heading, [*arriving, "VALUE"]))
     return states
 
 

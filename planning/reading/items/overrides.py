@@ -10,7 +10,6 @@ from ....errors import InputError
 from ....runtime.arrays import Array
 from ....runtime.plurals import count_of
 from ...core.catalogue import Catalogue
-from ...core.settings import DAYS
 from .. import kinds
 from ..opening import open_table
 from ..questions import Reading
@@ -71,10 +70,8 @@ def _in_force(table: SourceTable, catalogue: Catalogue) -> tuple[Array, Array]:
     is_given = ~np.isnan(quantity) | ~np.isnan(hold_until)
 
     hold_until[hold_until <= today] = math.nan
-    if "order date" in table.roles:  # A dated quantity belongs to the review in which its date falls.
-        days_ahead = read_day_numbers(table, "order date") - today
-        review_days = math.floor(table.settings.review_period * DAYS[catalogue.period])
-        quantity[(days_ahead < 0) | (days_ahead >= review_days)] = math.nan
+    if "order date" in table.roles:
+        quantity[abs(read_day_numbers(table, "order date") - today) > 0] = math.nan
 
     is_held = ~np.isnan(hold_until)
     is_faulty = (quantity < 0) | (is_held & (quantity > 0))

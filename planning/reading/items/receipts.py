@@ -10,6 +10,7 @@ So an item takes its supplier's mean, except as far as its own lines show that i
 """
 
 from dataclasses import replace
+from datetime import date
 from typing import NamedTuple
 
 import numpy as np
@@ -32,8 +33,9 @@ from .suppliers import Suppliers
 
 # A pool with fewer deliveries than this says too little, and its items keep their stated lead times.
 MIN_DELIVERIES = 3
-# A longer time between an order and its receipt is taken for a mistyped date.
-MAX_DAYS = 1000
+# A lead time is taken for a mistyped date if it exceeds this multiple of its pool's median by this many days.
+OUTLIER_RATIO = 3
+OUTLIER_DAYS = 120
 
 
 class Receipts(NamedTuple):
@@ -57,16 +59,16 @@ class LeadTimes(NamedTuple):
         return LeadTimes(*(column[rows] for column in self))
 
 
-def _read_receipts(sources: tuple[Source, ...], reading: Reading) -> Receipts:
+def _read_receipts(sources: tuple[Source, ...], today: date, reading: Reading) -> Receipts:
     """Return the lines that have an order date. One that has not been received has NaN as its receipt's day."""
     blocks = [Receipts(np.zeros(0, dtype=object), np.zeros(0, dtype=object), np.zeros(0), np.zeros(0))]
     for table in open_tables(sources, kinds.RECEIPTS, reading):
         with reading.in_file(table.source):
-            blocks.append(_read_table(table))
+            blocks.append(_read_table(table, today))
     return Receipts(*map(np.concatenate, zip(*blocks, strict=True)))
 
 
-def _read_table(table: SourceTable) -> Receipts:
+def _read_table(table: SourceTable, today: date) -> Receipts:
     table.require("order date", "receipt date")
     ordered = read_day_numbers(table, "order date")
     received = read_day_numbers(table, "receipt date")
@@ -75,7 +77,7 @@ def _read_table(table: SourceTable) -> Receipts:
     faults = {
         "no order date or no receipt date": np.isnan(days),
         "a receipt before its order": days < 0,
-        f"a receipt over {MAX_DAYS:,} days after its order": days > MAX_DAYS,
+        "a receipt after today": (received > today.toordinal()) & (days >= 0),
     }
     for fault, applies in faults.items():
         if applies.any():
@@ -99,13 +101,18 @@ def _with_suppliers(receipts: Receipts, items: Array, suppliers: Array) -> Recei
 
 
 def use_receipts(
-    sources: tuple[Source, ...], keys: Keys, attributes: Attributes, suppliers: Suppliers, market: MarketBuilder | None
+    sources: tuple[Source, ...],
+    today: date,
+    keys: Keys,
+    attributes: Attributes,
+    suppliers: Suppliers,
+    market: MarketBuilder | None,
 ) -> LeadTimes:
-    """Replace the stated lead times by those of the receipts. Return one for each price break, or else for each item."""
+    """Replace the stated lead times by those of the receipts. Return one for each price break or each item."""
     reading = attributes.reading
     items = keys.items
     names = suppliers.named(suppliers_and_codes(attributes)[0])
-    receipts = _read_receipts(sources, reading)
+    receipts = _read_receipts(sources, today, reading)
     # A line that names no supplier is from the one in its item's own row, or else from its only offer.
     receipts = _with_suppliers(receipts._replace(suppliers=suppliers.named(receipts.suppliers)), items, names)
     if market is None:
@@ -118,6 +125,11 @@ def use_receipts(
     names = market.terms.names[market.supplier]
     receipts = _with_suppliers(receipts, items, names)
     learnt = _learn_lead_times(receipts, items, names, market.values["lead time"], reading.notes)
+    if replaced := sorted(set(names[~np.isnan(learnt.mean)]) - {""}):
+        subject = count_of(len(replaced), "supplier")
+        reading.notes.append(
+            f"The offers of {subject}, such as {replaced[0]}, take their lead times from the receipts."
+        )
     market.replace_lead_times(learnt.mean)
     market.terms = market.terms.with_orders(
         Keys(receipts.suppliers).rows_in(Keys(market.terms.names)), receipts.ordered
@@ -134,8 +146,9 @@ def _learn_lead_times(receipts: Receipts, items: Array, suppliers: Array, stated
         subject = count_of(unmatched_count, "receipt is", "receipts are")
         example = " from ".join(filter(None, (receipts.items[first], receipts.suppliers[first])))
         notes.append(f"{subject} for no known item and supplier, such as '{example}', and so left out.")
-    receipts = Receipts(*(column[line_pool >= 0] for column in receipts))
-    line_pool = line_pool[line_pool >= 0]
+    kept = (line_pool >= 0) & ~_is_outlier(receipts.received - receipts.ordered, line_pool, notes)
+    receipts = Receipts(*(column[kept] for column in receipts))
+    line_pool = line_pool[kept]
     if not len(line_pool):
         return LeadTimes(stated, stated * np.nan, stated * np.nan, np.zeros(len(items)))
 
@@ -160,6 +173,18 @@ def _learn_lead_times(receipts: Receipts, items: Array, suppliers: Array, stated
         subject = count_of(few_count, "lead time stays", "lead times stay")
         notes.append(f"{subject} as stated, for having fewer than {MIN_DELIVERIES} deliveries among the receipts.")
     return LeadTimes(stated, np.where(is_learnt, mean, np.nan), np.where(is_learnt, sd, np.nan), deliveries)
+
+
+def _is_outlier(days: Array, pools: Array, notes: list[str]) -> Array:
+    order = np.lexsort((days, pools))
+    first = np.searchsorted(pools[order], pools)
+    last = np.searchsorted(pools[order], pools, side="right") - 1
+    medians = days[order][(first + last) // 2]
+    is_outlier = (days > OUTLIER_RATIO * medians + OUTLIER_DAYS) & (pools >= 0)
+    if is_outlier.any():
+        subject = count_of(np.count_nonzero(is_outlier), "receipt is", "receipts are")
+        notes.append(f"{subject} left out as mistyped, for a lead time such as {days[is_outlier][0]:,.0f} days.")
+    return is_outlier
 
 
 def _pools(receipts: Receipts, items: Array, suppliers: Array) -> tuple[Array, Array]:

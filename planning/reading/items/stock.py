@@ -87,9 +87,10 @@ def read_holdings(
     on_hand = np.fmax(net_stock, 0)
     account.leave_out_all_but(on_hand, "reserved")
     account.leave_out_unplanned(on_hand, catalogue)
-    promised = _promised(customer_orders, reserved + backlog, catalogue, reading)
     if not settings.lost_sales:
-        backlog = np.fmax(backlog, -net_stock)
+        backlog = np.fmax(backlog, -net_stock) + 0.0
+    reserved_in_stock = np.clip(np.nan_to_num(stock) - expired, 0, reserved)
+    promised = _promised(customer_orders, reserved_in_stock + backlog, catalogue, reading)
 
     orders = open_orders.schedule(catalogue.calendar)
     overdue = orders.rows[orders.times < 0]

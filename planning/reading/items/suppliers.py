@@ -9,6 +9,7 @@ from ....errors import InputError
 from ....runtime.arrays import Array
 from ....runtime.plurals import count_of
 from ...core.market import Terms
+from ...core.settings import DAYS
 from .. import kinds
 from ..opening import open_table
 from ..questions import Reading
@@ -19,6 +20,9 @@ from ..tables.row_dates import read_day_numbers
 from .offers import raise_first_fault, row_attributes
 
 _NUMERIC_ROLES = (*SUPPLIER_TERM_ROLES, "lead time")
+# February has this many days, which is up to this many fewer than another month.
+_FEBRUARY_DAYS = 28
+_FEBRUARY_SHORTFALL = 3
 
 
 class Suppliers(NamedTuple):
@@ -64,6 +68,33 @@ class Suppliers(NamedTuple):
         return Terms(
             names, np.nan_to_num(minimum), np.nan_to_num(freight), free_from, order_cycle, last_order
         ), lead_time
+
+
+def cycles_in_reviews(terms: Terms, period: str, reading: Reading) -> tuple[Array, Array]:
+    """Return the least days between each supplier's orders, and the periods for which one of its orders must last.
+
+    The next order is placed at the first review after the cycle, so a cycle of ten days lasts two weekly reviews.
+    """
+    settings = reading.settings
+    cycle = terms.order_cycle
+    # A month has 30.44 days here, but a cycle must also fit the calendar's shortest months.
+    if DAYS[period] >= DAYS["month"]:
+        shortest = np.floor(cycle - _FEBRUARY_SHORTFALL * (cycle >= _FEBRUARY_DAYS))
+    else:
+        is_in_months = np.isclose(cycle / DAYS["month"], np.rint(cycle / DAYS["month"]))
+        shortest = np.ceil(cycle - _FEBRUARY_SHORTFALL * is_in_months)
+
+    review_days = settings.review_period * DAYS[period]
+    lasts = np.maximum(np.ceil(shortest / review_days) * review_days, cycle)
+    is_quicker = cycle < review_days - _FEBRUARY_SHORTFALL * (DAYS[period] >= DAYS["month"])
+    if is_quicker.any() and "review_period" not in settings.model_fields_set:
+        lasts = np.where(is_quicker, cycle, lasts)
+        name = terms.name_of(int(is_quicker.argmax()))
+        reading.notes.append(
+            f"An order cycle is under a {period}, as that of {name} is, and its orders last only that long. "
+            "If you do not order that often, give --review-period."
+        )
+    return shortest, lasts / DAYS[period]
 
 
 def read_suppliers(source: Source | None, reading: Reading) -> Suppliers:

@@ -1,14 +1,26 @@
 """Define where a table comes from, and the set of tables that one run reads."""
 
 import os
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ....errors import InputError
 from ....sheets.databases import Query
 from ....sheets.sources import split_sheet
+from ...core.dated_paths import matches_dated_path
 from ..mapping import TableMapping
+
+# 'postgresql://ann:secret@host'. A `Path` drops the second slash.
+_URL_WITH_USER = re.compile(r"\w[\w+]+:/.*[@=]")
+
+
+def refuse_url(path: str) -> None:
+    """Refuse a URL that is given as a file, without repeating it, since it may have a password."""
+    if _URL_WITH_USER.match(path):
+        raise InputError("a URL is given as a file; a database goes in the settings, as a table's database and query")
 
 
 class Join(NamedTuple):
@@ -41,6 +53,7 @@ class Source:
         """Return the source for a frame, or for a path that may end in #SHEET."""
         if not isinstance(table, str | os.PathLike):
             return cls(table, key=key)
+        refuse_url(os.fspath(table))
         path, sheet = split_sheet(Path(table))
         return cls(path, TableMapping(sheet=sheet), key=key)
 
@@ -66,6 +79,10 @@ class Source:
     def is_pattern(self) -> bool:
         """Whether the path stands for all the files of a folder whose names match it, as 'placed/*.csv' does."""
         return isinstance(self.origin, Path) and "*" in self.origin.name and not self.origin.exists()
+
+    def matches_orders_of(self, purchase_orders: Path | None) -> bool:
+        """Return whether this is a pattern for the dated purchase orders that earlier runs have written."""
+        return bool(purchase_orders and self.is_pattern and matches_dated_path(self.origin, purchase_orders))
 
     def files(self) -> list["Source"]:
         """Return a source for each file that a pattern matches, or else just this source."""

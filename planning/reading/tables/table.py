@@ -172,7 +172,7 @@ class SourceTable:
             headings = " or ".join(repr(self.layout.heading(column)) for column in compared)
             self.ask(
                 f"most rows have no item code, and another {headings} than the row above; if they belong to its item, "
-                "give that column to --ignore. If they are products with no code, name another with --column item=HEADER"
+                "give that column to --ignore. If they are products with no code, give --column item=HEADER"
             )
         return agrees
 
@@ -191,6 +191,11 @@ class SourceTable:
         kept = matches if name == "only" else ~matches
         subject = f"--{name}" if is_option else f"'{name}'"
 
+        if is_option and name == "only" and column == self.roles.get("status") and self.kind.is_list and not kept.any():
+            # The option is probably meant for the statuses of the sales, and these statuses are understood without it.
+            self.notes.append(f"{self.name}: --only is not applied, as '{heading}' holds none of its values.")
+            self.reading.applied_filters.add(heading)
+            return
         if not kept.any() and not self.kind.is_list:
             present = ", ".join(map(repr, sorted(set(self.texts(column)))[:20]))
             error = f"{subject} leaves no rows; '{heading}' holds {present}"

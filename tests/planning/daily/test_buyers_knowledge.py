@@ -70,6 +70,59 @@ def test_reserved_stock_is_not_counted_again_as_a_customers_order():
     assert reserved["order_quantity"][0] == one_item(300, customer_orders=due((15, 500)))["order_quantity"]
 
 
+@pytest.mark.parametrize("lost_sales", [False, True])
+def test_a_reservation_beyond_the_stock_loses_no_customers_order(lost_sales):
+    items = shelf("item,on hand,reserved", ["A", 10, 30], ["B", 99, 0], sold=(0, 20))
+    assert order_lines(items, customer_orders=due((16, 30)), lost_sales=lost_sales)["order_quantity"][0] == 20
+
+
+def test_a_negative_stock_is_not_counted_again_as_a_customers_order():
+    items = shelf("item,on hand", ["A", -30], ["B", 99], sold=(0, 20))
+    assert order_lines(items, customer_orders=due((-3, 30)))["order_quantity"][0] == 30
+
+
+def test_a_quicker_offer_serves_the_customer_of_an_item_with_no_other_demand():
+    items = shelf("item,on hand", ["A", 0], ["B", 99], sold=(0, 20))
+    offers = table("item,supplier,price,lead time (days)", ["A", "Slow", 10, 14], ["A", "Quick", 12, 2])
+    line = order_lines(items, offers=offers, customer_orders=due((5, 40))).iloc[0]
+    assert (line["supplier"], line["order_quantity"]) == ("Quick", 40)
+
+
+def test_units_that_would_expire_before_their_customer_comes_are_named():
+    items = shelf("item,on hand", ["A", 0], ["B", 99], sold=(0, 20))
+    assert (
+        "300 of these will not sell"
+        in order_lines(items, shelf_life="3 days", customer_orders=due((20, 300)))["reason"][0]
+    )
+
+
+def test_a_minimum_that_the_need_exceeds_is_not_given_as_a_cause():
+    assert "minimum" not in one_item(0, sold=7, min_order=100, order_cost=1, customer_orders=due((15, 500)))["reason"]
+
+
+def test_a_customers_order_comes_first_when_stock_or_cash_is_scarce():
+    items = stores_and_warehouse("on hand", [0], [0], [100], sold=(1, 200, 0))
+    found = order_lines(items, **AT_DC, customer_orders=due((8, 100)).assign(location="N"))
+    assert list(found["transfer_quantity"]) == [100, 0, 0]
+    found = order_lines(
+        shelf("item,on hand", ["A", 0], ["B", 0], sold=(0, 50)), cash=500, customer_orders=due((15, 50))
+    )
+    assert list(found["order_quantity"]) == [50, 0]
+
+
+def test_a_shortage_that_a_delivery_ends_within_its_period_is_seen():
+    line = one_item(0, sold=280, open_orders=due((6, 2000)))
+    assert (line["runs_out"], line["status"], line["expedite"]) == (str(TODAY), "urgent", 240)
+
+
+def test_an_open_order_late_in_a_long_cycle_hides_no_shortage():
+    """It sells 400 until that order comes."""
+    items = shelf("item,supplier,on hand", ["A", "North", 150], sold=70)
+    terms = table("supplier,order cycle (weeks)", ["North", 4])
+    line = order_lines(items, suppliers=terms, open_orders=due((40, 400))).iloc[0]
+    assert line["reason"] == "Order 250 = 250 that would be short before an open order comes."
+
+
 def test_what_was_shipped_to_a_customer_is_done_but_a_suppliers_shipment_is_coming():
     lines = due((15, 500), (15, 9)).assign(status=["Shipped", "Not shipped"])
     assert one_item(300, customer_orders=lines)["customer_orders"] == 9
@@ -131,10 +184,14 @@ def test_a_hold_ends_on_its_date():
     assert one_item(30, overrides=table("item,hold until", ["A", TODAY]))["order_quantity"] > 0
 
 
-def test_a_dated_quantity_is_not_ordered_again_in_the_next_week():
-    overrides = table("item,order quantity,order date", ["A", 77, in_days(2)])
+def test_a_hold_beyond_the_stock_is_urgent_even_if_no_order_is_due_yet():
+    assert one_item(100, overrides=table("item,hold until", ["A", in_days(60)]))["status"] == "urgent"
+
+
+def test_a_dated_quantity_is_ordered_only_on_its_day():
+    overrides = table("item,order quantity,order date", ["A", 77, TODAY])
     assert one_item(900, overrides=overrides)["order_quantity"] == 77
-    assert one_item(900, overrides=overrides, today=in_days(7))["order_quantity"] == 0
+    assert one_item(900, overrides=overrides, today=in_days(3))["order_quantity"] == 0
 
 
 def test_an_override_says_which_of_the_items_terms_it_does_not_meet():
@@ -200,7 +257,8 @@ def test_an_override_that_cannot_stand_is_refused(overrides, message):
 
 
 def receipts(key, name, days, count=24):
-    rows = ([name, week, week + timedelta(days[k % len(days)])] for k, week in enumerate(SHELF_WEEKS[:count]))
+    weeks = [week - timedelta(weeks=20) for week in SHELF_WEEKS[:count]]
+    rows = ([name, week, week + timedelta(days[k % len(days)])] for k, week in enumerate(weeks))
     return table(f"{key},order date,receipt date", *rows)
 
 
@@ -224,6 +282,11 @@ def test_an_item_keeps_its_own_lead_time_only_as_far_as_it_evidently_differs():
         [35, 7], abs=0.1
     )
     assert lead_times([receipts("item", "A", [14, 56]), receipts("item", "B", [16, 58])]) == pytest.approx([36, 36])
+
+
+def test_a_mistyped_year_or_a_receipt_after_today_does_not_count():
+    slips = table("item,order date,receipt date", ["A", in_days(-385), in_days(-10)], ["A", in_days(-9), in_days(60)])
+    assert lead_times([receipts("item", "A", [10], count=5), slips]) == pytest.approx([10, 10])
 
 
 def test_two_deliveries_are_too_few():

@@ -73,6 +73,10 @@ def test_a_stock_list_is_no_history(quantity, message):
         ("ReceivedOuters", (300, 0), "received"),
         ("StockedQty2", (300, 0), "received"),
         ("Booked in", (300, None), "received"),
+        ("WEMNG", (300, 0), "received"),
+        ("Indicator", ("L", None), "closed"),
+        ("GRN No", ("G-77", None), "closed"),
+        ("Document Type", ("Return Order", "Order"), "status"),
         ("EINDE", ("X", None), "closed"),
         ("Cancelled on", ("2025-03-04", None), "closed"),
         ("Stage", ("Done", "Open"), "status"),
@@ -81,7 +85,55 @@ def test_a_stock_list_is_no_history(quantity, message):
 def test_a_column_that_may_mark_finished_lines_is_asked_about(heading, cells, role):
     lines = table(f"item,due date,quantity,{heading}", ["A", SOON, 300, cells[0]], ["A", SOON, 40, cells[1]])
     assert f"'{heading}'" in question(SHOP, open_orders=lines)
-    assert on_order(lines, columns={role: heading}) == 40
+    is_named = heading not in ("Indicator", "GRN No", "Document Type")
+    assert on_order(lines, **{"columns": {role: heading}} if is_named else {"without": {heading: cells[0]}}) == 40
+
+
+def test_an_open_balance_is_asked_about():
+    lines = table("item,due date,quantity,Bal", ["A", SOON, 300, 30], ["A", SOON, 40, 40])
+    assert "--column 'quantity=Bal'" in question(SHOP, open_orders=lines)
+
+
+def test_cancelled_units_are_subtracted():
+    assert on_order(table("item,due date,Qty,Qty Rcvd,Qty Cancelled", ["A", SOON, 100, 30, 50])) == 20
+
+
+def test_a_filter_for_the_statuses_of_the_sales_leaves_the_open_orders():
+    sales = table("date,item,quantity,Status", *([*sale, "Shipped"] for sale in weekly_sales()))
+    lines = table("item,due date,quantity,Status", ["A", SOON, 60, "Open"])
+    found = order_lines(SHOP[["item", "on hand"]], demand=sales, open_orders=lines, only={"Status": "Shipped"})
+    assert found["on_order"][0] == 60
+
+
+@pytest.mark.parametrize("sold", ["Units Sold", "Sales"])
+def test_what_was_ordered_is_not_taken_for_what_was_sold(sold):
+    sales = table(f"date,item,{sold},Units Ordered", *([*sale, 150] for sale in weekly_sales()))
+    assert f"'{sold}'" in refusal(sales)
+
+
+@pytest.mark.parametrize(("heading", "sale", "other"), [("MvT", 601, 101), ("IsReturn", False, True), ("Status", 5, 6)])
+def test_a_code_that_may_not_be_a_sale_is_asked_about(heading, sale, other):
+    sales = table(
+        f"date,item,quantity,{heading}", *([*row, sale] for row in weekly_sales()), [SHELF_WEEKS[4], "A", 99, other]
+    )
+    assert f"'{heading}'" in refusal(sales)
+    assert rates(sales, without={heading: other}) == {"A": 20}
+
+
+def test_the_sizes_of_a_product_are_not_merged_unasked():
+    sales = table("date,Product,quantity,Size", *([*sale, size] for sale in weekly_sales("Tee") for size in "SL"))
+    assert "several values of 'Size'" in refusal(sales)
+    assert rates(sales, ignore="Size") == {"Tee": 40}
+
+
+def test_the_dates_of_batches_are_not_taken_for_those_of_counts():
+    stock = table("item,Lot,Qty,Date", ["A", "L1", 60, SHELF_WEEKS[3]], ["A", "L2", 40, SHELF_WEEKS[9]])
+    assert "--ignore 'Date'" in question(SHOP, stock=stock)
+    assert order_lines(SHOP, stock=stock, ignore="Date")["on_hand"][0] == 100
+
+
+def test_the_column_that_has_the_known_items_is_the_item():
+    assert on_order(table("Item,Material,Order Quantity,Delivery Date", [10, "A", 5, SOON], [20, "A", 6, SOON])) == 11
 
 
 def test_a_flag_can_be_said_to_mean_nothing():

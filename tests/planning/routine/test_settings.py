@@ -250,6 +250,16 @@ def test_a_new_status_among_the_sales_is_still_asked_about():
         lotwise.plan(settings="week.toml")
 
 
+def test_a_column_that_was_all_zeros_is_asked_about_once_it_has_receipts(saved):
+    save("open.csv", "item,due date,quantity,ReceivedOuters", ["A", TODAY, 60, 0])
+    lotwise.order(settings="week.toml", open_orders="open.csv", save_settings="week.toml")
+    save("open.csv", "item,due date,quantity,ReceivedOuters", ["A", TODAY, 60, 60])
+    with pytest.raises(lotwise.InputError, match="'ReceivedOuters' may be"):
+        lotwise.order(settings="week.toml")
+    lotwise.order(settings="week.toml", columns={"received": ""}, save_settings="week.toml")
+    assert lotwise.order(settings="week.toml").columns["on_order"][0] == 60
+
+
 def test_the_order_of_dates_is_remembered_for_a_week_in_which_it_is_ambiguous(saved):
     save("open.csv", "item,due date,quantity", ["A", "13/08/2025", 5])
     lotwise.order(settings="week.toml", open_orders="open.csv", save_settings="week.toml")
@@ -298,6 +308,8 @@ def test_a_fixed_today_is_noted(saved):
         ("fill_rate = 0.95", "fill_rate = 95", "week.toml: fill_rate: must be below 1"),
         ("format = 1", "format = 2", "reads only format 1"),
         ('"x 12"', '"drums"', "'drums' is not a unit"),
+        ('"x 12"', '"x 0"', "a multiple of zero"),
+        ('"stock.csv"', '"postgresql://ann:secret@db/x"', "^(?!.*secret).*a URL is given as a file"),
         ('"x 12"', '"EUR"', "is not in single units"),
         ('"stock.csv"', r'"C:\data\stock.csv"', "forward slashes"),
         ('file = "stock.csv"', 'query = "select 1"', "a database and a query go together"),

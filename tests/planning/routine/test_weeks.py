@@ -66,6 +66,15 @@ def test_a_second_run_on_one_day_replaces_that_days_orders():
     assert list(later["on_order"]) == list(first["order_quantity"])
 
 
+def test_another_file_of_open_orders_does_not_displace_the_earlier_purchase_orders():
+    TWO_SUPPLIERS.to_csv("shop.csv", index=False)
+    first = order_lines("shop.csv", **DATED, save_settings="week.toml")
+    later = lotwise.order(
+        settings="week.toml", open_orders=table("item,quantity", ["A", 5]), today=TODAY + timedelta(1)
+    )
+    assert later.columns["on_order"][0] == first["order_quantity"][0] + 5
+
+
 def test_orders_with_receipts_are_not_replaced():
     order_lines(TWO_SUPPLIERS, **DATED)
     path = Path(f"placed-{TODAY}.csv")
@@ -80,6 +89,8 @@ def test_any_other_pattern_must_match_a_file():
 def test_a_file_or_a_line_that_would_count_twice_is_refused():
     placed().to_csv("copy.csv", index=False)
     assert "is given twice" in question(TWO_SUPPLIERS, open_orders=["placed.csv", "./placed.csv"])
+    lotwise.order(TWO_SUPPLIERS[:2], **SERVICE, purchase_orders="one.xlsx")
+    assert "is given twice" in question(TWO_SUPPLIERS, open_orders=["one.xlsx", "one.xlsx#north"])
     assert "would count twice" in question(TWO_SUPPLIERS, open_orders=["placed.csv", "copy.csv"])
 
 
@@ -112,8 +123,16 @@ def test_another_supplier_covers_only_what_cannot_wait():
     assert "from South (it cannot wait for North's next order day" in lines["reason"][1]
 
 
-def test_an_override_does_not_wait_for_the_cycle():
-    assert list(after_an_order(7, overrides=table("item,order quantity", ["A", 33]))["order_quantity"]) == [33, 0]
+def test_an_override_makes_an_order_day_for_all_of_its_suppliers_items():
+    lines = after_an_order(7, overrides=table("item,order quantity", ["A", 33]))
+    assert list(lines["order_quantity"]) == [33, after_an_order(28)["order_quantity"][1]]
+
+
+@pytest.mark.parametrize(
+    ("cycle", "options", "weeks"), [("10 days", {}, 2), ("3 days", {}, 3 / 7), ("3 days", {"review_period": 2}, 2)]
+)
+def test_an_order_lasts_until_the_first_review_after_its_cycle(cycle, options, weeks):
+    assert after_an_order(99, cycle=cycle, **options)["forecast"][0] == pytest.approx(20 * (2 + weeks), abs=0.01)
 
 
 def test_a_cancelled_order_does_not_start_a_cycle():
