@@ -521,8 +521,9 @@ TABLE = (
     _hint(
         "other count",
         "hand, stock, return, returns, returned, min, minimum, max, pack, per, refunded, received, forecast, "
-        "measure, unit, balance",
+        "measure, unit",
     ),
+    _hint("balance", "balance, bal"),
     _hint("cancelled", "cancelled, canceled"),
     _hint(
         "movement", "movement, mvt, mvmt, bwart, bewegungsart, direction, movimiento, movimento, mouvement, bewegung"

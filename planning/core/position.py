@@ -123,14 +123,13 @@ def peak_shortfall(position: Position, mean: Array, start: Array, stop: Array) -
 def time_to_run_out(position: Position, mean: Array) -> Array:
     """Return the time at which each item first runs out if demand equals the forecast `mean`, or infinity.
 
-    Every order counts from the time at which it is due, except that a delivery after the forecast's last period counts
-    from the end of that period for an item that lasts until then.
+    Every order counts from the time at which it is due.
     """
     time = _time_to_run_out_by_periods(position.ignoring_customers_from(0), mean)
 
-    # A customer's order, or a delivery that is due within its period, can only bring that time forward.
-    is_within_period = (position.times % 1 > 0) & (position.times < mean.shape[1])
-    rows = np.unique(position.rows[(position.units < 0) | is_within_period])
+    # That is too late if there is a customer's order, or if a delivery was counted before its time.
+    is_counted_early = (position.times % 1 > 0) | (position.times > mean.shape[1])
+    rows = np.unique(position.rows[(position.units < 0) | is_counted_early])
     latest = np.where(np.isfinite(time[rows]), time[rows] - FEASIBILITY, position.times.max(initial=0) + 1)
     runs_out_sooner = peak_shortfall(position.take(rows), mean[rows], np.zeros(len(rows)), latest) > FEASIBILITY
     rows = rows[runs_out_sooner & (latest > 0)]
@@ -145,7 +144,7 @@ def time_to_run_out(position: Position, mean: Array) -> Array:
 
 
 def _time_to_run_out_by_periods(position: Position, mean: Array) -> Array:
-    """Return the time to run out if each delivery comes at the start of its period."""
+    """Return the time to run out if each delivery comes at the start of its period, or at the forecast's end."""
     horizon = mean.shape[1]
     stock = position.net
     time = np.full(len(mean), np.inf)

@@ -20,7 +20,7 @@ _STATUS_WORDS = 3
 _MARK_LENGTH = 2
 
 _SUSPICIONS = {
-    "received": "the units that have been delivered",
+    "received": "the units that were delivered, or those still to come",
     "closed": "a mark on the lines that are finished",
     "status": "the lines' status",
 }
@@ -45,10 +45,10 @@ def ask_about_finished_lines(table: SourceTable, switched_off: set[str]) -> None
             table.ignored_columns.add(column)
             continue
         heading = cells.heading(column)
-        if_open = f" If it is the units still to come, give --column 'quantity={heading}'." * (role == "received")
+        naming = f"--column '{role}={heading}'" + f" or 'quantity={heading}'" * (role == "received")
         table.ask(
-            f"'{heading}' may be {_SUSPICIONS[role]}; if so, give --column '{role}={heading}', or choose the open "
-            f"lines with --only.{if_open} Otherwise give --ignore '{heading}'"
+            f"'{heading}' may be {_SUSPICIONS[role]}; if so, give {naming}, or choose the open lines with --only. "
+            f"Otherwise give --ignore '{heading}'"
         )
 
 
@@ -64,7 +64,7 @@ def _may_be_received(cells: Cells, column: int, quantities: Array) -> bool:
         return False
     if _answers(cells, column) == {"yes", "no"} or cells.holds_dates(column):
         return False
-    if _order_meanings(heading) & {"came", "shipped"}:
+    if _order_meanings(heading) & {"came", "shipped"} or "balance" in topics(heading) or is_outstanding(heading):
         return bool(values.any())
     is_in_packs = parse_heading(heading, "quantity").unit in ("case", "pallet")
     has_whole_line = ((values == quantities) & (quantities > 1)).any()

@@ -53,7 +53,10 @@ _HINTS = {
     "item": ({"item"}, {"property", "money", "quantity", "type", "status", "line"}),
     "date": ({"date", "time"}, {"due", "other time", "cancelled"}),
     "due date": ({"due", "arrival"}, {"quantity", "money"}),
-    "quantity": ({"quantity", "units"}, {"other count", "money", "date", "cancelled", "in", "reorder", "identifier"}),
+    "quantity": (
+        {"quantity", "units"},
+        {"other count", "balance", "money", "date", "cancelled", "in", "reorder", "identifier"},
+    ),
 }
 
 # These are added to a heading's rank. Each step is larger than any role's number of names, so it outweighs them.

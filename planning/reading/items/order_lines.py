@@ -9,7 +9,7 @@ import numpy as np
 from ....runtime.arrays import Array
 from ....runtime.plurals import count_of
 from ....sheets.entries import File, Place
-from ....sheets.grid import text_of
+from ....sheets.grid import BLANK, text_of
 from ....sheets.meanings import meanings, meanings_in
 from ....sheets.numbers import stands_for_blank
 from ....sheets.words import folded, words_of
@@ -177,6 +177,9 @@ def _is_closed(table: SourceTable) -> Array:
         )
 
     answers = table.grid.map_cells(table.column_codes("closed"), answer, object)
+    cells = table.column_codes("closed")
+    if "closed" not in table.guessed and (answers[cells != BLANK] == "unclear").all() and not cells.all():
+        return cells != BLANK  # The user has named a column of marks, such as the numbers of receipts.
     if (answers == "unclear").any():
         row = (answers == "unclear").argmax()
         heading = table.heading("closed")

@@ -115,6 +115,10 @@ def test_a_shortage_that_a_delivery_ends_within_its_period_is_seen():
     assert (line["runs_out"], line["status"], line["expedite"]) == (str(TODAY), "urgent", 240)
 
 
+def test_a_delivery_beyond_the_forecast_does_not_put_off_running_out():
+    assert one_item(400, open_orders=due((300, 500)))["runs_out"] == str(in_days(140))
+
+
 def test_an_open_order_late_in_a_long_cycle_hides_no_shortage():
     """It sells 400 until that order comes."""
     items = shelf("item,supplier,on hand", ["A", "North", 150], sold=70)

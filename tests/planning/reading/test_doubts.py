@@ -85,13 +85,13 @@ def test_a_stock_list_is_no_history(quantity, message):
 def test_a_column_that_may_mark_finished_lines_is_asked_about(heading, cells, role):
     lines = table(f"item,due date,quantity,{heading}", ["A", SOON, 300, cells[0]], ["A", SOON, 40, cells[1]])
     assert f"'{heading}'" in question(SHOP, open_orders=lines)
-    is_named = heading not in ("Indicator", "GRN No", "Document Type")
+    is_named = heading != "Document Type"
     assert on_order(lines, **{"columns": {role: heading}} if is_named else {"without": {heading: cells[0]}}) == 40
 
 
 def test_an_open_balance_is_asked_about():
-    lines = table("item,due date,quantity,Bal", ["A", SOON, 300, 30], ["A", SOON, 40, 40])
-    assert "--column 'quantity=Bal'" in question(SHOP, open_orders=lines)
+    lines = table("item,due date,quantity,Bal", ["A", SOON, 300, 30], ["A", SOON, 40, 10])
+    assert "'quantity=Bal'" in question(SHOP, open_orders=lines)
 
 
 def test_cancelled_units_are_subtracted():
