@@ -10,19 +10,24 @@ from ...runtime.arrays import Array
 from ..core.calendar import dates_after
 from ..core.position import peak_shortfall
 from ..core.settings import DAYS
-from ..ordering.quantities import units_to_cover
+from ..ordering.quantities import rounded_up, units_to_cover
 from .needs import Needs
 
 
 def waiting_times(needs: Needs) -> Array:
-    """Return the periods until each item's usual supplier takes an order again. An override does not wait."""
-    days = needs.days_to_wait[needs.usual_supplier] * np.isnan(needs.fixed)
-    return days / DAYS[needs.outlook.catalogue.period]
+    """Return the periods until the first review at which each item's usual supplier takes an order again."""
+    catalogue = needs.outlook.catalogue
+    review_period = needs.settings.review_period
+    wait = needs.days_to_wait[needs.usual_supplier] / DAYS[catalogue.period]
+    # A cycle that is shorter than the review period implies reviews of its own.
+    return np.where(
+        catalogue.review_periods(review_period) < review_period, wait, rounded_up(wait, np.array(review_period))
+    )
 
 
 def within_order_cycles(needs: Needs) -> Needs:
     """Return the needs with those of the waiting items cut to what cannot wait."""
-    wait = waiting_times(needs)
+    wait = waiting_times(needs) * np.isnan(needs.fixed)
     if not wait.any():
         return needs
     outlook = needs.outlook

@@ -109,6 +109,11 @@ def test_a_supplier_gets_no_order_before_its_cycle_has_passed():
     assert after_an_order(28, stock=(70, 50))["order_quantity"].all()
 
 
+def test_the_wait_lasts_until_the_next_review():
+    """The cycle ends in two days, but the stock must last for a week and the lead time."""
+    assert after_an_order(26, stock=(70, 50))["status"][1] == "urgent"
+
+
 def test_a_monthly_cycle_fits_february():
     assert after_an_order(28, cycle="1 month")["order_quantity"].all()
     assert not after_an_order(27, cycle="1 month")["order_quantity"].any()
