@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Sequence
 from datetime import timedelta
 from decimal import Decimal
 from itertools import chain, islice
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -59,8 +59,9 @@ class Grid(NamedTuple):
 
     def codes_matching(self, pattern: re.Pattern[str], codes: Array) -> list[int]:
         """Return those of the `codes` whose cells are texts that match the pattern in full."""
-        cells = ((code, self.values[code]) for code in self.distinct_codes(codes).tolist())
-        return [code for code, cell in cells if type(cell) is str and pattern.fullmatch(cell)]
+        values = self.values
+        distinct = self.distinct_codes(codes).tolist()
+        return [code for code in distinct if type(values[code]) is str and pattern.fullmatch(values[code])]
 
     def map_cells(self, codes: Array, convert: Callable[[Any], object], dtype: type) -> Array:
         """Return `convert(cell)` for each cell in `codes`, calling it once for each distinct value."""
@@ -83,13 +84,7 @@ class _Encoder(dict[Any, int]):
         self.cells: list[Any] = [""]
 
     def __missing__(self, cell: Any) -> int:
-        clean = cell.replace("\0", "").strip().strip(_INVISIBLE) if isinstance(cell, str) else cell
-        if hasattr(clean, "to_timestamp"):  # A pandas period is represented by its start.
-            clean = cast(Any, clean).to_timestamp()
-        elif isinstance(clean, Decimal):
-            clean = int(clean) if clean.is_finite() and clean == int(clean) else float(clean)
-        elif isinstance(clean, timedelta):
-            clean = f"{clean / timedelta(1):.6g} days"
+        clean = cell.replace("\0", "").strip().strip(_INVISIBLE) if isinstance(cell, str) else _plain_value(cell)
 
         if clean is None or clean != clean or clean == "":  # Only NaN and NaT differ from themselves.
             self[cell] = BLANK
@@ -97,6 +92,17 @@ class _Encoder(dict[Any, int]):
             self[cell] = len(self.cells)
             self.cells.append(clean)
         return self[cell]
+
+
+def _plain_value(cell: Any) -> Any:
+    """Convert the types of pandas and of databases to those that a workbook has."""
+    if hasattr(cell, "to_timestamp"):  # A pandas period is represented by its start.
+        return cell.to_timestamp()
+    if isinstance(cell, Decimal):
+        return int(cell) if cell.is_finite() and cell == int(cell) else float(cell)
+    if isinstance(cell, timedelta):
+        return f"{cell / timedelta(1):.6g} days"
+    return cell
 
 
 def make_grid(name: str, rows: Iterable[Sequence[Any]], delimiter: str | None = None) -> Grid:

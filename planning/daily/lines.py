@@ -148,11 +148,13 @@ def _statuses(settled: Settled, day: Day, supply: _Supply, run_out_time: Array) 
     wanted = np.where(decision.capped, decision.unrounded, decision.quantity)
     runs_out_first = (coming == 0) & (run_out_time < day.outlook.cover)
     is_left_short = (coming < wanted) & ((decision.foreseen - coming >= 1) | runs_out_first)
+
+    # An item that has to wait, for its supplier's cycle or for the end of a hold, must last that much longer.
     days_on_hold = settled.overrides.hold_until - day.outlook.catalogue.calendar.today.toordinal()
     wait = np.fmax(supply.wait, days_on_hold / DAYS[day.outlook.catalogue.period])
     runs_out_waiting = (coming == 0) & (run_out_time < wait + supply.lead_time)
-    is_left_short = np.where(wait > 0, runs_out_waiting, is_left_short)
-    is_left_short &= decision.stocked | (wanted > 0)
+    is_left_short = np.where(wait > 0, runs_out_waiting, is_left_short) & (decision.stocked | (wanted > 0))
+
     cannot_fit = decision.capped & (coming == 0) & (decision.room >= 1) & np.isnan(day.fixed)
     is_relied_on = decision.stocked | ((decision.promised > 0) & settled.in_use)
     is_urgent = is_left_short | cannot_fit | (is_relied_on & (run_out_time < supply.lead_time))

@@ -79,6 +79,19 @@ class Unit(NamedTuple):
         return ", ".join(part for part in parts if part)
 
 
+class Filter(NamedTuple):
+    """Keep `only` the rows that have one of the `values` in a column, or go `without` them.
+
+    `is_option` says that it comes from the run's options, and so may be meant for another table.
+    """
+
+    name: str
+    heading: str
+    values: tuple[str, ...]
+    column: int
+    is_option: bool
+
+
 class Column(NamedTuple):
     """A role's column in a table.
 

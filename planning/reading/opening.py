@@ -6,7 +6,7 @@ from pathlib import Path
 from ...errors import InputError, suggestion
 from ...sheets.grid import Grid
 from ..core.settings import Settings
-from .guessing.doubts import ask_about_doubts
+from .guessing.doubts import ask_about_documents, ask_about_doubts
 from .guessing.finished_lines import ask_about_finished_lines
 from .guessing.guess import guess_mapping
 from .guessing.movement_types import ask_about_movement_types
@@ -19,6 +19,8 @@ from .mapping import ONE_UNIT, TableMapping
 from .questions import Reading
 from .sources.loading import load_sheets
 from .sources.source import Source
+from .tables.blanks import fill_in_blanks
+from .tables.filters import apply_filter, filters_for
 from .tables.table import SourceTable
 
 # In a table that lacks the first role, --column takes its name to mean the second.
@@ -43,15 +45,29 @@ def open_table(source: Source, kind: Kind, reading: Reading) -> SourceTable:
         columns = columns_with_units(located.layout, located.roles, mapping, guessed, reading.settings)
         table = SourceTable(source, kind, mapping, located, columns, guessed, reading)
         reading.tables.append(table)
+        filters = filters_for(table.layout, mapping, table.settings)
+        if len(table.codes):
+            if table.has_lines and not is_guessed:
+                ask_about_documents(table, filters)
+            fill_in_blanks(table, located.roles, filters)
+        for row_filter in filters:
+            apply_filter(table, row_filter)
 
-        switched_off = {role for role, headings in choices.items() if "" in headings}
-        if is_guessed:
-            ask_about_doubts(table, switched_off)
-        if "closed" in kind.details and "quantity" in table.roles and mapping.unused is not None and len(table.codes):
-            ask_about_finished_lines(table, switched_off)
-        if kind.may_list_sales and "quantity" in table.roles:
-            ask_about_movement_types(table)
+        if len(table.codes):
+            _check_against_values(table, choices, is_guessed)
         return table
+
+
+def _check_against_values(table: SourceTable, choices: Choices, is_guessed: bool) -> None:
+    switched_off = {role for role, headings in choices.items() if "" in headings}
+    if is_guessed:
+        ask_about_doubts(table, switched_off)
+    if "quantity" not in table.roles:
+        return
+    if table.kind.may_list_sales:
+        ask_about_movement_types(table)
+    elif table.mapping.unused is not None:
+        ask_about_finished_lines(table, switched_off)
 
 
 def open_tables(sources: Iterable[Source], kind: Kind, reading: Reading) -> list[SourceTable]:
@@ -88,7 +104,7 @@ def _choices_for(kind: Kind, settings: Settings) -> Choices:
     for name, headings in settings.columns.items():
         if role := _role_in(kind, name):
             if role != role_named(name):  # A blank choice is only for the role that it names.
-                headings = filter(str.strip, headings)
+                headings = [heading for heading in headings if heading.strip()]
             # Only sales can be single units.
             meant = [heading.strip() for heading in headings if heading.strip() != ONE_UNIT or kind.may_list_sales]
             choices.setdefault(role, []).extend(meant)

@@ -88,14 +88,14 @@ def _find_detail(role: str, roles: dict[str, int], cells: Cells) -> int | None:
         return next((column for _, column in ranked if (cells.sample().numbers(column) > 1).any()), None)
     if ranked:
         return ranked[0].column
-    return _order_number_by_values(cells, roles) if role == "order number" else None
+    return order_number_by_values(cells, roles) if role == "order number" else None
 
 
 def _heads_days(heading: str) -> bool:
     return len(words_of(heading)) == 1 and period_in_heading(heading) == "day"
 
 
-def _order_number_by_values(cells: Cells, roles: dict[str, int]) -> int | None:
+def order_number_by_values(cells: Cells, roles: dict[str, int]) -> int | None:
     """Find a column that groups the lines into documents, if some other column is filled only once in each."""
     date_column = next((roles[role] for role in ("date", "due date", "order date") if role in roles), None)
     free_columns = cells.free_columns(roles)

@@ -2,7 +2,7 @@
 
 Headings can mislead, and no list of words is complete. These checks look for the signs of a wrong guess in the columns
 that were left unused. Naming the column in doubt, or ignoring it, settles a question. So saved settings, which name
-all their columns, are not asked these again.
+all their columns, are asked only about order numbers.
 """
 
 import numpy as np
@@ -10,9 +10,11 @@ import numpy as np
 from ....sheets.entries import File
 from ....sheets.grid import BLANK
 from ....sheets.words import words_of
+from ..mapping import Filter
 from ..roles import KEY_ROLES
 from ..tables.table import SourceTable
 from .cells import Cells
+from .details import order_number_by_values
 from .names import FALLBACK_NAMES, is_name_of, role_in_sales, role_named, topics
 
 # A list of at least this many sales is no history if an item code is new in at least this share of its rows.
@@ -26,19 +28,8 @@ DISAGREEING_SHARE = 0.05
 TOLERATED_DAYS = 100
 
 # The words of these topics show that a column identifies or dates something other than an item or a sale.
-_NOT_AN_ITEM = {
-    "other subject",
-    "batch",
-    "document",
-    "line",
-    "property",
-    "money",
-    "quantity",
-    "date",
-    "time",
-    "type",
-    "status",
-}
+_OF_A_ROW = {"other subject", "batch", "document", "line", "date", "time"}
+_NOT_AN_ITEM = {*_OF_A_ROW, "property", "money", "quantity", "type", "status"}
 _NOT_AN_EVENT = {"other time", "audit", "cancelled"}
 _NOT_A_SALE = {*_NOT_AN_EVENT, "other subject", "batch"}
 
@@ -46,8 +37,6 @@ _NOT_A_SALE = {*_NOT_AN_EVENT, "other subject", "batch"}
 def ask_about_doubts(table: SourceTable, switched_off: set[str]) -> None:
     """Ask about each sign that the guessed mapping is wrong. The user has left the roles `switched_off` empty."""
     cells = Cells(table.layout, table.codes)
-    if not len(cells.codes):
-        return
     is_sales = table.has_lines and table.kind.may_list_sales
     if is_sales and {"date", "quantity"} <= table.roles.keys():
         if {"date", "quantity", "item"} <= table.guessed and _ask_if_no_history(table, cells):
@@ -70,10 +59,9 @@ def _ask_if_no_history(table: SourceTable, cells: Cells) -> bool:
     location = [table.roles["location"]] if "location" in table.roles else []
     unused_codes = [column for column in table.unused_columns() if _names_item_codes(cells.heading(column))]
     is_named_by_code = _names_item_codes(table.heading("item"))
-    for column in (table.roles["item"], *(() if is_named_by_code else unused_codes)):
-        if len(cells.codes) >= MIN_ROWS_TO_JUDGE and cells.count_distinct(column, *location) >= ONE_ROW_SHARE * len(
-            cells.codes
-        ):
+    row_count = len(cells.codes)
+    for column in [table.roles["item"]] if is_named_by_code else [table.roles["item"], *unused_codes]:
+        if row_count >= MIN_ROWS_TO_JUDGE and cells.count_distinct(column, *location) >= ONE_ROW_SHARE * row_count:
             question = (
                 f"has one row for each '{cells.heading(column)}', so it looks like a list of items and not a history; "
                 f"give the sales with --demand or, if '{table.heading('quantity')}' is what was sold, name it with "
@@ -128,11 +116,9 @@ def _ask_about_finer_identifiers(table: SourceTable, cells: Cells) -> bool:
 
 def _may_identify_items(heading: str) -> bool:
     heading_topics = topics(heading)
-    # Some systems write INVENTORYID.
-    is_identifier = heading_topics & {"identifier", "number", "code"} or "".join(words_of(heading)).endswith(
-        ("id", "code")
-    )
-    return bool(is_identifier or _names_item_codes(heading)) and not heading_topics & _NOT_AN_ITEM
+    ends_as_identifier = "".join(words_of(heading)).endswith(("id", "code"))  # Some systems write INVENTORYID.
+    is_identifier = ends_as_identifier or bool(heading_topics & {"identifier", "number", "code"})
+    return (is_identifier or _names_item_codes(heading)) and not heading_topics & _NOT_AN_ITEM
 
 
 def _ask_about_dates_of_sales(table: SourceTable, cells: Cells) -> None:
@@ -202,18 +188,30 @@ def _ask_about_batches(table: SourceTable, cells: Cells) -> None:
             return
 
 
+def ask_about_documents(table: SourceTable, filters: list[Filter]) -> None:
+    """Ask if a status stands only on the first line of each order, but the settings name no order number."""
+    statuses = [row_filter.column for row_filter in filters]
+    statuses += [table.roles["status"]] if "status" in table.roles else []
+    if "order number" in table.roles or table.codes[:, statuses].all():
+        return
+    roles = {role: column for role, column in table.roles.items() if role not in ("status", "description")}
+    column = order_number_by_values(Cells(table.layout, table.codes, frozenset(table.ignored_columns)), roles)
+    if column is not None:
+        heading = table.layout.heading(column)
+        question = f"the lines of one '{heading}' seem to share what only one of them says"
+        table.ask(f"{question}; name it with --column, or give it to --ignore", "--column", f"order number={heading}")
+
+
 def ask_about_lead_times(tables: list[SourceTable]) -> None:
     """Ask about a heading that mentions the lead time among other words, if another value would silently replace it."""
-    has_lead_times = any("lead time" in table.roles for table in tables)
+    if "lead time" in map(role_named, tables[0].settings.columns):
+        return
+    # An offer's or a supplier's lead time would come before the items'.
+    files = File.OFFERS | File.SUPPLIERS
+    if not any("lead time" in table.roles for table in tables):
+        files |= File.ITEMS
     for table in tables:
-        # An offer's or a supplier's lead time would come before the item's.
-        matters = table.kind.files & (File.OFFERS | File.SUPPLIERS) or (
-            table.kind.files & File.ITEMS and not has_lead_times
-        )
-        is_settled = (
-            "lead time" in table.roles or not table.guessed or "lead time" in map(role_named, table.settings.columns)
-        )
-        if is_settled or not matters:
+        if "lead time" in table.roles or not table.guessed or not table.kind.files & files:
             continue
         cells = Cells(table.layout, table.codes).sample()
         for column in table.unused_columns():

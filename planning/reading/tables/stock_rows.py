@@ -17,7 +17,7 @@ from ....runtime.plurals import count_of
 from ....sheets.grid import BLANK
 from ...core.accounts import Account, absolute_total
 from ..questions import filter_options
-from .blanks import last_given_rows
+from .blanks import continues_item_above, fill_down_items, last_given_rows
 from .keys import Keys
 from .merging import VARYING_IN_SALES, is_latest, merge_rows, sum_given_by_group
 from .quantities import read_counts
@@ -116,7 +116,7 @@ def _fill_in_blank_items(table: SourceTable, stock: Array, account: Account) -> 
 
     units = np.nan_to_num(stock, neginf=0)
     last_coded_row = last_given_rows(items)
-    is_other_product = (items == BLANK) & ~table.continues_item_above()
+    is_other_product = (items == BLANK) & ~continues_item_above(table)
     has_only_numbers = np.count_nonzero(table.codes, axis=1) <= len(set(table.numeric_columns))
     for row in blank_rows.tolist():
         start = last_coded_row[row]
@@ -138,7 +138,7 @@ def _fill_in_blank_items(table: SourceTable, stock: Array, account: Account) -> 
         table.notes.append(f"{table.name}: {subject} no item code, and cannot be counted.")
     kept &= ~is_other_product
 
-    table.fill_down_items(kept & (items == BLANK))
+    fill_down_items(table, kept & (items == BLANK))
     return kept
 
 

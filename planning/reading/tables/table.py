@@ -1,4 +1,4 @@
-"""Apply a mapping to a table, and give access to its data rows and to its columns by role.
+"""Hold a table under its mapping, and give access to its data rows and to its columns by role.
 
 A *role* is what a column holds, such as the 'lead time'. Cells are held as *codes*, which are indices into the grid's
 list of distinct values and are unrelated to item codes. An *account* reconciles the units that a file lists with those
@@ -14,22 +14,18 @@ import numpy as np
 
 from ....errors import InputError
 from ....runtime.arrays import Array
-from ....runtime.plurals import count_of
 from ....sheets.entries import File, Place
-from ....sheets.grid import BLANK, text_of
+from ....sheets.grid import text_of
 from ....sheets.meanings import meanings_in
 from ....sheets.numbers import decimal_mark, number
 from ...core.accounts import Account
 from ..kinds import Kind
 from ..layout.locating import Located
-from ..mapping import Column, TableMapping, Unit
+from ..mapping import Column, Filter, TableMapping, Unit
 from ..questions import Reading
 from ..roles import SALE_ROLES, TEXT_ROLES
 from ..sources.source import Source
-from .blanks import agrees_with_item_above, fill_down_locations_and_years, is_grouped_by_item, last_given_rows
-from .data_rows import find_data_rows, has_date_and_quantity
-from .documents import fill_in_documents
-from .filters import Filter, filters_for
+from .data_rows import find_data_rows
 
 # A function that converts a cell to a number, given the table's decimal mark.
 CellParser = Callable[[Any, str], float]
@@ -44,9 +40,9 @@ def availability_doubts(cell: object) -> set[str]:
 
 
 class SourceTable:
-    """A table whose header has been found, whose columns have roles, and whose rows have been filtered.
+    """A table whose header has been found, and whose columns have roles.
 
-    Later steps change it in place, for example by merging the rows of one item.
+    Later steps change it in place, by filling in blanks, filtering rows and merging the rows of one item.
 
     Attributes:
         columns: The column of each role that the mapping gives, with its unit.
@@ -60,6 +56,7 @@ class SourceTable:
         new_columns: The columns that the mapping does not know, even as unused.
         numeric_columns: The columns from which the decimal mark is inferred.
         combined_values: Converted and merged values by role, which take the place of a column's cells.
+        applied_filters: The filters that have been applied, after which it has `rows_read` rows.
         filters_items: Whether a filter was used on this table to choose which items are planned.
         faults: By row, the reason why its item cannot be planned.
         dated_lots: The stock that has an expiry date, as arrays of rows, day numbers and units.
@@ -94,9 +91,8 @@ class SourceTable:
         self.has_lines = bool(self.roles.keys() & SALE_ROLES) if kind.has_lines is None else kind.has_lines
         self.is_stock = kind.is_stock
         self.demand_is_negative = (mapping.columns or {}).get("quantity", "").startswith("-")
-        self.ignored_columns = self.layout.columns_headed([*mapping.ignore, *self.settings.ignore]) - set(
-            self.roles.values()
-        )
+        ignored = self.layout.columns_headed([*mapping.ignore, *self.settings.ignore])
+        self.ignored_columns = ignored - set(self.roles.values())
         self.used_columns = {*self.roles.values(), *self.ignored_columns}
         self.numeric_columns = [column for role, column in self.roles.items() if role not in TEXT_ROLES]
         self.new_columns = _new_columns(located, mapping)
@@ -114,11 +110,6 @@ class SourceTable:
         self._text_cache: dict[int, tuple[Array, Array]] = {}
 
         self.codes, self.line_numbers = self._select_data_rows(located.roles)
-        filters = filters_for(self.layout, mapping, self.settings)
-        if len(self.codes):
-            self._fill_in_blanks(located.roles, filters)
-        for row_filter in filters:
-            self._apply_filter(row_filter)
         self.rows_read = len(self.codes)
 
     def _select_data_rows(self, roles: dict[str, int]) -> tuple[Array, Array]:
@@ -142,93 +133,6 @@ class SourceTable:
         if len(codes) and not self.kind.has_default_rows and not codes[:, key_columns].any():
             raise InputError(f"its {key} column, '{self.heading(key)}', is empty")
         return codes, layout.first_data_row + 1 + np.flatnonzero(is_data)
-
-    def _fill_in_blanks(self, roles: dict[str, int], filters: list[Filter]) -> None:
-        if "order number" in roles:
-            filled = fill_in_documents(self.codes, roles, [row_filter.column for row_filter in filters])
-            if filled:
-                headings = ", ".join(repr(self.layout.heading(column)) for column in filled)
-                number_heading = self.heading("order number")
-                self.notes.append(f"{self.name}: the lines of one '{number_heading}' share their {headings}.")
-
-        for column in fill_down_locations_and_years(self.codes, roles, self.has_lines):
-            self.notes.append(f"{self.name}: a blank '{self.layout.heading(column)}' repeats the one above.")
-        if self.has_lines and "item" in roles and is_grouped_by_item(self.column_codes("item")):
-            self.fill_down_items(self.continues_item_above() & has_date_and_quantity(roles, self.codes))
-
-    def continues_item_above(self) -> Array:
-        """Return a mask of the rows that have no item, and that agree with the last row that has one.
-
-        The description is compared, and so is each unused column to the left of the item.
-        """
-        item_column = self.roles["item"]
-        taken = {*self.ignored_columns, *(column.position for column in self.columns.values())}
-        compared = [column for column in range(item_column) if column not in taken]
-        compared += [self.columns["description"].position] if "description" in self.columns else []
-        items = self.column_codes("item")
-        agrees = agrees_with_item_above(items, self.codes[:, compared])
-
-        if compared and np.count_nonzero((items == BLANK) & ~agrees) > len(items) / 2:
-            headings = " or ".join(repr(self.layout.heading(column)) for column in compared)
-            self.ask(
-                f"most rows have no item code, and another {headings} than the row above; if they belong to its item, "
-                "give that column to --ignore. If they are products with no code, give --column item=HEADER"
-            )
-        return agrees
-
-    def fill_down_items(self, rows: Array) -> None:
-        """Give the rows of a mask the item above them."""
-        items = self.column_codes("item")
-        items[rows] = items[last_given_rows(items)][rows]
-        if rows.any():
-            subject = count_of(np.count_nonzero(rows), "row with no item belongs", "rows with no item belong")
-            self.notes.append(f"{self.name}: {subject} to the one above.")
-
-    def _apply_filter(self, row_filter: Filter) -> None:
-        name, heading, values, column, is_option = row_filter
-        listed = {value.strip().casefold() for value in values}
-        matches = self.grid.map_cells(self.codes[:, column], lambda cell: text_of(cell).casefold() in listed, bool)
-        kept = matches if name == "only" else ~matches
-        subject = f"--{name}" if is_option else f"'{name}'"
-
-        if is_option and name == "only" and column == self.roles.get("status") and self.kind.is_list and not kept.any():
-            # The option is probably meant for the statuses of the sales, and these statuses are understood without it.
-            self.notes.append(f"{self.name}: --only is not applied, as '{heading}' holds none of its values.")
-            self.reading.applied_filters.add(heading)
-            return
-        if not kept.any() and not self.kind.is_list:
-            present = ", ".join(map(repr, sorted(set(self.texts(column)))[:20]))
-            error = f"{subject} leaves no rows; '{heading}' holds {present}"
-            if not is_option:
-                raise InputError(error)
-            # The option may be meant for another file's column of this name, so the error is reported later if at all.
-            self.reading.filter_errors[heading] = f"{self.source}: {error}"
-            return
-
-        rows = count_of(np.count_nonzero(~kept), "row")
-        if is_option:
-            self.notes.append(f"{self.name}: {subject} left out {rows} by '{heading}'.")
-            self.reading.applied_filters.add(heading)
-        else:
-            condition = f"{'is none of' if name == 'only' else 'is'} {', '.join(map(repr, values))}"
-            self.notes.append(f"{self.name}: left out {rows} whose '{heading}' {condition}.")
-        self.filters_items |= not (self.is_stock and self._filters_stock_only(column, kept))
-        self.keep_rows(kept, f"left out by --{name}")
-        self.used_columns.add(column)
-        self.applied_filters.append(row_filter)
-
-        if name == "only":  # The user has said which rows count, so their statuses need not be understood.
-            for role in ("status", "closed"):
-                if self.roles.get(role) == column:
-                    del self.roles[role]
-
-    def _filters_stock_only(self, column: int, kept: Array) -> bool:
-        """Return whether a filter chooses among each item's stock, so that an item with none left is still planned."""
-        dropped_values = " ".join(set(self.texts(column)[~kept]))
-        if column == self.roles.get("location") or "unsellable" in availability_doubts(dropped_values):
-            return True
-        items = self.column_codes("item")
-        return bool(np.isin(items[kept], items[~kept]).any())
 
     def keep_rows(self, kept: Array, reason: str = "") -> None:
         """Keep the rows of a mask. With a `reason`, the others are entered in any account that is opened later."""

@@ -28,6 +28,16 @@ def test_all_the_lines_of_a_voided_order_are_left_out(date_on_every_line, is_shu
     assert sold(sales, without={"Financial Status": "voided"}) == 29 * 21
 
 
+def test_settings_that_name_no_order_number_keep_no_voided_line_unasked(tmp_path):
+    web_shop(True).to_csv(tmp_path / "sales.csv", index=False)
+    columns = "{item = 'Lineitem sku', date = 'Created at', quantity = 'Lineitem quantity'}"
+    (tmp_path / "week.toml").write_text(f"[demand]\nfile = 'sales.csv'\ncolumns = {columns}")
+    options = dict(settings=tmp_path / "week.toml", without={"Financial Status": "voided"})
+    with pytest.raises(lotwise.InputError, match="the lines of one 'Name'"):
+        sold(None, **options)
+    assert sold(None, **options, columns={"order number": "Name"}) == 29 * 21
+
+
 def test_a_rare_mark_on_the_first_line_belongs_to_the_order():
     sales = web_shop(True).assign(**{"Financial Status": ["paid", None] * 30, "Cancelled at": None})
     sales.loc[6, "Cancelled at"] = "2025-02-01"
