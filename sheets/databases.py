@@ -21,8 +21,8 @@ if TYPE_CHECKING:
     from sqlalchemy import URL, Connection
 
 CONNECT_SECONDS = 10
-# Saved settings read a password from this environment variable.
-PASSWORD_VARIABLE = "LOTWISE_PASSWORD"
+# Saved settings read a password from this environment variable, and any further one from it with a number added.
+_PASSWORD_VARIABLE = "LOTWISE_PASSWORD"
 _ROWS_PER_FETCH = 2000
 
 # '${NAME}', with the name as a group.
@@ -49,7 +49,7 @@ class Query(NamedTuple):
     folder: Path
 
     def __repr__(self) -> str:
-        return f"Query({without_password(self.database)!r}, {self.text!r})"
+        return f"Query({without_passwords(self.database, {})!r}, {self.text!r})"
 
 
 def query_sheet(query: Query) -> Grid:
@@ -120,12 +120,18 @@ def _passwords(database: str) -> list[re.Match[str]]:
     return [password for password in (before_host, *options) if password and password["secret"]]
 
 
-def without_password(database: str) -> str:
-    """Return the URL with any password that is written out replaced by a reference to `PASSWORD_VARIABLE`."""
-    for password in reversed(_passwords(database)):
-        if not _VARIABLE.fullmatch(password["secret"]):
-            start, stop = password.span("secret")
-            database = f"{database[:start]}${{{PASSWORD_VARIABLE}}}{database[stop:]}"
+def without_passwords(database: str, variables: dict[str, str]) -> str:
+    """Return the URL with each password that is written out replaced by a reference to an environment variable.
+
+    `variables` has the variable of each password so far, and gains the new ones.
+    """
+    passwords = [password for password in _passwords(database) if not _VARIABLE.fullmatch(password["secret"])]
+    for password in passwords:
+        suffix = f"_{len(variables) + 1}" if variables else ""
+        variables.setdefault(password["secret"], _PASSWORD_VARIABLE + suffix)
+    for password in reversed(passwords):
+        start, stop = password.span("secret")
+        database = f"{database[:start]}${{{variables[password['secret']]}}}{database[stop:]}"
     return database
 
 

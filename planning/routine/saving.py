@@ -7,7 +7,7 @@ from typing import Any
 
 from ...runtime.files import writing
 from ...runtime.toml_text import toml_key, toml_value
-from ...sheets.databases import PASSWORD_VARIABLE, Query, without_password
+from ...sheets.databases import Query, without_passwords
 from ..core.settings import Settings
 from ..reading.mapping import TableMapping
 from ..reading.sources.source import Source, Sources
@@ -68,14 +68,16 @@ def save_settings(run: Run, understood: Mapping[Source, TableMapping]) -> list[s
     ]
     for name, path in run.outputs.items():
         lines += [f"# {_OUTPUT_COMMENTS[name]}", f"{name} = {toml_value(_relative(path, folder))}"]
+    password_variables: dict[str, str] = {}
     for name in Sources._fields:
         for header, source in _headers(name, run.tables.get(name)):
             mapping = understood.get(source, source.mapping)
-            lines += ["", f"# {_TABLE_COMMENTS[name]}", *_table_lines(header, source, mapping, folder)]
+            lines += ["", f"# {_TABLE_COMMENTS[name]}", header]
+            lines += _table_lines(source, mapping, folder, password_variables)
 
     with writing(run.save_to) as scratch:
         scratch.write_text("\n".join(lines) + "\n", encoding="utf-8", errors="replace")
-    return _notes(run, sources)
+    return _notes(run, list(password_variables.values()))
 
 
 def _one_line(text: str) -> str:
@@ -99,13 +101,14 @@ def _headers(name: str, table: Any) -> list[tuple[str, Source]]:
     return [(f"[{name}]", table)] if table else []
 
 
-def _table_lines(header: str, source: Source, mapping: TableMapping, folder: Path) -> Iterator[str]:
-    yield header
-    origin = _origin_keys(source, folder)
+def _table_lines(
+    source: Source, mapping: TableMapping, folder: Path, password_variables: dict[str, str]
+) -> Iterator[str]:
+    origin = _origin_keys(source, folder, password_variables)
     if not origin:
         yield "# This was a data frame. Pass it again, or name a file here."
     joins = [
-        _origin_keys(join.source, folder)
+        _origin_keys(join.source, folder, password_variables)
         | join.source.mapping.model_dump(exclude_defaults=True)
         | {"on": _join_key(join.on)}
         for join in source.joins
@@ -139,13 +142,13 @@ def _join_key(on: Mapping[str, str]) -> object:
     return list(on) if len(on) > 1 else next(iter(on))
 
 
-def _origin_keys(source: Source, folder: Path) -> dict[str, Any]:
+def _origin_keys(source: Source, folder: Path, password_variables: dict[str, str]) -> dict[str, Any]:
     origin = source.origin
     if isinstance(origin, Path):
         return {"file": _relative(origin, folder)}
     if not isinstance(origin, Query):
         return {}
-    database = without_password(origin.database)
+    database = without_passwords(origin.database, password_variables)
     file = database.removeprefix(_SQLITE)
     if database.startswith(_SQLITE) and not file.startswith(("$", ":", "file:")):
         database = _SQLITE + _relative(origin.folder / file, folder)
@@ -165,11 +168,10 @@ def _relative(path: Path, folder: Path) -> str:
     return f"./{text}" if text.startswith("~") else text
 
 
-def _notes(run: Run, sources: list[Source]) -> list[str]:
+def _notes(run: Run, password_variables: list[str]) -> list[str]:
     notes = [f"The settings are saved. To run them again: lotwise {run.command} --settings {run.save_to}"]
-    origins = [origin for source in sources for origin in (source.origin, *(j.source.origin for j in source.joins))]
-    if any(isinstance(origin, Query) and without_password(origin.database) != origin.database for origin in origins):
-        notes.append(f"No password is saved. Put it in the environment variable {PASSWORD_VARIABLE}.")
+    if password_variables:
+        notes.append(f"No password is saved. The settings need {', '.join(password_variables)} in the environment.")
     if run.all_settings.today:
         notes.append("The saved settings fix today's date. Remove that line to let it follow the sales.")
     return notes

@@ -7,7 +7,7 @@ from pathlib import Path
 import lotwise
 import postgres
 import pytest
-from lotwise.sheets.databases import Query, query_sheet, without_password
+from lotwise.sheets.databases import Query, query_sheet, without_passwords
 from planning_tables import SERVICE, weekly_sales
 
 SQLITE = "sqlite:///shop.db"
@@ -93,8 +93,16 @@ def test_a_failed_connection_does_not_show_the_password(tmp_path):
     ],
 )
 def test_a_written_password_is_replaced_and_a_variable_is_kept(database):
-    assert without_password(database.format("p@ss")) == database.format("${LOTWISE_PASSWORD}")
-    assert without_password(database.format("${MINE}")) == database.format("${MINE}")
+    assert without_passwords(database.format("p@ss"), {}) == database.format("${LOTWISE_PASSWORD}")
+    assert without_passwords(database.format("${MINE}"), {}) == database.format("${MINE}")
+
+
+def test_different_passwords_get_different_variables():
+    variables = {}
+    first = without_passwords("postgresql://ann:one@erp/x?sslpassword=two", variables)
+    assert first == "postgresql://ann:${LOTWISE_PASSWORD}@erp/x?sslpassword=${LOTWISE_PASSWORD_2}"
+    assert without_passwords("mysql://bo:three@shop/y", variables) == "mysql://bo:${LOTWISE_PASSWORD_3}@shop/y"
+    assert without_passwords("postgresql://ann:one@erp/z", variables) == "postgresql://ann:${LOTWISE_PASSWORD}@erp/z"
 
 
 @pytest.fixture(scope="module")
