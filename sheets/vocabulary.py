@@ -221,7 +221,7 @@ TABLE = (
         "due date",
         File.OPEN_ORDERS,
         "due date, delivery date, expected date, arrival date, promised date, receipt date, due, eta, required by, "
-        "expected receipt date, "
+        "expected receipt date, required date, "
         "schedule date, expected arrival, expected delivery, expected delivery date, date, liefertermin, lieferdatum, "
         "leverdatum, date de livraison, fecha de entrega, data de entrega, data di consegna, data consegna, "
         "data dostawy, leveransdatum, datum, fecha, data",
@@ -501,6 +501,7 @@ TABLE = (
     _hint("date", "date"),
     _hint("time", "datetime, time, timestamp, created, day, week, month, period, yearmonth, datum"),
     _hint("due", "due"),
+    _hint("revised", "revised, rescheduled, new"),
     _hint("arrival", "eta, arrival, delivery, expected"),
     _hint("other time", "lead, birth, expiry, expiration, updated, last, first, of"),
     _hint("audit", "modified, changed, edited, exported, printed, loaded, synced, extracted"),

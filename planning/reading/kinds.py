@@ -67,5 +67,7 @@ ORDERS = Kind(
     is_list=True,
     incidental=("supplier", "order date"),
 )
+# A table with these headings has lotwise's own purchase orders.
+PURCHASE_ORDER_HEADINGS = {"supplier", "item", "supplier_code", "quantity", "packs", "unit_price", "due_date"}
 OVERRIDES = Kind(File.OVERRIDES, ("description",), is_list=True)
 RECEIPTS = Kind(File.RECEIPTS, ("order number",), keys=("item", "supplier"), has_lines=True, is_list=True)

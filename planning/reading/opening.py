@@ -11,6 +11,7 @@ from .guessing.finished_lines import ask_about_finished_lines
 from .guessing.guess import guess_mapping
 from .guessing.movement_types import ask_about_movement_types
 from .guessing.names import role_named, roles_of
+from .guessing.repeated_stock import ask_about_repeated_stock
 from .guessing.units import columns_with_units
 from .kinds import Kind
 from .layout.headers import heading_key, probable_header_row
@@ -62,6 +63,8 @@ def _check_against_values(table: SourceTable, choices: Choices, is_guessed: bool
     switched_off = {role for role, headings in choices.items() if "" in headings}
     if is_guessed:
         ask_about_doubts(table, switched_off)
+    if table.kind.is_stock and table.mapping.unused is not None:
+        ask_about_repeated_stock(table, switched_off)
     if "quantity" not in table.roles:
         return
     if table.kind.may_list_sales:

@@ -11,6 +11,7 @@ from ..layout.locating import Choices
 from ..questions import Reading
 from ..roles import KEY_ROLES, SUPPLIER_TERM_ROLES
 from ..tables.documents import stands_once_in_each
+from ..tables.table import MAX_HEADING_LENGTH
 from .candidates import CHOSEN_BY_USER, Candidates, rank_columns
 from .cells import Cells
 from .names import is_outstanding, period_in_heading, rank, topics
@@ -139,7 +140,7 @@ def _quantity_as_stock(cells: Cells, roles: dict[str, int], reading: Reading) ->
 
     has_only_keys = roles.keys() <= set(KEY_ROLES)
     if not columns and not reading.settings.backtest and has_only_keys:
-        others = ", ".join(repr(cells.heading(column)[:30]) for column in free_columns[:12])
+        others = ", ".join(repr(cells.heading(column)[:MAX_HEADING_LENGTH]) for column in free_columns[:12])
         question = f"has no column of stock on hand; name it with --column 'on hand=HEADER', from {others}"
         reading.ask_and_stop(question, "--column", "on hand=HEADER")
     return {"on hand": columns[0]} if len(columns) == 1 else {}

@@ -47,8 +47,6 @@ def ask_about_doubts(table: SourceTable, switched_off: set[str]) -> None:
         has_asked = _ask_about_finer_identifiers(table, cells)
         if is_sales and not has_asked:
             _ask_about_variants(table, cells)
-    if table.kind.is_stock and "count date" in table.guessed:
-        _ask_about_batches(table, cells)
     is_dated_by_user = "due date" in switched_off or "due date" in table.roles.keys() - table.guessed
     if "closed" in table.kind.details and not is_dated_by_user:
         _ask_about_due_dates(table, cells.sample())
@@ -118,7 +116,8 @@ def _may_identify_items(heading: str) -> bool:
     heading_topics = topics(heading)
     ends_as_identifier = "".join(words_of(heading)).endswith(("id", "code"))  # Some systems write INVENTORYID.
     is_identifier = ends_as_identifier or bool(heading_topics & {"identifier", "number", "code"})
-    return (is_identifier or _names_item_codes(heading)) and not heading_topics & _NOT_AN_ITEM
+    is_item_code = "sku" in words_of(heading) or _names_item_codes(heading)
+    return (is_identifier or is_item_code) and not heading_topics & _NOT_AN_ITEM
 
 
 def _ask_about_dates_of_sales(table: SourceTable, cells: Cells) -> None:
@@ -156,12 +155,13 @@ def _disagreeing_share(cells: Cells, first: int, second: int, tolerance: float) 
 
 
 def _ask_about_due_dates(table: SourceTable, cells: Cells) -> None:
-    """Ask about a second column of dates, unless the chosen heading clearly says when a line is due."""
+    """Ask about a second column of dates, unless only the chosen heading clearly says when a line is due."""
     heading = table.heading("due date") if "due date" in table.roles else ""
-    if heading and is_name_of(heading, "due date") and not is_name_of(heading, "date"):
-        return
+    is_clear = bool(heading) and is_name_of(heading, "due date") and not is_name_of(heading, "date")
     for column in table.unused_columns():
         other = cells.heading(column)
+        if is_clear and "revised" not in topics(other):
+            continue
         is_receipt = is_name_of(other, "receipt date") and not cells.codes[:, column].all()
         if topics(other) & _NOT_AN_EVENT or is_receipt or is_name_of(other, "date") or not cells.holds_dates(column):
             continue
@@ -171,21 +171,6 @@ def _ask_about_due_dates(table: SourceTable, cells: Cells) -> None:
         elif _disagreeing_share(cells, table.roles["due date"], column, 0) > DISAGREEING_SHARE:
             question = f"'{heading}' and '{other}' give different dates; name the due date with --column"
             table.ask(question, "--column", "due date=HEADER")
-
-
-def _ask_about_batches(table: SourceTable, cells: Cells) -> None:
-    """Ask if the dates of a stock list would make an item's batches look like counts, of which only the last holds."""
-    keys = [table.roles[role] for role in KEY_ROLES if role in table.roles]
-    if cells.count_distinct(*keys, table.roles["count date"]) == cells.count_distinct(*keys):
-        return
-    for column in table.unused_columns():
-        if "batch" in topics(cells.heading(column)) and cells.count_distinct(*keys, column) == len(cells.codes):
-            heading = table.heading("count date")
-            table.ask(
-                f"each '{cells.heading(column)}' has one row, so '{heading}' may be its date and not a count's; "
-                f"give --ignore '{heading}' to add up all rows, or --column 'count date={heading}' to keep the latest"
-            )
-            return
 
 
 def ask_about_documents(table: SourceTable, filters: list[Filter]) -> None:

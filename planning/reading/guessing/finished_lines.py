@@ -1,7 +1,7 @@
 """Ask about the unused columns of a list of orders that may show that some lines are finished.
 
 These checks are made in every run, even with saved settings, since a column that is all zeros this week may not be the
-next. They pass over the columns that the user ignores, and those that the settings do not know.
+next. They pass over the columns that the user ignores.
 """
 
 import numpy as np
@@ -31,10 +31,10 @@ def ask_about_finished_lines(table: SourceTable, switched_off: set[str]) -> None
     cells = Cells(table.layout, table.codes)
     quantities = cells.numbers(table.roles["quantity"])
     is_net = "received" in table.roles or is_outstanding(table.heading("quantity"))
-    for column in set(table.unused_columns()) - table.new_columns:
+    for column in table.unused_columns():
         if not is_net and _may_be_received(cells, column, quantities):
             role = "received"
-        elif "closed" not in table.roles and _may_be_flag(cells, column, is_net):
+        elif _may_be_flag(cells, column, is_net, "closed" in table.roles):
             role = "closed"
         elif "status" not in table.roles and _may_be_status(cells, column):
             role = "status"
@@ -46,10 +46,10 @@ def ask_about_finished_lines(table: SourceTable, switched_off: set[str]) -> None
             continue
         heading = cells.heading(column)
         naming = f"--column '{role}={heading}'" + f" or 'quantity={heading}'" * (role == "received")
-        table.ask(
-            f"'{heading}' may be {_SUSPICIONS[role]}; if so, give {naming}, or choose the open lines with --only. "
-            f"Otherwise give --ignore '{heading}'"
-        )
+        remedy = "choose the open lines with --only"
+        if role not in table.roles:
+            remedy = f"give {naming}, or {remedy}"
+        table.doubt_column(column, f"'{heading}' may be {_SUSPICIONS[role]}; if so, {remedy}")
 
 
 def _order_meanings(text: str) -> set[str]:
@@ -78,10 +78,15 @@ def _answers(cells: Cells, column: int) -> set[str]:
     return set() if "other" in answers else answers
 
 
-def _may_be_flag(cells: Cells, column: int, is_net: bool) -> bool:
-    """Return whether a column says yes or no, has a single mark, or records a receipt or a cancellation."""
+def _may_be_flag(cells: Cells, column: int, is_net: bool, has_closed: bool) -> bool:
+    """Return whether a column says yes or no, has a single mark, or records a receipt or a cancellation.
+
+    If the table `has_closed` as a role, only a sign of cancellation is still of interest.
+    """
     heading = cells.heading(column)
     said = _order_meanings(heading)
+    if has_closed and "not coming" not in said:
+        return False
     answers = _answers(cells, column)
     if answers == {"yes", "no"}:
         return not topics(heading) & {"money", "quantity"}
@@ -100,9 +105,13 @@ def _may_be_flag(cells: Cells, column: int, is_net: bool) -> bool:
         return True
     if "not coming" in said:
         return cells.holds_dates(column)
-    # A receipt's date or number stands only on the lines that have had one.
-    names_a_receipt = "came" in said or (is_partly_filled and is_name_of(heading, "receipt date"))
-    return names_a_receipt and not is_net and (is_partly_filled or cells.holds_dates(column))
+    if is_net:
+        return False
+    # A receipt's date or number stands only on the lines that have had one, whatever its heading.
+    if cells.holds_dates(column):
+        is_other_date = topics(heading) & {"due", "revised", "audit"} or is_name_of(heading, "expiry date")
+        return "came" in said or (is_partly_filled and not is_other_date)
+    return is_partly_filled and "came" in said
 
 
 def _may_be_status(cells: Cells, column: int) -> bool:

@@ -19,6 +19,7 @@ from ..mapping import TableMapping
 from ..questions import Reading
 from ..sources.source import Source
 from ..tables.data_rows import find_data_rows
+from ..tables.table import MAX_HEADING_LENGTH
 from .assignment import assign_roles
 from .candidates import CHOSEN_BY_USER, Sheet, best_columns, count_named_roles, find_table
 from .cells import Cells
@@ -91,7 +92,7 @@ def _report_missing_key(grids: list[Grid], kind: Kind, reading: Reading) -> NoRe
     role = kind.keys[0]
     missing = "item codes" if role == "item" else f"{role}s"
     first_rows = [grid.row(row) for grid in grids for row in range(min(len(grid.codes), 5))]
-    first_cells = [text_of(cell)[:30] for row in first_rows for cell in row if cell != ""]
+    first_cells = [text_of(cell)[:MAX_HEADING_LENGTH] for row in first_rows for cell in row if cell != ""]
     if not first_cells:
         raise InputError(f"has no column of {missing}; it is empty")
     beginning = ", ".join(map(repr, first_cells[:8]))

@@ -71,7 +71,11 @@ def ask_about_movement_types(sales: SourceTable) -> None:
     counted = quantities < 0 if is_mostly_negative(quantities) else quantities > 0
     for column in columns:
         heading = folded(sales.layout.heading(column))
-        if _CANCELLED.search(heading) or (_RETURNED.search(heading) and _is_yes_or_no(sales, column)):
+        if (
+            _CANCELLED.search(heading)
+            or "reject" in heading
+            or (_RETURNED.search(heading) and _is_yes_or_no(sales, column))
+        ):
             _ask_about_cancelled_flag(sales, column, counted)
         else:
             _ask_about_statuses(sales, column, counted, quantities)
@@ -83,7 +87,7 @@ def _ask_about_cancelled_flag(sales: SourceTable, column: int, counted: Array) -
     if 0 < np.count_nonzero(is_cancelled & counted) < len(sales.codes):
         heading = sales.layout.heading(column)
         value_to_keep = sales.cell_text(int(is_cancelled.argmin()), column)
-        question = f"'{heading}' marks some rows as cancelled or returned; choose with --only"
+        question = f"'{heading}' marks some rows as cancelled, rejected or returned; choose with --only"
         sales.reading.ask(question, "--only", f"{heading}={value_to_keep}")
 
 

@@ -133,6 +133,8 @@ def _ask_about_repeated_lines(tables: list[SourceTable]) -> None:
 def _outstanding_units(table: SourceTable, account_name: str) -> tuple[Array, Array]:
     """Return the units that each line has still to deliver, and a mask of the lines that were cancelled."""
     units = read_valid_counts(table, "quantity")
+    is_remark = (table.codes[:, [table.roles["item"], table.roles["quantity"]]] == BLANK).all(axis=1)
+    units[is_remark] = 0
     refuse_cells(table, "quantity", np.isnan(units))
     account = table.open_account(account_name, [table.roles["quantity"]], units)
 

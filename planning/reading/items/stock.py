@@ -61,6 +61,10 @@ def read_holdings(
     """Return the items' holdings. The lines are those that are outstanding."""
     settings = reading.settings
     if not attributes.has("on hand", "available") and not settings.backtest:  # A backtest sets its own initial stock.
+        for table, _ in attributes.tables:
+            if table.kind.is_stock:
+                with reading.in_file(table.source):
+                    table.require("on hand")
         question = "has no column of stock on hand; give --stock FILE, or name it with --column 'on hand=HEADER'"
         reading.ask(question, "--column", "on hand=HEADER")
 

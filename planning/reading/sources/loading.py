@@ -9,13 +9,11 @@ from ....errors import InputError
 from ....sheets.databases import Query, query_sheet
 from ....sheets.grid import BLANK, Grid
 from ....sheets.sources import sheets
+from ..kinds import PURCHASE_ORDER_HEADINGS
 from ..layout.headers import labels_of, probable_header_row
 from ..questions import Reading
 from .joins import joined
 from .source import Source
-
-# Sheets with these headings are lotwise's own purchase orders. They are one list even if a column was added to one.
-_PURCHASE_ORDER_HEADINGS = {"supplier", "item", "supplier_code", "quantity", "packs", "unit_price", "due_date"}
 
 
 def load_sheets(source: Source, is_list: bool, reading: Reading) -> list[Grid]:
@@ -72,7 +70,8 @@ def _are_one_list(first: Grid, second: Grid) -> bool:
         return False
     headings = set(_headings(first))
     other_headings = set(_headings(second))
-    return headings == other_headings or headings & other_headings >= _PURCHASE_ORDER_HEADINGS
+    # The user may have added a column to just one sheet of purchase orders.
+    return headings == other_headings or headings & other_headings >= PURCHASE_ORDER_HEADINGS
 
 
 def _concatenated(parts: list[Grid]) -> Grid:

@@ -10,8 +10,9 @@ import numpy as np
 from ....runtime.arrays import Array
 from ....runtime.plurals import count_of
 from ....sheets.grid import BLANK
+from ..kinds import PURCHASE_ORDER_HEADINGS
 from ..mapping import Filter
-from .data_rows import has_date_and_quantity
+from .data_rows import has_date_and_quantity, last_given_rows
 from .documents import fill_in_documents
 from .table import SourceTable
 
@@ -20,7 +21,8 @@ _FEW_ROWS = 5
 
 
 def fill_in_blanks(table: SourceTable, roles: dict[str, int], filters: list[Filter]) -> None:
-    if "order number" in roles:
+    # Whatever the user adds to a line of lotwise's own purchase orders is meant for that line.
+    if "order number" in roles and not set(table.layout.labels()) >= PURCHASE_ORDER_HEADINGS:
         filled = fill_in_documents(table.codes, roles, [row_filter.column for row_filter in filters])
         if filled:
             headings = ", ".join(repr(table.layout.heading(column)) for column in filled)
@@ -93,8 +95,3 @@ def _agrees_with_item_above(items: Array, cells: Array) -> Array:
     above = last_given_rows(items)
     disagrees = ((cells != BLANK) & (cells != cells[above])).any(axis=1)
     return (items == BLANK) & (above >= 0) & (last_given_rows(disagrees) < above)
-
-
-def last_given_rows(cells: Array) -> Array:
-    """Return, for each row, the nearest row at or above it whose cell is neither blank nor false, or -1."""
-    return np.maximum.accumulate(np.where(cells != BLANK, np.arange(len(cells)), -1))

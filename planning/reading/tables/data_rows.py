@@ -59,3 +59,8 @@ def has_date_and_quantity(roles: Mapping[str, int], codes: Array) -> Array | boo
     if date_role is None or "quantity" not in roles:
         return False
     return (codes[..., roles[date_role]] != BLANK) & (codes[..., roles["quantity"]] != BLANK)
+
+
+def last_given_rows(cells: Array) -> Array:
+    """Return, for each row, the nearest row at or above it whose cell is neither blank nor false, or -1."""
+    return np.maximum.accumulate(np.where(cells != BLANK, np.arange(len(cells)), -1))

@@ -7,6 +7,9 @@ blank may also mean that a line lacks something, such as a mark for a return. So
 - it holds the statuses, or a filter names it, and it is filled only on first lines; or
 - the export evidently has such first lines, as some column is filled once in nearly every document, and this column is
   filled on no others.
+
+Sales may reuse a number, as when each type of voucher has its own series. So if every document's first line has a date,
+or a value that a filter tests, then a blank takes the nearest one above it with the same number.
 """
 
 from collections.abc import Collection, Mapping
@@ -16,6 +19,7 @@ import numpy as np
 from ....runtime.arrays import Array
 from ....sheets.grid import BLANK
 from ..roles import DATE_ROLES
+from .data_rows import last_given_rows
 
 # A column belongs to the documents if at least this share of them have it, each on one line.
 _MIN_SHARE_OF_DOCUMENTS = 0.9
@@ -37,6 +41,9 @@ def fill_in_documents(codes: Array, roles: Mapping[str, int], filtered_columns: 
     is_filled = codes != BLANK
     has_gaps = is_filled.any(axis=0) & ~is_filled.all(axis=0)
     columns = [column for column in np.flatnonzero(has_gaps).tolist() if column not in line_columns]
+    is_sales = "date" in roles
+    if not is_sales:  # An unused column may be a remark or a receipt for one line, and is asked about as it stands.
+        columns = [column for column in columns if column in (*roles.values(), *filtered_columns)]
     if documents.max() + 1 == len(documents) or not columns:
         return []
 
@@ -53,9 +60,10 @@ def fill_in_documents(codes: Array, roles: Mapping[str, int], filtered_columns: 
         given = is_filled[:, column]
         is_on_first_lines = column in status_columns and is_first_line[given].all()
         belongs_to_document = column in date_columns or is_on_first_lines or is_head_line[given].all()
-        if not belongs_to_document:
-            continue
-        codes[:, column] = _filled(codes[:, column], documents)
+        if is_sales and column in (roles["date"], *filtered_columns) and given[is_first_line].all():
+            codes[:, column] = _filled_from_above(codes[:, column], documents)
+        elif belongs_to_document:
+            codes[:, column] = _filled(codes[:, column], documents)
         if not np.array_equal(codes[:, column] != BLANK, given):
             changed.append(column)
     return changed
@@ -84,3 +92,11 @@ def _filled(codes: Array, documents: Array) -> Array:
     np.maximum.at(highest, documents, codes)
     has_several = np.bincount(documents, given & (codes != highest[documents])) > 0
     return np.where(given | has_several[documents], codes, highest[documents])
+
+
+def _filled_from_above(codes: Array, documents: Array) -> Array:
+    """Return a column with each blank replaced by the last value above it in its document, whose first line has one."""
+    order = np.argsort(documents, kind="stable")
+    filled = np.empty_like(codes)
+    filled[order] = codes[order][last_given_rows(codes[order])]
+    return filled

@@ -17,7 +17,8 @@ from ....runtime.plurals import count_of
 from ....sheets.grid import BLANK
 from ...core.accounts import Account, absolute_total
 from ..questions import filter_options
-from .blanks import continues_item_above, fill_down_items, last_given_rows
+from .blanks import continues_item_above, fill_down_items
+from .data_rows import last_given_rows
 from .keys import Keys
 from .merging import VARYING_IN_SALES, is_latest, merge_rows, sum_given_by_group
 from .quantities import read_counts

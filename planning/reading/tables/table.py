@@ -32,6 +32,8 @@ CellParser = Callable[[Any, str], float]
 
 # A step that would otherwise copy a large table works on this many rows at a time.
 CHUNK_ROWS = 50_000
+# A heading is cut to this length in a message.
+MAX_HEADING_LENGTH = 60
 
 
 def availability_doubts(cell: object) -> set[str]:
@@ -159,6 +161,13 @@ class SourceTable:
         """Record a question about this table's file, even if another file is being read. See `Reading.ask`."""
         self.reading.ask(question, *options, file=str(self.source))
 
+    def doubt_column(self, column: int, doubt: str) -> None:
+        """Ask about an unused column. One that the settings do not know must not stop the run, so it gets a note."""
+        if column in self.new_columns:
+            self.notes.append(f"{self.name}: the new column {doubt}.")
+        else:
+            self.ask(f"{doubt}. Otherwise give --ignore '{self.layout.heading(column)}'")
+
     def require(self, *roles: str) -> None:
         """Stop with a question if one of the roles has no column."""
         for role in roles:
@@ -247,7 +256,9 @@ class SourceTable:
 
     def quote_unused_headings(self) -> str:
         """Return the first few unused headings, as a list for a message."""
-        return ", ".join(repr(self.layout.heading(column)[:30]) for column in self.unused_columns()[:12])
+        return ", ".join(
+            repr(self.layout.heading(column)[:MAX_HEADING_LENGTH]) for column in self.unused_columns()[:12]
+        )
 
     def uninterpreted_columns(self) -> list[int]:
         """Return the unused columns, and those filtered only by 'without', whose remaining values may still matter."""

@@ -2,10 +2,7 @@
 
 from ....runtime.plurals import count_of
 from ..mapping import TableMapping
-from .table import SourceTable
-
-# A heading is cut to this length in a note.
-MAX_HEADING_LENGTH = 60
+from .table import MAX_HEADING_LENGTH, SourceTable
 
 
 def summary_notes(tables: list[SourceTable]) -> list[str]:

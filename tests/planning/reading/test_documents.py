@@ -1,6 +1,7 @@
 """The lines of a document share what its first line says, and a blank item is the one above only if its row agrees."""
 
 import lotwise
+import pandas as pd
 import pytest
 from planning_tables import SERVICE, SHELF_WEEKS, TODAY, order_lines, shelf, table
 
@@ -103,3 +104,32 @@ def test_a_plan_takes_the_latest_of_an_items_dated_rows():
 def test_a_sale_of_a_product_with_no_code_is_not_added_to_the_row_above():
     rows = [row for week in SHELF_WEEKS for row in ([week, "A", "Hook", 20], [week, None, "Gift wrap", 1])]
     assert sold(table("date,SKU,Description,quantity", *rows), columns={"item": "SKU"}) == 30 * 20
+
+
+def test_a_comment_on_a_closed_line_does_not_close_its_order():
+    lines = table("PO number,item,quantity,closed,Comment", ["P1", "A", 5, "x", "gone"], ["P1", "B", 6, None, None])
+    assert list(order_lines(SHOP.assign(stock=0), open_orders=lines)["on_order"]) == [0, 6]
+
+
+def test_a_status_on_one_of_lotwises_own_lines_is_for_that_line(tmp_path):
+    shop = SHOP.assign(stock=0)
+    ordered = order_lines(shop, purchase_orders=tmp_path / "placed.csv")["order_quantity"]
+    placed = pd.read_csv(tmp_path / "placed.csv").assign(status=["cancelled", None])
+    assert list(order_lines(shop, open_orders=placed)["on_order"]) == [0, ordered[1]]
+
+
+@pytest.mark.parametrize("number_on_every_line", [True, False])
+@pytest.mark.parametrize("choice", [{"only": {"Voucher Type": "Sales"}}, {"without": {"Voucher Type": "Purchase"}}])
+def test_each_type_of_voucher_may_have_its_own_numbers(number_on_every_line, choice):
+    rows = []
+    for number, week in enumerate(SHELF_WEEKS):
+        later_line = [week, None, number % 20] if number_on_every_line else [None] * 3
+        rows += [[week, "Sales", number % 20, "B", 1], [*later_line, "A", 20]]
+        rows += [[week, "Purchase", number % 20, "B", 7], [*later_line, "A", 500]]
+    assert sold(table("Date,Voucher Type,Voucher No,Item,Qty", *rows), **choice) == 30 * 21
+
+
+def test_a_line_of_text_in_an_order_is_passed_over():
+    rows = [["P1", TODAY, None, None], ["P1", None, "A", 5], ["P1", None, None, None], ["P1", None, "B", 6]]
+    lines = table("PO number,due date,item,quantity", *rows)
+    assert list(order_lines(SHOP.assign(stock=0), open_orders=lines)["on_order"]) == [5, 6]

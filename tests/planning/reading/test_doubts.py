@@ -34,6 +34,11 @@ def test_an_identifier_that_splits_the_item_is_asked_about(identifier):
     assert rates(sales, columns={"item": "Description"}) == {"Cider": 80}
 
 
+def test_a_variants_sku_beside_the_products_id_is_asked_about():
+    rows = [[701, code, week, 20] for week in SHELF_WEEKS for code in "AB"]
+    assert "'Variant SKU' tells apart rows" in refusal(table("Product ID,Variant SKU,date,quantity", *rows))
+
+
 @pytest.mark.parametrize("heading", ["Customer ID", "Batch no", "Ticket ID"])
 def test_an_identifier_of_something_else_is_no_doubt(heading):
     numbers = range(30) if heading == "Ticket ID" else [0, 1] * 15
@@ -208,3 +213,59 @@ def test_the_unused_columns_of_every_table_are_listed():
     notes = " ".join(lotwise.order(SHOP, **SERVICE, forecast=forecast, open_orders=lines).notes)
     assert "Columns not used: Made by." in notes
     assert "Columns not used: Buyer." in notes
+
+
+@pytest.mark.parametrize("heading", ["Shipped date", "GR date", "Actual delivery"])
+def test_a_date_on_some_lines_may_mark_them_as_finished(heading):
+    lines = table(f"PO,item,quantity,due date,{heading}", ["P1", "A", 100, SOON, TODAY], ["P1", "A", 7, SOON, None])
+    with pytest.raises(lotwise.InputError, match=f"'{heading}' may be a mark"):
+        on_order(lines)
+    assert on_order(lines, columns={"closed": heading}) == 7
+
+
+def test_a_mark_of_deletion_matters_beside_one_of_completion():
+    lines = table(
+        "item,quantity,closed,Deletion Indicator", ["A", 100, "X", None], ["A", 20, None, "L"], ["A", 7, None, None]
+    )
+    with pytest.raises(lotwise.InputError, match="'Deletion Indicator' may be a mark"):
+        on_order(lines)
+    assert on_order(lines, only={"Deletion Indicator": ""}) == 7
+
+
+def test_a_revised_due_date_is_asked_about():
+    lines = table("item,quantity,due date,Revised due date", ["A", 5, TODAY, SOON], ["A", 7, TODAY, None])
+    with pytest.raises(lotwise.InputError, match="'Revised due date' give different dates"):
+        on_order(lines)
+
+
+def test_rejected_sales_are_asked_about():
+    rows = [[*sale, None] for sale in weekly_sales()] + [[SHELF_WEEKS[3], "A", 900, "Too expensive"]]
+    sales = table("date,item,quantity,Reason for Rejection", *rows)
+    assert "'Reason for Rejection' marks some rows" in refusal(sales)
+    assert rates(sales, only={"Reason for Rejection": ""}) == {"A": 20}
+
+
+@pytest.mark.parametrize(
+    ("heading", "times", "answer"),
+    [
+        ("Exported", ("2025-01-05", "2025-01-12"), {"columns": {"count date": "Exported"}}),
+        ("Month", ("Jan 2025", "Feb 2025"), {"columns": {"count date": "Month"}}),
+        ("Week", (21, 22), {"only": {"Week": 22}}),
+        ("Date", ("2025-01-05 06:00", "2025-01-05 22:00"), {"only": {"Date": "2025-01-05 22:00"}}),
+    ],
+)
+def test_counts_at_several_times_are_not_added_up_unasked(heading, times, answer):
+    stock = table(f"{heading},item,on hand", [times[0], "A", 80], [times[1], "A", 50])
+    with pytest.raises(lotwise.InputError, match=r"several (counts|times)"):
+        order_lines(SHOP, stock=stock)
+    assert order_lines(SHOP, stock=stock, **answer)["on_hand"][0] == 50
+
+
+def test_the_dates_on_which_batches_came_are_no_doubt():
+    stock = table("Lot,Came in,item,on hand", ["L1", "2025-01-05", "A", 80], ["L2", "2025-01-12", "A", 50])
+    assert order_lines(SHOP, stock=stock)["on_hand"][0] == 130
+
+
+def test_a_stock_file_is_blamed_for_its_own_missing_column():
+    with pytest.raises(lotwise.InputError, match=r"the frame: has no on hand column.*'Left'"):
+        order_lines(shelf("item", ["A"]), stock=table("item,price,Left", ["A", 5, 50]))

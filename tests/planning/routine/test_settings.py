@@ -233,6 +233,12 @@ def test_a_new_column_is_noted_and_not_guessed(saved):
     assert any("settings do not know" in note and "'reserved'" in note for note in orders.notes)
 
 
+def test_a_new_column_that_would_change_the_stock_is_pointed_out(saved):
+    save("stock.csv", "item,Stock (dozens),bin,Status", ["A", 2, "x", "Free"], ["A", 9, "y", "Blocked"])
+    notes = lotwise.order(settings="week.toml").notes
+    assert any("the new column 'Status' may mark stock that is not for sale" in note for note in notes)
+
+
 def test_a_missing_column_is_an_error_that_an_option_can_settle(saved):
     save("stock.csv", "item,On hand", ["A", 5])
     with pytest.raises(lotwise.InputError, match=r"stock.csv: has no column 'Stock \(dozens\)'.*'on hand'"):
