@@ -61,6 +61,8 @@ PROBLEMS = {
 }
 # The models that are Markov decision processes.
 PROCESSES = ("perishable", "dual-sourcing")
+# The general methods take several seconds on each edit of these models.
+SLOW_MODELS = ("finite-horizon", "lost-sales", "distribution", "serial")
 # A constraint that cuts off each model's optimum, as a function of the definition's symbols.
 ADDED_CONSTRAINTS = {
     "eoq": lambda x: x["quantity"] <= 12,
@@ -265,16 +267,29 @@ def test_every_model_has_a_problem_to_edit():
 
 
 @pytest.mark.parametrize("model", PROBLEMS)
-def test_every_method_follows_each_edit_of_the_definition_or_declines(model):
-    methods = methods_of(problem_of(model))
+def test_every_method_follows_a_scaled_term(model):
     for name in edits_of(model):
-        # The general methods are slow on a reshaped term, so only the long test below runs all of them on it.
-        check_edit(model, name, ["auto"] if name.startswith("reshaped") else methods)
+        if name.startswith("scaled"):
+            check_edit(model, name, methods_of(problem_of(model)))
+
+
+@pytest.mark.parametrize(
+    "model", [pytest.param(model, marks=pytest.mark.long) if model in SLOW_MODELS else model for model in PROBLEMS]
+)
+def test_every_method_follows_a_changed_constraint_or_declines(model):
+    for name in edits_of(model):
+        if not name.startswith(("scaled", "reshaped")):
+            check_edit(model, name, methods_of(problem_of(model)))
+
+
+@pytest.mark.parametrize("model", [model for model in PROBLEMS if model not in SLOW_MODELS])
+def test_the_default_method_follows_a_reshaped_term(model):
+    check_edit(model, next(name for name in edits_of(model) if name.startswith("reshaped")), ["auto"])
 
 
 @pytest.mark.long
 @pytest.mark.parametrize("model", PROBLEMS)
-def test_every_method_follows_a_reshaped_term(model):
+def test_every_method_follows_each_reshaped_term(model):
     for name in edits_of(model):
         if name.startswith("reshaped"):
             check_edit(model, name, methods_of(problem_of(model)))
