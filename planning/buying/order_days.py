@@ -34,12 +34,7 @@ def within_order_cycles(needs: Needs) -> Needs:
     next_delivery = wait + outlook.catalogue.lead_time
     shortfall = units_to_cover(peak_shortfall(needs.position, outlook.essential, np.zeros(len(wait)), next_delivery))
     limit = np.where(wait > 0, shortfall, np.inf)
-
-    decision = needs.decision
-    names = ("quantity", "unrounded", "required", "foreseen")
-    return needs._replace(
-        decision=decision._replace(**{name: np.minimum(getattr(decision, name), limit) for name in names})
-    )
+    return needs._replace(decision=needs.decision.with_quantities(lambda own: np.minimum(own, limit)))
 
 
 def next_order_day(needs: Needs, supplier: int) -> str:

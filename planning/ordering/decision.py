@@ -12,6 +12,7 @@ The order is raised, if need be, to cover the backlog and any shortage that a se
 to respect the minimum order, the pack size and the max stock (`quantities.py`).
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -108,8 +109,12 @@ class Decision(NamedTuple):
         """Return the decision with each `quantity` that is not NaN as an order that must be placed, and no more."""
         is_fixed = ~np.isnan(quantity)
         others = self.only_for(~is_fixed)
+        return others.with_quantities(lambda own: np.where(is_fixed, quantity, own))
+
+    def with_quantities(self, change: Callable[[Array], Array]) -> "Decision":
+        """Return the decision with `change` applied to the order and to each of its parts."""
         names = ("quantity", "unrounded", "required", "foreseen")
-        return others._replace(**{name: np.where(is_fixed, quantity, getattr(others, name)) for name in names})
+        return self._replace(**{name: change(getattr(self, name)) for name in names})
 
 
 def tune(forecaster: Forecaster, shortage_cost: float, settings: Settings) -> Tuning:

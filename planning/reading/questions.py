@@ -66,6 +66,10 @@ class Reading:
         """
         self._questions[f"{file or self.file}: {question}"] = options
 
+    def note_once(self, note: str) -> None:
+        if note not in self.notes:
+            self.notes.append(note)
+
     def ask_and_stop(self, question: str, *options: str) -> NoReturn:
         """Record a question that has no provisional answer, and raise all the questions so far."""
         self.ask(question, *options)

@@ -1,5 +1,7 @@
 """Group the roles by what their columns hold. A *role* is the meaning of a column, such as the 'lead time'."""
 
+from collections.abc import Mapping
+
 # The roles that identify a row.
 KEY_ROLES = ("item", "location")
 # The roles that describe one sale.
@@ -49,3 +51,8 @@ RATE_ROLES = ("demand rate", "demand sd")
 TIME_ROLES = ("lead time", "shelf life", "order cycle")
 # Sums of money for one order, whatever its size.
 PER_ORDER_ROLES = ("order cost", "minimum order value", "freight", "free freight from")
+
+
+def key_columns(roles: Mapping[str, int]) -> list[int]:
+    """Return the columns of those `KEY_ROLES` that a table has, given the column of each of its roles."""
+    return [roles[role] for role in KEY_ROLES if role in roles]

@@ -14,6 +14,7 @@ from .loading import LISTS, Saved, load_settings
 # The tables and options that only `order` has a use for.
 _ORDER_TABLES = ("stock", "open_orders", "customer_orders", "forecast", "suppliers", "offers", "overrides")
 _ORDER_OPTIONS = ("cash", "warehouse", "transfer_time")
+_TABLES_OF = {"plan": [name for name in Sources._fields if name not in _ORDER_TABLES], "order": Sources._fields}
 _OUTPUTS_OF = {"plan": ("output", "report", "plot"), "order": ("output", "report", "purchase_orders")}
 
 
@@ -48,8 +49,7 @@ class Run:
         save_to = given.pop("save_settings", None)
         saved = Saved({}, {}, {}) if settings_file is None else load_settings(Path(settings_file))
 
-        table_names = [name for name in Sources._fields if command == "order" or name not in _ORDER_TABLES]
-        given_tables = {name: given.pop(name) for name in table_names if name in given}
+        given_tables = {name: given.pop(name) for name in _TABLES_OF[command] if name in given}
         given_outputs = {name: Path(path) for name, path in (outputs or {}).items() if path}
         if command == "order" and "purchase_orders" in given:
             given_outputs["purchase_orders"] = Path(given.pop("purchase_orders"))
@@ -86,9 +86,7 @@ class Run:
     @property
     def sources(self) -> Sources:
         """The tables that the command reads. With no separate table of items, that of the demand is the main one."""
-        tables = {name: table for name, table in self.tables.items() if name not in _ORDER_TABLES}
-        if self.command == "order":
-            tables = dict(self.tables)
+        tables = {name: table for name, table in self.tables.items() if name in _TABLES_OF[self.command]}
         for source in all_sources(tables):
             if source.origin is None:
                 raise InputError(f"[{source.key}] has no file and no query in the settings; give it one")

@@ -124,7 +124,8 @@ def _find_candidates(row: Sequence[object], kind: Kind, choices: Choices, ignore
     free = {column: text for column, text in free.items() if column not in chosen.values()}
     if ignored:
         keys = set(map(heading_key, ignored))
-        free = {column: text for column, text in free.items() if heading_key(labels_of(row)[column]) not in keys}
+        labels = labels_of(row)
+        free = {column: text for column, text in free.items() if heading_key(labels[column]) not in keys}
     for role in roles_of(kind):
         # The choice '--column ROLE=' leaves a role without a column.
         if role in candidates or role in DETAIL_ROLES or "" in choices.get(role, ()):

@@ -9,7 +9,7 @@ from ..kinds import Kind
 from ..layout.dates import is_date
 from ..layout.locating import Choices
 from ..questions import Reading
-from ..roles import KEY_ROLES, SUPPLIER_TERM_ROLES
+from ..roles import KEY_ROLES, SUPPLIER_TERM_ROLES, key_columns
 from ..tables.documents import stands_once_in_each
 from ..tables.table import MAX_HEADING_LENGTH
 from .candidates import CHOSEN_BY_USER, Candidates, rank_columns
@@ -59,7 +59,7 @@ def _is_of_use(role: str, roles: dict[str, int], cells: Cells, kind: Kind) -> bo
     has_stock = bool(roles.keys() & {"on hand", "available"}) and not has_lines
 
     def keys_repeat() -> bool:
-        return cells.count_distinct(*(roles[key] for key in KEY_ROLES if key in roles)) < len(cells.codes)
+        return cells.count_distinct(*key_columns(roles)) < len(cells.codes)
 
     match role:
         case "order number":

@@ -11,7 +11,7 @@ from ....sheets.entries import File
 from ....sheets.grid import BLANK
 from ....sheets.words import words_of
 from ..mapping import Filter
-from ..roles import KEY_ROLES
+from ..roles import key_columns
 from ..tables.table import SourceTable
 from .cells import Cells
 from .details import order_number_by_values
@@ -92,7 +92,7 @@ def _ask_about_variants(table: SourceTable, cells: Cells) -> None:
 
 def _ask_about_finer_identifiers(table: SourceTable, cells: Cells) -> bool:
     """Ask about an identifier that tells apart rows which the chosen item would merge. Return whether there is one."""
-    keys = [table.roles[role] for role in KEY_ROLES if role in table.roles]
+    keys = key_columns(table.roles)
     if not table.has_lines and _names_item_codes(table.heading("item")):  # A stock list has numbers for its batches.
         return False
     for column in table.unused_columns():

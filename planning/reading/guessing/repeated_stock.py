@@ -7,7 +7,7 @@ every run, even with saved settings, since an item may have one row this week an
 import numpy as np
 
 from ....sheets.words import words_of
-from ..roles import KEY_ROLES
+from ..roles import key_columns
 from ..tables.table import SourceTable, availability_doubts
 from .cells import Cells
 from .movement_types import MAX_STATUSES
@@ -17,7 +17,7 @@ from .names import is_name_of, period_in_heading, topics
 def ask_about_repeated_stock(table: SourceTable, switched_off: set[str]) -> None:
     """Record a question for each doubt. The user has said that the roles `switched_off` have no column."""
     cells = Cells(table.layout, table.codes)
-    keys = [table.roles[role] for role in KEY_ROLES if role in table.roles]
+    keys = key_columns(table.roles)
     if "status" not in {*table.roles, *switched_off}:
         _ask_about_statuses(table, cells)
     if cells.count_distinct(*keys) == len(cells.codes):

@@ -75,9 +75,7 @@ def days_per_unit(unit: str | None, role: str, period: str, reading: Reading) ->
     if unit is None or unit not in DAYS:
         unit = period
 
-    note = f"{plural.capitalize()} are in {unit}s."
-    if note not in reading.notes:
-        reading.notes.append(note)
+    reading.note_once(f"{plural.capitalize()} are in {unit}s.")
     return DAYS[unit]
 
 

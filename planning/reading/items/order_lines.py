@@ -152,7 +152,7 @@ def _outstanding_units(table: SourceTable, account_name: str) -> tuple[Array, Ar
         units = reduce_to(np.clip(units - settled, 0, units), role)
         if settled.any():
             name = (table.source.pattern or table.source).name
-            table.note_once(f"{name}: '{table.heading(role)}' is subtracted from what is on order.")
+            table.reading.note_once(f"{name}: '{table.heading(role)}' is subtracted from what is on order.")
     if "closed" in table.roles:
         units = reduce_to(units * ~_is_closed(table), "closed")
 

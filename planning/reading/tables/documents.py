@@ -81,7 +81,7 @@ def _document_of_each_line(codes: Array, roles: Mapping[str, int]) -> Array:
     # Any other line with no number is a document of its own.
     numbers[is_unnumbered] = -1 - lines[is_unnumbered]
     if date_columns:
-        numbers = numbers[np.maximum.accumulate(np.where(continues, 0, lines))]
+        numbers = numbers[np.maximum(last_given_rows(~continues), 0)]
     return np.unique(numbers, return_inverse=True)[1]
 
 

@@ -112,7 +112,7 @@ def read_counts(table: SourceTable, role: str, use_unit_columns: bool = False) -
     if unit.goods not in (None, "case", "money", "pallet"):
         table.record_unit("unit", unit.goods, role)
     if unit.multiple > 1:
-        table.note_once(f"{table.name}: '{heading_text}' is multiplied by {unit.multiple:,}.")
+        table.reading.note_once(f"{table.name}: '{heading_text}' is multiplied by {unit.multiple:,}.")
 
     in_cases = table.grid.map_cells(codes, _is_in_cases, bool) | (unit.goods == "case")
     # Each row's conversion factor, or NaN if it has none so far.
@@ -229,7 +229,9 @@ def _with_multiples(table: SourceTable, row_units: Array, factors: Array) -> Arr
     """Return `factors` with those of dozens and other multiples filled in, and ask about any unit of unknown size."""
     for unit in set(row_units) & set(_MULTIPLE_OF_WORD.values()):
         factors = np.where(row_units == unit, int(unit), factors)
-        table.note_once(f"{table.name}: by '{table.heading('unit of measure')}', rows are multiplied by {int(unit):,}.")
+        table.reading.note_once(
+            f"{table.name}: by '{table.heading('unit of measure')}', rows are multiplied by {int(unit):,}."
+        )
 
     of_unknown_size = np.flatnonzero((row_units == "pallet") | (row_units == "other"))
     if len(of_unknown_size):
@@ -251,7 +253,7 @@ def _conversion_factors(table: SourceTable, applies: Array) -> Array:
         row = invalid_rows[0]
         text = table.cell_text(row, table.roles["conversion factor"])
         table.reading.ask_and_stop(f"row {table.line_numbers[row]}: '{text}' is not a conversion factor")
-    table.note_once(f"{table.name}: each quantity is multiplied by '{table.heading('conversion factor')}'.")
+    table.reading.note_once(f"{table.name}: each quantity is multiplied by '{table.heading('conversion factor')}'.")
     return np.where(applies, factors, math.nan)
 
 

@@ -183,15 +183,11 @@ class SourceTable:
         if column.question:
             self.ask(*column.question)
         elif column.note:
-            self.note_once(f"{self.name}: {column.note}")
+            self.reading.note_once(f"{self.name}: {column.note}")
 
     def record_unit(self, kind: str, unit: str, role: str) -> None:
         """Record that a role's column is in this unit or currency. See `Reading.record_unit`."""
         self.reading.record_unit(kind, unit, f"'{self.heading(role)}' in {self.name}", str(self.source))
-
-    def note_once(self, note: str) -> None:
-        if note not in self.notes:
-            self.notes.append(note)
 
     @cached_property
     def decimal_mark(self) -> str:
